@@ -1,0 +1,151 @@
+"""SymPy's part: ratios of linear vectors, kept symbolic until they become rows.
+
+Every symbol stands for a whole vector over years, either of data or linear in the unknowns, so a
+formula is expanded once whatever the number of years. Symbols are anonymous: no user's text
+reaches SymPy. A denominator is always one symbol, for a vector that was shown to be non-negative.
+"""
+
+import numpy as np
+import sympy
+
+from can_constraints.linear import Linear, combine
+
+
+class NotLinear(Exception):
+    """An expression multiplies unknowns together."""
+
+
+class SignNotKnown(Exception):
+    """A denominator can be negative."""
+
+
+class Algebra:
+    """The symbols of one formula, and the vectors that they stand for."""
+
+    def __init__(self, unknowns: int) -> None:
+        self._unknowns = unknowns
+        self._data: dict[sympy.Symbol, np.ndarray] = {}
+        self._vectors: dict[sympy.Symbol, Linear] = {}
+        self._denominators: list[sympy.Symbol] = []
+
+    def symbol(self, content: np.ndarray | Linear) -> sympy.Symbol:
+        symbol = sympy.Symbol(f"v{len(self._data) + len(self._vectors)}")
+        if isinstance(content, Linear):
+            self._vectors[symbol] = content
+        else:
+            self._data[symbol] = content
+        return symbol
+
+    def linear(self, expression: sympy.Expr, length: int) -> Linear:
+        """Evaluate the coefficients of an expression that is linear in the unknowns."""
+        terms: list[tuple[np.ndarray, Linear | None]] = []
+        for term in self._terms(expression):
+            number, product = term.as_coeff_Mul()
+            weights, vector = np.full(1, float(number)), None
+            for symbol, power in product.as_powers_dict().items():
+                if symbol in self._data:
+                    weights = weights * self._data[symbol] ** int(power)
+                elif symbol in self._vectors:
+                    if vector is not None or power != 1:
+                        raise NotLinear
+                    vector = self._vectors[symbol]
+            terms.append((weights, vector))
+        return combine(terms, length, self._unknowns)
+
+    def cleared(self, expression: sympy.Expr, length: int) -> Linear:
+        """The expression times its denominators: a linear vector of the same sign."""
+        numerator, denominator = self._fraction(expression)
+        # A year that is missing from a denominator stays missing once that has cancelled out.
+        gaps = [self.symbol(0 * self._vectors[symbol].constant) for symbol in denominator.free_symbols]
+        return self.linear(sympy.Add(numerator, *gaps), length)
+
+    def product(self, left: sympy.Expr, right: sympy.Expr, length: int) -> sympy.Expr:
+        if self._holds_unknowns(left) and self._holds_unknowns(right):
+            return self._compact(self._factored(left, length) * self._factored(right, length), length)
+        return left * right
+
+    def reciprocal(self, expression: sympy.Expr, length: int) -> tuple[sympy.Expr, np.ndarray]:
+        """One over the expression, and where that divides by zero whatever the unknowns are."""
+        numerator, denominator = self._fraction(expression)
+        vector = self.linear(numerator, length)
+        if (vector.matrix.data < 0).any() or (vector.constant < 0).any():
+            raise SignNotKnown
+        zero = (np.diff(vector.matrix.indptr) == 0) & (vector.constant == 0)
+        vector = Linear(vector.matrix, np.where(zero, np.nan, vector.constant))
+        return denominator / self._as_denominator(vector), zero
+
+    def take(self, expression: sympy.Expr, positions: np.ndarray, length: int) -> sympy.Expr:
+        """The entries at these positions, where -1 gives a missing one."""
+        replacements = {}
+        for symbol in sorted(expression.free_symbols, key=str):
+            if symbol in self._data and len(self._data[symbol]) == length:
+                values = np.where(positions < 0, np.nan, self._data[symbol][positions])
+                replacements[symbol] = self.symbol(values)
+            elif symbol in self._vectors and len(self._vectors[symbol]) == length:
+                register = self._as_denominator if symbol in self._denominators else self.symbol
+                replacements[symbol] = register(self._vectors[symbol].take(positions))
+        return expression.xreplace(replacements)
+
+    def total(self, expression: sympy.Expr, length: int, weight: float) -> sympy.Expr:
+        """The weighted sum over years. A denominator must be the same in all of them."""
+        numerator, denominator = self._fraction(expression)
+        if any(len(self._vectors[symbol]) > 1 for symbol in denominator.free_symbols):
+            raise NotLinear
+        return self.symbol(self.linear(numerator, length).total(weight)) / denominator
+
+    def simplified(self, expression: sympy.Expr, length: int) -> sympy.Expr:
+        """One symbol in place of a linear expression, so that aliases of aliases stay small."""
+        try:
+            return self._compact(expression, length)
+        except NotLinear:
+            return expression
+
+    def _compact(self, expression: sympy.Expr, length: int) -> sympy.Expr:
+        numerator, denominator = self._fraction(expression)
+        return self.symbol(self.linear(numerator, length)) / denominator
+
+    def _factored(self, expression: sympy.Expr, length: int) -> sympy.Expr:
+        """The expression with its numerator in a form that cancels against an equal denominator."""
+        numerator, denominator = self._fraction(expression)
+        vector = self.linear(numerator, length)
+        known = self._multiple_of_denominator(vector)
+        return expression if known is None else known / denominator
+
+    def _holds_unknowns(self, expression: sympy.Expr) -> bool:
+        return any(symbol in self._vectors for symbol in expression.free_symbols)
+
+    @staticmethod
+    def _terms(expression: sympy.Expr) -> tuple[sympy.Expr, ...]:
+        return sympy.Add.make_args(sympy.expand_mul(expression))
+
+    def _fraction(self, expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+        terms = self._terms(expression)
+        powers: dict[sympy.Symbol, int] = {}
+        for term in terms:
+            for symbol, power in term.as_powers_dict().items():
+                if symbol in self._vectors and power < 0:
+                    powers[symbol] = max(powers.get(symbol, 0), -int(power))
+        denominator = sympy.Mul(*(symbol**power for symbol, power in powers.items()))
+        return sympy.Add(*(term * denominator for term in terms)), denominator
+
+    def _as_denominator(self, vector: Linear) -> sympy.Expr:
+        known = self._multiple_of_denominator(vector)
+        if known is not None:
+            return known
+        self._denominators.append(self.symbol(vector))
+        return self._denominators[-1]
+
+    def _multiple_of_denominator(self, vector: Linear) -> sympy.Expr | None:
+        """``factor * denominator`` if the vector is, year by year, a positive multiple of an earlier one."""
+        size = vector.matrix.sum(axis=1) + vector.constant
+        for symbol in self._denominators:
+            other = self._vectors[symbol]
+            if len(other) not in (1, len(vector)):
+                continue
+            factor = size / (other.matrix.sum(axis=1) + other.constant)
+            rest = combine([(np.ones(1), vector), (-factor, other)], len(vector), self._unknowns)
+            present = ~np.isnan(factor)
+            same = rest.matrix.nnz == 0 and not rest.constant[present].any()
+            if same and present.any() and (factor[present] > 0).all():
+                return self.symbol(factor) * symbol
+        return None

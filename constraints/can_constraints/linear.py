@@ -1,0 +1,77 @@
+"""Vectors whose entries are linear in the unknowns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+# A coefficient that is this small beside the terms it was summed from is what rounding left of zero.
+_CANCELLED = 4e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """The vector ``matrix @ x + constant``, of shapes (k, unknowns) and (k,).
+
+    A constant of NaN marks an entry as missing.
+    """
+
+    matrix: sparse.csr_array
+    constant: np.ndarray
+
+    @staticmethod
+    def sum_of(columns: np.ndarray, unknowns: int) -> "Linear":
+        """Entry i is the sum of the unknowns numbered ``columns[i, :]``."""
+        length, width = columns.shape
+        starts = np.arange(length + 1) * width
+        matrix = sparse.csr_array((np.ones(columns.size), columns.ravel(), starts), shape=(length, unknowns))
+        return Linear(matrix, np.zeros(length))
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def take(self, positions: np.ndarray) -> "Linear":
+        """The entries at these positions, where -1 gives a missing one."""
+        return Linear(self.matrix[positions], np.where(positions < 0, np.nan, self.constant[positions]))
+
+    def total(self, weight: float) -> "Linear":
+        """The sum of all entries times ``weight``, as a vector of length 1."""
+        weights = np.full((1, len(self)), weight)
+        return Linear(sparse.csr_array(weights) @ self.matrix, weights @ self.constant)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Values at ``points`` of shape (count, unknowns), as (count, k)."""
+        used = np.unique(self.matrix.indices)
+        return np.asarray(self.matrix[:, used] @ points[:, used].T).T + self.constant
+
+
+def combine(terms: Sequence[tuple[np.ndarray, Linear | None]], length: int, unknowns: int) -> Linear:
+    """The sum of ``weights * vector`` over the terms, where a vector of None stands for 1.
+
+    Weights and vectors have ``length`` entries, or one that is repeated.
+    """
+    constant, constant_size = np.zeros(length), np.zeros(length)
+    keys, values = [np.zeros(0, np.int64)], [np.zeros(0)]
+    for weights, vector in terms:
+        weights = np.broadcast_to(weights, length)
+        part = weights if vector is None else weights * vector.constant
+        constant += part
+        constant_size += np.abs(part)
+        if vector is not None:
+            matrix = vector.matrix if len(vector) == length else vector.matrix[np.zeros(length, int)]
+            rows = np.repeat(np.arange(length, dtype=np.int64), np.diff(matrix.indptr))
+            keys.append(rows * unknowns + matrix.indices)
+            values.append(weights[rows] * matrix.data)
+    constant[np.abs(constant) < _CANCELLED * constant_size] = 0.0
+    cells, cell_of = np.unique(np.concatenate(keys), return_inverse=True)
+    parts = np.concatenate(values)
+    sums = np.bincount(cell_of, parts, len(cells))
+    rows, columns = np.divmod(cells, unknowns)
+    constant[rows[~np.isfinite(sums)]] = np.nan
+    constant[np.isinf(constant)] = np.nan
+    kept = np.abs(sums) > _CANCELLED * np.bincount(cell_of, np.abs(parts), len(cells))
+    kept &= ~np.isnan(constant[rows])
+    starts = np.searchsorted(rows[kept], np.arange(length + 1))
+    entries = (sums[kept].astype(float), columns[kept], starts)
+    return Linear(sparse.csr_array(entries, shape=(length, unknowns)), constant)

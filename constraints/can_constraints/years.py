@@ -1,0 +1,97 @@
+"""Time ranges: text to years, and years to text."""
+
+import re
+from collections.abc import Iterable
+
+from can_constraints.errors import Span, refusal
+from can_constraints.tokens import Tokens
+
+MAX_YEARS = 100_000
+_EXAMPLE = "a year, as in 1990, 1990:1994 or c(1990, 1993)"
+
+
+def parse_years(text: str) -> tuple[int, ...]:
+    """The years of a time range, in the order written.
+
+    Takes ``1990``, ``1988:2019``, ``1988-2019``, lists of these with or without ``c(...)``,
+    ``seq(1990, 2000, by=2)`` and ``setdiff(1988:2019, 1996)``.
+    """
+    if re.fullmatch(r"\s*\d+:\d\d(:\d\d)?\s*", text) and (text.count(":") == 2 or len(text.strip()) == 7):
+        raise refusal(
+            Span(text, 0, len(text)),
+            "this is a duration, not a range of years: spreadsheets turn 1988:2019 into hours and "
+            "minutes. Format the cell as text and type it again, or write 1988-2019.",
+        )
+    tokens = Tokens(text)
+    years = read_years(tokens)
+    tokens.expect("end", "a comma or the end of the time range")
+    return years
+
+
+def read_years(tokens: Tokens) -> tuple[int, ...]:
+    years = list(_item(tokens))
+    while tokens.accept(",", ";"):
+        years += _item(tokens)
+        if len(years) > MAX_YEARS:
+            raise refusal(tokens.last.span, f"the list holds more than {MAX_YEARS} years.")
+    return tuple(years)
+
+
+def _item(tokens: Tokens) -> Iterable[int]:
+    start = tokens.next
+    if start.kind == "(" or (start.kind == "name" and start.name in ("c", "seq", "setdiff")):
+        tokens.accept("name")
+        tokens.expect("(", "'('")
+        years = {"seq": _sequence, "setdiff": _difference}.get(start.name, read_years)(tokens)
+        tokens.expect(")", "')'")
+        return years
+    first = _year(tokens)
+    sign = tokens.accept(":", "-")
+    if sign is None:
+        return (first,)
+    last = _year(tokens)
+    if last < first and (sign.kind == "-" or len(str(last)) < len(str(first))):
+        raise refusal(
+            start.span.through(tokens.last.span),
+            "this range ends before it starts. Write both years in full, the earlier one first.",
+        )
+    return range(first, last + 1) if first <= last else range(first, last - 1, -1)
+
+
+def _year(tokens: Tokens) -> int:
+    token = tokens.expect("number", _EXAMPLE)
+    if not token.number.is_integer() or token.number > MAX_YEARS:
+        raise refusal(token.span, f"{token} is not a year. Write {_EXAMPLE}.")
+    return int(token.number)
+
+
+def _sequence(tokens: Tokens) -> tuple[int, ...]:
+    arguments = {"by": 1}
+    for position, name in enumerate(("from", "to", "by")):
+        if position and not tokens.accept(","):
+            break
+        if label := tokens.accept("name"):
+            tokens.expect("=", "'='")
+            name = label.name
+        arguments[name] = _year(tokens)
+    if set(arguments) != {"from", "to", "by"} or arguments["by"] == 0 or arguments["to"] < arguments["from"]:
+        raise refusal(tokens.last.span, "write a sequence of years as seq(1990, 2000, by=2).")
+    return tuple(range(arguments["from"], arguments["to"] + 1, arguments["by"]))
+
+
+def _difference(tokens: Tokens) -> tuple[int, ...]:
+    kept = _item(tokens)
+    tokens.expect(",", "a comma, then the years to leave out")
+    removed = set(_item(tokens))
+    return tuple(year for year in kept if year not in removed)
+
+
+def format_years(years: Iterable[int], dash: str = "-") -> str:
+    """Runs of years, such as ``1988-1991, 1995``."""
+    runs: list[list[int]] = []
+    for year in sorted(set(years)):
+        if runs and year == runs[-1][1] + 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return ", ".join(str(first) if first == last else f"{first}{dash}{last}" for first, last in runs)
