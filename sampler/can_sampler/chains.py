@@ -1,0 +1,77 @@
+"""Blocks of 16 chains, and the one task that advances a block."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler import kernels
+from can_sampler.frame import Frame
+from can_sampler.kernels import Course, Packed, Scratch
+from can_sampler.lanes import LANES, aligned_zeros
+from can_sampler.programme import NumericalError
+
+METHODS = {"gibbs": kernels.GIBBS, "hit-and-run": kernels.HIT_AND_RUN}
+
+
+@dataclass(frozen=True)
+class Block:
+    """Positions (variables, 16) and generator states (4, 16), flat. Only the first ``chains`` are kept."""
+
+    u: np.ndarray
+    random: np.ndarray
+    chains: int
+
+
+def make_course(frame: Frame, directions: sparse.csc_array, centre: np.ndarray) -> Course:
+    effects = sparse.csc_array(frame.G @ directions)
+    room = frame.h - frame.G @ centre
+    effects.data[np.abs(effects.data) < 1e-12 * room[effects.indices]] = 0.0
+    effects.eliminate_zeros()
+    effects.sort_indices()
+    single = _packed(-effects, np.float32)
+    return Course(
+        single,
+        (-(1 - 2.0**-21) / single.values.astype(float)).astype(np.float32),
+        np.arange(directions.shape[1], dtype=np.uint32),
+        _packed(directions.tocsr(), np.float64),
+        _packed(-frame.G, np.float64),
+        frame.h,
+        frame.origin,
+        frame.scale,
+        frame.free.astype(np.uint32),
+    )
+
+
+def _packed(matrix: sparse.csr_array | sparse.csc_array, dtype: type) -> Packed:
+    return Packed(
+        matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32) * LANES, matrix.data.astype(dtype)
+    )
+
+
+def cycle_work(course: Course, method: int) -> int:
+    """The cost of one cycle, in updates of a row: about a nanosecond each. It never depends on a clock."""
+    entries = np.diff(course.effects.starts).astype(int) + 10
+    if method == kernels.HIT_AND_RUN:
+        return len(entries) * int(entries.sum() + 3 * len(course.h))
+    return 2 * int(entries[course.order].sum())
+
+
+def new_block(centre: np.ndarray, seed: np.random.SeedSequence, chains: int) -> Block:
+    return Block(np.repeat(centre, LANES), seed.generate_state(4 * LANES), chains)
+
+
+def advance(
+    course: Course, method: int, cycles: int, draws: int, block: Block
+) -> tuple[Block, np.ndarray, float]:
+    """The block after so many draws, ``cycles`` apart; those draws (chains, draws, variables); CPU seconds."""
+    start = time.thread_time()
+    u, random = aligned_zeros(len(course.free), np.float64), aligned_zeros(4, np.uint32)
+    u[:], random[:] = block.u, block.random
+    lengths = (len(course.h), len(course.effects.starts) - 1) * 2
+    scratch = Scratch(*(aligned_zeros(length, np.float32) for length in lengths))
+    out = np.empty((block.chains, draws, len(course.origin)))
+    if not kernels.run(course, u, random, scratch, method, cycles, out):
+        raise NumericalError("The polytope is so thin that rounding errors push the chains out of it.")
+    return Block(u, random, block.chains), out, time.thread_time() - start

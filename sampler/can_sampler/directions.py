@@ -1,0 +1,137 @@
+"""Choose the fixed directions of the Gibbs sampler.
+
+Any set that spans the polytope gives exactly uniform draws, so all that matters is that the directions
+are cheap (touch few rows) and long (orthonormal under the rounding's precision, or nearly). The
+*coverage* of a unit vector is the sum of its squared overlaps with the directions: 1 for an orthonormal
+basis, and small for a vector along which the chains would creep. Directions are added from narrow
+supports to wide ones, wherever coverage is still low.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler.dissection import Factor, dense_columns, stage_edges
+from can_sampler.frame import Frame, times_columns, times_rows, unit_rows
+from can_sampler.programme import NumericalError
+from can_sampler.rounding import Rounding
+from can_sampler.windows import open_window, quartimax
+
+_WINDOW_COVERAGE = 0.25
+_WIDE_COVERAGE = 0.1
+_PROBES = 6
+
+_Block = tuple[slice, np.ndarray]
+
+
+def choose_directions(frame: Frame, rounding: Rounding) -> sparse.csc_array:
+    """Directions in the frame's variables, as columns in order of time."""
+    weighted = times_rows(frame.G, np.sqrt(rounding.weights))
+    spread, size = rounding.spread, len(frame.free)
+    blocks = [
+        (variables, spread[variables, None] * block)
+        for variables, block in _in_windows(
+            times_columns(weighted, spread), times_columns(frame.E, spread), frame
+        )
+    ]
+    blocks += _slow(rounding.factor, weighted, _matrix(blocks, size))
+    for _ in range(rounding.factor.tree.dimension + 1):
+        directions = _matrix([(run, block * (spread[run, None] > 0)) for run, block in blocks], size)
+        missed = _missed(rounding.factor, weighted, directions)
+        if not missed.shape[1]:
+            return directions
+        blocks.append((slice(0, size), missed))
+    raise NumericalError("No set of directions was found that spans the polytope.")
+
+
+def _in_windows(weighted: sparse.csr_array, equalities: sparse.csr_array, frame: Frame) -> list[_Block]:
+    """Each stage's own moves; then, for each two adjacent stages, what those leave poorly covered."""
+    edges = stage_edges(frame.stages)
+    by_column, balances = weighted.tocsc(), unit_rows(equalities).tocsc()
+    blocks: list[_Block] = []
+    for stop in range(1, len(edges)):
+        variables = slice(edges[stop - 1], edges[stop])
+        window = open_window(by_column, balances, variables)
+        blocks.append((variables, window.sparse_directions(np.eye(len(window.metric)))))
+        if stop == 1:
+            continue
+        variables = slice(edges[stop - 2], edges[stop])
+        window = open_window(by_column, balances, variables)
+        whitened = window.effects @ window.whitening
+        overlaps = []
+        for run, block in blocks[-4:]:
+            rows, values = dense_columns(by_column, run)
+            _, here, there = np.intersect1d(window.rows, rows, assume_unique=True, return_indices=True)
+            overlaps.append(whitened[here].T @ (values[there] @ block))
+        blocks.append(
+            (variables, window.sparse_directions(_poorly_covered(np.hstack(overlaps), _WINDOW_COVERAGE)))
+        )
+    return blocks
+
+
+def _poorly_covered(overlaps: np.ndarray, least: float) -> np.ndarray:
+    """Given the overlaps (basis, directions) of an orthonormal basis, its combinations with low coverage."""
+    coverage, vectors = np.linalg.eigh(overlaps @ overlaps.T)
+    return vectors[:, coverage < least]
+
+
+def _slow(factor: Factor, weighted: sparse.csr_array, directions: sparse.csc_array) -> Iterator[_Block]:
+    """Drifts over many stages, such as a long-lived group's, from the nodes of the dissection."""
+    pulls = ((weighted @ directions).T @ weighted).tocsc()
+    by_column = weighted.tocsc()
+    for index, node in enumerate(factor.tree.nodes):
+        if node.local and (node.children or len(factor.tree.nodes) == 1):
+            basis = factor.directions(index)
+            slow = basis @ _poorly_covered(_product(pulls, node.variables, basis).T, _WIDE_COVERAGE)
+            if slow.shape[1]:
+                yield node.variables, slow @ quartimax(_product(by_column, node.variables, slow))
+
+
+def _product(matrix: sparse.csc_array, columns: slice, block: np.ndarray) -> np.ndarray:
+    """``matrix[:, columns] @ block``, without the rows that are bound to be zero."""
+    part = matrix[:, columns]
+    rows, positions = np.unique(part.indices, return_inverse=True)
+    return sparse.csc_array((part.data, positions, part.indptr), shape=(len(rows), len(block))) @ block
+
+
+def _missed(factor: Factor, weighted: sparse.csr_array, directions: sparse.csc_array) -> np.ndarray:
+    """Verify the span: fit random vectors of the Gaussian with the directions, and return what is left over.
+
+    A dimension that the directions miss leaves a standard normal residual in every probe, so the
+    chance that it passes all of them unseen is below 1e-9.
+    """
+    probes = factor.random_vectors(np.random.default_rng(directions.shape[1]), _PROBES)
+    effects = (weighted @ directions).tocsr()
+    transposed = effects.T.tocsr()
+    residual = weighted @ probes
+    fitted = np.zeros((directions.shape[1], _PROBES))
+    search, previous = np.zeros_like(fitted), np.ones(_PROBES)
+    for _ in range(100):  # Conjugate gradients on the normal equations, for all probes at once.
+        if (residual**2).sum() < 1e-3:
+            return probes[:, :0]
+        gradient = transposed @ residual
+        size = (gradient**2).sum(axis=0) + 1e-200
+        if size.max() < 1e-16:
+            break
+        search, previous = gradient + size / previous * search, size
+        change = effects @ search
+        length = size / ((change**2).sum(axis=0) + 1e-200)
+        fitted += length * search
+        residual -= length * change
+    _, singular, right = np.linalg.svd(residual, full_matrices=False)
+    large = singular > 0.1 * singular[0]
+    return (probes - directions @ fitted) @ (right[large].T / singular[large])
+
+
+def _matrix(blocks: list[_Block], size: int) -> sparse.csc_array:
+    rows, values, counts = [], [], [np.zeros(1, int)]
+    for variables, block in sorted(blocks, key=lambda item: item[0].start + item[0].stop):
+        columns, offsets = np.nonzero(block.T)
+        rows.append(offsets + variables.start)
+        values.append(block[offsets, columns])
+        counts.append(np.count_nonzero(block, axis=0))
+    starts = np.cumsum(np.concatenate(counts))
+    return sparse.csc_array(
+        (np.concatenate(values), np.concatenate(rows), starts), shape=(size, len(starts) - 1)
+    )

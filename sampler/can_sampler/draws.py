@@ -1,0 +1,81 @@
+"""Draws from a polytope, and how far they can be trusted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler.polytope import Polytope
+
+WORST_RHAT = 1.05
+FEWEST_EFFECTIVE = 100
+WORST_ERROR = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """``values`` is (chains, draws, variables).
+
+    ``rhat`` and ``ess`` (the smaller of the bulk and tail effective sizes) have an entry for each
+    variable, NaN where it is fixed. ``warmup`` and ``thin`` count cycles of the sampler. ``error`` is
+    the most by which a draw breaks a row, relative to the row's terms. ``cpu_seconds`` covers the
+    pilot run, the warm-up and the draws, but not set-up or diagnostics.
+    """
+
+    values: np.ndarray
+    dimension: int
+    rhat: np.ndarray
+    ess: np.ndarray
+    error: float
+    seed: int
+    warmup: int
+    thin: int
+    cpu_seconds: float
+
+    def warnings(self, name: Callable[[int], str] = "variable {}".format) -> list[str]:
+        """Reasons not to trust the draws, in plain words. ``name`` words a variable's number."""
+        chains, draws, _ = self.values.shape
+        warnings = []
+        if self.error > WORST_ERROR:
+            warnings.append(
+                f"Rounding errors left some draws outside a constraint, by up to {self.error:.1e} of its "
+                "size. Look for constraints that nearly contradict each other."
+            )
+        if self.dimension == 0:
+            return [*warnings, "The constraints allow a single point only, so every draw is the same."]
+        if np.isnan(self.rhat).all():
+            return [
+                *warnings,
+                "The chains are too short to tell whether they have mixed. Ask for more draws.",
+            ]
+        remedy = "Ask for more draws" + (", or fewer chains." if draws < 50 else " or more thinning.")
+        if np.nanmax(self.rhat) > WORST_RHAT:
+            verdict = (
+                "The chains have not mixed" if draws >= 50 else "The chains are too short to show mixing"
+            )
+            warnings.append(
+                f"{verdict}: they disagree about {name(int(np.nanargmax(self.rhat)))}, whose R-hat is "
+                f"{np.nanmax(self.rhat):.3f} and should be under {WORST_RHAT}. Do not rely on this result. {remedy}"
+            )
+        if np.nanmin(self.ess) < max(FEWEST_EFFECTIVE, min(4 * FEWEST_EFFECTIVE, chains * draws / 4)):
+            warnings.append(
+                f"The {chains * draws} draws are worth only {np.nanmin(self.ess):.0f} independent ones for "
+                f"{name(int(np.nanargmin(self.ess)))}, so its intervals are rough. {remedy}"
+            )
+        return warnings
+
+
+def largest_error(polytope: Polytope, points: np.ndarray) -> float:
+    """The largest of ``excess / (|a| |x| + |b|)`` over all rows and points (count, variables)."""
+    matrix = sparse.vstack([polytope.A, polytope.C], format="csr")
+    side, worst = np.concatenate([polytope.b, polytope.v])[:, None], 0.0
+    for start in range(0, len(points), 32):
+        x = np.ascontiguousarray(points[start : start + 32].T)
+        excess = matrix @ x
+        excess -= side
+        np.abs(excess[len(polytope.b) :], out=excess[len(polytope.b) :])
+        broken = np.flatnonzero((excess > 0).any(axis=1))
+        sizes = abs(matrix[broken]) @ np.abs(x) + np.abs(side[broken])
+        worst = max(worst, (excess[broken] / np.maximum(sizes, 1e-300)).max(initial=0.0))
+    return float(worst)

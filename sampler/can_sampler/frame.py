@@ -1,0 +1,77 @@
+"""The polytope in coordinates that suit floating point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler.box import Box
+from can_sampler.polytope import Polytope
+
+
+@dataclass(frozen=True)
+class Frame:
+    """``G u <= h`` and ``E u = e``, where ``x[free] = origin[free] + scale * u`` and the rest of x is fixed.
+
+    ``free`` lists the variables in order of their ``stages``. G's rows are ``rows`` of the polytope's A.
+    """
+
+    G: sparse.csr_array
+    h: np.ndarray
+    E: sparse.csr_array
+    e: np.ndarray
+    rows: np.ndarray
+    free: np.ndarray
+    stages: np.ndarray
+    origin: np.ndarray
+    scale: np.ndarray
+
+    def point(self, u: np.ndarray) -> np.ndarray:
+        x = self.origin.copy()
+        x[self.free] += self.scale * u
+        return x
+
+
+def make_frame(polytope: Polytope, rows: np.ndarray, origin: np.ndarray, scales: np.ndarray) -> Frame:
+    """Keep these rows of A, fix the variables whose scale is 0, and give each row a size of about 1."""
+    free = np.flatnonzero(scales > 0)
+    free = free[np.argsort(polytope.stages[free], kind="stable")]
+    G, h, kept = _scaled(polytope.A[rows], polytope.b[rows], origin, free, scales[free])
+    E, e, _ = _scaled(polytope.C, polytope.v, origin, free, scales[free])
+    return Frame(G, h, E, e, rows[kept], free, polytope.stages[free], origin, scales[free])
+
+
+def _scaled(
+    matrix: sparse.csr_array, side: np.ndarray, origin: np.ndarray, free: np.ndarray, scale: np.ndarray
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """A row of large terms that hardly vary is scaled down further, to keep its rounding below tolerance."""
+    varying = times_columns(matrix[:, free], scale)
+    kept = np.flatnonzero(np.diff(varying.indptr))
+    size = np.maximum(abs(varying).sum(axis=1), 1e-3 * (abs(matrix) @ np.abs(origin)))[kept]
+    return times_rows(varying[kept], 1 / size), (side - matrix @ origin)[kept] / size, kept
+
+
+def binding_rows(polytope: Polytope, box: Box) -> np.ndarray:
+    """The rows of A, without those that hold with room to spare all over the box."""
+    A = polytope.A
+    terms = A.data * np.where(A.data > 0, box.upper[A.indices], box.lower[A.indices])
+    row_of = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
+    most, size = (np.bincount(row_of, values, A.shape[0]) for values in (terms, np.abs(terms)))
+    # The margin covers the box's own rounding, which is relative to the largest values in it.
+    reach = abs(A) @ np.nan_to_num(np.maximum(np.abs(box.lower), np.abs(box.upper)), posinf=0.0)
+    return np.flatnonzero(~(most + 1e-6 * (size + reach) < polytope.b))
+
+
+def times_rows(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def times_columns(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
+    data = matrix.data * factors[matrix.indices]
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
+    lengths = np.sqrt(matrix.multiply(matrix).sum(axis=1))
+    return times_rows(matrix, 1 / np.where(lengths > 0, lengths, 1.0))

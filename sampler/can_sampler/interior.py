@@ -1,0 +1,128 @@
+"""Find a point inside the polytope, and the equalities that its inequalities hide."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from can_sampler.box import Box, implied_box, variable_scales
+from can_sampler.frame import Frame, binding_rows, make_frame
+from can_sampler.polytope import Polytope
+from can_sampler.programme import NumericalError, Programme
+
+# A row is taken as an equality if its slack cannot exceed this share of its range over the box.
+FLAT = 1e-9
+# What a row may be off by, relative to the size of its terms.
+ALLOWED_ERROR = 1e-10
+_ROOM = 1e-4
+
+
+@dataclass(frozen=True)
+class Interior:
+    """The polytope with its hidden equalities moved into C, seen from a point strictly inside the rest."""
+
+    polytope: Polytope
+    frame: Frame
+    box: Box
+
+
+def find_interior(polytope: Polytope) -> Interior | None:
+    """None if the polytope is empty."""
+    box = implied_box(polytope)
+    if box.empty:
+        return None
+    origin = np.clip(0.0, box.lower, box.upper)
+    if _broken(polytope, origin, ~box.fixed, only_constant=True).any():
+        return None
+    rows, scales = binding_rows(polytope, box), variable_scales(polytope, box)
+    for _ in range(5):
+        frame = make_frame(polytope, rows, origin, scales)
+        found = _widest_point(frame)
+        if found is None:
+            return None
+        u, flat = found
+        interior = _with_equalities(polytope, frame, frame.point(u), flat, box)
+        broken = _broken(polytope, interior.frame.origin, ~box.fixed)
+        if not broken.any() and (interior.frame.h > 0).all():
+            return interior
+        # The box was so loose that the whole polytope passed for a rounding error. Look closer.
+        broken[interior.frame.rows[interior.frame.h <= 0]] = True
+        scales[np.unique(sparse.vstack([polytope.A, polytope.C], format="csr")[broken].indices)] *= 1e-3
+    raise NumericalError("The constraints are so nearly contradictory that rounding errors decide.")
+
+
+def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray] | None:
+    """A point with slack in every row that can have any, and the mask of the rows that cannot.
+
+    Maximise the sum of slacks y, each capped at a small ``_ROOM`` so that all rows get their share:
+    ``G u + y <= h``. Repeat for the rows that got none, until none gains. The mean of the solutions
+    has slack wherever one of them had.
+    """
+    count, size = frame.G.shape
+    flat = np.ones(count, bool)
+    if size == 0:
+        return np.zeros(0), flat
+    programme = Programme(
+        sparse.hstack([frame.G, sparse.eye_array(count)], format="csr"),
+        frame.h,
+        sparse.hstack([frame.E, sparse.csr_array((len(frame.e), count))], format="csr"),
+        frame.e,
+        np.concatenate([np.full(size, -np.inf), np.zeros(count)]),
+        np.concatenate([np.full(size, np.inf), np.full(count, _ROOM)]),
+    )
+    points = []
+    while not points or flat.any():
+        solution = programme.minimise(np.concatenate([np.zeros(size), -1.0 * flat]))
+        if solution is None:
+            return None
+        points.append(solution[:size])
+        gained = flat & (frame.h - frame.G @ points[-1] > FLAT)
+        if not gained.any():
+            break
+        flat &= ~gained
+    return np.mean(points, axis=0), flat
+
+
+def _with_equalities(
+    polytope: Polytope, frame: Frame, point: np.ndarray, flat: np.ndarray, box: Box
+) -> Interior:
+    hidden, scales = frame.rows[flat], np.zeros(polytope.size)
+    scales[frame.free] = frame.scale
+    if len(hidden):
+        C = sparse.vstack([polytope.C, polytope.A[hidden]])
+        v = np.concatenate([polytope.v, polytope.b[hidden]])
+        polytope = Polytope(polytope.A, polytope.b, C, v, stages=polytope.stages)
+        narrower = implied_box(polytope)
+        if not narrower.empty:
+            point = np.where(narrower.fixed, narrower.lower, point)
+            scales[narrower.fixed] = 0.0
+    return Interior(polytope, settled(polytope, frame.rows[~flat], point, scales), box)
+
+
+def settled(polytope: Polytope, rows: np.ndarray, point: np.ndarray, scales: np.ndarray) -> Frame:
+    """The frame around the nearest point that keeps the equalities to rounding error.
+
+    The step is ``E' (E E' + ridge)^-1 e``, refined a few times; the ridge copes with redundant rows.
+    """
+    frame = make_frame(polytope, rows, point, scales)
+    if not frame.e.any():
+        return frame
+    gram = frame.E @ frame.E.T
+    solve = splu(sparse.csc_array(gram + sparse.diags_array(1e-13 * gram.diagonal()))).solve
+    step = np.zeros(len(frame.free))
+    for _ in range(4):
+        step += frame.E.T @ solve(frame.e - frame.E @ step)
+    return replace(frame, h=frame.h - frame.G @ step, e=frame.e - frame.E @ step, origin=frame.point(step))
+
+
+def _broken(
+    polytope: Polytope, point: np.ndarray, free: np.ndarray, only_constant: bool = False
+) -> np.ndarray:
+    """The rows, A's then C's, that a point breaks; if asked, only among those with no free variable."""
+    matrix = sparse.vstack([polytope.A, polytope.C], format="csr")
+    side = np.concatenate([polytope.b, polytope.v])
+    excess = matrix @ point - side
+    excess[len(polytope.b) :] = np.abs(excess[len(polytope.b) :])
+    broken = excess > ALLOWED_ERROR * (abs(matrix) @ np.abs(point) + np.abs(side))
+    return broken & (abs(matrix) @ free == 0) if only_constant else broken

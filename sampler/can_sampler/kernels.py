@@ -1,0 +1,194 @@
+"""The inner loops, for 16 chains at once. Arrays in, arrays changed; no names, files or progress.
+
+Between stored draws the chains move in single precision, keeping only the rows' slacks and how far
+they have travelled along each direction. The position then catches up in double precision, and the
+slacks are worked out again from it, so rounding errors cannot build up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from can_sampler.lanes import (
+    LANES,
+    add,
+    any_negative,
+    divide,
+    load,
+    maximum,
+    minimum,
+    multiply,
+    multiply_add,
+    nearest_negative,
+    nearest_positive,
+    repeat,
+    store,
+    subtract,
+    to_double,
+    to_single,
+    uniform,
+)
+
+GIBBS, HIT_AND_RUN, SCATTER = range(3)
+_RANDOM, _MIRROR, _NEAR_AN_END = range(3)
+_CYCLES_BETWEEN_REFRESHES = 8
+_FAR = np.float32(1e30)
+
+
+class Packed(NamedTuple):
+    """A sparse matrix, line by line. ``at`` is each entry's index times the number of lanes."""
+
+    starts: np.ndarray
+    at: np.ndarray
+    values: np.ndarray
+
+
+class Course(NamedTuple):
+    """All that is fixed while chains run on ``G u <= h`` along the columns of D.
+
+    ``effects`` is ``-G D`` by column, in single precision. ``reaches`` holds the reciprocals of
+    ``G D``, rounded toward zero so that a step can never make a slack negative. ``order`` lists the
+    directions of one sweep. ``directions`` is D by row, and ``rows`` is ``-G`` by row. A draw is
+    ``origin``, with ``scale * u`` added at the positions ``free``.
+    """
+
+    effects: Packed
+    reaches: np.ndarray
+    order: np.ndarray
+    directions: Packed
+    rows: Packed
+    h: np.ndarray
+    origin: np.ndarray
+    scale: np.ndarray
+    free: np.ndarray
+
+
+class Scratch(NamedTuple):
+    slack: np.ndarray
+    travel: np.ndarray
+    slack_change: np.ndarray
+    travel_change: np.ndarray
+
+
+@njit(nogil=True, cache=True)
+def run(
+    course: Course,
+    u: np.ndarray,
+    random: np.ndarray,
+    scratch: Scratch,
+    method: int,
+    cycles: int,
+    out: np.ndarray,
+) -> bool:
+    """Advance the positions u, and fill ``out`` (chains, draws, variables) with one draw every ``cycles``.
+
+    In the rare case that rounding has left a chain outside, all go on until they are back. A chain
+    watched only while it is in a set is still uniform on that set. Returns False if they never are.
+    """
+    inside = _catch_up(course, u, scratch)
+    for draw in range(out.shape[1]):
+        for cycle in range(1, cycles + 100):
+            if method == HIT_AND_RUN:
+                _hit_and_run(course, scratch, random)
+            else:
+                _sweep(course, scratch, random, _MIRROR if method == GIBBS else _NEAR_AN_END)
+                _sweep(course, scratch, random, _RANDOM if method == GIBBS else _NEAR_AN_END)
+            if cycle >= cycles or cycle % _CYCLES_BETWEEN_REFRESHES == 0:
+                inside = _catch_up(course, u, scratch)
+                if inside and cycle >= cycles:
+                    break
+        if not inside:
+            return False
+        _record(course, u, out, draw)
+    return True
+
+
+@njit(nogil=True)
+def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int) -> None:
+    """Along each direction in turn, find the chord through the current point and jump to a point of it.
+
+    A uniform point is the Gibbs step. The mirror image of the current point also keeps the uniform
+    distribution, and carries a chain further (over-relaxation; Adler 1981).
+    """
+    starts, at, effects = course.effects
+    reaches, slack, travel = course.reaches, scratch.slack, scratch.travel
+    for direction in course.order:
+        first, stop = starts[direction], starts[direction + 1]
+        high, low = repeat(_FAR), repeat(-_FAR)
+        for entry in range(first, stop):
+            limit = multiply(load(slack, at[entry]), repeat(reaches[entry]))
+            high, low = nearest_positive(high, limit), nearest_negative(low, limit)
+        if kind == _MIRROR:
+            step = add(low, high)
+        else:
+            share = uniform(random)
+            if kind == _NEAR_AN_END:
+                share = multiply_add(share, repeat(np.float32(10)), repeat(np.float32(-4.5)))
+                share = minimum(maximum(share, repeat(np.float32(0.1))), repeat(np.float32(0.9)))
+            step = minimum(multiply_add(share, subtract(high, low), low), high)
+        for entry in range(first, stop):
+            row = at[entry]
+            store(slack, row, multiply_add(step, repeat(effects[entry]), load(slack, row)))
+        store(travel, direction * LANES, add(load(travel, direction * LANES), step))
+
+
+@njit(nogil=True)
+def _hit_and_run(course: Course, scratch: Scratch, random: np.ndarray) -> None:
+    """As many steps as there are directions, each along a new random combination of them all (Smith 1984)."""
+    starts, at, effects = course.effects
+    slack, travel, slack_change, travel_change = scratch
+    zero = repeat(np.float32(0))
+    for _ in range(len(starts) - 1):
+        slack_change[:] = 0
+        for direction in range(len(starts) - 1):
+            weight = subtract(uniform(random), uniform(random))
+            store(travel_change, direction * LANES, weight)
+            for entry in range(starts[direction], starts[direction + 1]):
+                row = at[entry]
+                store(
+                    slack_change, row, multiply_add(weight, repeat(effects[entry]), load(slack_change, row))
+                )
+        high, low = repeat(_FAR), repeat(-_FAR)
+        for row in range(0, len(slack), LANES):
+            limit = divide(load(slack, row), subtract(zero, load(slack_change, row)))
+            high, low = nearest_positive(high, limit), nearest_negative(low, limit)
+        step = multiply_add(uniform(random), subtract(high, low), low)
+        for row in range(0, len(slack), LANES):
+            store(slack, row, maximum(multiply_add(step, load(slack_change, row), load(slack, row)), zero))
+        for row in range(0, len(travel), LANES):
+            store(travel, row, multiply_add(step, load(travel_change, row), load(travel, row)))
+
+
+@njit(nogil=True)
+def _catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
+    """``u += D travel``, then ``slack = h - G u``. Returns whether every chain is inside."""
+    slack, travel, h = scratch.slack, scratch.travel, course.h
+    starts, at, values = course.directions
+    for variable in range(len(starts) - 1):
+        total = load(u, variable * LANES)
+        for entry in range(starts[variable], starts[variable + 1]):
+            total = multiply_add(repeat(values[entry]), to_double(load(travel, at[entry])), total)
+        store(u, variable * LANES, total)
+    for row in range(0, len(travel), LANES):
+        store(travel, row, repeat(np.float32(0)))
+    starts, at, values = course.rows
+    inside = True
+    for row in range(len(h)):
+        total = repeat(h[row])
+        for entry in range(starts[row], starts[row + 1]):
+            total = multiply_add(repeat(values[entry]), load(u, at[entry]), total)
+        inside &= not any_negative(total)
+        store(slack, row * LANES, maximum(to_single(total), repeat(np.float32(0))))
+    return inside
+
+
+@njit(nogil=True)
+def _record(course: Course, u: np.ndarray, out: np.ndarray, draw: int) -> None:
+    origin, scale, free = course.origin, course.scale, course.free
+    for chain in range(out.shape[0]):
+        x = out[chain, draw]
+        for position in range(len(origin)):
+            x[position] = origin[position]
+        for variable in range(len(free)):
+            x[free[variable]] += scale[variable] * u[variable * LANES + chain]

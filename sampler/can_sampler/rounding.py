@@ -1,0 +1,92 @@
+"""A Gaussian with nearly the mean and covariance of the uniform distribution on the polytope."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfcx
+
+from can_sampler.dissection import RANK_TOLERANCE, Dissection, Factor
+from can_sampler.frame import Frame
+
+_DAMPING = 0.6
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """The Gaussian has precision ``G' diag(weights) G``. ``centre`` is strictly inside the polytope.
+
+    ``spread`` is each variable's standard deviation: 0 for one that the equalities fix.
+    """
+
+    centre: np.ndarray
+    weights: np.ndarray
+    spread: np.ndarray
+    factor: Factor
+
+
+def round_polytope(frame: Frame, tree: Dissection) -> Rounding:
+    """Expectation propagation with one site for each inequality (Cunningham, Hennig and Lacoste-Julien 2011).
+
+    Site i is ``exp(pull * z - weight * z^2 / 2)`` in ``z = G[i] u``. Without it, z has a normal
+    *cavity* distribution; cutting that off at ``h[i]`` gives new moments, and the site is set to
+    reproduce them. All sites move at once, part of the way, from the barrier's Hessian at the
+    analytic centre. The Gaussian only chooses directions, so a poor fit costs time, never accuracy.
+    """
+    centre = analytic_centre(frame, tree)
+    room = frame.h - frame.G @ centre
+    weights, pulls = room**-2.0, -1 / room
+    floor, previous = 1e-12 * weights, np.zeros(len(centre))
+    for remaining in reversed(range(40)):
+        factor = tree.factor(weights, pulls)
+        gaussian = factor.moments()
+        spread = np.sqrt(gaussian.variance)
+        spread[spread < RANK_TOLERANCE * spread.max()] = 0.0
+        mean, variance = frame.G @ gaussian.mean, np.maximum(gaussian.row_variance, 1e-24 * room**2)
+        if not remaining or (np.abs(spread - previous) <= 0.02 * spread).all():
+            break
+        previous = spread
+        cavity_variance = variance / np.maximum(1 - weights * variance, 1e-4)
+        cavity_mean = mean + cavity_variance * (weights * mean - pulls)
+        new_weights, new_pulls = _truncation_sites(cavity_mean, cavity_variance, room)
+        weights = np.maximum(weights + _DAMPING * (new_weights - weights), floor)
+        pulls = pulls + _DAMPING * (new_pulls - pulls)
+    inward = centre + min(1.0, 0.9 * _reach(room, -mean)) * gaussian.mean
+    return Rounding(np.where(spread > 0, inward, 0.0), weights, spread, factor)
+
+
+def _truncation_sites(
+    mean: np.ndarray, variance: np.ndarray, limit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sites that give N(mean, variance) the moments that it has when cut off above ``limit``.
+
+    With a = (limit - mean) / sd and r = pdf(a) / cdf(a), the mean falls by r sd and the variance
+    by the share r (r + a).
+    """
+    sd = np.sqrt(variance)
+    distance = np.clip((limit - mean) / sd, -30.0, 20.0)
+    ratio = np.sqrt(2 / np.pi) / erfcx(-distance / np.sqrt(2))
+    share = ratio * (ratio + distance)
+    weights = share / (variance * (1 - share))
+    return weights, weights * mean - ratio / (sd * (1 - share))
+
+
+def analytic_centre(frame: Frame, tree: Dissection) -> np.ndarray:
+    """Roughly maximise ``sum(log(h - G u))``, by primal-dual Newton steps on ``slack * dual = 1``."""
+    u, slack = np.zeros(len(frame.free)), frame.h
+    dual = 1 / np.maximum(slack, np.median(slack))
+    for _ in range(100):
+        step = tree.factor(dual / slack, -1 / slack).moments(spread=False).mean
+        change = -(frame.G @ step)
+        dual_change = (1 - dual * (slack + change)) / slack
+        length = min(1.0, 0.9 * _reach(slack, change))
+        settled = np.abs(change / slack).max() < 0.3 and np.abs(dual * slack - 1).max() < 0.5
+        u, slack = u + length * step, slack + length * change
+        dual = dual + min(1.0, 0.9 * _reach(dual, dual_change)) * dual_change
+        if settled:
+            break
+    return u
+
+
+def _reach(values: np.ndarray, change: np.ndarray) -> float:
+    """How many times the change can be added before one of the positive values falls to zero."""
+    return 1 / max(float((-change / values).max()), 1e-30)

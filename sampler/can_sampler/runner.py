@@ -1,0 +1,64 @@
+"""Run blocks of chains on an executor, a short stretch at a time."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from can_sampler import kernels
+from can_sampler.chains import Block, advance, cycle_work
+from can_sampler.kernels import Course
+from can_sampler.lanes import LANES
+
+Progress = Callable[[str, float], None]
+
+# A task lasts about this many row updates, so that progress shows and an interruption is prompt.
+_TASK_WORK = 200_000_000
+_TASK_NUMBERS = 500_000
+
+
+@dataclass
+class Runner:
+    """How a run is cut into tasks depends on its size alone, so the workers cannot change a draw."""
+
+    course: Course
+    method: int
+    executor: Executor
+    progress: Progress
+    cpu_seconds: float = 0.0
+
+    def scatter(self, blocks: list[Block]) -> None:
+        """Send the chains toward different corners, by a few sweeps that land near the ends of chords."""
+        self._advance(blocks, kernels.SCATTER, 2, 1)
+
+    def discard(self, blocks: list[Block], cycles: int, stage: str) -> None:
+        stretch = max(1, _TASK_WORK // cycle_work(self.course, self.method))
+        for done in range(0, cycles, stretch):
+            self.progress(stage, done / cycles)
+            self._advance(blocks, self.method, min(stretch, cycles - done), 1)
+
+    def fill(self, blocks: list[Block], cycles: int, out: np.ndarray, stage: str) -> None:
+        """Fill ``out`` (chains, draws, variables) with draws that are ``cycles`` apart."""
+        _, draws, size = out.shape
+        work = cycles * cycle_work(self.course, self.method)
+        stretch = max(1, min(_TASK_WORK // work, _TASK_NUMBERS // (LANES * size)))
+        for done in range(0, draws, stretch):
+            self.progress(stage, done / draws)
+            self._advance(
+                blocks, self.method, cycles, min(stretch, draws - done), out[:, done : done + stretch]
+            )
+
+    def _advance(
+        self, blocks: list[Block], method: int, cycles: int, draws: int, out: np.ndarray | None = None
+    ) -> None:
+        start = time.thread_time()
+        task = partial(advance, self.course, method, cycles, draws)
+        for index, (block, values, seconds) in enumerate(self.executor.map(task, list(blocks))):
+            blocks[index] = block
+            self.cpu_seconds += seconds
+            if out is not None:
+                out[index * LANES : (index + 1) * LANES] = values
+        self.cpu_seconds += time.thread_time() - start

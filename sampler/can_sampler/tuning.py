@@ -1,0 +1,56 @@
+"""Choose the thinning from a pilot run, whose draws are not kept."""
+
+import time
+from math import ceil, log
+
+import numpy as np
+
+from can_sampler.chains import Block, cycle_work
+from can_sampler.lanes import LANES
+from can_sampler.runner import Runner
+
+_PILOT_DRAWS = 24
+_WANTED_CORRELATION = 0.1
+_MOST_WORK_PER_DRAW = 200_000_000
+_MOST_CYCLES = 20_000
+
+
+def most_cycles(runner: Runner) -> int:
+    """The thinning at which a run gives up, and warns, and does not go on for hours."""
+    return max(10, min(_MOST_CYCLES, _MOST_WORK_PER_DRAW // cycle_work(runner.course, runner.method)))
+
+
+def choose_thinning(runner: Runner, pilot: Block, moving: np.ndarray) -> int:
+    """Cycles between draws, such that the slowest variable's successive draws correlate by about 0.1.
+
+    The correlation r at k cycles is extrapolated as ``r ** (cycles / k)``. That is trusted only for
+    a moderate r; for a larger one the pilot is repeated with a larger k.
+    """
+    blocks, cycles, most = [pilot], 1, most_cycles(runner)
+    values = np.empty((LANES, _PILOT_DRAWS, len(runner.course.origin)))
+    runner.scatter(blocks)
+    while True:
+        runner.discard(blocks, 8 * cycles, "Choosing the thinning")
+        runner.fill(blocks, cycles, values, "Choosing the thinning")
+        start = time.thread_time()
+        correlation = min(0.99, max(_WANTED_CORRELATION, _successive_correlation(values)[moving].max()))
+        runner.cpu_seconds += time.thread_time() - start
+        needed = min(most, ceil(cycles * log(_WANTED_CORRELATION) / log(correlation)))
+        if correlation < 0.65 or 2 * cycles > most:
+            return needed
+        cycles = min(8 * cycles, max(2 * cycles, needed // 2))
+
+
+def _successive_correlation(values: np.ndarray) -> np.ndarray:
+    """For each variable, the larger lag-one correlation of its value and of its distance from the mean."""
+    values -= values.mean(axis=(0, 1))
+    plain = _lag_one(values)
+    np.abs(values, out=values)
+    values -= values.mean(axis=(0, 1))
+    return np.maximum(plain, _lag_one(values))
+
+
+def _lag_one(centred: np.ndarray) -> np.ndarray:
+    later, earlier = centred[:, 1:], centred[:, :-1]
+    variance = np.einsum("cdv,cdv->v", later, later)
+    return np.einsum("cdv,cdv->v", later, earlier) / np.where(variance > 0, variance, 1.0)
