@@ -1,0 +1,167 @@
+"""From a model's tables to its polytope, with every row labelled by constraint and year."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from can_constraints import FormulaError, Linear, Rows, Scope, constraint_rows, parse_years
+from can_constraints.linear import combine
+from can_constraints.names import checked_tree
+from can_constraints.scope import Definition
+from can_constraints.tokens import quoted
+from can_ecostate.can.built_in import doubtful_parameters, life_history_limits
+from can_ecostate.can.dynamics import Dynamics
+from can_ecostate.can.web import Web
+from can_ecostate.errors import Problem, raise_all
+from can_ecostate.model.cells import is_missing
+from can_ecostate.model.model import Model, table_of
+from can_ecostate.model.schema import CAN_PARAMETERS
+from can_sampler import Polytope
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """The rows of one constraint. ``meaning`` is its comment, or a built-in one's reading."""
+
+    id: str
+    formula: str
+    meaning: str
+    built_in: bool
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class System:
+    """``labels`` gives the constraint and year of the polytope's inequalities, then of its equalities."""
+
+    web: Web
+    scope: Scope
+    constraints: tuple[Constraint, ...]
+    polytope: Polytope
+    labels: tuple[tuple[Constraint, int | None], ...]
+    warnings: tuple[str, ...]
+
+
+def build_system(model: Model) -> System:
+    """Raises ``InputError`` with every fault in the parameters, aliases, dynamics and constraints."""
+    web = Web(model)
+    dynamics = Dynamics(web)
+    scope = scope_of(web, dynamics)
+    problems, warnings = ([], []) if dynamics.generic else doubtful_parameters(web)
+    constraints = [*_non_negativity(web), *_balance(web, dynamics)]
+    if not dynamics.generic:
+        constraints += _limits(web)
+    problems += [*dynamics.problems, *_alias_problems(model, scope)]
+    constraints += _written(model, scope, {constraint.id for constraint in constraints}, problems, warnings)
+    raise_all(problems)
+
+    matrix = sparse.vstack([constraint.rows.matrix for constraint in constraints], format="csr")
+    bound = np.concatenate([constraint.rows.bound for constraint in constraints])
+    equal = np.concatenate([constraint.rows.equal for constraint in constraints])
+    labels = [(constraint, year) for constraint in constraints for year in constraint.rows.years]
+    stages = np.arange(web.size) // len(web.names)
+    return System(
+        web,
+        scope,
+        tuple(constraints),
+        Polytope(matrix[~equal], bound[~equal], matrix[equal], bound[equal], stages=stages),
+        tuple(labels[row] for row in np.argsort(equal, kind="stable")),
+        tuple(map(str, warnings)),
+    )
+
+
+def scope_of(web: Web, dynamics: Dynamics) -> Scope:
+    """The names of the constraint language, for this model."""
+    at_the_end = web.classes.get("End")
+    ends = {f"{name}End": partial(dynamics.next_biomass, name, at_the_end) for name in web.model.inside}
+    return Scope(web.model.years, web.size, ends | web.definitions())
+
+
+def _rows(vector: Linear, years: tuple[int, ...], equal: bool) -> Rows:
+    return Rows(vector.matrix, 0.0 - vector.constant, np.full(len(years), equal), years, 0, ())
+
+
+def _non_negativity(web: Web) -> list[Constraint]:
+    constraints = []
+    for position, name in enumerate(web.names):
+        vector = web.total(np.array([position]))
+        rows = _rows(Linear(-vector.matrix, vector.constant), web.model.years, equal=False)
+        meaning = f"{name} cannot be negative"
+        constraints.append(Constraint(f"nonnegative_{name}", f"{quoted(name)} >= 0", meaning, True, rows))
+    return constraints
+
+
+def _balance(web: Web, dynamics: Dynamics) -> list[Constraint]:
+    constraints, years = [], web.model.years
+    steps = np.arange(len(years) - 1)
+    for name in web.model.inside:
+        after, predicted = web.biomass(name).take(steps + 1), dynamics.next_biomass(name).take(steps)
+        excess = combine([(np.ones(1), after), (-np.ones(1), predicted)], len(steps), web.size)
+        meaning = f"next year's {name} follows from this year's biomass and fluxes"
+        constraints.append(Constraint(f"dynamics_{name}", "", meaning, True, _rows(excess, years[:-1], True)))
+    return constraints
+
+
+def _limits(web: Web) -> list[Constraint]:
+    """Built-in limits see no series or alias, which could otherwise hide the names that they use."""
+    model, constraints = web.model, []
+    names: dict[str, Definition] = {name: partial(web.flux, i) for i, name in enumerate(model.fluxes)}
+    for component in model.inside:
+        names[component] = partial(web.biomass, component)
+        names |= {component + name: web.parameter(component, name) for name in CAN_PARAMETERS}
+    scope = Scope(model.years, web.size, names)
+    for limit in life_history_limits(web):
+        rows = replace(constraint_rows(limit.formula, scope), lost=0, warnings=())
+        constraints.append(Constraint(limit.id, limit.formula, limit.meaning, True, rows))
+    return constraints
+
+
+def _alias_problems(model: Model, scope: Scope) -> list[Problem]:
+    table, problems = table_of(model, "aliases"), []
+    for name, formula in zip(table.texts("Alias"), table.texts("Formula"), strict=True):
+        try:
+            checked_tree(formula, scope, name)
+        except FormulaError as error:
+            problems += located(error, model, "")
+    return problems
+
+
+def _written(
+    model: Model, scope: Scope, taken: set[str], problems: list[Problem], warnings: list[Problem]
+) -> list[Constraint]:
+    table, constraints = table_of(model, "constraints"), []
+    columns = zip(*map(table.texts, ("Id", "Constraint", "Time-range", "Active", "Comment")), strict=True)
+    for row, (name, formula, time_range, active, comment) in enumerate(columns):
+        if active == "FALSE":
+            continue
+        if name in taken:
+            problems.append(Problem(table.where(row, "Id"), f"'{name}' is a built-in id. Choose another."))
+        where = f"{table.where(row, 'Constraint')}, constraint {name}"
+        years = None
+        try:
+            years = None if is_missing(time_range) else parse_years(time_range)
+        except FormulaError as error:
+            problems += located(error, model, f"{table.where(row, 'Time-range')}, constraint {name}")
+        try:
+            rows = constraint_rows(formula, scope, years)
+        except FormulaError as error:
+            problems += located(error, model, where)
+            continue
+        warnings += [Problem(where, warning) for warning in rows.warnings]
+        constraints.append(
+            Constraint(name, formula.strip(), "" if is_missing(comment) else comment, False, rows)
+        )
+    return constraints
+
+
+def located(error: FormulaError, model: Model, where: str) -> list[Problem]:
+    """Each fault with its cell: ``where``, unless the fault lies in an alias that the formula uses."""
+    aliases, problems = table_of(model, "aliases"), []
+    for fault in error.faults:
+        cell, alias = where, fault.span.alias
+        if alias is not None:
+            cell = f"{aliases.where(aliases.texts('Alias').index(alias), 'Formula')}, alias {alias}"
+        problems.append(Problem(cell, str(fault)))
+    return problems

@@ -1,0 +1,39 @@
+"""The errors and warnings that a user can meet."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input: where it is, then what was found and what to try."""
+
+    where: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.message}"
+
+
+class InputError(ValueError):
+    """The input cannot be used. ``problems`` holds every fault that was found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class ModelWarning(UserWarning):
+    """A model may not say what its author meant, or a result may not be trustworthy."""
+
+
+def bad_input(where: object, message: str) -> InputError:
+    return InputError(Problem(str(where), message))
+
+
+def raise_all(problems: Iterable[Problem]) -> None:
+    if distinct := dict.fromkeys(problems):
+        raise InputError(*distinct)

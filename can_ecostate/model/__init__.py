@@ -1,0 +1,1 @@
+"""The food web's tables, validated and immutable, with their readers and writers."""

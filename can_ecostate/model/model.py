@@ -1,0 +1,180 @@
+"""A food web as a set of tables."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from can_constraints.errors import suggestion
+from can_ecostate.errors import InputError, Problem, bad_input, raise_all
+from can_ecostate.model.cells import as_cell, folded, to_text
+from can_ecostate.model.schema import LAYOUTS, table_key
+from can_ecostate.model.table import Sheet, Table, is_near, read_table
+from can_ecostate.model.validation import problems_in
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A validated food web that never changes. ``read_model`` and ``make_model`` make one.
+
+    Its public parts are ``name``, ``unit``, ``years``, ``components``, ``inside``, ``fluxes``,
+    ``table_names``, ``table`` and ``with_tables``.
+    """
+
+    _tables: dict[str, Table]
+    _unread: dict[str, Sheet]
+    _source: str = field(compare=False)
+    _default_name: str = field(compare=False)
+
+    @property
+    def name(self) -> str:
+        """The setting ``name``, or else the name of the file."""
+        return self._setting("name") or self._default_name
+
+    @property
+    def unit(self) -> str:
+        """The setting ``unit``: the unit of biomass, or an empty text."""
+        return self._setting("unit")
+
+    @cached_property
+    def years(self) -> tuple[int, ...]:
+        return tuple(sorted(int(year) for year in self._tables["series"].texts("Year")))
+
+    @cached_property
+    def components(self) -> tuple[str, ...]:
+        return self._tables["components"].texts("Component")
+
+    @cached_property
+    def inside(self) -> tuple[str, ...]:
+        """The components whose biomass the model follows."""
+        flags = self._tables["components"].column("Inside")
+        return tuple(name for name, inside in zip(self.components, flags, strict=True) if inside)
+
+    @cached_property
+    def fluxes(self) -> tuple[str, ...]:
+        return self._tables["fluxes"].texts("Flux")
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        return (*self._tables, *self._unread)
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """A copy of one table, such as ``"constraints"``. One that the model lacks comes back empty."""
+        import pandas as pd
+
+        key = table_key(name) or name
+        if key in self._tables:
+            table = self._tables[key]
+            frame = pd.DataFrame(list(table.sheet().cells[len(table.title) + 1 :]), columns=table.columns)
+            return frame.astype({"Year": int}) if key == "series" else frame
+        if key in self._unread:
+            cells = pd.DataFrame(list(self._unread[key].cells), dtype=object)
+            header = [to_text(as_cell(cell)) for cell in cells.iloc[0]] if len(cells) else []
+            return cells.iloc[1:].set_axis(header, axis=1).reset_index(drop=True).infer_objects()
+        if key in LAYOUTS:
+            return pd.DataFrame(columns=list(LAYOUTS[key].columns))
+        raise bad_input(self._source, f"there is no table '{name}'.{suggestion(name, self.table_names)}")
+
+    def with_tables(self, **tables: "pd.DataFrame | None") -> "Model":
+        """A new model in which these tables are replaced or added; None removes one."""
+        changed = {table_key(name) or name for name in tables}
+        kept = [sheet for sheet in sheets_of(self) if sheet.name not in changed]
+        return assemble([*kept, *_sheets(tables)], self._source, self._default_name)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.name!r}: {len(self.inside)} of {len(self.components)} components inside, "
+            f"{len(self.fluxes)} fluxes, {self.years[0]}-{self.years[-1]}>"
+        )
+
+    def _setting(self, name: str) -> str:
+        table = table_of(self, "settings")
+        values = dict(zip(map(folded, table.column("Setting")), table.texts("Value"), strict=True))
+        return values.get(name, "").strip()
+
+
+def make_model(**tables: "pd.DataFrame | None") -> Model:
+    """A model from DataFrames named like the CSV files: ``components``, ``fluxes``, ``series`` and so on."""
+    return assemble(_sheets(tables), "the tables", "food web")
+
+
+def assemble(sheets: Iterable[Sheet], source: str, default_name: str) -> Model:
+    """Read and validate the sheets that are tables of a model, and keep the others as they are."""
+    tables: dict[str, Table] = {}
+    unread: dict[str, Sheet] = {}
+    problems: list[Problem] = []
+    seen: dict[str, Sheet] = {}
+    for sheet in sheets:
+        key = table_key(sheet.name) or sheet.name
+        if seen.setdefault(key, sheet) is not sheet:
+            problems.append(Problem(sheet.source, f"{seen[key].source} holds the {key} too. Rename one."))
+        elif key not in LAYOUTS or not LAYOUTS[key].required:
+            unread[key] = sheet.plain(key)
+        else:
+            try:
+                tables[key] = read_table(key, sheet)
+            except InputError as error:
+                problems += error.problems
+    for name, sheet in unread.items():
+        for key in {"constraints", "aliases", "dynamics"} - set(seen):
+            if is_near(name, key):
+                advice = f"If it holds the {key}, call it '{key}'; if not, give it a name less like that."
+                problems.append(Problem(sheet.source, f"this name is not known. {advice}"))
+    raise_all(problems)
+    raise_all(problems_in(tables, source))
+    return Model(tables, unread, source, default_name)
+
+
+def sheets_of(model: Model) -> list[Sheet]:
+    """Everything in the model, as ``assemble`` takes it."""
+    return [*(table.sheet() for table in model._tables.values()), *model._unread.values()]
+
+
+def table_of(model: Model, key: str) -> Table:
+    """One of the known tables; an empty one if the model lacks it."""
+    return model._tables.get(key) or Table(key, (), (), (), key, (), ())
+
+
+def series_of(model: Model) -> dict[str, np.ndarray]:
+    """Each series in the order of the model's years, with NaN where it is missing."""
+    table = model._tables["series"]
+    order = np.argsort(np.array(table.column("Year")))
+    return {
+        name: np.array(table.column(name), float)[order]
+        for name in table.columns
+        if name not in ("", "Year") and not any(isinstance(cell, str) for cell in table.column(name))
+    }
+
+
+def flux_classes(model: Model) -> dict[str, np.ndarray]:
+    """For Trophic and every further 0/1 column, which fluxes belong to it."""
+    table = model._tables["fluxes"]
+    return {
+        name: np.array(table.column(name), bool)
+        for name in table.columns
+        if name and {type(cell) for cell in table.column(name)} - {type(None)} == {bool}
+    }
+
+
+def _sheets(tables: "dict[str, pd.DataFrame | None]") -> list[Sheet]:
+    import pandas as pd
+
+    sheets = []
+    for name, frame in tables.items():
+        if frame is None:
+            continue
+        if not isinstance(frame, pd.DataFrame):
+            raise bad_input(
+                f"table {name}", f"expected a pandas DataFrame, but found {type(frame).__name__}."
+            )
+        if any(level is not None and level not in frame.columns for level in frame.index.names):
+            frame = frame.reset_index()
+        values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+        cells = tuple(tuple(map(as_cell, row)) for row in (list(frame.columns), *values))
+        sheets.append(Sheet(name, cells, f"table {name}"))
+    return sheets

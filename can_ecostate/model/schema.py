@@ -1,0 +1,63 @@
+"""The tables of a model: their names as files and as sheets, and the columns that have a fixed type."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from can_ecostate.model.cells import folded
+
+FORMAT = 1
+CAN_PARAMETERS = ("AssimilationE", "Digestibility", "OtherLosses", "Inertia", "Satiation", "RefugeBiomass")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``columns`` gives each known column's type: name, text, number or flag. Others are kept as they are."""
+
+    sheet: str
+    required: tuple[str, ...] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)
+    by_position: bool = False
+
+
+LAYOUTS = {
+    "components": Layout(
+        "Components & input parameter",
+        ("Component", "Inside"),
+        {"Component": "name", "Inside": "flag", **dict.fromkeys((*CAN_PARAMETERS, "X", "Y"), "number")},
+    ),
+    "fluxes": Layout(
+        "Fluxes",
+        ("Flux", "From", "To", "Trophic"),
+        {"Flux": "name", "From": "name", "To": "name", "Trophic": "flag", "Diet": "number"},
+    ),
+    "series": Layout("Input time-series", ("Year",), {"Year": "number"}),
+    "constraints": Layout(
+        "Constraints",
+        ("Id", "Constraint"),
+        {"Id": "name", "Constraint": "text", "Time-range": "text", "Active": "flag", "Comment": "text"},
+    ),
+    "aliases": Layout(
+        "Aliases",
+        ("Alias", "Formula"),
+        {"Alias": "name", "Formula": "text", "Comment": "text"},
+        by_position=True,
+    ),
+    "dynamics": Layout("Dynamics", ("Contributor", "Equation"), {"Contributor": "name", "Equation": "text"}),
+    "settings": Layout("Settings", ("Setting", "Value"), {"Setting": "name", "Value": "text"}),
+    # The likelihood engine's tables. With no required column, a table is carried along unread.
+    "observations": Layout("Observations"),
+    "parameters": Layout("Parameters"),
+    "stanzas": Layout("Stanzas"),
+    "ages": Layout("Ages"),
+}
+NEEDED = ("components", "fluxes", "series")
+
+# Older or shorter spellings, without case and punctuation.
+OTHER_HEADINGS = {"inout": "Inside"}
+_TABLE_OF = {folded(name): key for key, layout in LAYOUTS.items() for name in (key, layout.sheet)}
+_TABLE_OF |= {"componentsinputparameters": "components", "timeseries": "series"}
+
+
+def table_key(name: str) -> str | None:
+    """Which table a sheet or file of this name holds, if any."""
+    return _TABLE_OF.get(folded(name))

@@ -1,0 +1,219 @@
+"""From the cells of a sheet to a table with known columns, remembering where each cell came from."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
+
+from can_ecostate.errors import Problem, bad_input, raise_all
+from can_ecostate.model.cells import (
+    BadCell,
+    Cell,
+    folded,
+    is_missing,
+    to_flag,
+    to_name,
+    to_number,
+    to_plain,
+    to_text,
+)
+from can_ecostate.model.schema import LAYOUTS, OTHER_HEADINGS, Layout
+
+Cells = tuple[tuple[Cell, ...], ...]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The cells of one sheet, CSV file or DataFrame, from the top left corner. ``source`` names it."""
+
+    name: str
+    cells: Cells
+    source: str = field(default="", compare=False)
+    decimal_comma: bool = field(default=False, compare=False)
+
+    def plain(self, name: str) -> "Sheet":
+        """The sheet without its trailing blanks, and with numbers as numbers."""
+        rows = [[to_plain(cell, self.decimal_comma) for cell in row] for row in self.cells]
+        for row in rows:
+            while row and row[-1] is None:
+                row.pop()
+        while rows and not rows[-1]:
+            rows.pop()
+        return Sheet(name, tuple(map(tuple, rows)), self.source)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a header, with the known columns converted to their types. ``title`` stood above it."""
+
+    key: str
+    columns: tuple[str, ...]
+    rows: Cells
+    title: Cells
+    source: str = field(compare=False)
+    row_numbers: tuple[int, ...] = field(compare=False)
+    column_numbers: tuple[int, ...] = field(compare=False)
+
+    def column(self, name: str) -> tuple[Cell, ...]:
+        """A column's cells; all blank if the table does not have it."""
+        if name not in self.columns:
+            return (None,) * len(self.rows)
+        position = self.columns.index(name)
+        return tuple(row[position] for row in self.rows)
+
+    def texts(self, name: str) -> tuple[str, ...]:
+        return tuple(map(to_text, self.column(name)))
+
+    def where(self, row: int, column: str) -> str:
+        place = f"{self.source}, row {self.row_numbers[row]}, column {column}"
+        if column not in self.columns:
+            return place
+        letters = _letters(self.column_numbers[self.columns.index(column)])
+        return f"{place} (cell {letters}{self.row_numbers[row]})"
+
+    def sheet(self) -> Sheet:
+        """The table as it is saved, with flags as 0 and 1."""
+        rows = (tuple(float(cell) if isinstance(cell, bool) else cell for cell in row) for row in self.rows)
+        return Sheet(
+            self.key, (*self.title, tuple(name or None for name in self.columns), *rows), self.source
+        )
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def read_table(key: str, sheet: Sheet) -> Table:
+    """Find the header, drop empty rows and columns, and convert the cells. Raises ``InputError``."""
+    layout = LAYOUTS[key]
+    width = max(map(len, sheet.cells), default=0)
+    filled = {
+        number: tuple(cell if to_name(cell) else None for cell in row) + (None,) * (width - len(row))
+        for number, row in enumerate(sheet.cells, start=1)
+        if any(map(to_name, row))
+    }
+    if not filled:
+        filled = {1: layout.required}
+    top = _header_row(filled, layout, sheet.source)
+    header = _headings(filled[top], layout)
+    numbers = [number for number in filled if number > top and not all(map(is_missing, filled[number]))]
+    used = [i for i, name in enumerate(header) if name or any(filled[n][i] is not None for n in numbers)]
+    located = Table(
+        key,
+        tuple(header[i] for i in used),
+        tuple(tuple(filled[number][i] for i in used) for number in numbers),
+        Sheet("", tuple(row for number, row in filled.items() if number < top)).plain("").cells,
+        sheet.source,
+        tuple(numbers),
+        tuple(used),
+    )
+    raise_all(_header_problems(located, layout, top))
+    return _converted(located, layout, sheet.decimal_comma)
+
+
+def _headings(row: tuple[Cell, ...], layout: Layout) -> list[str]:
+    known = {folded(name): name for name in layout.columns}
+    known |= {other: name for other, name in OTHER_HEADINGS.items() if name in layout.columns}
+    headings = [known.get(folded(cell), to_name(cell)) for cell in row]
+    if layout.by_position and not set(layout.required) <= set(headings):
+        named = [position for position, name in enumerate(headings) if name]
+        for position, name in zip(named, layout.required, strict=False):
+            headings[position] = name
+    return headings
+
+
+def _header_row(filled: dict[int, tuple[Cell, ...]], layout: Layout, source: str) -> int:
+    """The first row that has the most of the required headings."""
+    matches = {
+        number: len(set(_headings(row, layout)) & set(layout.required)) for number, row in filled.items()
+    }
+    top = max(matches, key=lambda number: matches[number])
+    if matches[top] == 0:
+        first = ", ".join(to_name(cell) for cell in filled[top] if cell is not None)
+        raise bad_input(
+            source,
+            f"no header was found; the first row reads '{first[:80]}'. "
+            f"Add a row with the headings {', '.join(layout.required)}.",
+        )
+    return top
+
+
+def _header_problems(table: Table, layout: Layout, top: int) -> Iterator[Problem]:
+    where = f"{table.source}, row {top}"
+    others = [name for name in table.columns if name and name not in layout.columns]
+    for name in layout.required:
+        if name not in table.columns:
+            found = ", ".join(filter(None, table.columns))
+            yield Problem(where, f"the column {name} is missing; the header has {found}. Add or rename it.")
+    # Left unread, a misspelt column would silently switch its constraints on or off.
+    for name in ("Time-range", "Active", "Inertia", "Satiation", "RefugeBiomass"):
+        for other in others:
+            if name in layout.columns and name not in table.columns and is_near(other, name):
+                yield Problem(where, f"the column '{other}' is not known. If it means {name}, rename it so.")
+    for position, name in enumerate(table.columns):
+        if name and name in table.columns[:position]:
+            yield Problem(where, f"the column {name} appears twice. Rename or remove one of them.")
+        elif not name and table.key != "constraints" and position == len(table.columns) - 1 > 0:
+            yield from _spilled_numbers(table, position)
+
+
+def is_near(heading: str, name: str) -> bool:
+    """Whether a heading looks like a slip for this name."""
+    if name == "Time-range" and folded(heading) in ("year", "years", "time", "range", "period"):
+        return True
+    return SequenceMatcher(None, folded(heading), folded(name)).ratio() >= 0.82
+
+
+def _spilled_numbers(table: Table, position: int) -> Iterator[Problem]:
+    """Numbers past the last heading mean that a row has slipped, as a decimal comma makes it in a CSV file."""
+    for number, row in zip(table.row_numbers, table.rows, strict=True):
+        if re.fullmatch(r"[-+0-9.,eE]+", to_name(row[position])):
+            yield Problem(
+                f"{table.source}, row {number} (cell {_letters(table.column_numbers[position])}{number})",
+                f"the value '{to_name(row[position])}' has no heading. Give its column one; or, if a "
+                "comma in a number has split a cell in two, write the number with a point.",
+            )
+            return
+
+
+def _converted(table: Table, layout: Layout, decimal_comma: bool) -> Table:
+    problems, columns = [], []
+    for position, name in enumerate(table.columns):
+        cells = [row[position] for row in table.rows]
+        kind = layout.columns.get(name) or _implied_kind(table.key, name, cells)
+        for row, cell in enumerate(cells):
+            try:
+                cells[row] = _convert(cell, kind, decimal_comma)
+            except BadCell as error:
+                problems.append(Problem(table.where(row, name), str(error)))
+        columns.append(cells)
+    raise_all(problems)
+    return replace(table, rows=tuple(zip(*columns, strict=True)))
+
+
+def _implied_kind(key: str, name: str, cells: list[Cell]) -> str:
+    """A series is a column with any number in it, and a class of flux a column of nothing but flags."""
+    present = [cell for cell in cells if not is_missing(cell)]
+    if name and key == "series":
+        numeric = (re.fullmatch(r"[-+\u2212]?[0-9][-+0-9.,eE ']*|=.*", to_name(cell)) for cell in present)
+        return "number" if not present or any(numeric) else "other"
+    if name and key == "fluxes" and present:
+        try:
+            for cell in present:
+                to_flag(cell)
+        except BadCell:
+            return "other"
+        return "flag"
+    return "other"
+
+
+def _convert(cell: Cell, kind: str, decimal_comma: bool) -> Cell:
+    if kind == "number":
+        return to_number(cell, decimal_comma)
+    if kind == "flag":
+        return to_flag(cell)
+    if kind == "name":
+        return to_name(cell) or None
+    if kind == "text":
+        return to_text(cell) or None
+    return to_plain(cell, decimal_comma)

@@ -1,0 +1,122 @@
+"""What the tables of every model must satisfy, whichever engine uses them."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+
+from can_constraints.errors import suggestion
+from can_ecostate.errors import Problem
+from can_ecostate.model.cells import folded, is_missing, to_text
+from can_ecostate.model.schema import FORMAT, LAYOUTS, NEEDED
+from can_ecostate.model.table import Table
+
+_EMPTY = {
+    "components": "the model has no components yet. Add a row for each group of the food web.",
+    "fluxes": "the model has no fluxes yet. Add a row for each flow between two components.",
+    "series": "the model has no years yet. Add a row for each year, even if there are no series.",
+}
+_FILLED = {
+    "components": ("Component", "Inside"),
+    "fluxes": ("Flux", "From", "To", "Trophic"),
+    "series": ("Year",),
+    "constraints": ("Id",),
+    "aliases": ("Alias", "Formula"),
+    "dynamics": ("Equation",),
+}
+
+
+def problems_in(tables: Mapping[str, Table], source: str) -> Iterator[Problem]:
+    if "settings" in tables:
+        yield from _format(tables["settings"])
+    for key in NEEDED:
+        if key not in tables:
+            advice = f"Add a sheet '{LAYOUTS[key].sheet}', or a file {key}.csv."
+            yield Problem(source, f"the table of {key} is missing. {advice}")
+        elif not tables[key].rows:
+            yield Problem(tables[key].source, _EMPTY[key])
+    if not all(key in tables and tables[key].rows for key in NEEDED):
+        return
+    for key, table in tables.items():
+        for column in _FILLED.get(key, ()):
+            for row, cell in enumerate(table.column(column)):
+                if cell is None:
+                    yield Problem(table.where(row, column), "this cell is blank. Fill it, or remove the row.")
+    yield from _names(tables)
+    yield from _ends(tables["components"], tables["fluxes"])
+    yield from _years(tables["series"])
+    if not any(tables["components"].column("Inside")):
+        yield Problem(
+            tables["components"].source, "no component is inside the model. Set Inside to 1 for one."
+        )
+    if "constraints" in tables:
+        ids = tables["constraints"]
+        yield from _repeats([(name, ids.where(row, "Id")) for row, name in enumerate(ids.texts("Id"))], "id")
+
+
+def _format(settings: Table) -> Iterator[Problem]:
+    for row, (name, value) in enumerate(
+        zip(settings.column("Setting"), settings.column("Value"), strict=True)
+    ):
+        if folded(name) == "format" and not is_missing(value) and to_text(value).strip() not in ("1", "1.0"):
+            yield Problem(
+                settings.where(row, "Value"),
+                f"the model is in format '{to_text(value)}', but this version reads format {FORMAT}. "
+                "Upgrade can-ecostate.",
+            )
+
+
+def _names(tables: Mapping[str, Table]) -> Iterator[Problem]:
+    """Components, fluxes, series and aliases share the names that formulas use."""
+    series = tables["series"]
+    names = [(name, f"{series.source}, column {name}") for name in series.columns if name != "Year"]
+    for key, column in (("components", "Component"), ("fluxes", "Flux"), ("aliases", "Alias")):
+        if key in tables:
+            names += [
+                (name, tables[key].where(row, column)) for row, name in enumerate(tables[key].texts(column))
+            ]
+    yield from _repeats(names, "name")
+    for name, where in names:
+        if "`" in name:
+            yield Problem(
+                where, f"the name '{name}' holds a backtick, which formulas use as a quote. Remove it."
+            )
+
+
+def _repeats(named: list[tuple[str, str]], noun: str) -> Iterator[Problem]:
+    first: dict[str, str] = {}
+    for name, where in named:
+        if name and name in first:
+            yield Problem(where, f"the {noun} '{name}' is used twice, first in {first[name]}. Rename one.")
+        first.setdefault(name, where)
+
+
+def _ends(components: Table, fluxes: Table) -> Iterator[Problem]:
+    known = components.texts("Component")
+    for column in ("From", "To"):
+        for row, name in enumerate(fluxes.texts(column)):
+            if name and name not in known:
+                advice = suggestion(name, known) or " Add it to the components."
+                yield Problem(fluxes.where(row, column), f"'{name}' is not a component.{advice}")
+
+
+def _years(series: Table) -> Iterator[Problem]:
+    rows: dict[int, int] = {}
+    for row, year in enumerate(series.column("Year")):
+        if not isinstance(year, float):
+            continue
+        where = series.where(row, "Year")
+        if not year.is_integer() or not 0 <= year <= 9999:
+            yield Problem(where, f"{to_text(year)} is not a year. Write a whole number such as 1990.")
+        elif int(year) in rows:
+            first = series.row_numbers[rows[int(year)]]
+            yield Problem(
+                where, f"the year {int(year)} is repeated; it is also in row {first}. Keep one row."
+            )
+        else:
+            rows[int(year)] = row
+    for earlier, later in pairwise(sorted(rows)):
+        if later > earlier + 1:
+            yield Problem(
+                series.where(rows[later], "Year"),
+                f"there is a gap between the years {earlier} and {later}. "
+                "Add a row for each missing year; its series may stay blank.",
+            )
