@@ -1,5 +1,6 @@
 """The errors and warnings that a user can meet."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -37,3 +38,9 @@ def bad_input(where: object, message: str) -> InputError:
 def raise_all(problems: Iterable[Problem]) -> None:
     if distinct := dict.fromkeys(problems):
         raise InputError(*distinct)
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    """Issue each as a ``ModelWarning`` of the code that called the public function."""
+    for message in messages:
+        warnings.warn(message, ModelWarning, stacklevel=3)

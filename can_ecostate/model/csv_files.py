@@ -6,11 +6,15 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from can_ecostate.atomic import replacing
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import NUMBER, Cell, as_cell, folded, to_text
 from can_ecostate.model.table import Sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -47,9 +51,11 @@ def read_csv(path: Path, name: str, headings: Sequence[str] = ()) -> Sheet:
     return Sheet(name, tuple(rows), str(path), _has_decimal_commas(rows, separator))
 
 
-def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    """Write a table of results, without its index. A missing value is a blank."""
+    cells = table.astype(object).where(table.notna(), None).to_numpy().tolist()
     with replacing(path) as temporary:
-        temporary.write_bytes(csv_bytes(rows))
+        temporary.write_bytes(csv_bytes([table.columns, *cells]))
 
 
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:

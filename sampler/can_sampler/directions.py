@@ -12,13 +12,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from can_sampler.dissection import Factor, dense_columns, stage_edges
+from can_sampler.dissection import Factor, stage_edges
 from can_sampler.frame import Frame, times_columns, times_rows, unit_rows
 from can_sampler.programme import NumericalError
 from can_sampler.rounding import Rounding
 from can_sampler.windows import open_window, quartimax
 
-_WINDOW_COVERAGE = 0.25
+_WINDOW_COVERAGE = 0.4
 _WIDE_COVERAGE = 0.1
 _PROBES = 6
 
@@ -50,23 +50,21 @@ def _in_windows(weighted: sparse.csr_array, equalities: sparse.csr_array, frame:
     edges = stage_edges(frame.stages)
     by_column, balances = weighted.tocsc(), unit_rows(equalities).tocsc()
     blocks: list[_Block] = []
+    singles: list[tuple[np.ndarray, np.ndarray]] = []
     for stop in range(1, len(edges)):
         variables = slice(edges[stop - 1], edges[stop])
         window = open_window(by_column, balances, variables)
-        blocks.append((variables, window.sparse_directions(np.eye(len(window.metric)))))
-        if stop == 1:
-            continue
-        variables = slice(edges[stop - 2], edges[stop])
-        window = open_window(by_column, balances, variables)
-        whitened = window.effects @ window.whitening
-        overlaps = []
-        for run, block in blocks[-4:]:
-            rows, values = dense_columns(by_column, run)
-            _, here, there = np.intersect1d(window.rows, rows, assume_unique=True, return_indices=True)
-            overlaps.append(whitened[here].T @ (values[there] @ block))
-        blocks.append(
-            (variables, window.sparse_directions(_poorly_covered(np.hstack(overlaps), _WINDOW_COVERAGE)))
-        )
+        coefficients = window.sparse_combinations(np.eye(len(window.metric)))
+        blocks.append((variables, window.elementary @ coefficients))
+        singles = [*singles[-1:], (window.rows, window.effects @ coefficients)]
+        if stop > 1:
+            variables = slice(edges[stop - 2], edges[stop])
+            window = open_window(by_column, balances, variables)
+            overlaps = [
+                window.effects[np.searchsorted(window.rows, rows)].T @ effects for rows, effects in singles
+            ]
+            wanting = _poorly_covered(window.whitening.T @ np.hstack(overlaps), _WINDOW_COVERAGE)
+            blocks.append((variables, window.elementary @ window.sparse_combinations(wanting)))
     return blocks
 
 

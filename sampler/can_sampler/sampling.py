@@ -51,8 +51,8 @@ def sample(
         ("thin", thin, 1),
         ("seed", seed, 0),
     ):
-        if value is not None and (not isinstance(value, int | np.integer) or value < least):
-            raise ValueError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+        if value is not None and (not isinstance(value, int | np.integer) or not least <= value < 2**63):
+            raise ValueError(f"{name} is {value!r}. Give a whole number, from {least} to 2**63 - 1.")
     if method not in METHODS:
         raise ValueError(f"method is {method!r}. Give one of {', '.join(METHODS)}.")
     seed = secrets.randbits(31) if seed is None else int(seed)

@@ -8,7 +8,7 @@ from scipy import sparse
 from can_sampler.dissection import RANK_TOLERANCE, dense_columns, inverse_triangle, triangle
 
 # The share of a direction's squared length, under the precision, that may be given up to make it sparse.
-_LOSS = 0.15
+_LOSS = 0.2
 _MOST_TERMS = 32
 
 
@@ -27,12 +27,11 @@ class Window:
     metric: np.ndarray
     whitening: np.ndarray
 
-    def sparse_directions(self, targets: np.ndarray) -> np.ndarray:
-        """Directions (variables, k) that nearly span the k orthonormal whitened ``targets``, and are short."""
+    def sparse_combinations(self, targets: np.ndarray) -> np.ndarray:
+        """Coefficients (moves, k), mostly zero, that nearly span the k orthonormal whitened ``targets``."""
         targets = targets @ quartimax(self.effects @ self.whitening @ targets)
         coefficients = _matching_pursuit(self.metric, targets, self.whitening @ targets)
-        coefficients /= np.linalg.norm(self.metric @ coefficients, axis=0)
-        return self.elementary @ coefficients
+        return coefficients / np.linalg.norm(self.metric @ coefficients, axis=0)
 
 
 def open_window(weighted: sparse.csc_array, equalities: sparse.csc_array, variables: slice) -> Window:

@@ -1,0 +1,3 @@
+from can_ecostate.cli.main import main
+
+main()

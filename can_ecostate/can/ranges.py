@@ -1,0 +1,37 @@
+"""The least and greatest value of every biomass and flux."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import can_sampler
+from can_ecostate.can.system import build_system
+from can_ecostate.can.verdict import NoAnswer, explain
+from can_ecostate.errors import warn_all
+from can_ecostate.model.model import Model
+
+
+def bounds(
+    model: Model, *, workers: int | None = None, progress: Callable[[str, float], None] | None = None
+) -> pd.DataFrame:
+    """Columns name, year, minimum and maximum, by linear programming. What has no limit gets ``inf``.
+
+    Raises ``NoAnswer`` for an infeasible model.
+    """
+    system = build_system(model)
+    warn_all(system.warnings)
+    try:
+        limits = can_sampler.bounds(system.polytope, workers=workers, progress=progress)
+    except can_sampler.NoAnswer as refusal:
+        raise NoAnswer(explain(system, refusal.check)) from None
+    names, years = system.web.names, model.years
+    minimum, maximum = (limit.reshape(len(years), len(names)).T.ravel() for limit in limits)
+    return pd.DataFrame(
+        {
+            "name": np.repeat(names, len(years)),
+            "year": years * len(names),
+            "minimum": minimum,
+            "maximum": maximum,
+        }
+    )

@@ -1,0 +1,98 @@
+"""From a model to its possible trajectories."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import numpy as np
+import xarray as xr
+
+import can_sampler
+from can_ecostate.can.system import System, build_system
+from can_ecostate.can.verdict import NoAnswer, explain
+from can_ecostate.errors import warn_all
+from can_ecostate.model.model import Model
+from can_ecostate.results.result import Result
+
+
+def sample(
+    model: Model,
+    draws: int = 2000,
+    *,
+    chains: int | None = None,
+    seed: int | None = None,
+    method: str = "gibbs",
+    thin: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Result:
+    """At least so many trajectories, drawn uniformly from all that the model allows.
+
+    The options are those of ``can_sampler.sample``; none needs setting. Raises ``NoAnswer`` for an
+    infeasible or unbounded model. Reasons for doubt are issued as ``ModelWarning`` and kept in the result.
+    """
+    system = build_system(model)
+    warn_all(system.warnings)
+    try:
+        drawn = can_sampler.sample(
+            system.polytope,
+            draws,
+            chains=chains,
+            seed=seed,
+            method=method,
+            thin=thin,
+            workers=workers,
+            executor=executor,
+            progress=progress,
+        )
+    except can_sampler.NoAnswer as refusal:
+        raise NoAnswer(explain(system, refusal.check)) from None
+    doubts = drawn.warnings(lambda unknown: "{} in {}".format(*system.web.label(unknown)))
+    warn_all(doubts)
+    options = {
+        "draws": int(draws),
+        "chains": len(drawn.values),
+        "seed": drawn.seed,
+        "method": method,
+        "thin": None if thin is None else int(thin),
+    }
+    return Result(
+        model, _posterior(system, drawn), _diagnostics(system, drawn), options, (*doubts, *system.warnings)
+    )
+
+
+def _posterior(system: System, drawn: can_sampler.Draws) -> xr.Dataset:
+    model, (chains, draws, _) = system.web.model, drawn.values.shape
+    by_name = np.swapaxes(drawn.values.reshape(chains, draws, len(model.years), -1), 2, 3)
+    split, units = len(model.inside), {"units": model.unit} if model.unit else {}
+    return xr.Dataset(
+        {
+            "biomass": (("chain", "draw", "component", "year"), by_name[:, :, :split], units),
+            "flux": (("chain", "draw", "link", "year"), by_name[:, :, split:], units),
+        },
+        coords={
+            "chain": np.arange(chains),
+            "draw": np.arange(draws),
+            "component": list(model.inside),
+            "link": list(model.fluxes),
+            "year": list(model.years),
+        },
+        attrs={"sampling_cpu_seconds": drawn.cpu_seconds},
+    )
+
+
+def _diagnostics(system: System, drawn: can_sampler.Draws) -> xr.Dataset:
+    years = system.web.model.years
+    return xr.Dataset(
+        {
+            "rhat": (("name", "year"), drawn.rhat.reshape(len(years), -1).T),
+            "ess": (("name", "year"), drawn.ess.reshape(len(years), -1).T),
+        },
+        coords={"name": list(system.web.names), "year": list(years)},
+        attrs={
+            "dimension": drawn.dimension,
+            "warmup": drawn.warmup,
+            "thin": drawn.thin,
+            "largest_error": drawn.error,
+        },
+    )

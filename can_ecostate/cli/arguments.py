@@ -1,0 +1,45 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import can_ecostate
+from can_ecostate.atomic import require_writable
+from can_ecostate.errors import bad_input
+
+if TYPE_CHECKING:
+    from can_ecostate.model.model import Model
+
+ModelPath = Annotated[
+    Path,
+    Argument(metavar="MODEL", help="A workbook, a folder of CSV files, or a result that holds the model."),
+]
+Draws = Annotated[int, Option(min=1, max=10**9, help="At least this many trajectories, over all chains.")]
+Seed = Annotated[
+    int | None, Option(min=0, max=2**63 - 1, help="One seed gives one answer. Random if not given.")
+]
+Workers = Annotated[
+    int | None, Option(min=1, help="Cores to use; all if not given. Never changes the answer.")
+]
+
+
+def open_model(path: Path) -> "Model":
+    return (
+        can_ecostate.read_result(path).model
+        if path.suffix.lower() == ".nc"
+        else can_ecostate.read_model(path)
+    )
+
+
+def require_output(output: Path, source: Path) -> None:
+    """Refuse an output that cannot be written, or that would take the place of a model or of the input."""
+    from can_ecostate.model.schema import table_key
+
+    in_the_model = output.resolve().parent == source.resolve() and table_key(output.stem) is not None
+    if output.resolve() == source.resolve() or (in_the_model and output.suffix.lower() == ".csv"):
+        raise bad_input(output, "this would overwrite the input. Choose another name.")
+    if output.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+        raise bad_input(output, "this command does not write workbooks. See --help for the kind of file.")
+    require_writable(output)

@@ -1,0 +1,50 @@
+"""The ``can-ecostate`` program."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from can_ecostate.cli import demo, models
+from can_ecostate.cli.console import plain_failures
+from can_ecostate.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+for command in (demo.demo, models.check, models.bounds, models.sample, models.convert):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"can-ecostate {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Reconstruct a marine food web's past from scarce data.
+
+    Exit status: 0 done; 1 the model is infeasible or unbounded; 2 bad input.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The matrices are small, and idle BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A Windows code page lacks many letters.
+    with plain_failures():
+        app(arguments, prog_name="can-ecostate")

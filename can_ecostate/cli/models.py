@@ -1,0 +1,94 @@
+"""Commands that take a model."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import can_ecostate
+from can_ecostate.cli.arguments import Draws, ModelPath, Seed, Workers, open_model, require_output
+from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell, warn
+
+
+class Method(StrEnum):
+    gibbs = "gibbs"
+    hit_and_run = "hit-and-run"
+
+
+def check(
+    model: ModelPath,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Say whether a model is feasible, infeasible or unbounded, and give its dimension."""
+    opened = open_model(model)
+    verdict = can_ecostate.check(opened)
+    for warning in verdict.warnings:
+        warn(warning)
+    print(json.dumps(verdict.as_dict(), indent=2) if as_json else verdict)
+    if verdict.status != "feasible":
+        raise Exit(ANSWER_IS_NO)
+
+
+def bounds(
+    model: ModelPath,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.csv", help="The table to write.")],
+    workers: Workers = None,
+) -> None:
+    """Find the least and greatest possible value of every biomass and flux in every year."""
+    from can_ecostate.model.csv_files import write_csv
+
+    opened = open_model(model)
+    require_output(output, model)
+    with progress_display() as progress:
+        table = can_ecostate.bounds(opened, workers=workers, progress=progress)
+    write_csv(output, table)
+    print(f"Wrote the bounds of {len(table)} unknowns to {output}.")
+    if endless := int((table["maximum"] == float("inf")).sum()):
+        tell(f"The model is unbounded: {endless} of them have a maximum of inf. 'check' lists them.")
+        raise Exit(ANSWER_IS_NO)
+
+
+def sample(
+    model: ModelPath,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.nc", help="The result file to write.")],
+    draws: Draws = 2000,
+    chains: Annotated[
+        int | None, Option(min=1, max=10**5, help="Chosen if not given; 16s are fastest.")
+    ] = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    method: Annotated[
+        Method, Option(help="hit-and-run is far slower, and serves as a check.")
+    ] = Method.gibbs,
+    thin: Annotated[
+        int | None, Option(min=1, max=10**9, help="Cycles between draws. Chosen if not given.")
+    ] = None,
+) -> None:
+    """Draw trajectories uniformly from all that a model allows."""
+    opened = open_model(model)
+    require_output(output, model)
+    with progress_display() as progress:
+        result = can_ecostate.sample(
+            opened,
+            draws,
+            chains=chains,
+            seed=seed,
+            method=method.value,
+            thin=thin,
+            workers=workers,
+            progress=progress,
+        )
+    result.save(output)
+    print(f"{result}\nWrote {output}.")
+
+
+def convert(
+    model: ModelPath,
+    out: Annotated[Path, Argument(metavar="OUT", help="A name ending in .xlsx, or else a folder.")],
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace a model that is already there.")] = False,
+) -> None:
+    """Save a model as a workbook or as a folder of CSV files."""
+    can_ecostate.write_model(open_model(model), out, overwrite=overwrite)
+    print(f"Wrote {out}.")

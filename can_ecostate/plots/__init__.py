@@ -1,0 +1,1 @@
+"""Numbers to figures, and the HTML report."""

@@ -1,0 +1,1 @@
+"""The result that every engine returns, and its file."""
