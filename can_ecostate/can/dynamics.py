@@ -78,7 +78,7 @@ class Dynamics:
             return Scope(years, web.size, names)
         vector, ends = ("Inflow", web.sinks) if contributor == "inflows" else ("Outflow", web.sources)
         members = []
-        for position in np.flatnonzero((ends == component) & counted):
+        for position in np.flatnonzero((ends == component) & counted).tolist():
             own: dict[str, Definition] = {vector: partial(web.flux, position)}
             own |= {name: np.full(len(years), float(flags[position])) for name, flags in web.classes.items()}
             for name in web.parameter_names:

@@ -66,7 +66,7 @@ class Check:
         if self.dimension == 0:
             return ["The model is feasible, but allows a single point only (dimension 0): one trajectory."]
         return [
-            f"The model is feasible and bounded. Its dimension is {self.dimension}, of {self.unknowns} unknowns."
+            f"The model is feasible and bounded. Dimension: {self.dimension}, of {self.unknowns} unknowns."
         ]
 
     def _infeasible(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,7 +74,7 @@ class Model:
             frame = pd.DataFrame(list(table.sheet().cells[len(table.title) + 1 :]), columns=table.columns)
             return frame.astype({"Year": int}) if key == "series" else frame
         if key in self._unread:
-            cells = pd.DataFrame(list(self._unread[key].cells), dtype=object)
+            cells = pd.DataFrame(list(zip_longest(*self._unread[key].cells)), dtype=object).T
             header = [to_text(as_cell(cell)) for cell in cells.iloc[0]] if len(cells) else []
             return cells.iloc[1:].set_axis(header, axis=1).reset_index(drop=True).infer_objects()
         if key in LAYOUTS:

@@ -165,7 +165,7 @@ def is_near(heading: str, name: str) -> bool:
 
 
 def _spilled_numbers(table: Table, position: int) -> Iterator[Problem]:
-    """Numbers past the last heading mean that a row has slipped, as a decimal comma makes it in a CSV file."""
+    """Numbers past the last heading mean that a row has slipped, as a decimal comma can make it."""
     for number, row in zip(table.row_numbers, table.rows, strict=True):
         if re.fullmatch(r"[-+0-9.,eE]+", to_name(row[position])):
             yield Problem(

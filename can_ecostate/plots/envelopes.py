@@ -12,7 +12,7 @@ _BANDS = {"100%": (0.0, "#dbe9f4"), "95%": (0.025, "#a3c8e3"), "50%": (0.25, "#5
 
 @house_style()
 def envelopes(values: xr.DataArray, label: str) -> Figure:
-    """One panel for each entry of ``values`` (chain, draw, entry, year): its bands, and three single draws."""
+    """One panel for each entry of ``values`` (chain, draw, entry, year): bands, and three draws."""
     names, years = values[values.dims[2]].values, values["year"].values
     draws = values.values.reshape(-1, len(names), len(years))
     singles = np.linspace(0, len(draws) - 1, 3).astype(int)

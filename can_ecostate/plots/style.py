@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import ceil
 from textwrap import fill
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW = (
 )
 INK, GREY = "#222222", "#8a8a8a"
 
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 7),
     "axes.formatter.useoffset": False,
     "axes.spines.right": False,

@@ -58,8 +58,9 @@ class Result:
     def __str__(self) -> str:
         sizes = self.posterior.sizes
         lines = [
-            f"{sizes['chain'] * sizes['draw']} trajectories of {self.model.name}, in {sizes['chain']} chain(s). "
-            f"Dimension {self.diagnostics.attrs['dimension']}, seed {self.options['seed']}."
+            f"{sizes['chain'] * sizes['draw']} trajectories of {self.model.name}.",
+            f"Chains: {sizes['chain']}. Dimension: {self.diagnostics.attrs['dimension']}. "
+            f"Seed: {self.options['seed']}.",
         ]
         for label, array, sign, digits in (
             ("Worst R-hat", self.diagnostics["rhat"], 1, 3),
@@ -100,7 +101,7 @@ def _result(tree: xr.DataTree, path: Path) -> Result:
             f"this result is in format {about['format_version']}, but this version reads up to format "
             f"{FORMAT}. Upgrade can-ecostate.",
         )
-    tables = tree["model"]
+    tables = tree.children["model"].to_dataset()
     sheets = [
         Sheet(str(name), tuple(map(tuple, json.loads(cells))), f"{path}, table {name}")
         for name, cells in zip(tables["table"].values, tables["cells"].values, strict=True)

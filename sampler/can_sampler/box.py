@@ -13,10 +13,14 @@ ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Box:
-    """Limits that the rows imply, possibly infinite. Where they meet, the variable is fixed."""
+    """Limits that the rows imply, possibly infinite. Where they meet, the variable is fixed.
+
+    ``error`` bounds the rounding in their difference.
+    """
 
     lower: np.ndarray
     upper: np.ndarray
+    error: np.ndarray
     empty: bool
 
     @property
@@ -51,6 +55,7 @@ def implied_box(polytope: Polytope) -> Box:
             # Taking a term back out of a sum leaves its rounding behind, unless it was alone there.
             left_behind = 1e-15 * np.abs(terms) * (others(terms != 0) > 0)
             error = (ROUNDING * np.abs(sides[rows.row]) + others(doubt) + left_behind) / weight
+            candidate[np.abs(candidate) <= error] = 0.0
             usable = (others(infinite) == 0) & (np.abs(candidate) + error < 1e100)
             safe = np.where(usable, candidate + error, np.inf)
             best, before = limits + errors, limits.copy()
@@ -59,32 +64,40 @@ def implied_box(polytope: Polytope) -> Box:
             limits[bounded[won]], errors[bounded[won]] = candidate[won], error[won]
             width, doubt = limits[:size] + limits[size:], errors[:size] + errors[size:]
             if (width < -doubt).any():
-                return Box(-before[size:], before[:size], empty=True)
+                return Box(-before[size:], before[:size], doubt, empty=True)
             if not (np.isinf(before) & np.isfinite(limits)).any():
                 narrowed = before - limits > 0.01 * np.tile(np.maximum(width, doubt), 2)
                 patience = patience - 1 if narrowed.any() else 0
     lower, upper = 0.0 - limits[size:], limits[:size]
     value = np.where(errors[size:] <= errors[:size], lower, upper)
-    return Box(np.where(width <= doubt, value, lower), np.where(width <= doubt, value, upper), empty=False)
+    return Box(
+        np.where(width <= doubt, value, lower), np.where(width <= doubt, value, upper), doubt, empty=False
+    )
 
 
 def variable_scales(polytope: Polytope, box: Box) -> np.ndarray:
     """The width of the box, or where that is infinite, the size that the variable's rows suggest.
 
-    Either changes in proportion when a variable's unit does.
+    Either changes in proportion when a variable's unit does. A fixed variable gets 0, and any other
+    enough for rounding errors to stay small beside it.
     """
-    scales = np.where(box.upper - box.lower < np.inf, box.upper - box.lower, np.nan)
+    width = np.where(box.fixed, 0.0, np.maximum(box.upper - box.lower, 1e-3 * box.error / ROUNDING))
+    scales = np.where(width < np.inf, width, np.nan)
     rows = sparse.vstack([polytope.A, polytope.C], format="coo")
     weight = np.abs(rows.data)
     sizes = np.where(np.isnan(scales), np.nan, np.maximum(np.abs(box.lower), np.abs(box.upper)))
+    guessing = 1
     while np.isnan(sizes).any():
         largest = np.abs(np.concatenate([polytope.b, polytope.v]))
         np.fmax.at(largest, rows.row, weight * sizes[rows.col])
         telling = np.isnan(sizes[rows.col]) & (largest[rows.row] > 0)
         if not telling.any():
-            break
+            # Nothing gives the rest a size, so one sets it for those linked to it; then two, and so on.
+            sizes[np.flatnonzero(np.isnan(sizes))[:guessing]] = 1.0
+            guessing *= 2
+            continue
         columns, guesses = rows.col[telling], largest[rows.row[telling]] / weight[telling]
         order = np.lexsort((guesses, columns))
         guessed, first, count = np.unique(columns[order], return_index=True, return_counts=True)
         sizes[guessed] = guesses[order][first + (count - 1) // 2]
-    return np.where(np.isnan(scales), np.nan_to_num(sizes, nan=1.0), scales)
+    return np.where(np.isnan(scales), sizes, scales)

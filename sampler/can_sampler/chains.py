@@ -24,17 +24,15 @@ class Block:
     chains: int
 
 
-def make_course(frame: Frame, directions: sparse.csc_array, centre: np.ndarray) -> Course:
+def make_course(frame: Frame, directions: sparse.csc_array) -> Course:
     effects = sparse.csc_array(frame.G @ directions)
-    room = frame.h - frame.G @ centre
-    effects.data[np.abs(effects.data) < 1e-12 * room[effects.indices]] = 0.0
+    effects.data[np.abs(effects.data) < 1e-12 * frame.h[effects.indices]] = 0.0
     effects.eliminate_zeros()
     effects.sort_indices()
     single = _packed(-effects, np.float32)
     return Course(
         single,
         (-(1 - 2.0**-21) / single.values.astype(float)).astype(np.float32),
-        np.arange(directions.shape[1], dtype=np.uint32),
         _packed(directions.tocsr(), np.float64),
         _packed(-frame.G, np.float64),
         frame.h,
@@ -55,17 +53,18 @@ def cycle_work(course: Course, method: int) -> int:
     entries = np.diff(course.effects.starts).astype(int) + 10
     if method == kernels.HIT_AND_RUN:
         return len(entries) * int(entries.sum() + 3 * len(course.h))
-    return 2 * int(entries[course.order].sum())
+    return 2 * int(entries.sum())
 
 
-def new_block(centre: np.ndarray, seed: np.random.SeedSequence, chains: int) -> Block:
-    return Block(np.repeat(centre, LANES), seed.generate_state(4 * LANES), chains)
+def new_block(size: int, seed: np.random.SeedSequence, chains: int) -> Block:
+    """A block at the frame's origin."""
+    return Block(np.zeros(size * LANES), seed.generate_state(4 * LANES), chains)
 
 
 def advance(
     course: Course, method: int, cycles: int, draws: int, block: Block
 ) -> tuple[Block, np.ndarray, float]:
-    """The block after so many draws, ``cycles`` apart; those draws (chains, draws, variables); CPU seconds."""
+    """The block after so many draws, ``cycles`` apart; the draws (chains, draws, variables); CPU time."""
     start = time.thread_time()
     u, random = aligned_zeros(len(course.free), np.float64), aligned_zeros(4, np.uint32)
     u[:], random[:] = block.u, block.random

@@ -132,7 +132,7 @@ def _correlation(x: np.ndarray, length: int, lag: int, within: float, pooled: fl
 
 @njit(nogil=True)
 def _effective_size(x: np.ndarray, length: int, within: float, pooled: float) -> float:
-    """``draws / (2 sum(correlations) - 1)``, summed in pairs while those are positive and falling (Geyer 1992)."""
+    """``draws / (2 sum(correlations) - 1)``, summed in pairs while positive and falling (Geyer 1992)."""
     even, odd = 1.0, _correlation(x, length, 1, within, pooled)
     total, ceiling, lag = 0.0, np.inf, 2
     while lag < length - 2 and even + odd > 0:

@@ -7,48 +7,51 @@ basis, and small for a vector along which the chains would creep. Directions are
 supports to wide ones, wherever coverage is still low.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 
 from can_sampler.dissection import Factor, stage_edges
-from can_sampler.frame import Frame, times_columns, times_rows, unit_rows
+from can_sampler.frame import Frame, times_rows, unit_rows
+from can_sampler.interior import least_change
 from can_sampler.programme import NumericalError
 from can_sampler.rounding import Rounding
 from can_sampler.windows import open_window, quartimax
 
 _WINDOW_COVERAGE = 0.4
 _WIDE_COVERAGE = 0.1
+_WIDER_COVERAGE = 0.2
+_WIDTHS = (3, 6, 12)
+_LARGEST_WINDOW = 600
 _PROBES = 6
 
 _Block = tuple[slice, np.ndarray]
 
 
-def choose_directions(frame: Frame, rounding: Rounding) -> sparse.csc_array:
-    """Directions in the frame's variables, as columns in order of time."""
+def choose_directions(rounding: Rounding) -> sparse.csc_array:
+    """Directions in the variables of the rounding's frame, as columns in order of time."""
+    frame, size = rounding.frame, len(rounding.frame.free)
     weighted = times_rows(frame.G, np.sqrt(rounding.weights))
-    spread, size = rounding.spread, len(frame.free)
-    blocks = [
-        (variables, spread[variables, None] * block)
-        for variables, block in _in_windows(
-            times_columns(weighted, spread), times_columns(frame.E, spread), frame
-        )
-    ]
-    blocks += _slow(rounding.factor, weighted, _matrix(blocks, size))
+    blocks = _in_windows(weighted, frame)
+    slow = _slow(rounding.factor, weighted, _matrix(blocks, size))
+    for width in _WIDTHS:
+        if slow and width * size / (frame.stages[-1] + 1) <= _LARGEST_WINDOW:
+            blocks += _in_wider_windows(weighted, frame, _matrix(blocks, size), width)
+            slow = _slow(rounding.factor, weighted, _matrix(blocks, size))
+    blocks += slow
     for _ in range(rounding.factor.tree.dimension + 1):
-        directions = _matrix([(run, block * (spread[run, None] > 0)) for run, block in blocks], size)
+        directions = _matrix(blocks, size)
         missed = _missed(rounding.factor, weighted, directions)
         if not missed.shape[1]:
             return directions
-        blocks.append((slice(0, size), missed))
+        # A small remainder was scaled up to unit length, and its rounding errors with it.
+        blocks.append((slice(0, size), missed - least_change(frame.E, frame.E @ missed)))
     raise NumericalError("No set of directions was found that spans the polytope.")
 
 
-def _in_windows(weighted: sparse.csr_array, equalities: sparse.csr_array, frame: Frame) -> list[_Block]:
+def _in_windows(weighted: sparse.csr_array, frame: Frame) -> list[_Block]:
     """Each stage's own moves; then, for each two adjacent stages, what those leave poorly covered."""
     edges = stage_edges(frame.stages)
-    by_column, balances = weighted.tocsc(), unit_rows(equalities).tocsc()
+    by_column, balances = weighted.tocsc(), unit_rows(frame.E).tocsc()
     blocks: list[_Block] = []
     singles: list[tuple[np.ndarray, np.ndarray]] = []
     for stop in range(1, len(edges)):
@@ -68,22 +71,47 @@ def _in_windows(weighted: sparse.csr_array, equalities: sparse.csr_array, frame:
     return blocks
 
 
+def _in_wider_windows(
+    weighted: sparse.csr_array, frame: Frame, directions: sparse.csc_array, width: int
+) -> list[_Block]:
+    """What the directions leave poorly covered in overlapping windows of so many stages."""
+    edges, pulls = stage_edges(frame.stages), _pulls(weighted, directions)
+    by_column, balances = weighted.tocsc(), unit_rows(frame.E).tocsc()
+    blocks = []
+    for first in range(0, max(1, len(edges) - 1 - width + width // 2), width // 2):
+        variables = slice(edges[first], edges[min(first + width, len(edges) - 1)])
+        window = open_window(by_column, balances, variables)
+        overlaps = _product(pulls, variables, window.elementary @ window.whitening).T
+        blocks.append(
+            (
+                variables,
+                window.elementary @ window.sparse_combinations(_poorly_covered(overlaps, _WIDER_COVERAGE)),
+            )
+        )
+    return blocks
+
+
+def _pulls(weighted: sparse.csr_array, directions: sparse.csc_array) -> sparse.csc_array:
+    """The directions times the precision, as rows: times a vector, they give its overlaps."""
+    return ((weighted @ directions).T @ weighted).tocsc()
+
+
 def _poorly_covered(overlaps: np.ndarray, least: float) -> np.ndarray:
     """Given the overlaps (basis, directions) of an orthonormal basis, its combinations with low coverage."""
     coverage, vectors = np.linalg.eigh(overlaps @ overlaps.T)
     return vectors[:, coverage < least]
 
 
-def _slow(factor: Factor, weighted: sparse.csr_array, directions: sparse.csc_array) -> Iterator[_Block]:
+def _slow(factor: Factor, weighted: sparse.csr_array, directions: sparse.csc_array) -> list[_Block]:
     """Drifts over many stages, such as a long-lived group's, from the nodes of the dissection."""
-    pulls = ((weighted @ directions).T @ weighted).tocsc()
-    by_column = weighted.tocsc()
+    pulls, by_column, blocks = _pulls(weighted, directions), weighted.tocsc(), []
     for index, node in enumerate(factor.tree.nodes):
         if node.local and (node.children or len(factor.tree.nodes) == 1):
             basis = factor.directions(index)
             slow = basis @ _poorly_covered(_product(pulls, node.variables, basis).T, _WIDE_COVERAGE)
             if slow.shape[1]:
-                yield node.variables, slow @ quartimax(_product(by_column, node.variables, slow))
+                blocks.append((node.variables, slow @ quartimax(_product(by_column, node.variables, slow))))
+    return blocks
 
 
 def _product(matrix: sparse.csc_array, columns: slice, block: np.ndarray) -> np.ndarray:

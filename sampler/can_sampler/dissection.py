@@ -132,7 +132,8 @@ class Dissection:
         """Factorise the Gaussian ``exp(sum(pulls * G u - weights * (G u)^2 / 2))`` on ``E u = 0``."""
         roots = np.sqrt(weights)
         targets = pulls / roots
-        remainders, steps = [], []
+        remainders: list[np.ndarray] = []
+        steps = []
         for node in self.nodes:
             blocks = [np.column_stack([roots[node.rows, None] * node.values, targets[node.rows]])]
             for child, basis in self.child_bases(node):

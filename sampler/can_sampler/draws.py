@@ -56,7 +56,8 @@ class Draws:
             )
             warnings.append(
                 f"{verdict}: they disagree about {name(int(np.nanargmax(self.rhat)))}, whose R-hat is "
-                f"{np.nanmax(self.rhat):.3f} and should be under {WORST_RHAT}. Do not rely on this result. {remedy}"
+                f"{np.nanmax(self.rhat):.3f} and should be under {WORST_RHAT}. "
+                f"Do not rely on this result. {remedy}"
             )
         if np.nanmin(self.ess) < max(FEWEST_EFFECTIVE, min(4 * FEWEST_EFFECTIVE, chains * draws / 4)):
             warnings.append(

@@ -36,7 +36,7 @@ def find_interior(polytope: Polytope) -> Interior | None:
     if _broken(polytope, origin, ~box.fixed, only_constant=True).any():
         return None
     rows, scales = binding_rows(polytope, box), variable_scales(polytope, box)
-    for _ in range(5):
+    for _ in range(6):
         frame = make_frame(polytope, rows, origin, scales)
         found = _widest_point(frame)
         if found is None:
@@ -46,6 +46,10 @@ def find_interior(polytope: Polytope) -> Interior | None:
         broken = _broken(polytope, interior.frame.origin, ~box.fixed)
         if not broken.any() and (interior.frame.h > 0).all():
             return interior
+        if np.delete(broken[: len(polytope.b)], rows).any():
+            # Dropping rows that never bind changes no polytope but an empty one.
+            rows = np.arange(len(polytope.b))
+            continue
         # The box was so loose that the whole polytope passed for a rounding error. Look closer.
         broken[interior.frame.rows[interior.frame.h <= 0]] = True
         scales[np.unique(sparse.vstack([polytope.A, polytope.C], format="csr")[broken].indices)] *= 1e-3
@@ -71,7 +75,7 @@ def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray] | None:
         np.concatenate([np.full(size, -np.inf), np.zeros(count)]),
         np.concatenate([np.full(size, np.inf), np.full(count, _ROOM)]),
     )
-    points = []
+    points: list[np.ndarray] = []
     while not points or flat.any():
         solution = programme.minimise(np.concatenate([np.zeros(size), -1.0 * flat]))
         if solution is None:
@@ -101,19 +105,24 @@ def _with_equalities(
 
 
 def settled(polytope: Polytope, rows: np.ndarray, point: np.ndarray, scales: np.ndarray) -> Frame:
-    """The frame around the nearest point that keeps the equalities to rounding error.
-
-    The step is ``E' (E E' + ridge)^-1 e``, refined a few times; the ridge copes with redundant rows.
-    """
+    """The frame around the nearest point that keeps the equalities to rounding error."""
     frame = make_frame(polytope, rows, point, scales)
-    if not frame.e.any():
-        return frame
-    gram = frame.E @ frame.E.T
-    solve = splu(sparse.csc_array(gram + sparse.diags_array(1e-13 * gram.diagonal()))).solve
-    step = np.zeros(len(frame.free))
-    for _ in range(4):
-        step += frame.E.T @ solve(frame.e - frame.E @ step)
+    step = least_change(frame.E, frame.e)
     return replace(frame, h=frame.h - frame.G @ step, e=frame.e - frame.E @ step, origin=frame.point(step))
+
+
+def least_change(E: sparse.csr_array, e: np.ndarray) -> np.ndarray:
+    """The shortest u with ``E u = e``, for one e or for several as columns.
+
+    That is ``E' (E E' + ridge)^-1 e``, refined a few times; the ridge copes with redundant rows.
+    """
+    step = np.zeros((E.shape[1], *e.shape[1:]))
+    if e.any():
+        gram = E @ E.T
+        solve = splu(sparse.csc_array(gram + sparse.diags_array(1e-13 * gram.diagonal()))).solve
+        for _ in range(4):
+            step += E.T @ solve(e - E @ step)
+    return step
 
 
 def _broken(

@@ -33,6 +33,7 @@ from can_sampler.lanes import (
 GIBBS, HIT_AND_RUN, SCATTER = range(3)
 _RANDOM, _MIRROR, _NEAR_AN_END = range(3)
 _CYCLES_BETWEEN_REFRESHES = 8
+_STRETCH = 128
 _FAR = np.float32(1e30)
 
 
@@ -48,14 +49,13 @@ class Course(NamedTuple):
     """All that is fixed while chains run on ``G u <= h`` along the columns of D.
 
     ``effects`` is ``-G D`` by column, in single precision. ``reaches`` holds the reciprocals of
-    ``G D``, rounded toward zero so that a step can never make a slack negative. ``order`` lists the
-    directions of one sweep. ``directions`` is D by row, and ``rows`` is ``-G`` by row. A draw is
+    ``G D``, rounded toward zero so that a step can never make a slack negative. ``directions`` is
+    D by row, and ``rows`` is ``-G`` by row. A draw is
     ``origin``, with ``scale * u`` added at the positions ``free``.
     """
 
     effects: Packed
     reaches: np.ndarray
-    order: np.ndarray
     directions: Packed
     rows: Packed
     h: np.ndarray
@@ -92,8 +92,7 @@ def run(
             if method == HIT_AND_RUN:
                 _hit_and_run(course, scratch, random)
             else:
-                _sweep(course, scratch, random, _MIRROR if method == GIBBS else _NEAR_AN_END)
-                _sweep(course, scratch, random, _RANDOM if method == GIBBS else _NEAR_AN_END)
+                _cycle(course, scratch, random, method)
             if cycle >= cycles or cycle % _CYCLES_BETWEEN_REFRESHES == 0:
                 inside = _catch_up(course, u, scratch)
                 if inside and cycle >= cycles:
@@ -105,15 +104,24 @@ def run(
 
 
 @njit(nogil=True)
-def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int) -> None:
+def _cycle(course: Course, scratch: Scratch, random: np.ndarray, method: int) -> None:
+    """Sweep the directions twice, a stretch at a time so that the second sweep finds it in the cache."""
+    count = len(course.effects.starts) - 1
+    for start in range(0, count, _STRETCH):
+        for kind in (_MIRROR, _RANDOM) if method == GIBBS else (_NEAR_AN_END, _NEAR_AN_END):
+            _sweep(course, scratch, random, kind, start, min(count, start + _STRETCH))
+
+
+@njit(nogil=True)
+def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int, start: int, end: int) -> None:
     """Along each direction in turn, find the chord through the current point and jump to a point of it.
 
     A uniform point is the Gibbs step. The mirror image of the current point also keeps the uniform
-    distribution, and carries a chain further (over-relaxation; Adler 1981).
+    distribution, and carries a chain further (over-relaxation).
     """
     starts, at, effects = course.effects
     reaches, slack, travel = course.reaches, scratch.slack, scratch.travel
-    for direction in course.order:
+    for direction in range(start, end):
         first, stop = starts[direction], starts[direction + 1]
         high, low = repeat(_FAR), repeat(-_FAR)
         for entry in range(first, stop):
@@ -186,9 +194,12 @@ def _catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
 @njit(nogil=True)
 def _record(course: Course, u: np.ndarray, out: np.ndarray, draw: int) -> None:
     origin, scale, free = course.origin, course.scale, course.free
-    for chain in range(out.shape[0]):
-        x = out[chain, draw]
+    for chain in range(out.shape[0] if len(free) < len(origin) else 0):
         for position in range(len(origin)):
-            x[position] = origin[position]
-        for variable in range(len(free)):
-            x[free[variable]] += scale[variable] * u[variable * LANES + chain]
+            out[chain, draw, position] = origin[position]
+    for start in range(0, len(free), _STRETCH):
+        own, factors, lanes = free[start : start + _STRETCH], scale[start:], u[start * LANES :]
+        for chain in range(out.shape[0]):
+            x = out[chain, draw]
+            for i in range(len(own)):
+                x[own[i]] = origin[own[i]] + factors[i] * lanes[i * LANES + chain]

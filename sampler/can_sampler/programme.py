@@ -7,6 +7,7 @@ from scipy import sparse
 _Status = highspy.HighsModelStatus
 _ANSWERS = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded)
 TOLERANCE = 1e-10
+_LOOSER = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8}
 
 
 class NumericalError(ArithmeticError):
@@ -54,7 +55,7 @@ class Programme:
         self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed])
         self._cost = cost.copy()
         self._highs.run()
-        for fallback in ({"presolve": "off", "simplex_strategy": 1}, {"solver": "ipm"}):
+        for fallback in ({"presolve": "off", "simplex_strategy": 1}, _LOOSER, {"solver": "ipm"}):
             if self._highs.getModelStatus() not in _ANSWERS:
                 self._highs.clearSolver()
                 self._set(**fallback)

@@ -41,7 +41,7 @@ def programme_over(interior: Interior) -> tuple[Programme, np.ndarray]:
     """The polytope in its frame, with rows on one variable given as the box; and that box (2, variables)."""
     frame = interior.frame
     box = (np.stack([interior.box.lower, interior.box.upper]) - frame.origin)[:, frame.free] / frame.scale
-    several = np.diff(frame.G.indptr) > 1
+    several = np.diff(interior.polytope.A.indptr)[frame.rows] > 1
     return Programme(frame.G[several], frame.h[several], frame.E, frame.e, box[0], box[1]), box
 
 

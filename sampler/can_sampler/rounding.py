@@ -7,38 +7,54 @@ from scipy.special import erfcx
 
 from can_sampler.dissection import RANK_TOLERANCE, Dissection, Factor
 from can_sampler.frame import Frame
+from can_sampler.interior import Interior, settled
+from can_sampler.programme import NumericalError
 
 _DAMPING = 0.6
 
 
 @dataclass(frozen=True)
 class Rounding:
-    """The Gaussian has precision ``G' diag(weights) G``. ``centre`` is strictly inside the polytope.
+    """A Gaussian with precision ``G' diag(weights) G``, in a frame made to its measure.
 
-    ``spread`` is each variable's standard deviation: 0 for one that the equalities fix.
+    The frame's origin is strictly inside the polytope and near its mean, each variable's unit is its
+    standard deviation, and a variable that the equalities fix is left out.
     """
 
-    centre: np.ndarray
+    frame: Frame
     weights: np.ndarray
-    spread: np.ndarray
     factor: Factor
 
 
-def round_polytope(frame: Frame, tree: Dissection) -> Rounding:
+def round_polytope(interior: Interior, tree: Dissection) -> Rounding:
+    """The box may be far wider than the polytope, so the equalities are solved again on the true scale."""
+    rough = interior.frame
+    centre, spread, weights = _propagate(rough, tree)
+    scales, relative = np.zeros(len(rough.origin)), np.zeros(len(interior.polytope.b))
+    scales[rough.free] = rough.scale * spread
+    relative[rough.rows] = weights * (rough.h - rough.G @ centre) ** 2
+    frame = settled(interior.polytope, rough.rows, rough.point(centre), scales)
+    if not (frame.h > 0).all():
+        raise NumericalError("The polytope is so thin that rounding errors hide its inside.")
+    weights = relative[frame.rows] / frame.h**2
+    return Rounding(frame, weights, Dissection(frame.G, frame.E, frame.stages).factor(weights, 0 * weights))
+
+
+def _propagate(frame: Frame, tree: Dissection) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Expectation propagation with one site for each inequality (Cunningham, Hennig and Lacoste-Julien 2011).
 
     Site i is ``exp(pull * z - weight * z^2 / 2)`` in ``z = G[i] u``. Without it, z has a normal
     *cavity* distribution; cutting that off at ``h[i]`` gives new moments, and the site is set to
     reproduce them. All sites move at once, part of the way, from the barrier's Hessian at the
     analytic centre. The Gaussian only chooses directions, so a poor fit costs time, never accuracy.
+    Returns an inner point near its mean, its standard deviations, and the weights.
     """
     centre = analytic_centre(frame, tree)
     room = frame.h - frame.G @ centre
     weights, pulls = room**-2.0, -1 / room
     floor, previous = 1e-12 * weights, np.zeros(len(centre))
     for remaining in reversed(range(40)):
-        factor = tree.factor(weights, pulls)
-        gaussian = factor.moments()
+        gaussian = tree.factor(weights, pulls).moments()
         spread = np.sqrt(gaussian.variance)
         spread[spread < RANK_TOLERANCE * spread.max()] = 0.0
         mean, variance = frame.G @ gaussian.mean, np.maximum(gaussian.row_variance, 1e-24 * room**2)
@@ -51,7 +67,7 @@ def round_polytope(frame: Frame, tree: Dissection) -> Rounding:
         weights = np.maximum(weights + _DAMPING * (new_weights - weights), floor)
         pulls = pulls + _DAMPING * (new_pulls - pulls)
     inward = centre + min(1.0, 0.9 * _reach(room, -mean)) * gaussian.mean
-    return Rounding(np.where(spread > 0, inward, 0.0), weights, spread, factor)
+    return np.where(spread > 0, inward, 0.0), spread, weights
 
 
 def _truncation_sites(
@@ -79,10 +95,10 @@ def analytic_centre(frame: Frame, tree: Dissection) -> np.ndarray:
         change = -(frame.G @ step)
         dual_change = (1 - dual * (slack + change)) / slack
         length = min(1.0, 0.9 * _reach(slack, change))
-        settled = np.abs(change / slack).max() < 0.3 and np.abs(dual * slack - 1).max() < 0.5
+        close = np.abs(change / slack).max() < 0.3 and np.abs(dual * slack - 1).max() < 0.5
         u, slack = u + length * step, slack + length * change
         dual = dual + min(1.0, 0.9 * _reach(dual, dual_change)) * dual_change
-        if settled:
+        if close:
             break
     return u
 

@@ -63,26 +63,22 @@ def sample(
         verdict, interior, tree = examine(polytope)
         if interior is None or verdict.status != "feasible":
             raise NoAnswer(verdict)
-        frame = interior.frame
         values = np.empty((chains, ceil(draws / chains), polytope.size))
         if tree is None or tree.dimension == 0:
-            values[:], fixed = frame.origin, np.full(polytope.size, np.nan)
+            values[:], fixed = interior.frame.origin, np.full(polytope.size, np.nan)
             return Draws(values, 0, fixed, fixed, largest_error(polytope, values[0, :1]), seed, 0, 0, 0.0)
 
         report("Finding directions", 0.0)
-        rounding = round_polytope(frame, tree)
-        course = make_course(frame, choose_directions(frame, rounding), rounding.centre)
-        moving = np.sort(frame.free[rounding.spread > 0])
+        rounding = round_polytope(interior, tree)
+        course, moving = make_course(rounding.frame, choose_directions(rounding)), rounding.frame.free
         pilot_seed, *seeds = np.random.SeedSequence(seed).spawn(1 + ceil(chains / LANES))
-        pilot = new_block(rounding.centre, pilot_seed, LANES)
-        blocks = [
-            new_block(rounding.centre, own, min(LANES, chains - LANES * i)) for i, own in enumerate(seeds)
-        ]
+        pilot = new_block(len(moving), pilot_seed, LANES)
+        blocks = [new_block(len(moving), own, min(LANES, chains - LANES * i)) for i, own in enumerate(seeds)]
         report("Loading the sampler (compiled once, on first use)", 0.0)
         advance(course, METHODS[method], 1, 0, pilot)
 
         runner = Runner(course, METHODS[method], executor or threads, report)
-        cycles = thin or choose_thinning(runner, pilot, moving)
+        cycles = thin or choose_thinning(runner, pilot)
         warmup = _WARMUP_DRAWS * max(cycles, 2)
         runner.scatter(blocks)
         runner.discard(blocks, warmup, "Warming up")

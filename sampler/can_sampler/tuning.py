@@ -20,7 +20,7 @@ def most_cycles(runner: Runner) -> int:
     return max(10, min(_MOST_CYCLES, _MOST_WORK_PER_DRAW // cycle_work(runner.course, runner.method)))
 
 
-def choose_thinning(runner: Runner, pilot: Block, moving: np.ndarray) -> int:
+def choose_thinning(runner: Runner, pilot: Block) -> int:
     """Cycles between draws, such that the slowest variable's successive draws correlate by about 0.1.
 
     The correlation r at k cycles is extrapolated as ``r ** (cycles / k)``. That is trusted only for
@@ -33,7 +33,9 @@ def choose_thinning(runner: Runner, pilot: Block, moving: np.ndarray) -> int:
         runner.discard(blocks, 8 * cycles, "Choosing the thinning")
         runner.fill(blocks, cycles, values, "Choosing the thinning")
         start = time.thread_time()
-        correlation = min(0.99, max(_WANTED_CORRELATION, _successive_correlation(values)[moving].max()))
+        correlation = min(
+            0.99, max(_WANTED_CORRELATION, _successive_correlation(values)[runner.course.free].max())
+        )
         runner.cpu_seconds += time.thread_time() - start
         needed = min(most, ceil(cycles * log(_WANTED_CORRELATION) / log(correlation)))
         if correlation < 0.65 or 2 * cycles > most:

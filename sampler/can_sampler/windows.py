@@ -35,14 +35,12 @@ class Window:
 
 
 def open_window(weighted: sparse.csc_array, equalities: sparse.csc_array, variables: slice) -> Window:
-    """``weighted`` is ``sqrt(weights) G``. A variable with no entry in it or in the equalities is fixed."""
+    """``weighted`` is ``sqrt(weights) G``."""
     rows, values = dense_columns(weighted, variables)
-    _, balances = dense_columns(equalities, variables)
-    elementary = _null_space_by_elimination(balances)
+    elementary = _null_space_by_elimination(dense_columns(equalities, variables)[1])
     effects = values @ elementary
-    moves = effects.any(axis=0)
-    metric = triangle(effects[:, moves])
-    return Window(elementary[:, moves], rows, effects[:, moves], metric, inverse_triangle(metric))
+    metric = triangle(effects)
+    return Window(elementary, rows, effects, metric, inverse_triangle(metric))
 
 
 def _null_space_by_elimination(matrix: np.ndarray) -> np.ndarray:

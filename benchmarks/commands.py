@@ -1,0 +1,41 @@
+"""Time a whole command, as a user would run it. Needs Linux or macOS."""
+
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+# Runs the command as its own child, whose peak memory then owes nothing to the benchmark's.
+_MEASURED = """
+import resource, subprocess, sys
+status = subprocess.run([sys.executable, "-m", "can_ecostate", *sys.argv[1:]]).returncode
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss, file=sys.stderr)
+sys.exit(status)
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu_seconds: float
+    wall_seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.cpu_seconds:.2f} CPU s, {self.wall_seconds:.2f} s elapsed, {self.megabytes:.0f} MB"
+
+
+def cost_of(*arguments: object, status: int = 0) -> Cost:
+    """The median of three runs by CPU time, after one that fills the caches."""
+    costs = []
+    for _ in range(4):
+        start = time.perf_counter()
+        command = [sys.executable, "-c", _MEASURED, *map(str, arguments)]
+        process = subprocess.run(command, capture_output=True, text=True)
+        if process.returncode != status:
+            raise RuntimeError(process.stderr)
+        cpu, peak = map(float, process.stderr.split()[-2:])
+        costs.append(
+            Cost(cpu, time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10))
+        )
+    return sorted(costs[1:], key=lambda cost: cost.cpu_seconds)[1]
