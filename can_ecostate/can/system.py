@@ -1,5 +1,6 @@
 """From a model's tables to its polytope, with every row labelled by constraint and year."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -76,7 +77,12 @@ def scope_of(web: Web, dynamics: Dynamics) -> Scope:
     """The names of the constraint language, for this model."""
     at_the_end = web.classes.get("End")
     ends = {f"{name}End": partial(dynamics.next_biomass, name, at_the_end) for name in web.model.inside}
-    return Scope(web.model.years, web.size, ends | web.definitions())
+    names = ends | web.definitions()
+    # A series is named by a heading, and headings may be in any case, unless that makes two names alike.
+    spellings = Counter(name.casefold() for name in names)
+    return Scope(
+        web.model.years, web.size, names, any_case=[n for n in web.series if spellings[n.casefold()] == 1]
+    )
 
 
 def _rows(vector: Linear, years: tuple[int, ...], equal: bool) -> Rows:

@@ -64,16 +64,26 @@ class Web:
 
     def parameter(self, component: str, name: str) -> np.ndarray:
         """A parameter in each year, NaN where blank. A series named component + parameter overrides it."""
-        if component + name in self.series:
-            return self.series[component + name]
+        if series := self.overriding_series(component, name):
+            return self.series[series]
         cell = table_of(self.model, "components").column(name)[self.model.components.index(component)]
         return np.full(len(self.model.years), cell if isinstance(cell, float | bool) else np.nan, float)
 
+    def overriding_series(self, component: str, name: str) -> str | None:
+        """The series that gives a parameter by year. Only RCaN's own parameters match in any letter case."""
+        if component + name in self.series:
+            return component + name
+        return self._series_in_any_case.get((component + name).casefold()) if name in CAN_PARAMETERS else None
+
+    @cached_property
+    def _series_in_any_case(self) -> dict[str, str]:
+        return {name.casefold(): name for name in self.series}
+
     def parameter_cell(self, component: str, name: str, year: int) -> str:
         """Where the parameter's value for the year at this position was typed."""
-        if component + name in self.series:
+        if series := self.overriding_series(component, name):
             table = table_of(self.model, "series")
-            return table.where(table.column("Year").index(self.model.years[year]), component + name)
+            return table.where(table.column("Year").index(self.model.years[year]), series)
         return table_of(self.model, "components").where(self.model.components.index(component), name)
 
     def definitions(self) -> dict[str, Definition]:

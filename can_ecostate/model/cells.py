@@ -78,7 +78,7 @@ def to_flag(cell: Cell) -> bool | None:
     if is_missing(cell):
         return None
     text = to_name(cell).casefold()
-    if re.fullmatch(r"[01]([.,]0*)?", text):
+    if re.fullmatch(r"[01]([.,]0*)?(e[-+]?0+)?", text):
         return text[0] == "1"
     if text in _FLAGS:
         return _FLAGS[text]

@@ -92,6 +92,10 @@ def read_table(key: str, sheet: Sheet) -> Table:
         for number, row in enumerate(sheet.cells, start=1)
         if any(map(to_name, row))
     }
+    if not filled and key == "constraints":
+        raise bad_input(
+            sheet.source, "this is quite empty. If there are no constraints, remove it or add a header."
+        )
     if not filled:
         filled = {1: layout.required}
     top = _header_row(filled, layout, sheet.source)

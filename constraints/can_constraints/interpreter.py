@@ -97,7 +97,9 @@ class Interpreter:
                 value = self.operate(sign, value, self._shifted(base, earlier, node.span), node.span)
         if value.is_data:
             self.data_used[node.name] = value
-        return value
+            return value
+        # Were SymPy to see that A - A is 0, a missing factor beside it would vanish too.
+        return replace(value, content=self.algebra.symbol(np.ones(1)) * value.content)
 
     def _lookup(self, name: str) -> Value:
         key = (id(self.scope), name)

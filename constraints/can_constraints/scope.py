@@ -1,6 +1,6 @@
 """The names that a formula may use."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,18 +37,24 @@ class Scope:
     of unknowns, a function that makes either when it is needed, or the formula of an alias.
 
     With ``members``, ``sum(x)`` adds x over those scopes, year by year, and not over the years.
+    The names listed in ``any_case`` may be written in other letter case.
     """
 
     years: tuple[int, ...]
     unknowns: int
     names: Mapping[str, Definition]
     members: Sequence["Scope"] | None = None
+    any_case: Collection[str] = ()
 
     def split(self, name: str) -> tuple[str, str] | None:
         """A name's time prefix (empty if it has none) and the rest; None if it is not known."""
         for prefix in ("", *TIME_PREFIXES):
             if name.startswith(prefix) and name[len(prefix) :] in self.names:
                 return prefix, name[len(prefix) :]
+        for prefix in ("", *TIME_PREFIXES):
+            for known in self.any_case:
+                if name.startswith(prefix) and name[len(prefix) :].casefold() == known.casefold():
+                    return prefix, known
         return None
 
     def objection(self, name: str) -> str | None:

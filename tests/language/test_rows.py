@@ -40,6 +40,7 @@ def excess(formula, years=None, **more):
         ("1 <= A <= obs", np.append(1 - A, A - obs)),
         ("A <= gappy", np.delete(A - gappy, 1)),
         ("A + 0 * gappy <= 1", np.delete(A - 1, 1)),
+        ("A + gappy * (B - B) <= 1", np.delete(A - 1, 1)),
         ("A <= mean(gappy) + sum(gappy) + geomean(gappy)", A - 3 - 9 - 15 ** (1 / 3)),
         ("sum(A * obs) <= 5", [A @ obs - 5]),
         ("mean(A[2001:2002]) <= B", A[1:3].mean() - B),

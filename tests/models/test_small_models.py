@@ -102,6 +102,12 @@ def test_parameters_vary_by_year():
     assert limits(make_model(**tables), "Fish", 2002)[0] == pytest.approx(14 / np.e + 1 - 1 / np.e)
 
 
+def test_the_heading_of_a_series_may_be_in_any_case():
+    tables = pond_tables(*CAPS, "Fish <= AfterSurvey")
+    tables["series"] = tables["series"].rename(columns=str.upper).assign(fishrefugebiomass=[9, 1, 1])
+    assert limits(make_model(**tables), "Fish", 2000) == pytest.approx((9, 11.5))
+
+
 def test_generic_dynamics_replace_the_standard_ones_and_their_limits():
     tables = pond_tables(START, *CAPS, Survival=0.5, Inertia=0.01)
     tables["components"]["Waste"] = [None, None, 2.0]
