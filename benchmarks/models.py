@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from can_constraints import parse_years
-from can_constraints.years import format_years
+from can_constraints.years import years_for_r
 from can_ecostate import Model
 
 
@@ -20,7 +20,7 @@ def repeated(model: Model, times: int) -> Model:
         return first + turn * count + (count - 1 - (year - first) if turn % 2 else year - first)
 
     def moved_range(text: str, turn: int) -> str:
-        return format_years((moved(year, turn) for year in parse_years(text)), ":")
+        return years_for_r(sorted(moved(year, turn) for year in parse_years(text)))
 
     series, constraints = model.table("series"), model.table("constraints")
     rounds = []

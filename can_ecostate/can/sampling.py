@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,32 +34,23 @@ def sample(
     """
     system = build_system(model)
     warn_all(system.warnings)
+    options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
     try:
-        drawn = can_sampler.sample(
-            system.polytope,
-            draws,
-            chains=chains,
-            seed=seed,
-            method=method,
-            thin=thin,
-            workers=workers,
-            executor=executor,
-            progress=progress,
-        )
+        result = sample_system(system, options, workers=workers, executor=executor, progress=progress)
     except can_sampler.NoAnswer as refusal:
         raise NoAnswer(explain(system, refusal.check)) from None
+    warn_all(warning for warning in result.warnings if warning not in system.warnings)
+    return result
+
+
+def sample_system(system: System, options: dict[str, Any], **running: Any) -> Result:
+    """``sample`` without its warnings and explanations. Only the ``options`` bear on the draws."""
+    drawn = can_sampler.sample(system.polytope, **options, **running)
     doubts = drawn.warnings(lambda unknown: "{} in {}".format(*system.web.label(unknown)))
-    warn_all(doubts)
-    options = {
-        "draws": int(draws),
-        "chains": len(drawn.values),
-        "seed": drawn.seed,
-        "method": method,
-        "thin": None if thin is None else int(thin),
-    }
-    return Result(
-        model, _posterior(system, drawn), _diagnostics(system, drawn), options, (*doubts, *system.warnings)
-    )
+    options = {name: np.asarray(value).item() for name, value in options.items()}
+    options |= {"chains": len(drawn.values), "seed": drawn.seed}
+    posterior, diagnostics = _posterior(system, drawn), _diagnostics(system, drawn)
+    return Result(system.web.model, posterior, diagnostics, options, (*doubts, *system.warnings))
 
 
 def _posterior(system: System, drawn: can_sampler.Draws) -> xr.Dataset:

@@ -6,18 +6,10 @@ from typing import Any, Literal
 
 import can_sampler
 from can_constraints.years import format_years
+from can_ecostate.can.conflicts import ConflictRow, Relaxation, conflict_rows, in_words, smallest_relaxation
 from can_ecostate.can.system import System, build_system
 from can_ecostate.model.model import Model
-
-
-@dataclass(frozen=True)
-class ConflictRow:
-    """One year of one constraint. ``year`` is None for a constraint on several years at once."""
-
-    id: str
-    year: int | None
-    formula: str
-    meaning: str
+from can_sampler.interior import Interior, find_interior
 
 
 @dataclass(frozen=True)
@@ -46,6 +38,7 @@ class Check:
     dimension: int | None
     unknowns: int
     conflict: tuple[ConflictRow, ...]
+    relaxation: tuple[Relaxation, ...]
     unbounded: tuple[Unbounded, ...]
     constraints: tuple[RowCount, ...]
     warnings: tuple[str, ...]
@@ -70,14 +63,7 @@ class Check:
         ]
 
     def _infeasible(self) -> list[str]:
-        lines = ["The model is infeasible: no trajectory satisfies all of these at once."]
-        groups = defaultdict(list)
-        for row in self.conflict:
-            groups[row.id].append(row)
-        for name, rows in groups.items():
-            years = format_years(row.year for row in rows if row.year is not None)
-            lines.append(f"  {name}{f' in {years}' if years else ''}: {rows[0].formula or rows[0].meaning}")
-        return [*lines, "Loosen one of them, or switch it off."]
+        return in_words(self.conflict, self.relaxation)
 
     def _unbounded(self) -> list[str]:
         years = defaultdict(list)
@@ -106,17 +92,21 @@ def check(model: Model) -> Check:
 
 def explain(system: System, verdict: can_sampler.Check) -> Check:
     """The sampler's verdict, in the model's own names."""
-    labels = [system.labels[row] for row in verdict.conflict]
-    labels.sort(key=lambda label: label[0].built_in)
     return Check(
         verdict.status,
         verdict.dimension,
         system.web.size,
-        tuple(
-            ConflictRow(constraint.id, year, constraint.formula, constraint.meaning)
-            for constraint, year in labels
-        ),
+        conflict_rows(system, verdict.conflict),
+        smallest_relaxation(system) if verdict.status == "infeasible" else (),
         tuple(Unbounded(*system.web.label(unknown)) for unknown in verdict.unbounded),
         tuple(RowCount(c.id, len(c.rows.years), c.rows.lost) for c in system.constraints if not c.built_in),
         system.warnings,
     )
+
+
+def feasible_interior(system: System) -> Interior:
+    """Raises ``NoAnswer`` for an infeasible model; an unbounded one passes."""
+    interior = find_interior(system.polytope)
+    if interior is None:
+        raise NoAnswer(explain(system, can_sampler.check(system.polytope)))
+    return interior

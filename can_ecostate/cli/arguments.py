@@ -10,12 +10,15 @@ from can_ecostate.atomic import require_writable
 from can_ecostate.errors import bad_input
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from can_ecostate.model.model import Model
 
 ModelPath = Annotated[
     Path,
     Argument(metavar="MODEL", help="A workbook, a folder of CSV files, or a result that holds the model."),
 ]
+OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to fill.")]
 Draws = Annotated[int, Option(min=1, max=10**9, help="At least this many trajectories, over all chains.")]
 Seed = Annotated[
     int | None, Option(min=0, max=2**63 - 1, help="One seed gives one answer. Random if not given.")
@@ -43,3 +46,41 @@ def require_output(output: Path, source: Path) -> None:
     if output.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
         raise bad_input(output, "this command does not write workbooks. See --help for the kind of file.")
     require_writable(output)
+
+
+def require_table_folder(folder: Path) -> None:
+    if (folder / "components.csv").exists():
+        raise bad_input(
+            folder, "this folder holds a model, whose tables would be overwritten. Choose another."
+        )
+    require_writable(folder / "table.csv")
+
+
+def write_tables(tables: "dict[str, pd.DataFrame]", folder: Path) -> None:
+    from can_ecostate.model.csv_files import write_csv
+
+    require_table_folder(folder)
+    for name, table in tables.items():
+        write_csv(folder / f"{name}.csv", table)
+    print(f"Wrote to {folder}: {', '.join(f'{name}.csv' for name in tables)}.")
+
+
+def named_values(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
+    """The uses of an option that takes NAME=VALUE."""
+    values = {}
+    for text in texts or ():
+        name, _, value = map(str.strip, text.rpartition("="))
+        if not name or not value or name in values:
+            raise bad_input(
+                f"{option} {text}", f"give each name once, with its value, as in {option} {example}."
+            )
+        values[name] = value
+    return values
+
+
+def numbers(text: str, separator: str | None, option: str) -> list[float]:
+    try:
+        return [float(part) for part in (text.split(separator) if separator else [text])]
+    except ValueError:
+        between = f", and '{separator}' between them" if separator else ""
+        raise bad_input(f"{option} {text}", f"expected numbers with decimal points{between}.") from None

@@ -16,17 +16,14 @@ def demo(
         "can-ecostate-demo"
     ),
 ) -> None:
-    """Sample an illustrative Norwegian Sea food web, and write a page that shows the result."""
-    from can_ecostate.plots.report import write_report
-
+    """Sample an illustrative food web, and write its report."""
     page, run, workbook = output / "report.html", output / "run.nc", output / "model.xlsx"
     require_writable(page)
     model = can_ecostate.read_model(shipped_case("norwegian_sea"))
     with progress_display() as progress:
         result = can_ecostate.sample(model, seed=1, progress=progress)
         result.save(run)
-        progress("Drawing the report", 0.0)
-        write_report(result, page)
+        can_ecostate.write_report(result, page, progress=progress)
     if not workbook.exists():  # The user may have edited it since an earlier run.
         can_ecostate.write_model(model, workbook)
     print(f"{result}\nThe model, to edit: {workbook}\nThe draws: {run}\nOpen in a browser: {page}")

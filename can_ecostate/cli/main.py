@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from can_ecostate.cli import demo, models
+from can_ecostate.cli import demo, editing, models, results, studies
 from can_ecostate.cli.console import plain_failures
 from can_ecostate.version import __version__
 
@@ -18,7 +18,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for command in (demo.demo, models.check, models.bounds, models.sample, models.convert):
+for command in (
+    demo.demo,
+    models.check,
+    models.sample,
+    results.analyse,
+    results.report,
+    models.bounds,
+    models.binding,
+    models.project,
+    studies.sensitivity,
+    studies.uncertainty,
+    editing.convert,
+    editing.switch,
+    editing.cut,
+    editing.estimate,
+):
     app.command()(command)
 
 

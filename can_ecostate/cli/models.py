@@ -10,6 +10,9 @@ from typer import Argument, Exit, Option
 import can_ecostate
 from can_ecostate.cli.arguments import Draws, ModelPath, Seed, Workers, open_model, require_output
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell, warn
+from can_ecostate.errors import bad_input
+
+TableFile = Annotated[Path, Option("--output", "-o", metavar="FILE.csv", help="The table to write.")]
 
 
 class Method(StrEnum):
@@ -21,7 +24,7 @@ def check(
     model: ModelPath,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Say whether a model is feasible, infeasible or unbounded, and give its dimension."""
+    """Say whether a model can be sampled, and if not, why."""
     opened = open_model(model)
     verdict = can_ecostate.check(opened)
     for warning in verdict.warnings:
@@ -33,10 +36,10 @@ def check(
 
 def bounds(
     model: ModelPath,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE.csv", help="The table to write.")],
+    output: TableFile,
     workers: Workers = None,
 ) -> None:
-    """Find the least and greatest possible value of every biomass and flux in every year."""
+    """Find the range of every biomass and flux in every year."""
     from can_ecostate.model.csv_files import write_csv
 
     opened = open_model(model)
@@ -84,11 +87,40 @@ def sample(
     print(f"{result}\nWrote {output}.")
 
 
-def convert(
+def binding(model: ModelPath, output: TableFile) -> None:
+    """Find the constraints that can never bind, year by year."""
+    from can_ecostate.model.csv_files import write_csv
+
+    opened = open_model(model)
+    require_output(output, model)
+    table = can_ecostate.binding(opened)
+    write_csv(output, table)
+    binds = table.groupby(["id", "comparison"], sort=False)["can_bind"].any()
+    print(f"{(~binds).sum()} of {len(binds)} limits can bind in no year.")
+    for name, comparison in binds.index[~binds]:
+        print(f"  {name}: {comparison}")
+    print(f"Wrote {output}.")
+
+
+def project(
     model: ModelPath,
-    out: Annotated[Path, Argument(metavar="OUT", help="A name ending in .xlsx, or else a folder.")],
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace a model that is already there.")] = False,
+    x: Annotated[str, Argument(help="A single number, such as 'Cod[1990]' or 'mean(Cod)'.")],
+    y: Annotated[str, Argument(help="Another.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .csv, .png, .svg or .pdf.")],
 ) -> None:
-    """Save a model as a workbook or as a folder of CSV files."""
-    can_ecostate.write_model(open_model(model), out, overwrite=overwrite)
-    print(f"Wrote {out}.")
+    """Find all the pairs of values that two quantities can take."""
+    from can_ecostate.model.csv_files import write_csv
+
+    if output.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
+        raise bad_input(output, "give a name that ends in .csv, .png, .svg or .pdf.")
+    opened = open_model(model)
+    require_output(output, model)
+    corners = can_ecostate.project(opened, x, y)
+    if output.suffix.lower() == ".csv":
+        write_csv(output, corners)
+    else:
+        from can_ecostate.plots import projection
+        from can_ecostate.plots.report import save_figure
+
+        save_figure(projection(corners, opened.unit), output)
+    print(f"Wrote a polygon of {len(corners)} corners to {output}.")

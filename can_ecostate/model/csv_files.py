@@ -52,20 +52,33 @@ def read_csv(path: Path, name: str, headings: Sequence[str] = ()) -> Sheet:
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
-    """Write a table of results, without its index. A missing value is a blank."""
-    cells = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+    """Write a table of results, to 12 digits and without its index. A missing value is a blank."""
+    columns = []
+    for _, column in table.items():
+        if column.dtype.kind == "f":
+            columns.append([f"{value:.12g}" if value == value else "" for value in column.tolist()])
+        else:
+            codes, distinct = column.factorize()
+            texts = [*(_guarded(as_cell(value)) for value in distinct.tolist()), ""]
+            columns.append([texts[code] for code in codes.tolist()])
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([map(_guarded, table.columns), *zip(*columns, strict=True)])
     with replacing(path) as temporary:
-        temporary.write_bytes(csv_bytes([table.columns, *cells]))
+        temporary.write_bytes(_encoded(buffer.getvalue()))
 
 
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
-    """UTF-8, with the byte-order mark that Excel needs only if there are letters beyond ASCII."""
+    """A model's cells, which read back unchanged."""
     buffer = io.StringIO()
     plain, quoting = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_ALL)
     for row in rows:
         texts = [_guarded(as_cell(value)) for value in row]
         (quoting if any(text.startswith(" ") for text in texts) else plain).writerow(texts)
-    text = buffer.getvalue()
+    return _encoded(buffer.getvalue())
+
+
+def _encoded(text: str) -> bytes:
+    """UTF-8, with the byte-order mark that Excel needs only if there are letters beyond ASCII."""
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 

@@ -43,6 +43,7 @@ LAYOUTS = {
         by_position=True,
     ),
     "dynamics": Layout("Dynamics", ("Contributor", "Equation"), {"Contributor": "name", "Equation": "text"}),
+    "switched_off": Layout("Switched off", ("Id", "Time-range"), {"Id": "name", "Time-range": "text"}),
     "settings": Layout("Settings", ("Setting", "Value"), {"Setting": "name", "Value": "text"}),
     # The likelihood engine's tables. With no required column, a table is carried along unread.
     "observations": Layout("Observations"),

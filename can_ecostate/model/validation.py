@@ -19,6 +19,7 @@ _FILLED = {
     "fluxes": ("Flux", "From", "To", "Trophic"),
     "series": ("Year",),
     "constraints": ("Id",),
+    "switched_off": ("Id",),
     "aliases": ("Alias", "Formula"),
     "dynamics": ("Equation",),
 }

@@ -1,4 +1,4 @@
-"""What all figures share: colours, type and the grid of panels."""
+"""What all figures share: colours, type, labels and the grid of panels."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -7,20 +7,17 @@ from textwrap import fill
 from typing import Any
 
 import matplotlib
+import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 # Okabe and Ito's palette, which readers with the common colour-vision deficiencies can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-    "#F0E442",
-)
-INK, GREY = "#222222", "#8a8a8a"
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#999999")
+BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW, GREY = PALETTE
+BLUES = ("#dbe9f4", "#a3c8e3", "#559ccb")
+INK = "#222222"
 
 _SETTINGS: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 7),
@@ -28,11 +25,26 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,
     "figure.labelsize": 10,
     "font.size": 9,
+    "hatch.linewidth": 0.6,
     "legend.frameon": False,
-    "savefig.dpi": 200,
-    "text.parse_math": False,  # A name with dollar signs is text too.
+}
+_WORDS = {
+    "consumption_per_biomass": "Consumption / biomass (per year)",
+    "production_per_biomass": "Outflows / biomass (per year)",
+    "production": "Production, as outflows",
+    "growth": "Growth, B[t+1] / B[t]",
+    "inertia": "Change in biomass, as a share of its limit",
+    "satiation": "Intake, as a share of satiation",
+    "predator_satiation": "Predators' intake, as a share of satiation",
+    "growth_rate": "Growth rate (per year)",
+    **{
+        f"{kind}_mortality": f"{kind.title()} mortality (per year)"
+        for kind in ("total", "fishing", "natural")
+    },
+    **{name: name.title() for name in ("biomass", "flux", "consumption", "predation", "catch")},
 }
 
 
@@ -43,20 +55,53 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def text(name: object, width: int = 200) -> str:
+    """A user's name, wrapped, and safe from being read as Matplotlib's mathematics."""
+    return fill(str(name), width).replace("$", r"\$")
+
+
+def label_of(values: xr.DataArray) -> str:
+    """What an analysis's array holds, in words and with its unit."""
+    words, unit = _WORDS.get(str(values.name), str(values.name or "")), values.attrs.get("units")
+    if unit and values.name != "biomass":
+        unit = f"{unit} a year"
+    return text(f"{words} ({unit})" if unit else words)
+
+
+def entry_names(values: xr.DataArray, axis: object) -> list[str]:
+    """The names along an axis: its own, or those of its labels joined."""
+    if axis in values.coords:
+        return list(map(str, values[axis].values))
+    labels = [values[name].values for name in values.coords if values[name].dims == (axis,)]
+    return [": ".join(map(str, parts)) for parts in zip(*labels, strict=True)]
+
+
 def panels(
-    titles: Sequence[str], x_label: str, y_label: str, height: float = 2.2
+    titles: Sequence[object], x_label: str, y_label: str, height: float = 2.1
 ) -> tuple[Figure, list[Axes]]:
     """A grid that grows downward with the number of panels, so that each stays legible."""
-    columns = len(titles) if len(titles) < 3 else 3 if len(titles) <= 12 else 4
-    rows = ceil(len(titles) / columns)
-    figure = Figure(figsize=(max(6.0, min(11.0, 3.2 * columns)), rows * height + 0.8), layout="constrained")
+    columns = max(1, len(titles)) if len(titles) < 3 else 3 if len(titles) <= 9 else 4
+    rows = max(1, ceil(len(titles) / columns))
+    size = (max(6.5, min(11.0, 3.3 * columns)), max(3.6, rows * height + 0.8))
+    figure = Figure(figsize=size, dpi=150, layout="constrained")
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
-        panel.set_title(fill(title, 30), loc="left")
+        panel.set_title(text(title, 30), loc="left")
     figure.supxlabel(x_label)
     figure.supylabel(y_label)
     return figure, axes
 
 
-def with_unit(quantity: str, unit: str) -> str:
-    return f"{quantity} ({unit})" if unit else quantity
+def whole_ticks(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def log_ticks(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis whose limits are set, however narrow or wide it is."""
+    low, high = axis.get_view_interval()
+    if high / low < 6:
+        axis.set_major_locator(MaxNLocator(3))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high / low < 200 else (1,), numticks=6))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -24,6 +24,9 @@ class Result:
 
     ``diagnostics`` holds ``rhat(name, year)`` and ``ess(name, year)``, NaN for what is fixed.
     ``sample(result.model, **result.options)`` runs it again. ``warnings`` are reasons for doubt.
+
+    A result of ``sample_uncertain`` also has ``parameter_sets``, with ``value(set, parameter)`` and
+    ``status(set)``. Each of its chains is then the set of the same number.
     """
 
     model: Model
@@ -31,6 +34,7 @@ class Result:
     diagnostics: xr.Dataset
     options: dict[str, Any]
     warnings: tuple[str, ...]
+    parameter_sets: xr.Dataset | None = None
     engine: str = "can"
     program_version: str = __version__
 
@@ -52,6 +56,8 @@ class Result:
             "warnings": json.dumps(self.warnings),
         }
         groups = {"/": xr.Dataset(attrs=about), "posterior": self.posterior, "diagnostics": self.diagnostics}
+        if self.parameter_sets is not None:
+            groups["parameter_sets"] = self.parameter_sets
         with replacing(Path(path)) as temporary:
             xr.DataTree.from_dict(groups | {"model": tables}).to_netcdf(temporary, engine="h5netcdf")
 
@@ -62,6 +68,13 @@ class Result:
             f"Chains: {sizes['chain']}. Dimension: {self.diagnostics.attrs['dimension']}. "
             f"Seed: {self.options['seed']}.",
         ]
+        if self.parameter_sets is not None:
+            status = self.parameter_sets["status"].values.tolist()
+            lines.append(
+                f"Parameter sets: {len(status)} drawn, {status.count('infeasible')} infeasible "
+                f"({status.count('infeasible') / len(status):.0%}). The {sizes['chain']} that could be "
+                "sampled have equal weight, whatever their volumes. Diagnostics are the worst within any set."
+            )
         for label, array, sign, digits in (
             ("Worst R-hat", self.diagnostics["rhat"], 1, 3),
             ("Smallest effective sample size", self.diagnostics["ess"], -1, 0),
@@ -115,6 +128,7 @@ def _result(tree: xr.DataTree, path: Path) -> Result:
         diagnostics,
         json.loads(about["options"]),
         tuple(json.loads(about["warnings"])),
+        tree.children["parameter_sets"].to_dataset().load() if "parameter_sets" in tree.children else None,
         about["engine"],
         about["program_version"],
     )

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 import sympy
@@ -52,7 +53,6 @@ class Interpreter:
         self.undefined: dict[Span, set[int]] = {}  # terms with no finite value, and in which years
         self.data_skipped: dict[Span, set[int]] = {}  # missing years that a sum or mean of data left out
         self.unknowns_covered: dict[Span, set[int]] = {}  # years that a sum or mean of unknowns took in
-        self.data_used: dict[str, Value] = {}
         self._points = points
         self._named: dict[tuple[int, str], Value] = {}
 
@@ -61,7 +61,7 @@ class Interpreter:
             return getattr(self, f"_{node.kind}")(node)
 
     def operate(self, sign: str, left: Value, right: Value, span: Span) -> Value:
-        left, right = self._aligned(left, right, span)
+        left, right = self.aligned(left, right, span)
         years = left.years or right.years
         length = max(len(left), len(right))
         if left.is_data and right.is_data:
@@ -96,7 +96,6 @@ class Interpreter:
             if sign:
                 value = self.operate(sign, value, self._shifted(base, earlier, node.span), node.span)
         if value.is_data:
-            self.data_used[node.name] = value
             return value
         # Were SymPy to see that A - A is 0, a missing factor beside it would vanish too.
         return replace(value, content=self.algebra.symbol(np.ones(1)) * value.content)
@@ -135,7 +134,7 @@ class Interpreter:
             return Value(np.where(positions < 0, np.nan, value.content[..., positions]), years)
         return Value(self.algebra.take(value.content, positions, len(value)), years)
 
-    def _aligned(self, left: Value, right: Value, span: Span) -> tuple[Value, Value]:
+    def aligned(self, left: Value, right: Value, span: Span) -> tuple[Value, Value]:
         """Picks of equal length pair up in order, as in R. A whole series follows the years of a pick."""
         if left.years is None or right.years is None or len(left) == len(right):
             return left, right
@@ -158,7 +157,7 @@ class Interpreter:
                 f"Pick from the years {format_years(value.years)}.",
             )
         picked = self._in_years(value, node.years)
-        return replace(picked, years=None) if len(node.years) == 1 else picked
+        return replace(picked, years=None) if node.single else picked
 
     def _negative(self, node: Node) -> Value:
         value = self.value(node.parts[0])
@@ -255,13 +254,13 @@ class Interpreter:
 
     def _choice(self, node: Node) -> Value:
         """``ifelse``. What is not chosen may be missing."""
-        test = self._condition(node.parts[0])
+        test = self.condition(node.parts[0])
         if (test.content == 1).all() or (test.content == 0).all():
             return self.value(node.parts[1] if test.content.all() else node.parts[2])
         chosen, other = (self.value(part) for part in node.parts[1:])
-        test, chosen = self._aligned(test, chosen, node.span)
-        test, other = self._aligned(test, other, node.span)
-        test, chosen = self._aligned(test, chosen, node.span)
+        test, chosen = self.aligned(test, chosen, node.span)
+        test, other = self.aligned(test, other, node.span)
+        test, chosen = self.aligned(test, chosen, node.span)
         years = test.years or chosen.years or other.years
         if chosen.is_data and other.is_data:
             return Value(np.where(test.content == 1, chosen.content, other.content) + 0 * test.content, years)
@@ -273,19 +272,21 @@ class Interpreter:
             terms.append(self.algebra.symbol(wanted) * self.algebra.symbol(vector))
         return Value(sympy.Add(*terms), years)
 
-    def _condition(self, node: Node) -> Value:
+    def condition(self, node: Node) -> Value:
         """1 where a condition on data holds, 0 where not, NaN where it is missing."""
         if node.kind != "comparison":
             value = self._data(node, "a condition")
             return replace(value, content=np.abs(np.sign(value.content)))
-        if len(node.parts) > 2:
-            raise refusal(node.span, "a condition holds one comparison. Nest two ifelse calls instead.")
-        left, right = (self._data(part, "a condition") for part in node.parts)
-        left, right = self._aligned(left, right, node.span)
-        holds = _COMPARISONS[node.signs[0]](left.content, right.content)
-        if node.strict:
-            holds &= left.content != right.content
-        return Value(holds + 0 * (left.content + right.content), left.years or right.years)
+        sides = [self._data(part, "a condition") for part in node.parts]
+        result = _number(1.0)
+        for sign, strict, pair in zip(node.signs, node.strict, pairwise(sides), strict=True):
+            left, right = self.aligned(*pair, node.span)
+            holds = _COMPARISONS[sign](left.content, right.content) & ~(
+                strict & (left.content == right.content)
+            )
+            link = Value(holds + 0 * (left.content + right.content), left.years or right.years)
+            result = self.operate("*", result, link, node.span)
+        return result
 
     def _data(self, node: Node, use: str) -> Value:
         value = self.value(node)
@@ -315,4 +316,4 @@ class Interpreter:
 def _one_minus_exp(rate: Node) -> Node:
     here = rate.span
     decay = Node("call", here, (Node("negative", here, (rate,)),), name="exp")
-    return Node("sum", here, (Node("number", here, number=1.0), decay), signs=("-",))
+    return Node("sum", here, (Node("number", here, number=1.0), decay), signs=("-",), strict=(False,))

@@ -20,15 +20,30 @@ class Rows:
     """``matrix @ x <= bound``, or ``= bound`` in the rows where ``equal`` is true.
 
     ``years`` labels each row. A constraint on a single number has the year that it picks, or None
-    if it spans several. ``lost`` counts the rows that a missing value removed.
+    if it spans several. ``links`` says which comparison of a chain each row comes from.
+    ``lost`` counts the rows that a missing value removed.
     """
 
     matrix: sparse.csr_array
     bound: np.ndarray
     equal: np.ndarray
     years: tuple[int | None, ...]
+    links: np.ndarray
     lost: int
     warnings: tuple[str, ...]
+
+    def without(self, years: Collection[int | None]) -> "Rows":
+        kept = np.array([year not in years for year in self.years], bool)
+        labels = tuple(year for year in self.years if year not in years)
+        return Rows(
+            self.matrix[kept],
+            self.bound[kept],
+            self.equal[kept],
+            labels,
+            self.links[kept],
+            self.lost,
+            self.warnings,
+        )
 
 
 def constraint_rows(formula: str, scope: Scope, years: Collection[int] | None = None) -> Rows:
@@ -44,7 +59,7 @@ def constraint_rows(formula: str, scope: Scope, years: Collection[int] | None = 
     if all(side.is_data for side in sides):
         raise refusal(tree.span, "this compares data with data, so it constrains nothing. Name an unknown.")
     wanted = set(scope.years if years is None else years)
-    vectors, equal, lost = [], [], 0
+    vectors, links, lost = [], [], 0
     labels: list[int | None] = []
     for link, sign in enumerate(tree.signs):
         span = tree.parts[link].span.through(tree.parts[link + 1].span)
@@ -59,7 +74,7 @@ def constraint_rows(formula: str, scope: Scope, years: Collection[int] | None = 
         lost += int(asked.sum()) - len(kept)
         vectors.append(vector if len(kept) == len(vector) else vector.take(kept))
         labels += [own[position] for position in kept]
-        equal += [sign == "="] * len(kept)
+        links += [link] * len(kept)
     warnings = _warnings(interpreter, wanted)
     if not labels:
         cause = (
@@ -71,24 +86,27 @@ def constraint_rows(formula: str, scope: Scope, years: Collection[int] | None = 
     return Rows(
         vectors[0].matrix if len(vectors) == 1 else sparse.vstack([v.matrix for v in vectors], format="csr"),
         -np.concatenate([vector.constant for vector in vectors]) + 0.0,
-        np.array(equal, bool),
+        np.array([tree.signs[link] == "=" for link in links], bool),
         tuple(labels),
+        np.array(links, int),
         lost,
         tuple(warnings),
     )
 
 
-def linear_vector(formula: str, scope: Scope) -> Linear:
-    """A formula that is linear and has no comparison, as a vector over all years."""
+def linear_vector(formula: str, scope: Scope, single: bool = False) -> Linear:
+    """A formula that is linear and has no comparison, as a vector over all years or a ``single`` number."""
     tree = checked_tree(formula, scope)
     interpreter = Interpreter(scope)
     value = interpreter.value(tree)
     for span, years in interpreter.undefined.items():
         raise refusal(span, f"this has no finite value in {format_years(years)}. Does it divide by zero?")
+    if single and value.years is not None:
+        raise refusal(tree.span, f"this has a value in each year. Pick one, as in [{scope.years[0]}].")
     if value.years not in (None, scope.years):
         raise refusal(tree.span, "this formula must have a value in every year. Remove the square brackets.")
     with np.errstate(all="ignore"), interpreter.linearity(tree.span, "divides by an unknown."):
-        return interpreter.algebra.linear(interpreter.expression(value), len(scope.years))
+        return interpreter.algebra.linear(interpreter.expression(value), 1 if single else len(scope.years))
 
 
 def _only_year(tree: Node) -> int | None:

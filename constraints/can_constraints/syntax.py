@@ -17,6 +17,7 @@ from can_constraints.tokens import MAX_NESTING, Tokens
 from can_constraints.years import read_years
 
 FUNCTIONS = {"sum": 1, "mean": 1, "geomean": 1, "exp": 1, "log": 1, "sqrt": 1, "ifelse": 3}
+OVER_YEARS = ("sum", "mean", "geomean")
 _LEVELS = (("comparison", ("<=", ">=", "=")), ("sum", ("+", "-")), ("product", ("*", "/")))
 
 
@@ -26,7 +27,8 @@ class Node:
 
     ``kind`` is ``number``, ``name``, ``call`` (of the function ``name``), ``pick`` (of ``years``),
     ``negative``, ``power``, or one of ``product``, ``sum`` and ``comparison``, whose ``signs``
-    stand between their ``parts``. A comparison is ``strict`` if it was written with < or >.
+    stand between their ``parts``. A sign is ``strict`` if it was written with < or >.
+    A pick gives a ``single`` number if its ``brackets`` hold one year that is not written as a range.
     """
 
     kind: str
@@ -36,7 +38,9 @@ class Node:
     number: float = 0.0
     signs: tuple[str, ...] = ()
     years: tuple[int, ...] = ()
-    strict: bool = False
+    brackets: Span | None = field(default=None, compare=False)
+    single: bool = False
+    strict: tuple[bool, ...] = ()
 
     def walk(self) -> Iterator["Node"]:
         yield self
@@ -65,17 +69,19 @@ def _advice(tokens: Tokens) -> str:
 
 def _chain(tokens: Tokens, level: int = 0) -> Node:
     kind, allowed = _LEVELS[level]
-    parts, signs, strict = [], [], False
+    parts, signs, strict = [], [], []
     while True:
         parts.append(_chain(tokens, level + 1) if level + 1 < len(_LEVELS) else _power(tokens))
         sign = tokens.accept(*allowed)
         if sign is None:
             break
         signs.append(sign.kind)
-        strict |= str(sign.span) in ("<", ">")
+        strict.append(str(sign.span) in ("<", ">"))
     if not signs:
         return parts[0]
-    return Node(kind, parts[0].span.through(parts[-1].span), tuple(parts), signs=tuple(signs), strict=strict)
+    return Node(
+        kind, parts[0].span.through(parts[-1].span), tuple(parts), signs=tuple(signs), strict=tuple(strict)
+    )
 
 
 def _power(tokens: Tokens, depth: int = 0) -> Node:
@@ -94,9 +100,12 @@ def _power(tokens: Tokens, depth: int = 0) -> Node:
 def _picked(tokens: Tokens) -> Node:
     node = _operand(tokens)
     if tokens.accept("["):
-        years = read_years(tokens)
-        end = tokens.expect("]", "']' to close the years")
-        node = Node("pick", node.span.through(end.span), (node,), years=years)
+        opening, years = tokens.last.span, read_years(tokens)
+        brackets = opening.through(tokens.expect("]", "']' to close the years").span)
+        single = len(years) == 1 and ":" not in str(brackets)
+        node = Node(
+            "pick", node.span.through(brackets), (node,), years=years, brackets=brackets, single=single
+        )
     return node
 
 

@@ -86,12 +86,22 @@ def _difference(tokens: Tokens) -> tuple[int, ...]:
     return tuple(year for year in kept if year not in removed)
 
 
-def format_years(years: Iterable[int], dash: str = "-") -> str:
-    """Runs of years, such as ``1988-1991, 1995``."""
+def format_years(years: Iterable[int]) -> str:
+    """Runs of years for a reader, such as ``1988-1991, 1995``."""
+    return ", ".join(_runs(sorted(set(years)), "-"))
+
+
+def years_for_r(years: Iterable[int]) -> str:
+    """The years in their order, as R would take them too: ``c(1988:1991,1995)``."""
+    runs = _runs(years, ":")
+    return runs[0] if len(runs) == 1 else f"c({','.join(runs)})"
+
+
+def _runs(years: Iterable[int], dash: str) -> list[str]:
     runs: list[list[int]] = []
-    for year in sorted(set(years)):
+    for year in years:
         if runs and year == runs[-1][1] + 1:
             runs[-1][1] = year
         else:
             runs.append([year, year])
-    return ", ".join(str(first) if first == last else f"{first}{dash}{last}" for first, last in runs)
+    return [str(first) if first == last else f"{first}{dash}{last}" for first, last in runs]

@@ -20,11 +20,12 @@ _ROOM = 1e-4
 
 @dataclass(frozen=True)
 class Interior:
-    """The polytope with its hidden equalities moved into C, seen from a point strictly inside the rest."""
+    """The polytope with the ``hidden`` rows of A copied into C, seen from a point strictly inside the rest."""
 
     polytope: Polytope
     frame: Frame
     box: Box
+    hidden: np.ndarray
 
 
 def find_interior(polytope: Polytope) -> Interior | None:
@@ -101,7 +102,7 @@ def _with_equalities(
         if not narrower.empty:
             point = np.where(narrower.fixed, narrower.lower, point)
             scales[narrower.fixed] = 0.0
-    return Interior(polytope, settled(polytope, frame.rows[~flat], point, scales), box)
+    return Interior(polytope, settled(polytope, frame.rows[~flat], point, scales), box, hidden)
 
 
 def settled(polytope: Polytope, rows: np.ndarray, point: np.ndarray, scales: np.ndarray) -> Frame:

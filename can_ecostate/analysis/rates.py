@@ -1,0 +1,82 @@
+"""Each component's flows and rates over time, and how near they come to its limits."""
+
+import numpy as np
+import xarray as xr
+
+from can_ecostate.analysis.selection import Selection, as_selection, ratio
+from can_ecostate.results.result import Result
+
+
+def rates(source: Result | Selection) -> xr.Dataset:
+    """Flows and yearly rates, each (draw, component, year), as RCaNExplorer defines them.
+
+    ``consumption`` is the trophic inflows. ``production`` is all outflows, without the change in
+    biomass or the other losses; ``predation`` and ``catch`` are parts of it. Two come ``_per_biomass``
+    too. With catch C, all other outflows P, and B' next year's biomass:
+
+        total_mortality Z = ln((B' + C + P) / B')     growth_rate = ln((B' + C + P) / B)
+        fishing_mortality = Z C / (C + P)             natural_mortality = Z P / (C + P)
+    """
+    part = as_selection(source)
+    consumption, production, catch = part.inflows(part.trophic), part.outflows(), part.outflows(part.fishing)
+    total = np.log1p(ratio(production, part.end))
+    per_outflow = total / np.where(production > 0, production, 1.0)
+    gross = ratio(part.end + production, part.start)
+    return _dataset(
+        part,
+        consumption=consumption,
+        production=production,
+        predation=part.outflows(part.trophic & ~part.fishing),
+        catch=catch,
+        consumption_per_biomass=ratio(consumption, part.start),
+        production_per_biomass=ratio(production, part.start),
+        total_mortality=total,
+        fishing_mortality=per_outflow * catch,
+        natural_mortality=per_outflow * part.outflows(~part.fishing),
+        growth_rate=np.log(np.where(gross > 0, gross, np.nan)),
+    )
+
+
+def relations(source: Result | Selection) -> xr.Dataset:
+    """Growth and feeding against their limits, each (draw, component, year). Missing without the parameter.
+
+    With intake Q, satiation sigma and inertia rho:
+
+        biomass B, consumption Q, growth g = B[t+1] / B[t]
+        least_growth L = exp(-rho)
+        most_growth  U = exp(rho) + (1 - exp(-rho)) / rho * non-trophic inflows / B
+        inertia        = (g - 1) / (U - 1) if g > 1, else (g - 1) / (1 - L), from -1 to 1
+        satiation      = Q / (sigma B), from 0 to 1
+        predator_satiation = sum(Q) / sum(sigma B) over its predators inside the model
+
+    A component that is satiated while its predators are not is a bottleneck. A group's limits are the
+    sums of its members'.
+    """
+    part = as_selection(source)
+    own, rho = part.stored("biomass", part.steps), part.parameter("Inertia")
+    arrivals = part.summed((part.web.sinks == np.array(part.web.model.inside)[:, None]) & ~part.trophic)
+    average = np.where(rho == 0, 1.0, ratio(-np.expm1(-rho), rho))
+    least = ratio(part.grouped(np.exp(-rho) * own), part.start)
+    most = ratio(part.grouped(np.exp(rho) * own + average * arrivals), part.start)
+    growth, intake = ratio(part.end, part.start), part.inflows(part.trophic)
+    capacity = part.grouped(part.parameter("Satiation") * own)
+    predators = [
+        np.isin(part.components, part.sinks[part.trophic & (part.sources == name)])
+        for name in part.components
+    ]
+    theirs = [ratio(intake[:, mask].sum(axis=1), capacity[:, mask].sum(axis=1)) for mask in predators]
+    return _dataset(
+        part,
+        biomass=part.start,
+        consumption=intake,
+        growth=growth,
+        least_growth=least,
+        most_growth=most,
+        inertia=ratio(growth - 1, np.where(growth > 1, most - 1, 1 - least)),
+        satiation=ratio(intake, capacity),
+        predator_satiation=np.stack(theirs, axis=1),
+    )
+
+
+def _dataset(part: Selection, **quantities: np.ndarray) -> xr.Dataset:
+    return xr.Dataset({name: part.labelled(values, name) for name, values in quantities.items()})

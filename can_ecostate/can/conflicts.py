@@ -1,0 +1,138 @@
+"""Why a model is infeasible, and the least that would mend it, in the model's own terms."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import isfinite
+from typing import TypeVar
+
+import numpy as np
+
+from can_constraints.syntax import parse
+from can_constraints.values import data_in, limit_sides, sides_at
+from can_constraints.years import format_years
+from can_ecostate.can.system import Label, System
+from can_sampler.relaxation import least_relaxation
+
+_ROWS_SHOWN = 4
+
+
+@dataclass(frozen=True)
+class ConflictRow:
+    """One year of one constraint; ``year`` is None for a constraint on several years at once.
+
+    ``values`` holds the data in the formula that year, and ``row`` is the constraint with them filled in.
+    """
+
+    id: str
+    year: int | None
+    formula: str
+    meaning: str
+    values: dict[str, float]
+    row: str
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """In this year, the ``side`` of the formula that is its limit must go from ``value`` to ``needed``.
+
+    ``relative`` is the size of that change as a share of the value; None if the value is 0.
+    """
+
+    id: str
+    year: int | None
+    formula: str
+    side: str
+    value: float
+    needed: float
+    relative: float | None
+    built_in: bool
+
+
+Row = TypeVar("Row", ConflictRow, Relaxation)
+
+
+def conflict_rows(system: System, rows: Sequence[int]) -> tuple[ConflictRow, ...]:
+    """The user's constraints come first."""
+    found = []
+    for row in sorted(rows, key=lambda row: system.labels[row].constraint.built_in):
+        constraint, year, link = system.labels[row]
+        values = {} if constraint.essential else data_in(constraint.formula, system.scope, link, year)
+        found.append(
+            ConflictRow(
+                constraint.id, year, constraint.formula, constraint.meaning, values, system.in_numbers(row)
+            )
+        )
+    return tuple(found)
+
+
+def smallest_relaxation(system: System) -> tuple[Relaxation, ...]:
+    """Of the user's constraints; or, if those cannot do it, of the built-in limits too."""
+    written = np.array([not label.constraint.built_in for label in system.labels])
+    optional = np.array([not label.constraint.essential for label in system.labels])
+    for adjustable in (written, optional):
+        if adjustable.any() and (found := least_relaxation(system.polytope, adjustable)):
+            point, rows = found
+            # A ratio has no value where its denominator is 0, but has one arbitrarily close by.
+            point = np.maximum(point, 1e-30 * point.max() or 1e-100)
+            changes = (_relaxation(system, system.labels[row], point) for row in rows)
+            return tuple(change for change in changes if isfinite(change.value + change.needed))
+    return ()
+
+
+def _relaxation(system: System, label: Label, point: np.ndarray) -> Relaxation:
+    constraint, year, link = label
+    left, right = parse(constraint.formula).parts[link : link + 2]
+    needed, value = sides_at(constraint.formula, system.scope, point, link, year)
+    if left in limit_sides(constraint.formula, system.scope):
+        right, needed, value = left, value, needed
+    needed, value = (0.0 if abs(number) < 1e-20 * point.max() else number for number in (needed, value))
+    relative = abs(needed / value - 1) if value else None
+    return Relaxation(
+        constraint.id, year, constraint.formula, str(right.span), value, needed, relative, constraint.built_in
+    )
+
+
+def in_words(conflict: Sequence[ConflictRow], relaxation: Sequence[Relaxation]) -> list[str]:
+    lines = ["The model is infeasible. These cannot all hold, though any fewer of them can:"]
+    for rows in _by_id(conflict):
+        meaning = f"({rows[0].meaning})" if rows[0].meaning and rows[0].formula else rows[0].meaning
+        lines.append(f"  {_heading(rows)}: {' '.join(filter(None, (rows[0].formula, meaning)))}")
+        for row in rows[:_ROWS_SHOWN] if not rows[0].id.startswith("nonnegative_") else ():
+            data = ", ".join(f"{name} = {value:.7g}" for name, value in row.values.items())
+            lines.append(f"      {row.row}" + (f", from {data}" if data else ""))
+        lines += _more(rows)
+    if not relaxation:
+        return [*lines, "Loosen one of them, or switch it off."]
+    if any(change.built_in for change in relaxation):
+        lines.append("No change to the written constraints is enough: a parameter has to change too.")
+    lines.append("The smallest relaxation that mends this and every other conflict (go a little further):")
+    for changes in _by_id(relaxation):
+        lines.append(f"  {_heading(changes)}: {changes[0].formula}")
+        for change in sorted(changes, key=lambda change: -(change.relative or 0))[:_ROWS_SHOWN]:
+            verb = "raise" if change.needed > change.value else "lower"
+            share = "" if change.relative is None else f" ({100 * change.relative:.3g}%)"
+            when = "" if change.year is None else f"in {change.year}, "
+            lines.append(
+                f"      {when}{verb} {change.side} from {change.value:.7g} to {change.needed:.7g}{share}"
+            )
+        lines += _more(changes)
+    return lines
+
+
+def _by_id(rows: Sequence[Row]) -> list[list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.id].append(row)
+    return list(groups.values())
+
+
+def _heading(rows: Sequence[Row]) -> str:
+    years = format_years(row.year for row in rows if row.year is not None)
+    return f"{rows[0].id} in {years}" if years else rows[0].id
+
+
+def _more(rows: Sequence[Row]) -> list[str]:
+    return (
+        [f"      and {len(rows) - _ROWS_SHOWN} more, which --json lists"] if len(rows) > _ROWS_SHOWN else []
+    )

@@ -1,0 +1,72 @@
+"""Commands that take a result."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import can_ecostate
+from can_ecostate.cli.arguments import OutputFolder, named_values, require_output, write_tables
+from can_ecostate.cli.console import progress_display, warn
+
+if TYPE_CHECKING:
+    from can_ecostate.analysis import Selection
+
+ResultPath = Annotated[Path, Argument(metavar="RESULT", help="The .nc file that 'sample' wrote.")]
+Groups = Annotated[
+    list[str] | None, Option("--group", metavar="NAME=A,B", help="Sum these components. Repeatable.")
+]
+Years = Annotated[str | None, Option(metavar="RANGE", help="Only these years, as in 1995-2010.")]
+Formulas = Annotated[
+    list[str] | None, Option("--formula", help="Also evaluate this over the draws. Repeatable.")
+]
+Fisheries = Annotated[
+    list[str] | None,
+    Option("--fishery", metavar="COMPONENT", help="Count only fluxes to it as fishing. Repeatable."),
+]
+
+
+def _selection(
+    path: Path, groups: list[str] | None, years: str | None, fisheries: list[str] | None
+) -> "Selection":
+    from can_ecostate.analysis import select
+
+    result = can_ecostate.read_result(path)
+    for warning in result.warnings:
+        warn(warning)
+    members = {
+        name: [member.strip() for member in text.split(",")]
+        for name, text in named_values(groups, "--group", "Fish=Herring,Mackerel").items()
+    }
+    return select(result, groups=members, years=years, fisheries=fisheries or None)
+
+
+def analyse(
+    result: ResultPath,
+    output: OutputFolder,
+    groups: Groups = None,
+    years: Years = None,
+    formulas: Formulas = None,
+    fisheries: Fisheries = None,
+    single_draws: Annotated[int, Option(min=1, help="How many draws the tables by draw hold.")] = 30,
+) -> None:
+    """Write trophic control, diets, rates and more as CSV tables."""
+    tables = can_ecostate.analyse(_selection(result, groups, years, fisheries), formulas or (), single_draws)
+    write_tables(tables, output)
+
+
+def report(
+    result: ResultPath,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
+    groups: Groups = None,
+    years: Years = None,
+    formulas: Formulas = None,
+    fisheries: Fisheries = None,
+    figures: Annotated[Path | None, Option(metavar="DIR", help="Also save each figure here, as SVG.")] = None,
+) -> None:
+    """Write one HTML page with every figure, that opens offline."""
+    part = _selection(result, groups, years, fisheries)
+    require_output(output, result)
+    with progress_display() as progress:
+        can_ecostate.write_report(part, output, formulas or (), figures=figures, progress=progress)
+    print(f"Wrote {output}.")

@@ -1,0 +1,104 @@
+"""Commands that sample a model many times."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import can_ecostate
+from can_ecostate.cli.arguments import (
+    Draws,
+    ModelPath,
+    OutputFolder,
+    Seed,
+    Workers,
+    named_values,
+    numbers,
+    open_model,
+    require_output,
+    require_table_folder,
+    write_tables,
+)
+from can_ecostate.cli.console import progress_display
+
+
+def sensitivity(
+    model: ModelPath,
+    output: OutputFolder,
+    scale: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A parameter, series or constraint to scale. Repeatable."),
+    ] = None,
+    off: Annotated[list[str] | None, Option(metavar="NAME", help="One to switch off. Repeatable.")] = None,
+    factors: Annotated[str, Option(help="What to multiply by.")] = "0.5,0.8,1.25,2",
+    draws: Draws = 1000,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Rerun with parts scaled or switched off, and tabulate what moves."""
+    from can_ecostate import plots
+    from can_ecostate.plots.report import save_figure
+
+    opened = open_model(model)
+    require_table_folder(output)
+    with progress_display() as progress:
+        sweep = can_ecostate.sensitivity(
+            opened,
+            scale or (),
+            off or (),
+            factors=numbers(factors, ",", "--factors"),
+            draws=draws,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
+    print(sweep.runs.drop(columns="warnings").to_string(index=False, na_rep="off"))
+    for limit in sweep.limits.itertuples():
+        print(
+            f"{limit.target}: infeasible from a factor of {limit.infeasible_factor:.3g} ({limit.conflict})."
+        )
+    write_tables(
+        {
+            "runs": sweep.runs.assign(seed=sweep.seed),
+            "conclusions": sweep.conclusions,
+            "limits": sweep.limits,
+        },
+        output,
+    )
+    for quantity in ("mean_biomass", "bottom_up", "top_down"):
+        save_figure(plots.sensitivity(sweep, quantity), output / f"{quantity}.png")
+
+
+def uncertainty(
+    model: ModelPath,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.nc", help="The result file to write.")],
+    ranges: Annotated[
+        list[str] | None,
+        Option("--range", metavar="NAME=LOW:HIGH", help="As in CodInertia=0.2:0.4. Repeatable."),
+    ] = None,
+    spreads: Annotated[
+        list[str] | None,
+        Option("--spread", metavar="NAME=SHARE", help="Satiation=0.2 is 20% either way. Repeatable."),
+    ] = None,
+    sets: Annotated[int, Option(min=1, max=10**6, help="How many sets of parameters to draw.")] = 40,
+    draws: Draws = 2000,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Draw parameters from ranges, sample each set, and pool the draws."""
+    opened = open_model(model)
+    require_output(output, model)
+    limits = {
+        name: numbers(text, ":", "--range")
+        for name, text in named_values(ranges, "--range", "CodInertia=0.2:0.4").items()
+    }
+    shares = {
+        name: numbers(text, None, "--spread")[0]
+        for name, text in named_values(spreads, "--spread", "Satiation=0.2").items()
+    }
+    with progress_display() as progress:
+        result = can_ecostate.sample_uncertain(
+            opened, limits, shares, sets=sets, draws=draws, seed=seed, workers=workers, progress=progress
+        )
+    result.save(output)
+    print(f"{result}\nWrote {output}.")

@@ -1,0 +1,1 @@
+"""Life history and field data to parameters."""

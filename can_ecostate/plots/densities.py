@@ -1,0 +1,152 @@
+"""One quantity against another."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy.ndimage import gaussian_filter
+
+from can_ecostate.analysis.control import biomass_correlations
+from can_ecostate.analysis.selection import Selection, as_selection, evenly_spaced
+from can_ecostate.plots.style import (
+    BLUE,
+    BLUES,
+    GREY,
+    INK,
+    VERMILION,
+    entry_names,
+    house_style,
+    label_of,
+    log_ticks,
+    panels,
+    text,
+)
+from can_ecostate.results.result import Result
+
+_HELD = (0.99, 0.9, 0.5)
+_LARGEST_MATRIX = 8
+
+
+@house_style()
+def relation(
+    x: xr.DataArray, y: xr.DataArray, *, log: bool = False, guides: Sequence[xr.DataArray | float] = ()
+) -> Figure:
+    """A panel for each entry of two (draw, entry, year) arrays: the density of their points, and y's median.
+
+    ``guides`` are limits on y, as numbers or as arrays like y. Entries with no values are left out.
+    """
+    present = np.flatnonzero((np.isfinite(x.values) & np.isfinite(y.values)).any(axis=(0, 2)))
+    names = entry_names(y, y.dims[1])
+    figure, axes = panels([names[entry] for entry in present], label_of(x), label_of(y), height=2.3)
+    for panel, entry in zip(axes, present, strict=True):
+        across = x.values[:, entry].ravel()
+        _density(panel, across, y.values[:, entry].ravel(), log)
+        for guide in guides:
+            if isinstance(guide, xr.DataArray):
+                panel.plot(
+                    *_running_median(across, guide.values[:, entry].ravel()),
+                    "--",
+                    color=VERMILION,
+                    linewidth=1,
+                )
+            else:
+                panel.axhline(guide, color=GREY, linewidth=0.8)
+        _finish(panel, log)
+    handles = [*(Patch(color=colour) for colour in BLUES), Line2D([], [], color=INK)]
+    labels = [
+        *(f"{share:.0%} of draws and years" if share == 0.5 else f"{share:.0%}" for share in _HELD),
+        "median",
+    ]
+    if any(isinstance(guide, xr.DataArray) for guide in guides):
+        handles, labels = [*handles, Line2D([], [], color=VERMILION, linestyle="--")], [*labels, "limit"]
+    figure.legend(handles, labels, loc="outside upper center", ncols=5)
+    return figure
+
+
+def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
+    """Smoothed contours, inside the range of the points, over a thin scatter of them."""
+    kept = (x > 0) & (y > 0) if log else np.isfinite(x) & np.isfinite(y)
+    x, y = x[kept], y[kept]
+    if not len(x):
+        return
+    if log:
+        panel.set(xscale="log", yscale="log")
+    few = evenly_spaced(len(x), 600)
+    panel.plot(x[few], y[few], ".", color=BLUES[2], markersize=1.5, zorder=0.5)
+    if all(np.ptp(values) > 1e-9 * np.abs(values).max() for values in (x, y)):
+        counts, *edges = np.histogram2d(np.log(x) if log else x, np.log(y) if log else y, bins=60)
+        smooth = gaussian_filter(counts, 1.0)
+        ordered = np.sort(smooth.ravel())[::-1]
+        levels = ordered[np.searchsorted(np.cumsum(ordered), np.array(_HELD) * ordered.sum())]
+        grid = [np.linspace(edge[0], edge[-1], len(smooth)) for edge in edges]
+        if (np.diff(levels) > 0).all():
+            panel.contourf(*(np.exp(grid) if log else grid), smooth.T, [*levels, np.inf], colors=BLUES)
+    panel.plot(*_running_median(x, y), color=INK, linewidth=1.2)
+    panel.use_sticky_edges = False
+
+
+def _running_median(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    kept = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    bins = np.array_split(kept[np.argsort(x[kept])], min(20, len(kept))) if len(kept) else []
+    return np.array([np.median(x[own]) for own in bins]), np.array([np.median(y[own]) for own in bins])
+
+
+def _finish(panel: Axes, log: bool) -> None:
+    if log and panel.get_xscale() == "log":
+        panel.autoscale_view()
+        log_ticks(panel.xaxis)
+        log_ticks(panel.yaxis)
+    else:
+        panel.locator_params(nbins=4)
+
+
+@house_style()
+def pairs(source: Result | Selection) -> Figure:
+    """Biomasses against each other on log axes, with Kendall's tau; past eight components, tau alone."""
+    part = as_selection(source)
+    tau, names = biomass_correlations(part).values, [text(name, 14) for name in part.components]
+    count = len(names)
+    figure = Figure(figsize=(10, 9) if count > 3 else (6.5, 6), dpi=150, layout="constrained")
+    if count > _LARGEST_MATRIX:
+        panel = figure.add_subplot()
+        figure.colorbar(
+            panel.imshow(tau, cmap="RdBu", vmin=-1, vmax=1),
+            label="Kendall's tau between biomasses",
+            shrink=0.6,
+        )
+        panel.set_xticks(range(count), list(map(text, part.components)), rotation=90)
+        panel.set_yticks(range(count), list(map(text, part.components)))
+        return figure
+    pooled = part.biomass.values.swapaxes(0, 1).reshape(count, -1)
+    for (row, column), panel in np.ndenumerate(figure.subplots(count, count, squeeze=False)):
+        if row > column:
+            _density(panel, pooled[column], pooled[row], log=True)
+            _finish(panel, log=True)
+            panel.tick_params(labelleft=column == 0, labelbottom=row == count - 1, labelsize=7)
+        else:
+            words = names[row] if row == column else f"\u03c4 = {tau[row, column]:.2f}".replace("nan", "none")
+            panel.text(
+                0.5, 0.5, words, ha="center", va="center", size=11, weight="bold" if row == column else None
+            )
+            panel.set_axis_off()
+    figure.supxlabel(label_of(part.biomass))
+    return figure
+
+
+@house_style()
+def projection(corners: pd.DataFrame, unit: str = "") -> Figure:
+    """The result of ``project``."""
+    figure = Figure(figsize=(6, 5), dpi=150, layout="constrained")
+    panel = figure.add_subplot()
+    x, y = corners.to_numpy().T
+    panel.fill(x, y, facecolor=BLUES[1], edgecolor=BLUE)
+    panel.plot(x, y, "o", color=BLUE, markersize=3)
+    x_label, y_label = (text(f"{name} ({unit})" if unit else name, 70) for name in corners.columns)
+    panel.set(xlabel=x_label, ylabel=y_label)
+    panel.set_title("All pairs of values that the constraints allow", loc="left")
+    return figure

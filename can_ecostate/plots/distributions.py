@@ -1,0 +1,189 @@
+"""Distributions over the draws, side by side."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.ndimage import gaussian_filter1d
+
+from can_ecostate.analysis.summary import summarise
+from can_ecostate.plots.style import (
+    BLUE,
+    BLUES,
+    GREY,
+    INK,
+    ORANGE,
+    PALETTE,
+    VERMILION,
+    entry_names,
+    house_style,
+    label_of,
+    log_ticks,
+    panels,
+    text,
+)
+
+if TYPE_CHECKING:
+    from can_ecostate.analysis.sweeps import Sensitivity
+
+_CONTROLS = {
+    "bottom_up": "Bottom-up: food",
+    "top_down": "Top-down: all outflows",
+    "top_down_predation": "Predation alone",
+    "top_down_fishing": "Fishing alone",
+}
+_INTERVALS = "(median, 50% and 95% of draws)"
+_MOST_PAIRS = 60
+
+
+def _rows(names: Sequence[object], columns: int = 1, width: float = 9.0) -> tuple[Figure, list[Axes]]:
+    """Panels side by side that share a row for each name."""
+    figure = Figure(figsize=(width, 1.3 + 0.25 * len(names)), dpi=150, layout="constrained")
+    axes = list(figure.subplots(1, columns, sharey=True, squeeze=False)[0])
+    axes[0].set_yticks(range(len(names)), [text(name) for name in names])
+    axes[0].set_ylim(max(1, len(names)) - 0.4, -0.6)
+    for panel in axes:
+        panel.grid(axis="y", color="#eeeeee")
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def _correlations(panel: Axes, table: pd.DataFrame, colour: str) -> None:
+    rows = np.arange(len(table))
+    for guide, dashes in ((0, "-"), (-0.5, ":"), (0.5, ":")):
+        panel.axvline(guide, color=GREY, linewidth=0.8, linestyle=dashes)
+    panel.hlines(rows, table["q025"], table["q975"], color=colour, linewidth=1)
+    panel.hlines(rows, table["q25"], table["q75"], color=colour, linewidth=6)
+    panel.plot(table["q50"], rows, "o", color="white", markeredgecolor=INK, markersize=4)
+    panel.set(xlim=(-1.05, 1.05), xticks=[-1, 0, 1])
+
+
+@house_style()
+def trophic_control(correlations: xr.DataArray) -> Figure:
+    """The result of ``analysis.trophic_control``. A row is empty where there is no correlation."""
+    table, controls = summarise(correlations), correlations["control"].values
+    figure, axes = _rows(correlations["component"].values.tolist(), len(controls), width=10)
+    for panel, control in zip(axes, controls, strict=True):
+        _correlations(
+            panel, table[table["control"] == control], BLUE if control == "bottom_up" else VERMILION
+        )
+        panel.set_title(_CONTROLS[control], loc="left")
+    figure.supxlabel(f"Correlation with growth across years {_INTERVALS}")
+    return figure
+
+
+@house_style()
+def competition(correlations: xr.DataArray) -> Figure:
+    """The result of ``analysis.competition``: every pair, or the 60 with the lowest medians."""
+    table = summarise(correlations).dropna(subset="q50")
+    shown = table.nsmallest(_MOST_PAIRS, "q50").sort_index()
+    figure, (panel,) = _rows(
+        [f"{row.predator} and {row.competitor}: {row.prey}" for row in shown.itertuples()]
+    )
+    _correlations(panel, shown, BLUE)
+    panel.set_xlabel(f"Correlation of intakes per biomass {_INTERVALS}")
+    if len(shown) < len(table):
+        panel.set_title(f"The {len(shown)} most negative of {len(table)} pairs", loc="left")
+    return figure
+
+
+@house_style()
+def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
+    """A violin for each entry of (draw, entry, year), pooling draws and years. ``log`` leaves out zeros."""
+    figure, (panel,) = _rows(entry_names(values, values.dims[1]))
+    for row, pooled in enumerate(values.values.swapaxes(0, 1)):
+        pooled = np.log(pooled[pooled > 0]) if log else pooled[np.isfinite(pooled)]
+        if not pooled.size:
+            continue
+        low, median, high = np.quantile(pooled, [0.001, 0.5, 0.999])
+        back = np.exp if log else np.asarray
+        if high - low > 1e-9 * max(abs(low), abs(high)):
+            counts, edges = np.histogram(pooled, 80, (low, high))
+            width = gaussian_filter1d(counts.astype(float), 1.5)
+            width *= 0.42 / width.max()
+            panel.fill_between(
+                back((edges[1:] + edges[:-1]) / 2), row - width, row + width, color=BLUES[2], linewidth=0
+            )
+        panel.plot(back(median), row, "|", color=INK)
+    if log and panel.lines:
+        panel.set_xscale("log")
+        log_ticks(panel.xaxis)
+    panel.set_xlabel(label_of(values))
+    return figure
+
+
+@house_style()
+def pressure(table: pd.DataFrame, most: int = 20) -> Figure:
+    """The result of ``analysis.pressure``: the limits that the draws press hardest, year by year."""
+    groups = table.dropna(subset="share_near").groupby(["id", "comparison"], sort=False)["share_near"]
+    hardest = groups.mean().nlargest(most)
+    names = [
+        f"{name}: {formula if len(formula) < 62 else formula[:28] + ' ... ' + formula[-28:]}"
+        for name, formula in hardest.index
+    ]
+    figure, (panel,) = _rows(names, width=10)
+    panel.axvline(10, color=GREY, linestyle=":", label="evenly spread")
+    for row, key in enumerate(hardest.index):
+        years = 100 * groups.get_group(key)
+        panel.plot(years, np.full(len(years), row), ".", color=BLUES[1], label=None if row else "one year")
+    panel.plot(100 * hardest.to_numpy(), range(len(hardest)), "o", color=BLUE, label="mean")
+    panel.set(xlabel="Draws near the limit (%)", xlim=(0, None))
+    figure.legend(loc="outside upper right", ncols=3)
+    return figure
+
+
+@house_style()
+def sensitivity(sweep: "Sensitivity", quantity: str = "top_down") -> Figure:
+    """For each component, the quartiles of ``mean_biomass`` or of a trophic control in every run."""
+    runs = sweep.runs.assign(
+        name=[
+            f"{t} off" if np.isnan(f) else f"{t} \u00d7 {f:g}"
+            for t, f in sweep.runs[["target", "factor"]].to_numpy()
+        ]
+    )
+    runs.loc[0, "name"] = "as it is"
+    table = sweep.conclusions[sweep.conclusions["quantity"] == quantity].merge(
+        runs.reset_index(), on=["target", "factor"]
+    )
+    groups = table.groupby(["component", "other"], sort=False)
+    x_label = {"mean_biomass": "Mean biomass"}.get(quantity, f"Correlation, {quantity.replace('_', ' ')}")
+    titles = [" and ".join(filter(None, key)) for key, _ in groups]
+    figure, axes = panels(titles, f"{x_label} (median and 50% of draws)", "", height=0.7 + 0.17 * len(runs))
+    names = [
+        text(name if status == "feasible" else f"{name} ({status})")
+        for name, status in runs[["name", "status"]].to_numpy()
+    ]
+    for panel, (_, own) in zip(axes, groups, strict=True):
+        panel.axvline(own["baseline"].iloc[0], color=GREY, linewidth=0.8)
+        colours = [PALETTE[code % 2] for code in pd.factorize(own["target"])[0]]
+        panel.hlines(own["index"], own["q25"], own["q75"], color=colours, linewidth=4)
+        panel.plot(own["q50"], own["index"], "o", color="white", markeredgecolor=INK, markersize=3.5)
+        spec = panel.get_subplotspec()
+        panel.set_yticks(range(len(runs)), names if spec and spec.is_first_col() else [""] * len(runs))
+        panel.set_ylim(len(runs) - 0.4, -0.6)
+        panel.locator_params(axis="x", nbins=3)
+    return figure
+
+
+@house_style()
+def parameter_sets(sets: xr.Dataset) -> Figure:
+    """A result's ``parameter_sets``: which of the drawn values could be sampled."""
+    values, feasible = sets["value"].values, sets["status"].values == "feasible"
+    low, high = values.min(axis=0), values.max(axis=0)
+    names = [
+        f"{name} ({a:.3g} to {b:.3g})" for name, a, b in zip(sets["parameter"].values, low, high, strict=True)
+    ]
+    figure, (panel,) = _rows(names)
+    places, handles = (values - low) / np.where(high > low, high - low, 1.0), []
+    for chosen, offset, marker, colour in ((feasible, -0.15, "o", BLUE), (~feasible, 0.15, "x", ORANGE)):
+        rows = np.broadcast_to(np.arange(len(names)) + offset, places[chosen].shape)
+        panel.plot(places[chosen].ravel(), rows.ravel(), marker, color=colour, markersize=3.5)
+        handles.append(Line2D([], [], marker=marker, color=colour, linestyle=""))
+    panel.set_xticks([0, 1], ["lowest drawn", "highest drawn"])
+    figure.legend(handles, ["sampled", "infeasible or unbounded"], loc="outside upper right", ncols=2)
+    return figure
