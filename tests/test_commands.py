@@ -77,6 +77,7 @@ def test_bad_input_exits_2(run, saved, tmp_path):
         ("sample", model, "-o", model / "series.csv" / "a.nc"),
         ("sample", model, "-o", tmp_path / "a.nc", "--draws", 0),
         ("bounds", model, "-o", model / "series.csv"),
+        ("bounds", model, "-o", tmp_path / "run.nc"),
         ("convert", model, model),
     ):
         code, _, err = run(*arguments)

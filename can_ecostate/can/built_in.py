@@ -8,6 +8,7 @@ import numpy as np
 from can_constraints.tokens import quoted
 from can_ecostate.can.web import Web
 from can_ecostate.errors import Problem
+from can_ecostate.model.model import table_of
 from can_ecostate.model.schema import CAN_PARAMETERS
 
 
@@ -56,10 +57,13 @@ def life_history_limits(web: Web) -> Iterator[BuiltIn]:
 
 def doubtful_parameters(web: Web) -> tuple[list[Problem], list[Problem]]:
     """Values that cannot be right, and values that probably are not."""
-    errors, warnings = [], []
+    errors, warnings, series = [], [], table_of(web.model, "series")
     for component in web.model.components:
         for name in CAN_PARAMETERS:
             values = web.parameter(component, name)
+            if component + name in series.columns and component + name not in web.series:
+                where = f"{series.source}, column {component}{name}"
+                errors.append(Problem(where, "this column sets a parameter, but holds text. Write numbers."))
             share = name in ("AssimilationE", "Digestibility")
             for year in np.flatnonzero((values < 0) | (share & (values > 1)))[:1]:
                 where = web.parameter_cell(component, name, year)

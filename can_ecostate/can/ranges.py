@@ -25,6 +25,8 @@ def bounds(
         limits = can_sampler.bounds(system.polytope, workers=workers, progress=progress)
     except can_sampler.NoAnswer as refusal:
         raise NoAnswer(explain(system, refusal.check)) from None
+    if lost := int(np.isnan(limits).sum()):
+        warn_all([f"{lost} bounds are too far out for the solver, and are left blank. Add realistic caps."])
     names, years = system.web.names, model.years
     minimum, maximum = (limit.reshape(len(years), len(names)).T.ravel() for limit in limits)
     return pd.DataFrame(

@@ -20,7 +20,7 @@ from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.web import Web
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.cells import is_missing
-from can_ecostate.model.model import Model, table_of
+from can_ecostate.model.model import Model, required, table_of
 from can_ecostate.model.schema import CAN_PARAMETERS
 from can_sampler import Polytope
 
@@ -88,7 +88,7 @@ class System:
 
 def build_system(model: Model) -> System:
     """Raises ``InputError`` with every fault in the parameters, aliases, dynamics and constraints."""
-    web = Web(model)
+    web = Web(required(model))
     dynamics = Dynamics(web)
     scope = scope_of(web, dynamics)
     problems, warnings = ([], []) if dynamics.generic else doubtful_parameters(web)
@@ -198,7 +198,7 @@ def _written(
     table, constraints = table_of(model, "constraints"), []
     columns = zip(*map(table.texts, ("Id", "Constraint", "Time-range", "Active", "Comment")), strict=True)
     for row, (name, formula, time_range, active, comment) in enumerate(columns):
-        if active == "FALSE":
+        if active == "FALSE" or not name:  # A row with no id holds only a comment.
             continue
         if name in taken:
             problems.append(Problem(table.where(row, "Id"), f"'{name}' is a built-in id. Choose another."))

@@ -36,15 +36,15 @@ def open_model(path: Path) -> "Model":
     )
 
 
-def require_output(output: Path, source: Path) -> None:
-    """Refuse an output that cannot be written, or that would take the place of a model or of the input."""
+def require_output(output: Path, source: Path, suffix: str) -> None:
+    """Refuse an output that cannot be written, or that would take the place of something else."""
     from can_ecostate.model.schema import table_key
 
-    in_the_model = output.resolve().parent == source.resolve() and table_key(output.stem) is not None
-    if output.resolve() == source.resolve() or (in_the_model and output.suffix.lower() == ".csv"):
-        raise bad_input(output, "this would overwrite the input. Choose another name.")
-    if output.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
-        raise bad_input(output, "this command does not write workbooks. See --help for the kind of file.")
+    if output.suffix.lower() in {".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".nc", ".html"} - {suffix}:
+        raise bad_input(output, f"this command writes a {suffix} file. Give a name that ends so.")
+    in_a_model = suffix == ".csv" and table_key(output.stem) and (output.parent / "components.csv").exists()
+    if in_a_model or output.resolve() == source.resolve():
+        raise bad_input(output, "this would overwrite the input or a model's table. Choose another name.")
     require_writable(output)
 
 

@@ -64,7 +64,7 @@ def plain_failures() -> Iterator[None]:
 
             if isinstance(error, NumericalError):
                 tell(
-                    f"Error: {error} Look for bounds that almost meet, and for caps far above any real value."
+                    f"Error: {error} Give each biomass a realistic cap, and look for bounds that almost meet."
                 )
             elif isinstance(error, NoAnswer):
                 tell(error)

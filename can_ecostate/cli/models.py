@@ -43,7 +43,7 @@ def bounds(
     from can_ecostate.model.csv_files import write_csv
 
     opened = open_model(model)
-    require_output(output, model)
+    require_output(output, model, ".csv")
     with progress_display() as progress:
         table = can_ecostate.bounds(opened, workers=workers, progress=progress)
     write_csv(output, table)
@@ -71,7 +71,7 @@ def sample(
 ) -> None:
     """Draw trajectories uniformly from all that a model allows."""
     opened = open_model(model)
-    require_output(output, model)
+    require_output(output, model, ".nc")
     with progress_display() as progress:
         result = can_ecostate.sample(
             opened,
@@ -92,7 +92,7 @@ def binding(model: ModelPath, output: TableFile) -> None:
     from can_ecostate.model.csv_files import write_csv
 
     opened = open_model(model)
-    require_output(output, model)
+    require_output(output, model, ".csv")
     table = can_ecostate.binding(opened)
     write_csv(output, table)
     binds = table.groupby(["id", "comparison"], sort=False)["can_bind"].any()
@@ -114,7 +114,7 @@ def project(
     if output.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise bad_input(output, "give a name that ends in .csv, .png, .svg or .pdf.")
     opened = open_model(model)
-    require_output(output, model)
+    require_output(output, model, output.suffix.lower())
     corners = can_ecostate.project(opened, x, y)
     if output.suffix.lower() == ".csv":
         write_csv(output, corners)

@@ -66,7 +66,7 @@ def report(
 ) -> None:
     """Write one HTML page with every figure, that opens offline."""
     part = _selection(result, groups, years, fisheries)
-    require_output(output, result)
+    require_output(output, result, ".html")
     with progress_display() as progress:
         can_ecostate.write_report(part, output, formulas or (), figures=figures, progress=progress)
     print(f"Wrote {output}.")

@@ -87,7 +87,7 @@ def uncertainty(
 ) -> None:
     """Draw parameters from ranges, sample each set, and pool the draws."""
     opened = open_model(model)
-    require_output(output, model)
+    require_output(output, model, ".nc")
     limits = {
         name: numbers(text, ":", "--range")
         for name, text in named_values(ranges, "--range", "CodInertia=0.2:0.4").items()

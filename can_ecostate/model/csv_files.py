@@ -28,7 +28,7 @@ _FORMULA_START = re.compile(r"'*\s*[=+\-@]")
 
 def read_csv(path: Path, name: str, headings: Sequence[str] = ()) -> Sheet:
     """Read a file's cells as text. The ``headings`` that it should have help to find its separator."""
-    text = _decode(path)
+    text = _decode(path, strict=bool(headings))
     if declared := re.match(r'"?sep=(.)"?\r?\n', text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
@@ -91,7 +91,8 @@ def _unguarded(text: str) -> Cell:
     return text[1:] if text.startswith("'") and _FORMULA_START.match(text) else text or None
 
 
-def _decode(path: Path) -> str:
+def _decode(path: Path, strict: bool) -> str:
+    """A file that is no table of the model is never refused."""
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -106,6 +107,8 @@ def _decode(path: Path) -> str:
             continue
         if "\0" not in text:
             return text.removesuffix("\x1a")
+    if not strict:
+        return content.decode("latin-1").replace("\0", "")
     raise bad_input(path, "this is not text in a known encoding. Save it as 'CSV UTF-8'.")
 
 

@@ -24,6 +24,8 @@ def read_model(path: str | PathLike[str]) -> Model:
         ) from error
     if not exists:
         raise bad_input(path, "there is no such file or folder. Check its spelling.")
+    if path.suffix.lower() == ".nc":
+        raise bad_input(path, "this is a result. Its model is read_result(path).model.")
     if path.suffix.lower() not in _WORKBOOKS:
         raise bad_input(
             path, "a model is a workbook (.xlsx) or a whole folder of CSV files. Give one of those."

@@ -83,6 +83,9 @@ class Model:
 
     def with_tables(self, **tables: "pd.DataFrame | None") -> "Model":
         """A new model in which these tables are replaced or added; None removes one."""
+        for name in (name for name in tables if not table_key(name) and name not in self._unread):
+            for key in (key for key in LAYOUTS if is_near(name, key)):
+                raise bad_input(f"table {name}", f"this name is not known. Did you mean '{key}'?")
         changed = {table_key(name) or name for name in tables}
         kept = [sheet for sheet in sheets_of(self) if sheet.name not in changed]
         return assemble([*kept, *_sheets(tables)], self._source, self._default_name)
@@ -110,8 +113,18 @@ def assemble(sheets: Iterable[Sheet], source: str, default_name: str) -> Model:
     unread: dict[str, Sheet] = {}
     problems: list[Problem] = []
     seen: dict[str, Sheet] = {}
+    sheets = list(sheets)
+    in_full = {layout.sheet for layout in LAYOUTS.values()} & {sheet.name for sheet in sheets}
     for sheet in sheets:
         key = table_key(sheet.name) or sheet.name
+        if (
+            key in LAYOUTS
+            and LAYOUTS[key].sheet in in_full
+            and folded(sheet.name) != folded(LAYOUTS[key].sheet)
+        ):
+            key = f"{sheet.name} (other)"  # Such as a sheet Series beside RCaN's own.
+        elif key == "settings" and not any("setting" in map(folded, row) for row in sheet.cells):
+            key = f"{sheet.name} (other)"
         if seen.setdefault(key, sheet) is not sheet:
             problems.append(Problem(sheet.source, f"{seen[key].source} holds the {key} too. Rename one."))
         elif key not in LAYOUTS or not LAYOUTS[key].required:
@@ -129,6 +142,14 @@ def assemble(sheets: Iterable[Sheet], source: str, default_name: str) -> Model:
     raise_all(problems)
     raise_all(problems_in(tables, source))
     return Model(tables, unread, source, default_name)
+
+
+def required(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"Expected a Model, but found {type(model).__name__}. Open one with read_model(path)."
+        )
+    return model
 
 
 def sheets_of(model: Model) -> list[Sheet]:

@@ -28,7 +28,15 @@ LAYOUTS = {
     "fluxes": Layout(
         "Fluxes",
         ("Flux", "From", "To", "Trophic"),
-        {"Flux": "name", "From": "name", "To": "name", "Trophic": "flag", "Diet": "number"},
+        {
+            "Flux": "name",
+            "From": "name",
+            "To": "name",
+            "Trophic": "flag",
+            "End": "flag",
+            "Fishing": "flag",
+            "Diet": "number",
+        },
     ),
     "series": Layout("Input time-series", ("Year",), {"Year": "number"}),
     "constraints": Layout(

@@ -100,6 +100,10 @@ def read_table(key: str, sheet: Sheet) -> Table:
         filled = {1: layout.required}
     top = _header_row(filled, layout, sheet.source)
     header = _headings(filled[top], layout)
+    if layout.by_position and any(re.search(r"[+*/\[]", to_name(cell)) for cell in filled[top][:2]):
+        raise bad_input(
+            f"{sheet.source}, row {top}", "this looks like an alias, not a header. Add a header above it."
+        )
     numbers = [number for number in filled if number > top and not all(map(is_missing, filled[number]))]
     used = [i for i, name in enumerate(header) if name or any(filled[n][i] is not None for n in numbers)]
     located = Table(
@@ -149,33 +153,56 @@ def _header_problems(table: Table, layout: Layout, top: int) -> Iterator[Problem
         if name not in table.columns:
             found = ", ".join(filter(None, table.columns))
             yield Problem(where, f"the column {name} is missing; the header has {found}. Add or rename it.")
-    # Left unread, a misspelt column would silently switch its constraints on or off.
+    # Left unread, a misnamed column would silently switch its constraints on or off.
     for name in ("Time-range", "Active", "Inertia", "Satiation", "RefugeBiomass"):
-        for other in others:
-            if name in layout.columns and name not in table.columns and is_near(other, name):
-                yield Problem(where, f"the column '{other}' is not known. If it means {name}, rename it so.")
+        for other in others if name in layout.columns and name not in table.columns else ():
+            within = len(folded(other)) > 3 and (
+                folded(name).startswith(folded(other)) or folded(name) in folded(other)
+            )
+            if within or is_near(other, name) or _holds(name, table.column(other)):
+                yield Problem(
+                    where,
+                    f"the column '{other}' is not known. If it means {name}, rename it so; "
+                    "if not, add that column.",
+                )
     for position, name in enumerate(table.columns):
         if name and name in table.columns[:position]:
             yield Problem(where, f"the column {name} appears twice. Rename or remove one of them.")
-        elif not name and table.key != "constraints" and position == len(table.columns) - 1 > 0:
+        elif not any(table.columns[position:]):
             yield from _spilled_numbers(table, position)
 
 
 def is_near(heading: str, name: str) -> bool:
     """Whether a heading looks like a slip for this name."""
-    if name == "Time-range" and folded(heading) in ("year", "years", "time", "range", "period"):
-        return True
     return SequenceMatcher(None, folded(heading), folded(name)).ratio() >= 0.82
+
+
+def _holds(name: str, cells: tuple[Cell, ...]) -> bool:
+    """Whether a column is filled as the constraints' column of this name would be."""
+    texts = [to_name(cell) for cell in cells if not is_missing(cell)]
+    if name == "Active":
+        return bool(texts) and all(map(_is_flag, texts))
+    return (
+        name == "Time-range" and bool(texts) and all(re.match(r"(c\()?\d{4}\s*([-:,.]|$)", t) for t in texts)
+    )
+
+
+def _is_flag(cell: Cell) -> bool:
+    try:
+        to_flag(cell)
+    except BadCell:
+        return False
+    return True
 
 
 def _spilled_numbers(table: Table, position: int) -> Iterator[Problem]:
     """Numbers past the last heading mean that a row has slipped, as a decimal comma can make it."""
     for number, row in zip(table.row_numbers, table.rows, strict=True):
-        if re.fullmatch(r"[-+0-9.,eE]+", to_name(row[position])):
+        if re.fullmatch(r"[-+]?[0-9][-+0-9.,:eE)]*", to_name(row[position])):
             yield Problem(
                 f"{table.source}, row {number} (cell {_letters(table.column_numbers[position])}{number})",
                 f"the value '{to_name(row[position])}' has no heading. Give its column one; or, if a "
-                "comma in a number has split a cell in two, write the number with a point.",
+                "comma has split a cell in two, write decimals with a point and put lists in quotes.",
             )
             return
 
@@ -196,19 +223,12 @@ def _converted(table: Table, layout: Layout, decimal_comma: bool) -> Table:
 
 
 def _implied_kind(key: str, name: str, cells: list[Cell]) -> str:
-    """A series is a column with any number in it, and a class of flux a column of nothing but flags."""
+    """A series is a column mostly of numbers, and a class of flux one of nothing but flags."""
     present = [cell for cell in cells if not is_missing(cell)]
     if name and key == "series":
         numeric = (re.fullmatch(r"[-+\u2212]?[0-9][-+0-9.,eE ']*|=.*", to_name(cell)) for cell in present)
-        return "number" if not present or any(numeric) else "other"
-    if name and key == "fluxes" and present:
-        try:
-            for cell in present:
-                to_flag(cell)
-        except BadCell:
-            return "other"
-        return "flag"
-    return "other"
+        return "number" if 2 * sum(map(bool, numeric)) >= len(present) else "other"
+    return "flag" if name and key == "fluxes" and present and all(map(_is_flag, present)) else "other"
 
 
 def _convert(cell: Cell, kind: str, decimal_comma: bool) -> Cell:

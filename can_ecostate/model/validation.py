@@ -18,7 +18,6 @@ _FILLED = {
     "components": ("Component", "Inside"),
     "fluxes": ("Flux", "From", "To", "Trophic"),
     "series": ("Year",),
-    "constraints": ("Id",),
     "switched_off": ("Id",),
     "aliases": ("Alias", "Formula"),
     "dynamics": ("Equation",),
@@ -50,6 +49,9 @@ def problems_in(tables: Mapping[str, Table], source: str) -> Iterator[Problem]:
         )
     if "constraints" in tables:
         ids = tables["constraints"]
+        for row, (name, formula) in enumerate(zip(ids.column("Id"), ids.column("Constraint"), strict=True)):
+            if name is None and formula is not None:
+                yield Problem(ids.where(row, "Id"), "this cell is blank. Give the constraint an id.")
         yield from _repeats([(name, ids.where(row, "Id")) for row, name in enumerate(ids.texts("Id"))], "id")
 
 

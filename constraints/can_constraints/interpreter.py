@@ -40,6 +40,11 @@ class Value:
         return 1 if self.years is None else len(self.years)
 
 
+def later_years(left: Value, right: Value) -> tuple[int, ...] | None:
+    """Two picks that pair up take the years of the later one, whichever side it is on."""
+    return max(left.years or (), right.years or ()) or None
+
+
 def _number(number: float) -> Value:
     return Value(np.full(1, number), None)
 
@@ -62,7 +67,7 @@ class Interpreter:
 
     def operate(self, sign: str, left: Value, right: Value, span: Span) -> Value:
         left, right = self.aligned(left, right, span)
-        years = left.years or right.years
+        years = later_years(left, right)
         length = max(len(left), len(right))
         if left.is_data and right.is_data:
             return self._calculate(_ARITHMETIC[sign], span, years, left, right)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from can_constraints.interpreter import Interpreter, Value
+from can_constraints.interpreter import Interpreter, Value, later_years
 from can_constraints.names import checked_tree
 from can_constraints.scope import Scope
 from can_constraints.syntax import OVER_YEARS, Node, parse
@@ -25,7 +25,7 @@ def sides_at(
     tree, interpreter = parse(formula), Interpreter(scope, point[None])
     left, right = map(interpreter.value, tree.parts[link : link + 2])
     left, right = interpreter.aligned(left, right, tree.span)
-    years = left.years or right.years
+    years = later_years(left, right)
     position = years.index(year) if years and year is not None else 0
     first, second = (float(side.content.flat[position if side.years else 0]) for side in (left, right))
     return first, second

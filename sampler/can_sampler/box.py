@@ -73,31 +73,3 @@ def implied_box(polytope: Polytope) -> Box:
     return Box(
         np.where(width <= doubt, value, lower), np.where(width <= doubt, value, upper), doubt, empty=False
     )
-
-
-def variable_scales(polytope: Polytope, box: Box) -> np.ndarray:
-    """The width of the box, or where that is infinite, the size that the variable's rows suggest.
-
-    Either changes in proportion when a variable's unit does. A fixed variable gets 0, and any other
-    enough for rounding errors to stay small beside it.
-    """
-    width = np.where(box.fixed, 0.0, np.maximum(box.upper - box.lower, 1e-3 * box.error / ROUNDING))
-    scales = np.where(width < np.inf, width, np.nan)
-    rows = sparse.vstack([polytope.A, polytope.C], format="coo")
-    weight = np.abs(rows.data)
-    sizes = np.where(np.isnan(scales), np.nan, np.maximum(np.abs(box.lower), np.abs(box.upper)))
-    guessing = 1
-    while np.isnan(sizes).any():
-        largest = np.abs(np.concatenate([polytope.b, polytope.v]))
-        np.fmax.at(largest, rows.row, weight * sizes[rows.col])
-        telling = np.isnan(sizes[rows.col]) & (largest[rows.row] > 0)
-        if not telling.any():
-            # Nothing gives the rest a size, so one sets it for those linked to it; then two, and so on.
-            sizes[np.flatnonzero(np.isnan(sizes))[:guessing]] = 1.0
-            guessing *= 2
-            continue
-        columns, guesses = rows.col[telling], largest[rows.row[telling]] / weight[telling]
-        order = np.lexsort((guesses, columns))
-        guessed, first, count = np.unique(columns[order], return_index=True, return_counts=True)
-        sizes[guessed] = guesses[order][first + (count - 1) // 2]
-    return np.where(np.isnan(scales), sizes, scales)

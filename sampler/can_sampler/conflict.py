@@ -1,47 +1,36 @@
 """Why a polytope is empty: rows that cannot hold together, though any fewer of them can."""
 
-import numpy as np
-from scipy import sparse
+from contextlib import suppress
 
-from can_sampler.box import Box, implied_box, variable_scales
-from can_sampler.frame import times_columns, times_rows
+import numpy as np
+
+from can_sampler.box import Box, implied_box
+from can_sampler.frame import make_frame
 from can_sampler.interior import find_interior
 from can_sampler.polytope import Polytope
-from can_sampler.programme import Programme
+from can_sampler.programme import NumericalError
+from can_sampler.proofs import farkas_weights
+from can_sampler.scales import trial_scales
 
 
 def irreducible_conflict(polytope: Polytope) -> tuple[int, ...]:
     """Row numbers, A's then C's, of an irreducible infeasible subsystem of an empty polytope."""
-    weights = _farkas_weights(polytope)
-    firm, doubtful = (
-        np.flatnonzero(mask).tolist() for mask in (weights > 1e-7, (weights > 0) & (weights <= 1e-7))
-    )
-    if not _is_empty(polytope, firm + doubtful):
-        # The contradiction is too slight for the linear programme to see.
-        firm, doubtful = [], list(range(len(weights)))
-    return tuple(sorted(firm + _needed(polytope, firm, doubtful)))
-
-
-def _farkas_weights(polytope: Polytope) -> np.ndarray:
-    """The size of each row's part in a proof that the polytope is empty, the largest being 1.
-
-    With each equality as two inequalities, Farkas' lemma gives weights ``w >= 0`` with ``w A = 0`` and
-    ``w b < 0``. The vertices of that set are exactly the irreducible subsystems (Gleeson and Ryan 1990).
-    The simplex method finds one as the multipliers of: minimise t >= 0 such that ``A x - t <= b``.
-    """
-    count, equalities = len(polytope.b), len(polytope.v)
-    matrix = times_columns(
-        sparse.vstack([polytope.A, polytope.C, -polytope.C], format="csr"), typical_sizes(polytope)
-    )
-    side = np.concatenate([polytope.b, polytope.v, -polytope.v])
-    sizes = np.maximum(abs(matrix).sum(axis=1) + np.abs(side), 1e-300)
-    G = sparse.hstack([times_rows(matrix, 1 / sizes), -np.ones((len(side), 1))], format="csr")
-    cost, free = np.append(np.zeros(polytope.size), 1.0), np.full(polytope.size + 1, np.inf)
-    programme = Programme(G, side / sizes, G[:0], np.zeros(0), np.where(cost > 0, 0.0, -free), free)
-    programme.minimise(cost)
-    numbers = np.concatenate([np.arange(count + equalities), count + np.arange(equalities)])
-    weights = np.bincount(numbers, np.abs(programme.multipliers()))
-    return weights / max(weights.max(), 1e-300)
+    count = len(polytope.b)
+    false = np.append(polytope.b < 0, polytope.v != 0)
+    for row in np.flatnonzero(
+        false & (np.append(np.diff(polytope.A.indptr), np.diff(polytope.C.indptr)) == 0)
+    ):
+        return (int(row),)
+    for scales in typical_sizes(polytope):
+        with suppress(NumericalError):
+            frame = make_frame(polytope, np.arange(count), np.zeros(polytope.size), scales)
+            rows, weights = np.append(frame.rows, count + frame.equalities), np.abs(farkas_weights(frame))
+            large = weights > 1e-7 * weights.max()
+            firm, doubtful = rows[large].tolist(), rows[~large & (weights > 0)].tolist()
+            if _is_empty(polytope, firm + doubtful):
+                return tuple(sorted(firm + _needed(polytope, firm, doubtful)))
+    # The contradiction is too slight for a linear programme to see.
+    return tuple(sorted(_needed(polytope, [], list(range(len(false))))))
 
 
 def _needed(polytope: Polytope, kept: list[int], candidates: list[int]) -> list[int]:
@@ -62,12 +51,13 @@ def _is_empty(polytope: Polytope, rows: list[int]) -> bool:
     part = Polytope(
         polytope.A[inequalities], polytope.b[inequalities], polytope.C[equalities], polytope.v[equalities]
     )
-    return find_interior(part) is None
+    with suppress(NumericalError):
+        return find_interior(part) is None
+    return False
 
 
-def typical_sizes(polytope: Polytope) -> np.ndarray:
-    """A positive size for each variable, in its own unit, even if the polytope is empty."""
-    box = implied_box(polytope)
+def typical_sizes(polytope: Polytope) -> list[np.ndarray]:
+    """Positive sizes for the variables to try in turn, even if the polytope is empty."""
+    box, zeros = implied_box(polytope), np.zeros(polytope.size)
     reach = np.maximum(np.abs(box.lower), np.abs(box.upper))
-    zeros = np.zeros(polytope.size)
-    return variable_scales(polytope, Box(zeros, np.where(reach > 0, reach, np.inf), zeros, empty=False))
+    return trial_scales(polytope, Box(zeros, np.where(reach > 0, reach, np.inf), zeros, empty=False))

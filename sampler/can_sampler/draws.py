@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.special import fdtri
 
 from can_sampler.polytope import Polytope
 
@@ -49,22 +50,30 @@ class Draws:
                 *warnings,
                 "The chains are too short to tell whether they have mixed. Ask for more draws.",
             ]
-        remedy = "Ask for more draws" + (", or fewer chains." if draws < 50 else " or more thinning.")
-        if np.nanmax(self.rhat) > WORST_RHAT:
-            verdict = (
-                "The chains have not mixed" if draws >= 50 else "The chains are too short to show mixing"
-            )
-            warnings.append(
-                f"{verdict}: they disagree about {name(int(np.nanargmax(self.rhat)))}, whose R-hat is "
-                f"{np.nanmax(self.rhat):.3f} and should be under {WORST_RHAT}. "
-                f"Do not rely on this result. {remedy}"
-            )
+        remedy = "Ask for more draws."
+        if (rhat := np.nanmax(self.rhat)) > WORST_RHAT:
+            found = f"R-hat is {rhat:.3f}, over {WORST_RHAT}, for {name(int(np.nanargmax(self.rhat)))}"
+            if rhat > chance_rhat(chains, draws, len(self.rhat)):
+                warnings.append(f"The chains have not mixed: {found}. Do not rely on this result; thin more.")
+            else:
+                warnings.append(f"The chains are too short to show that they have mixed: {found}. {remedy}")
         if np.nanmin(self.ess) < max(FEWEST_EFFECTIVE, min(4 * FEWEST_EFFECTIVE, chains * draws / 4)):
             warnings.append(
                 f"The {chains * draws} draws are worth only {np.nanmin(self.ess):.0f} independent ones for "
                 f"{name(int(np.nanargmin(self.ess)))}, so its intervals are rough. {remedy}"
             )
         return warnings
+
+
+def chance_rhat(chains: int, draws: int, variables: int) -> float:
+    """The R-hat that the unluckiest variable seldom exceeds when the draws are nearly independent.
+
+    For 2c half-chains of n draws, ``R^2 = 1 + (F - 1) / n`` where F has 2c - 1 and 2c (n - 1) degrees of
+    freedom. The factor 1.3 allows for a little autocorrelation.
+    """
+    half = draws // 2
+    extreme = fdtri(2 * chains - 1, 2 * chains * (half - 1), 1 - 0.005 / variables)
+    return float(np.sqrt(1 + (1.3 * extreme - 1) / half))
 
 
 def largest_error(polytope: Polytope, points: np.ndarray) -> float:

@@ -13,14 +13,17 @@ from can_sampler.polytope import Polytope
 class Frame:
     """``G u <= h`` and ``E u = e``, where ``x[free] = origin[free] + scale * u`` and the rest of x is fixed.
 
-    ``free`` lists the variables in order of their ``stages``. G's rows are ``rows`` of the polytope's A.
+    ``free`` lists the variables in order of their ``stages``. G's rows are ``rows`` of the polytope's A,
+    and E's are ``equalities`` of its C. ``constants`` is the size of the terms that make up h, then e.
     """
 
     G: sparse.csr_array
     h: np.ndarray
     E: sparse.csr_array
     e: np.ndarray
+    constants: np.ndarray
     rows: np.ndarray
+    equalities: np.ndarray
     free: np.ndarray
     stages: np.ndarray
     origin: np.ndarray
@@ -36,19 +39,21 @@ def make_frame(polytope: Polytope, rows: np.ndarray, origin: np.ndarray, scales:
     """Keep these rows of A, fix the variables whose scale is 0, and give each row a size of about 1."""
     free = np.flatnonzero(scales > 0)
     free = free[np.argsort(polytope.stages[free], kind="stable")]
-    G, h, kept = _scaled(polytope.A[rows], polytope.b[rows], origin, free, scales[free])
-    E, e, _ = _scaled(polytope.C, polytope.v, origin, free, scales[free])
-    return Frame(G, h, E, e, rows[kept], free, polytope.stages[free], origin, scales[free])
+    G, h, own, kept = _scaled(polytope.A[rows], polytope.b[rows], origin, free, scales[free])
+    E, e, others, equalities = _scaled(polytope.C, polytope.v, origin, free, scales[free])
+    constants, stages = np.concatenate([own, others]), polytope.stages[free]
+    return Frame(G, h, E, e, constants, rows[kept], equalities, free, stages, origin, scales[free])
 
 
 def _scaled(
     matrix: sparse.csr_array, side: np.ndarray, origin: np.ndarray, free: np.ndarray, scale: np.ndarray
-) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray, np.ndarray]:
     """A row of large terms that hardly vary is scaled down further, to keep its rounding below tolerance."""
-    varying = times_columns(matrix[:, free], scale)
+    varying, terms = times_columns(matrix[:, free], scale), abs(matrix) @ np.abs(origin)
     kept = np.flatnonzero(np.diff(varying.indptr))
-    size = np.maximum(abs(varying).sum(axis=1), 1e-3 * (abs(matrix) @ np.abs(origin)))[kept]
-    return times_rows(varying[kept], 1 / size), (side - matrix @ origin)[kept] / size, kept
+    size = np.maximum(abs(varying).sum(axis=1), 1e-3 * terms)[kept]
+    shifted, constants = (side - matrix @ origin)[kept], (np.abs(side) + terms)[kept]
+    return times_rows(varying[kept], 1 / size), shifted / size, constants / size, kept
 
 
 def binding_rows(polytope: Polytope, box: Box) -> np.ndarray:

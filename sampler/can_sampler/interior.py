@@ -6,12 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from can_sampler.box import Box, implied_box, variable_scales
+from can_sampler.box import Box, implied_box
 from can_sampler.frame import Frame, binding_rows, make_frame
 from can_sampler.polytope import Polytope
 from can_sampler.programme import NumericalError, Programme
+from can_sampler.proofs import farkas_weights, proven_slack
+from can_sampler.scales import trial_scales
 
-# A row is taken as an equality if its slack cannot exceed this share of its range over the box.
+# Less slack than this, in a frame's units, is more than a linear programme can see.
 FLAT = 1e-9
 # What a row may be off by, relative to the size of its terms.
 ALLOWED_ERROR = 1e-10
@@ -20,7 +22,7 @@ _ROOM = 1e-4
 
 @dataclass(frozen=True)
 class Interior:
-    """The polytope with the ``hidden`` rows of A copied into C, seen from a point strictly inside the rest."""
+    """The polytope with A's ``hidden`` rows copied into C, seen from a point strictly inside the rest."""
 
     polytope: Polytope
     frame: Frame
@@ -29,36 +31,50 @@ class Interior:
 
 
 def find_interior(polytope: Polytope) -> Interior | None:
-    """None if the polytope is empty."""
+    """None if the polytope is empty.
+
+    No programme is taken at its word. A point is checked against the rows, and a claim that rows are
+    flat or contradictory against its multipliers. Failing that, the next scales are tried.
+    """
     box = implied_box(polytope)
-    if box.empty:
-        return None
     origin = np.clip(0.0, box.lower, box.upper)
-    if _broken(polytope, origin, ~box.fixed, only_constant=True).any():
+    if box.empty or _broken(polytope, origin, ~box.fixed, only_constant=True).any():
         return None
-    rows, scales = binding_rows(polytope, box), variable_scales(polytope, box)
-    for _ in range(6):
-        frame = make_frame(polytope, rows, origin, scales)
-        found = _widest_point(frame)
-        if found is None:
-            return None
-        u, flat = found
-        interior = _with_equalities(polytope, frame, frame.point(u), flat, box)
-        broken = _broken(polytope, interior.frame.origin, ~box.fixed)
-        if not broken.any() and (interior.frame.h > 0).all():
-            return interior
-        if np.delete(broken[: len(polytope.b)], rows).any():
-            # Dropping rows that never bind changes no polytope but an empty one.
-            rows = np.arange(len(polytope.b))
-            continue
-        # The box was so loose that the whole polytope passed for a rounding error. Look closer.
-        broken[interior.frame.rows[interior.frame.h <= 0]] = True
-        scales[np.unique(sparse.vstack([polytope.A, polytope.C], format="csr")[broken].indices)] *= 1e-3
-    raise NumericalError("The constraints are so nearly contradictory that rounding errors decide.")
+    unproven, refusals = [], 0
+    for scales in trial_scales(polytope, box):
+        # Dropping rows that never bind changes no polytope but an empty one.
+        for rows in (binding_rows(polytope, box), np.arange(len(polytope.b))):
+            frame = make_frame(polytope, rows, origin, scales)
+            try:
+                found = _widest_point(frame)
+                if found is None and proven_slack(frame, box, farkas_weights(frame)) < -1e-12:
+                    return None
+            except NumericalError:
+                break
+            if found is None:
+                refusals += 1
+                break
+            u, flat, weights = found
+            interior = _with_equalities(polytope, frame, frame.point(u), flat, box)
+            slack = proven_slack(frame, box, weights) if flat.any() else 0.0
+            broken = _broken(polytope, interior.frame.origin, ~box.fixed)
+            if slack < -ALLOWED_ERROR:
+                return None
+            if not broken.any() and (interior.frame.h > 0).all():
+                if slack <= ALLOWED_ERROR:
+                    return interior
+                unproven.append(interior)
+            if not np.delete(broken[: len(polytope.b)], rows).any():
+                break
+    if unproven:  # Some rows are too close together to tell apart at any scale.
+        return min(unproven, key=lambda interior: len(interior.hidden))
+    if refusals > 1:
+        return None
+    raise NumericalError("The constraints span too many orders of magnitude to be solved reliably.")
 
 
-def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray] | None:
-    """A point with slack in every row that can have any, and the mask of the rows that cannot.
+def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """A point with slack in every row that can have any; the mask of the others; the weights that show it.
 
     Maximise the sum of slacks y, each capped at a small ``_ROOM`` so that all rows get their share:
     ``G u + y <= h``. Repeat for the rows that got none, until none gains. The mean of the solutions
@@ -67,7 +83,7 @@ def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray] | None:
     count, size = frame.G.shape
     flat = np.ones(count, bool)
     if size == 0:
-        return np.zeros(0), flat
+        return np.zeros(0), flat, np.zeros(0)
     programme = Programme(
         sparse.hstack([frame.G, sparse.eye_array(count)], format="csr"),
         frame.h,
@@ -86,7 +102,7 @@ def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray] | None:
         if not gained.any():
             break
         flat &= ~gained
-    return np.mean(points, axis=0), flat
+    return np.mean(points, axis=0), flat, -programme.multipliers()
 
 
 def _with_equalities(

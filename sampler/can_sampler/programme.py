@@ -1,13 +1,29 @@
 """Linear programmes on HiGHS, each started from the last one's solution."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
 
 _Status = highspy.HighsModelStatus
 _ANSWERS = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded)
-TOLERANCE = 1e-10
+OPTIONS = {
+    # With coefficients as small as exp(-23), presolve calls feasible models infeasible, or crashes.
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
+_PRIMAL, _DUAL = {"simplex_strategy": 4}, {"simplex_strategy": 1}
 _LOOSER = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8}
+_FRESH_STARTS = (
+    _DUAL,
+    _PRIMAL,
+    _DUAL | {"simplex_scale_strategy": 0},
+    _DUAL | _LOOSER,
+    _LOOSER | {"solver": "ipm"},
+)
 
 
 class NumericalError(ArithmeticError):
@@ -36,37 +52,39 @@ class Programme:
         problem.a_matrix_.start_ = matrix.indptr
         problem.a_matrix_.index_ = matrix.indices
         problem.a_matrix_.value_ = matrix.data
-        self._highs = highspy.Highs()
-        self._set(
-            output_flag=False,
-            primal_feasibility_tolerance=TOLERANCE,
-            dual_feasibility_tolerance=TOLERANCE,
-            small_matrix_value=1e-12,
-            simplex_iteration_limit=1000 + 50 * sum(matrix.shape),
-            ipm_iteration_limit=300,
-        )
-        self._highs.passModel(problem)
-        self._cost = np.zeros(len(lower))
+        self._problem, self._cost = problem, np.zeros(len(lower))
+        self._highs: Any = None
         self.infeasible = False
 
     def minimise(self, cost: np.ndarray) -> np.ndarray | None:
         """A point of least cost. None if there is none: the set is then ``infeasible``, or else unbounded."""
-        changed = np.flatnonzero(cost != self._cost)
-        self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed])
-        self._cost = cost.copy()
-        self._highs.run()
-        for fallback in ({"presolve": "off", "simplex_strategy": 1}, _LOOSER, {"solver": "ipm"}):
-            if self._highs.getModelStatus() not in _ANSWERS:
-                self._highs.clearSolver()
-                self._set(**fallback)
-                self._highs.run()
-        status = self._highs.getModelStatus()
-        if status not in _ANSWERS:
-            raise NumericalError(f"A linear programme ended as '{self._highs.modelStatusToString(status)}'.")
-        # A new cost leaves the last solution feasible, which suits the primal simplex method.
-        self._set(solver="simplex", simplex_strategy=4)
-        self.infeasible = status == _Status.kInfeasible
-        return np.array(self._highs.getSolution().col_value) if status == _Status.kOptimal else None
+        changed, self._cost = np.flatnonzero(cost != self._cost), cost.copy()
+        if self._highs is not None:
+            # A new cost leaves the last solution feasible, which suits the primal simplex method.
+            self._set(**OPTIONS, **_PRIMAL, solver="simplex")
+            self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed])
+            self._highs.run()
+        if self._highs is None or not self._solved():
+            self._start_afresh()
+        self.infeasible = self._highs.getModelStatus() == _Status.kInfeasible
+        return np.array(self._highs.getSolution().col_value) if self._solved() else None
+
+    def _solved(self) -> bool:
+        return self._highs.getModelStatus() == _Status.kOptimal
+
+    def _start_afresh(self) -> None:
+        self._problem.col_cost_ = self._cost
+        limit = 1000 + 5 * (self._problem.num_row_ + self._problem.num_col_)
+        for options in _FRESH_STARTS:
+            self._highs = highspy.Highs()
+            self._set(
+                output_flag=False, simplex_iteration_limit=limit, ipm_iteration_limit=200, **OPTIONS | options
+            )
+            self._highs.passModel(self._problem)
+            self._highs.run()
+            if self._highs.getModelStatus() in _ANSWERS:
+                return
+        raise NumericalError("The constraints span too many orders of magnitude to be solved reliably.")
 
     def multipliers(self) -> np.ndarray:
         """The dual value of each row, G's then E's, at the last solution."""

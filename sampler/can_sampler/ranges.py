@@ -18,18 +18,22 @@ _VARIABLES_PER_TASK = 128
 def bounds(
     polytope: Polytope, *, workers: int | None = None, progress: Callable[[str, float], None] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each variable's minimum and maximum, infinite where it has none. Raises ``NoAnswer`` if it is empty."""
+    """Each variable's minimum and maximum, infinite where it has none. Raises ``NoAnswer`` if it is empty.
+
+    A limit so many orders of magnitude away that the solver cannot find it is NaN.
+    """
     with threadpool_limits(1, "blas"):
         verdict, interior, _ = examine(polytope)
     if interior is None:
         raise NoAnswer(verdict)
     frame = interior.frame
     limits = np.tile(frame.origin, (2, 1))
+    endless = np.isin(frame.free, verdict.unbounded)
     starts = range(0, len(frame.free), _VARIABLES_PER_TASK)
     tasks = [np.arange(len(frame.free))[start : start + _VARIABLES_PER_TASK] for start in starts]
     with ThreadPoolExecutor(worker_count(workers)) as threads:
         for variables, found in zip(
-            tasks, threads.map(lambda task: _extremes(interior, task), tasks), strict=True
+            tasks, threads.map(lambda task: _extremes(interior, endless, task), tasks), strict=True
         ):
             limits[:, frame.free[variables]] = found
             if progress:
@@ -45,23 +49,29 @@ def programme_over(interior: Interior) -> tuple[Programme, np.ndarray]:
     return Programme(frame.G[several], frame.h[several], frame.E, frame.e, box[0], box[1]), box
 
 
-def _extremes(interior: Interior, variables: np.ndarray) -> np.ndarray:
-    """A limit of the box that some solution reaches needs no programme of its own."""
+def _extremes(interior: Interior, endless: np.ndarray, variables: np.ndarray) -> np.ndarray:
+    """A limit of the box that some solution reaches needs no programme of its own.
+
+    Nor does the one infinite limit of a variable that is known to be ``endless``.
+    """
     frame = interior.frame
     programme, box = programme_over(interior)
     limits = np.stack([interior.box.lower, interior.box.upper])[:, frame.free]
-    reached = np.zeros(box.shape, bool)
+    reached = endless & np.isinf(box) & np.isfinite(box[::-1])
     for side, sign in enumerate((1.0, -1.0)):
         for variable in variables:
             if reached[side, variable]:
                 continue
             cost = np.zeros(len(frame.free))
             cost[variable] = sign
-            u = programme.minimise(cost)
-            if programme.infeasible:
-                raise NumericalError("A linear programme lost its way on a polytope that is not empty.")
+            try:
+                u = programme.minimise(cost)
+            except NumericalError:
+                u = None
             if u is None:
-                limits[side, variable] = -sign * np.inf
+                limits[side, variable] = (
+                    -sign * np.inf if endless[variable] and np.isinf(box[side, variable]) else np.nan
+                )
                 continue
             reached |= np.abs(u - box) < 1e-12
             if not reached[side, variable]:

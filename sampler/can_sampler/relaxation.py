@@ -6,6 +6,7 @@ from scipy import sparse
 from can_sampler.conflict import typical_sizes
 from can_sampler.frame import times_columns, times_rows
 from can_sampler.polytope import Polytope
+from can_sampler.programme import OPTIONS
 
 
 def least_relaxation(polytope: Polytope, adjustable: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
@@ -17,7 +18,7 @@ def least_relaxation(polytope: Polytope, adjustable: np.ndarray) -> tuple[np.nda
     """
     import cvxpy as cp
 
-    scales = typical_sizes(polytope)
+    scales = typical_sizes(polytope)[0]
     matrix = times_columns(sparse.vstack([polytope.A, polytope.C], format="csr"), scales)
     side = np.concatenate([polytope.b, polytope.v])
     norms = np.maximum(abs(matrix).sum(axis=1) + np.abs(side), 1e-300)
@@ -35,8 +36,11 @@ def least_relaxation(polytope: Polytope, adjustable: np.ndarray) -> tuple[np.nda
         smaller = (total - np.abs(net)) / 2
         sizes = np.where(side != 0, np.abs(side), np.where(smaller > 1e-6 * sizes, smaller, sizes))
         problem = cp.Problem(cp.Minimize((1 / np.maximum(sizes[adjustable], 1e-9)) @ give), rows)
-        problem.solve(cp.HIGHS, primal_feasibility_tolerance=1e-10, small_matrix_value=1e-12)
-        if x.value is None:
+        try:
+            problem.solve(cp.HIGHS, **OPTIONS)
+        except (cp.SolverError, ValueError):  # cvxpy raises the second for a status that it does not know.
+            return None
+        if x.value is None or give.value is None:
             return None
         point = x.value
         broken = np.flatnonzero(adjustable)[give.value > 1e-10]

@@ -35,7 +35,7 @@ def round_polytope(interior: Interior, tree: Dissection) -> Rounding:
     relative[rough.rows] = weights * (rough.h - rough.G @ centre) ** 2
     frame = settled(interior.polytope, rough.rows, rough.point(centre), scales)
     if not (frame.h > 0).all():
-        raise NumericalError("The polytope is so thin that rounding errors hide its inside.")
+        raise NumericalError("The possible values span too many orders of magnitude to be sampled.")
     weights = relative[frame.rows] / frame.h**2
     return Rounding(frame, weights, Dissection(frame.G, frame.E, frame.stages).factor(weights, 0 * weights))
 

@@ -8,10 +8,10 @@ from math import ceil
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from can_sampler.chains import METHODS, advance, make_course, new_block
+from can_sampler.chains import METHODS, advance, cycle_work, make_course, new_block
 from can_sampler.diagnostics import diagnose
 from can_sampler.directions import choose_directions
-from can_sampler.draws import Draws, largest_error
+from can_sampler.draws import Draws, chance_rhat, largest_error
 from can_sampler.lanes import LANES
 from can_sampler.polytope import Polytope
 from can_sampler.rounding import round_polytope
@@ -24,6 +24,7 @@ _DRAWS_PER_BLOCK = 2000
 _MOST_BLOCKS = 32
 _WARMUP_DRAWS = 20
 _SHORTEST_CHAIN = 60
+_SLOW_WORK = 2_000_000
 
 
 def sample(
@@ -56,29 +57,33 @@ def sample(
     if method not in METHODS:
         raise ValueError(f"method is {method!r}. Give one of {', '.join(METHODS)}.")
     seed = secrets.randbits(31) if seed is None else int(seed)
-    chains = chains or _default_chains(draws)
     report = progress or (lambda stage, share: None)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(worker_count(workers)) as threads:
         report("Checking the constraints", 0.0)
         verdict, interior, tree = examine(polytope)
         if interior is None or verdict.status != "feasible":
             raise NoAnswer(verdict)
-        values = np.empty((chains, ceil(draws / chains), polytope.size))
         if tree is None or tree.dimension == 0:
+            values = _room_for(draws, chains or _default_chains(draws, 0), polytope.size)
             values[:], fixed = interior.frame.origin, np.full(polytope.size, np.nan)
             return Draws(values, 0, fixed, fixed, largest_error(polytope, values[0, :1]), seed, 0, 0, 0.0)
 
         report("Finding directions", 0.0)
         rounding = round_polytope(interior, tree)
         course, moving = make_course(rounding.frame, choose_directions(rounding)), rounding.frame.free
-        pilot_seed, *seeds = np.random.SeedSequence(seed).spawn(1 + ceil(chains / LANES))
-        pilot = new_block(len(moving), pilot_seed, LANES)
-        blocks = [new_block(len(moving), own, min(LANES, chains - LANES * i)) for i, own in enumerate(seeds)]
+        seeds = np.random.SeedSequence(seed)
+        pilot = new_block(len(moving), seeds.spawn(1)[0], LANES)
         report("Loading the sampler (compiled once, on first use)", 0.0)
         advance(course, METHODS[method], 1, 0, pilot)
 
         runner = Runner(course, METHODS[method], executor or threads, report)
         cycles = thin or choose_thinning(runner, pilot)
+        chains = chains or _default_chains(draws, cycles * cycle_work(course, METHODS[method]))
+        values = _room_for(draws, chains, polytope.size)
+        blocks = [
+            new_block(len(moving), seeds.spawn(1)[0], min(LANES, chains - first))
+            for first in range(0, chains, LANES)
+        ]
         warmup = _WARMUP_DRAWS * max(cycles, 2)
         runner.scatter(blocks)
         runner.discard(blocks, warmup, "Warming up")
@@ -96,16 +101,23 @@ def sample(
     return Draws(values, tree.dimension, rhat, ess, error, seed, warmup, cycles, runner.cpu_seconds)
 
 
-def _default_chains(draws: int) -> int:
-    """Whole blocks, as many as leave the chains long enough for R-hat; part of one for a very short run."""
+def _room_for(draws: int, chains: int, size: int) -> np.ndarray:
+    return np.empty((chains, ceil(draws / chains), size))
+
+
+def _default_chains(draws: int, work_per_draw: int) -> int:
+    """Whole blocks, or part of one for a very short run. A slow model gets more of them, for more cores."""
     if draws < LANES * _SHORTEST_CHAIN:
         return max(2, draws // 100)
-    return LANES * min(_MOST_BLOCKS, max(1, draws // _DRAWS_PER_BLOCK))
+    per_block = _DRAWS_PER_BLOCK if work_per_draw < _SLOW_WORK else LANES * _SHORTEST_CHAIN
+    return LANES * min(_MOST_BLOCKS, max(1, draws // per_block))
 
 
 def _correlated(values: np.ndarray, rhat: np.ndarray, ess: np.ndarray) -> bool:
     """Whether the diagnostics are worse than the unluckiest of thousands of independent variables gets."""
-    chains, draws, _ = values.shape
+    chains, draws, size = values.shape
     if chains * draws < 900 or draws < 50:
         return False
-    return bool(np.nanmin(ess) < 0.3 * chains * draws or np.nanmax(rhat) > 1 + max(0.03, 3 / draws))
+    return bool(
+        np.nanmin(ess) < 0.3 * chains * draws or np.nanmax(rhat) > max(1.03, chance_rhat(chains, draws, size))
+    )

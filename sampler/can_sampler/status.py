@@ -3,16 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from can_sampler.conflict import irreducible_conflict
 from can_sampler.dissection import Dissection
-from can_sampler.frame import unit_rows
 from can_sampler.interior import Interior, find_interior
 from can_sampler.polytope import Polytope
-from can_sampler.programme import Programme
+from can_sampler.rays import unbounded_variables
 
 
 @dataclass(frozen=True)
@@ -57,42 +54,9 @@ def examine(polytope: Polytope) -> tuple[Check, Interior | None, Dissection | No
     if not len(frame.free):
         return Check("feasible", 0), interior, None
     tree = Dissection(frame.G, frame.E, frame.stages)
-    unbounded = _unbounded(interior)
+    unbounded = unbounded_variables(interior)
     return (
         Check("unbounded" if unbounded else "feasible", tree.dimension, unbounded=unbounded),
         interior,
         tree,
     )
-
-
-def _unbounded(interior: Interior) -> tuple[int, ...]:
-    """The variables that move along some ray: ``G r <= 0``, ``E r = 0``, with r = 0 where the box is finite.
-
-    Those with one finite limit can only move away from it, so one programme finds many at a time.
-    """
-    frame = interior.frame
-    lower = -1.0 * np.isinf(interior.box.lower[frame.free])
-    upper = 1.0 * np.isinf(interior.box.upper[frame.free])
-    suspects = np.flatnonzero(lower < upper)
-    if not len(suspects):
-        return ()
-    lower, upper = lower[suspects], upper[suspects]
-    G, E = (unit_rows(sparse.csr_array(matrix[:, suspects])) for matrix in (frame.G, frame.E))
-    rays = Programme(G, np.zeros(G.shape[0]), E, np.zeros(E.shape[0]), lower, upper)
-    found = np.zeros(len(suspects), bool)
-
-    def follow(direction: np.ndarray) -> bool:
-        ray = rays.minimise(-direction)
-        if ray is None or direction @ ray < 1e-8:
-            return False
-        new = (np.abs(ray) > 1e-10) & ~found
-        found[new] = True
-        return bool(new.any())
-
-    while follow((lower + upper) * ~found):
-        pass
-    for variable in np.flatnonzero(lower + upper == 0):
-        for sign in (1.0, -1.0):
-            if not found[variable]:
-                follow(sign * (np.arange(len(suspects)) == variable))
-    return tuple(sorted(frame.free[suspects[found]].tolist()))

@@ -151,6 +151,11 @@ def test_warnings(formula, years, warning):
     assert warning in constraint_rows(formula, scope(), years).warnings[0]
 
 
+def test_the_order_of_the_sides_changes_no_row():
+    first = excess("A[2001:2003] <= 2 * A[2000:2002]", [2001, 2003])
+    np.testing.assert_allclose(excess("2 * A[2000:2002] >= A[2001:2003]", [2001, 2003]), first)
+
+
 def test_means_over_the_same_years_give_no_warning():
     assert constraint_rows("A / mean(A[2000, 2002:2003]) <= gappy / mean(gappy)", scope()).warnings == ()
 

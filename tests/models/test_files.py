@@ -121,6 +121,8 @@ def test_a_title_and_unsorted_years(folder):
         ("components", "Boats", "Fish", "used twice"),
         ("constraints", "C2", "C1", "the id 'C1' is used twice"),
         ("constraints", "Time-range", "Years", "If it means Time-range"),
+        ("constraints", "2000:2001", "2000,2002", "the value '2002' has no heading"),
+        ("constraints", "Time-range", "Time range (years)", "If it means Time-range"),
         ("constraints", "Food", '"Food', "quotation mark"),
     ],
 )
@@ -136,6 +138,32 @@ def test_a_misnamed_table_is_not_passed_over(folder):
     (folder / "constraints.csv").rename(folder / "constraint.csv")
     with pytest.raises(InputError, match="call it 'constraints'"):
         read_model(folder)
+
+
+def test_a_misnamed_column_or_table_is_not_passed_over():
+    for changes in (
+        {"components": MODEL.table("components").assign(Refuge=1)},
+        {"constraints": MODEL.table("constraints").assign(Enabled=[1, 1, 1, 0])},
+        {"constraint": MODEL.table("constraints")},
+        {"series": MODEL.table("series").assign(FishInertia="high")},
+    ):
+        with pytest.raises(InputError):
+            check(MODEL.with_tables(**changes))
+
+
+def test_things_beside_the_model_do_not_stop_it(tmp_path):
+    constraints = MODEL.table("constraints")
+    constraints.loc[9, "Comment"] = "Catches"
+    series = MODEL.table("series").assign(Notes=["new ship", "2", "storm"])
+    write_model(MODEL.with_tables(constraints=constraints, series=series), tmp_path / "a.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    for name in ("Series", "Settings"):
+        book.create_sheet(name)["A1"] = "my notes"
+    book.save(tmp_path / "a.xlsx")
+    model = read_model(tmp_path / "a.xlsx")
+    assert check(model) == check(MODEL)
+    write_model(model, tmp_path / "b")
+    assert read_model(tmp_path / "b") == model
 
 
 def test_a_newer_format_is_refused():

@@ -115,3 +115,27 @@ def test_the_templates_and_the_2020_layout_are_one_model(shared):
 def test_the_empty_workbook_says_what_it_lacks(shared):
     with pytest.raises(InputError, match="no components yet"):
         read_model(shared / "cases" / "rcan_small" / "empty_from_constructor.xlsx")
+
+
+@pytest.mark.parametrize("kept", [0.0, 0.1, 0.4, 0.8])
+def test_dropping_constraints_never_makes_a_model_infeasible(published, kept):
+    _, model = published
+    table = model.table("constraints")
+    for seed in range(3):
+        verdict = check(
+            model.with_tables(constraints=table[np.random.default_rng(seed).random(len(table)) < kept])
+        )
+        assert verdict.status != "infeasible" and verdict.dimension >= check(model).dimension
+
+
+def test_limits_that_compound_over_the_years(shared):
+    """Without these caps, propagating bounds gives 1e25 where the true limit is under 1e9."""
+    model = read_model(shared / "cases" / "barents_sea.xlsx")
+    table = model.table("constraints")
+    result = sample(model.with_tables(constraints=table[~table.Id.isin(["C23", "C25a"])]), seed=1)
+    assert result.warnings == () and result.diagnostics.attrs["dimension"] == 707
+
+
+@pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+def test_a_short_run_is_called_short_and_not_unmixed(published):
+    assert "too short" in sample(published[1], 100, seed=1).warnings[0]

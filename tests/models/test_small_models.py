@@ -192,3 +192,22 @@ def test_all_faults_are_reported_in_one_pass():
 
 def test_a_percentage_typed_for_a_share_is_doubted():
     assert "share from 0 to 1" in check(pond(*CAPS, AssimilationE=80)).warnings[0]
+
+
+@pytest.mark.parametrize("inertia", [10, 18, 23.6, 30])
+def test_a_plankton_group_with_no_constraints_is_unbounded(inertia):
+    model = pond(years=4, OtherLosses=12.4, Inertia=inertia, Satiation=203, RefugeBiomass=11)
+    assert check(model).status == "unbounded"
+
+
+@pytest.mark.parametrize("losses", [20, 40, 50, 800])
+def test_a_group_that_cannot_eat_enough_is_infeasible(losses):
+    model = pond(
+        "Fish <= 100", "Catch <= 50", years=4, OtherLosses=losses, Inertia=1, Satiation=5, RefugeBiomass=1
+    )
+    assert check(model).status == "infeasible"
+
+
+def test_a_huge_cap_hides_neither_a_thin_band_nor_a_contradiction():
+    assert check(pond("Fish <= 1e12", "Food <= 1e12", "0 <= Catch - 0.1 * Fish <= 1")).dimension == 7
+    assert check(pond("Fish <= 1e15", "Food <= 1e15", "1 <= Catch - 0.1 * Fish <= 0")).status == "infeasible"

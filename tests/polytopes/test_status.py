@@ -122,3 +122,10 @@ def test_random_systems_agree_with_plain_linear_programmes(seed):
 def test_bad_arrays_are_refused(arguments, complaint):
     with pytest.raises(ValueError, match=complaint):
         Polytope(*arguments)
+
+
+@pytest.mark.parametrize("cap", [1e6, 1e9, 1e15])
+def test_a_loose_cap_neither_flattens_a_polytope_nor_hides_a_contradiction(cap):
+    A = [[1, 1], [-1, -1], [1, -1], [-1, 1], *SQUARE]
+    assert check(Polytope(A, [1, 0, 1, 0, *[cap] * 4])).dimension == 2
+    assert check(Polytope(A, [1, -2, 1, 0, *[cap] * 4])).conflict == (0, 1)

@@ -1,0 +1,46 @@
+"""Check a linear programme's claim that rows have no slack, or less than none, against the rows."""
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler.box import Box
+from can_sampler.frame import Frame
+from can_sampler.programme import Programme
+
+
+def farkas_weights(frame: Frame) -> np.ndarray:
+    """Weights on G's rows, then E's, under which they add up to ``0 <= a negative number``, if any do.
+
+    They are the multipliers of: minimise t >= 0 such that ``G u - t <= h`` and ``|E u - e| <= t``. The
+    simplex method gives a vertex, whose rows are an irreducible conflict (Gleeson and Ryan 1990).
+    """
+    count, size = frame.G.shape
+    rows = sparse.vstack([frame.G, frame.E, -frame.E])
+    rows = sparse.hstack([rows, -np.ones((rows.shape[0], 1))], format="csr")
+    cost, free = np.append(np.zeros(size), 1.0), np.full(size + 1, np.inf)
+    sides = np.concatenate([frame.h, frame.e, -frame.e])
+    programme = Programme(rows, sides, rows[:0], np.zeros(0), np.where(cost > 0, 0.0, -free), free)
+    programme.minimise(cost)
+    own, above, below = np.split(-programme.multipliers(), [count, count + len(frame.e)])
+    return np.concatenate([own, above - below])
+
+
+def proven_slack(frame: Frame, box: Box, weights: np.ndarray) -> float:
+    """The most that the weighted sum of the rows' slacks can be, relative to the constants in those rows.
+
+    The variables must cancel out of that sum, or be held by the box. No scale enters, so this judges a
+    programme whatever its tolerances hid: 0 proves the rows flat, and less proves them contradictory.
+    """
+    count, rows = len(frame.h), sparse.vstack([frame.G, frame.E], format="csr")
+    sides = np.concatenate([frame.h, frame.e])
+    limits = (np.stack([box.lower, box.upper]) - frame.origin)[:, frame.free] / frame.scale
+    weights = np.concatenate([np.maximum(weights[:count], 0.0), weights[count:]])
+    best = np.inf
+    for noise in (0.0, 1e-15, 1e-12, 1e-9):
+        kept = np.where(np.abs(weights) > noise * np.abs(weights).max(initial=0.0), weights, 0.0)
+        left = kept @ rows
+        over = np.flatnonzero(np.abs(left) > 1e-11 * (np.abs(kept) @ abs(rows)))
+        most = kept @ sides - left[over] @ limits[(left[over] < 0).astype(int), over]
+        if kept.any():
+            best = min(best, most / max(np.abs(kept) @ frame.constants, 1e-100))
+    return float(best)

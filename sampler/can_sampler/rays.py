@@ -1,0 +1,73 @@
+"""Which variables can grow without limit."""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler.frame import unit_rows
+from can_sampler.interior import Interior
+from can_sampler.programme import NumericalError, Programme
+
+_WINDOW = 3
+# Rays are this long, so that even a coefficient of 1e-12 stops one.
+_LENGTH = 1e4
+
+
+def unbounded_variables(interior: Interior) -> tuple[int, ...]:
+    """The variables that move along some ray: ``G r <= 0``, ``E r = 0``, with r = 0 where the box is finite.
+
+    Over many stages, a slip within the solver's tolerance can grow into a false ray. So variables are first
+    ruled out in short windows, where it cannot. Should the programme over all stages still fail, as it does
+    when rays grow exponentially, those that no window ruled out are taken as unbounded.
+    """
+    frame = interior.frame
+    # The ways that each variable may move: a lower limit of -1 or 0, and an upper one of 0 or 1.
+    ways = np.stack([-1.0 * np.isinf(interior.box.lower), 1.0 * np.isinf(interior.box.upper)])[:, frame.free]
+    if not ways.any():
+        return ()
+    rows = sparse.vstack([frame.G, frame.E, -frame.E], format="csr")
+    firsts = list(range(frame.stages[-1] + 2 - _WINDOW)) if frame.stages[-1] >= _WINDOW else []
+    waiting = set(firsts)
+    while waiting:
+        for first in (first for first in firsts + firsts[::-1] if first in waiting):
+            waiting.remove(first)
+            window = ways.any(axis=0) & (frame.stages >= first) & (frame.stages < first + _WINDOW)
+            with suppress(NumericalError):
+                if len(still := _still(rows, ways, window)):
+                    ways[:, still] = 0.0
+                    waiting |= {other for other in firsts if 0 < abs(other - first) <= _WINDOW}
+    with suppress(NumericalError):
+        ways[:, _still(rows, ways, ways[0] < ways[1])] = 0.0
+    return tuple(sorted(frame.free[ways.any(axis=0)].tolist()))
+
+
+def _still(rows: sparse.csr_array, ways: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """The window's variables that no ray moves, judged by the rows that no variable outside it can ease.
+
+    Those with one finite limit can only move away from it, so one programme finds many at a time.
+    """
+    variables = np.flatnonzero(window)
+    if not len(variables):
+        return variables
+    eased = (rows > 0) @ (-ways[0] * ~window) + (rows < 0) @ (ways[1] * ~window)
+    G = rows[np.flatnonzero((eased == 0) & (abs(rows) @ window > 0))][:, variables]
+    lower, upper = ways[:, variables]
+    rays = Programme(unit_rows(G), np.zeros(G.shape[0]), G[:0], np.zeros(0), _LENGTH * lower, _LENGTH * upper)
+    found = np.zeros(len(variables), bool)
+
+    def follow(direction: np.ndarray) -> bool:
+        ray = rays.minimise(-direction)
+        if ray is None:
+            raise NumericalError("A linear programme missed the ray of length 0.")
+        new = (np.abs(ray) > 1e-7) & ~found & (direction @ ray > 1e-6)
+        found[new] = True
+        return bool(new.any())
+
+    while not found.all() and follow((lower + upper) * ~found):
+        pass
+    for variable in np.flatnonzero(lower + upper == 0):
+        for sign in (1.0, -1.0):
+            if not found[variable]:
+                follow(sign * (np.arange(len(variables)) == variable))
+    return variables[~found]
