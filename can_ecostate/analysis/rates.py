@@ -16,6 +16,7 @@ def rates(source: Result | Selection) -> xr.Dataset:
 
         total_mortality Z = ln((B' + C + P) / B')     growth_rate = ln((B' + C + P) / B)
         fishing_mortality = Z C / (C + P)             natural_mortality = Z P / (C + P)
+        fishing_share = C / (C + P)
     """
     part = as_selection(source)
     consumption, production, catch = part.inflows(part.trophic), part.outflows(), part.outflows(part.fishing)
@@ -33,6 +34,7 @@ def rates(source: Result | Selection) -> xr.Dataset:
         total_mortality=total,
         fishing_mortality=per_outflow * catch,
         natural_mortality=per_outflow * part.outflows(~part.fishing),
+        fishing_share=ratio(catch, production),
         growth_rate=np.log(np.where(gross > 0, gross, np.nan)),
     )
 

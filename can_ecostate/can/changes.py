@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from can_constraints.errors import suggestion
-from can_constraints.values import limit_sides
+from can_constraints.values import with_limits_scaled
 from can_ecostate.can.switching import switch_off
 from can_ecostate.can.system import System
 from can_ecostate.can.web import Web
@@ -64,10 +64,7 @@ def scaled(system: System, target: Target, factor: float) -> Model:
         raise bad_input(
             f"'{target.name}'", "a built-in constraint is scaled through its parameter. Name that."
         )
-    sides = limit_sides(constraint.formula, system.scope)
-    text = sides[0].span.text
-    for side in reversed(sides):
-        text = f"{text[: side.span.start]}{float(factor)!r} * ({side.span}){text[side.span.end :]}"
+    text = with_limits_scaled(constraint.formula, system.scope, factor)
     table = model.table("constraints")
     table.loc[table["Id"] == target.name, "Constraint"] = text
     return model.with_tables(constraints=table)

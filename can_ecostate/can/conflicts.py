@@ -7,9 +7,11 @@ from math import isfinite
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
+from can_constraints import constraint_rows
 from can_constraints.syntax import parse
-from can_constraints.values import data_in, limit_sides, sides_at
+from can_constraints.values import data_in, limit_sides, sides_at, with_limits_scaled
 from can_constraints.years import format_years
 from can_ecostate.can.system import Label, System
 from can_sampler.relaxation import least_relaxation
@@ -70,14 +72,38 @@ def smallest_relaxation(system: System) -> tuple[Relaxation, ...]:
     """Of the user's constraints; or, if those cannot do it, of the built-in limits too."""
     written = np.array([not label.constraint.built_in for label in system.labels])
     optional = np.array([not label.constraint.essential for label in system.labels])
+    limits = _limits(system)
     for adjustable in (written, optional):
-        if adjustable.any() and (found := least_relaxation(system.polytope, adjustable)):
+        if adjustable.any() and (found := least_relaxation(system.polytope, adjustable, limits)):
             point, rows = found
             # A ratio has no value where its denominator is 0, but has one arbitrarily close by.
             point = np.maximum(point, 1e-30 * point.max() or 1e-100)
             changes = (_relaxation(system, system.labels[row], point) for row in rows)
             return tuple(change for change in changes if isfinite(change.value + change.needed))
     return ()
+
+
+def _limits(system: System) -> sparse.csr_array:
+    """Each row's limit, times any denominators, over the unknowns and 1: what doubling it adds to the row."""
+    blocks = []
+    for constraint in system.constraints:
+        own = doubled = constraint.rows
+        if own.years and not constraint.essential:
+            years = {year for year in own.years if year is not None}
+            doubled = constraint_rows(
+                with_limits_scaled(constraint.formula, system.scope, 2), system.scope, years
+            )
+        blocks.append((doubled.matrix, doubled.bound))
+    order = np.argsort(
+        np.concatenate([constraint.rows.equal for constraint in system.constraints]), kind="stable"
+    )
+    matrix, bound = (
+        sparse.vstack([m for m, _ in blocks], format="csr"),
+        np.concatenate([b for _, b in blocks]),
+    )
+    polytope = system.polytope
+    change = matrix[order] - sparse.vstack([polytope.A, polytope.C])
+    return sparse.hstack([change, (np.append(polytope.b, polytope.v) - bound[order])[:, None]], format="csr")
 
 
 def _relaxation(system: System, label: Label, point: np.ndarray) -> Relaxation:
@@ -95,13 +121,18 @@ def _relaxation(system: System, label: Label, point: np.ndarray) -> Relaxation:
 
 def in_words(conflict: Sequence[ConflictRow], relaxation: Sequence[Relaxation]) -> list[str]:
     lines = ["The model is infeasible. These cannot all hold, though any fewer of them can:"]
-    for rows in _by_id(conflict):
+    signs = [row for row in conflict if row.id.startswith("nonnegative_")]
+    for rows in _by_id([row for row in conflict if row not in signs]):
         meaning = f"({rows[0].meaning})" if rows[0].meaning and rows[0].formula else rows[0].meaning
         lines.append(f"  {_heading(rows)}: {' '.join(filter(None, (rows[0].formula, meaning)))}")
-        for row in rows[:_ROWS_SHOWN] if not rows[0].id.startswith("nonnegative_") else ():
+        telling = [row for row in rows if row.values or (row.formula and len(row.row) < 60)]
+        for row in telling[:_ROWS_SHOWN]:
             data = ", ".join(f"{name} = {value:.7g}" for name, value in row.values.items())
             lines.append(f"      {row.row}" + (f", from {data}" if data else ""))
-        lines += _more(rows)
+        lines += _more(telling)
+    if signs:
+        names = "; ".join(_heading(rows).removeprefix("nonnegative_") for rows in _by_id(signs))
+        lines.append(f"  and these cannot be negative: {names}")
     if not relaxation:
         return [*lines, "Loosen one of them, or switch it off."]
     if any(change.built_in for change in relaxation):
@@ -113,9 +144,9 @@ def in_words(conflict: Sequence[ConflictRow], relaxation: Sequence[Relaxation]) 
             verb = "raise" if change.needed > change.value else "lower"
             share = "" if change.relative is None else f" ({100 * change.relative:.3g}%)"
             when = "" if change.year is None else f"in {change.year}, "
-            lines.append(
-                f"      {when}{verb} {change.side} from {change.value:.7g} to {change.needed:.7g}{share}"
-            )
+            value = f"{change.value:.7g}"
+            start = value if change.side == value else f"{change.side} from {value}"
+            lines.append(f"      {when}{verb} {start} to {change.needed:.7g}{share}")
         lines += _more(changes)
     return lines
 

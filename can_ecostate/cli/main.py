@@ -1,5 +1,6 @@
 """The ``can-ecostate`` program."""
 
+import gc
 import io
 import os
 import sys
@@ -58,6 +59,8 @@ def _about(
 def main(arguments: list[str] | None = None) -> None:
     # The matrices are small, and idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries make many objects as they load, and sweeping those again and again only costs time.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A Windows code page lacks many letters.

@@ -46,6 +46,7 @@ def relation(
     for panel, entry in zip(axes, present, strict=True):
         across = x.values[:, entry].ravel()
         _density(panel, across, y.values[:, entry].ravel(), log)
+        low, high = panel.yaxis.get_transform().transform(panel.get_ylim())
         for guide in guides:
             if isinstance(guide, xr.DataArray):
                 panel.plot(
@@ -56,6 +57,11 @@ def relation(
                 )
             else:
                 panel.axhline(guide, color=GREY, linewidth=0.8)
+        # A limit far from every draw is left off, so that it does not flatten the picture.
+        widest = (
+            panel.yaxis.get_transform().inverted().transform([1.6 * low - 0.6 * high, 1.6 * high - 0.6 * low])
+        )
+        panel.set_ylim(*np.clip(panel.get_ylim(), *widest))
         _finish(panel, log)
     handles = [*(Patch(color=colour) for colour in BLUES), Line2D([], [], color=INK)]
     labels = [
@@ -80,7 +86,7 @@ def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
     panel.plot(x[few], y[few], ".", color=BLUES[2], markersize=1.5, zorder=0.5)
     if all(np.ptp(values) > 1e-9 * np.abs(values).max() for values in (x, y)):
         counts, *edges = np.histogram2d(np.log(x) if log else x, np.log(y) if log else y, bins=60)
-        smooth = gaussian_filter(counts, 1.0)
+        smooth = gaussian_filter(counts, 1.0 if len(x) > 30_000 else 1.8)
         ordered = np.sort(smooth.ravel())[::-1]
         levels = ordered[np.searchsorted(np.cumsum(ordered), np.array(_HELD) * ordered.sum())]
         grid = [np.linspace(edge[0], edge[-1], len(smooth)) for edge in edges]
@@ -129,7 +135,9 @@ def pairs(source: Result | Selection) -> Figure:
             _finish(panel, log=True)
             panel.tick_params(labelleft=column == 0, labelbottom=row == count - 1, labelsize=7)
         else:
-            words = names[row] if row == column else f"\u03c4 = {tau[row, column]:.2f}".replace("nan", "none")
+            words = (
+                names[row] if row == column else f"\u03c4 = {tau[row, column]:z.2f}".replace("nan", "none")
+            )
             panel.text(
                 0.5, 0.5, words, ha="center", va="center", size=11, weight="bold" if row == column else None
             )

@@ -111,6 +111,7 @@ def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
             )
         panel.plot(back(median), row, "|", color=INK)
     if log and panel.lines:
+        panel.set_xlim(panel.dataLim.x0 / 1.3, panel.dataLim.x1 * 1.3)
         panel.set_xscale("log")
         log_ticks(panel.xaxis)
     panel.set_xlabel(label_of(values))

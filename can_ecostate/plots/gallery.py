@@ -198,6 +198,7 @@ def _rates(part: Selection, rates: xr.Dataset) -> list[Exhibit]:
     captions = {
         "fishing_mortality": ("Fishing mortality", f"The catch's part of the total mortality. {mortality}"),
         "natural_mortality": ("Natural mortality", f"The part of all outflows but the catch. {mortality}"),
+        "fishing_share": ("Fishing against natural mortality", "Above a half, fishing takes the most."),
         "consumption": ("Consumption", "The sum of trophic inflows."),
         "consumption_per_biomass": ("Consumption per biomass", "Over the biomass at the start of the year."),
         "production": ("Production", "The sum of outflows, without the change in biomass or other losses."),

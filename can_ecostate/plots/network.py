@@ -33,7 +33,12 @@ def food_web(model: Model) -> Figure:
     for name, (x, y) in zip(names, places, strict=True):
         face, edge = (BLUES[0], BLUE) if name in model.inside else ("white", GREY)
         box = {"boxstyle": "round,pad=0.45", "facecolor": face, "edgecolor": edge, "linewidth": 1.2}
-        boxes.append(panel.text(x, y, text(name, 14), ha="center", va="center", bbox=box, zorder=3))
+        # Arrows end on the lower copy, which is placed before they are drawn, and pass under the upper one.
+        for layer in (5, 1):
+            label = panel.text(
+                x, y, text(name, 14), ha="center", va="center", bbox=box, zorder=layer, alpha=layer // 5
+            )
+        boxes.append(label)
     panel.update_datalim(places)
     panel.margins(0.08, 0.45 / height)
     panel.autoscale_view()
@@ -45,7 +50,7 @@ def food_web(model: Model) -> Figure:
         if source == sink:
             loop = arrow | {"connectionstyle": "arc3,rad=-1.6", "patchA": None}
             corner = OffsetFrom(boxes[source], (0.5, 1))
-            panel.annotate("", (9, 3), (-9, 3), xycoords=corner, textcoords=corner, arrowprops=loop)
+            panel.annotate("", (9, 3), (-9, 3), xycoords=corner, textcoords=corner, zorder=4, arrowprops=loop)
         else:
             ends = {"patchA": boxes[source].get_bbox_patch(), "patchB": boxes[sink].get_bbox_patch()}
             panel.annotate(

@@ -90,7 +90,7 @@ def _embedded(figure: Figure) -> str:
 def _control_rows(table: pd.DataFrame) -> dict[str, list[str]]:
     rows: dict[str, list[str]] = {}
     for row in table.itertuples():
-        cell = "none" if pd.isna(row.q50) else f"{row.q50:.2f} ({row.q25:.2f} to {row.q75:.2f})"
+        cell = "none" if pd.isna(row.q50) else f"{row.q50:z.2f} ({row.q25:z.2f} to {row.q75:z.2f})"
         rows.setdefault(row.component, []).append(cell)
     return rows
 

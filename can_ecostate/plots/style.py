@@ -7,11 +7,12 @@ from textwrap import fill
 from typing import Any
 
 import matplotlib
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 # Okabe and Ito's palette, which readers with the common colour-vision deficiencies can tell apart.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#999999")
@@ -39,6 +40,7 @@ _WORDS = {
     "inertia": "Change in biomass, as a share of its limit",
     "satiation": "Intake, as a share of satiation",
     "predator_satiation": "Predators' intake, as a share of satiation",
+    "fishing_share": "Fishing's share of total mortality",
     "growth_rate": "Growth rate (per year)",
     **{
         f"{kind}_mortality": f"{kind.title()} mortality (per year)"
@@ -99,9 +101,12 @@ def whole_ticks(axis: Axis) -> None:
 def log_ticks(axis: Axis) -> None:
     """Plain numbers on a logarithmic axis whose limits are set, however narrow or wide it is."""
     low, high = axis.get_view_interval()
-    if high / low < 6:
-        axis.set_major_locator(MaxNLocator(3))
-    else:
-        axis.set_major_locator(LogLocator(subs=(1, 3) if high / low < 200 else (1,), numticks=6))
+    decades = np.arange(np.floor(np.log10(low)), np.log10(high))
+    most = 3 if axis.axes.get_position().width < 0.5 else 8
+    choices = [np.outer(10**decades, steps).ravel() for steps in ((1, 2, 5), (1, 3), (1,))]
+    choices += [10 ** decades[decades % stride == 0] for stride in (2, 3, 6, 20)]
+    within = (ticks[(ticks >= low) & (ticks <= high)] for ticks in choices)
+    ticks = next((ticks for ticks in within if len(ticks) <= most), decades[:0])
+    axis.set_major_locator(FixedLocator(ticks.tolist()) if len(ticks) > 1 else MaxNLocator(2))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -37,6 +37,14 @@ def limit_sides(formula: str, scope: Scope) -> list[Node]:
     return [side for side in tree.parts if interpreter.value(side).is_data] or [tree.parts[-1]]
 
 
+def with_limits_scaled(formula: str, scope: Scope, factor: float) -> str:
+    sides = limit_sides(formula, scope)
+    text = sides[0].span.text
+    for side in reversed(sides):
+        text = f"{text[: side.span.start]}{float(factor)!r} * ({side.span}){text[side.span.end :]}"
+    return text
+
+
 def data_in(formula: str, scope: Scope, link: int, year: int | None) -> dict[str, float]:
     """The series, parameters and sums of data in one row of a constraint, by their text."""
     interpreter, found = Interpreter(scope), {}

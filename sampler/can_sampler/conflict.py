@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+from scipy import sparse
 
 from can_sampler.box import Box, implied_box
 from can_sampler.frame import make_frame
@@ -12,9 +13,29 @@ from can_sampler.programme import NumericalError
 from can_sampler.proofs import farkas_weights
 from can_sampler.scales import trial_scales
 
+_MOST_WINDOWS = 6
+
 
 def irreducible_conflict(polytope: Polytope) -> tuple[int, ...]:
-    """Row numbers, A's then C's, of an irreducible infeasible subsystem of an empty polytope."""
+    """Row numbers, A's then C's, of an irreducible infeasible subsystem of an empty polytope.
+
+    If the first one found spans several stages, one within fewer is sought, as it is easier to read.
+    """
+    conflict = _any_conflict(polytope)
+    entries = sparse.vstack([polytope.A, polytope.C], format="coo")
+    first, last = np.full(entries.shape[0], polytope.size), np.full(entries.shape[0], -1)
+    np.minimum.at(first, entries.row, polytope.stages[entries.col])
+    np.maximum.at(last, entries.row, polytope.stages[entries.col])
+    stages = np.unique(polytope.stages[entries.col[np.isin(entries.row, conflict)]])
+    for width in (1, 2):
+        for start in stages[:_MOST_WINDOWS] if len(stages) > width else ():
+            rows = np.flatnonzero((first >= start) & (last < start + width))
+            if _is_empty(polytope, rows.tolist()):
+                return tuple(rows[list(_any_conflict(_part(polytope, rows.tolist())))].tolist())
+    return conflict
+
+
+def _any_conflict(polytope: Polytope) -> tuple[int, ...]:
     count = len(polytope.b)
     false = np.append(polytope.b < 0, polytope.v != 0)
     for row in np.flatnonzero(
@@ -45,15 +66,19 @@ def _needed(polytope: Polytope, kept: list[int], candidates: list[int]) -> list[
 
 
 def _is_empty(polytope: Polytope, rows: list[int]) -> bool:
+    with suppress(NumericalError):
+        return find_interior(_part(polytope, rows)) is None
+    return False
+
+
+def _part(polytope: Polytope, rows: list[int]) -> Polytope:
+    """These rows alone, in their original order, over the variables that they hold."""
     chosen = np.zeros(len(polytope.b) + len(polytope.v), bool)
     chosen[rows] = True
     inequalities, equalities = np.split(chosen, [len(polytope.b)])
-    part = Polytope(
-        polytope.A[inequalities], polytope.b[inequalities], polytope.C[equalities], polytope.v[equalities]
-    )
-    with suppress(NumericalError):
-        return find_interior(part) is None
-    return False
+    A, C = polytope.A[inequalities], polytope.C[equalities]
+    used = np.unique(np.concatenate([[0], A.indices, C.indices]))
+    return Polytope(A[:, used], polytope.b[inequalities], C[:, used], polytope.v[equalities])
 
 
 def typical_sizes(polytope: Polytope) -> list[np.ndarray]:

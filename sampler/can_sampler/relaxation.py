@@ -8,42 +8,59 @@ from can_sampler.frame import times_columns, times_rows
 from can_sampler.polytope import Polytope
 from can_sampler.programme import OPTIONS
 
+_MOST_ROUNDS = 6
 
-def least_relaxation(polytope: Polytope, adjustable: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+
+def least_relaxation(
+    polytope: Polytope, adjustable: np.ndarray, limits: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray] | None:
     """A point, and the rows (A's, then C's) that it breaks; None if the ``adjustable`` rows cannot do it.
 
-    Minimises the sum over those rows of ``excess / size``. A row's size is ``|b|``. Where that is 0,
-    as for a ratio, it is the smaller of the sums of its positive and of its negative terms, first at
-    typical values and then at the first solution.
+    Row i may be broken by a share s[i] of its limit ``L[i] = |limits[i] @ (x, 1)|``, and the sum of the
+    shares is minimised. That is one linear programme if the limits are constants. Where they hold variables,
+    as a ratio's does, ``s L`` is linearised about the last solution until that gains nothing: a local
+    minimum. A limit of 0 is measured against the typical size of its row.
     """
     import cvxpy as cp
 
-    scales = typical_sizes(polytope)[0]
-    matrix = times_columns(sparse.vstack([polytope.A, polytope.C], format="csr"), scales)
-    side = np.concatenate([polytope.b, polytope.v])
-    norms = np.maximum(abs(matrix).sum(axis=1) + np.abs(side), 1e-300)
-    matrix, side, count = times_rows(matrix, 1 / norms), side / norms, len(polytope.b)
+    # Each equality becomes two rows, the variables get a last one that is 1, and all are scaled.
+    numbers = np.append(np.arange(len(adjustable)), np.arange(len(polytope.b), len(adjustable)))
+    scales = np.append(typical_sizes(polytope)[0], 1.0)
+    sides = np.concatenate([polytope.b, polytope.v, -polytope.v])[:, None]
+    rows = sparse.hstack([sparse.vstack([polytope.A, polytope.C, -polytope.C]), -sides], format="csr")
+    rows, limits = times_columns(rows, scales), times_columns(limits[numbers], scales)
+    norms = 1 / np.maximum(abs(rows).sum(axis=1), 1e-300)
+    soft = adjustable[numbers]
+    hard, rows, limits = (
+        times_rows(rows, norms)[~soft],
+        times_rows(rows, norms)[soft],
+        times_rows(limits, norms)[soft],
+    )
+    varying = np.diff(limits[:, :-1].indptr) > 0
 
-    x, give = cp.Variable(polytope.size), cp.Variable(int(adjustable.sum()), nonneg=True)
-    allowance = sparse.eye_array(len(side), format="csc")[:, np.flatnonzero(adjustable)].tocsr()
-    rows = [matrix @ x - side <= allowance @ give]
-    if len(polytope.v):
-        rows.append(side[count:] - matrix[count:] @ x <= allowance[count:] @ give)
-
-    point, sizes = np.ones(polytope.size), np.ones(len(side))
-    for _ in range(2):
-        total, net = abs(matrix) @ np.abs(point), matrix @ point
-        smaller = (total - np.abs(net)) / 2
-        sizes = np.where(side != 0, np.abs(side), np.where(smaller > 1e-6 * sizes, smaller, sizes))
-        problem = cp.Problem(cp.Minimize((1 / np.maximum(sizes[adjustable], 1e-9)) @ give), rows)
+    x, give = cp.Variable(len(scales)), cp.Variable(rows.shape[0])
+    sizes = abs(limits).sum(axis=1)
+    sizes, shares, signs = np.where(sizes > 0, sizes, 1.0), np.zeros(len(sizes)), np.zeros(len(sizes))
+    best, least = None, np.inf
+    for _ in range(_MOST_ROUNDS):
+        eased = rows - times_rows(limits, shares * signs)
+        conditions = [x[-1] == 1, hard @ x <= 0, eased @ x <= give, give >= -shares * sizes]
         try:
-            problem.solve(cp.HIGHS, **OPTIONS)
+            cp.Problem(cp.Minimize((1 / np.maximum(sizes, 1e-9)) @ give), conditions).solve(
+                cp.HIGHS, **OPTIONS
+            )
         except (cp.SolverError, ValueError):  # cvxpy raises the second for a status that it does not know.
-            return None
-        if x.value is None or give.value is None:
-            return None
-        point = x.value
-        broken = np.flatnonzero(adjustable)[give.value > 1e-10]
-        if side[broken].all():
             break
-    return scales * point, broken
+        if x.value is None:
+            break
+        excess, values = rows @ x.value, limits @ x.value
+        broken = excess > np.maximum(1e-9 * (abs(rows) @ np.abs(x.value)), 1e-14)
+        sizes = np.where(varying & (np.abs(values) > 1e-6 * sizes), np.abs(values), sizes)
+        total = (excess / sizes)[broken].sum()
+        if total > 0.999 * least:
+            break
+        best, least = ((scales * x.value)[:-1], np.unique(numbers[soft][broken])), total
+        if not (broken & varying).any():
+            break
+        shares, signs = np.where(broken & varying, excess / sizes, 0.0), np.sign(values)
+    return best

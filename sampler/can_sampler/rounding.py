@@ -11,6 +11,7 @@ from can_sampler.interior import Interior, settled
 from can_sampler.programme import NumericalError
 
 _DAMPING = 0.6
+_FAR, _MOST_RESCALINGS = 1e3, 40
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,35 @@ class Rounding:
 
 
 def round_polytope(interior: Interior, tree: Dissection) -> Rounding:
-    """The box may be far wider than the polytope, so the equalities are solved again on the true scale."""
+    """The first scales may be far off either way, so the equalities are solved again on better ones."""
     rough = interior.frame
-    centre, spread, weights = _propagate(rough, tree)
-    scales, relative = np.zeros(len(rough.origin)), np.zeros(len(interior.polytope.b))
-    scales[rough.free] = rough.scale * spread
+    centre = analytic_centre(rough, tree)
+    for _ in range(_MOST_RESCALINGS):
+        if np.abs(centre).max() < _FAR:
+            break
+        rough = _moved(interior, rough, centre, np.maximum(1.0, np.abs(centre)))
+        tree = Dissection(rough.G, rough.E, rough.stages)
+        centre = analytic_centre(rough, tree)
+    centre, spread, weights = _propagate(rough, tree, centre)
+    relative = np.zeros(len(interior.polytope.b))
     relative[rough.rows] = weights * (rough.h - rough.G @ centre) ** 2
-    frame = settled(interior.polytope, rough.rows, rough.point(centre), scales)
-    if not (frame.h > 0).all():
-        raise NumericalError("The possible values span too many orders of magnitude to be sampled.")
+    frame = _moved(interior, rough, centre, spread)
     weights = relative[frame.rows] / frame.h**2
     return Rounding(frame, weights, Dissection(frame.G, frame.E, frame.stages).factor(weights, 0 * weights))
 
 
-def _propagate(frame: Frame, tree: Dissection) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _moved(interior: Interior, frame: Frame, centre: np.ndarray, factors: np.ndarray) -> Frame:
+    scales = np.zeros(len(frame.origin))
+    scales[frame.free] = frame.scale * factors
+    moved = settled(interior.polytope, frame.rows, frame.point(centre), scales)
+    if not (moved.h > 0).all():
+        raise NumericalError("The possible values span too many orders of magnitude to be sampled.")
+    return moved
+
+
+def _propagate(
+    frame: Frame, tree: Dissection, centre: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Expectation propagation with one site for each inequality (Cunningham, Hennig and Lacoste-Julien 2011).
 
     Site i is ``exp(pull * z - weight * z^2 / 2)`` in ``z = G[i] u``. Without it, z has a normal
@@ -49,7 +65,6 @@ def _propagate(frame: Frame, tree: Dissection) -> tuple[np.ndarray, np.ndarray, 
     analytic centre. The Gaussian only chooses directions, so a poor fit costs time, never accuracy.
     Returns an inner point near its mean, its standard deviations, and the weights.
     """
-    centre = analytic_centre(frame, tree)
     room = frame.h - frame.G @ centre
     weights, pulls = room**-2.0, -1 / room
     floor, previous = 1e-12 * weights, np.zeros(len(centre))
@@ -87,7 +102,10 @@ def _truncation_sites(
 
 
 def analytic_centre(frame: Frame, tree: Dissection) -> np.ndarray:
-    """Roughly maximise ``sum(log(h - G u))``, by primal-dual Newton steps on ``slack * dual = 1``."""
+    """Roughly maximise ``sum(log(h - G u))``, by primal-dual Newton steps on ``slack * dual = 1``.
+
+    Stops early at a point so far out that the frame's scales no longer fit.
+    """
     u, slack = np.zeros(len(frame.free)), frame.h
     dual = 1 / np.maximum(slack, np.median(slack))
     for _ in range(100):
@@ -98,7 +116,7 @@ def analytic_centre(frame: Frame, tree: Dissection) -> np.ndarray:
         close = np.abs(change / slack).max() < 0.3 and np.abs(dual * slack - 1).max() < 0.5
         u, slack = u + length * step, slack + length * change
         dual = dual + min(1.0, 0.9 * _reach(dual, dual_change)) * dual_change
-        if close:
+        if close or np.abs(u).max() >= _FAR:
             break
     return u
 
