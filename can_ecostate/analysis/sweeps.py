@@ -127,6 +127,7 @@ def _run(draws: int, task: tuple[Model, int]) -> tuple[dict[str, object], pd.Dat
 
 def _cause(system: System, verdict: can_sampler.Check) -> str:
     names = [system.labels[row].constraint.id for row in verdict.conflict]
+    names = [name for name in names if not name.startswith("nonnegative_")]
     return ", ".join(dict.fromkeys(names + [system.web.label(unknown)[0] for unknown in verdict.unbounded]))
 
 

@@ -1,5 +1,7 @@
 """The polytope's shape, without sampling it: the constraints that touch it, and its shadow on a plane."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -24,9 +26,13 @@ def binding(model: Model) -> pd.DataFrame:
     return binding_table(system)
 
 
-def binding_table(system: System) -> pd.DataFrame:
+def binding_table(system: System, by: Sequence[str] = ("id", "year", "comparison")) -> pd.DataFrame:
+    """Without the year in ``by``, one year that binds is enough, which is much quicker to find."""
     table = inequality_table(system)
-    return table.assign(can_bind=can_bind(feasible_interior(system))[table.index]).reset_index(drop=True)
+    groups = np.full(len(system.polytope.b), -1)
+    groups[table.index] = table.groupby(list(by), sort=False, dropna=False).ngroup()
+    table = table[list(by)].assign(can_bind=can_bind(feasible_interior(system), groups)[groups[table.index]])
+    return table.drop_duplicates(ignore_index=True)
 
 
 def inequality_table(system: System) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Commands that sample a model many times."""
 
+from math import isnan
 from pathlib import Path
 from typing import Annotated
 
@@ -52,7 +53,9 @@ def sensitivity(
             workers=workers,
             progress=progress,
         )
-    print(sweep.runs.drop(columns="warnings").to_string(index=False, na_rep="off"))
+    for run in sweep.runs.itertuples():
+        change = "off" if isnan(run.factor) else f"x {run.factor:g}"
+        print(f"{run.target} {change}: {run.status}" + (f" ({run.cause})" if run.cause else ""))
     for limit in sweep.limits.itertuples():
         print(
             f"{limit.target}: infeasible from a factor of {limit.infeasible_factor:.3g} ({limit.conflict})."

@@ -10,7 +10,7 @@ import numpy as np
 
 from can_constraints.errors import suggestion
 from can_ecostate.errors import InputError, Problem, bad_input, raise_all
-from can_ecostate.model.cells import as_cell, folded, to_text
+from can_ecostate.model.cells import as_cell, folded, to_name, to_text
 from can_ecostate.model.schema import LAYOUTS, table_key
 from can_ecostate.model.table import Sheet, Table, is_near, read_table
 from can_ecostate.model.validation import problems_in
@@ -39,8 +39,10 @@ class Model:
 
     @property
     def unit(self) -> str:
-        """The setting ``unit``: the unit of biomass, or an empty text."""
-        return self._setting("unit")
+        """The unit of biomass: the setting ``unit``, or else what RCaN's sheet INFO says; or empty."""
+        info = self._unread["INFO"].cells if "INFO" in self._unread else ()
+        stated = (to_name(row[1]) for row in info if len(row) > 1 and folded(row[0]) == "biomassunits")
+        return self._setting("unit") or next(stated, "")
 
     @cached_property
     def years(self) -> tuple[int, ...]:

@@ -134,6 +134,7 @@ def pairs(source: Result | Selection) -> Figure:
             _density(panel, pooled[column], pooled[row], log=True)
             _finish(panel, log=True)
             panel.tick_params(labelleft=column == 0, labelbottom=row == count - 1, labelsize=7)
+            panel.tick_params(axis="x", labelrotation=45)
         else:
             words = (
                 names[row] if row == column else f"\u03c4 = {tau[row, column]:z.2f}".replace("nan", "none")

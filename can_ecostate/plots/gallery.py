@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from can_constraints.syntax import parse
 from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, evenly_spaced, ratio
 from can_ecostate.plots import chains, densities, distributions, network, series, stacks
@@ -110,15 +111,17 @@ def _trajectories(part: Selection, formulas: Sequence[str]) -> list[Exhibit]:
             )
         )
     for number, formula in enumerate(formulas, start=1):
-        values = analysis.evaluate(part, formula)
-        single = values.expand_dims({"entry": [""], "year": 1}, axis=[1, 2]) if values.ndim == 1 else None
-        draw = (
-            partial(series.envelopes, values)
-            if single is None
-            else partial(distributions.violins, single, log=False)
-        )
+        draw = partial(_formula_figure, analysis.evaluate(part, formula))
         found.append(Exhibit(f"formula_{number}", formula, "Evaluated in every draw.", draw))
     return found
+
+
+def _formula_figure(values: xr.DataArray) -> Figure:
+    if parse(str(values.name)).kind == "comparison":
+        return series.frequency(values)
+    if "year" in values.dims:
+        return series.envelopes(values)
+    return distributions.violins(values.expand_dims({"entry": [""], "year": 1}, axis=[1, 2]), log=False)
 
 
 def _control(part: Selection, control: xr.DataArray, rates: xr.Dataset) -> list[Exhibit]:

@@ -99,7 +99,5 @@ def _never_binding(result: Result) -> list[tuple[str, str]] | None:
     """Comparisons that bind in no year. None where the parameters were uncertain, as each set has its own."""
     if result.parameter_sets is not None:
         return None
-    binds = (
-        binding_table(build_system(result.model)).groupby(["id", "comparison"], sort=False)["can_bind"].any()
-    )
-    return list(binds.index[~binds])
+    table = binding_table(build_system(result.model), by=("id", "comparison"))
+    return [(row.id, row.comparison) for row in table.itertuples() if not row.can_bind]

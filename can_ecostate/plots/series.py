@@ -41,3 +41,15 @@ def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
             panel.set_ylim(bottom=0)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
+
+
+@house_style()
+def frequency(holds: xr.DataArray) -> Figure:
+    """The share of draws in which a comparison holds, by year if it has years."""
+    figure, (panel,) = panels([""], "Year" if "year" in holds.dims else "", "Draws in which it holds (%)")
+    panel.bar(holds["year"] if "year" in holds.dims else [""], 100 * holds.mean("draw"), color=BLUES[2])
+    panel.set_title(label_of(holds), loc="left")
+    panel.set_ylim(0, 100)
+    if "year" in holds.dims:
+        whole_ticks(panel.xaxis)
+    return figure

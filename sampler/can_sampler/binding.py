@@ -3,28 +3,33 @@
 import numpy as np
 
 from can_sampler.interior import FLAT, Interior
+from can_sampler.programme import NumericalError
 from can_sampler.ranges import programme_over
 
 
-def can_bind(interior: Interior) -> np.ndarray:
-    """For each row of A, whether some point of the polytope leaves it no slack.
+def can_bind(interior: Interior, groups: np.ndarray) -> np.ndarray:
+    """For each group of A's rows, whether some point of the polytope leaves one of them no slack.
 
-    Each programme pushes against one row, and clears all the others that are tight at its solution.
+    ``groups`` numbers each row's group from 0, or is -1 for a row of no interest. Each programme pushes
+    against one row, and settles all the others that are tight at its solution. If one fails, its row is
+    taken to bind.
     """
     frame, polytope = interior.frame, interior.polytope
     # A row outside the frame is constant on the polytope, or has room all over the box.
     terms = abs(polytope.A) @ np.abs(frame.origin) + np.abs(polytope.b)
-    binds = polytope.b - polytope.A @ frame.origin <= 1e-11 * terms
-    binds[interior.hidden] = True
-    if not len(frame.rows):
-        return binds
-    programme, _ = programme_over(interior)
-    tight = np.zeros(len(frame.rows), bool)
-    for row in range(len(tight)):
-        if not tight[row]:
-            cost, entries = np.zeros(len(frame.free)), slice(*frame.G.indptr[row : row + 2])
-            cost[frame.G.indices[entries]] = -frame.G.data[entries] / np.abs(frame.G.data[entries]).max()
+    tight = polytope.b - polytope.A @ frame.origin <= 1e-11 * terms
+    tight[interior.hidden], tight[frame.rows] = True, False
+    binds = np.zeros(groups.max(initial=-1) + 2, bool)
+    binds[groups[tight]] = binds[-1] = True
+    own = groups[frame.rows]
+    if len(own):
+        programme, _ = programme_over(interior)
+    for row in (row for row in range(len(own)) if not binds[own[row]]):
+        cost, entries = np.zeros(len(frame.free)), slice(*frame.G.indptr[row : row + 2])
+        cost[frame.G.indices[entries]] = -frame.G.data[entries] / np.abs(frame.G.data[entries]).max()
+        try:
             u = programme.minimise(cost)
-            tight |= u is not None and frame.h - frame.G @ u <= FLAT
-    binds[frame.rows] = tight
-    return binds
+        except NumericalError:
+            u = None
+        binds[own[row] if u is None else own[frame.h - frame.G @ u <= FLAT]] = True
+    return binds[:-1]

@@ -41,4 +41,8 @@ def shadow(interior: Interior, axes: np.ndarray) -> np.ndarray | None:
             waiting.insert(0, beyond)
         else:
             corners.append(waiting.pop(0))
-    return origin + np.array(corners[:-1] or corners)
+    found = np.array(corners[:-1] or corners)
+    # An extreme on an axis may lie partway along an edge.
+    before, after = ((np.roll(found, shift, axis=0) - found) / ranges for shift in (1, -1))
+    straight = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0]) < 1e-12
+    return origin + found[~(straight & ((before * after).sum(axis=1) < 0))]

@@ -112,6 +112,10 @@ def test_the_templates_and_the_2020_layout_are_one_model(shared):
         assert sample(model, seed=1).warnings == ()
 
 
+def test_the_unit_comes_from_rcans_own_sheet(shared):
+    assert read_model(shared / "cases" / "barents_sea.xlsx").unit == "1000' tonnes"
+
+
 def test_the_empty_workbook_says_what_it_lacks(shared):
     with pytest.raises(InputError, match="no components yet"):
         read_model(shared / "cases" / "rcan_small" / "empty_from_constructor.xlsx")
