@@ -7,10 +7,12 @@ from os import PathLike
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from can_constraints.years import format_years
 from can_ecostate import analysis
@@ -82,8 +84,11 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def _embedded(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # savefig would draw it twice.
+    """A PNG of 256 colours, which is about a third of the size. ``savefig`` would draw the figure twice."""
+    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png")
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

@@ -38,7 +38,7 @@ def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
         whole_ticks(panel.xaxis)
     for entry, panel in enumerate(axes):
         if not np.any(bands["minimum"].values[slice(None) if same_scale else entry] < 0):
-            panel.set_ylim(bottom=0)
+            panel.set_ylim(0, panel.get_ylim()[1] * (1 if same_scale else 1.04))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 

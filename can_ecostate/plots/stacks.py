@@ -38,6 +38,17 @@ def shares(
             own = np.flatnonzero(wholes == name)
             for pair, left in zip(own, np.cumsum(means[own]) - means[own], strict=True):
                 panel.barh(row, means[pair], left=left, **looks[pieces[pair]])
+                if len(looks) > len(PALETTE) and means[pair] > 0.03 + 0.011 * len(pieces[pair]):
+                    box = {"facecolor": "white", "linewidth": 0, "pad": 1}
+                    panel.text(
+                        left + means[pair] / 2,
+                        row,
+                        text(pieces[pair]),
+                        ha="center",
+                        va="center",
+                        size=7,
+                        bbox=box,
+                    )
         panel.set_yticks(range(len(names)), list(map(text, names)))
         panel.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5), xlabel=f"Mean share of {_LABELS[whole, piece]}")
     else:

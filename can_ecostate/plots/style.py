@@ -89,9 +89,15 @@ def panels(
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(text(title, 30), loc="left")
+        for axis in (panel.xaxis, panel.yaxis):  # A common factor such as 1e7 would sit under the title.
+            axis.set_major_formatter(FuncFormatter(_plain_number))
     figure.supxlabel(x_label)
     figure.supylabel(y_label)
     return figure, axes
+
+
+def _plain_number(value: float, _: object) -> str:
+    return f"{value:z.7g}" if abs(value) < 1e7 else f"{value:.4g}".replace("e+0", "e").replace("e+", "e")
 
 
 def whole_ticks(axis: Axis) -> None:
@@ -109,4 +115,4 @@ def log_ticks(axis: Axis) -> None:
     ticks = next((ticks for ticks in within if len(ticks) <= most), decades[:0])
     axis.set_major_locator(FixedLocator(ticks.tolist()) if len(ticks) > 1 else MaxNLocator(2))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(FuncFormatter(_plain_number))

@@ -1,0 +1,30 @@
+"""What a release stored must open in every later one. Never regenerate the files in ``stored``; add to them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from can_ecostate import analyse, check, read_model, read_result
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize("name", ["format_1_sample.nc", "format_1_uncertainty.nc"])
+def test_results_of_format_1(name):
+    result = read_result(STORED / name)
+    assert result.model == read_model(STORED / "format_1_model")
+    fish, (food, catch) = (
+        result.posterior.biomass.values[:, :, 0],
+        np.moveaxis(result.posterior.flux.values, 2, 0),
+    )
+    np.testing.assert_allclose(np.diff(fish), (food / 2 - catch)[..., :-1], atol=1e-12)
+    assert (result.options["seed"], result.program_version) == (1, "0.1.0") and result.warnings
+    assert ("parameter_sets" in analyse(result)) == ("uncertainty" in name)
+
+
+def test_models_of_format_1():
+    model = read_model(STORED / "format_1_model")
+    assert (model.name, model.unit) == ("A pond (invented)", "kg")
+    assert model.table("constraints").Constraint[3] == "-Catch >= -1"
+    assert [count.rows for count in check(model).constraints] == [3, 3, 3, 2]
