@@ -1,4 +1,4 @@
-"""What a release stored must open in every later one. Never regenerate the files in ``stored``; add to them."""
+"""What a release stored must open in every later one. Add to ``stored``, but never change its files."""
 
 from pathlib import Path
 
