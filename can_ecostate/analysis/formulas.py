@@ -24,25 +24,30 @@ _NEAR = 0.1 * np.sqrt(12)
 def evaluate(source: Result | Selection, formula: str) -> xr.DataArray:
     """Any formula of the constraint language, linear or not, as (draw, year); (draw,) for a single number.
 
-    A comparison is 1 where it holds and 0 where not. The last year's fluxes count as missing, and sums
-    and means skip what is missing. Names are the model's own, whatever the groups.
+    A comparison is 1 where it holds and 0 where not. Sums and means cover the selected years, and
+    skip missing values. The last year's fluxes count as missing; where one is summed, every sum and mean
+    in the formula leaves that year out.
+    Names are the model's own, whatever the groups.
     """
     part, pieces = as_selection(source), []
+    chosen = part.biomass["year"].values.tolist()
     for model, points in _points(part):
         web = Web(model)
         points[:, web.size - len(model.fluxes) :] = np.nan
         try:
-            numbers, years = values.evaluate(formula, scope_of(web, Dynamics(web)), points)
+            numbers, years = values.evaluate(formula, scope_of(web, Dynamics(web)), points, chosen)
         except FormulaError as error:
             raise InputError(*located(error, model, f"the formula '{formula}'")) from None
         pieces.append(numbers)
     if years is None:
-        return xr.DataArray(np.vstack(pieces)[:, 0], {"draw": part.draws}, name=formula)
-    array = xr.DataArray(np.vstack(pieces), {"draw": part.draws, "year": list(years)}, name=formula)
-    array = array.isel(year=np.isin(years, part.biomass["year"])).dropna("year", how="all")
-    if not array.sizes["year"]:
+        array = xr.DataArray(np.vstack(pieces)[:, 0], {"draw": part.draws}, name=formula)
+    else:
+        array = xr.DataArray(np.vstack(pieces), {"draw": part.draws, "year": list(years)}, name=formula)
+        array = array.isel(year=np.isin(years, chosen)).dropna("year", how="all")
+    if array.isnull().all():
         raise bad_input(
-            f"the formula '{formula}'", "it has no value in any of the years. Look for missing data."
+            f"the formula '{formula}'",
+            "it has no value. Look for missing data, or for a flux of the last year.",
         )
     return array
 
@@ -58,6 +63,8 @@ def pressure(source: Result | Selection) -> pd.DataFrame:
     for model, points in _points(part):
         system = build_system(model)
         table = inequality_table(system)
+        idle = system.polytope.A[table.index][:, system.web.size - len(model.fluxes) :]
+        table = table[(np.diff(idle.indptr) == 0) | table["year"].isna()]
         A, b = system.polytope.A[table.index], system.polytope.b[table.index]
         by_unknown, shares = np.ascontiguousarray(points.T), np.empty(len(b))
         sizes = abs(A) @ points.mean(axis=0)

@@ -160,7 +160,8 @@ def select(
     positions = np.flatnonzero([wanted is None or year in wanted for year in model.years])
     if not len(positions) or positions[0] == len(model.years) - 1:
         raise bad_input(
-            "years", f"no step from one year to the next is left. The model has {format_years(model.years)}."
+            "years",
+            f"an analysis needs a year that has a next one. The model has {format_years(model.years)}.",
         )
     total = result.posterior.sizes["chain"] * result.posterior.sizes["draw"]
     if draws is not None and draws < 1:

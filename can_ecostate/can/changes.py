@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from can_constraints.errors import suggestion
-from can_constraints.values import with_limits_scaled
+from can_constraints.values import limit_sides, with_sides_scaled
 from can_ecostate.can.switching import switch_off
 from can_ecostate.can.system import System
 from can_ecostate.can.web import Web
@@ -55,7 +55,7 @@ def find_target(system: System, text: str) -> Target:
 
 
 def scaled(system: System, target: Target, factor: float) -> Model:
-    """Scaling a constraint multiplies its limits: the sides that are data, or else the right-hand one."""
+    """Scaling a constraint multiplies its limits: usually the sides that are data."""
     model = system.web.model
     if target.kind != "constraint":
         return _multiplied(system.web, target, factor)
@@ -64,7 +64,7 @@ def scaled(system: System, target: Target, factor: float) -> Model:
         raise bad_input(
             f"'{target.name}'", "a built-in constraint is scaled through its parameter. Name that."
         )
-    text = with_limits_scaled(constraint.formula, system.scope, factor)
+    text = with_sides_scaled(constraint.formula, limit_sides(constraint.formula, system.scope), factor)
     table = model.table("constraints")
     table.loc[table["Id"] == target.name, "Constraint"] = text
     return model.with_tables(constraints=table)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from can_constraints import constraint_rows
 from can_constraints.syntax import parse
-from can_constraints.values import data_in, limit_sides, sides_at, with_limits_scaled
+from can_constraints.values import data_in, limit_sides, sides_at, with_sides_scaled
 from can_constraints.years import format_years
 from can_ecostate.can.system import Label, System
 from can_sampler.relaxation import least_relaxation
@@ -36,14 +36,16 @@ class ConflictRow:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """In this year, the ``side`` of the formula that is its limit must go from ``value`` to ``needed``.
+    """In this year, the limit ``side`` of one ``comparison`` must go from ``value`` to ``needed``.
 
+    The comparison is the whole formula, unless that is a chain.
     ``relative`` is the size of that change as a share of the value; None if the value is 0.
     """
 
     id: str
     year: int | None
     formula: str
+    comparison: str
     side: str
     value: float
     needed: float
@@ -79,7 +81,9 @@ def smallest_relaxation(system: System) -> tuple[Relaxation, ...]:
             # A ratio has no value where its denominator is 0, but has one arbitrarily close by.
             point = np.maximum(point, 1e-30 * point.max() or 1e-100)
             changes = (_relaxation(system, system.labels[row], point) for row in rows)
-            return tuple(change for change in changes if isfinite(change.value + change.needed))
+            finite = [change for change in changes if isfinite(change.value + change.needed)]
+            # Beside a real change, one of a ten-millionth is the solver's noise.
+            return tuple([c for c in finite if c.relative is None or c.relative > 1e-7] or finite)
     return ()
 
 
@@ -87,13 +91,15 @@ def _limits(system: System) -> sparse.csr_array:
     """Each row's limit, times any denominators, over the unknowns and 1: what doubling it adds to the row."""
     blocks = []
     for constraint in system.constraints:
-        own = doubled = constraint.rows
-        if own.years and not constraint.essential:
-            years = {year for year in own.years if year is not None}
-            doubled = constraint_rows(
-                with_limits_scaled(constraint.formula, system.scope, 2), system.scope, years
-            )
-        blocks.append((doubled.matrix, doubled.bound))
+        own = constraint.rows
+        if constraint.essential or not own.years:
+            blocks.append((own.matrix, own.bound))
+            continue
+        years = {year for year in own.years if year is not None}
+        for link, side in enumerate(limit_sides(constraint.formula, system.scope)):
+            doubled = constraint_rows(with_sides_scaled(constraint.formula, [side], 2), system.scope, years)
+            kept = (doubled.links == link) & bool(link in own.links)
+            blocks.append((doubled.matrix[kept], doubled.bound[kept]))
     order = np.argsort(
         np.concatenate([constraint.rows.equal for constraint in system.constraints]), kind="stable"
     )
@@ -108,14 +114,22 @@ def _limits(system: System) -> sparse.csr_array:
 
 def _relaxation(system: System, label: Label, point: np.ndarray) -> Relaxation:
     constraint, year, link = label
-    left, right = parse(constraint.formula).parts[link : link + 2]
-    needed, value = sides_at(constraint.formula, system.scope, point, link, year)
-    if left in limit_sides(constraint.formula, system.scope):
-        right, needed, value = left, value, needed
-    needed, value = (0.0 if abs(number) < 1e-20 * point.max() else number for number in (needed, value))
-    relative = abs(needed / value - 1) if value else None
+    side = limit_sides(constraint.formula, system.scope)[link]
+    sides = sides_at(constraint.formula, system.scope, point, link, year)
+    value, needed = (
+        0.0 if abs(number) < 1e-20 * point.max() else number for number in sides[:: 1 if side == link else -1]
+    )
+    limit, relative = parse(constraint.formula).parts[side], abs(needed / value - 1) if value else None
     return Relaxation(
-        constraint.id, year, constraint.formula, str(right.span), value, needed, relative, constraint.built_in
+        constraint.id,
+        year,
+        constraint.formula,
+        label.comparison,
+        str(limit.span),
+        value,
+        needed,
+        relative,
+        constraint.built_in,
     )
 
 
@@ -146,9 +160,17 @@ def in_words(conflict: Sequence[ConflictRow], relaxation: Sequence[Relaxation]) 
             when = "" if change.year is None else f"in {change.year}, "
             value = f"{change.value:.7g}"
             start = value if change.side == value else f"{change.side} from {value}"
+            if not _at_an_end(change):
+                share += f", in {change.comparison} alone: write that as a constraint of its own"
             lines.append(f"      {when}{verb} {start} to {change.needed:.7g}{share}")
         lines += _more(changes)
     return lines
+
+
+def _at_an_end(change: Relaxation) -> bool:
+    """A side in the middle of a chain is in two comparisons, and easing one tightens the other."""
+    first, *_, last = parse(change.formula).parts
+    return change.side in (str(first.span), str(last.span))
 
 
 def _by_id(rows: Sequence[Row]) -> list[list[Row]]:

@@ -21,6 +21,7 @@ def cut_years(model: Model, first: int, last: int) -> Model:
     A constraint or alias that is left with no year is removed. A sum or mean that loses years means
     something else. Each of these gets a ``ModelWarning``.
     """
+    first, last = int(first), int(last)
     if not model.years[0] <= first < last <= model.years[-1]:
         raise bad_input(
             f"years {first}-{last}", f"give two or more of the model's years, {format_years(model.years)}."
@@ -43,7 +44,7 @@ def cut_years(model: Model, first: int, last: int) -> Model:
         # Only now can it be seen which constraints have lost all their rows.
         left = build_system(model.with_tables(**tables, switched_off=None)).constraints
         emptied = [c.id for c in left if not c.built_in and not c.rows.years and c.id in with_rows]
-        notes += [f"{name} is removed: it has no year in {first}-{last}." for name in emptied]
+        notes += [f"{name} is removed: it yields no row in {first}-{last}." for name in emptied]
         tables["constraints"] = _within(
             tables["constraints"][~tables["constraints"]["Id"].isin(emptied)], window
         )

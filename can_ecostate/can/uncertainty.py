@@ -86,6 +86,10 @@ def _limits(
     if not ranges and not spreads:
         raise bad_input("uncertain parameters", "none is given. Give a range or a spread for at least one.")
     for name in (*spreads, *ranges):
+        if name not in targets and name in web.series:
+            raise bad_input(
+                f"'{name}'", "this is a series, so it has no single value. Scale it in a sensitivity run."
+            )
         if name not in targets:
             advice = suggestion(name, targets) or " Name one as component + parameter."
             raise bad_input(f"'{name}'", f"this is not a parameter with a value in the components.{advice}")

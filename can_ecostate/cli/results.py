@@ -53,6 +53,9 @@ def analyse(
     """Write trophic control, diets, rates and more as CSV tables."""
     tables = can_ecostate.analyse(_selection(result, groups, years, fisheries), formulas or (), single_draws)
     write_tables(tables, output)
+    for name in ("formulas", "group_shares", "parameter_sets"):
+        if name not in tables and (output / f"{name}.csv").exists():
+            warn(f"{output / name}.csv is left from an earlier run, and does not belong with these tables.")
 
 
 def report(

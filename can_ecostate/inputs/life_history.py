@@ -11,7 +11,7 @@ from math import exp, inf
 from typing import TypeVar
 
 from can_constraints.errors import suggestion
-from can_ecostate.errors import bad_input
+from can_ecostate.errors import bad_input, warn_all
 
 _YODZIS_INERTIA = {"endotherm": 34.3, "vertebrate ectotherm": 6.6, "invertebrate": 9.2}
 _YODZIS_INTAKE = {"endotherm": 89.2 * 1, "vertebrate ectotherm": 8.9 * 0.2, "invertebrate": 9.7 * 0.3}
@@ -76,8 +76,10 @@ def estimate_inertia(
     """
     weight = _within("weight", weight, 0, inf)
     if _entry("method", method, {"yodzis": True, "savage": False}):
+        warn_all(_unused(method, temperature=temperature is not None, active_fraction=active_fraction != 1))
         fraction = _within("growth_fraction", growth_fraction, 0, 1)
         return _entry("taxon", taxon, _YODZIS_INERTIA) * fraction * (weight / 1000) ** -0.25
+    warn_all(_unused(method, growth_fraction=growth_fraction != 0.1))
     constant, energy = _entry("taxon", taxon, _SAVAGE)
     daily = exp(constant - energy / (_BOLTZMANN * (_celsius(temperature) + 273.15))) * (1e6 * weight) ** -0.25
     return 365 * _within("active_fraction", active_fraction, 0, 1) * daily
@@ -107,6 +109,7 @@ def estimate_other_losses(
     """
     method = _entry("method", method, {name: name for name in ("yodzis", "gillooly", "makarieva")})
     if method == "yodzis":
+        warn_all(_unused(method, temperature=temperature is not None, active_fraction=active_fraction != 1))
         return _entry("taxon", taxon, _YODZIS_LOSSES) * (_within("weight", weight, 0, inf) / 1000) ** -0.25
     if method == "gillooly":
         (slope, constant), weight = _entry("taxon", taxon, _GILLOOLY), _within("weight", weight, 0, inf)
@@ -117,10 +120,15 @@ def estimate_other_losses(
             / (weight / 1000)
         )
     else:
+        warn_all(_unused(method, weight=weight is not None))
         rate, reference = _entry("taxon", taxon, _MAKARIEVA)
         watts = rate * 2 ** ((_celsius(temperature) - reference) / 10)
     seconds = 365 * 24 * 3600 * _within("active_fraction", active_fraction, 0, 1)
     return _FIELD_OVER_BASAL * watts * seconds / _JOULES_PER_KILOGRAM
+
+
+def _unused(method: str, **given: bool) -> list[str]:
+    return [f"The method {method} makes no use of {name}." for name in given if given[name]]
 
 
 def _entry(what: str, name: str, table: Mapping[str, Entry]) -> Entry:

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from can_ecostate.analysis.selection import evenly_spaced
 from can_ecostate.errors import bad_input
-from can_ecostate.plots.style import INK, PALETTE, house_style, panels, text, whole_ticks
+from can_ecostate.plots.style import BLUE, INK, PALETTE, house_style, panels, text, whole_ticks
 
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "||||")
 _DRAWS_SHOWN = 30
@@ -29,9 +29,11 @@ def shares(
     wholes, pieces = share[whole].values, share[piece].values
     looks = {name: _look(position) for position, name in enumerate(dict.fromkeys(pieces))}
     names = list(dict.fromkeys(wholes))
+    width = 9 if by == "whole" else 6.5 if len(names) < 3 else 9.9
+    columns = max(1, min(6, int(width / (0.7 + 0.085 * min(24, max(map(len, looks), default=0))))))
     if by == "whole":
         figure = Figure(
-            figsize=(9, 1.2 + 0.3 * len(names) + 0.22 * len(looks) / 5), dpi=150, layout="constrained"
+            figsize=(9, 1.2 + 0.3 * len(names) + 0.22 * len(looks) / columns), dpi=150, layout="constrained"
         )
         panel, means = figure.add_subplot(), np.nan_to_num(share.mean(["draw", "year"]).values)
         for row, name in enumerate(names):
@@ -54,7 +56,7 @@ def shares(
     else:
         heights, places, x_label = _bars(share, by, year)
         figure, axes = panels(names, x_label, f"Share of {_LABELS[whole, piece]}")
-        figure.set_figheight(figure.get_figheight() + 0.22 * len(looks) / 5)
+        figure.set_figheight(figure.get_figheight() + 0.22 * len(looks) / columns)
         edges = np.column_stack([places - 0.5, places + 0.5]).ravel()
         for panel, name in zip(axes, names, strict=True):
             own = np.flatnonzero(wholes == name)
@@ -65,7 +67,6 @@ def shares(
             panel.set(xlim=(edges[0], edges[-1]), ylim=(0, 1), yticks=[0, 0.5, 1])
             whole_ticks(panel.xaxis)
     handles = [Patch(**look) for look in looks.values()]
-    columns = 3 if figure.get_figwidth() < 8 else 5
     figure.legend(handles, [text(name, 24) for name in looks], loc="outside upper center", ncols=columns)
     return figure
 
@@ -83,7 +84,7 @@ def _look(position: int) -> dict[str, Any]:
     return {
         "facecolor": PALETTE[colour],
         "hatch": _HATCHES[turn % len(_HATCHES)],
-        "edgecolor": INK,
+        "edgecolor": "white" if turn and PALETTE[colour] == BLUE else INK,
         "linewidth": 0.2,
     }
 

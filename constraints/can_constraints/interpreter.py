@@ -4,7 +4,7 @@ Terms made of data alone are worked out at once with NumPy. Terms that hold unkn
 expressions. When ``points`` gives the unknowns values, everything is data.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -57,7 +57,9 @@ class Interpreter:
         self.algebra = Algebra(scope.unknowns)
         self.undefined: dict[Span, set[int]] = {}  # terms with no finite value, and in which years
         self.data_skipped: dict[Span, set[int]] = {}  # missing years that a sum or mean of data left out
+        self.draws_skipped: dict[Span, set[int]] = {}  # the same for one of unknowns, at given points
         self.unknowns_covered: dict[Span, set[int]] = {}  # years that a sum or mean of unknowns took in
+        self.left_out: Collection[int] = ()  # years that sums and means of a whole series of numbers skip
         self._points = points
         self._named: dict[tuple[int, str], Value] = {}
 
@@ -248,8 +250,11 @@ class Interpreter:
             with self.linearity(node.span, "adds ratios whose denominators differ. Divide two sums instead."):
                 return Value(self.algebra.total(value.content, len(value), weight), None)
         present = ~np.isnan(value.content)
-        if value.years is not None and present.ndim == 1:
-            self.data_skipped[node.span] = set(years[~present].tolist())
+        if value.years is not None:
+            skipped = self.data_skipped if present.ndim == 1 else self.draws_skipped
+            skipped[node.span] = set(years[~np.atleast_2d(present).any(axis=0)].tolist())
+        if value.years == self.scope.years and node.parts[0].kind != "pick":
+            present &= ~np.isin(years, list(self.left_out))
         if node.name == "geomean" and (value.content < 0).any():
             raise refusal(node.span, "these values include a negative one, so they have no geometric mean.")
         terms = np.log(value.content) if node.name == "geomean" else value.content

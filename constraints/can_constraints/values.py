@@ -1,20 +1,30 @@
 """Formulas as numbers: at given values of the unknowns, and the data that they hold."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from can_constraints.interpreter import Interpreter, Value, later_years
 from can_constraints.names import checked_tree
 from can_constraints.scope import Scope
-from can_constraints.syntax import OVER_YEARS, Node, parse
+from can_constraints.syntax import OVER_YEARS, parse
 
 
-def evaluate(formula: str, scope: Scope, points: np.ndarray) -> tuple[np.ndarray, tuple[int, ...] | None]:
+def evaluate(
+    formula: str, scope: Scope, points: np.ndarray, years: Collection[int]
+) -> tuple[np.ndarray, tuple[int, ...] | None]:
     """Values (count, years) at ``points`` (count, unknowns), and their years; None for a single number.
 
-    The formula need not be linear. A comparison is 1 where it holds and 0 where it does not.
+    The formula need not be linear. A comparison is 1 where it holds and 0 where it does not. Sums and means
+    that pick no years of their own cover ``years``. If one of unknowns lacks the last year, all leave it out.
     """
-    tree, interpreter = checked_tree(formula, scope), Interpreter(scope, points)
-    value = interpreter.condition(tree) if tree.kind == "comparison" else interpreter.value(tree)
+    tree, last = checked_tree(formula, scope), scope.years[-1]
+    for also in ((), (last,)):
+        interpreter = Interpreter(scope, points)
+        interpreter.left_out = {*(set(scope.years) - set(years)), *also}
+        value = interpreter.condition(tree) if tree.kind == "comparison" else interpreter.value(tree)
+        if not any(last in skipped for skipped in interpreter.draws_skipped.values()):
+            break
     return np.broadcast_to(value.content, (len(points), len(value))), value.years
 
 
@@ -31,17 +41,24 @@ def sides_at(
     return first, second
 
 
-def limit_sides(formula: str, scope: Scope) -> list[Node]:
-    """The sides of a constraint that are data; or its last side, if all of them hold unknowns."""
+def limit_sides(formula: str, scope: Scope) -> list[int]:
+    """For each comparison of a constraint, the position of the side that is its limit.
+
+    That is the side that is data. Failing that, it is the first side of a chain, or else the right-hand one.
+    """
     tree, interpreter = checked_tree(formula, scope), Interpreter(scope)
-    return [side for side in tree.parts if interpreter.value(side).is_data] or [tree.parts[-1]]
+    data = [interpreter.value(side).is_data for side in tree.parts]
+    return [
+        link + (data[link + 1] if data[link] != data[link + 1] else link > 0 or len(data) == 2)
+        for link in range(len(tree.signs))
+    ]
 
 
-def with_limits_scaled(formula: str, scope: Scope, factor: float) -> str:
-    sides = limit_sides(formula, scope)
-    text = sides[0].span.text
-    for side in reversed(sides):
-        text = f"{text[: side.span.start]}{float(factor)!r} * ({side.span}){text[side.span.end :]}"
+def with_sides_scaled(formula: str, sides: Collection[int], factor: float) -> str:
+    tree = parse(formula)
+    text = tree.span.text
+    for span in (tree.parts[side].span for side in sorted(set(sides), reverse=True)):
+        text = f"{text[: span.start]}{float(factor)!r} * ({span}){text[span.end :]}"
     return text
 
 

@@ -204,3 +204,12 @@ def test_pressure_has_its_closed_form():
     assert table[2000, "C3"] == pytest.approx(0.1, abs=5 * error)
     assert table[2000, "C1"] == pytest.approx(1 - (1 - 0.1 * np.sqrt(12 / 18)) ** 2, abs=5 * error)
     assert table[2000, "C4"] == 0 and np.isnan(table[2001, "C1"])
+
+
+def test_sums_in_a_formula_cover_the_same_years(result, one):
+    assert analysis.evaluate(result, "sum(Her_Catch) >= sum(HerringLandings)").all()
+    part, krill = analysis.select(result, years="1990-1991"), one[0]("Krill")
+    assert analysis.evaluate(part, "mean(Krill)").sel(draw=DRAW) == pytest.approx(krill[2:4].mean())
+    assert analysis.evaluate(part, "sum(Krill[2019:2020])").sel(draw=DRAW) == pytest.approx(krill[-2:].sum())
+    with pytest.raises(InputError, match="last year"):
+        analysis.evaluate(result, "Her_Catch[2020]")

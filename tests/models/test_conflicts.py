@@ -163,3 +163,13 @@ def test_projection_refuses_what_has_no_polygon():
         project(pond(*CAPS), "Fish", "Food[2000]")
     with pytest.raises(NoAnswer, match="unbounded"):
         project(pond(*CAPS[:2]), "Fish[2000]", "Catch[2002]")
+
+
+def test_a_chain_is_relaxed_as_its_comparisons_would_be():
+    rest = (*CAPS, ("Food >= 5", "2000"))
+    (change,) = check(pond(*rest, ("5 * Food <= Catch <= 100", "2000"))).relaxation
+    assert change.relative == pytest.approx(1 - 3 / 25)
+
+    verdict = check(pond(*CAPS, ("Catch <= 3 * Survey <= Fish", "2000")))
+    assert verdict.relaxation[0].comparison == "3 * Survey <= Fish"
+    assert "in 3 * Survey <= Fish alone" in str(verdict)

@@ -133,3 +133,8 @@ def test_estimators_give_the_values_in_rcanmodels_tests():
 def test_bad_life_history_is_refused(run, arguments, complaint):
     code, _, err = run("estimate", *arguments)
     assert code == 2 and complaint in err
+
+
+def test_an_option_that_a_method_ignores_is_pointed_out():
+    with pytest.warns(ModelWarning, match="no use of temperature"):
+        estimate_inertia("invertebrate", 1, temperature=5)
