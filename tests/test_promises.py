@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import can_ecostate
+import can_sampler
 from can_ecostate import analyse, check, read_model, read_result
 
 STORED = Path(__file__).parent / "stored"
@@ -28,3 +30,8 @@ def test_models_of_format_1():
     assert (model.name, model.unit) == ("A pond (invented)", "kg")
     assert model.table("constraints").Constraint[3] == "-Catch >= -1"
     assert [count.rows for count in check(model).constraints] == [3, 3, 3, 2]
+
+
+@pytest.mark.parametrize("package", [can_ecostate, can_ecostate.analysis, can_ecostate.plots, can_sampler])
+def test_every_public_name_is_a_function_or_class(package):
+    assert all(callable(getattr(package, name)) for name in package.__all__ if name != "__version__")
