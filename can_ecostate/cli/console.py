@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from can_ecostate.errors import InputError, ModelWarning
 
-DONE, ANSWER_IS_NO, BAD_INPUT = range(3)
+ANSWER_IS_NO, BAD_INPUT = 1, 2
 _MOST_PROBLEMS = 200
 
 

@@ -16,7 +16,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 # Okabe and Ito's palette, which readers with the common colour-vision deficiencies can tell apart.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#999999")
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW, GREY = PALETTE
+BLUE, ORANGE, VERMILION, GREY = (PALETTE[position] for position in (0, 1, 3, 7))
 BLUES = ("#dbe9f4", "#a3c8e3", "#559ccb")
 INK = "#222222"
 

@@ -1,7 +1,7 @@
 """R-hat and effective sample size, as defined by Vehtari et al. (2021, Bayesian Analysis 16: 667).
 
 The tests hold these to ArviZ's values. ArviZ itself works one variable at a time, and on a food web's
-thousands of them would take longer than everything else in a run together.
+thousands of them would about double the time of a run.
 """
 
 from concurrent.futures import Executor

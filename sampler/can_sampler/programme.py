@@ -54,10 +54,9 @@ class Programme:
         problem.a_matrix_.value_ = matrix.data
         self._problem, self._cost = problem, np.zeros(len(lower))
         self._highs: Any = None
-        self.infeasible = False
 
     def minimise(self, cost: np.ndarray) -> np.ndarray | None:
-        """A point of least cost. None if there is none: the set is then ``infeasible``, or else unbounded."""
+        """A point of least cost. None if there is none, because the set is empty or the cost unbounded."""
         changed, self._cost = np.flatnonzero(cost != self._cost), cost.copy()
         if self._highs is not None:
             # A new cost leaves the last solution feasible, which suits the primal simplex method.
@@ -66,7 +65,6 @@ class Programme:
             self._highs.run()
         if self._highs is None or not self._solved():
             self._start_afresh()
-        self.infeasible = self._highs.getModelStatus() == _Status.kInfeasible
         return np.array(self._highs.getSolution().col_value) if self._solved() else None
 
     def _solved(self) -> bool:
