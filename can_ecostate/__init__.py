@@ -7,10 +7,12 @@ line answers at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from can_ecostate.errors import InputError, ModelWarning
+from can_ecostate.errors import Diverged, InputError, ModelWarning
 from can_ecostate.version import __version__
 
 if TYPE_CHECKING:
+    from can_ecostate.analysis.peels import Retrospective, retrospective
+    from can_ecostate.analysis.self_testing import SelfTest, self_test
     from can_ecostate.analysis.sweeps import Sensitivity, sensitivity
     from can_ecostate.analysis.tables import analyse
     from can_ecostate.can.cutting import cut_years
@@ -20,22 +22,36 @@ if TYPE_CHECKING:
     from can_ecostate.can.switching import switch_off, switch_on
     from can_ecostate.can.uncertainty import sample_uncertain
     from can_ecostate.can.verdict import Check, NoAnswer, check
+    from can_ecostate.fitting.estimation import fit
+    from can_ecostate.fitting.forecasting import forecast
+    from can_ecostate.fitting.simulation import simulate
     from can_ecostate.inputs.life_history import estimate_inertia, estimate_other_losses, estimate_satiation
+    from can_ecostate.massbalance.table import balance
     from can_ecostate.model.files import read_model, write_model
     from can_ecostate.model.model import Model, make_model
     from can_ecostate.plots.report import write_report
-    from can_ecostate.results.result import Result, read_result
+    from can_ecostate.results.fitted import Fit
+    from can_ecostate.results.projected import Forecast, Simulation
+    from can_ecostate.results.reading import read_result
+    from can_ecostate.results.result import Result
 
 __all__ = [
     "Check",
+    "Diverged",
+    "Fit",
+    "Forecast",
     "InputError",
     "Model",
     "ModelWarning",
     "NoAnswer",
     "Result",
+    "Retrospective",
+    "SelfTest",
     "Sensitivity",
+    "Simulation",
     "__version__",
     "analyse",
+    "balance",
     "binding",
     "bounds",
     "check",
@@ -43,13 +59,18 @@ __all__ = [
     "estimate_inertia",
     "estimate_other_losses",
     "estimate_satiation",
+    "fit",
+    "forecast",
     "make_model",
     "project",
     "read_model",
     "read_result",
+    "retrospective",
     "sample",
     "sample_uncertain",
+    "self_test",
     "sensitivity",
+    "simulate",
     "switch_off",
     "switch_on",
     "write_model",
@@ -57,6 +78,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "analysis.peels": ["Retrospective", "retrospective"],
+    "analysis.self_testing": ["SelfTest", "self_test"],
     "analysis.sweeps": ["Sensitivity", "sensitivity"],
     "analysis.tables": ["analyse"],
     "can.cutting": ["cut_years"],
@@ -66,11 +89,18 @@ _HOMES = {
     "can.switching": ["switch_off", "switch_on"],
     "can.uncertainty": ["sample_uncertain"],
     "can.verdict": ["Check", "NoAnswer", "check"],
+    "fitting.estimation": ["fit"],
+    "fitting.forecasting": ["forecast"],
+    "fitting.simulation": ["simulate"],
     "inputs.life_history": ["estimate_inertia", "estimate_other_losses", "estimate_satiation"],
+    "massbalance.table": ["balance"],
     "model.files": ["read_model", "write_model"],
     "model.model": ["Model", "make_model"],
     "plots.report": ["write_report"],
-    "results.result": ["Result", "read_result"],
+    "results.fitted": ["Fit"],
+    "results.projected": ["Forecast", "Simulation"],
+    "results.reading": ["read_result"],
+    "results.result": ["Result"],
 }
 
 

@@ -27,6 +27,10 @@ class InputError(ValueError):
         return "\n".join(map(str, self.problems))
 
 
+class Diverged(ArithmeticError):
+    """The model was read, but its dynamics cannot be followed, so there is no result."""
+
+
 class ModelWarning(UserWarning):
     """A model may not say what its author meant, or a result may not be trustworthy."""
 

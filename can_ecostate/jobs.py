@@ -33,6 +33,19 @@ def executor_for(executor: Executor | None, workers: int | None) -> Iterator[Exe
             processes.shutdown(kill_workers=True)
 
 
+@contextmanager
+def threads_for(executor: Executor | None, workers: int | None) -> Iterator[Executor]:
+    """The caller's executor, or threads: for short tasks whose kernels release the GIL."""
+    if executor is not None:
+        yield executor
+        return
+    threads = ThreadPoolExecutor(worker_count(workers))
+    try:
+        yield threads
+    finally:
+        threads.shutdown(cancel_futures=True)
+
+
 def run_all(
     executor: Executor,
     function: Callable[[Task], Outcome],

@@ -5,6 +5,7 @@ left out.
 """
 
 from can_ecostate.analysis.control import biomass_correlations, competition, trophic_control
+from can_ecostate.analysis.fitted import estimates, rate_parts
 from can_ecostate.analysis.formulas import evaluate, pressure
 from can_ecostate.analysis.rates import rates, relations
 from can_ecostate.analysis.selection import Selection, select
@@ -16,10 +17,12 @@ __all__ = [
     "biomass_correlations",
     "competition",
     "diets",
+    "estimates",
     "evaluate",
     "group_shares",
     "outflow_shares",
     "pressure",
+    "rate_parts",
     "rates",
     "relations",
     "select",

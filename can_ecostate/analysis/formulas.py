@@ -90,7 +90,7 @@ def _points(part: Selection) -> Iterator[tuple[Model, np.ndarray]]:
     )
     points = points.reshape(len(points), -1)
     if result.parameter_sets is None:
-        yield result.model, points
+        yield part.web.model, points
         return
     for chain in np.unique(part.chains):
         setting = result.parameter_sets["value"].sel(set=result.posterior["chain"].values[chain])

@@ -3,11 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from can_ecostate.errors import bad_input
 from can_ecostate.results.result import Result
 
 
 def worst_chains(result: Result, count: int = 3) -> xr.DataArray:
     """(variable, chain, draw) for those of least effective size; no two of the same biomass or flux."""
+    if "ess" not in result.diagnostics:
+        raise bad_input("result", "its draws are independent, so it has no chains. Give one from 'sample'.")
     ess = result.diagnostics["ess"].dropna("name", how="all")
     names = ess["name"].values[np.argsort(np.nanmin(ess.values, axis=1))[:count]]
     chains = {}

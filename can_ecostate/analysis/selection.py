@@ -12,6 +12,7 @@ from can_constraints.years import format_years
 from can_ecostate.can.switching import Years, chosen_years
 from can_ecostate.can.web import Web
 from can_ecostate.errors import bad_input
+from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
 
 
@@ -142,7 +143,8 @@ def select(
     most so many, evenly spaced. Fishing is the fluxes into the components ``fisheries``; by default, the
     class of flux ``Fishing`` if there is one, and else every non-trophic flux to an outside component.
     """
-    model, web = result.model, Web(result.model)
+    model = _as_followed(result)
+    web = Web(model)
     group_of = {name: name for name in model.components}
     for group, members in (groups or {}).items():
         members = known_components(members, web, f"group '{group}'")
@@ -171,6 +173,17 @@ def select(
     else:
         fishing = web.classes.get("Fishing", ~web.classes["Trophic"] & ~np.isin(web.sinks, model.inside))
     return Selection(result, web, group_of, positions, evenly_spaced(total, draws or total), fishing)
+
+
+def _as_followed(result: Result) -> Model:
+    """The model, with those components inside whose biomass the result has: a fit goes by their Type."""
+    followed = result.posterior["component"].values
+    if tuple(followed) == result.model.inside:
+        return result.model
+    inside = np.isin(result.model.components, followed)
+    return result.model.with_tables(
+        components=result.model.table("components").assign(Inside=inside.astype(int))
+    )
 
 
 def as_selection(source: Result | Selection) -> Selection:

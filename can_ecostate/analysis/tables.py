@@ -6,12 +6,20 @@ import pandas as pd
 import xarray as xr
 
 from can_ecostate.analysis.control import competition, trophic_control
+from can_ecostate.analysis.fitted import fit_tables
 from can_ecostate.analysis.formulas import evaluate, pressure
 from can_ecostate.analysis.rates import rates, relations
 from can_ecostate.analysis.selection import Selection, as_selection, evenly_spaced, ratio
 from can_ecostate.analysis.shares import diets, group_shares, outflow_shares
 from can_ecostate.analysis.summary import statistics, summarise, tidy
+from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
+
+# The tables that only some results or options give.
+OCCASIONAL = (
+    "formulas", "group_shares", "parameter_sets", "relations", "relations_by_draw", "pressure", "diagnostics",
+    "fitted_parameters", "balance", "fit_to_data", "estimates", "flux_estimates", "rate_parts",
+)  # fmt: skip
 
 
 def analyse(
@@ -20,7 +28,7 @@ def analyse(
     """The tables of the ``analyse`` command, by name. Those ``_by_draw`` hold ``single_draws`` draws."""
     part = as_selection(source)
     evaluated = [summarise(evaluate(part, formula)).assign(formula=formula) for formula in formulas]
-    control, diet, related = trophic_control(part), diets(part), relations(part)
+    control, diet = trophic_control(part), diets(part)
     singles = evenly_spaced(len(part.draws), single_draws)
     tables = {
         "trophic_control": summarise(control)[["component", "control", "q25", "q50", "q75"]],
@@ -30,14 +38,19 @@ def analyse(
         "rates": summarise(rates(part)),
         "diets": _share_table(diet, "flux", "predator"),
         "outflow_shares": _share_table(outflow_shares(part), "flux", "component"),
-        "relations": summarise(related[["growth", "inertia", "satiation", "predator_satiation"]]),
-        "pressure": pressure(part),
         "trophic_control_by_draw": tidy(control.isel(draw=singles).to_dataset()),
         "diets_by_draw": tidy(diet[["share"]].isel(draw=singles)),
-        "relations_by_draw": tidy(related.isel(draw=singles)),
-        "diagnostics": tidy(part.result.diagnostics),
         "warnings": pd.DataFrame({"warning": part.result.warnings}),
     }
+    if part.result.engine == "can":
+        related = relations(part)
+        tables["relations"] = summarise(related[["growth", "inertia", "satiation", "predator_satiation"]])
+        tables["relations_by_draw"] = tidy(related.isel(draw=singles))
+        tables["pressure"] = pressure(part)
+    if part.result.diagnostics:
+        tables["diagnostics"] = tidy(part.result.diagnostics)
+    if isinstance(part.result, Fit):
+        tables |= fit_tables(part.result, part.biomass["year"].values)
     if (members := group_shares(part)).sizes["pair"]:
         tables["group_shares"] = _share_table(members, "biomass", "group")
     if part.result.parameter_sets is not None:

@@ -19,6 +19,8 @@ ModelPath = Annotated[
     Argument(metavar="MODEL", help="A workbook, a folder of CSV files, or a result that holds the model."),
 ]
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to fill.")]
+TableFile = Annotated[Path, Option("--output", "-o", metavar="FILE.csv", help="The table to write.")]
+ResultFile = Annotated[Path, Option("--output", "-o", metavar="FILE.nc", help="The result file to write.")]
 Draws = Annotated[int, Option(min=1, max=10**9, help="At least this many trajectories, over all chains.")]
 Seed = Annotated[
     int | None, Option(min=0, max=2**63 - 1, help="One seed gives one answer. Random if not given.")
@@ -76,6 +78,12 @@ def named_values(texts: list[str] | None, option: str, example: str) -> dict[str
             )
         values[name] = value
     return values
+
+
+def named_lists(texts: list[str] | None, option: str, example: str) -> dict[str, list[str]]:
+    """The uses of an option that takes NAME=A,B."""
+    values = named_values(texts, option, example)
+    return {name: [member.strip() for member in text.split(",")] for name, text in values.items()}
 
 
 def numbers(text: str, separator: str | None, option: str) -> list[float]:

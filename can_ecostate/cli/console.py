@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from can_ecostate.errors import InputError, ModelWarning
+from can_ecostate.errors import Diverged, InputError, ModelWarning
 
 ANSWER_IS_NO, BAD_INPUT = 1, 2
 _MOST_PROBLEMS = 200
@@ -55,6 +55,9 @@ def plain_failures() -> Iterator[None]:
             if len(error.problems) > _MOST_PROBLEMS:
                 tell(f"... and {len(error.problems) - _MOST_PROBLEMS} more errors.")
             sys.exit(BAD_INPUT)
+        except Diverged as error:
+            tell(f"Error: {error}")
+            sys.exit(ANSWER_IS_NO)
         except MemoryError:
             tell("Error: there is not enough memory for this. Ask for fewer draws, or use fewer years.")
             sys.exit(BAD_INPUT)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from can_ecostate.cli import demo, editing, models, results, studies
+from can_ecostate.cli import demo, editing, fitting, models, results, studies
 from can_ecostate.cli.console import plain_failures
 from can_ecostate.version import __version__
 
@@ -23,6 +23,7 @@ for command in (
     demo.demo,
     models.check,
     models.sample,
+    fitting.fit,
     results.analyse,
     results.report,
     models.bounds,
@@ -30,6 +31,11 @@ for command in (
     models.project,
     studies.sensitivity,
     studies.uncertainty,
+    fitting.balance,
+    fitting.simulate,
+    fitting.forecast,
+    fitting.retrospective,
+    fitting.self_test,
     editing.convert,
     editing.switch,
     editing.cut,
@@ -52,7 +58,7 @@ def _about(
 ) -> None:
     """Reconstruct a marine food web's past from scarce data.
 
-    Exit status: 0 done; 1 the model is infeasible or unbounded; 2 bad input.
+    Exit status: 0 done; 1 the model is infeasible or unbounded, or its fit did not converge; 2 bad input.
     """
 
 

@@ -8,11 +8,18 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import can_ecostate
-from can_ecostate.cli.arguments import Draws, ModelPath, Seed, Workers, open_model, require_output
+from can_ecostate.cli.arguments import (
+    Draws,
+    ModelPath,
+    ResultFile,
+    Seed,
+    TableFile,
+    Workers,
+    open_model,
+    require_output,
+)
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell, warn
 from can_ecostate.errors import bad_input
-
-TableFile = Annotated[Path, Option("--output", "-o", metavar="FILE.csv", help="The table to write.")]
 
 
 class Method(StrEnum):
@@ -55,7 +62,7 @@ def bounds(
 
 def sample(
     model: ModelPath,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE.nc", help="The result file to write.")],
+    output: ResultFile,
     draws: Draws = 2000,
     chains: Annotated[
         int | None, Option(min=1, max=10**5, help="Chosen if not given; 16s are fastest.")
@@ -120,7 +127,7 @@ def project(
         write_csv(output, corners)
     else:
         from can_ecostate.plots import projection
-        from can_ecostate.plots.report import save_figure
+        from can_ecostate.plots.page import save_figure
 
         save_figure(projection(corners, opened.unit), output)
     print(f"Wrote a polygon of {len(corners)} corners to {output}.")

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import can_ecostate
-from can_ecostate.cli.arguments import OutputFolder, named_values, require_output, write_tables
+from can_ecostate.cli.arguments import OutputFolder, named_lists, require_output, write_tables
 from can_ecostate.cli.console import progress_display, warn
 
 if TYPE_CHECKING:
     from can_ecostate.analysis import Selection
 
-ResultPath = Annotated[Path, Argument(metavar="RESULT", help="The .nc file that 'sample' wrote.")]
+ResultPath = Annotated[Path, Argument(metavar="RESULT", help="The .nc file that 'sample' or 'fit' wrote.")]
 Groups = Annotated[
     list[str] | None, Option("--group", metavar="NAME=A,B", help="Sum these components. Repeatable.")
 ]
@@ -34,10 +34,7 @@ def _selection(
     result = can_ecostate.read_result(path)
     for warning in result.warnings:
         warn(warning)
-    members = {
-        name: [member.strip() for member in text.split(",")]
-        for name, text in named_values(groups, "--group", "Fish=Herring,Mackerel").items()
-    }
+    members = named_lists(groups, "--group", "Fish=Herring,Mackerel")
     return select(result, groups=members, years=years, fisheries=fisheries or None)
 
 
@@ -51,9 +48,11 @@ def analyse(
     single_draws: Annotated[int, Option(min=1, help="How many draws the tables by draw hold.")] = 30,
 ) -> None:
     """Write trophic control, diets, rates and more as CSV tables."""
+    from can_ecostate.analysis.tables import OCCASIONAL
+
     tables = can_ecostate.analyse(_selection(result, groups, years, fisheries), formulas or (), single_draws)
     write_tables(tables, output)
-    for name in ("formulas", "group_shares", "parameter_sets"):
+    for name in OCCASIONAL:
         if name not in tables and (output / f"{name}.csv").exists():
             warn(f"{output / name}.csv is left from an earlier run, and does not belong with these tables.")
 

@@ -1,7 +1,6 @@
 """Commands that sample a model many times."""
 
 from math import isnan
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -11,6 +10,7 @@ from can_ecostate.cli.arguments import (
     Draws,
     ModelPath,
     OutputFolder,
+    ResultFile,
     Seed,
     Workers,
     named_values,
@@ -38,7 +38,7 @@ def sensitivity(
 ) -> None:
     """Rerun with parts scaled or switched off, and tabulate what moves."""
     from can_ecostate import plots
-    from can_ecostate.plots.report import save_figure
+    from can_ecostate.plots.page import save_figure
 
     opened = open_model(model)
     require_table_folder(output)
@@ -74,7 +74,7 @@ def sensitivity(
 
 def uncertainty(
     model: ModelPath,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE.nc", help="The result file to write.")],
+    output: ResultFile,
     ranges: Annotated[
         list[str] | None,
         Option("--range", metavar="NAME=LOW:HIGH", help="As in CodInertia=0.2:0.4. Repeatable."),

@@ -26,9 +26,12 @@ _MARKS = {
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]")
 
 
-def read_csv(path: Path, name: str, headings: Sequence[str] = ()) -> Sheet:
-    """Read a file's cells as text. The ``headings`` that it should have help to find its separator."""
-    text = _decode(path, strict=bool(headings))
+def read_csv(path: Path, name: str, headings: Sequence[str] = (), strict: bool = False) -> Sheet:
+    """Read a file's cells as text. The ``headings`` that it should have help to find its separator.
+
+    Only a ``strict`` reading refuses a file. One that holds no table of the model must not stop a command.
+    """
+    text = _decode(path, strict)
     if declared := re.match(r'"?sep=(.)"?\r?\n', text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
@@ -41,7 +44,7 @@ def read_csv(path: Path, name: str, headings: Sequence[str] = ()) -> Sheet:
         for row in reader:
             rows.append(tuple(map(_unguarded, row)))
     except csv.Error as error:
-        if headings:
+        if strict:
             raise bad_input(
                 f"{path}, row {len(rows) + 1}",
                 f"this row cannot be read ({error}). Look for a quotation mark that is not closed, or has "
@@ -92,7 +95,6 @@ def _unguarded(text: str) -> Cell:
 
 
 def _decode(path: Path, strict: bool) -> str:
-    """A file that is no table of the model is never refused."""
     try:
         content = path.read_bytes()
     except OSError as error:

@@ -36,11 +36,14 @@ def read_model(path: str | PathLike[str]) -> Model:
 def write_model(model: Model, path: str | PathLike[str], *, overwrite: bool = False) -> None:
     """Save as a workbook if the path ends in ``.xlsx``, and otherwise as a folder of CSV files."""
     path = Path(path)
+    require_new(path, None if overwrite else "Choose another name, or ask to overwrite it (--overwrite).")
+    (write_workbook if path.suffix.lower() == ".xlsx" else write_folder)(sheets_of(model), path)
+
+
+def require_new(path: Path, advice: str | None) -> None:
+    """Refuse a path that cannot take a model; and with any ``advice``, one that holds a model already."""
     suffix = path.suffix.lower()
     if suffix in (*_WORKBOOKS[1:], ".csv", ".nc") or (suffix != ".xlsx" and path.is_file()):
         raise bad_input(path, "a model is saved as an .xlsx workbook or as a folder. Give such a name.")
-    if not overwrite and (path.is_file() or (path.is_dir() and any(path.glob("*.[cC][sS][vV]")))):
-        raise bad_input(
-            path, "this already exists. Choose another name, or ask to overwrite it (--overwrite)."
-        )
-    (write_workbook if suffix == ".xlsx" else write_folder)(sheets_of(model), path)
+    if advice and (path.is_file() or (path.is_dir() and any(path.glob("*.[cC][sS][vV]")))):
+        raise bad_input(path, f"this already exists. {advice}")

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from can_ecostate.atomic import replacing
 from can_ecostate.model.csv_files import csv_bytes, read_csv
-from can_ecostate.model.schema import LAYOUTS, table_key
+from can_ecostate.model.schema import LAYOUTS, Layout, table_key
 from can_ecostate.model.table import Sheet
 
 # What Windows forbids in a file's name, and what would hide the file from the reader.
@@ -18,8 +18,8 @@ _UNSAFE = re.compile(r'[<>:"/\\|?*%\x00-\x1f]|^[.~]|^(?=(?i:con|prn|aux|nul|com\
 def read_folder(folder: Path) -> list[Sheet]:
     sheets = []
     for path in _files(folder):
-        key = table_key(path.stem)
-        sheets.append(read_csv(path, unquote(path.stem), LAYOUTS[key].required if key else ()))
+        layout = LAYOUTS.get(table_key(path.stem) or "", Layout("", on_demand=True))
+        sheets.append(read_csv(path, unquote(path.stem), layout.required, strict=not layout.on_demand))
     return sheets
 
 

@@ -129,7 +129,7 @@ def assemble(sheets: Iterable[Sheet], source: str, default_name: str) -> Model:
             key = f"{sheet.name} (other)"
         if seen.setdefault(key, sheet) is not sheet:
             problems.append(Problem(sheet.source, f"{seen[key].source} holds the {key} too. Rename one."))
-        elif key not in LAYOUTS or not LAYOUTS[key].required:
+        elif key not in LAYOUTS or LAYOUTS[key].on_demand:
             unread[key] = sheet.plain(key)
         else:
             try:
@@ -154,6 +154,15 @@ def required(model: object) -> Model:
     return model
 
 
+def with_setting(model: Model, name: str, value: str) -> Model:
+    import pandas as pd
+
+    settings = model.table("settings")
+    others = settings[[folded(own) != name for own in table_of(model, "settings").column("Setting")]]
+    row = pd.DataFrame({"Setting": [name], "Value": [value]})
+    return model.with_tables(settings=pd.concat([others, row], ignore_index=True) if len(others) else row)
+
+
 def sheets_of(model: Model) -> list[Sheet]:
     """Everything in the model, as ``assemble`` takes it."""
     return [*(table.sheet() for table in model._tables.values()), *model._unread.values()]
@@ -161,6 +170,8 @@ def sheets_of(model: Model) -> list[Sheet]:
 
 def table_of(model: Model, key: str) -> Table:
     """One of the known tables; an empty one if the model lacks it."""
+    if key in model._unread:
+        return read_table(key, model._unread[key])
     return model._tables.get(key) or Table(key, (), (), (), key, (), ())
 
 

@@ -11,12 +11,17 @@ CAN_PARAMETERS = ("AssimilationE", "Digestibility", "OtherLosses", "Inertia", "S
 
 @dataclass(frozen=True)
 class Layout:
-    """``columns`` gives each known column's type: name, text, number or flag. Others are kept as they are."""
+    """``columns`` gives each known column's type: name, text, number or flag. Others are kept as they are.
+
+    A table that is read ``on_demand`` is only carried along until a command needs it, since a workbook
+    may hold something else under that name.
+    """
 
     sheet: str
     required: tuple[str, ...] = ()
     columns: Mapping[str, str] = field(default_factory=dict)
     by_position: bool = False
+    on_demand: bool = False
 
 
 LAYOUTS = {
@@ -53,11 +58,20 @@ LAYOUTS = {
     "dynamics": Layout("Dynamics", ("Contributor", "Equation"), {"Contributor": "name", "Equation": "text"}),
     "switched_off": Layout("Switched off", ("Id", "Time-range"), {"Id": "name", "Time-range": "text"}),
     "settings": Layout("Settings", ("Setting", "Value"), {"Setting": "name", "Value": "text"}),
-    # The likelihood engine's tables. With no required column, a table is carried along unread.
-    "observations": Layout("Observations"),
-    "parameters": Layout("Parameters"),
-    "stanzas": Layout("Stanzas"),
-    "ages": Layout("Ages"),
+    "observations": Layout(
+        "Observations",
+        ("Series", "Target", "SD"),
+        {"Series": "name", "Target": "name", "SD": "number"},
+        on_demand=True,
+    ),
+    "parameters": Layout(
+        "Parameters",
+        ("Parameter", "Target", "Value", "Estimate"),
+        {"Parameter": "name", "Target": "name", "Value": "name", "Estimate": "flag", "Prior": "name"},
+        on_demand=True,
+    ),
+    "stanzas": Layout("Stanzas", on_demand=True),
+    "ages": Layout("Ages", on_demand=True),
 }
 NEEDED = ("components", "fluxes", "series")
 

@@ -10,22 +10,31 @@ from can_ecostate.plots.distributions import (
     trophic_control,
     violins,
 )
+from can_ecostate.plots.fits import estimates, fit_to_data, rate_stacks, residuals, trophic_web
 from can_ecostate.plots.network import food_web
 from can_ecostate.plots.series import envelopes
+from can_ecostate.plots.skill import retrospective, self_test
 from can_ecostate.plots.stacks import shares
 
 __all__ = [
     "competition",
     "envelopes",
+    "estimates",
+    "fit_to_data",
     "food_web",
     "pairs",
     "parameter_sets",
     "pressure",
     "projection",
+    "rate_stacks",
     "relation",
+    "residuals",
+    "retrospective",
+    "self_test",
     "sensitivity",
     "shares",
     "traces",
     "trophic_control",
+    "trophic_web",
     "violins",
 ]

@@ -1,7 +1,7 @@
 """The figures of the report, in order, each with the words that explain it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,41 +14,44 @@ from can_constraints.syntax import parse
 from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, evenly_spaced, ratio
 from can_ecostate.plots import chains, densities, distributions, network, series, stacks
+from can_ecostate.plots.exhibit import Exhibit
+from can_ecostate.plots.fit_gallery import fit_exhibits
+from can_ecostate.results.fitted import Fit
 
 _MOST_PANELS = 48
 
 
-@dataclass(frozen=True)
-class Exhibit:
-    """``name`` names its file. A ``folded`` one opens on a click."""
-
-    name: str
-    title: str
-    caption: str
-    draw: Callable[[], Figure]
-    folded: bool = False
-
-
-def exhibits(
-    part: Selection, control: xr.DataArray, pressure: pd.DataFrame, formulas: Sequence[str]
-) -> dict[str, list[Exhibit]]:
+def exhibits(part: Selection, control: xr.DataArray, formulas: Sequence[str]) -> dict[str, list[Exhibit]]:
     """The exhibits of each section. Those that a model gives nothing for are left out."""
-    rates = analysis.rates(part)
-    return {
-        "Food web": [
-            Exhibit(
-                "food_web",
-                "Components and fluxes",
-                "Arrows follow the biomass.",
-                partial(network.food_web, part.result.model),
+    result, rates = part.result, analysis.rates(part)
+    web = Exhibit(
+        "food_web",
+        "Components and fluxes",
+        "Arrows follow the biomass.",
+        partial(network.food_web, part.web.model),
+    )
+    if isinstance(result, Fit):
+        sections = fit_exhibits(result)
+        sections["Food web"].append(replace(web, folded=True))
+        if part.components != list(part.web.model.inside):
+            draw = partial(series.envelopes, part.biomass)
+            sections["Trajectories"].append(
+                Exhibit("groups", "Biomass of the groups", "From the draws.", draw)
             )
-        ],
-        "Trajectories": _trajectories(part, formulas),
+        sections["Trajectories"] += _chosen(part, formulas)
+        return sections | {"Trophic control": _control(part, control, rates), "Diets": _diets(part)}
+    sections = {
+        "Food web": [web],
+        "Trajectories": _trajectories(part) + _chosen(part, formulas),
         "Trophic control": _control(part, control, rates),
         "Diets": _diets(part),
         "Rates": _rates(part, rates),
+    }
+    if result.engine != "can":
+        return sections
+    return sections | {
         "Limits to growth": _limits(part),
-        "Constraints": _constraints(pressure),
+        "Constraints": _constraints(analysis.pressure(part)),
         "Sampling": _sampling(part),
     }
 
@@ -65,16 +68,18 @@ def _largest(values: xr.DataArray, by: xr.DataArray) -> tuple[np.ndarray, str]:
     ] else f" The {len(order)} largest of {values.shape[1]} are shown."
 
 
-def _trajectories(part: Selection, formulas: Sequence[str]) -> list[Exhibit]:
+def _trajectories(part: Selection) -> list[Exhibit]:
     shown, note = _largest(part.flux, part.flux)
-    flux, members = part.flux[:, shown], analysis.group_shares(part)
+    flux = part.flux[:, shown]
     found = [
         Exhibit(
             "biomass",
             "Biomass",
             "Every trajectory satisfies every constraint. The bands show where they lie in each year; the "
             "single draws show that none of them follows the middle. Larger biomasses allow more "
-            "combinations of fluxes, so draws lean toward whatever caps a biomass.",
+            "combinations of fluxes, so draws lean toward whatever caps a biomass."
+            if part.result.engine == "can"
+            else "The bands show where the runs lie in each year.",
             partial(series.envelopes, part.biomass),
         ),
         Exhibit("fluxes", "Fluxes", f"Each year's total.{note}", partial(series.envelopes, flux), True),
@@ -104,6 +109,12 @@ def _trajectories(part: Selection, formulas: Sequence[str]) -> list[Exhibit]:
                 True,
             )
         )
+    return found
+
+
+def _chosen(part: Selection, formulas: Sequence[str]) -> list[Exhibit]:
+    """Of the groups and formulas that the user asked for."""
+    found, members = [], analysis.group_shares(part)
     if members.sizes["pair"]:
         found.append(
             Exhibit(

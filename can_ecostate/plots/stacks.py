@@ -27,7 +27,7 @@ def shares(
     share = values["share"]
     whole, piece = next(pair for pair in _LABELS if set(pair) <= set(share.coords))
     wholes, pieces = share[whole].values, share[piece].values
-    looks = {name: _look(position) for position, name in enumerate(dict.fromkeys(pieces))}
+    looks = {name: look_of(position) for position, name in enumerate(dict.fromkeys(pieces))}
     names = list(dict.fromkeys(wholes))
     width = 9 if by == "whole" else 6.5 if len(names) < 3 else 9.9
     columns = max(1, min(6, int(width / (0.7 + 0.085 * min(24, max(map(len, looks), default=0))))))
@@ -78,7 +78,7 @@ _LABELS = {
 }
 
 
-def _look(position: int) -> dict[str, Any]:
+def look_of(position: int) -> dict[str, Any]:
     """Past the eighth colour, a hatching tells the pieces apart."""
     turn, colour = divmod(position, len(PALETTE))
     return {

@@ -1,6 +1,6 @@
 """What all figures share: colours, type, labels and the grid of panels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from math import ceil
 from textwrap import fill
@@ -41,10 +41,13 @@ _WORDS = {
     "satiation": "Intake, as a share of satiation",
     "predator_satiation": "Predators' intake, as a share of satiation",
     "fishing_share": "Fishing's share of total mortality",
+    "process_error": "Process error",
+    "consumption_deviation": "Consumption deviation",
+    "trophic_level": "Trophic level",
     "growth_rate": "Growth rate (per year)",
     **{
         f"{kind}_mortality": f"{kind.title()} mortality (per year)"
-        for kind in ("total", "fishing", "natural")
+        for kind in ("total", "fishing", "natural", "predation")
     },
     **{name: name.title() for name in ("biomass", "flux", "consumption", "predation", "catch")},
 }
@@ -79,7 +82,7 @@ def entry_names(values: xr.DataArray, axis: object) -> list[str]:
 
 
 def panels(
-    titles: Sequence[object], x_label: str, y_label: str, height: float = 2.1
+    titles: Collection[object], x_label: str, y_label: str, height: float = 2.1
 ) -> tuple[Figure, list[Axes]]:
     """A grid that grows downward with the number of panels, so that each stays legible."""
     columns = max(1, len(titles)) if len(titles) < 3 else 3 if len(titles) <= 9 else 4

@@ -10,9 +10,7 @@ import numpy as np
 import xarray as xr
 
 from can_ecostate.atomic import replacing
-from can_ecostate.errors import InputError, bad_input
-from can_ecostate.model.model import Model, assemble, sheets_of
-from can_ecostate.model.table import Sheet
+from can_ecostate.model.model import Model, sheets_of
 from can_ecostate.version import __version__
 
 FORMAT = 1
@@ -26,7 +24,8 @@ class Result:
     ``sample(result.model, **result.options)`` runs it again. ``warnings`` are reasons for doubt.
 
     A result of ``sample_uncertain`` also has ``parameter_sets``, with ``value(set, parameter)`` and
-    ``status(set)``. Each of its chains is then the set of the same number.
+    ``status(set)``. Each of its chains is then the set of the same number. The likelihood engine returns
+    the subclasses ``Fit``, ``Simulation`` and ``Forecast``, with diagnostics of their own.
     """
 
     model: Model
@@ -37,6 +36,7 @@ class Result:
     parameter_sets: xr.Dataset | None = None
     engine: str = "can"
     program_version: str = __version__
+    estimates: xr.Dataset | None = None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the NetCDF file. An earlier file of that name is replaced only once this one is whole."""
@@ -56,8 +56,8 @@ class Result:
             "warnings": json.dumps(self.warnings),
         }
         groups = {"/": xr.Dataset(attrs=about), "posterior": self.posterior, "diagnostics": self.diagnostics}
-        if self.parameter_sets is not None:
-            groups["parameter_sets"] = self.parameter_sets
+        optional = {"parameter_sets": self.parameter_sets, "estimates": self.estimates}
+        groups |= {name: group for name, group in optional.items() if group is not None}
         with replacing(Path(path)) as temporary:
             xr.DataTree.from_dict(groups | {"model": tables}).to_netcdf(temporary, engine="h5netcdf")
 
@@ -86,49 +86,5 @@ class Result:
                 )
         return "\n".join(lines)
 
-    __repr__ = __str__
-
-
-def read_result(path: str | PathLike[str]) -> Result:
-    """Read a file that ``Result.save`` wrote, whole, into memory."""
-    path = Path(path)
-    if not path.is_file():
-        raise bad_input(path, "there is no such file. Give the .nc file that 'sample' wrote.")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            return _result(tree, path)
-    except InputError:
-        raise
-    except (OSError, KeyError, TypeError, ValueError) as error:
-        raise bad_input(
-            path,
-            "this is not a result of can-ecostate, or it is damaged. Give the .nc file that 'sample' wrote.",
-        ) from error
-
-
-def _result(tree: xr.DataTree, path: Path) -> Result:
-    about = tree.attrs
-    if about["format_version"] > FORMAT:
-        raise bad_input(
-            path,
-            f"this result is in format {about['format_version']}, but this version reads up to format "
-            f"{FORMAT}. Upgrade can-ecostate.",
-        )
-    tables = tree.children["model"].to_dataset()
-    sheets = [
-        Sheet(str(name), tuple(map(tuple, json.loads(cells))), f"{path}, table {name}")
-        for name, cells in zip(tables["table"].values, tables["cells"].values, strict=True)
-    ]
-    posterior, diagnostics = (
-        tree.children[group].to_dataset().load() for group in ("posterior", "diagnostics")
-    )
-    return Result(
-        assemble(sheets, str(path), tables.attrs["name"]),
-        posterior,
-        diagnostics,
-        json.loads(about["options"]),
-        tuple(json.loads(about["warnings"])),
-        tree.children["parameter_sets"].to_dataset().load() if "parameter_sets" in tree.children else None,
-        about["engine"],
-        about["program_version"],
-    )
+    def __repr__(self) -> str:
+        return str(self)

@@ -4,7 +4,7 @@ Numba's own loops over 16 lanes are several times slower than these LLVM vector 
 AVX-512, AVX2 or NEON instructions as the processor allows. Arrays are flat, and ``at`` is the position
 of a vector's first lane. Nothing is bounds-checked.
 
-Numba's cache does not notice changes to this file: after one, touch ``kernels.py``.
+Numba's cache does not notice changes to this file: after one, delete the ``__pycache__`` folders.
 """
 
 from collections.abc import Callable
@@ -40,7 +40,7 @@ def aligned_zeros(vectors: int, dtype: Any) -> np.ndarray:
     return memory[start : start + size].view(dtype)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [at])
     return builder.bitcast(first, context.get_value_type(LanesType(kind.dtype)).as_pointer())
 
@@ -48,7 +48,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
 @intrinsic
 def load(typing: Any, array: Any, at: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=4)
+        return builder.load(address(context, builder, array, *values), align=4)
 
     return LanesType(array.dtype)(array, types.intp), code
 
@@ -56,7 +56,7 @@ def load(typing: Any, array: Any, at: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, at: Any, vector: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
+        builder.store(values[2], address(context, builder, array, *values[:2]), align=4)
 
     return types.void(array, types.intp, LanesType(array.dtype)), code
 
@@ -144,7 +144,7 @@ def uniform(typing: Any, state: Any) -> Any:
         def words(number: int) -> Any:
             return ir.Constant(_WORDS, [number] * LANES)
 
-        places = [_address(context, builder, state, values[0], ir.IntType(64)(i * LANES)) for i in range(4)]
+        places = [address(context, builder, state, values[0], ir.IntType(64)(i * LANES)) for i in range(4)]
         a, b, c, d = (builder.load(place, align=4) for place in places)
         top_bits = builder.or_(builder.lshr(builder.add(a, d), words(8)), words(1))
         c, d = builder.xor(c, a), builder.xor(d, b)

@@ -1,0 +1,207 @@
+"""Commands of the likelihood engine."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+import can_ecostate
+from can_ecostate.cli.arguments import (
+    ModelPath,
+    OutputFolder,
+    ResultFile,
+    Seed,
+    TableFile,
+    Workers,
+    named_lists,
+    named_values,
+    numbers,
+    open_model,
+    require_output,
+    require_table_folder,
+    write_tables,
+)
+from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
+from can_ecostate.errors import Diverged, bad_input
+
+if TYPE_CHECKING:
+    from can_ecostate import Fit, Model
+
+SourcePath = Annotated[Path, Argument(metavar="MODEL", help="A model, or the .nc file of its fit.")]
+ProcessErrors = Annotated[bool, Option(help="Draw new process errors and consumption deviations.")]
+
+
+def _open_source(path: Path) -> "Model | Fit":
+    if path.suffix.lower() != ".nc":
+        return can_ecostate.read_model(path)
+    result = can_ecostate.read_result(path)
+    return result if isinstance(result, can_ecostate.Fit) else result.model
+
+
+def balance(
+    model: ModelPath,
+    output: TableFile,
+    tracers: Annotated[
+        list[str] | None,
+        Option(
+            "--tracer", metavar="NAME=A,B", help="Add the share of food that came through these. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Solve the unfished mass balance, with trophic levels."""
+    from can_ecostate.model.csv_files import write_csv
+
+    opened = open_model(model)
+    require_output(output, model, ".csv")
+    table = can_ecostate.balance(opened, named_lists(tracers, "--tracer", "Plankton=Copepods,Krill"))
+    write_csv(output, table)
+    print(table.iloc[:, :6].to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
+    print(f"Wrote {output}.")
+
+
+def fit(
+    model: ModelPath,
+    output: ResultFile,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    draws: Annotated[int, Option(min=1, max=10**7, help="Draws from the Gaussian approximation.")] = 1000,
+    seed: Seed = None,
+) -> None:
+    """Fit the food web's dynamics to its observations (EcoState)."""
+    opened = open_model(model)
+    require_output(output, model, ".nc")
+    try:
+        with progress_display() as progress:
+            result = can_ecostate.fit(opened, draws=draws, seed=seed, progress=progress)
+    except Diverged as error:
+        if as_json:
+            empty: dict = {"converged": False, "objective": None, "max_gradient": None, "parameters": []}
+            print(json.dumps(empty | {"warnings": [str(error)]}, indent=2))
+        raise
+    result.save(output)
+    print(json.dumps(result.as_dict(), indent=2) if as_json else f"{result}\nWrote {output}.")
+    if not result.converged:
+        raise Exit(ANSWER_IS_NO)
+
+
+def simulate(
+    model: SourcePath,
+    output: ResultFile,
+    replicates: Annotated[int, Option(min=1, max=10**7, help="How many histories.")] = 1,
+    process_errors: ProcessErrors = True,
+    data: Annotated[
+        Path | None, Option(metavar="MODEL", help="Also save a model with the first history's observations.")
+    ] = None,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Run the dynamics, and simulate observations of them."""
+    from can_ecostate.model.files import require_new
+
+    source = _open_source(model)
+    require_output(output, model, ".nc")
+    if data:
+        require_new(data, "Choose another name.")
+    with progress_display() as progress:
+        result = can_ecostate.simulate(
+            source, replicates, process_errors=process_errors, seed=seed, workers=workers, progress=progress
+        )
+    result.save(output)
+    if data:
+        can_ecostate.write_model(result.as_model(), data)
+    print(f"{result}\nWrote {output}{f' and {data}' if data else ''}.")
+
+
+def forecast(
+    fitted: Annotated[Path, Argument(metavar="FIT", help="The .nc file that 'fit' wrote.")],
+    output: ResultFile,
+    years: Annotated[int, Option(min=1, max=1000, help="How many years to add.")] = 10,
+    catches: Annotated[
+        list[str] | None,
+        Option(
+            "--catch",
+            metavar="FLEET=AMOUNT",
+            help="One amount, or one a year with commas between. Repeatable.",
+        ),
+    ] = None,
+    rates: Annotated[
+        list[str] | None, Option("--rate", metavar="FLEET=RATE", help="Likewise, a fishing rate. Repeatable.")
+    ] = None,
+    process_errors: ProcessErrors = True,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Carry a fit into later years, under stated catches or fishing rates."""
+    source = _open_source(fitted)
+    if not isinstance(source, can_ecostate.Fit):
+        raise bad_input(fitted, "this is not a fit. Give the .nc file that 'fit' wrote.")
+    require_output(output, fitted, ".nc")
+    taken, efforts = (
+        {
+            name: numbers(text, ",", option)
+            for name, text in named_values(texts, option, "Cod_Fishery=0.2").items()
+        }
+        for texts, option in ((catches, "--catch"), (rates, "--rate"))
+    )
+    with progress_display() as progress:
+        result = can_ecostate.forecast(
+            source,
+            years,
+            catches=taken,
+            rates=efforts,
+            process_errors=process_errors,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
+    result.save(output)
+    print(f"{result}\nWrote {output}.")
+
+
+def retrospective(
+    model: SourcePath,
+    output: OutputFolder,
+    peels: Annotated[int, Option(min=1, help="How many last years to take off, one by one.")] = 5,
+    workers: Workers = None,
+) -> None:
+    """Refit without the last years, and give Mohn's rho."""
+    from can_ecostate import plots
+    from can_ecostate.plots.page import save_figure
+
+    source = _open_source(model)
+    require_table_folder(output)
+    with progress_display() as progress:
+        peeled = can_ecostate.retrospective(source, peels, workers=workers, progress=progress)
+    print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
+    tables = {"rho": peeled.rho, "trajectories": peeled.trajectories, "peel_parameters": peeled.parameters}
+    write_tables(tables | {"runs": peeled.runs}, output)
+    save_figure(plots.retrospective(peeled), output / "biomass.png")
+    if peeled.rho.empty or not peeled.runs["converged"][0]:
+        raise Exit(ANSWER_IS_NO)
+
+
+def self_test(
+    model: SourcePath,
+    output: OutputFolder,
+    replicates: Annotated[int, Option(min=2, max=10**6, help="How many sets of data.")] = 50,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Simulate data, refit with and without process errors, and score the fits."""
+    from can_ecostate import plots
+    from can_ecostate.plots.page import save_figure
+
+    source = _open_source(model)
+    require_table_folder(output)
+    with progress_display() as progress:
+        tested = can_ecostate.self_test(source, replicates, seed=seed, workers=workers, progress=progress)
+    tables = {"trajectories": tested.trajectories, "parameter_errors": tested.parameters}
+    write_tables(tables | {"runs": tested.runs.assign(seed=tested.seed)}, output)
+    if tested.trajectories.empty:
+        raise Exit(ANSWER_IS_NO)
+    means = tested.trajectories.groupby(["quantity", "variant"], sort=False)[
+        ["bias", "rmse", "coverage"]
+    ].mean()
+    print(f"On simulated data (seed {tested.seed}), as means over the components:")
+    print(means.sort_index(level=0).to_string(float_format="{:z.1%}".format))
+    save_figure(plots.self_test(tested), output / "errors.png")

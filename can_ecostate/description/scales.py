@@ -1,0 +1,70 @@
+"""The scales on which parameters are estimated, and their priors. All of it takes complex numbers too."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from can_ecostate.model.cells import BadCell, to_number
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """``lowest`` and ``highest`` are the open range of natural values."""
+
+    name: str
+    natural: Function
+    scaled: Function
+    lowest: float
+    highest: float = np.inf
+
+
+LOG = Scale("log", np.exp, np.log, 0)
+NATURAL = Scale("natural", np.positive, np.positive, -np.inf)
+ABOVE_ONE = Scale("log(x - 1)", lambda z: 1 + np.exp(z), lambda x: np.log(x - 1), 1)
+LOGIT = Scale("logit", lambda z: 1 / (1 + np.exp(-z)), lambda x: np.log(x / (1 - x)), 0, 1)
+SCALES = {scale.name: scale for scale in (LOG, NATURAL, ABOVE_ONE, LOGIT)}
+
+
+def normal(residual: np.ndarray, sd: np.ndarray | float) -> np.ndarray:
+    """Minus the log of a normal density: ``(r / sd)^2 / 2 + log sd + log(2 pi) / 2``."""
+    return (residual / sd) ** 2 / 2 + np.log(sd) + np.log(2 * np.pi) / 2
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A normal density on a value, or on the log of its excess over ``origin``; with no Jacobian."""
+
+    logged: bool
+    centre: float
+    sd: float
+    origin: float
+
+    def penalty(self, value: np.ndarray) -> np.ndarray:
+        if self.logged:
+            return normal(np.log(value - self.origin) - np.log(self.centre), self.sd)
+        return normal(value - self.centre, self.sd)
+
+    @property
+    def mode(self) -> float:
+        return self.centre + self.origin * self.logged
+
+
+def read_prior(text: str, scale: Scale) -> Prior:
+    """Raises ``BadCell``. With a semicolon between the two numbers, they may have decimal commas."""
+    found = re.fullmatch(r"(log)?[- ]?normal\s*\((.*)\)", text, re.IGNORECASE)
+    parts = found[2].split(";" if ";" in text else ",") if found else []
+    numbers = [to_number(part, decimal_comma=True) for part in parts] if len(parts) == 2 else [None, None]
+    centre, sd = numbers
+    if not found or centre is None or sd is None:
+        raise BadCell(f"'{text}' is not a prior. Write lognormal(median, sd) or normal(mean, sd).")
+    if sd <= 0:
+        raise BadCell(
+            f"the standard deviation in '{text}' must be above 0. To fix a value, set Estimate to 0."
+        )
+    if found[1] and centre <= 0:
+        raise BadCell(f"the first number in '{text}' must be above 0. Give the median, not its log.")
+    return Prior(bool(found[1]), centre, sd, 1.0 if scale is ABOVE_ONE else 0.0)

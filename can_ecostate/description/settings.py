@@ -1,0 +1,68 @@
+"""The settings of the mass-balance engines."""
+
+from dataclasses import dataclass
+
+from can_constraints.errors import suggestion
+from can_ecostate.errors import Problem, raise_all
+from can_ecostate.model.cells import NUMBER, folded, is_missing, to_name
+from can_ecostate.model.model import Model, table_of
+from can_ecostate.model.table import is_near
+
+MOST_STEPS = 1024
+_CHOICES = {
+    "balance": ("ecostate",),
+    "integrator": ("rk4", "abm-ecostate"),
+    "estimation": ("laplace", "penalized"),
+    "process_error": ("rate", "state"),
+}
+_OTHER_WORDS = {"penalised": "penalized", "epsilon": "rate", "alpha": "state"}
+_NAMES = (*_CHOICES, "steps_per_year")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``steps`` is None where the program chooses it."""
+
+    integrator: str
+    steps: int | None
+    estimation: str
+    process_error: str
+
+
+def read_settings(model: Model) -> Settings:
+    table, found, problems = table_of(model, "settings"), dict[str, str](), []
+    for row, (text, cell) in enumerate(zip(table.texts("Setting"), table.column("Value"), strict=True)):
+        name = next((name for name in _NAMES if folded(name) == folded(text)), None)
+        value = to_name(cell)
+        if name is None:
+            alike = [n for n in _NAMES if is_near(text, n) or folded(text) in ("steps", "nsteps")]
+            if alike and folded(text) != "agestepsperyear":
+                problems.append(
+                    Problem(
+                        table.where(row, "Setting"), f"'{text}' is not known. Did you mean '{alike[-1]}'?"
+                    )
+                )
+        elif name in found:
+            problems.append(Problem(table.where(row, "Setting"), f"{name} is set twice. Keep one row."))
+        elif not is_missing(cell):
+            found[name], fault = _choice(name, value)
+            if fault:
+                problems.append(Problem(table.where(row, "Value"), fault))
+    raise_all(problems)
+    chosen = {name: found.get(name, choices[0]) for name, choices in _CHOICES.items()}
+    steps = int(float(found["steps_per_year"])) if "steps_per_year" in found else None
+    if chosen["integrator"] == "abm-ecostate" and steps is not None and steps < 5:
+        raise_all([Problem(table.source, f"steps_per_year is {steps}, but abm-ecostate needs 5 or more.")])
+    return Settings(chosen["integrator"], steps, chosen["estimation"], chosen["process_error"])
+
+
+def _choice(name: str, value: str) -> tuple[str, str]:
+    if name == "steps_per_year":
+        fits = NUMBER.fullmatch(value) and float(value).is_integer() and 1 <= float(value) <= MOST_STEPS
+        advice = f"Give a whole number from 1 to {MOST_STEPS}, or remove the row to have it chosen."
+        return value, "" if fits else f"'{value}' is not a number of steps. {advice}"
+    for choice in _CHOICES[name]:
+        if folded(choice) == _OTHER_WORDS.get(folded(value), folded(value)):
+            return choice, ""
+    advice = suggestion(value, _CHOICES[name]) or f" Write {' or '.join(_CHOICES[name])}."
+    return value, f"'{value}' is not a choice for {name}.{advice}"

@@ -1,0 +1,1 @@
+"""Ecosim-type dynamics: rates, integrators, and their exact gradients."""

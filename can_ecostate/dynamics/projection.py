@@ -1,0 +1,85 @@
+"""Run many cases forward, under stated fishing rates or catches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from can_ecostate.dynamics.accounts import accounts
+from can_ecostate.dynamics.schemes import Scheme, scheme_of
+from can_ecostate.dynamics.steps import LADDER, TOLERANCE, errors, with_neighbours
+from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.years import run
+from can_ecostate.massbalance.equilibrium import Equilibrium
+
+MOST_FISHING = 5.0
+
+
+class Fishing(NamedTuple):
+    """Each is (years, fleets). Where a catch is not NaN, the rate is solved for, up to ``MOST_FISHING``.
+
+    ``counted`` (years, fleets, fluxes) is the weight of each flux in that catch.
+    """
+
+    rates: np.ndarray
+    catches: np.ndarray
+    counted: np.ndarray
+
+
+def project(
+    system: System,
+    state: Equilibrium,
+    start: np.ndarray,
+    deviations: np.ndarray,
+    fishing: Fishing,
+    integrator: str = "rk4",
+    steps: int | None = None,
+) -> dict[str, np.ndarray]:
+    """The ``accounts`` and controls as (cases, years, entries), from the log y ``start`` (cases, taxa).
+
+    ``deviations`` is (cases, years, deviations). Steps that are not given are checked and refined year by
+    year. ``error`` is the integrator's, and is inf from the year in which a case fails.
+    """
+    coefficients, years, rung = system.coefficients(state), [], 0
+    doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
+    for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
+        with np.errstate(all="ignore"):
+            efforts = np.log(np.where(catches > 0, 0.01, np.where(catches == 0, 0, rates)))
+            inputs = np.hstack([start, deviations[:, year], np.tile(efforts, (len(start), 1))])
+            alive, rung = np.isfinite(start).all(axis=1), max(0, rung - 1)
+            while True:
+                count = steps or LADDER[rung]
+                scheme = scheme_of(integrator, count)
+                solved = _taking(system, scheme, coefficients, inputs, catches, counted)
+                error = errors(system, integrator, count, doubled, with_neighbours(system, solved))
+                if steps or count == LADDER[-1] or error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
+                    break
+                rung += 1
+            found = accounts(system, scheme, state, solved) | system.controls(solved)
+        years.append(found | {"error": error[: len(start), None]})
+        start = np.ascontiguousarray(found["outputs"][:, : system.count])
+    return {name: np.stack([year[name] for year in years], axis=1) for name in years[0]}
+
+
+def _taking(
+    system: System,
+    scheme: Scheme,
+    coefficients: np.ndarray,
+    inputs: np.ndarray,
+    catches: np.ndarray,
+    counted: np.ndarray,
+) -> np.ndarray:
+    """The inputs with the fishing rates that take these catches, by secants on the log scale."""
+    fleets = np.flatnonzero(catches > 0)
+    inputs, columns = inputs.copy(), system.efforts.start + fleets
+    move, last = np.zeros((2, len(inputs), len(fleets)))
+    for _ in range(60 if len(fleets) else 0):
+        flows = system.unsorted(run(system.watching, scheme, coefficients, inputs)[1])
+        short = np.log(catches[fleets] / (flows[:, : counted.shape[1]] @ counted[fleets].T))
+        slope = np.clip(np.where(np.abs(move) > 1e-12, (last - short) / move, 1), 0.1, 1)
+        move = np.nan_to_num(
+            np.minimum(np.minimum(short / slope, 2), np.log(MOST_FISHING) - inputs[:, columns])
+        )
+        inputs[:, columns], last = inputs[:, columns] + move, short
+        if np.abs(move).max() < 1e-9:
+            break
+    return inputs

@@ -1,0 +1,87 @@
+"""The integrators, each as a table that one pair of kernels runs forward and backward."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+
+class Terms(NamedTuple):
+    """A sparse matrix, row by row."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+
+
+class Scheme(NamedTuple):
+    """One year as a list of points, the first being its start and the last its end.
+
+    Entry 2k of a tape is point k, and entry 2k + 1 the slope there. ``points`` (points, entries) makes
+    each point from earlier entries, and ``uses`` is its transpose. ``quadrature`` is the weight of each
+    point's slope in the year's total change. ``grid`` marks the points that start or end a step.
+    """
+
+    points: Terms
+    uses: Terms
+    quadrature: np.ndarray
+    grid: np.ndarray
+
+
+class _Writer:
+    def __init__(self, steps: int) -> None:
+        self.step, self.grid, self.count = 1 / steps, [0], 1
+        self.terms: list[tuple[int, int, float]] = []
+
+    def point(self, *slopes: tuple[int, float]) -> int:
+        """A new point: the last on the grid, plus one step times these multiples of earlier slopes."""
+        self.terms.append((self.count, 2 * self.grid[-1], 1.0))
+        self.terms += [(self.count, 2 * point + 1, weight * self.step) for point, weight in slopes]
+        self.count += 1
+        return self.count - 1
+
+    def scheme(self) -> Scheme:
+        points, entries, weights = zip(*self.terms, strict=True)
+        matrix = sparse.csr_array((weights, (points, entries)), shape=(self.count, 2 * self.count))
+        grid = np.isin(range(self.count), self.grid)
+        return Scheme(_terms(matrix), _terms(matrix.T.tocsr()), (grid @ matrix)[1::2].copy(), grid)
+
+
+def _terms(matrix: sparse.csr_array) -> Terms:
+    return Terms(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+
+
+@lru_cache(maxsize=64)
+def scheme_of(integrator: str, steps: int) -> Scheme:
+    """``rk4`` is the classical Runge-Kutta scheme.
+
+    ``abm-ecostate`` takes two of Ralston's third-order steps, then Adams-Bashforth-Moulton ones. Like
+    the R package ecostate, it uses the slope of grid state 1 in place of that of state 2, which makes it
+    second order.
+    """
+    writer = _Writer(steps)
+    for step in range(steps):
+        here = writer.grid[-1]
+        if integrator == "rk4":
+            second = writer.point((here, 1 / 2))
+            third = writer.point((second, 1 / 2))
+            fourth = writer.point((third, 1))
+            end = writer.point((here, 1 / 6), (second, 1 / 3), (third, 1 / 3), (fourth, 1 / 6))
+        elif step < 2:
+            second = writer.point((here, 1 / 2))
+            third = writer.point((second, 3 / 4))
+            end = writer.point((here, 2 / 9), (second, 3 / 9), (third, 4 / 9))
+        else:
+            now, last, earlier = (writer.grid[1 if k == 2 else k] for k in (step, step - 1, step - 2))
+            guess = writer.point((now, 23 / 12), (last, -16 / 12), (earlier, 5 / 12))
+            end = writer.point((guess, 5 / 12), (now, 8 / 12), (last, -1 / 12))
+        writer.grid.append(end)
+    return writer.scheme()
+
+
+def instant() -> Scheme:
+    """One Euler step, whose flows are those at its start."""
+    writer = _Writer(1)
+    writer.grid.append(writer.point((0, 1)))
+    return writer.scheme()

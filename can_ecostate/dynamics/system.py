@@ -1,0 +1,147 @@
+"""From a model's description to the arrays that the kernels take."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from can_ecostate.description.rows import DEVIATIONS
+from can_ecostate.description.whole import Description
+from can_ecostate.dynamics.kernels import PER_TAXON, Network
+from can_ecostate.dynamics.years import Wiring
+from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """``order`` gives each link's position among the meals, the catches and the producers, in that order.
+
+    ``slots`` is each response's slot of vulnerability, and ``outputs`` the output that each series observes.
+    """
+
+    description: Description
+    wiring: Wiring
+    order: np.ndarray
+    slots: np.ndarray
+    outputs: np.ndarray
+
+    @cached_property
+    def count(self) -> int:
+        return len(self.description.taxa.names)
+
+    @cached_property
+    def deviating(self) -> dict[str, np.ndarray]:
+        """The taxa that have process errors, and those that have consumption deviations."""
+        return {kind: self.description.parameters.deviating(kind) for kind in DEVIATIONS}
+
+    @cached_property
+    def deviations(self) -> slice:
+        """Their place among the inputs. The log fishing rates follow."""
+        return slice(self.count, self.count + sum(map(len, self.deviating.values())))
+
+    @cached_property
+    def efforts(self) -> slice:
+        return slice(self.deviations.stop, self.deviations.stop + len(self.description.fleets.names))
+
+    @cached_property
+    def watching(self) -> Wiring:
+        """The wiring that sums every flow."""
+        network = self.wiring.network
+        return self.wiring._replace(network=network._replace(watched=np.ones_like(network.watched)))
+
+    def unsorted(self, by_link: np.ndarray) -> np.ndarray:
+        """From the kernels' links to the meals, the catches and the producers."""
+        return by_link[..., np.argsort(self.order)]
+
+    def controls(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
+        """Each case's deviations by taxon, with NaN where they are off, and its fishing rate by fleet."""
+        found, first = {"fishing_rate": np.exp(inputs[:, self.efforts])}, self.count
+        for name, taxa in zip(
+            ("process_error", "consumption_deviation"), self.deviating.values(), strict=True
+        ):
+            found[name] = np.full((len(inputs), self.count), np.nan)
+            found[name][:, taxa] = inputs[:, first : first + len(taxa)]
+            first += len(taxa)
+        return found
+
+    def equilibrium(self, estimates: np.ndarray) -> Equilibrium:
+        parameters = self.description.parameters
+        return equilibrium(self.description.taxa, parameters.known, parameters.values(estimates))
+
+    def spreads(self, state: Equilibrium) -> np.ndarray:
+        """The standard deviation (sets, deviations) of each deviation."""
+        return np.hstack([state.values[kind][:, taxa] for kind, taxa in self.deviating.items()])
+
+    def coefficients(self, state: Equilibrium) -> np.ndarray:
+        """(sets, coefficients), as ``kernels`` lays them out."""
+        taxa, values = self.description.taxa, state.values
+        biomass, pb = values["biomass"], values["pb"]
+        own = {
+            "inverse_biomass": 1 / biomass,
+            "efficiency": np.where(taxa.consumers, pb / np.where(taxa.consumers, values["qb"], 1), 1),
+            "unassimilated": values["unassimilated"],
+            "decay": state.residual * biomass,
+            "loss": state.loss,
+        }
+        flows = np.hstack(
+            [
+                state.consumption,
+                values["selectivity"] * biomass[:, taxa.caught],
+                (pb * biomass)[:, taxa.producers],
+            ]
+        )
+        vulnerability = np.hstack([values["vulnerability"], np.ones((len(pb), 1))])
+        per_taxon = np.stack([own[name] for name in PER_TAXON], axis=-1).reshape(len(pb), -1)
+        return np.ascontiguousarray(
+            np.hstack([per_taxon, flows[:, self.order], vulnerability[:, self.slots]])
+        )
+
+
+def build_system(description: Description) -> System:
+    taxa, parameters, fleets = description.taxa, description.parameters, description.fleets
+    count, meals, fluxes = len(taxa.names), len(taxa.meals), len(taxa.fluxes)
+    erring, hungering = (parameters.deviating(kind).tolist() for kind in DEVIATIONS)
+    row_of = {slot: row.number for row in parameters.of_kind("vulnerability") for slot in row.slots}
+
+    # A response is a predator with one row of vulnerability, a fleet, or a producer.
+    responses: dict[tuple[int, int], list[int]] = {}
+    for meal, predator in enumerate(taxa.predator.tolist()):
+        responses.setdefault((predator, row_of.get(meal, -1)), []).append(meal)
+    for catch, fleet in enumerate(fleets.of_catch.tolist()):
+        responses.setdefault((-1, fleet), []).append(meals + catch)
+    for position, producer in enumerate(taxa.producers.tolist()):
+        responses[producer, -1] = [fluxes + position]
+    order = np.array([link for links in responses.values() for link in links], int)
+    slots = [
+        -1 if eater < 0 else links[0] if links[0] < meals else links[0] - len(taxa.catches)
+        for (eater, _), links in responses.items()
+    ]
+    first_hunger, first_fleet = count + len(erring), count + len(erring) + len(hungering)
+    multipliers = [
+        first_fleet + fleet
+        if eater < 0
+        else first_hunger + hungering.index(eater)
+        if eater in hungering
+        else -1
+        for eater, fleet in responses
+    ]
+    sums = list(dict.fromkeys(one.parts for one in description.series if one.kind != "index"))
+    network = Network(
+        count,
+        taxa.pool,
+        np.cumsum([0, *map(len, responses.values())], dtype=np.int64),
+        np.array([eater for eater, _ in responses], np.int64),
+        np.concatenate([taxa.prey, taxa.caught, np.full(len(taxa.producers), count)]).astype(np.int64)[order],
+        np.array([any(set(links) & set(parts) for parts in sums) for links in responses.values()], bool),
+    )
+    wiring = Wiring(
+        network,
+        np.array([count + erring.index(i) if i in erring else -1 for i in range(count)], np.int64),
+        np.array(multipliers, np.int64),
+        description.settings.process_error == "state",
+        np.array([np.isin(order, parts) for parts in sums], bool).reshape(len(sums), len(order)),
+    )
+    outputs = [
+        one.parts[0] if one.kind == "index" else count + sums.index(one.parts) for one in description.series
+    ]
+    return System(description, wiring, order, np.array(slots, int), np.array(outputs, int))

@@ -1,0 +1,1 @@
+"""The likelihood engine: fits, simulations and forecasts."""

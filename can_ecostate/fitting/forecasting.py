@@ -1,0 +1,139 @@
+"""Carry a fit on into later years."""
+
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from can_constraints.errors import suggestion
+from can_ecostate.description.whole import Description, describe
+from can_ecostate.dynamics.projection import MOST_FISHING, Fishing, project
+from can_ecostate.dynamics.system import System, build_system
+from can_ecostate.errors import Diverged, bad_input, warn_all
+from can_ecostate.fitting.labelling import posterior_of
+from can_ecostate.fitting.simulation import BLOCK
+from can_ecostate.fitting.verdict import COARSE
+from can_ecostate.jobs import Progress, run_all, spawn_seeds, threads_for
+from can_ecostate.results.fitted import Fit
+from can_ecostate.results.projected import Forecast
+
+Plan = Mapping[str, float | Sequence[float]]
+
+
+def forecast(
+    fitted: Fit,
+    years: int = 10,
+    *,
+    catches: Plan | None = None,
+    rates: Plan | None = None,
+    process_errors: bool = True,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Forecast:
+    """Run each draw of a fit for so many more years, with its own parameters and new deviations.
+
+    ``catches`` and fishing ``rates`` give a fleet one number, or one for each year. A fleet in neither
+    keeps its last fitted rate. The deviations have their estimated sizes.
+    """
+    if not isinstance(fitted, Fit):
+        raise TypeError(f"Expected a Fit, but found {type(fitted).__name__}. Make one with fit(model).")
+    if not 1 <= years <= min(1000, 9999 - fitted.model.years[-1]):
+        raise bad_input("years", f"it is {years}. Give how many years to add, from 1 to 1000.")
+    system, history = build_system(describe(fitted.model)), fitted.posterior.isel(chain=0)
+    fishing = _fishing(system.description, fitted, years, catches or {}, rates or {})
+    spreads = system.spreads(system.equilibrium(fitted.estimates["scaled_estimate"].values[None]))[0]
+    estimates, last = history["scaled_parameter"].values, history["biomass"].values[..., -1]
+    firsts = range(0, len(last), BLOCK)
+    seed, seeds = spawn_seeds(seed, len(firsts))
+    tasks = [
+        (own, estimates[n : n + BLOCK], last[n : n + BLOCK]) for own, n in zip(seeds, firsts, strict=True)
+    ]
+    with threads_for(executor, workers) as pool:
+        task = partial(_futures, system, fishing, spreads * process_errors)
+        blocks = run_all(pool, task, tasks, progress, "Forecasting")
+    found = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    kept = found["error"].max(axis=(1, 2)) < COARSE
+    if not kept.any():
+        raise Diverged(f"Every forecast of {fitted.model.name} diverged. Look at the fit's warnings.")
+
+    taxa, end = system.description.taxa, fitted.model.years[-1]
+    past = history["flux"].sel(link=list(taxa.fluxes)).shift(year=1)
+    draws = {
+        name: np.concatenate([own.values.swapaxes(1, 2), found[name]], axis=1)[kept]
+        for name, own in (("biomass", history["biomass"]), ("flux", past))
+    }
+    series = pd.concat([fitted.model.table("series"), pd.DataFrame({"Year": end + 1 + np.arange(years)})])
+    longer = describe(fitted.model.with_tables(series=series))
+    notes = _doubts(system.description, fishing, found["fishing_rate"][kept], kept)
+    warn_all([*notes, *([] if fitted.converged else fitted.warnings)])
+    plans = {
+        name: {fleet: np.asarray(value, float).tolist() for fleet, value in (plan or {}).items()}
+        for name, plan in (("catches", catches), ("rates", rates))
+    }
+    return Forecast(
+        longer.model,
+        posterior_of(longer, draws, found["seconds"].sum()),
+        xr.Dataset(attrs={"last_fitted_year": end, "lost_draws": int((~kept).sum())}),
+        {"years": int(years), **plans, "process_errors": bool(process_errors), "seed": seed},
+        (*notes, *fitted.warnings),
+        engine="forecast",
+    )
+
+
+def _fishing(description: Description, fitted: Fit, years: int, catches: Plan, rates: Plan) -> Fishing:
+    fleets, meals = description.fleets, len(description.taxa.meals)
+    stated = {
+        "rate": np.tile(fitted.estimates["fishing_rate"].values[:, -1], (years, 1)),
+        "catch": np.full((years, len(fleets.names)), np.nan),
+    }
+    for kind, plan in (("rate", rates), ("catch", catches)):
+        for name, value in plan.items():
+            where = f"the {kind} of '{name}'"
+            if name not in fleets.names:
+                choices = f" The fleets are {', '.join(fleets.names)}." if fleets.names else ""
+                raise bad_input(where, f"this is not a fleet.{suggestion(name, fleets.names)}{choices}")
+            if name in rates and name in catches:
+                raise bad_input(where, "this fleet has both a catch and a rate. Give one.")
+            amounts = np.asarray(value, float).ravel()
+            if len(amounts) not in (1, years):
+                raise bad_input(where, f"there are {len(amounts)} values. Give one, or {years}: one a year.")
+            if not ((amounts >= 0) & (amounts <= (100 if kind == "rate" else 1e300))).all():
+                raise bad_input(where, "give numbers of 0 or more; for a rate, up to 100 a year.")
+            stated[kind][:, fleets.names.index(name)] = amounts
+    counted = np.zeros((years, len(fleets.names), len(description.taxa.fluxes)))
+    counted[:, fleets.of_catch, meals + np.arange(len(fleets.of_catch))] = 1
+    return Fishing(stated["rate"], stated["catch"], counted)
+
+
+def _futures(
+    system: System, fishing: Fishing, spreads: np.ndarray, block: tuple[int, np.ndarray, np.ndarray]
+) -> dict[str, np.ndarray]:
+    (seed, estimates, biomass), begun = block, time.thread_time()
+    deviations = spreads * np.random.default_rng(seed).normal(
+        size=(len(biomass), len(fishing.rates), len(spreads))
+    )
+    with np.errstate(all="ignore"):
+        state = system.equilibrium(estimates)
+        start = np.where(state.exists[:, None], np.log(biomass / state.values["biomass"]), np.nan)
+        run = project(system, state, start, deviations, fishing)
+    kept = {name: run[name] for name in ("biomass", "flux", "fishing_rate", "error")}
+    return kept | {"seconds": np.array([time.thread_time() - begun])}
+
+
+def _doubts(description: Description, fishing: Fishing, rates: np.ndarray, kept: np.ndarray) -> list[str]:
+    short = ((rates > 0.999 * MOST_FISHING) & (fishing.catches > 0)).any(axis=1).sum(axis=0)
+    notes = [
+        f"In {count} of {len(rates)} draws the catch of {name} cannot be taken in some year, even at the "
+        f"fishing rate of {MOST_FISHING:g} a year that is used there."
+        for name, count in zip(description.fleets.names, short, strict=True)
+        if count
+    ]
+    if not kept.all():
+        notes.append(f"{(~kept).sum()} of {len(kept)} draws had no balance or diverged, and are left out.")
+    return notes

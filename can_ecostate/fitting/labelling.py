@@ -1,0 +1,49 @@
+"""From the engine's arrays to the labelled ones of a result."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from can_ecostate.description.whole import Description
+
+_AXES = {
+    **dict.fromkeys(("flux", "catch", "growth_part", "mortality_part"), "link"),
+    **dict.fromkeys(("observed", "observation", "predicted", "residual"), "series"),
+    "fishing_rate": "fleet",
+}
+
+
+def labelled(description: Description, name: str, values: np.ndarray, yearly: bool = True) -> xr.DataArray:
+    """From (entries), (years, entries) or (draws, years, entries). Years go last, and draws get a chain.
+
+    The engine labels a year's flows with the year that they lead up to. A ``flux`` is moved to the year
+    that it leads away from, as in every result; all else keeps its label.
+    """
+    model, taxa, axis = description.model, description.taxa, _AXES.get(name, "component")
+    labels = {
+        "component": taxa.names,
+        "link": model.fluxes,
+        "series": tuple(one.name for one in description.series),
+        "fleet": description.fleets.names,
+    }[axis]
+    if axis == "link":
+        own = {"flux": taxa.fluxes, "catch": taxa.catches}.get(name, taxa.meals)
+        full = np.full((*values.shape[:-1], len(labels)), 0.0 if name == "flux" else np.nan)
+        full[..., [labels.index(link) for link in own]] = values
+        values = full
+    if name == "flux":
+        values = np.roll(values, -1, axis=-2)
+        values[..., -1, :] = np.nan
+    coords: dict[str, np.ndarray] = {axis: np.array(labels, str)}
+    if yearly:
+        coords["year"], values = np.array(model.years), values.swapaxes(-1, -2)
+    if values.ndim == 3:
+        coords, values = {"chain": np.arange(1), "draw": np.arange(len(values))} | coords, values[None]
+    units = {"units": model.unit} if model.unit and name in ("biomass", "flux", "catch") else {}
+    return xr.DataArray(np.ascontiguousarray(values), coords, tuple(coords), attrs=units)
+
+
+def posterior_of(description: Description, draws: Mapping[str, np.ndarray], cpu_seconds: float) -> xr.Dataset:
+    arrays = {name: labelled(description, name, values) for name, values in draws.items()}
+    return xr.Dataset(arrays, attrs={"sampling_cpu_seconds": cpu_seconds})

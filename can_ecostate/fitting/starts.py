@@ -1,0 +1,98 @@
+"""Starting values, worked out from the data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from can_ecostate.description.rows import DEVIATIONS, Row
+from can_ecostate.description.whole import Description
+from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.years import run
+from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
+from can_ecostate.massbalance.equilibrium import Equilibrium
+from can_ecostate.massbalance.stated import indexed_biomass, stated_equilibrium
+
+_FIRST_SD = 0.2
+_EARLY_YEARS = 3
+_FROM_DATA = ("biomass", "catchability", "initial_ratio")
+
+
+def first_estimates(
+    system: System, from_data: tuple[str, ...] = _FROM_DATA, cold: bool = False
+) -> np.ndarray:
+    """A Value is its row's start, unless ``cold``. The others are the mode of a prior, or else:
+
+    a biomass, the mean of its absolute indices; a catchability, the mean ratio of its series to the
+    equilibrium; an initial ratio, that of the first index to the equilibrium; a deviation's size, 0.2;
+    and the rest, the tables' own values. Means are geometric. Only the kinds ``from_data`` look at the data.
+    """
+    description, stated = system.description, stated_equilibrium(system.description)
+    rows = [replace(row, value=np.nan) if cold else row for row in description.parameters.estimated]
+    estimates = np.array([_from_tables(row, stated) for row in rows], float)
+    open_rows = [(n, row) for n, row in enumerate(rows) if np.isnan(row.value) and not row.prior]
+    for kind in from_data:
+        state = system.equilibrium(estimates[None])
+        for position, row in open_rows:
+            if row.kind == kind and state.exists[0]:
+                logs = [log for slot in row.slots for log in _evidence(description, state, kind, slot)]
+                estimates[position] = np.mean(logs) if logs else estimates[position]
+    return estimates
+
+
+def _from_tables(row: Row, stated: Equilibrium) -> float:
+    if not np.isnan(row.value):
+        values = np.array([row.value])
+    elif row.prior and row.scale.lowest < row.prior.mode < row.scale.highest:
+        values = np.array([row.prior.mode])
+    else:
+        values = np.array([_FIRST_SD]) if row.kind in DEVIATIONS else stated.values[row.kind][0, row.slots]
+    return float(
+        np.mean(row.scale.scaled(np.maximum(values, 0.01) if row.kind == "unassimilated" else values))
+    )
+
+
+def _evidence(description: Description, state: Equilibrium, kind: str, slot: int) -> np.ndarray:
+    """Logs of a parameter, as single observations suggest it."""
+    biomass, catchability = state.values["biomass"][0], state.values["catchability"][0]
+    if kind == "biomass":
+        mean = indexed_biomass(description, slot)
+        return np.log([] if np.isnan(mean) else [mean])
+    if kind == "catchability":
+        one = description.series[slot]
+        level = biomass if one.kind == "index" else state.consumption[0]
+        return np.log([] if one.kind == "catch" else one.values[one.used] / level[list(one.parts)].sum())
+    return np.log(
+        [
+            one.values[np.argmax(one.used)] / (scale * biomass[slot])
+            for one, scale in zip(description.series, catchability, strict=True)
+            if one.kind == "index" and one.parts == (slot,) and one.used[:_EARLY_YEARS].any()
+        ]
+    )
+
+
+def first_inputs(likelihood: Likelihood, terms: Terms, most_fishing: float) -> np.ndarray:
+    """Each year at equilibrium with no deviations. An open fishing rate is the catch over that biomass."""
+    system, fleets = likelihood.system, likelihood.system.description.fleets
+    inputs = np.zeros((len(likelihood.free), system.efforts.stop))
+    inputs[:, system.efforts] = np.log(1e-6)
+    outputs = run(system.wiring, likelihood.scheme, terms.coefficients[None], inputs)[0]
+    residuals = likelihood.residuals(terms, np.where(np.isfinite(outputs), outputs, -700))
+    meals = len(system.description.taxa.meals)
+    of_fleet = np.zeros((len(system.outputs), len(fleets.names)))
+    for position, one in enumerate(system.description.series):
+        if one.kind == "catch":
+            of_fleet[position, fleets.of_catch[np.array(one.parts) - meals]] = 1
+    guess = np.log(1e-6) - residuals[1:] @ of_fleet / np.maximum(likelihood.used[1:] @ of_fleet, 1)
+    guess = np.minimum(guess, np.log(most_fishing))
+    with np.errstate(divide="ignore"):
+        stated = np.log(np.nan_to_num(fleets.stated[1:]))
+    started = np.where(np.isinf(stated), guess, np.minimum(stated, np.log(most_fishing)))
+    inputs[:, system.efforts] = np.where(fleets.free[1:], started, stated)
+    return inputs
+
+
+def first_paths(likelihood: Likelihood, terms: Terms) -> Iterator[Path]:
+    """Paths from which to look for the mode: with the fishing that the catches suggest, then with less."""
+    for most_fishing in (0.3, 0.01):
+        yield likelihood.path(terms, first_inputs(likelihood, terms, most_fishing))

@@ -1,0 +1,109 @@
+"""What cannot be fitted, and what to doubt in a fit, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from can_ecostate.description.rows import DEVIATIONS
+from can_ecostate.description.whole import Description
+from can_ecostate.dynamics.steps import TOLERANCE, errors
+from can_ecostate.errors import Diverged, Problem
+from can_ecostate.fitting.optimiser import GRADIENT_LIMIT
+from can_ecostate.fitting.search import Optimum
+from can_ecostate.massbalance.equilibrium import doubts
+
+# Beyond these, an integrator's error, a standard error or the spread of residuals gets a warning.
+COARSE, _VAGUE, _MISFIT = 0.05, 2.0, 2.0
+
+
+def obstacles(description: Description) -> Iterator[Problem]:
+    model, fleets, meals = description.model, description.fleets, len(description.taxa.meals)
+    if len(model.years) < 2:
+        yield Problem(model.name, "a fit needs two or more years. Add rows to the series.")
+    if not any(one.used.any() for one in description.series):
+        yield Problem(
+            model.name,
+            "there is nothing to fit to. Add a table of observations, with the columns Series, Target and "
+            "SD, and a row for each survey or catch among the series.",
+        )
+    for row in description.parameters.estimated:
+        if row.kind in DEVIATIONS and description.settings.estimation == "penalized":
+            advice = "Give it a Value with Estimate 0, or set estimation to laplace."
+            yield row.problem("Estimate", f"a penalised fit would drive the {row.label} to 0. {advice}")
+        for one in (description.series[slot] for slot in row.slots if row.kind == "observation_sd"):
+            if one.kind == "catch" and fleets.free[:, fleets.of_catch[np.array(one.parts) - meals]].any():
+                advice = "Set Estimate to 0, or state the fishing_rate."
+                yield row.problem("Estimate", f"the fishing rates can match {one.name} exactly. {advice}")
+
+
+def no_start(description: Description) -> Diverged:
+    steps = description.settings.steps
+    advice = (
+        f"The {steps} steps a year may be too few: remove the setting steps_per_year, and they are chosen."
+        if steps
+        else "Run 'balance' and 'simulate' to see whether the web persists, and check the catches' unit."
+    )
+    return Diverged(f"{description.model.name} cannot be followed through its years from any start. {advice}")
+
+
+def integration_error(optimum: Optimum) -> float:
+    likelihood, point = optimum.likelihood, optimum.point
+    arguments = (
+        likelihood.integrator,
+        likelihood.steps,
+        point.terms.coefficients[None],
+        point.mode.path.inputs,
+    )
+    return float(errors(likelihood.system, *arguments).max())
+
+
+def warnings_of(optimum: Optimum, error: float) -> Iterator[str]:
+    likelihood, point = optimum.likelihood, optimum.point
+    description = likelihood.system.description
+    rows = description.parameters.estimated
+
+    def named(mask: np.ndarray) -> str:
+        return "; ".join(rows[position].label for position in np.flatnonzero(mask))
+
+    if optimum.steep.any():
+        worst = np.abs(point.gradient[optimum.steep]).max()
+        yield (
+            f"The fit did not converge: the gradient is above {GRADIENT_LIMIT:g}, and up to {worst:.2g}, for "
+            f"{named(optimum.steep)}. The best point is kept. Give these a start or a prior, or fix them."
+        )
+    if optimum.flat.any():
+        yield (
+            "The fit did not converge: its Hessian is not positive definite, so the data do not determine "
+            f"{named(optimum.flat)}. The best point is kept. Fix one of these, or give it a prior."
+        )
+    for row in (rows[position] for position in np.flatnonzero(optimum.at_zero)):
+        meaning = "no such deviations" if row.kind in DEVIATIONS else "no error in the series"
+        yield f"The {row.label} is estimated at zero, and has no standard error: the fit needs {meaning}."
+    if error > (COARSE if description.settings.steps else 2 * TOLERANCE):
+        advice = (
+            " Raise steps_per_year, or remove it to have it chosen." if description.settings.steps else ""
+        )
+        size = f"errs by up to {error:.2%} in a year" if error < 1 else "is unstable"
+        yield f"With {likelihood.steps} steps a year, the integrator {size}.{advice}"
+    if optimum.converged:
+        vague = np.zeros_like(optimum.free)
+        vague[optimum.free] = np.diagonal(optimum.covariance) > _VAGUE**2
+        if vague.any():
+            yield f"The data say little about {named(vague)}: the standard error is above {_VAGUE:g}."
+    residuals = likelihood.residuals(point.terms, point.mode.path.outputs)
+    counts = likelihood.used.sum(axis=0)
+    spreads = np.sqrt((residuals**2).sum(axis=0) / np.maximum(counts, 1)) / np.exp(
+        point.terms.log_observation_sd
+    )
+    misfits = np.flatnonzero(spreads > np.maximum(_MISFIT, 1 + 3 / np.sqrt(np.maximum(counts, 1))))
+    if len(misfits):
+        listed = ", ".join(f"{description.series[n].name} ({spreads[n]:.1f} times)" for n in misfits)
+        yield (
+            f"The residuals are larger than the SD allows for {listed}, so the standard errors are too "
+            "small. Raise or estimate that SD, or add process errors."
+        )
+    for one in description.series:
+        if not one.used.any():
+            yield f"The series {one.name} has no value to fit to. A catch of the first year does not count."
+    yield from doubts(description.taxa, likelihood.system.equilibrium(point.estimates[None]))
+    yield from description.notes

@@ -1,0 +1,1 @@
+"""The unfished equilibrium of a food web, and its tracers."""

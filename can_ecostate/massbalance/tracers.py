@@ -1,0 +1,17 @@
+"""Quantities that pass up the food web with what is eaten."""
+
+import numpy as np
+
+from can_ecostate.description.taxa import Taxa
+from can_ecostate.massbalance.equilibrium import by_pair
+
+
+def tracer(taxa: Taxa, consumption: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """Levels (sets, taxa) with ``level_j = source_j + sum_i P_ij level_i`` (Thorson et al. 2025).
+
+    P is ``consumption`` (sets, meals) as shares of each predator's food. A source of 1 everywhere gives
+    the trophic level, and one of 1 for the producers gives the pelagic share.
+    """
+    eaten = by_pair(taxa, consumption)
+    shares = eaten / np.maximum(eaten.sum(axis=1, keepdims=True), 1e-300)
+    return np.linalg.solve(np.eye(len(source)) - shares.swapaxes(1, 2), source.astype(float))

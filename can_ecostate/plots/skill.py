@@ -1,0 +1,75 @@
+"""How well a fit does: retrospective peels and the self-test."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from can_ecostate.plots.fits import MOST_PANELS, band
+from can_ecostate.plots.style import BLUE, INK, ORANGE, house_style, panels, text
+
+if TYPE_CHECKING:
+    from can_ecostate.analysis.peels import Retrospective
+    from can_ecostate.analysis.self_testing import SelfTest
+
+
+@house_style()
+def retrospective(peeled: "Retrospective") -> Figure:
+    """Each peel's biomass against the full fit's. A peel that did not converge is dotted."""
+    paths = peeled.trajectories.query("quantity == 'biomass'")
+    rho = peeled.rho.query("quantity == 'biomass'").set_index("component")["rho"]
+    names = list(dict.fromkeys(paths["component"]))[:MOST_PANELS]
+    titles = [f"{name} (rho {rho[name]:z.2f})" if name in rho else name for name in names]
+    figure, axes = panels(titles, "Year", "Biomass")
+    for name, panel in zip(names, axes, strict=True):
+        for peel, own in paths[paths["component"] == name].groupby("peel"):
+            if peel == 0:
+                band(panel, own.set_index("year")[["estimate", "lower", "upper"]].to_xarray())
+                continue
+            colour, dashes = (
+                colormaps["inferno"](0.35 + 0.45 * peel / len(peeled.runs)),
+                "-" if peeled.runs["converged"][peel] else ":",
+            )
+            label = "peels, each with its last year" if peel == 1 else None
+            panel.plot(
+                own["year"],
+                own["estimate"],
+                dashes,
+                color=colour,
+                linewidth=0.8,
+                marker="o",
+                markersize=3,
+                markevery=[-1],
+                label=label,
+            )
+        panel.set_ylim(bottom=0)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+@house_style()
+def self_test(tested: "SelfTest") -> Figure:
+    """Each quantity's error and coverage by component, with and without process errors."""
+    table = tested.trajectories
+    names, quantities = (list(dict.fromkeys(table[column])) for column in ("component", "quantity"))
+    figure = Figure(figsize=(10, 2.2 + 0.6 * len(names)), dpi=150, layout="constrained")
+    grid = figure.subplots(2, max(1, len(quantities)), sharey=True, squeeze=False)
+    for quantity, (upper, lower) in zip(quantities, grid.T, strict=False):
+        for (variant, own), colour, shift in zip(
+            table[table["quantity"] == quantity].groupby("variant"),
+            (BLUE, ORANGE),
+            (-0.19, 0.19),
+            strict=False,
+        ):
+            rows = np.array([names.index(name) for name in own["component"]]) + shift
+            upper.barh(rows, 100 * own["rmse"], 0.36, color=colour, label=variant)
+            lower.barh(rows, 100 * own["coverage"], 0.36, color=colour)
+        upper.set_title(f"{quantity.replace('_', ' ').capitalize()}, on simulated data", loc="left")
+        upper.set_xlabel("Root mean square error (%)")
+        lower.axvline(95, color=INK, linewidth=0.7, linestyle="--")
+        lower.set(xlim=(0, 100), xlabel="95% intervals that hold the truth (%)")
+    grid[0, 0].set_yticks(range(len(names)), [text(name, 24) for name in names])
+    grid[0, 0].invert_yaxis()
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure

@@ -1,0 +1,41 @@
+"""The results of running the dynamics forward."""
+
+import numpy as np
+
+from can_ecostate.errors import bad_input
+from can_ecostate.model.model import Model, with_setting
+from can_ecostate.results.result import Result
+
+
+class Simulation(Result):
+    """Each draw is a simulated history. ``posterior`` also has its rates, and its ``observation``s."""
+
+    def as_model(self, draw: int = 0) -> Model:
+        """The model with one draw's simulated observations in place of its own, and named so."""
+        if not 0 <= draw < self.posterior.sizes["draw"]:
+            raise bad_input("draw", f"it is {draw}. Give 0 to {self.posterior.sizes['draw'] - 1}.")
+        series = self.model.table("series")
+        for name in self.posterior["series"].values:
+            series[name] = self.posterior["observation"][0, draw].sel(series=name, year=series["Year"].values)
+        name = self.model.name if "simulated" in self.model.name else f"{self.model.name} (simulated data)"
+        return with_setting(self.model.with_tables(series=series), "name", name)
+
+    def __str__(self) -> str:
+        count = self.posterior.sizes["draw"]
+        return f"Simulated histories of {self.model.name}: {count}. Seed: {self.options['seed']}."
+
+
+class Forecast(Result):
+    """The draws of a fit, each carried on into later years, which ``model`` has too."""
+
+    def __str__(self) -> str:
+        last, biomass = int(self.diagnostics.attrs["last_fitted_year"]), self.posterior["biomass"][0]
+        lines = [
+            f"Forecasts of {self.model.name}: {self.posterior.sizes['draw']}. Seed: {self.options['seed']}.",
+            f"Median biomass in {last}, and in {self.model.years[-1]} with its 95% interval:",
+        ]
+        for own in biomass.transpose("component", ...):
+            low, middle, high = np.quantile(own[:, -1], [0.025, 0.5, 0.975])
+            before = np.median(own.sel(year=last))
+            lines.append(f"  {own['component'].item()}: {before:.3g}, {middle:.3g} ({low:.3g} to {high:.3g})")
+        return "\n".join(lines)
