@@ -12,7 +12,7 @@ MOST_STEPS = 1024
 _CHOICES = {
     "balance": ("ecostate",),
     "integrator": ("rk4", "abm-ecostate"),
-    "estimation": ("laplace", "penalized"),
+    "estimation": ("laplace", "gauss-newton", "penalized"),
     "process_error": ("rate", "state"),
 }
 _OTHER_WORDS = {"penalised": "penalized", "epsilon": "rate", "alpha": "state"}

@@ -12,7 +12,8 @@ from can_ecostate.dynamics.system import System, build_system
 from can_ecostate.errors import bad_input, raise_all, warn_all
 from can_ecostate.fitting.labelling import labelled, posterior_of
 from can_ecostate.fitting.quantities import Quantities, quantities
-from can_ecostate.fitting.search import Optimum, search
+from can_ecostate.fitting.optimum import Optimum
+from can_ecostate.fitting.search import search
 from can_ecostate.fitting.verdict import integration_error, no_start, obstacles, warnings_of
 from can_ecostate.jobs import Progress, spawn_seeds
 from can_ecostate.massbalance.table import balance_table
@@ -70,7 +71,7 @@ def fit_system(
 def _diagnostics(optimum: Optimum, error: float) -> xr.Dataset:
     likelihood, point = optimum.likelihood, optimum.point
     estimation = likelihood.system.description.settings.estimation
-    countable = estimation == "laplace" or not likelihood.random.any()
+    countable = estimation != "penalized" or not likelihood.random.any()
     return xr.Dataset(
         {
             "gradient": ("parameter", point.gradient),

@@ -14,37 +14,44 @@ _DIFFERENCE = 1e-5
 
 
 class Point(NamedTuple):
-    """The objective at some estimates."""
+    """The objective at some estimates.
+
+    ``inflation`` (years but the first, deviations) is each deviation's variance given the data, over that
+    without them. It is about 1 at most, unless the mode is about to split in two. There the determinant
+    goes to 0, and the objective falls without end though the likelihood does not.
+    """
 
     estimates: np.ndarray
     value: float
     gradient: np.ndarray
     terms: Terms
     mode: Mode
+    inflation: np.ndarray
 
 
 def evaluate(
-    likelihood: Likelihood, estimates: np.ndarray, near: Point | None, penalised: bool
+    likelihood: Likelihood, estimates: np.ndarray, near: Point | None, share: float | None = 1.0
 ) -> Point | None:
     """None where there is no equilibrium or no mode. ``near`` is an earlier point to start from.
 
-    With J the joint cost at its least over the deviations U and the fishing rates, the objective is J if
-    ``penalised``, and otherwise
+    With J the joint cost at its least over the deviations U and the fishing rates, the objective is
 
         J + log det(d2J / dU2) / 2 - dim(U) log(2 pi) / 2
 
-    The fishing rates are profiled: they are held at their best, outside the determinant.
+    The fishing rates are profiled: they are held at their best, outside the determinant. That counts this
+    ``share`` of the dynamics' own curvature: below 1 it can never vanish, which makes a safer objective to
+    start on. With None there is no determinant, and the objective is J alone, as in a penalised fit.
     """
     if (found := likelihood.terms(estimates)) is None:
         return None
     terms, jacobian = found
     if (mode := _mode(likelihood, terms, near)) is None:
         return None
-    path = mode.path
+    path, inflation = mode.path, np.zeros((0, 0))
     value, gradient = path.cost, np.hstack(likelihood.gradient(terms, path.inputs, path.outputs, mode.seeds))
-    if not penalised and likelihood.random.any():
+    if share is not None and likelihood.random.any():
         factor = factorise(
-            mode.factor.jacobian, mode.curvature, *likelihood.precisions(terms), likelihood.random
+            mode.factor.jacobian, share * mode.curvature, *likelihood.precisions(terms), likelihood.random
         )
         if np.isnan(factor.log_determinant):
             return None
@@ -52,12 +59,13 @@ def evaluate(
         value += factor.log_determinant / 2 - terms.log_deviation_sd.sum()
         value -= len(likelihood.used) * len(terms.log_deviation_sd) * np.log(2 * np.pi) / 2
         try:
-            gradient += _determinant_gradient(likelihood, terms, mode, factor)
+            correction, inflation = _determinant_gradient(likelihood, terms, mode, factor, share)
         except np.linalg.LinAlgError:
             return None
+        gradient += correction
     if not np.isfinite(gradient).all():
         return None
-    return Point(estimates, float(value), jacobian @ gradient, terms, mode)
+    return Point(estimates, float(value), jacobian @ gradient, terms, mode, inflation)
 
 
 def _mode(likelihood: Likelihood, terms: Terms, near: Point | None) -> Mode | None:
@@ -68,8 +76,10 @@ def _mode(likelihood: Likelihood, terms: Terms, near: Point | None) -> Mode | No
     return find_mode(likelihood, terms, min(paths, key=lambda path: path.cost), near.mode)
 
 
-def _determinant_gradient(likelihood: Likelihood, terms: Terms, mode: Mode, factor: Factor) -> np.ndarray:
-    """The gradient of half the log determinant by the terms, with the mode following them.
+def _determinant_gradient(
+    likelihood: Likelihood, terms: Terms, mode: Mode, factor: Factor, share: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Half the log determinant's gradient by the terms, with the mode following them; and the inflation.
 
     The determinant is that of K, the Hessian of the Lagrangian by each year's inputs, outputs and seeds.
     Its log changes by ``trace(inv(K) dK)``, and each year's block of ``inv(K)`` is a covariance. So the
@@ -88,22 +98,23 @@ def _determinant_gradient(likelihood: Likelihood, terms: Terms, mode: Mode, fact
     around = likelihood.pull_back(
         terms,
         inputs[:, None] + signs * directions,
-        seeds[:, None] + signs * (responses @ factor.future),
+        share * seeds[:, None] + signs * (responses @ factor.future),
         True,
     )
-    centre = likelihood.pull_back(terms, inputs, seeds, True)
+    centre = likelihood.pull_back(terms, inputs, share * seeds, True)
     by_seed, by_input = ((around[n] - centre[n][:, None]).sum(axis=(0, 2)) / (2 * reach**2) for n in (0, 1))
     variances = (responses**2).sum(axis=1)[:, system.outputs] * likelihood.used[1:]
+    inflation = np.einsum("tii->ti", covariance)[:, count:] * np.exp(-2 * terms.log_deviation_sd)
     direct = Terms(
         (around[2] - 2 * size * centre[2]) / (2 * reach**2),
         by_input[0, :count],
         np.zeros_like(terms.offset),
         -variances.sum(axis=0) * np.exp(-2 * terms.log_observation_sd),
-        -1 - np.einsum("tii->i", covariance)[count:] * np.exp(-2 * terms.log_deviation_sd),
+        -1 - inflation.sum(axis=0),
         np.zeros(1),
     )
 
-    step = solve(mode.factor, by_input, np.zeros_like(seeds), by_seed)
+    step = solve(mode.factor, by_input, np.zeros_like(seeds), share * by_seed)
     length = _DIFFERENCE / max(np.abs(step.inputs).max(), np.abs(step.outputs).max(), 1e-8)
     ahead, behind = (
         np.hstack(
@@ -113,4 +124,4 @@ def _determinant_gradient(likelihood: Likelihood, terms: Terms, mode: Mode, fact
         )
         for h in (length, -length)
     )
-    return np.hstack(direct) + (ahead - behind) / (2 * length)
+    return np.hstack(direct) + (ahead - behind) / (2 * length), inflation

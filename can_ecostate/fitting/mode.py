@@ -8,7 +8,7 @@ from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.fitting.riccati import Factor, Step, factorise, solve
 
 _DIFFERENCE = 2e-5
-_MOST_HESSIANS = 60
+_MOST_HESSIANS, _MOST_WHEN_NEAR = 80, 30
 _LONGEST_MOVE = 1.5
 # Decrements, which are squared distances from the mode in its standard deviations.
 _CONVERGED, _NEAR = 1e-16, 1e-7
@@ -29,28 +29,24 @@ def find_mode(likelihood: Likelihood, terms: Terms, path: Path, near: Mode | Non
     """Newton's method from ``path``, or None if it finds no minimum with a positive-definite Hessian.
 
     The Hessian of a mode ``near`` this one serves for as long as its steps shrink fast. Where the exact
-    Hessian is indefinite, the map's own curvature is scaled down, at worst to a Gauss-Newton step. Each
+    Hessian is indefinite, each year's curvature loses its negative part. Each
     step is run with feedback on the state, as in differential dynamic programming (Jacobson and Mayne 1970).
     """
     if not np.isfinite(path.cost):
         return None
-    count, (by_output, by_input) = likelihood.system.count, likelihood.precisions(terms)
+    by_output, by_input = likelihood.precisions(terms)
     seeds = likelihood.pull(terms, path.outputs) if near is None else near.seeds
     factor, hessians, previous, damping = near and near.factor, 0, np.inf, 0.0
     curvature, fresh, exact = np.zeros(0), False, False
     while True:
         if factor is None:
-            if (hessians := hessians + 1) > _MOST_HESSIANS:
+            if (hessians := hessians + 1) > (_MOST_WHEN_NEAR if near else _MOST_HESSIANS):
                 return None
             jacobian, curvature = _derivatives(likelihood, terms, path.inputs, seeds)
-            for share in (1.0, 0.7, 0.0) if hessians > 1 or near else (0.0,):
-                damped = by_input + (damping + 1e-6 * (share < 1)) * (np.arange(len(by_input)) >= count)
-                factor = factorise(jacobian, share * curvature, by_output, damped, likelihood.free)
-                if not np.isnan(factor.log_determinant):
-                    break
-            if factor is None or np.isnan(factor.log_determinant):
+            factor, exact = _factor(likelihood, terms, jacobian, curvature, damping)
+            if factor is None:
                 return None
-            fresh, exact, previous = True, share == 1 and not damping, np.inf
+            fresh, previous = True, np.inf
 
         step = _newton_step(likelihood, terms, path, seeds, factor, by_input)
         settled = np.abs(step.seeds).max() <= 1e-6 * (1 + np.abs(seeds).max())
@@ -76,6 +72,23 @@ def find_mode(likelihood: Likelihood, terms: Terms, path: Path, near: Mode | Non
         path, previous, fresh, damping = better, step.decrement, False, damping / 10 * (damping > 0.1)
         if length < 1:
             factor = None
+
+
+def _factor(
+    likelihood: Likelihood, terms: Terms, jacobian: np.ndarray, curvature: np.ndarray, damping: float
+) -> tuple[Factor | None, bool]:
+    """The factor, and whether it is that of the exact Hessian."""
+    if not np.isfinite(curvature).all():
+        return None, False
+    by_output, by_input = likelihood.precisions(terms)
+    metric = np.maximum(by_input, 1.0) * (np.arange(len(by_input)) >= likelihood.system.count)
+    factor = factorise(jacobian, curvature, by_output, by_input + damping * metric, likelihood.free)
+    if not np.isnan(factor.log_determinant):
+        return factor, not damping
+    values, vectors = np.linalg.eigh(curvature)
+    convex = (vectors * np.maximum(values, 0)[:, None]) @ vectors.swapaxes(1, 2)
+    factor = factorise(jacobian, convex, by_output, by_input + (damping + 1e-6) * metric, likelihood.free)
+    return None if np.isnan(factor.log_determinant) else factor, False
 
 
 def _newton_step(

@@ -17,12 +17,13 @@ _NOISE = 2e-7
 
 
 class Trial(NamedTuple):
-    """``state`` is whatever helps the function to start from here."""
+    """``state`` is whatever helps the function to start from here. A search ends at an ``unsound`` point."""
 
     position: np.ndarray
     value: float
     gradient: np.ndarray
     state: Any
+    unsound: bool = False
 
 
 Function = Callable[[np.ndarray, Trial], Trial | None]
@@ -37,13 +38,24 @@ def minimise(
     """
     plain = np.diag(free / 30)
     inverse, restarts, creeping = plain if inverse is None else inverse * np.outer(free, free), 0, 0
+    reach, failures = _LONGEST_MOVE / 2, []
+
+    def counted(position: np.ndarray, near: Trial) -> Trial | None:
+        trial = function(position, near)
+        failures.append(trial is None)
+        return trial
+
     for _ in range(200 + 10 * int(free.sum())):
-        if np.abs(best.gradient[free]).max(initial=0) < tolerance:
+        steepness = np.abs(best.gradient[free]).max(initial=0)
+        if steepness < tolerance or best.unsound or sum(failures[-30:]) > 10:
             break
-        trial = _line_search(function, best, -inverse @ best.gradient)
-        creeping = creeping + 1 if trial is None or np.abs(trial.position - best.position).max() < 1e-5 else 0
-        if trial is None or creeping > 5:
-            if inverse is plain or (restarts := restarts + 1) > 2:
+        trial = _line_search(counted, best, -inverse @ best.gradient, reach)
+        stride = np.abs(trial.position - best.position).max() if trial else 0.0
+        reach = min(_LONGEST_MOVE, max(3 * stride, reach / 2))
+        # Tiny moves on a steep slope mean a cliff or a wall, where the function jumps or fails.
+        creeping = creeping + 1 if stride < 1e-5 * min(steepness, 100) else 0
+        if trial is None or creeping > 3:
+            if inverse is plain or (restarts := restarts + 1) > 1:
                 break
             inverse, creeping = plain, 0
             continue
@@ -55,10 +67,10 @@ def minimise(
     return best, inverse
 
 
-def _line_search(function: Function, start: Trial, direction: np.ndarray) -> Trial | None:
-    slope, longest = direction @ start.gradient, _LONGEST_MOVE / max(np.abs(direction).max(), 1e-300)
+def _line_search(function: Function, start: Trial, direction: np.ndarray, reach: float) -> Trial | None:
+    slope, longest = direction @ start.gradient, reach / max(np.abs(direction).max(), 1e-300)
     length, accepted = min(1.0, longest), None
-    for attempt in range(12 if slope < 0 else 0):
+    for attempt in range(8 if slope < 0 else 0):
         trial = function(start.position + length * direction, start)
         gain = start.value - trial.value if trial else -np.inf
         end_slope = direction @ trial.gradient if trial else np.inf

@@ -8,8 +8,9 @@ from can_ecostate.description.rows import DEVIATIONS
 from can_ecostate.description.whole import Description
 from can_ecostate.dynamics.steps import TOLERANCE, errors
 from can_ecostate.errors import Diverged, Problem
+from can_ecostate.fitting.objective import MOST_INFLATION
 from can_ecostate.fitting.optimiser import GRADIENT_LIMIT
-from can_ecostate.fitting.search import Optimum
+from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.massbalance.equilibrium import doubts
 
 # Beyond these, an integrator's error, a standard error or the spread of residuals gets a warning.
@@ -67,9 +68,21 @@ def warnings_of(optimum: Optimum, error: float) -> Iterator[str]:
 
     if optimum.steep.any():
         worst = np.abs(point.gradient[optimum.steep]).max()
+        steepest = optimum.steep & (np.abs(point.gradient) > worst / 10)
+        others = f", and {count} less steep" if (count := (optimum.steep & ~steepest).sum()) else ""
+        steps = " The fixed steps may be too coarse: try without the settings integrator and steps_per_year."
         yield (
             f"The fit did not converge: the gradient is above {GRADIENT_LIMIT:g}, and up to {worst:.2g}, for "
-            f"{named(optimum.steep)}. The best point is kept. Give these a start or a prior, or fix them."
+            f"{named(steepest)}{others}. The best point is kept. Give these a start or a prior, or fix them."
+            f"{steps if description.settings.steps and error > 1e-3 else ''}"
+        )
+    if point.inflation.max(initial=0) > (MOST_INFLATION if optimum.converged else MOST_INFLATION / 4):
+        year, column = np.unravel_index(point.inflation.argmax(), point.inflation.shape)
+        kind, taxon = [(kind, n) for kind, own in likelihood.system.deviating.items() for n in own][column]
+        yield (
+            f"The Laplace approximation breaks down for the {kind} of {description.taxa.names[taxon]}: "
+            f"near {description.model.years[year + 1]}, quite different deviations explain the data equally "
+            "well. Set estimation to gauss-newton, or remove that row."
         )
     if optimum.flat.any():
         yield (
