@@ -24,6 +24,7 @@ def demo(
         result = can_ecostate.sample(model, seed=1, progress=progress)
         result.save(run)
         can_ecostate.write_report(result, page, progress=progress)
-    if not workbook.exists():  # The user may have edited it since an earlier run.
-        can_ecostate.write_model(model, workbook)
+    for path, name in ((workbook, "norwegian_sea"), (output / "six_taxa.xlsx", "six_taxa")):
+        if not path.exists():  # The user may have edited it since an earlier run.
+            can_ecostate.write_model(can_ecostate.read_model(shipped_case(name)), path)
     print(f"{result}\nThe model, to edit: {workbook}\nThe draws: {run}\nOpen in a browser: {page}")

@@ -11,8 +11,8 @@ from can_ecostate.description.whole import describe
 from can_ecostate.dynamics.system import System, build_system
 from can_ecostate.errors import bad_input, raise_all, warn_all
 from can_ecostate.fitting.labelling import labelled, posterior_of
-from can_ecostate.fitting.quantities import Quantities, quantities
 from can_ecostate.fitting.optimum import Optimum
+from can_ecostate.fitting.quantities import Quantities, quantities
 from can_ecostate.fitting.search import search
 from can_ecostate.fitting.verdict import integration_error, no_start, obstacles, warnings_of
 from can_ecostate.jobs import Progress, spawn_seeds

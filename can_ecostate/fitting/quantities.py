@@ -8,8 +8,8 @@ import numpy as np
 from can_ecostate.dynamics.accounts import accounts
 from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
-from can_ecostate.fitting.riccati import covariances, roots
 from can_ecostate.fitting.optimum import Optimum
+from can_ecostate.fitting.riccati import covariances, roots
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.tracers import tracer
 

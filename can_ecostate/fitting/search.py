@@ -19,9 +19,9 @@ from can_ecostate.jobs import Progress
 _AIM, _ROUGH, _FAR = 1e-4, 0.05, 0.5
 # A difference in the objective that counts as none.
 _NO_LOSS = 1e-3
-# The determinant's share of the curvature: in the phases of an eased attempt, and last in the fit itself.
+# The determinant's share of the curvature: in each phase of an attempt.
 _SHARES: dict[str, tuple[float | None, ...]] = {
-    "laplace": (0.0, 0.7, 1.0),
+    "laplace": (0.0, 1.0),
     "gauss-newton": (0.0,),
     "penalized": (None,),
 }
@@ -36,7 +36,7 @@ def search(
     """The first optimum that converges, or else the best; None if no start has a value at all.
 
     Later attempts are eased. They begin with a penalised fit with wide deviations and an accurate
-    integrator, whose mode is easy to find, and then bring in the determinant's curvature by degrees.
+    integrator, whose mode is easy to find.
     """
     report = progress or (lambda stage, share: None)
     start = first_estimates(system) if start is None else start
@@ -58,10 +58,10 @@ def search(
 
 
 def _starts(system: System, start: np.ndarray, free: np.ndarray) -> Iterator[np.ndarray]:
-    yield from (start, start)
-    for other in (first_estimates(system, cold=True), first_estimates(system, ("catchability",))):
-        if not np.allclose(other[free], start[free]):
-            yield np.where(free, other, start)
+    cold = np.where(free, first_estimates(system, cold=True), start)
+    yield from (start, cold)
+    if not np.allclose(other := np.where(free, first_estimates(system, ("catchability",)), start), cold):
+        yield other
     random = np.random.default_rng(0)
     for _ in range(3 if free.any() else 0):
         yield start + 0.5 * free * random.normal(size=len(start))
@@ -79,11 +79,11 @@ def _attempt(
             best = minimise(objective, best, free & ~rows_of(system, SPREADS), 2 * _ROUGH)[0]
             estimates = np.where(deviations, estimates, best.state.estimates)
     shares = _SHARES[settings.estimation]
-    for share in shares if eased and system.deviations.stop > system.count else shares[-1:]:
+    for share in shares if system.deviations.stop > system.count else shares[-1:]:
         objective = first_objective(system, settings.integrator, settings.steps, share, estimates, best)
         if (best := objective.at(estimates, best)) is None:
             return None
-        best, inverse = minimise(objective, best, free, _ROUGH, inverse)
+        best, inverse = minimise(objective, best, free, _ROUGH if share == shares[-1] else _FAR, inverse)
         estimates = best.state.estimates
     assert best is not None and inverse is not None
     return _finish(objective, best, free, inverse, report)
@@ -94,12 +94,18 @@ def _finish(
 ) -> Optimum:
     """Refine the steps, pin the variances that are no worse at zero, and take the Hessian."""
     at_zero, before = np.zeros_like(free), None
+    # A search carries its mode along, and may have kept one that is no longer the best.
+    afresh = objective(best.position, None)
+    if afresh and afresh.state.mode.path.cost < best.state.mode.path.cost - _NO_LOSS:
+        best = afresh
     for _ in LADDER:
         report("Fitting", 0.5)
         objective, best = objective.refined(best)
         if before == (before := (at_zero.sum(), objective.likelihood.steps)):
             break
         best, inverse = minimise(objective, best, free & ~at_zero, _AIM, inverse)
+        if np.abs(best.gradient[free]).max(initial=0) > _FAR:
+            break
         small = (objective.floors > 0) & (best.state.estimates < np.log(KNEE))
         for position in np.flatnonzero(small & free & ~at_zero):
             trial = objective(best.position * (np.arange(len(free)) != position), best)
