@@ -27,17 +27,20 @@ def labelled(description: Description, name: str, values: np.ndarray, yearly: bo
         "series": tuple(one.name for one in description.series),
         "fleet": description.fleets.names,
     }[axis]
-    if axis == "link":
-        own = {"flux": taxa.fluxes, "catch": taxa.catches}.get(name, taxa.meals)
-        full = np.full((*values.shape[:-1], len(labels)), 0.0 if name == "flux" else np.nan)
-        full[..., [labels.index(link) for link in own]] = values
-        values = full
-    if name == "flux":
-        values = np.roll(values, -1, axis=-2)
-        values[..., -1, :] = np.nan
     coords: dict[str, np.ndarray] = {axis: np.array(labels, str)}
     if yearly:
         coords["year"], values = np.array(model.years), values.swapaxes(-1, -2)
+    if axis == "link":
+        own = [
+            labels.index(link) for link in {"flux": taxa.fluxes, "catch": taxa.catches}.get(name, taxa.meals)
+        ]
+        full = np.full((*values.shape[:-2], len(labels), len(model.years)), np.nan)
+        if name == "flux":
+            full[..., :-1] = 0
+            full[..., own, :-1] = values[..., 1:]
+        else:
+            full[..., own, :] = values
+        values = full
     if values.ndim == 3:
         coords, values = {"chain": np.arange(1), "draw": np.arange(len(values))} | coords, values[None]
     units = {"units": model.unit} if model.unit and name in ("biomass", "flux", "catch") else {}

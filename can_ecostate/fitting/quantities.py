@@ -56,11 +56,8 @@ def quantities(optimum: Optimum, draws: int, random: np.random.Generator) -> Qua
 
     factor, inputs, count = point.mode.factor, point.mode.path.inputs, likelihood.system.count
     state, size = likelihood.system.equilibrium(point.estimates[None]), inputs.shape[1]
-    offsets, shocks, moved = (
-        _DIFFERENCE * np.vstack([np.eye(size), -np.eye(size)]),
-        roots(factor.spread),
-        np.zeros((count, draws)),
-    )
+    offsets = _DIFFERENCE * np.vstack([np.eye(size), -np.eye(size)])
+    shocks, moved = roots(factor.spread), np.zeros((count, draws))
     for year, covariance in enumerate(covariances(factor)):
         controls = factor.feedback[year] @ moved + shocks[year] @ random.normal(size=(size - count, draws))
         move = np.vstack([moved, controls])
@@ -75,9 +72,10 @@ def quantities(optimum: Optimum, draws: int, random: np.random.Generator) -> Qua
     drawn["estimates"][:, optimum.free] += (root @ normals).T
     for name, change in changes.items():
         centre = values[name][..., None]
-        drawn[name] = np.moveaxis(
-            centre * np.exp(np.clip(change / np.where(centre > 0, centre, 1), -200, 200)), -1, 0
-        )
+        change /= np.where(centre > 0, centre, 1)  # In place, as these are by far the largest arrays.
+        np.exp(np.clip(change, -200, 200, out=change), out=change)
+        change *= centre
+        drawn[name] = np.moveaxis(change, -1, 0)
     return Quantities(values, {name: np.sqrt(np.maximum(own, 0)) for name, own in variances.items()}, drawn)
 
 
