@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from can_ecostate.can.switching import switch_off, switch_on
     from can_ecostate.can.uncertainty import sample_uncertain
     from can_ecostate.can.verdict import Check, NoAnswer, check
+    from can_ecostate.comparison.cross_checking import cross_check
+    from can_ecostate.comparison.derivation import derive
+    from can_ecostate.comparison.possibility import Possibility
+    from can_ecostate.comparison.whole import Comparison, compare
+    from can_ecostate.comparison.widths import Widths
     from can_ecostate.fitting.estimation import fit
     from can_ecostate.fitting.forecasting import forecast
     from can_ecostate.fitting.simulation import simulate
@@ -37,6 +42,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Check",
+    "Comparison",
     "Diverged",
     "Fit",
     "Forecast",
@@ -44,18 +50,23 @@ __all__ = [
     "Model",
     "ModelWarning",
     "NoAnswer",
+    "Possibility",
     "Result",
     "Retrospective",
     "SelfTest",
     "Sensitivity",
     "Simulation",
+    "Widths",
     "__version__",
     "analyse",
     "balance",
     "binding",
     "bounds",
     "check",
+    "compare",
+    "cross_check",
     "cut_years",
+    "derive",
     "estimate_inertia",
     "estimate_other_losses",
     "estimate_satiation",
@@ -89,6 +100,11 @@ _HOMES = {
     "can.switching": ["switch_off", "switch_on"],
     "can.uncertainty": ["sample_uncertain"],
     "can.verdict": ["Check", "NoAnswer", "check"],
+    "comparison.cross_checking": ["cross_check"],
+    "comparison.derivation": ["derive"],
+    "comparison.possibility": ["Possibility"],
+    "comparison.whole": ["Comparison", "compare"],
+    "comparison.widths": ["Widths"],
     "fitting.estimation": ["fit"],
     "fitting.forecasting": ["forecast"],
     "fitting.simulation": ["simulate"],

@@ -21,6 +21,9 @@ ModelPath = Annotated[
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to fill.")]
 TableFile = Annotated[Path, Option("--output", "-o", metavar="FILE.csv", help="The table to write.")]
 ResultFile = Annotated[Path, Option("--output", "-o", metavar="FILE.nc", help="The result file to write.")]
+NewModel = Annotated[Path, Argument(metavar="OUT", help="A name ending in .xlsx, or else a folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a model that is already there.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Draws = Annotated[int, Option(min=1, max=10**9, help="At least this many trajectories, over all chains.")]
 Seed = Annotated[
     int | None, Option(min=0, max=2**63 - 1, help="One seed gives one answer. Random if not given.")
@@ -58,13 +61,14 @@ def require_table_folder(folder: Path) -> None:
     require_writable(folder / "table.csv")
 
 
-def write_tables(tables: "dict[str, pd.DataFrame]", folder: Path) -> None:
+def write_tables(tables: "dict[str, pd.DataFrame]", folder: Path, quietly: bool = False) -> None:
     from can_ecostate.model.csv_files import write_csv
 
     require_table_folder(folder)
     for name, table in tables.items():
         write_csv(folder / f"{name}.csv", table)
-    print(f"Wrote to {folder}: {', '.join(f'{name}.csv' for name in tables)}.")
+    if not quietly:
+        print(f"Wrote to {folder}: {', '.join(f'{name}.csv' for name in tables)}.")
 
 
 def named_values(texts: list[str] | None, option: str, example: str) -> dict[str, str]:

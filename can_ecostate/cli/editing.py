@@ -3,17 +3,13 @@
 import inspect
 import re
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import can_ecostate
-from can_ecostate.cli.arguments import ModelPath, open_model
+from can_ecostate.cli.arguments import ModelPath, NewModel, Overwrite, open_model
 from can_ecostate.errors import bad_input
-
-NewModel = Annotated[Path, Argument(metavar="OUT", help="A name ending in .xlsx, or else a folder.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace a model that is already there.")]
 
 
 def convert(model: ModelPath, out: NewModel, overwrite: Overwrite = False) -> None:

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 import can_ecostate
 from can_ecostate.cli.arguments import (
+    AsJson,
     ModelPath,
     OutputFolder,
     ResultFile,
@@ -63,7 +64,7 @@ def balance(
 def fit(
     model: ModelPath,
     output: ResultFile,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
     draws: Annotated[int, Option(min=1, max=10**7, help="Draws from the Gaussian approximation.")] = 1000,
     seed: Seed = None,
 ) -> None:

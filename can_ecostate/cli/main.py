@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from can_ecostate.cli import demo, editing, fitting, models, results, studies
+from can_ecostate.cli import comparing, demo, editing, fitting, models, results, studies
 from can_ecostate.cli.console import plain_failures
 from can_ecostate.version import __version__
 
@@ -24,6 +24,7 @@ for command in (
     models.check,
     models.sample,
     fitting.fit,
+    comparing.compare,
     results.analyse,
     results.report,
     models.bounds,
@@ -36,6 +37,8 @@ for command in (
     fitting.forecast,
     fitting.retrospective,
     fitting.self_test,
+    comparing.derive,
+    comparing.cross_check,
     editing.convert,
     editing.switch,
     editing.cut,

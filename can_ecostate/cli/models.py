@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 
 import can_ecostate
 from can_ecostate.cli.arguments import (
+    AsJson,
     Draws,
     ModelPath,
     ResultFile,
@@ -29,7 +30,7 @@ class Method(StrEnum):
 
 def check(
     model: ModelPath,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Say whether a model can be sampled, and if not, why."""
     opened = open_model(model)

@@ -68,6 +68,10 @@ def heading(table: Table, name: str) -> str:
     return next((own for own in table.columns if folded(own) == folded(name)), name)
 
 
+def has_mass_balance(model: Model) -> bool:
+    return {"type", "pb"} <= set(map(folded, table_of(model, "components").columns))
+
+
 def read_taxa(model: Model) -> Taxa:
     components, fluxes = table_of(model, "components"), table_of(model, "fluxes")
     types = _types(model, components)

@@ -90,7 +90,7 @@ class Model:
                 raise bad_input(f"table {name}", f"this name is not known. Did you mean '{key}'?")
         changed = {table_key(name) or name for name in tables}
         kept = [sheet for sheet in sheets_of(self) if sheet.name not in changed]
-        return assemble([*kept, *_sheets(tables)], self._source, self._default_name)
+        return assemble([*kept, *sheets_from(tables)], self._source, self._default_name)
 
     def __repr__(self) -> str:
         return (
@@ -106,7 +106,7 @@ class Model:
 
 def make_model(**tables: "pd.DataFrame | None") -> Model:
     """A model from DataFrames named like the CSV files: ``components``, ``fluxes``, ``series`` and so on."""
-    return assemble(_sheets(tables), "the tables", "food web")
+    return assemble(sheets_from(tables), "the tables", "food web")
 
 
 def assemble(sheets: Iterable[Sheet], source: str, default_name: str) -> Model:
@@ -196,7 +196,7 @@ def flux_classes(model: Model) -> dict[str, np.ndarray]:
     }
 
 
-def _sheets(tables: "dict[str, pd.DataFrame | None]") -> list[Sheet]:
+def sheets_from(tables: "dict[str, pd.DataFrame | None]") -> list[Sheet]:
     import pandas as pd
 
     sheets = []

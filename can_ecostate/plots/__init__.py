@@ -1,6 +1,7 @@
 """Numbers to Matplotlib figures. Each function returns a ``Figure``; save it with ``savefig``."""
 
 from can_ecostate.plots.chains import traces
+from can_ecostate.plots.comparing import nearest, reconstructions
 from can_ecostate.plots.densities import pairs, projection, relation
 from can_ecostate.plots.distributions import (
     competition,
@@ -22,11 +23,13 @@ __all__ = [
     "estimates",
     "fit_to_data",
     "food_web",
+    "nearest",
     "pairs",
     "parameter_sets",
     "pressure",
     "projection",
     "rate_stacks",
+    "reconstructions",
     "relation",
     "residuals",
     "retrospective",

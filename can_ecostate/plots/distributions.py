@@ -41,7 +41,7 @@ _INTERVALS = "(median, 50% and 95% of draws)"
 _MOST_PAIRS = 60
 
 
-def _rows(names: Sequence[object], columns: int = 1, width: float = 9.0) -> tuple[Figure, list[Axes]]:
+def rows_figure(names: Sequence[object], columns: int = 1, width: float = 9.0) -> tuple[Figure, list[Axes]]:
     """Panels side by side that share a row for each name."""
     figure = Figure(figsize=(width, 1.3 + 0.25 * len(names)), dpi=150, layout="constrained")
     axes = list(figure.subplots(1, columns, sharey=True, squeeze=False)[0])
@@ -67,7 +67,7 @@ def _correlations(panel: Axes, table: pd.DataFrame, colour: str) -> None:
 def trophic_control(correlations: xr.DataArray) -> Figure:
     """The result of ``analysis.trophic_control``. A row is empty where there is no correlation."""
     table, controls = summarise(correlations), correlations["control"].values
-    figure, axes = _rows(correlations["component"].values.tolist(), len(controls), width=10)
+    figure, axes = rows_figure(correlations["component"].values.tolist(), len(controls), width=10)
     for panel, control in zip(axes, controls, strict=True):
         _correlations(
             panel, table[table["control"] == control], BLUE if control == "bottom_up" else VERMILION
@@ -82,7 +82,7 @@ def competition(correlations: xr.DataArray) -> Figure:
     """The result of ``analysis.competition``: every pair, or the 60 with the lowest medians."""
     table = summarise(correlations).dropna(subset="q50")
     shown = table.nsmallest(_MOST_PAIRS, "q50").sort_index()
-    figure, (panel,) = _rows(
+    figure, (panel,) = rows_figure(
         [f"{row.predator} and {row.competitor}: {row.prey}" for row in shown.itertuples()]
     )
     _correlations(panel, shown, BLUE)
@@ -95,7 +95,7 @@ def competition(correlations: xr.DataArray) -> Figure:
 @house_style()
 def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
     """A violin for each entry of (draw, entry, year), pooling draws and years. ``log`` leaves out zeros."""
-    figure, (panel,) = _rows(entry_names(values, values.dims[1]))
+    figure, (panel,) = rows_figure(entry_names(values, values.dims[1]))
     for row, pooled in enumerate(values.values.swapaxes(0, 1)):
         pooled = np.log(pooled[pooled > 0]) if log else pooled[np.isfinite(pooled)]
         if not pooled.size:
@@ -127,7 +127,7 @@ def pressure(table: pd.DataFrame, most: int = 20) -> Figure:
         f"{name}: {formula if len(formula) < 62 else formula[:28] + ' ... ' + formula[-28:]}"
         for name, formula in hardest.index
     ]
-    figure, (panel,) = _rows(names, width=10)
+    figure, (panel,) = rows_figure(names, width=10)
     panel.axvline(10, color=GREY, linestyle=":", label="evenly spread")
     for row, key in enumerate(hardest.index):
         years = 100 * groups.get_group(key)
@@ -179,7 +179,7 @@ def parameter_sets(sets: xr.Dataset) -> Figure:
     names = [
         f"{name} ({a:.3g} to {b:.3g})" for name, a, b in zip(sets["parameter"].values, low, high, strict=True)
     ]
-    figure, (panel,) = _rows(names)
+    figure, (panel,) = rows_figure(names)
     places, handles = (values - low) / np.where(high > low, high - low, 1.0), []
     for chosen, offset, marker, colour in ((feasible, -0.15, "o", BLUE), (~feasible, 0.15, "x", ORANGE)):
         rows = np.broadcast_to(np.arange(len(names)) + offset, places[chosen].shape)

@@ -11,8 +11,11 @@ from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, as_selection
 from can_ecostate.can.shape import binding_table
 from can_ecostate.can.system import build_system
+from can_ecostate.comparison.whole import Comparison
+from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import to_text
 from can_ecostate.model.model import table_of
+from can_ecostate.plots.comparison_report import write_comparison
 from can_ecostate.plots.gallery import exhibits
 from can_ecostate.plots.page import write_page
 from can_ecostate.results.result import Result
@@ -21,7 +24,7 @@ _CAN_TABLES = ("constraints", "aliases", "dynamics", "switched_off")
 
 
 def write_report(
-    source: Result | Selection,
+    source: Result | Selection | Comparison,
     path: str | PathLike[str],
     formulas: Sequence[str] = (),
     *,
@@ -29,6 +32,11 @@ def write_report(
     progress: Callable[[str, float], None] | None = None,
 ) -> None:
     """Write the report, with a figure for each of ``formulas``. The folder ``figures`` gets each as SVG."""
+    if isinstance(source, Comparison):
+        if formulas:
+            raise bad_input("formulas", "the report of a comparison has none. Give them with one result.")
+        write_comparison(source, path, figures, progress)
+        return
     part = as_selection(source)
     result, control = part.result, analysis.trophic_control(part)
     sections = exhibits(part, control, formulas)

@@ -1,0 +1,32 @@
+"""Hold a trajectory from another program against a model's constraints."""
+
+from dataclasses import replace
+
+from can_ecostate.can.system import build_system
+from can_ecostate.can.verdict import feasible_interior
+from can_ecostate.comparison.derivation import derive
+from can_ecostate.comparison.possibility import Possibility, possibility
+from can_ecostate.comparison.trajectories import Source, read_trajectory
+from can_ecostate.comparison.widths import Widths
+from can_ecostate.description.taxa import has_mass_balance
+from can_ecostate.errors import warn_all
+from can_ecostate.model.model import Model, required
+
+
+def cross_check(
+    model: Model, trajectory: Source, *, fluxes_lead: str | None = None, widths: Widths | None = None
+) -> Possibility:
+    """Whether the biomasses, and any fluxes, of a table or file are possible. What it lacks is left free.
+
+    ``fluxes_lead`` is ``"to"`` if a year's fluxes lead up to that year's biomass, and ``"from"`` if they lead
+    away from it. A mass-balance model gets its derived constraints first. Raises ``NoAnswer`` if the model
+    is infeasible.
+    """
+    if has_mass_balance(required(model)) or widths not in (None, Widths()):
+        model = derive(model, widths)
+    system = build_system(model)
+    given, notes = read_trajectory(trajectory, system.web, fluxes_lead)
+    typical = feasible_interior(system).frame.origin.reshape(given.shape)
+    notes += system.warnings
+    warn_all(notes)
+    return replace(possibility(system, given, typical), warnings=tuple(notes))

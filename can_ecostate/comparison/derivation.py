@@ -1,0 +1,137 @@
+"""From a mass-balance model to one that the sampler can run too."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from can_constraints import FormulaError, Scope
+from can_constraints.syntax import parse
+from can_ecostate.can.dynamics import Dynamics
+from can_ecostate.can.system import scope_of
+from can_ecostate.can.web import Web
+from can_ecostate.comparison.derived_rows import Deriver
+from can_ecostate.comparison.widths import Widths
+from can_ecostate.description.whole import Description, describe
+from can_ecostate.errors import bad_input
+from can_ecostate.massbalance.equilibrium import Equilibrium
+from can_ecostate.massbalance.stated import stated_equilibrium
+from can_ecostate.model.model import Model, required, table_of, with_setting
+from can_ecostate.results.fitted import Fit
+
+_FITTED = "; catchabilities from a fit"
+
+
+def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: Fit | None = None) -> Model:
+    """The model with the CaN parameters and constraints that it lacks, worked out from its own inputs.
+
+    Nothing comes from a fit, unless one is given for the catchabilities; a comparison with it is then no
+    longer independent. The result has the setting ``derived``, and a model with that setting comes back
+    as it is.
+    """
+    if required(model)._setting("derived"):
+        if widths not in (None, Widths()) or catchabilities_from is not None:
+            raise bad_input(
+                f"{model.name}, setting derived",
+                "this model's constraints are derived already, so these options would do nothing. Edit its "
+                "constraints, or give the options with the model that it came from.",
+            )
+        return model
+    description, widths = describe(model), widths or Widths()
+    state = stated_equilibrium(description)
+    web = Web(model.with_tables(components=_with_parameters(description, state)))
+    written, scope = table_of(model, "constraints"), scope_of(web, Dynamics(web))
+    spoken = {
+        name
+        for formula, active in zip(written.texts("Constraint"), written.texts("Active"), strict=True)
+        if active != "FALSE"
+        for name in names_in(formula, scope)
+    }
+    deriver = Deriver(
+        description, state, web, widths, spoken, _catchabilities(description, catchabilities_from)
+    )
+    added = pd.DataFrame(
+        [
+            (row.id, row.formula, row.years, 1, f"Derived. {row.comment}.")
+            for row in deriver.rows()
+            if row.id not in written.texts("Id")
+        ],
+        columns=["Id", "Constraint", "Time-range", "Active", "Comment"],
+    )
+    own = model.table("constraints").loc[:, lambda table: table.columns != ""]
+    constraints = pd.concat([own.astype(object), added], ignore_index=True) if len(own) else added
+    marker = f"{widths}{_FITTED if catchabilities_from else ''}"
+    return with_setting(web.model.with_tables(constraints=constraints), "derived", marker)
+
+
+def is_independent(model: Model) -> bool:
+    """Whether its constraints owe nothing to a fit."""
+    return _FITTED not in model._setting("derived")
+
+
+def names_in(formula: str, scope: Scope, seen: frozenset[str] = frozenset()) -> Iterator[str]:
+    """The names that a formula uses, through its aliases too, without their time prefixes."""
+    with suppress(FormulaError):  # The sampler reports a faulty formula, with its cell.
+        for node in parse(formula).walk():
+            if node.kind == "name" and (found := scope.split(node.name)) and found[1] not in seen:
+                yield found[1]
+                if isinstance(definition := scope.names[found[1]], str):
+                    yield from names_in(definition, scope, seen | {found[1]})
+
+
+def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFrame:
+    """The components, with blanks filled so that the balance is a steady state of the CaN dynamics too.
+
+    That needs ``OtherLosses b = AssimilationE sum(Digestibility C) - PB EE b``. With the defaults
+    ``AssimilationE = 1 - U`` and ``Digestibility = 1``, OtherLosses is ``(1 - U) QB - PB EE``: respiration
+    plus the mortality that the web does not explain.
+    """
+    model, taxa, web = description.model, description.taxa, Web(description.model)
+    values = {kind: own[0] for kind, own in state.values.items()}
+    table = model.table("components")
+
+    def filled(name: str, parameter: str, default: float) -> float:
+        given = web.parameter(name, parameter)
+        if not np.isnan(given).all():
+            return float(np.nanmean(given))
+        table[parameter] = table.get(parameter, pd.Series(np.nan, table.index)).astype(float)
+        table.loc[model.components.index(name), parameter] = default
+        return default
+
+    for name, consumer in zip(taxa.names, taxa.consumers, strict=True):
+        if not consumer and np.isnan(web.parameter(name, "OtherLosses")).all():
+            table.loc[model.components.index(name), "Inside"] = 0
+    inside = table.loc[table["Inside"] == 1, "Component"].tolist()
+    if not inside:
+        raise bad_input(
+            model.name, "it has no consumer inside, so there is nothing for the sampler to follow."
+        )
+    eaten = web.sources[np.isin(web.sinks, inside) & web.classes["Trophic"]]
+    digestibility = {name: filled(name, "Digestibility", 1.0) for name in dict.fromkeys(eaten.tolist())}
+    for taxon, name in enumerate(taxa.names):
+        if name in inside and taxa.consumers[taxon]:
+            meals = np.flatnonzero(taxa.predator == taxon)
+            food = sum(
+                state.consumption[0, meal] * digestibility[taxa.names[taxa.prey[meal]]] for meal in meals
+            )
+            gain = filled(name, "AssimilationE", 1 - values["unassimilated"][taxon]) * food
+            filled(
+                name,
+                "OtherLosses",
+                gain / values["biomass"][taxon] - values["pb"][taxon] * values["ee"][taxon],
+            )
+    return table
+
+
+def _catchabilities(description: Description, fitted: Fit | None) -> dict[str, float]:
+    names, parameters = [one.name for one in description.series], description.parameters
+    known = dict(zip(names, parameters.stated["catchability"].tolist(), strict=True))
+    for row in (row for row in parameters.estimated if row.kind == "catchability"):
+        if fitted is not None and row.label not in fitted.estimates["parameter"]:
+            raise bad_input(fitted.model.name, f"its fit has no {row.label}. Give a fit of this model.")
+        for slot in row.slots:
+            del known[names[slot]]
+            if fitted is not None:
+                known[names[slot]] = fitted.estimates["estimate"].sel(parameter=row.label).item()
+    return known

@@ -1,0 +1,134 @@
+"""A comparison in plain words."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from can_constraints.years import format_years
+from can_ecostate.comparison.conclusions import TRENDS
+
+if TYPE_CHECKING:
+    from can_ecostate.comparison.whole import Comparison
+
+_ALIKE = 0.7
+_VERDICTS = {
+    "holds": "These conclusions of the fit hold without its functional responses",
+    "open": "These rest on the fit's assumptions: the constraints alone leave them open",
+    "contradicted": "These are contradicted by the draws",
+}
+
+
+def findings(comparison: "Comparison", early: list[int], late: list[int]) -> dict[str, list[str]]:
+    """Sentences under headings. A heading that would have none is left out."""
+    conclusions, found = comparison.conclusions, {}
+    counts = conclusions["verdict"].value_counts()
+    found["In short"] = [
+        f"Of the fit's {len(conclusions)} clear conclusions, {counts.get('holds', 0)} hold in the draws, "
+        f"{counts.get('open', 0)} are left open and {counts.get('contradicted', 0)} are contradicted. "
+        f"Changes are from {format_years(early)} to {format_years(late)}."
+        if len(conclusions)
+        else "The fit shows no clear trend or top-down control to hold against the draws.",
+        *_flags(comparison.components),
+    ]
+    if not comparison.independent:
+        found["In short"].insert(
+            0, "This comparison is not independent: its constraints use the fit's catchabilities."
+        )
+    for verdict, heading in _VERDICTS.items():
+        groups = conclusions[conclusions["verdict"] == verdict].groupby("component", sort=False)
+        found[heading] = [f"{name}: {'; '.join(map(_claim, own.itertuples()))}." for name, own in groups]
+    found["Shape"] = list(_shape(comparison.components))
+    found["Scale"] = list(_scale(comparison.components))
+    found["Trophic control and diets"] = list(_control(comparison))
+    found |= _possible(comparison)
+    return {heading: lines for heading, lines in found.items() if lines}
+
+
+def _claim(row: Any) -> str:
+    if row.quantity in TRENDS:
+        change = f"{'rose' if row.fit > 0 else 'fell'} by {abs(row.fit):.0%}"
+        return f"{TRENDS[row.quantity]} {change} (draws: {row.draws_lower:+z.0%} to {row.draws_upper:+z.0%})"
+    interval = f"{row.draws_lower:z.2f} to {row.draws_upper:z.2f}"
+    return f"its losses control its growth, r = {row.fit:.2f} (draws: {interval})"
+
+
+def _flags(components: pd.DataFrame) -> Iterator[str]:
+    flagged = components[components["flagged"]]
+    for row in flagged.itertuples():
+        yield (
+            f"Look at {row.component}: from {row.drift_year} on, the fit lies {abs(row.drift_change):.0%} "
+            f"{'higher' if row.drift_change > 0 else 'lower'} against the draws than before."
+        )
+    if len(flagged):
+        yield "Such a drift can come from a wrong functional response, or from a survey whose catchability changed."
+    elif components["drift"].notna().any():
+        yield "No biomass of the fit drifts away from the draws. That does not prove the fit right."
+
+
+def _shape(components: pd.DataFrame) -> Iterator[str]:
+    """A component with an index goes by the years that have one."""
+    correlation = components["observed_correlation"].fillna(components["shape_correlation"])
+    texts = components["component"] + correlation.map(" ({:z.2f})".format)
+    seen = components["observed_correlation"].notna()
+    if (alike := correlation >= _ALIKE).any():
+        yield f"The two rise and fall together for {', '.join(texts[alike])}, by their correlation in observed years."
+    if (unlike := seen & (correlation < _ALIKE)).any():
+        yield (
+            f"They have less in common for {', '.join(texts[unlike])}. The draws follow the index, and the "
+            "fit takes much of its variation for error."
+        )
+    if (unseen := ~seen & (correlation < _ALIKE)).any():
+        yield f"With few or no data, the shape of {', '.join(texts[unseen])} comes from the fit's dynamics."
+
+
+def _scale(components: pd.DataFrame) -> Iterator[str]:
+    def listed(table: pd.DataFrame) -> str:
+        return ", ".join(
+            f"{row.component} {row.scale_ratio:.2f} ({row.scale_set_by}"
+            + f"; {row.observed_ratio:.2f} in its observed years"
+            * bool(row.scale_from_data and abs(row.observed_ratio - row.scale_ratio) > 0.05)
+            + ")"
+            for row in table.itertuples()
+        )
+
+    if len(data := components[components["scale_from_data"]]):
+        yield (
+            f"Data set the scale, and the draws' mean over the fit's is: {listed(data)}. Expect a little "
+            "over 1, because uniform draws lean toward the top of a survey's range."
+        )
+    if len(assumed := components[~components["scale_from_data"]]):
+        yield (
+            "An assumed limit sets the scale, so these ratios are no evidence for or against the fit: "
+            f"{listed(assumed)}."
+        )
+
+
+def _control(comparison: "Comparison") -> Iterator[str]:
+    fed = comparison.trophic_control.query("control == 'bottom_up'")
+    if len(both := fed.query("fit_lower > 0 and draws_lower > 0")):
+        yield (
+            f"In both, growth follows food for {', '.join(both['component'])}. That is weak support, as the "
+            "draws tend to show it by their bookkeeping alone."
+        )
+    if len(diets := comparison.diets):
+        row = diets.loc[(diets["draws_median"] - diets["fit_median"]).abs().idxmax()]
+        yield (
+            f"Mean diets differ most for {row['predator']}: {row['prey']} is {row['fit_median']:.0%} of its "
+            f"food in the fit, and {row['draws_median']:.0%} in the draws."
+        )
+
+
+def _possible(comparison: "Comparison") -> dict[str, list[str]]:
+    whole, biomass = comparison.possibility, comparison.biomass_possibility
+    if whole.possible:
+        return {"Is the fit possible?": ["Yes: its biomasses and fluxes satisfy every constraint."]}
+    usual = (
+        "No, which is usual. Process errors create and destroy biomass, and the fit's respiration follows "
+        "feeding, where that of the constraints follows biomass."
+    )
+    answer = "Yes: other fluxes, within the constraints, lead to just these." if biomass.possible else "No."
+    return {
+        "Is the fit possible?": [usual, *whole.reasons()],
+        "Are its biomasses possible, with any fluxes?": [answer, *biomass.reasons()],
+    }

@@ -1,0 +1,78 @@
+"""The point of a polytope that is nearest to some given values, and what holds up a sum of its variables."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler.frame import times_columns, times_rows
+from can_sampler.polytope import Polytope
+from can_sampler.programme import NumericalError
+
+
+def _scaled(polytope: Polytope, scales: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    """A's rows and then C's, on the variables over their scales, each with terms that sum to 1 in size."""
+    rows = times_columns(sparse.vstack([polytope.A, polytope.C], format="csr"), scales)
+    sides = np.append(polytope.b, polytope.v)
+    norms = 1 / np.maximum(abs(rows).sum(axis=1) + np.abs(sides), 1e-300)
+    return times_rows(rows, norms), sides * norms
+
+
+def nearest_point(polytope: Polytope, given: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Minimise ``sum ((x - given) / scales)^2`` over the entries of ``given`` that are not NaN.
+
+    It also gives each row's multiplier (A's, then C's): how fast the distance falls if that row gives way
+    by a share of its terms. The norm is minimised in place of its square, which would halve the digits.
+    """
+    import cvxpy as cp
+
+    (rows, sides), count, known = _scaled(polytope, scales), len(polytope.b), np.flatnonzero(~np.isnan(given))
+    x = cp.Variable(polytope.size)
+    conditions = [rows[:count] @ x <= sides[:count]] + [rows[count:] @ x == sides[count:]] * bool(
+        len(polytope.v)
+    )
+    problem = cp.Problem(cp.Minimize(cp.norm2(x[known] - (given / scales)[known])), conditions)
+    for options in (
+        {},
+        {"equilibrate_enable": False},
+        {"static_regularization_constant": 1e-7, "max_iter": 500},
+    ):
+        try:
+            with warnings.catch_warnings(action="ignore"):  # Its accuracy is checked below.
+                problem.solve(cp.CLARABEL, **options)
+        except cp.SolverError:
+            continue
+        if x.value is not None:
+            excess = rows @ x.value - sides
+            excess[count:] = np.abs(excess[count:])
+            if (excess < 1e-6 * (1 + abs(rows) @ np.abs(x.value))).all():
+                return scales * x.value, np.abs(
+                    np.concatenate([np.ravel(own.dual_value) for own in conditions])
+                )
+    raise NumericalError("The nearest possible trajectory could not be found.")
+
+
+def ceiling(polytope: Polytope, weights: np.ndarray, scales: np.ndarray) -> tuple[float, np.ndarray]:
+    """The most that ``weights @ x`` can be, and each row's part of it; NaN if that is not found.
+
+    By duality the maximum is the sum of each row's multiplier times its constant. So only a row with a
+    constant has a part, and doubling the constants of the others would change nothing.
+    """
+    from scipy.optimize import linprog
+
+    (rows, sides), count, size = _scaled(polytope, scales), len(polytope.b), np.abs(weights) @ scales
+    for presolve in (True, False):
+        found = linprog(
+            -weights * scales / size,
+            rows[:count],
+            sides[:count],
+            rows[count:],
+            sides[count:],
+            bounds=(None, None),
+            options={"presolve": presolve},
+        )
+        if found.success:
+            return -found.fun * size, -np.append(
+                found.ineqlin.marginals, found.eqlin.marginals
+            ) * sides * size
+    return np.nan, np.full(len(sides), np.nan)
