@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from can_ecostate import Model, read_model, write_model
@@ -16,15 +15,9 @@ from can_ecostate.fitting.estimation import fit_system
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
 from commands import cost_of
+from models import longer
 
 PUBLISHED_SECONDS = 2 * 3600
-
-
-def longer(model: Model, times: int) -> Model:
-    """The series go round again, every other time backward, so that no stock has to jump."""
-    series = model.table("series").sort_values("Year")
-    rounds = pd.concat([series[:: -1 if turn % 2 else 1] for turn in range(times)])
-    return model.with_tables(series=rounds.assign(Year=model.years[0] + np.arange(len(rounds))))
 
 
 def evaluation_seconds(model: Model, estimates: np.ndarray) -> tuple[float, float]:

@@ -2,11 +2,19 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from can_constraints import parse_years
 from can_constraints.years import years_for_r
 from can_ecostate import Model
+
+
+def longer(model: Model, times: int) -> Model:
+    """The series go round again, every other time backward, so that no stock has to jump."""
+    series = model.table("series").sort_values("Year")
+    rounds = pd.concat([series[:: -1 if turn % 2 else 1] for turn in range(times)])
+    return model.with_tables(series=rounds.assign(Year=model.years[0] + np.arange(len(rounds))))
 
 
 def repeated(model: Model, times: int) -> Model:

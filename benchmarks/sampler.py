@@ -1,8 +1,9 @@
-"""The sampler beside hopsy's coordinate hit-and-run, in one run. Takes about five minutes.
+"""The sampler beside hopsy's coordinate hit-and-run, in one run. Takes about ten minutes.
 
-    python benchmarks/sampler.py BARENTS_SEA NORWEGIAN_SEA
+    python benchmarks/sampler.py BARENTS_SEA NORWEGIAN_SEA EASTERN_BERING_SEA
 
 The measure is the worst variable's effective draws per CPU second, with ArviZ as the judge of both.
+A mass-balance model is given its derived constraints.
 """
 
 import sys
@@ -16,12 +17,13 @@ from arviz_stats.base import array_stats
 from threadpoolctl import threadpool_limits
 
 import can_sampler
-from can_ecostate import read_model, read_result, write_model
+from can_ecostate import derive, read_model, read_result, write_model
 from can_ecostate.can.system import build_system
+from can_ecostate.description.taxa import has_mass_balance
 from can_sampler.rounding import round_polytope
 from can_sampler.status import examine
 from commands import cost_of
-from models import repeated
+from models import longer, repeated
 
 
 def effective_sizes(values: np.ndarray) -> np.ndarray:
@@ -87,13 +89,18 @@ def main(*paths: Path) -> None:
         for path in paths:
             print(path.stem)
             model = read_model(path)
+            if has_mass_balance(model):
+                longest, model, path = derive(longer(model, 10)), derive(model), scratch / "derived"
+                write_model(model, path, overwrite=True)
+            else:
+                longest = repeated(model, 10)
             polytope = build_system(model).polytope
             with threadpool_limits(1):
                 theirs = hopsy_rate(polytope)
                 print(f"  => sampling alone: {our_rate(polytope) / theirs:.0f} times hopsy")
             seconds, worst = whole_command(path, 2000, scratch)
             print(f"  => whole command: {worst / seconds / theirs:.0f} times hopsy's sampling alone")
-            write_model(repeated(model, 10), scratch / "long", overwrite=True)
+            write_model(longest, scratch / "long", overwrite=True)
             short, long = (whole_command(case, 1000, scratch)[0] for case in (path, scratch / "long"))
             print(f"  => ten times the years: {long / short:.1f} times the time")
 

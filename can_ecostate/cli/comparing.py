@@ -149,7 +149,7 @@ def _inputs(paths: list[Path]) -> "tuple[Model, Result | None, Fit | None]":
 
 
 def _keep(derived: "Model", folder: Path) -> None:
-    """Save the derived model under the first name that holds no other: an earlier one may have been edited."""
+    """Save it under the first name that holds no other model: an earlier one may have been edited."""
     for number in range(1, 10**4):
         path = folder / ("derived_model.xlsx" if number == 1 else f"derived_model_{number}.xlsx")
         if not path.exists():

@@ -48,7 +48,7 @@ def _beside(draws: xr.DataArray, fit: xr.Dataset) -> xr.Dataset:
     narrower = np.minimum(own["q975"] - own["q025"], fit["upper"] - fit["lower"])
     below = (np.sign(estimate.values - draws.values).mean(axis=0) + 1) / 2
     overlap = np.where(
-        narrower > 0, ratio(inner.values, narrower.values), np.where(inner >= 0, 1.0, inner * 0)
+        narrower > 0, ratio(np.asarray(inner), np.asarray(narrower)), np.where(inner >= 0, 1.0, inner * 0)
     )
     return xr.Dataset(
         {

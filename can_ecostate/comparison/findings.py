@@ -61,7 +61,7 @@ def _flags(components: pd.DataFrame) -> Iterator[str]:
             f"{'higher' if row.drift_change > 0 else 'lower'} against the draws than before."
         )
     if len(flagged):
-        yield "Such a drift can come from a wrong functional response, or from a survey whose catchability changed."
+        yield "A drift can come from a wrong functional response, or from a change in a survey."
     elif components["drift"].notna().any():
         yield "No biomass of the fit drifts away from the draws. That does not prove the fit right."
 
@@ -72,7 +72,7 @@ def _shape(components: pd.DataFrame) -> Iterator[str]:
     texts = components["component"] + correlation.map(" ({:z.2f})".format)
     seen = components["observed_correlation"].notna()
     if (alike := correlation >= _ALIKE).any():
-        yield f"The two rise and fall together for {', '.join(texts[alike])}, by their correlation in observed years."
+        yield f"The two correlate well, in the observed years, for {', '.join(texts[alike])}."
     if (unlike := seen & (correlation < _ALIKE)).any():
         yield (
             f"They have less in common for {', '.join(texts[unlike])}. The draws follow the index, and the "
@@ -110,6 +110,14 @@ def _control(comparison: "Comparison") -> Iterator[str]:
         yield (
             f"In both, growth follows food for {', '.join(both['component'])}. That is weak support, as the "
             "draws tend to show it by their bookkeeping alone."
+        )
+    opposed = "fit_upper < 0 < draws_lower or draws_upper < 0 < fit_lower"
+    for own in comparison.trophic_control.query(
+        f"control in ['bottom_up', 'top_down'] and ({opposed})"
+    ).itertuples():
+        yield (
+            f"The {own.control.replace('_', '-')} correlation of {own.component} has opposite signs: "
+            f"{own.fit_median:.2f} in the fit, and {own.draws_median:.2f} in the draws."
         )
     if len(diets := comparison.diets):
         row = diets.loc[(diets["draws_median"] - diets["fit_median"]).abs().idxmax()]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ _HEADINGS = {
     "catch": ("catch",),
 }
 _ADVICE = "Give the columns Year, Name and Value; or Year, and a column for each component or flux."
-Source = pd.DataFrame | str | PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | PathLike[str]
 
 
 def read_trajectory(source: Source, web: Web, fluxes_lead: str | None) -> tuple[np.ndarray, list[str]]:
@@ -110,7 +111,7 @@ def _entries(sheet: Sheet, web: Web) -> Iterator[tuple[str, str, Cell, Cell]]:
     )
     if top is None:
         raise bad_input(sheet.source, f"no header with a column Year was found. {_ADVICE}")
-    header, columns = list(map(to_name, sheet.cells[top])), {}
+    header, columns = list(map(to_name, sheet.cells[top])), dict[str, int]()
     for role, spellings in _HEADINGS.items():
         found = [n for n, heading in enumerate(header) if folded(heading) in spellings]
         if len(found) > 1:
