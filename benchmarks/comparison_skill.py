@@ -20,6 +20,9 @@ from can_ecostate import (
     sample,
     simulate,
 )
+from can_ecostate.analysis import select
+from can_ecostate.comparison.conclusions import quantities
+from can_ecostate.comparison.pair import Pair
 from can_ecostate.jobs import executor_for, spawn_seeds
 from can_ecostate.shipped import shipped_case
 
@@ -40,7 +43,7 @@ def shifted(model: Model, survey: str) -> Model:
 
 FAULTS = {
     "none": lambda model: model,
-    "vulnerability 10": lambda model: wrong_vulnerability(model, 10),
+    "vulnerability 5": lambda model: wrong_vulnerability(model, 5),
     "vulnerability 1.2": lambda model: wrong_vulnerability(model, 1.2),
     "a consumer's survey shifts": lambda model: shifted(model, "BenthicConsumerSurvey"),
     "a predator's survey shifts": lambda model: shifted(model, "PelagicPredatorSurvey"),
@@ -81,16 +84,21 @@ def replicate(seed: int) -> list[dict]:
             "biomass impossible": not comparison.biomass_possibility.possible,
             "fit impossible": not comparison.fit_is_possible,
         }
+        truth = dict(quantities(Pair(draws[data], fitted), select(run, years=model.years[:-1])))
+        for own in comparison.conclusions.itertuples():
+            right = own.fit * truth[own.component, own.quantity][0] > 0
+            key = f"conclusions: {own.verdict}, and {'true' if right else 'false'}"
+            row[key] = row.get(key, 0) + 1
         rows.append(row | coverage(comparison.values, run.posterior.isel(chain=0, draw=0)))
     return rows
 
 
-def main(replicates: int = 100, seed: int = 1, workers: int | None = None) -> None:
+def main(replicates: int = 60, seed: int = 1, workers: int | None = None) -> None:
     with executor_for(None, workers) as pool:
         table = pd.DataFrame(
             [row for rows in pool.map(replicate, spawn_seeds(seed, replicates)[1]) for row in rows]
         )
-    stops = table.filter(like="stopped").columns
+    stops = table.filter(regex="stopped|conclusions").columns
     groups = (
         table.fillna(dict.fromkeys(stops, 0)).set_index("fault").astype(float).groupby("fault", sort=False)
     )

@@ -6,6 +6,16 @@ import xarray as xr
 from can_ecostate.analysis.selection import Selection, as_selection, ratio
 from can_ecostate.results.result import Result
 
+FLOWS = (
+    "consumption",
+    "production",
+    "predation",
+    "catch",
+    "consumption_per_biomass",
+    "production_per_biomass",
+)
+_DYNAMIC = ("growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality", "process_error")
+
 
 def rates(source: Result | Selection) -> xr.Dataset:
     """Flows and yearly rates, each (draw, component, year), as RCaNExplorer defines them.
@@ -36,6 +46,18 @@ def rates(source: Result | Selection) -> xr.Dataset:
         natural_mortality=per_outflow * part.outflows(~part.fishing),
         fishing_share=ratio(catch, production),
         growth_rate=np.log(np.where(gross > 0, gross, np.nan)),
+    )
+
+
+def dynamic_rates(part: Selection) -> xr.Dataset:
+    """The rates that a simulation or forecast ran with, by the year that they lead up to; else nothing."""
+    labels = {"component": part.web.model.inside}
+    return xr.Dataset(
+        {
+            name: part.labelled(part.stored(name, part.years), name, labels=labels, years=part.years)
+            for name in _DYNAMIC
+            if name in part.result.posterior
+        }
     )
 
 

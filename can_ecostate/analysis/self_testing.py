@@ -11,6 +11,7 @@ from can_ecostate.analysis.fitted import intervals
 from can_ecostate.description.fleets import read_fleets
 from can_ecostate.description.rows import DEVIATIONS
 from can_ecostate.description.whole import Description, describe
+from can_ecostate.dynamics.steps import TOLERANCE
 from can_ecostate.dynamics.system import build_system
 from can_ecostate.errors import Diverged, bad_input, raise_all, warn_all
 from can_ecostate.fitting.estimation import fit_system
@@ -120,8 +121,9 @@ def _replicate(truth: Truth, seed: int) -> tuple[list[dict], list[dict], list[di
         for quantity in _QUANTITIES:
             found, true = intervals(fitted, quantity), history[quantity].T
             errors = (found["estimate"].values - true) / np.where(true == 0, np.nan, np.abs(true))
-            # A rate that no parameter moves has an interval of no width, which rounding must not miss.
-            slack = 1e-9 * np.abs(true)
+            # An interval of no width is one that the integrator's error must not miss.
+            pinpoint = (found["upper"] - found["lower"]).values < TOLERANCE * np.abs(true)
+            slack = pinpoint * 2 * TOLERANCE * np.abs(true)
             held = (found["lower"].values - slack <= true) & (true <= found["upper"].values + slack)
             for name, error, inside in zip(description.taxa.names, errors, held, strict=True):
                 if (years := ~np.isnan(error)).any():
@@ -138,9 +140,11 @@ def _replicate(truth: Truth, seed: int) -> tuple[list[dict], list[dict], list[di
                 "target": row.target,
                 "scale": row.scale.name,
             }
-            error = np.array([np.nan if np.isnan(se) else estimate - true_value[row]])
-            scores = _scores(error, np.abs(error) <= REACH * se) | {"at_zero": np.isnan(se)}
-            parameters.append(labels | {"truth": row.scale.natural(true_value[row])} | scores)
+            value = row.scale.natural(true_value[row])
+            absent = row.kind in DEVIATIONS and value < 1e-4  # A true 0, which only a 0 gets right.
+            error = np.array([np.nan if np.isnan(se) or absent else estimate - true_value[row]])
+            scores = _scores(error, (np.abs(error) <= REACH * se) | (absent and np.isnan(se)))
+            parameters.append(labels | {"truth": 0.0 if absent else value, **scores, "at_zero": np.isnan(se)})
     return runs, paths, parameters
 
 
@@ -149,7 +153,7 @@ def _scores(errors: np.ndarray, inside: np.ndarray) -> dict:
 
 
 def _pooled(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """A variance at zero has no error on the log scale, and counts as an interval that missed."""
+    """A variance at zero has no error on the log scale, and misses a truth above zero."""
     if scores.empty:
         return pd.DataFrame(
             columns=[*keys, "replicates", "bias", "bias_se", "rmse", "coverage", "coverage_se"]

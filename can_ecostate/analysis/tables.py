@@ -8,7 +8,7 @@ import xarray as xr
 from can_ecostate.analysis.control import competition, trophic_control
 from can_ecostate.analysis.fitted import fit_tables
 from can_ecostate.analysis.formulas import evaluate, pressure
-from can_ecostate.analysis.rates import rates, relations
+from can_ecostate.analysis.rates import FLOWS, dynamic_rates, rates, relations
 from can_ecostate.analysis.selection import Selection, as_selection, evenly_spaced, ratio
 from can_ecostate.analysis.shares import diets, group_shares, outflow_shares
 from can_ecostate.analysis.summary import statistics, summarise, tidy
@@ -19,6 +19,7 @@ from can_ecostate.results.result import Result
 OCCASIONAL = (
     "formulas", "group_shares", "parameter_sets", "relations", "relations_by_draw", "pressure", "diagnostics",
     "fitted_parameters", "balance", "fit_to_data", "estimates", "flux_estimates", "rate_parts",
+    "dynamic_rates",
 )  # fmt: skip
 
 
@@ -35,7 +36,7 @@ def analyse(
         "competition": summarise(competition(part))[["predator", "competitor", "prey", "q25", "q50", "q75"]],
         "biomass": summarise(part.biomass),
         "fluxes": summarise(part.flux),
-        "rates": summarise(rates(part)),
+        "rates": summarise(_rates(part)),
         "diets": _share_table(diet, "flux", "predator"),
         "outflow_shares": _share_table(outflow_shares(part), "flux", "component"),
         "trophic_control_by_draw": tidy(control.isel(draw=singles).to_dataset()),
@@ -51,6 +52,8 @@ def analyse(
         tables["diagnostics"] = tidy(part.result.diagnostics)
     if isinstance(part.result, Fit):
         tables |= fit_tables(part.result, part.biomass["year"].values)
+    if own := dynamic_rates(part):
+        tables["dynamic_rates"] = summarise(own).dropna(subset="mean")
     if (members := group_shares(part)).sizes["pair"]:
         tables["group_shares"] = _share_table(members, "biomass", "group")
     if part.result.parameter_sets is not None:
@@ -60,6 +63,12 @@ def analyse(
         columns = ["formula", "year", *table.columns.drop(["formula", "year"], errors="ignore")]
         tables["formulas"] = table.reindex(columns=columns).astype({"year": "Int64"})
     return tables
+
+
+def _rates(part: Selection) -> xr.Dataset:
+    """The likelihood engine has its own mortalities and growth, which RCaN's must not pass for."""
+    found = rates(part)
+    return found if part.result.engine == "can" else found[list(FLOWS)]
 
 
 def _share_table(shares: xr.Dataset, amount: str, whole: str) -> pd.DataFrame:

@@ -26,8 +26,11 @@ def cut_years(model: Model, first: int, last: int) -> Model:
         raise bad_input(
             f"years {first}-{last}", f"give two or more of the model's years, {format_years(model.years)}."
         )
-    whole, window, notes = build_system(model), range(first, last + 1), list[str]()
+    window, notes = range(first, last + 1), list[str]()
     tables = {"series": model.table("series").loc[lambda table: table["Year"].isin(window)]}
+    if not any(table_of(model, key).rows for key in ("constraints", "aliases", "switched_off")):
+        return model.with_tables(**tables)
+    whole = build_system(model)
     for key, label, column in (("aliases", "Alias", "Formula"), ("constraints", "Id", "Constraint")):
         if key in model.table_names:
             tables[key] = model.table(key)

@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from can_ecostate.errors import Diverged, InputError, ModelWarning
 
@@ -46,7 +47,8 @@ def plain_failures() -> Iterator[None]:
     """Turn what can go wrong into a message and an exit status, and warnings into plain lines."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", ModelWarning)
-        warnings.showwarning = lambda message, *_, **__: warn(message)
+        warn_once = cache(warn)
+        warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
         try:
             yield
         except InputError as error:

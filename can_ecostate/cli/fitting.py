@@ -23,7 +23,7 @@ from can_ecostate.cli.arguments import (
     require_table_folder,
     write_tables,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
+from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell
 from can_ecostate.errors import Diverged, bad_input
 
 if TYPE_CHECKING:
@@ -37,7 +37,12 @@ def _open_source(path: Path) -> "Model | Fit":
     if path.suffix.lower() != ".nc":
         return can_ecostate.read_model(path)
     result = can_ecostate.read_result(path)
-    return result if isinstance(result, can_ecostate.Fit) else result.model
+    if isinstance(result, can_ecostate.Fit):
+        return result
+    tell(
+        f"{path} is not a fit, so only the model that it was made from is used, with that model's own series."
+    )
+    return result.model
 
 
 def balance(
@@ -55,6 +60,8 @@ def balance(
 
     opened = open_model(model)
     require_output(output, model, ".csv")
+    if model.suffix.lower() == ".nc":
+        tell("This balances the tables' own values. 'analyse' writes the balance of a fit's estimates.")
     table = can_ecostate.balance(opened, named_lists(tracers, "--tracer", "Plankton=Copepods,Krill"))
     write_csv(output, table)
     print(table.iloc[:, :6].to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
@@ -173,10 +180,12 @@ def retrospective(
     require_table_folder(output)
     with progress_display() as progress:
         peeled = can_ecostate.retrospective(source, peels, workers=workers, progress=progress)
-    print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
+    if len(peeled.rho):
+        print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
     tables = {"rho": peeled.rho, "trajectories": peeled.trajectories, "peel_parameters": peeled.parameters}
     write_tables(tables | {"runs": peeled.runs}, output)
     save_figure(plots.retrospective(peeled), output / "biomass.png")
+    print(f"Wrote {output / 'biomass.png'}.")
     if peeled.rho.empty or not peeled.runs["converged"][0]:
         raise Exit(ANSWER_IS_NO)
 
@@ -206,3 +215,4 @@ def self_test(
     print(f"On simulated data (seed {tested.seed}), as means over the components:")
     print(means.sort_index(level=0).to_string(float_format="{:z.1%}".format))
     save_figure(plots.self_test(tested), output / "errors.png")
+    print(f"Wrote {output / 'errors.png'}.")

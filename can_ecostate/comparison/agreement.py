@@ -12,7 +12,7 @@ from can_ecostate.comparison.pair import Pair
 from can_sampler.nearest import ceiling
 
 # A drift beyond this is flagged. docs/validation.md has how often that happens to sound and faulty models.
-DRIFT_LIMIT = 3.5
+DRIFT_LIMIT = 3.0
 _SHORTEST_SPAN, _FLATTENING = 3, 3.0
 
 

@@ -33,7 +33,7 @@ def conclusions_table(pair: Pair) -> pd.DataFrame:
     the share of the draws with the fit's sign. The ``verdict`` is ``holds`` from 95%, ``contradicted`` up to
     5%, and ``open`` between. Bottom-up control is left out: the draws have it by their bookkeeping.
     """
-    ours, theirs = (dict(_quantities(pair, part)) for part in pair.parts)
+    ours, theirs = (dict(quantities(pair, part)) for part in pair.parts)
     rows = []
     for (name, quantity), fitted in theirs.items():
         drawn, fitted = (own[np.isfinite(own)] for own in (ours[name, quantity], fitted))
@@ -70,7 +70,7 @@ def _counted(pair: Pair, name: str) -> tuple[np.ndarray, np.ndarray] | None:
     return (early, late) if early.any() and late.any() else None
 
 
-def _quantities(pair: Pair, part: Selection) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
+def quantities(pair: Pair, part: Selection) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
     """A rate is a flow over the mean of the biomasses at its two ends."""
     flows, stock, control = rates(part), (part.start + part.end) / 2, trophic_control(part)
     yearly = {"biomass": part.start} | {

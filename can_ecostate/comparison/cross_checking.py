@@ -26,7 +26,7 @@ def cross_check(
         model = derive(model, widths)
     system = build_system(model)
     given, notes = read_trajectory(trajectory, system.web, fluxes_lead)
-    typical = feasible_interior(system).frame.origin.reshape(given.shape)
+    feasible_interior(system)
     notes += system.warnings
     warn_all(notes)
-    return replace(possibility(system, given, typical), warnings=tuple(notes))
+    return replace(possibility(system, given), warnings=tuple(notes))

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from can_constraints.years import format_years
+from can_ecostate.analysis.selection import ratio
 from can_ecostate.can.system import System
-from can_sampler.nearest import nearest_point
+from can_sampler.nearest import filled_scales, nearest_point
 
 TOLERANCE = 1e-4
 _LEAST_WEIGHT = 1e-3
@@ -100,21 +101,16 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna() & ~table.isin([np.inf, -np.inf]), None).to_dict("records")
 
 
-def possibility(system: System, given: np.ndarray, typical: np.ndarray) -> Possibility:
-    """``given`` and ``typical`` are (years, names); a value that is not given is NaN, and free.
+def possibility(system: System, given: np.ndarray) -> Possibility:
+    """``given`` is (years, names); a value that is not given is NaN, and free.
 
     Distance is relative to each given value. A given 0 is measured against the mean of its name's other
-    values, or else against ``typical``, which is any possible trajectory.
+    values, or else against the other terms of its rows.
     """
     web, polytope = system.web, system.polytope
-    positive = np.where(given > 0, given, 0)
-    usual = np.where(
-        positive.any(axis=0),
-        positive.sum(axis=0) / np.maximum((given > 0).sum(axis=0), 1),
-        typical.mean(axis=0),
-    )
-    usual = np.where(usual > 0, usual, 1e-3 * np.min(usual[usual > 0], initial=1.0))
-    given, scales = given.ravel(), np.where(given > 0, given, usual).ravel()
+    usual = ratio(np.nansum(given, axis=0), (given > 0).sum(axis=0))
+    scales = filled_scales(polytope, np.where(given > 0, given, usual).ravel())
+    given = given.ravel()
     point, multipliers = nearest_point(polytope, given, scales)
     point = np.maximum(point, 0)
     change = (point - given) / scales

@@ -101,7 +101,7 @@ def compare(draws: Result, fitted: Fit) -> Comparison:
     typical = np.nan_to_num(pair.as_unknowns(draws.posterior.mean(["chain", "draw"])))
     typical[-1, len(draws.model.inside) :] = typical[-2, len(draws.model.inside) :]
     given = pair.as_unknowns(fitted.estimates)
-    whole = possibility(system, given, typical)
+    whole = possibility(system, given)
     given[:, len(draws.model.inside) :] = np.nan
     values, notes = values_table(pair), _notes(pair)
     warn_all(notes)
@@ -113,7 +113,7 @@ def compare(draws: Result, fitted: Fit) -> Comparison:
         diets_table(pair),
         control_table(pair),
         replace(whole, imbalance=_with_process_errors(whole.imbalance, pair, system.web)),
-        possibility(system, given, typical),
+        possibility(system, given),
         is_independent(draws.model),
         (
             *notes,

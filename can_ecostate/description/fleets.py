@@ -29,9 +29,9 @@ class Fleets:
 
 def read_fleets(taxa: Taxa, series: tuple[Series, ...], parameters: Parameters) -> Fleets:
     selective = {slot for row in parameters.of_kind("selectivity") for slot in row.slots}
-    own = [taxa.fishery[n] if n in selective else name for n, name in enumerate(taxa.catches)]
-    names, years = tuple(dict.fromkeys(own)), np.array(taxa.model.years)
-    of_catch = np.array([names.index(name) for name in own], int)
+    labels = [taxa.fishery[n] if n in selective else name for n, name in enumerate(taxa.catches)]
+    names, years = tuple(dict.fromkeys(labels)), np.array(taxa.model.years)
+    of_catch = np.array([names.index(name) for name in labels], int)
     stated, known, problems = np.full((len(years), len(names)), np.nan), np.zeros(len(names), bool), []
     for row in parameters.of_kind("fishing_rate"):
         for fleet in set(of_catch[list(row.slots)]):
@@ -39,43 +39,43 @@ def read_fleets(taxa: Taxa, series: tuple[Series, ...], parameters: Parameters) 
             if not set(np.flatnonzero(of_catch == fleet)) <= set(row.slots):
                 advice = f"this catch has a selectivity, so its rate is that of {names[fleet]}. Name that."
                 problems.append(row.problem("Target", advice))
-    observed, reported = np.zeros((2, *stated.shape), bool)
     catches = [one for one in series if one.kind == "catch"]
-    for one in catches:
-        fleets = np.unique(of_catch[np.array(one.parts) - len(taxa.meals)])
-        reported[:, fleets] |= ~np.isnan(one.values)[:, None]
-        unknown = fleets[~known[fleets]]
-        if len(unknown) == 1:
-            observed[:, unknown[0]] |= one.used
-    free = observed & ~(known & ~np.isnan(stated))
-    for one in catches:  # A known rate that is blank in a year with a catch is estimated there.
-        fleets = np.unique(of_catch[np.array(one.parts) - len(taxa.meals)])
-        if len(fleets) == 1:
-            free[:, fleets[0]] |= one.used & np.isnan(stated[:, fleets[0]])
-    fishing = (free | (stated > 0))[:, of_catch] & (parameters.stated["selectivity"] > 0)
-    raise_all([*problems, *_contradictions(taxa, catches, fishing)])
-
-    notes = []
-    for fleet, name in enumerate(names):
-        span = np.flatnonzero(reported[:, fleet])
-        blank = ~reported[:, fleet] & np.isnan(stated[:, fleet])
-        if len(span) and (gaps := years[span[0] :][blank[span[0] :]].tolist()):
-            notes.append(
-                f"{name} has no catch in {format_years(gaps)}, which counts as no fishing. If so, write 0; "
-                "if the catch is only unknown, state a fishing_rate."
+    members = [np.unique(of_catch[np.array(one.parts) - len(taxa.meals)]) for one in catches]
+    free, spoken = np.zeros(stated.shape, bool), ~np.isnan(stated)
+    for one, own in zip(catches, members, strict=True):
+        unknown = ~(known & ~np.isnan(stated))[:, own]
+        alone = unknown & (unknown.sum(axis=1, keepdims=True) == 1)
+        free[:, own] |= alone & one.used[:, None]
+        spoken[:, own] |= (alone & ~np.isnan(one.values)[:, None]) | (one.values == 0)[:, None]
+    for one, own in zip(catches, members, strict=True):
+        for year, fleet in np.argwhere(one.used[:, None] & ~spoken[:, own])[:1]:
+            problems.append(
+                Problem(
+                    cell_of(taxa.model, one.name, year),
+                    f"this catch sums several fleets, and {names[own[fleet]]} has no catch or rate of its "
+                    "own. Give it one; or give these catches a selectivity, so that they share one rate.",
+                )
             )
-    return Fleets(names, of_catch, stated, free, tuple(notes))
+    fishing = (free | (stated > 0))[:, of_catch] & (parameters.stated["selectivity"] > 0)
+    raise_all(problems or _contradictions(taxa, catches, fishing))
+    return Fleets(names, of_catch, stated, free, tuple(_silences(names, years, spoken)))
+
+
+def _silences(names: tuple[str, ...], years: np.ndarray, spoken: np.ndarray) -> Iterator[str]:
+    """The years before a fleet's first catch or rate need no word."""
+    advice = "If so, write 0; if the catch is only unknown, state a fishing_rate."
+    if never := [name for name, own in zip(names, spoken.T, strict=True) if not own.any()]:
+        yield f"There is no observed catch and no fishing_rate for {', '.join(never)}, so nothing is taken."
+    for name, own in zip(names, spoken.T, strict=True):
+        if gaps := years[(own.cumsum() > 0) & ~own].tolist():
+            yield f"{name} has no catch or rate in {format_years(gaps)}, which counts as no fishing. {advice}"
 
 
 def _contradictions(taxa: Taxa, catches: list[Series], fishing: np.ndarray) -> Iterator[Problem]:
     for one in catches:
         fished = fishing[:, np.array(one.parts) - len(taxa.meals)].any(axis=1)
         if (years := np.flatnonzero(one.used & ~fished)).size:
-            advice = (
-                "Give its catches a selectivity, so that they share one rate, or a series each."
-                if len(one.parts) > 1
-                else "Change its selectivity or its fishing_rate."
-            )
+            advice = "Change its selectivity or its fishing_rate."
             yield Problem(
                 cell_of(taxa.model, one.name, years[0]),
                 f"no fishing rate of {one.target} can give this catch. {advice}",

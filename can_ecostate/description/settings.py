@@ -13,6 +13,7 @@ _CHOICES = {
     "balance": ("ecostate",),
     "integrator": ("rk4", "abm-ecostate"),
     "estimation": ("laplace", "gauss-newton", "penalized"),
+    "fishing_rates": ("profiled", "integrated"),
     "process_error": ("rate", "state"),
 }
 _OTHER_WORDS = {"penalised": "penalized", "epsilon": "rate", "alpha": "state"}
@@ -27,6 +28,7 @@ class Settings:
     steps: int | None
     estimation: str
     process_error: str
+    fishing_rates: str
 
 
 def read_settings(model: Model) -> Settings:
@@ -53,7 +55,9 @@ def read_settings(model: Model) -> Settings:
     steps = int(float(found["steps_per_year"])) if "steps_per_year" in found else None
     if chosen["integrator"] == "abm-ecostate" and steps is not None and steps < 5:
         raise_all([Problem(table.source, f"steps_per_year is {steps}, but abm-ecostate needs 5 or more.")])
-    return Settings(chosen["integrator"], steps, chosen["estimation"], chosen["process_error"])
+    return Settings(
+        chosen["integrator"], steps, chosen["estimation"], chosen["process_error"], chosen["fishing_rates"]
+    )
 
 
 def _choice(name: str, value: str) -> tuple[str, str]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from can_ecostate.description.taxa import Taxa
 from can_ecostate.dynamics.accounts import accounts
 from can_ecostate.dynamics.schemes import Scheme, scheme_of
 from can_ecostate.dynamics.steps import LADDER, TOLERANCE, errors, with_neighbours
@@ -12,6 +13,13 @@ from can_ecostate.dynamics.years import run
 from can_ecostate.massbalance.equilibrium import Equilibrium
 
 MOST_FISHING = 5.0
+# What a result keeps of a run.
+KEPT = (
+    "biomass", "flux", "growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality",
+    "process_error", "consumption_deviation",
+)  # fmt: skip
+# A collapsed stock starts each year from at least this share of its equilibrium, lest it underflow.
+_LEAST = 1e-60
 
 
 class Fishing(NamedTuple):
@@ -56,8 +64,15 @@ def project(
                 rung += 1
             found = accounts(system, scheme, state, solved) | system.controls(solved)
         years.append(found | {"error": error[: len(start), None]})
-        start = np.ascontiguousarray(found["outputs"][:, : system.count])
+        start = np.maximum(found["outputs"][:, : system.count], np.log(_LEAST))
     return {name: np.stack([year[name] for year in years], axis=1) for name in years[0]}
+
+
+def collapses(taxa: Taxa, biomass: np.ndarray) -> list[str]:
+    """A sentence if some runs (runs, years, taxa) lose a stock."""
+    lost = (biomass.min(axis=1) < 1e-6 * biomass[:, 0]).sum(axis=0)
+    listed = ", ".join(f"{name} in {count}" for name, count in zip(taxa.names, lost, strict=True) if count)
+    return [f"Of {len(biomass)} runs, a stock collapses to under a millionth: {listed}."] if listed else []
 
 
 def _taking(

@@ -71,7 +71,7 @@ def fit_system(
 def _diagnostics(optimum: Optimum, error: float) -> xr.Dataset:
     likelihood, point = optimum.likelihood, optimum.point
     estimation = likelihood.system.description.settings.estimation
-    countable = estimation != "penalized" or not likelihood.random.any()
+    countable = estimation != "penalized" or not len(point.terms.log_deviation_sd)
     return xr.Dataset(
         {
             "gradient": ("parameter", point.gradient),

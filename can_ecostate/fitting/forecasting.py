@@ -11,7 +11,7 @@ import xarray as xr
 
 from can_constraints.errors import suggestion
 from can_ecostate.description.whole import Description, describe
-from can_ecostate.dynamics.projection import MOST_FISHING, Fishing, project
+from can_ecostate.dynamics.projection import KEPT, MOST_FISHING, Fishing, collapses, project
 from can_ecostate.dynamics.system import System, build_system
 from can_ecostate.errors import Diverged, bad_input, warn_all
 from can_ecostate.fitting.labelling import posterior_of
@@ -60,17 +60,23 @@ def forecast(
     found = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     kept = found["error"].max(axis=(1, 2)) < COARSE
     if not kept.any():
-        raise Diverged(f"Every forecast of {fitted.model.name} diverged. Look at the fit's warnings.")
+        raise Diverged(
+            f"Every forecast of {fitted.model.name} diverged. Look for an EE above 1, or try less fishing."
+        )
 
     taxa, end = system.description.taxa, fitted.model.years[-1]
     past = history["flux"].sel(link=list(taxa.fluxes)).shift(year=1)
-    draws = {
-        name: np.concatenate([own.values.swapaxes(1, 2), found[name]], axis=1)[kept]
-        for name, own in (("biomass", history["biomass"]), ("flux", past))
-    }
+    before = {"biomass": history["biomass"].values.swapaxes(1, 2), "flux": past.values.swapaxes(1, 2)}
+    unknown = np.full(before["biomass"].shape, np.nan)  # The fit's draws have no rates.
+    draws = {name: np.concatenate([before.get(name, unknown), found[name]], axis=1)[kept] for name in KEPT}
     series = pd.concat([fitted.model.table("series"), pd.DataFrame({"Year": end + 1 + np.arange(years)})])
     longer = describe(fitted.model.with_tables(series=series))
     notes = _doubts(system.description, fishing, found["fishing_rate"][kept], kept)
+    notes += collapses(taxa, draws["biomass"])
+    stated, fleets = {**(catches or {}), **(rates or {})}, system.description.fleets.names
+    for name, own in zip(fleets, fitted.estimates["fishing_rate"].values, strict=True):
+        if name not in stated and own[-1] == 0 < np.nansum(own):
+            notes.append(f"{name} has no catch in {end}, so it goes on unfished. Give it a catch or a rate.")
     warn_all([*notes, *([] if fitted.converged else fitted.warnings)])
     plans = {
         name: {fleet: np.asarray(value, float).tolist() for fleet, value in (plan or {}).items()}
@@ -79,7 +85,13 @@ def forecast(
     return Forecast(
         longer.model,
         posterior_of(longer, draws, found["seconds"].sum()),
-        xr.Dataset(attrs={"last_fitted_year": end, "lost_draws": int((~kept).sum())}),
+        xr.Dataset(
+            attrs={
+                "last_fitted_year": end,
+                "lost_draws": int((~kept).sum()),
+                "plan": _in_words(fleets, fishing),
+            }
+        ),
         {"years": int(years), **plans, "process_errors": bool(process_errors), "seed": seed},
         (*notes, *fitted.warnings),
         engine="forecast",
@@ -111,6 +123,15 @@ def _fishing(description: Description, fitted: Fit, years: int, catches: Plan, r
     return Fishing(stated["rate"], stated["catch"], counted)
 
 
+def _in_words(fleets: tuple[str, ...], fishing: Fishing) -> str:
+    plans = []
+    for name, rates, catches in zip(fleets, fishing.rates.T, fishing.catches.T, strict=True):
+        kind, amounts = ("rate", rates) if np.isnan(catches[0]) else ("catch", catches)
+        shown = amounts if np.ptp(amounts) else amounts[:1]
+        plans.append(f"{name} at a {kind} of {', '.join(f'{amount:.3g}' for amount in shown)}")
+    return "; ".join(plans) or "none"
+
+
 def _futures(
     system: System, fishing: Fishing, spreads: np.ndarray, block: tuple[int, np.ndarray, np.ndarray]
 ) -> dict[str, np.ndarray]:
@@ -122,7 +143,7 @@ def _futures(
         state = system.equilibrium(estimates)
         start = np.where(state.exists[:, None], np.log(biomass / state.values["biomass"]), np.nan)
         run = project(system, state, start, deviations, fishing)
-    kept = {name: run[name] for name in ("biomass", "flux", "fishing_rate", "error")}
+    kept = {name: run[name] for name in (*KEPT, "fishing_rate", "error")}
     return kept | {"seconds": np.array([time.thread_time() - begun])}
 
 

@@ -38,9 +38,10 @@ def evaluate(
 
         J + log det(d2J / dU2) / 2 - dim(U) log(2 pi) / 2
 
-    The fishing rates are profiled: they are held at their best, outside the determinant. That counts this
-    ``share`` of the dynamics' own curvature: below 1 it can never vanish, which makes a safer objective to
-    start on. With None there is no determinant, and the objective is J alone, as in a penalised fit.
+    Profiled fishing rates are held at their best, outside the determinant; integrated ones are part of U,
+    with a flat density on their logs. The determinant counts this ``share`` of the dynamics' own curvature:
+    with 0 it can never vanish, which makes a safer objective. With None there is no determinant, and the
+    objective is J alone, as in a penalised fit.
     """
     if (found := likelihood.terms(estimates)) is None:
         return None
@@ -57,7 +58,7 @@ def evaluate(
             return None
         # The first year's deviations add their own precisions to the determinant.
         value += factor.log_determinant / 2 - terms.log_deviation_sd.sum()
-        value -= len(likelihood.used) * len(terms.log_deviation_sd) * np.log(2 * np.pi) / 2
+        value -= (likelihood.random.sum() + len(terms.log_deviation_sd)) * np.log(2 * np.pi) / 2
         try:
             correction, inflation = _determinant_gradient(likelihood, terms, mode, factor, share)
         except np.linalg.LinAlgError:
@@ -88,7 +89,7 @@ def _determinant_gradient(
     (Kristensen et al. 2016). The price does not grow with the number of estimates.
     """
     system, (inputs, outputs, _), seeds = likelihood.system, mode.path, mode.seeds
-    size, count = system.deviations.stop, system.count
+    size = system.count + np.flatnonzero(likelihood.random.any(axis=0))[-1] + 1
     directions = np.zeros((len(inputs), size, inputs.shape[1]))
     covariance = covariances(factor)[:, :size, :size]
     directions[..., :size] = roots(covariance).swapaxes(1, 2)
@@ -104,10 +105,10 @@ def _determinant_gradient(
     centre = likelihood.pull_back(terms, inputs, share * seeds, True)
     by_seed, by_input = ((around[n] - centre[n][:, None]).sum(axis=(0, 2)) / (2 * reach**2) for n in (0, 1))
     variances = (responses**2).sum(axis=1)[:, system.outputs] * likelihood.used[1:]
-    inflation = np.einsum("tii->ti", covariance)[:, count:] * np.exp(-2 * terms.log_deviation_sd)
+    inflation = np.einsum("tii->ti", covariance)[:, system.deviations] * np.exp(-2 * terms.log_deviation_sd)
     direct = Terms(
         (around[2] - 2 * size * centre[2]) / (2 * reach**2),
-        by_input[0, :count],
+        by_input[0, : system.count],
         np.zeros_like(terms.offset),
         -variances.sum(axis=0) * np.exp(-2 * terms.log_observation_sd),
         -1 - inflation.sum(axis=0),

@@ -75,6 +75,8 @@ class Likelihood:
     @cached_property
     def random(self) -> np.ndarray:
         """Those of them that are integrated out."""
+        if self.system.description.settings.fishing_rates == "integrated":
+            return self.free
         return self.free & (np.arange(self.free.shape[1]) < self.system.deviations.stop - self.system.count)
 
     def terms(self, estimates: np.ndarray) -> tuple[Terms, np.ndarray] | None:

@@ -11,7 +11,7 @@ import xarray as xr
 from can_constraints.years import format_years
 from can_ecostate.description.rows import DEVIATIONS
 from can_ecostate.description.whole import describe
-from can_ecostate.dynamics.projection import MOST_FISHING, Fishing, project
+from can_ecostate.dynamics.projection import KEPT, MOST_FISHING, Fishing, collapses, project
 from can_ecostate.dynamics.system import System, build_system
 from can_ecostate.errors import Diverged, bad_input, warn_all
 from can_ecostate.fitting.labelling import posterior_of
@@ -24,10 +24,6 @@ from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Simulation
 
 BLOCK = 64
-_KEPT = (
-    "biomass", "flux", "growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality",
-    "process_error", "consumption_deviation",
-)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +34,7 @@ class Truth:
     estimates: np.ndarray
     spreads: np.ndarray
     rates: np.ndarray
+    fill_blank_series: bool
     notes: tuple[str, ...]
 
 
@@ -71,6 +68,7 @@ def simulate(
     if not error < np.inf:
         raise _lost(truth.system)
     notes = [*truth.notes, *doubts(description.taxa, truth.system.equilibrium(truth.estimates[None]))]
+    notes += collapses(description.taxa, found["biomass"])
     if error > COARSE:
         notes.append(f"The integrator errs by up to {error:.0%} in a year. Raise or remove steps_per_year.")
     warn_all(notes)
@@ -94,13 +92,13 @@ def truth_of(source: Model | Fit) -> Truth:
         estimates, rates = source.estimates["scaled_estimate"].values, source.estimates["fishing_rate"].values
         if not source.converged:
             notes.append("The fit did not converge, so its estimates may be poor.")
-        return Truth(
-            system,
-            estimates,
-            system.spreads(system.equilibrium(estimates[None]))[0],
-            rates.T[1:],
-            tuple(notes),
-        )
+        state = system.equilibrium(estimates[None])
+        for row, at_zero in zip(
+            description.parameters.estimated, source.diagnostics["at_zero"].values, strict=True
+        ):
+            if at_zero and row.kind in DEVIATIONS:
+                state.values[row.kind][0, row.slots] = 0
+        return Truth(system, estimates, system.spreads(state)[0], rates.T[1:], False, tuple(notes))
 
     estimates, rows = first_estimates(system, from_data=()), description.parameters.estimated
     state = system.equilibrium(estimates[None])
@@ -114,7 +112,9 @@ def truth_of(source: Model | Fit) -> Truth:
             f"There is no Value for {'; '.join(row.label for row in unknown)}, so those deviations are 0. "
             "To use estimates, simulate from a fit."
         )
-    return Truth(system, estimates, system.spreads(state)[0], _rates(system, estimates, notes), tuple(notes))
+    return Truth(
+        system, estimates, system.spreads(state)[0], _rates(system, estimates, notes), True, tuple(notes)
+    )
 
 
 def _rates(system: System, estimates: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -161,15 +161,15 @@ def histories(
     fishing = Fishing(truth.rates, np.nan * truth.rates, np.zeros((*truth.rates.shape, 0)))
     start = np.repeat(np.log(values["initial_ratio"]), count, axis=0)
     run = project(system, state, start, deviations, fishing, integrator, steps)
-    found = {name: np.insert(run[name], 0, np.nan, axis=1) for name in _KEPT}
+    found = {name: np.insert(run[name], 0, np.nan, axis=1) for name in KEPT}
     found["biomass"][:, 0] = values["biomass"] * values["initial_ratio"]
 
     observed = np.exp(values["observation_sd"] * noise.normal(size=(count, years + 1, len(series))))
     for position, one in enumerate(series):
         true = found["biomass" if one.kind == "index" else "flux"][..., one.parts].sum(axis=-1)
         drawn = observed[..., position] * values["catchability"][0, position] * true
-        # A series with no value at all is one that is still to be simulated, in every year.
-        kept = one.used | np.isnan(one.values).all()
+        # In a model, a series with no value at all is one that is still to be simulated, in every year.
+        kept = one.used | (truth.fill_blank_series and np.isnan(one.values).all())
         observed[..., position] = np.where(kept, drawn, np.where(one.values == 0, 0, np.nan))
     return found | {
         "observation": observed,

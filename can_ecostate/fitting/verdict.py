@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from can_ecostate.description.observations import DEFAULT_SD
 from can_ecostate.description.rows import DEVIATIONS
 from can_ecostate.description.whole import Description
 from can_ecostate.dynamics.steps import TOLERANCE, errors
@@ -91,7 +92,7 @@ def warnings_of(optimum: Optimum, error: float) -> Iterator[str]:
         )
     for row in (rows[position] for position in np.flatnonzero(optimum.at_zero)):
         meaning = "no such deviations" if row.kind in DEVIATIONS else "no error in the series"
-        yield f"The {row.label} is estimated at zero, and has no standard error: the fit needs {meaning}."
+        yield f"The {row.label} is estimated at zero, and has no standard error: these data show {meaning}."
     if error > (COARSE if description.settings.steps else 2 * TOLERANCE):
         advice = (
             " Raise steps_per_year, or remove it to have it chosen." if description.settings.steps else ""
@@ -115,8 +116,36 @@ def warnings_of(optimum: Optimum, error: float) -> Iterator[str]:
             f"The residuals are larger than the SD allows for {listed}, so the standard errors are too "
             "small. Raise or estimate that SD, or add process errors."
         )
+    if pinned := _pinned_by_catches(optimum):
+        yield (
+            f"The catch of {', '.join(pinned)} has so small an SD that it pulls the process_sd down, and "
+            "makes the intervals too narrow. Add the setting fishing_rates, with the value integrated."
+        )
     for one in description.series:
         if not one.used.any():
             yield f"The series {one.name} has no value to fit to. A catch of the first year does not count."
     yield from doubts(description.taxa, likelihood.system.equilibrium(point.estimates[None]))
     yield from description.notes
+
+
+def _pinned_by_catches(optimum: Optimum) -> list[str]:
+    """With its rate held outside the determinant, a precise catch counts there as an index of biomass."""
+    description, sds = optimum.likelihood.system.description, np.exp(optimum.point.terms.log_observation_sd)
+    taxa, fleets, pinned = description.taxa, description.fleets, set[int]()
+    if description.settings.fishing_rates == "integrated":
+        return []
+    erring = {
+        slot for row in description.parameters.estimated if row.kind == "process_sd" for slot in row.slots
+    }
+    for one, sd in zip(description.series, sds, strict=True):
+        for catch in np.array(one.parts) - len(taxa.meals) if one.kind == "catch" else ():
+            taxon = int(taxa.caught[catch])
+            indices = [
+                own
+                for index, own in zip(description.series, sds, strict=True)
+                if (index.kind, index.parts) == ("index", (taxon,))
+            ]
+            precise = sd < 0.9 * max(DEFAULT_SD, min(indices, default=0))
+            if precise and taxon in erring and fleets.free[:, fleets.of_catch[catch]].any():
+                pinned.add(taxon)
+    return [taxa.names[taxon] for taxon in sorted(pinned)]

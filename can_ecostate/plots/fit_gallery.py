@@ -1,11 +1,16 @@
-"""The figures of a fit's report that other results do not have."""
+"""The figures that are special to the reports of fits, simulations and forecasts."""
 
 from functools import partial
 
 import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
 
-from can_ecostate.plots import fits
+from can_ecostate.analysis.rates import dynamic_rates
+from can_ecostate.analysis.selection import Selection
+from can_ecostate.plots import fits, series
 from can_ecostate.plots.exhibit import Exhibit
+from can_ecostate.plots.style import VERMILION
 from can_ecostate.results.fitted import Fit
 
 _LABELS = "A year's rate is that of the twelve months that lead up to that year's biomass."
@@ -78,4 +83,47 @@ def fit_exhibits(fitted: Fit) -> dict[str, list[Exhibit]]:
                 partial(fits.rate_stacks, fitted, "mortality"),
             ),
         ],
+    }
+
+
+def run_exhibits(part: Selection) -> dict[str, list[Exhibit]]:
+    """Of a simulation or a forecast."""
+    last = part.result.diagnostics.attrs.get("last_fitted_year", 0)
+    caption = "The forecast begins after the red line." if last else "Simulated."
+
+    def draw(values: xr.DataArray) -> Figure:
+        figure = series.envelopes(values)
+        for panel in (
+            figure.axes if last and values["year"].values[0] <= last <= values["year"].values[-1] else ()
+        ):
+            panel.axvline(last, color=VERMILION, linewidth=0.9)
+        return figure
+
+    def shown(words: str, folded: bool, *arrays: xr.DataArray) -> list[Exhibit]:
+        found = []
+        for values in arrays:
+            sizes = np.nan_to_num(np.abs(values.values)).sum(axis=(0, 2))
+            own = values[:, np.sort(np.argsort(-sizes)[: min(fits.MOST_PANELS, np.count_nonzero(sizes))])]
+            if own.size:
+                title = str(values.name).replace("_", " ").capitalize()
+                found.append(
+                    Exhibit(
+                        str(values.name), title, words, partial(draw, own.dropna("year", how="all")), folded
+                    )
+                )
+        return found
+
+    paths = shown(caption, False, part.biomass) + shown(
+        f"From each year to the next. {caption}", True, part.flux
+    )
+    if "observation" in part.result.posterior:
+        labels = {"series": part.result.posterior["series"].values}
+        observed = part.labelled(
+            part.stored("observation", part.years), "observation", "series", labels, part.years
+        )
+        paths += shown("Simulated, each in the unit of its series.", False, observed)
+    return {
+        "Food web": [],
+        "Trajectories": paths,
+        "Rates": shown(_LABELS, False, *dynamic_rates(part).values()),
     }

@@ -110,7 +110,7 @@ def rate_stacks(fitted: Fit, rate: str = "growth") -> Figure:
         name: look_of(n) for n, name in enumerate(name for name in everyone if name in set(parts["other"]))
     }
     edge = {"edgecolor": INK, "linewidth": 0.2}
-    extras = {"(residual)": edge | {"facecolor": "white"}, "(fishing)": edge | {"facecolor": "#444444"}}
+    extras = {"(residual)": edge | {"facecolor": "#e8e2d0"}, "(fishing)": edge | {"facecolor": "#444444"}}
     looks |= extras if rate == "mortality" else {}
     figure, axes = panels(names, "Year", f"{rate.title()} (per year)")
     edges = np.column_stack([years - 0.5, years + 0.5]).ravel()

@@ -15,10 +15,10 @@ from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, evenly_spaced, ratio
 from can_ecostate.plots import chains, densities, distributions, network, series, stacks
 from can_ecostate.plots.exhibit import Exhibit
-from can_ecostate.plots.fit_gallery import fit_exhibits
+from can_ecostate.plots.fit_gallery import fit_exhibits, run_exhibits
 from can_ecostate.results.fitted import Fit
 
-_MOST_PANELS = 48
+_MOST_PANELS, _FEWEST_DRAWS = 48, 20
 
 
 def exhibits(part: Selection, control: xr.DataArray, formulas: Sequence[str]) -> dict[str, list[Exhibit]]:
@@ -30,30 +30,27 @@ def exhibits(part: Selection, control: xr.DataArray, formulas: Sequence[str]) ->
         "Arrows follow the biomass.",
         partial(network.food_web, part.web.model),
     )
-    if isinstance(result, Fit):
-        sections = fit_exhibits(result)
-        sections["Food web"].append(replace(web, folded=True))
-        if part.components != list(part.web.model.inside):
-            draw = partial(series.envelopes, part.biomass)
-            sections["Trajectories"].append(
-                Exhibit("groups", "Biomass of the groups", "From the draws.", draw)
-            )
-        sections["Trajectories"] += _chosen(part, formulas)
-        return sections | {"Trophic control": _control(part, control, rates), "Diets": _diets(part)}
-    sections = {
-        "Food web": [web],
-        "Trajectories": _trajectories(part) + _chosen(part, formulas),
-        "Trophic control": _control(part, control, rates),
-        "Diets": _diets(part),
-        "Rates": _rates(part, rates),
-    }
-    if result.engine != "can":
-        return sections
-    return sections | {
-        "Limits to growth": _limits(part),
-        "Constraints": _constraints(analysis.pressure(part)),
-        "Sampling": _sampling(part),
-    }
+    if result.engine == "can":
+        return {
+            "Food web": [web],
+            "Trajectories": _trajectories(part) + _chosen(part, formulas),
+            "Trophic control": _control(part, control, rates),
+            "Diets": _diets(part),
+            "Rates": _rates(part, rates),
+            "Limits to growth": _limits(part),
+            "Constraints": _constraints(analysis.pressure(part)),
+            "Sampling": _sampling(part),
+        }
+    sections = fit_exhibits(result) if isinstance(result, Fit) else run_exhibits(part)
+    sections["Food web"].append(replace(web, folded=isinstance(result, Fit)))
+    if isinstance(result, Fit) and part.components != list(part.web.model.inside):
+        draw = partial(series.envelopes, part.biomass)
+        sections["Trajectories"].append(Exhibit("groups", "Biomass of the groups", "From the draws.", draw))
+    sections["Trajectories"] += _chosen(part, formulas)
+    # A forecast's correlations would pool years that were fitted with years that were drawn.
+    if len(part.draws) >= _FEWEST_DRAWS and result.engine != "forecast":
+        sections |= {"Trophic control": _control(part, control, rates), "Diets": _diets(part)}
+    return sections
 
 
 def _has_values(values: xr.DataArray) -> bool:
@@ -77,9 +74,7 @@ def _trajectories(part: Selection) -> list[Exhibit]:
             "Biomass",
             "Every trajectory satisfies every constraint. The bands show where they lie in each year; the "
             "single draws show that none of them follows the middle. Larger biomasses allow more "
-            "combinations of fluxes, so draws lean toward whatever caps a biomass."
-            if part.result.engine == "can"
-            else "The bands show where the runs lie in each year.",
+            "combinations of fluxes, so draws lean toward whatever caps a biomass.",
             partial(series.envelopes, part.biomass),
         ),
         Exhibit("fluxes", "Fluxes", f"Each year's total.{note}", partial(series.envelopes, flux), True),

@@ -25,11 +25,13 @@ def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
         years, bands, singles = years + np.array([-0.4, 0.4]), bands.isel(year=[0, 0]), singles[..., [0, 0]]
     figure, axes = panels(entry_names(values, values.dims[1]), "Year", label_of(values))
     for entry, panel in enumerate(axes):
-        for (band, ends), colour in zip(_BANDS.items(), BLUES, strict=True):
+        for (band, ends), colour in zip(_BANDS.items(), BLUES, strict=True) if len(singles) > 1 else ():
             low, high = (bands[end].values[entry] for end in ends)
             panel.fill_between(years, low, high, color=colour, linewidth=0, label=f"{band} of draws")
         for single, dashes in zip(singles, ("-", "--", "-."), strict=False):
-            name = "three single draws" if dashes == "-" else None
+            name = (
+                ("one draw", "two draws", "three single draws")[len(singles) - 1] if dashes == "-" else None
+            )
             panel.plot(years, single[entry], dashes, color=INK, linewidth=0.7, label=name)
         if same_scale and entry:
             panel.sharey(axes[0])

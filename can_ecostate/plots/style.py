@@ -43,6 +43,7 @@ _WORDS = {
     "fishing_share": "Fishing's share of total mortality",
     "process_error": "Process error",
     "consumption_deviation": "Consumption deviation",
+    "observation": "Simulated observation",
     "trophic_level": "Trophic level",
     "growth_rate": "Growth rate (per year)",
     **{

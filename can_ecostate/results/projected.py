@@ -32,10 +32,12 @@ class Forecast(Result):
         last, biomass = int(self.diagnostics.attrs["last_fitted_year"]), self.posterior["biomass"][0]
         lines = [
             f"Forecasts of {self.model.name}: {self.posterior.sizes['draw']}. Seed: {self.options['seed']}.",
+            f"Fishing: {self.diagnostics.attrs['plan']}.",
             f"Median biomass in {last}, and in {self.model.years[-1]} with its 95% interval:",
         ]
         for own in biomass.transpose("component", ...):
             low, middle, high = np.quantile(own[:, -1], [0.025, 0.5, 0.975])
             before = np.median(own.sel(year=last))
-            lines.append(f"  {own['component'].item()}: {before:.3g}, {middle:.3g} ({low:.3g} to {high:.3g})")
+            interval = f"{low:.3g} to {high:.3g}" if len(own) >= 40 else "too few draws for one"
+            lines.append(f"  {own['component'].item()}: {before:.3g}, {middle:.3g} ({interval})")
         return "\n".join(lines)

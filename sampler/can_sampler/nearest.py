@@ -18,6 +18,19 @@ def _scaled(polytope: Polytope, scales: np.ndarray) -> tuple[sparse.csr_array, n
     return times_rows(rows, norms), sides * norms
 
 
+def filled_scales(polytope: Polytope, scales: np.ndarray) -> np.ndarray:
+    """Each NaN becomes the least size at which that variable matches the other terms of one of its rows."""
+    rows = abs(sparse.vstack([polytope.A, polytope.C])).tocoo()
+    sides, scales = np.abs(np.append(polytope.b, polytope.v)), scales.copy()
+    while True:
+        others = (rows @ np.nan_to_num(scales) + sides)[rows.row]
+        useful, sizes = np.isnan(scales[rows.col]) & (others > 0), np.full(len(scales), np.inf)
+        if not useful.any():
+            return np.nan_to_num(scales, nan=1.0)
+        np.minimum.at(sizes, rows.col[useful], others[useful] / rows.data[useful])
+        scales[sizes < np.inf] = sizes[sizes < np.inf]
+
+
 def nearest_point(polytope: Polytope, given: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Minimise ``sum ((x - given) / scales)^2`` over the entries of ``given`` that are not NaN.
 

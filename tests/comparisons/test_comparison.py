@@ -148,7 +148,7 @@ def test_a_shifted_survey_is_flagged_and_a_sound_one_is_not(comparison):
 def test_results_that_differ(results):
     draws, fitted = results
     with pytest.warns(ModelWarning, match="Only 1990-2005 are compared"):
-        found = compare(sample(cut_years(draws.model, 1990, 2005), 1000, seed=1), fitted)
+        found = compare(sample(derive(cut_years(six_taxa(), 1990, 2005)), 1000, seed=1), fitted)
     np.testing.assert_allclose(
         found.values.query("name == 'BenthicPredator' and view == 'absolute'").fit,
         fitted.estimates.biomass[5, 10:26],
@@ -156,7 +156,7 @@ def test_results_that_differ(results):
     with pytest.raises(TypeError, match="and then a Fit"):
         compare(fitted, draws)
     with pytest.raises(InputError, match="too little in common"):
-        compare(sample(cut_years(draws.model, 2010, 2015), 1000), fit(six_taxa(1990), draws=1))
+        compare(sample(derive(cut_years(six_taxa(), 2010, 2015)), 1000), fit(six_taxa(1990), draws=1))
 
 
 def test_the_command_and_its_saved_results(run, tmp_path, monkeypatch):

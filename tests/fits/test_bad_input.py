@@ -118,7 +118,7 @@ def test_a_gap_in_a_catch_is_pointed_out():
     )
     with pytest.warns(ModelWarning) as caught:
         assert fit(model, draws=1).estimates.catch.sel(link="PelagicCatch", year=1985) == 0
-    assert any("PelagicCatch has no catch in 1985" in str(warning.message) for warning in caught)
+    assert any("PelagicCatch has no catch or rate in 1985" in str(warning.message) for warning in caught)
 
 
 def test_other_uses_of_these_names_do_not_stop_the_sampler(tmp_path):
@@ -138,3 +138,17 @@ def test_semicolons_decimal_commas_and_a_title(tmp_path):
         "utf-16",
     )
     assert balance(read_model(tmp_path)).PB[0] == 45.5
+
+
+def test_fleets_that_the_data_leave_out():
+    own = observations(("PelagicLandings", "PelagicCatch", 0.1), ("ProducerSurvey", "Producer", 0.1))
+    model = six_taxa(1990, parameters=None, observations=own)
+    with pytest.warns(ModelWarning) as caught:
+        fit(model, draws=1)
+    assert any("no fishing_rate for BenthicCatch, so nothing is taken" in str(own.message) for own in caught)
+    with pytest.raises(InputError, match="BenthicCatch has no catch or rate of its own"):
+        fit(
+            model.with_tables(
+                observations=pd.concat([own, observations(("BenthicLandings", "Fishery", 0.1))])
+            )
+        )

@@ -8,8 +8,9 @@ import pytest
 from scipy import optimize, stats
 
 from balanced_webs import WALKING, observations, parameters, six_taxa, stock
-from can_ecostate import ModelWarning, balance, fit, forecast, retrospective, self_test, simulate
+from can_ecostate import ModelWarning, analyse, balance, fit, forecast, retrospective, self_test, simulate
 
+pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 YEARS, SD = 20, 0.15
 STEPS = np.minimum.outer(np.arange(YEARS), np.arange(YEARS))
 LOGS = np.random.default_rng(4).multivariate_normal(
@@ -255,3 +256,41 @@ def test_the_self_test_tells_a_right_model_from_a_wrong_one():
     assert right.rmse < SD < wrong.rmse
     level = tested.parameters.iloc[0]
     assert level.truth == pytest.approx(10) and abs(level.bias) < 4 * level.bias_se
+
+
+def test_a_precise_catch_biases_the_process_error_unless_its_rate_is_integrated_out():
+    """A catch that is too small to matter, and whose rate is free, says nothing about the biomass."""
+
+    def fitted(**options):
+        observed = [("Survey", "Kelp", SD), ("Landed", "Harvest", 0.01)]
+        return fit(
+            stock(*OPEN, observed=observed, options=options, Survey=np.exp(LOGS), Landed=1e-7), draws=1
+        )
+
+    with pytest.warns(ModelWarning, match="The catch of Kelp has so small an SD"):
+        assert fitted().parameters.estimate[1] < 0.8 * np.exp(best().x[1])
+    np.testing.assert_allclose(
+        np.log(fitted(fishing_rates="integrated").parameters.estimate), best().x, atol=1e-3
+    )
+
+
+def test_a_forecast_keeps_its_own_rates_and_survives_a_collapse():
+    few = fit(walk(), draws=50, seed=1)
+    rates = (
+        analyse(forecast(few, 2, rates={"Harvest": 0.2}))["dynamic_rates"].set_index(["quantity", "year"]).q50
+    )
+    assert rates["fishing_mortality"].to_dict() == pytest.approx({2020: 0.2, 2021: 0.2})
+    with pytest.warns(ModelWarning, match="a stock collapses to under a millionth: Kelp in 50"):
+        ruin = forecast(few, 9, rates={"Harvest": 100})
+    assert "Harvest at a rate of 100" in str(ruin) and len(analyse(ruin)["trophic_control"])
+
+
+def test_a_self_test_of_a_fit_keeps_its_data_and_its_zeros():
+    model = walk(logs=2 + 0.1 * (-1) ** np.arange(YEARS))
+    watched = observations(("Survey", "Kelp", SD), ("Blank", "Kelp", 0.01))
+    flat = fit(
+        model.with_tables(series=model.table("series").assign(Blank=None), observations=watched), draws=1
+    )
+    assert simulate(flat).posterior.observation.sel(series="Blank").isnull().all()
+    size = self_test(flat, 6, seed=1, workers=1).parameters.query("parameter == 'process_sd'").iloc[0]
+    assert size.truth == 0 and size.coverage == size.at_zero / 6 > 0

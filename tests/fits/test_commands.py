@@ -131,6 +131,7 @@ def test_simulate_and_forecast(run, folder, tmp_path):
     np.testing.assert_allclose(ahead.posterior.flux.sel(link="PelagicCatch", year=1996), 0.02, rtol=1e-6)
     for name in ("s.nc", "f.nc"):
         assert run("analyse", tmp_path / name, "-o", tmp_path / name[0])[0] == 0
+        assert run("report", tmp_path / name, "-o", tmp_path / "r.html")[0] == 0
     for option, message in (
         ("Pelagic=1", "not a fleet"),
         ("PelagicCatch=1,2,3", "3 values"),

@@ -63,7 +63,11 @@ def differences(function, at, step):
 
 
 @pytest.mark.parametrize("share", [None, 0.0, 1.0])
-@pytest.mark.parametrize("options", [{}, {"integrator": "abm-ecostate"}, {"process_error": "state"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"integrator": "abm-ecostate"}, {"process_error": "state"}, {"fishing_rates": "integrated"}],
+    ids=str,
+)
 def test_gradient_of_the_objective(options, share):
     likelihood, estimates = everything(**options)
     point = evaluate(likelihood, estimates, None, share)
@@ -96,7 +100,11 @@ def test_the_default_integrator_against_scipy():
     ratios = np.array([2.0, 0.8, 0.6, 1.5, 0.5, 1.3])
     model = six_taxa(1984, observations=None)
     rows = [("initial_ratio", name, ratio, 0) for name, ratio in zip(model.inside, ratios, strict=True)]
-    rows += [("vulnerability", "Producer", 91, 0), ("fishing_rate", "PelagicCatch", 0.3, 0)]
+    rows += [
+        ("vulnerability", "Producer", 91, 0),
+        ("fishing_rate", "PelagicCatch", 0.3, 0),
+        ("fishing_rate", "BenthicCatch", 0, 0),
+    ]
     model = model.with_tables(parameters=parameters(*rows))
     table = balance(model)
     b, p, w, m0 = (table[name].fillna(0).to_numpy() for name in ("Biomass", "PB", "QB", "ResidualMortality"))

@@ -158,3 +158,8 @@ def test_the_starts_that_stall_the_original(bering):
 def test_a_step_that_blows_up_is_named(bering):
     with pytest.raises(Diverged, match="10 steps a year may be too few"):
         fit(bering.with_tables(settings=settings(integrator="abm-ecostate", steps_per_year=10)))
+
+
+def test_with_the_fishing_rates_integrated_out(bering):
+    own = settings(integrator="abm-ecostate", steps_per_year=20, fishing_rates="integrated")
+    assert fit(bering.with_tables(settings=own), draws=1).objective == pytest.approx(188.5462, abs=1e-4)
