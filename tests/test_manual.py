@@ -36,7 +36,7 @@ def test_examples(page, demonstration, tmp_path, monkeypatch, run):
         if kind == "python":
             exec(text, variables)  # noqa: S102
         elif kind == "console":
-            for line in text.splitlines():
+            for line in filter(None, text.splitlines()):
                 assert run(*shlex.split(line, comments=True)[1:])[0] == ("# exits 1" in line), line
         else:
             table = pd.DataFrame({"Constraint": text.splitlines()}).rename_axis("Id")

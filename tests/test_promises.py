@@ -25,6 +25,16 @@ def test_results_of_format_1(name):
     assert ("parameter_sets" in analyse(result)) == ("uncertainty" in name)
 
 
+def test_fits_of_format_1():
+    fitted = read_result(STORED / "format_1_fit.nc")
+    assert fitted.converged and fitted.as_dict()["objective"] == pytest.approx(-58.181427)
+    np.testing.assert_allclose(
+        fitted.parameters[["estimate", "se"]], [[0.9511, 0.02923], [0.1187, 0.351]], rtol=1e-3
+    )
+    assert "rate_parts" in analyse(fitted) and can_ecostate.forecast(fitted, 1).model.years[-1] == 1988
+    assert can_ecostate.fit(fitted.model, **fitted.options).objective == pytest.approx(fitted.objective)
+
+
 def test_models_of_format_1():
     model = read_model(STORED / "format_1_model")
     assert (model.name, model.unit) == ("A pond (invented)", "kg")

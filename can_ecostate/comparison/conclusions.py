@@ -45,11 +45,10 @@ def conclusions_table(pair: Pair) -> pd.DataFrame:
         if sign * centre >= least and (sign * fitted > 0).mean() >= SURE:
             agreement = (sign * drawn > 0).mean()
             verdict = "holds" if agreement >= SURE else "contradicted" if agreement <= 1 - SURE else "open"
+            found = (*np.quantile(drawn, [0.5, 0.025, 0.975]), agreement, verdict)
             if quantity in TRENDS and _counted(pair, name) is None:
-                verdict = "open"
-            rows.append(
-                (name, quantity, centre, *np.quantile(drawn, [0.5, 0.025, 0.975]), agreement, verdict)
-            )
+                found = (*[np.nan] * 4, "open")  # The draws' change would only show where the index begins.
+            rows.append((name, quantity, centre, *found))
     columns = [
         "component",
         "quantity",

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _ALIKE = 0.7
 _VERDICTS = {
     "holds": "These conclusions of the fit hold without its functional responses",
-    "open": "These rest on the fit's assumptions: the constraints alone leave them open",
+    "open": "These rest on the fit's assumptions: the draws do not settle their direction",
     "contradicted": "These are contradicted by the draws",
 }
 
@@ -48,6 +48,8 @@ def findings(comparison: "Comparison", early: list[int], late: list[int]) -> dic
 def _claim(row: Any) -> str:
     if row.quantity in TRENDS:
         change = f"{'rose' if row.fit > 0 else 'fell'} by {abs(row.fit):.0%}"
+        if pd.isna(row.agreement):
+            return f"{TRENDS[row.quantity]} {change} (it has no index in one of the periods)"
         return f"{TRENDS[row.quantity]} {change} (draws: {row.draws_lower:+z.0%} to {row.draws_upper:+z.0%})"
     interval = f"{row.draws_lower:z.2f} to {row.draws_upper:z.2f}"
     return f"its losses control its growth, r = {row.fit:.2f} (draws: {interval})"

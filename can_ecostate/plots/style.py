@@ -86,7 +86,9 @@ def panels(
     titles: Collection[object], x_label: str, y_label: str, height: float = 2.1
 ) -> tuple[Figure, list[Axes]]:
     """A grid that grows downward with the number of panels, so that each stays legible."""
-    columns = max(1, len(titles)) if len(titles) < 3 else 3 if len(titles) <= 9 else 4
+    columns = (
+        max(1, len(titles)) if len(titles) < 3 else 2 if len(titles) == 4 else 3 if len(titles) <= 9 else 4
+    )
     rows = max(1, ceil(len(titles) / columns))
     size = (max(6.5, min(11.0, 3.3 * columns)), max(3.6, rows * height + 0.8))
     figure = Figure(figsize=size, dpi=150, layout="constrained")
