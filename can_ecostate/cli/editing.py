@@ -2,14 +2,42 @@
 
 import inspect
 import re
+import webbrowser
 from enum import StrEnum
+from importlib.util import find_spec
+from pathlib import Path
+from threading import Thread
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import can_ecostate
 from can_ecostate.cli.arguments import ModelPath, NewModel, Overwrite, open_model
+from can_ecostate.cli.console import tell
 from can_ecostate.errors import bad_input
+
+
+def edit(
+    model: Annotated[
+        Path, Argument(metavar="MODEL", help="A workbook or folder. A new name starts from nothing.")
+    ],
+    port: Annotated[int, Option(min=0, max=65535, help="A free one if not given.")] = 0,
+    browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Build a model in the browser, and see at once what each edit allows."""
+    if not (find_spec("starlette") and find_spec("uvicorn")):
+        raise bad_input(
+            "edit", 'the editor is not installed. In the source folder, run: pip install ".[editor]"'
+        )
+    from can_ecostate.editor.launch import serve
+
+    def announce(address: str) -> None:
+        print(address, flush=True)
+        tell(f"{'Editing' if model.exists() else 'Starting a new model,'} {model}. Press Ctrl+C to stop.")
+        if browser:  # A browser that runs in the terminal would not return.
+            Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    serve(model, port, announce)
 
 
 def convert(model: ModelPath, out: NewModel, overwrite: Overwrite = False) -> None:

@@ -25,6 +25,7 @@ for command in (
     models.sample,
     fitting.fit,
     comparing.compare,
+    editing.edit,
     results.analyse,
     results.report,
     models.bounds,

@@ -39,7 +39,9 @@ def findings(comparison: "Comparison", early: list[int], late: list[int]) -> dic
         groups = conclusions[conclusions["verdict"] == verdict].groupby("component", sort=False)
         found[heading] = [f"{name}: {'; '.join(map(_claim, own.itertuples()))}." for name, own in groups]
     if found[_VERDICTS["contradicted"]]:
-        found[_VERDICTS["contradicted"]].append("Either engine may be the wrong one: the draws' bookkeeping is an assumption too.")
+        found[_VERDICTS["contradicted"]].append(
+            "Either engine may be the wrong one: the draws' bookkeeping is an assumption too."
+        )
     found["Shape"] = list(_shape(comparison.components))
     found["Scale"] = list(_scale(comparison.components))
     found["Trophic control and diets"] = list(_control(comparison))

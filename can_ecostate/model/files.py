@@ -6,6 +6,7 @@ from pathlib import Path
 from can_ecostate.errors import bad_input
 from can_ecostate.model.folder import read_folder, write_folder
 from can_ecostate.model.model import Model, assemble, sheets_of
+from can_ecostate.model.table import Sheet
 from can_ecostate.model.workbook import read_workbook, write_workbook
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -14,9 +15,13 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 def read_model(path: str | PathLike[str]) -> Model:
     """Read a workbook, or a folder of CSV files. Raises ``InputError`` with every fault found."""
     path = Path(path)
+    return assemble(read_sheets(path), str(path), path.resolve().name if path.is_dir() else path.stem)
+
+
+def read_sheets(path: Path) -> list[Sheet]:
     try:
         if path.is_dir():
-            return assemble(read_folder(path), str(path), path.resolve().name)
+            return read_folder(path)
         exists = path.exists()
     except OSError as error:
         raise bad_input(
@@ -30,7 +35,7 @@ def read_model(path: str | PathLike[str]) -> Model:
         raise bad_input(
             path, "a model is a workbook (.xlsx) or a whole folder of CSV files. Give one of those."
         )
-    return assemble(read_workbook(path), str(path), path.stem)
+    return read_workbook(path)
 
 
 def write_model(model: Model, path: str | PathLike[str], *, overwrite: bool = False) -> None:

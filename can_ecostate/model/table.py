@@ -99,7 +99,7 @@ def read_table(key: str, sheet: Sheet) -> Table:
     if not filled:
         filled = {1: layout.required}
     top = _header_row(filled, layout, sheet.source)
-    header = _headings(filled[top], layout)
+    header = headings_of(filled[top], layout)
     if layout.by_position and any(re.search(r"[+*/\[]", to_name(cell)) for cell in filled[top][:2]):
         raise bad_input(
             f"{sheet.source}, row {top}", "this looks like an alias, not a header. Add a header above it."
@@ -119,7 +119,7 @@ def read_table(key: str, sheet: Sheet) -> Table:
     return _converted(located, layout, sheet.decimal_comma)
 
 
-def _headings(row: tuple[Cell, ...], layout: Layout) -> list[str]:
+def headings_of(row: tuple[Cell, ...], layout: Layout) -> list[str]:
     known = {folded(name): name for name in layout.columns}
     known |= {other: name for other, name in OTHER_HEADINGS.items() if name in layout.columns}
     headings = [known.get(folded(cell), to_name(cell)) for cell in row]
@@ -133,7 +133,7 @@ def _headings(row: tuple[Cell, ...], layout: Layout) -> list[str]:
 def _header_row(filled: dict[int, tuple[Cell, ...]], layout: Layout, source: str) -> int:
     """The first row that has the most of the required headings."""
     matches = {
-        number: len(set(_headings(row, layout)) & set(layout.required)) for number, row in filled.items()
+        number: len(set(headings_of(row, layout)) & set(layout.required)) for number, row in filled.items()
     }
     top = max(matches, key=lambda number: matches[number])
     if matches[top] == 0:

@@ -1,7 +1,5 @@
 """The food web as a drawing."""
 
-from math import ceil
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -9,10 +7,9 @@ from matplotlib.patches import Patch
 from matplotlib.text import OffsetFrom
 
 from can_ecostate.can.web import Web
+from can_ecostate.model.layout import layers
 from can_ecostate.model.model import Model
 from can_ecostate.plots.style import BLUE, BLUES, GREY, INK, VERMILION, house_style, text
-
-_PER_ROW = 7
 
 
 @house_style()
@@ -22,7 +19,7 @@ def food_web(model: Model) -> Figure:
     sources, sinks = (np.array([names.index(name) for name in ends]) for ends in (web.sources, web.sinks))
     places = np.array([[web.parameter(name, axis)[0] for axis in "XY"] for name in names])
     if np.isnan(places).any() or len(np.unique(places, axis=0)) < len(names):
-        places = _layers(len(names), sources, sinks)
+        places = layers(len(names), sources, sinks)
         height = 1 + 1.05 * len(np.unique(places[:, 1]))
     else:
         places[:, 1] *= -1  # RCaN's editors count Y downward.
@@ -68,27 +65,3 @@ def food_web(model: Model) -> Figure:
     ]
     figure.legend(handles=handles, loc="outside upper center", ncols=4)
     return figure
-
-
-def _layers(count: int, sources: np.ndarray, sinks: np.ndarray) -> np.ndarray:
-    """Rows by trophic level with equal diets; within a row, each near the mean of what it is linked to."""
-    links = np.zeros((count, count))
-    links[sinks, sources] = 1
-    np.fill_diagonal(links, 0)
-    diets = links / np.maximum(links.sum(axis=1, keepdims=True), 1)
-    levels = np.round(2 * np.linalg.solve(np.eye(count) - 0.99 * diets, np.ones(count)))
-    rows = []
-    for level in np.unique(levels):
-        members = np.flatnonzero(levels == level)
-        rows += np.array_split(members, ceil(len(members) / _PER_ROW))
-    places, neighbours = np.zeros((count, 2)), links + links.T + 0.1 * np.eye(count)
-    for _ in range(5):
-        for height, row in enumerate(rows):
-            order = row[
-                np.argsort(neighbours[row] @ places[:, 0] / neighbours[row].sum(axis=1), kind="stable")
-            ]
-            stagger = 0.15 * (-1) ** height  # So that an arrow seldom passes straight through a box.
-            places[order] = np.column_stack(
-                [(np.arange(len(row)) + 0.5 + stagger) / len(row), np.full(len(row), height)]
-            )
-    return places

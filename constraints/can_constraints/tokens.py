@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from can_constraints.errors import Span, refusal
@@ -52,6 +53,13 @@ class Token:
 def quoted(name: str) -> str:
     """The name as a formula must spell it."""
     return name if re.fullmatch(_BARE_NAME, name) else f"`{name}`"
+
+
+def name_tokens(text: str) -> Iterator[Token]:
+    """The names in a text, even one that is not a whole formula yet."""
+    for found in _TOKEN.finditer(text):
+        if found.lastgroup == "name" and not text[found.end() :].lstrip().startswith("("):
+            yield Token("name", Span(text, *found.span()))
 
 
 class Tokens:

@@ -1,0 +1,1 @@
+"""The browser editor: a server on loopback, and the page in ``static``."""

@@ -1,0 +1,106 @@
+"""Give something a new name, wherever the old one stands."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+from can_ecostate.description.targets import targets_in
+from can_ecostate.editor.draft import Draft, grid_of
+from can_ecostate.editor.vocabulary import Vocabulary
+from can_ecostate.errors import bad_input
+from can_ecostate.model.cells import BadCell, to_name, to_text
+from can_ecostate.model.schema import CAN_PARAMETERS
+
+# The columns that give a name, those that hold one, those that hold a list, and those that hold a formula.
+NAMING = (("components", "Component"), ("fluxes", "Flux"), ("aliases", "Alias"))
+_HOLDING = (
+    *NAMING,
+    ("fluxes", "From"),
+    ("fluxes", "To"),
+    ("observations", "Series"),
+    ("stanzas", "Component"),
+    ("Observation MetaInfo", "Observation"),
+)
+_LISTING = (("observations", "Target"), ("parameters", "Target"), ("parameters", "Value"))
+FORMULAS = (("constraints", "Constraint"), ("aliases", "Formula"))
+_BUILT_IN = ("refuge_", "satiation_", "inertia_decline_", "inertia_growth_")
+
+
+def new_name(draft: Draft, text: str) -> str:
+    """The name, tidied. Raises ``InputError`` if it cannot be given to anything new."""
+    name = to_name(text)
+    if not name or "`" in name or name == "Year":
+        raise bad_input("The name", "give one that is not blank or Year, and has no backtick.")
+    if word := Vocabulary(draft).own.get(name):
+        raise bad_input("The name", f"'{name}' is taken: it is {word.meaning}. Choose another.")
+    return name
+
+
+def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
+    """A component takes along the series that give its parameters by year, such as ``CodSatiation``."""
+    vocabulary, new = Vocabulary(draft), new_name(draft, new)
+    if old not in vocabulary.own:
+        raise bad_input("The name", f"'{old}' is no longer in the model.")
+    changes = {old: new}
+    if vocabulary.own[old].kind in ("component", "outside"):
+        endings = {*CAN_PARAMETERS, *grid_of(draft, "components").columns} - {"", "Component"}
+        for name, word in vocabulary.own.items():
+            exact = name.startswith(old) and name[len(old) :] in endings
+            if word.kind == "series" and (
+                exact or name.casefold() in {(old + own).casefold() for own in CAN_PARAMETERS}
+            ):
+                changes[name] = new_name(draft, new + name[len(old) :])
+    before, series = draft, grid_of(draft, "series")
+    draft = draft | {
+        "series": replace(series, header=tuple(changes.get(to_name(cell), cell) for cell in series.header))
+    }
+    for columns, change in (
+        (_HOLDING, lambda text: changes.get(to_name(text)) or text),
+        (_LISTING, lambda text: _listed(text, vocabulary, changes)),
+        (FORMULAS, lambda text: vocabulary.renamed(text, changes)),
+        (
+            (("switched_off", "Id"),),
+            lambda text: next((own + new for own in _BUILT_IN if text == own + old), text),
+        ),
+    ):
+        for key, column in columns:
+            draft = _mapped(draft, key, column, change)
+    _require_same_meaning(before, draft, changes)
+    return draft, f"Renamed {old} to {new}"
+
+
+def rename_constraint(draft: Draft, row: int, text: str) -> tuple[Draft, str]:
+    ids, new = draft["constraints"].names("Id"), to_name(text)
+    if not new or new in ids:
+        raise bad_input("The id", "give one that is not blank, and that no other constraint has.")
+    draft = draft | {"constraints": draft["constraints"].with_cells("Id", {row: new})}
+    if ids.count(ids[row]) == 1:
+        draft = _mapped(draft, "switched_off", "Id", lambda own: new if own == ids[row] else own)
+    return draft, f"Renamed the constraint {ids[row]} to {new}"
+
+
+def _mapped(draft: Draft, key: str, column: str, change: Callable[[str], str]) -> Draft:
+    texts = list(map(to_text, grid_of(draft, key).cells(column)))
+    changed = {row: new for row, text in enumerate(texts) if text and (new := change(text)) != text}
+    return draft | {key: draft[key].with_cells(column, changed)} if changed else draft
+
+
+def _listed(text: str, vocabulary: Vocabulary, changes: Mapping[str, str]) -> str:
+    with suppress(BadCell):
+        if changes.keys() & set(names := targets_in(to_name(text), vocabulary.own, "")):
+            return "; ".join(changes.get(name, name) for name in names)
+    return text
+
+
+def _require_same_meaning(before: Draft, after: Draft, changes: Mapping[str, str]) -> None:
+    """A new name can hide a derived one, as a series called ``InflowsCod`` would."""
+    old, new = Vocabulary(before), Vocabulary(after)
+    for key, column in FORMULAS:
+        for was, now in zip(
+            grid_of(before, key).cells(column), grid_of(after, key).cells(column), strict=True
+        ):
+            meant = [changes.get(name, name) for name in old.subjects(to_text(was))]
+            if not set(meant) <= set(new.subjects(to_text(now))):
+                raise bad_input(
+                    "The name", f"it would change the meaning of '{to_text(was)}'. Choose another."
+                )

@@ -1,0 +1,95 @@
+"""One model being edited: its history, its log, and who changed it last."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from can_ecostate.editor.draft import LOG, Draft, grid_of
+from can_ecostate.editor.storage import Storage
+from can_ecostate.errors import InputError, bad_input
+
+_MOST_UNDOS = 500
+
+
+class Stale(Exception):
+    """Another tab has changed the model since the page that asks was drawn."""
+
+
+@dataclass(frozen=True)
+class _Step:
+    draft: Draft
+    line: str
+
+
+class Session:
+    """``revision`` counts the changes. The log only grows: an undo is one more line of it."""
+
+    def __init__(self, path: Path) -> None:
+        self.storage = Storage(path)
+        self.draft = self.storage.load()
+        self.saved: Draft | None = self.draft if self.storage.known else None
+        self.authors: list[str] = []
+        self.undos: list[_Step] = []
+        self.redos: list[_Step] = []
+        self.message = self.danger = ""
+        if (unsaved := self.storage.recover()) is not None:
+            self.undos.append(_Step(self.draft, "the recovery of unsaved work"))
+            self.draft, self.message = (
+                unsaved,
+                "Unsaved work was recovered. Undo goes back to the saved model.",
+            )
+
+    @property
+    def revision(self) -> int:
+        return len(self.authors)
+
+    def require_current(self, tab: str, revision: int) -> None:
+        if set(self.authors[max(revision, 0) :]) - {tab}:
+            raise Stale
+
+    def edit(self, tab: str, change: Callable[[Draft], tuple[Draft, str]]) -> None:
+        draft, line = change(self.draft)
+        if draft != self.draft:
+            self.undos, self.redos = [*self.undos[-_MOST_UNDOS:], _Step(self.draft, line)], []
+            self._become(tab, draft, line)
+
+    def step(self, tab: str, back: bool) -> None:
+        source, target = (self.undos, self.redos) if back else (self.redos, self.undos)
+        if source:
+            step = source.pop()
+            target.append(_Step(self.draft, step.line))
+            self._become(tab, step.draft, f"{'Undid' if back else 'Redid'}: {step.line}")
+
+    def note(self, tab: str, text: str) -> None:
+        if not text.strip():
+            raise bad_input("The note", "it is blank.")
+        self._become(tab, self.draft, text.strip(), "Note")
+
+    def reload(self, tab: str) -> None:
+        """Take the version on disk. Undo brings this one back, and the two logs are merged."""
+        self.saved = draft = self.storage.load()
+        self.undos, self.redos = [*self.undos, _Step(self.draft, "Loaded the model from disk")], []
+        log, theirs = grid_of(self.draft, LOG), grid_of(draft, LOG)
+        for row in (row for row in theirs.rows if row not in log.rows):
+            log = log.with_row(dict(zip(theirs.columns, row, strict=True)))
+        self.draft = self.draft | {LOG: log}
+        self._become(tab, draft, "Loaded the model from disk")
+
+    def save(self, name: str = "") -> None:
+        self.storage.save(self.draft, name)
+        self.saved, self.danger, self.message = self.draft, "", f"Saved {self.storage.path.name}."
+
+    def _become(self, tab: str, draft: Draft, line: str, task: str = "Edit") -> None:
+        log = grid_of(self.draft, LOG)
+        if "Moved " not in line[:13]:  # Where a box is drawn is not worth a line.
+            when = datetime.now().strftime("%Y-%m-%d %H:%M:%S")
+            printable = "".join(letter if letter.isprintable() else " " for letter in line[:2000])
+            log = log.with_row({"Date": when, "Task": task, "Annotation": printable})
+        self.draft, self.message = draft | ({LOG: log} if log.rows else {}), line
+        self.authors.append(tab)
+        try:
+            self.storage.keep(self.draft)
+            self.danger = ""
+        except InputError as error:
+            self.danger = f"No copy of the unsaved work can be kept, so save soon. {error}"

@@ -1,0 +1,108 @@
+// Inputs that stand for cells. What is typed in one survives a redraw, a refusal and a reload.
+
+import { act, app, say } from "./api.js";
+import { $$, html } from "./dom.js";
+
+// By key: the text that is not in the model yet, the revision that it was typed over, and any refusal.
+const typed = new Map(JSON.parse(sessionStorage.getItem("typed") ?? "[]"));
+const store = () => sessionStorage.setItem("typed", JSON.stringify([...typed]));
+let redrawing = false;
+
+/** `send(text, revision)` applies it, as `act` does. */
+export function textField(key, value, send, attributes = {}) {
+  const input = html("input", { "data-key": key, value, spellcheck: "false", autocomplete: "off", ...attributes });
+  const mark = () => {
+    const kept = typed.get(key);
+    input.classList.toggle("refused", Boolean(kept?.refusal));
+    input.title = kept?.refusal ?? "";
+  };
+  const forget = () => {
+    typed.delete(key);
+    store();
+    mark();
+  };
+  // Text that was typed over another value belongs to a row that has moved or changed.
+  const kept = typed.get(key);
+  if (kept?.text.trim() === value) forget();
+  else if (kept) {
+    input.value = kept.text;
+    if (kept.over !== value && !kept.sent) kept.refusal = `This was changed to "${value}" meanwhile. Enter replaces that; Escape keeps it.`;
+  }
+  mark();
+
+  async function apply(deliberate) {
+    const own = typed.get(key);
+    if (!own || own.sent || redrawing) return;
+    if (own.text === value) return forget();
+    if (own.refusal && !deliberate) return say(own.refusal, true);
+    own.sent = true;
+    const refusal = await send(own.text, app.drawn);
+    if (typed.get(key) !== own) return;
+    if (refusal) Object.assign(own, { refusal, sent: false });
+    else typed.delete(key);
+    store();
+    for (const shown of $$("input[data-key]").filter((other) => other.dataset.key === key)) {
+      shown.classList.toggle("refused", Boolean(refusal));
+      shown.title = refusal ?? "";
+      if (!refusal) shown.value = shown.defaultValue;
+    }
+  }
+
+  input.addEventListener("input", () => {
+    const old = typed.get(key);
+    typed.set(key, { text: input.value, over: old && !old.sent ? old.over : value, refusal: old?.over !== value && old?.refusal });
+    store();
+  });
+  input.addEventListener("blur", () => apply(false));
+  input.addEventListener("keydown", (event) => {
+    if (event.defaultPrevented) return;
+    if (event.key === "Enter") apply(true);
+    if (event.key === "Escape") {
+      input.value = value;
+      forget();
+      input.dispatchEvent(new Event("restored", { bubbles: true }));
+    }
+  });
+  return input;
+}
+
+export function cellField(table, row, column, attributes = {}) {
+  const { columns, rows, flags } = app.document.tables[table];
+  const key = JSON.stringify([table, row, column]);
+  const send = (text, revision) => act("set_cell", { table, row, column, text }, revision);
+  const about = { "aria-label": `${column} of ${rows[row][0] || `row ${row + 1}`}`, ...attributes };
+  const flag = columns.includes(column) ? flags[column]?.[row] : column === "Active" || undefined;
+  if (typeof flag !== "boolean") return textField(key, rows[row][columns.indexOf(column)] ?? "", send, about);
+  const box = html("input", { type: "checkbox", "data-key": key, checked: flag, ...about });
+  box.addEventListener("change", async () => {
+    if (await send(box.checked ? "1" : "0")) box.checked = flag;
+  });
+  return box;
+}
+
+/** Redraw, and put the cursor back where it was. */
+export function keepingFocus(redraw) {
+  const { dataset, selectionStart, selectionEnd } = document.activeElement;
+  redrawing = true;
+  try {
+    redraw();
+  } finally {
+    redrawing = false;
+  }
+  const input = dataset.key && $$(".pane:not([hidden]) [data-key]").find((other) => other.dataset.key === dataset.key);
+  if (input && input !== document.activeElement) {
+    input.focus({ preventScroll: true });
+    if (selectionStart != null) input.setSelectionRange(selectionStart, selectionEnd);
+  }
+}
+
+/** Mark the cells that the verdict names, and the constraints of a conflict. */
+export function markFaults() {
+  const { problems = [], fit_problems: forTheFit = [], conflict = [] } = app.state.verdict;
+  const faults = new Map([...problems, ...forTheFit].map((own) => [JSON.stringify([own.table, own.row, own.column]), own.message]));
+  for (const input of $$("input[data-key]")) {
+    input.classList.toggle("faulty", faults.has(input.dataset.key));
+    if (!input.classList.contains("refused")) input.title = faults.get(input.dataset.key) ?? "";
+  }
+  for (const row of $$("[data-id]")) row.classList.toggle("conflict", conflict.some((own) => own.id === row.dataset.id));
+}

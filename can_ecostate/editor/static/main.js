@@ -1,0 +1,171 @@
+// The page as a whole: its tabs, its header, and when each part is redrawn.
+
+import { act, app, column, kindOf, listen, named, on, select } from "./api.js";
+import { drawConstraints, markConstraints, setUpConstraints } from "./constraints.js";
+import { $, $$, html, offer, onSubmit, remember, show } from "./dom.js";
+import { setUpEnvelopes } from "./envelopes.js";
+import { keepingFocus, markFaults } from "./fields.js";
+import { watchFormulas } from "./formulas.js";
+import { drawGrid } from "./grid.js";
+import { drawRun, setUpRuns } from "./runs.js";
+import { drawSeries, setUpSeries } from "./series.js";
+import { drawVerdict } from "./verdict.js";
+import { drawInspector, drawWeb, markWeb, setUpWeb } from "./web.js";
+
+const LOG = "TimeLines";
+const tableChoice = $("#table-tools").elements.table;
+
+function drawTables() {
+  const names = Object.keys(app.document.tables).filter((name) => name !== LOG);
+  offer(tableChoice, names.map((name) => [name, name[0].toUpperCase() + name.slice(1).replace("_", " ")]));
+  drawGrid($("#table-grid"), tableChoice.value);
+}
+
+function drawLog() {
+  const rows = app.document.tables[LOG]?.rows ?? [];
+  show($("#log-list"), html("table", {}, rows.map((row) => html("tr", {}, row.map((cell) => html("td", {}, cell)))).reverse()));
+}
+
+const PANES = { web: drawWeb, constraints: drawConstraints, series: drawSeries, tables: drawTables, log: drawLog };
+let tab = sessionStorage.getItem("tab") ?? "web";
+let shownVerdict = "";
+
+// A part that is replaced between a press and its release would lose the click, or the drag.
+const waiting = new Set();
+let pressed = false;
+const soon = (redraw) => (pressed ? waiting.add(redraw) : redraw());
+document.addEventListener("pointerdown", ({ target }) => (pressed = target.tagName !== "SELECT"), true);
+for (const name of ["pointerup", "pointercancel", "contextmenu"]) {
+  const release = () => {
+    pressed = false;
+    for (const redraw of [...waiting]) waiting.delete(redraw) && redraw();
+  };
+  document.addEventListener(name, () => setTimeout(release), true);
+}
+
+function mark() {
+  markFaults();
+  if (tab === "web") markWeb();
+  if (tab === "constraints") markConstraints();
+}
+
+function drawPane() {
+  app.drawn = app.state.revision;
+  keepingFocus(() => PANES[tab]?.());
+  mark();
+}
+
+function drawSelection() {
+  if (tab === "web") keepingFocus(drawInspector);
+  markFaults();
+  markWeb();
+}
+
+function drawFindings() {
+  drawVerdict();
+  mark();
+}
+
+function open(name) {
+  sessionStorage.setItem("tab", (tab = name));
+  for (const pane of $$(".pane")) pane.hidden = pane.id !== name;
+  for (const button of $$("[data-tab]")) button.setAttribute("aria-current", String(button.dataset.tab === name));
+  $("aside").hidden = name === "run";
+  if (app.document) drawPane();
+}
+
+/** Go to a cell. */
+function visit({ table, row, column: name }) {
+  const drawn = { components: "Component", fluxes: "Flux" }[table];
+  if (drawn && tab === "web") select([column(table, drawn)[row]]);
+  else if (table === "constraints" || table === "series") open(table);
+  else {
+    open("tables");
+    tableChoice.value = table;
+    drawPane();
+  }
+  const key = JSON.stringify([table, row, name]);
+  $$(".pane:not([hidden]) [data-key]").find((input) => input.dataset.key === key)?.focus();
+}
+
+let earlierNames = [];
+
+/** Follow a rename, drop what is gone, and start with something to look at. */
+function keepSelection() {
+  const names = named("component", "outside", "flux").map((word) => word.name);
+  const renamed = (name) => (kindOf(name) ? name : names.length === earlierNames.length && names[earlierNames.indexOf(name)]);
+  const kept = app.selection.map(renamed).filter(Boolean);
+  earlierNames = names;
+  select(kept.length ? kept : named("component").slice(0, 1).map((word) => word.name));
+}
+
+function drawHeader() {
+  const { file, unsaved, undo, redo, danger, changed_on_disk: changed } = app.state;
+  $("#file").textContent = file;
+  document.title = `${unsaved ? "• " : ""}${file}`;
+  $("#saved").textContent = unsaved ? "not saved" : "saved";
+  Object.assign($("#undo"), { disabled: undo === null, title: undo ?? "" });
+  Object.assign($("#redo"), { disabled: redo === null, title: redo ?? "" });
+  $("#disk").hidden = !changed;
+  const lost = "The editor has stopped. Your edits are kept: run 'can-ecostate edit' again, and open the new address.";
+  $("#danger").textContent = app.lost ? lost : danger;
+  $("#danger").hidden = !$("#danger").textContent;
+}
+
+function setUpHeader() {
+  const dialog = $("#saving");
+  const save = () => {
+    const { activeElement } = document;
+    activeElement.blur(); // That applies the cell that is being typed.
+    activeElement.focus();
+    act("save");
+  };
+  for (const button of $$("[data-tab]")) button.addEventListener("click", () => open(button.dataset.tab));
+  for (const action of ["undo", "redo", "reload"]) $(`#${action}`).addEventListener("click", () => act(action));
+  $("#save").addEventListener("click", save);
+  $("#save-as").addEventListener("click", () => dialog.showModal());
+  $("[type=button]", dialog).addEventListener("click", () => dialog.close());
+  onSubmit($("form", dialog), async ({ name }) => {
+    $(".fault", dialog).textContent = await act("save", { name: name.value });
+    if (!$(".fault", dialog).textContent) dialog.close();
+  });
+  document.addEventListener("keydown", (event) => {
+    const [key, { target }] = [(event.ctrlKey || event.metaKey) && event.key.toLowerCase(), event];
+    const typing = target.matches("input:not([type=checkbox]), textarea") && target.value !== target.defaultValue;
+    if (key === "s") save();
+    else if ((key === "z" || key === "y") && !typing) act(key === "z" && !event.shiftKey ? "undo" : "redo");
+    else return;
+    event.preventDefault();
+  });
+}
+
+function setUpTablesAndLog() {
+  tableChoice.addEventListener("change", drawPane);
+  $("#add-row").addEventListener("click", () => act("add_row", { table: tableChoice.value }));
+  $("#add-fit").addEventListener("click", () => act("add_fit_tables"));
+  onSubmit($("#table-tools"), async ({ column: name }) => {
+    if (!(await act("add_column", { table: tableChoice.value, name: name.value }))) name.value = "";
+  });
+  const store = remember($("#note"), "text");
+  onSubmit($("#note"), async ({ text }) => {
+    if (!(await act("note", { text: text.value }))) text.value = "";
+    store();
+  });
+}
+
+on("document", () => {
+  keepSelection();
+  soon(drawPane);
+});
+on("selection", () => soon(drawSelection));
+on("visit", visit);
+on("state", () => {
+  drawHeader();
+  drawRun();
+  const verdict = JSON.stringify(app.state.verdict);
+  if (verdict !== shownVerdict) soon(drawFindings);
+  shownVerdict = verdict;
+});
+for (const setUp of [setUpHeader, setUpWeb, setUpConstraints, setUpSeries, setUpTablesAndLog, setUpRuns, setUpEnvelopes, watchFormulas]) setUp();
+open(tab);
+listen();

@@ -1,0 +1,118 @@
+"""What the workers do. Each job takes ``send`` first."""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import numpy as np
+
+import can_ecostate
+import can_sampler
+from can_ecostate.can.conflicts import conflict_rows, smallest_relaxation
+from can_ecostate.can.sampling import sample_system
+from can_ecostate.can.system import System, build_system
+from can_ecostate.can.verdict import Unbounded
+from can_ecostate.description.taxa import has_mass_balance
+from can_ecostate.description.whole import describe
+from can_ecostate.editor.draft import Draft, model_of
+from can_ecostate.editor.workers import Send
+from can_ecostate.errors import InputError
+from can_ecostate.massbalance.stated import stated_equilibrium
+from can_ecostate.model.csv_files import write_csv
+from can_ecostate.model.model import Model
+
+_QUICK = {"draws": 256, "chains": 16, "seed": 1, "thin": 4}
+_REAL = {"draws": 1000, "seed": 1}
+
+
+def warm_verdicts() -> None:
+    import cvxpy  # noqa: F401
+
+
+def warm_draws() -> None:
+    can_sampler.sample(can_sampler.Polytope(np.array([[1.0], [-1.0]]), np.ones(2)), 10)
+
+
+def _samplable(model: Model) -> System:
+    """The model as it is; or for a mass balance that lacks what the sampler needs, with that derived."""
+    try:
+        return build_system(model)
+    except InputError:
+        if not has_mass_balance(model) or not any(np.isfinite(_stated_pb(model))):
+            raise
+    return build_system(can_ecostate.derive(model))
+
+
+def _stated_pb(model: Model) -> list[float]:
+    return [cell for cell in model.table("components").get("PB", []) if isinstance(cell, float)]
+
+
+def verdict(send: Send, draft: Draft, name: str) -> None:
+    """The verdict goes out first, and then the relaxation, which takes longer."""
+    try:
+        model = model_of(draft, name)
+        system = _samplable(model)
+    except InputError as error:
+        send("invalid", error.problems)
+        return
+    found = can_sampler.check(system.polytope)
+    about: dict[str, Any] = {
+        "status": found.status,
+        "dimension": found.dimension,
+        "conflict": conflict_rows(system, found.conflict),
+        "unbounded": [Unbounded(*system.web.label(unknown)) for unknown in found.unbounded],
+        "warnings": system.warnings,
+        "model": system.web.model,
+        "derived": system.web.model is not model,
+        "fit_problems": (),
+    }
+    if has_mass_balance(model):
+        try:
+            stated_equilibrium(describe(model))
+        except InputError as error:
+            about["fit_problems"] = error.problems
+    send("verdict", about)
+    if found.status == "infeasible":
+        send("relaxation", smallest_relaxation(system))
+
+
+def draws(send: Send, model: Model, quick_first: bool) -> None:
+    system = build_system(model)
+    for options in (_QUICK, _REAL)[not quick_first :]:
+        begun = time.perf_counter()
+        result = sample_system(system, options, progress=lambda stage, share: send("progress", None))
+        send("draws", (result, options is _QUICK, time.perf_counter() - begun))
+
+
+def run(send: Send, kind: str, draft: Draft, name: str, folder: Path) -> None:
+    """Fill the folder with ``report.html`` and ``results.zip``, as the commands would make them."""
+    model, progress = model_of(draft, name), partial(_progress, send)
+    progress("Starting", 0.0)
+    results: dict[str, Any] = {}
+    if kind != "fit":
+        sampled = can_ecostate.derive(model) if kind == "compare" else _samplable(model).web.model
+        results["draws"] = can_ecostate.sample(sampled, progress=progress)
+    if kind != "sample":
+        results["fit"] = can_ecostate.fit(model, progress=progress)
+    progress("Analysing", 0.0)
+    whole: Any = (
+        can_ecostate.compare(*results.values()) if kind == "compare" else next(iter(results.values()))
+    )
+    tables = whole.tables() if kind == "compare" else can_ecostate.analyse(whole)
+    folder.mkdir()
+    for label, result in results.items():
+        result.save(folder / f"{label}.nc")
+    for label, table in tables.items():
+        write_csv(folder / f"{label}.csv", table)
+    can_ecostate.write_report(whole, folder / "report.html", progress=progress)
+    files = sorted(folder.iterdir())
+    with ZipFile(folder / "results.zip", "w", ZIP_DEFLATED, compresslevel=1) as archive:
+        for file in files:
+            archive.write(file, file.name)
+    send("finished", whole.warnings)
+
+
+def _progress(send: Send, stage: str, share: float) -> None:
+    send("progress", (stage, share))

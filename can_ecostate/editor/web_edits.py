@@ -1,0 +1,118 @@
+"""Edits of the drawn food web."""
+
+from itertools import count
+
+import numpy as np
+
+from can_ecostate.editor.draft import Draft, grid_of
+from can_ecostate.editor.renaming import new_name
+from can_ecostate.editor.vocabulary import Vocabulary
+from can_ecostate.errors import bad_input
+from can_ecostate.model.cells import Cell, to_text
+from can_ecostate.model.layout import layers
+
+# The drawing's size, and its margins. Y counts downward, as in RCaN's editors.
+_SIZE, _MARGIN = np.array([760.0, 400.0]), np.array([70.0, 30.0])
+
+
+def places(draft: Draft) -> list[list[float]]:
+    """Each component's place in the drawing: its own X and Y, fitted into the frame, or else a free spot."""
+    components, fluxes = grid_of(draft, "components"), grid_of(draft, "fluxes")
+    names = components.names("Component")
+    own = np.array(
+        [[cell if isinstance(cell, float) else np.nan for cell in components.cells(axis)] for axis in "XY"]
+    ).T
+    placed = ~np.isnan(own).any(axis=1)
+    if names and (not placed.any() or len(np.unique(own[placed], axis=0)) < placed.sum() / 2):
+        links = [
+            (a, b)
+            for a, b in zip(fluxes.names("From"), fluxes.names("To"), strict=True)
+            if {a, b} <= set(names)
+        ]
+        sources, sinks = np.array([list(map(names.index, link)) for link in links], int).reshape(-1, 2).T
+        across, rows = layers(len(names), sources, sinks).T
+        return (
+            (_MARGIN / 2 + (_SIZE - _MARGIN) * np.column_stack([across, 1 - (rows + 0.5) / (rows.max() + 1)]))
+            .round()
+            .tolist()
+        )
+    if placed.any() and ((own[placed] < 0).any() or (own[placed] > _SIZE).any() or own[placed].max() < 20):
+        low, span = own[placed].min(axis=0), np.ptp(own[placed], axis=0)
+        own = _MARGIN + (_SIZE - 2 * _MARGIN) * np.where(
+            span > 0, (own - low) / np.maximum(span, 1e-300), 0.5
+        )
+    spots = _MARGIN + (_SIZE - 2 * _MARGIN) * np.mgrid[1:0:-5j, 0:1:5j].reshape(2, -1)[::-1].T
+    for position in np.flatnonzero(~placed):
+        own[position] = spots[np.linalg.norm(spots[:, None] - own[placed], axis=2).min(axis=1).argmax()]
+        placed[position] = True
+    return own.round().tolist()
+
+
+def _pinned(draft: Draft, spots: list[list[float]]) -> Draft:
+    grid = grid_of(draft, "components")
+    for axis, name in enumerate("XY"):
+        grid = grid.with_cells(name, {row: spot[axis] for row, spot in enumerate(spots)})
+    return draft | {"components": grid}
+
+
+def add_component(draft: Draft, name: str, inside: bool) -> tuple[Draft, str]:
+    name, draft = new_name(draft, name), _pinned(draft, places(draft))
+    draft = draft | {"components": draft["components"].with_row({"Component": name, "Inside": float(inside)})}
+    return _pinned(draft, places(draft)), f"Added the component {name}"
+
+
+def move(draft: Draft, name: str, x: float, y: float) -> tuple[Draft, str]:
+    spots = places(draft)
+    spots[_position(draft, name)] = np.clip(np.nan_to_num([x, y]), 20, _SIZE - 15).round().tolist()
+    return _pinned(draft, spots), f"Moved {name}"
+
+
+def link(draft: Draft, source: str, sink: str, trophic: bool) -> tuple[Draft, str]:
+    for end in (source, sink):
+        _position(draft, end)
+    stem, taken = f"{source}_{sink}", Vocabulary(draft).own
+    name = next(name for n in count(1) if (name := stem + f"_{n}" * (n > 1)) not in taken)
+    row: dict[str, Cell] = {"Flux": name, "From": source, "To": sink, "Trophic": float(trophic)}
+    return draft | {"fluxes": grid_of(draft, "fluxes").with_row(row)}, f"Added the flux {name}"
+
+
+def delete(draft: Draft, name: str) -> tuple[Draft, str]:
+    """A component takes its fluxes with it. Constraints that used any of them are switched off."""
+    vocabulary, gone, fluxes = Vocabulary(draft), {name}, grid_of(draft, "fluxes")
+    if name not in vocabulary.own:
+        raise bad_input("The name", f"'{name}' is no longer in the model.")
+    gone |= {
+        own for own, *ends in zip(*map(fluxes.names, ("Flux", "From", "To")), strict=True) if name in ends
+    }
+    aliases = grid_of(draft, "aliases")
+    for _ in aliases.rows:
+        formulas = zip(aliases.names("Alias"), map(to_text, aliases.cells("Formula")), strict=True)
+        gone |= {own for own, formula in formulas if gone & set(vocabulary.subjects(formula))}
+    changed = dict(draft)
+    for key, column in (("components", "Component"), ("fluxes", "Flux"), ("aliases", "Alias")):
+        if key in draft:
+            changed[key] = draft[key].without_rows(
+                n for n, own in enumerate(draft[key].names(column)) if own in gone
+            )
+    if vocabulary.own[name].kind == "series":
+        changed["series"] = draft["series"].without_column(draft["series"].columns.index(name))
+
+    constraints = grid_of(draft, "constraints")
+    using = [
+        row
+        for row, (formula, active) in enumerate(
+            zip(constraints.cells("Constraint"), constraints.flags("Active", True), strict=True)
+        )
+        if active and gone & set(vocabulary.subjects(to_text(formula)))
+    ]
+    line = f"Deleted {', '.join([name, *sorted(gone - {name})])}"
+    if using:
+        changed["constraints"] = constraints.with_cells("Active", dict.fromkeys(using, 0.0))
+        line += f", and switched off {', '.join(constraints.names('Id')[row] for row in using)}"
+    return changed, line
+
+
+def _position(draft: Draft, name: str) -> int:
+    if name not in (names := grid_of(draft, "components").names("Component")):
+        raise bad_input("The component", f"'{name}' is no longer in the model.")
+    return names.index(name)
