@@ -76,8 +76,11 @@ def envelopes(
                 "years": values["year"].values.tolist(),
                 **bands,
             }
+    order = {name: position for position, name in enumerate(names)}
     return {
-        "charts": list(charts.values())[:_MOST_CHARTS],
+        "charts": sorted(
+            charts.values(), key=lambda own: order.get(own["title"].rpartition(": ")[0] or own["title"], 0)
+        )[:_MOST_CHARTS],
         "quick": {"before": bool(before and before.quick), "after": bool(after and after.quick)},
         "ready": after is not None,
         "warnings": after.result.warnings if after and not after.quick else (),

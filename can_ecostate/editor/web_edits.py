@@ -11,18 +11,18 @@ from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import Cell, to_text
 from can_ecostate.model.layout import layers
 
-# The drawing's size, and its margins. Y counts downward, as in RCaN's editors.
-_SIZE, _MARGIN = np.array([760.0, 400.0]), np.array([70.0, 30.0])
-
 
 def places(draft: Draft) -> list[list[float]]:
-    """Each component's place in the drawing: its own X and Y, fitted into the frame, or else a free spot."""
+    """Each component's own X and Y, fitted into the range 0 to 1, or else a free spot.
+
+    That range, with Y counting downward, is what RCaN's editors write.
+    """
     components, fluxes = grid_of(draft, "components"), grid_of(draft, "fluxes")
     names = components.names("Component")
     own = np.array(
         [[cell if isinstance(cell, float) else np.nan for cell in components.cells(axis)] for axis in "XY"]
     ).T
-    placed = ~np.isnan(own).any(axis=1)
+    placed = np.isfinite(own).all(axis=1)
     if names and (not placed.any() or len(np.unique(own[placed], axis=0)) < placed.sum() / 2):
         links = [
             (a, b)
@@ -31,21 +31,15 @@ def places(draft: Draft) -> list[list[float]]:
         ]
         sources, sinks = np.array([list(map(names.index, link)) for link in links], int).reshape(-1, 2).T
         across, rows = layers(len(names), sources, sinks).T
-        return (
-            (_MARGIN / 2 + (_SIZE - _MARGIN) * np.column_stack([across, 1 - (rows + 0.5) / (rows.max() + 1)]))
-            .round()
-            .tolist()
-        )
-    if placed.any() and ((own[placed] < 0).any() or (own[placed] > _SIZE).any() or own[placed].max() < 20):
+        return np.column_stack([across, 1 - (rows + 0.5) / (rows.max() + 1)]).round(3).tolist()
+    if (own[placed] < 0).any() or (own[placed] > 1).any():
         low, span = own[placed].min(axis=0), np.ptp(own[placed], axis=0)
-        own = _MARGIN + (_SIZE - 2 * _MARGIN) * np.where(
-            span > 0, (own - low) / np.maximum(span, 1e-300), 0.5
-        )
-    spots = _MARGIN + (_SIZE - 2 * _MARGIN) * np.mgrid[1:0:-5j, 0:1:5j].reshape(2, -1)[::-1].T
+        own = np.where(span > 0, (own - low) / np.where(span > 0, span, 1), 0.5)
+    spots = np.mgrid[0.95:0.05:5j, 0.05:0.95:5j].reshape(2, -1)[::-1].T
     for position in np.flatnonzero(~placed):
         own[position] = spots[np.linalg.norm(spots[:, None] - own[placed], axis=2).min(axis=1).argmax()]
         placed[position] = True
-    return own.round().tolist()
+    return own.round(3).tolist()
 
 
 def _pinned(draft: Draft, spots: list[list[float]]) -> Draft:
@@ -63,7 +57,7 @@ def add_component(draft: Draft, name: str, inside: bool) -> tuple[Draft, str]:
 
 def move(draft: Draft, name: str, x: float, y: float) -> tuple[Draft, str]:
     spots = places(draft)
-    spots[_position(draft, name)] = np.clip(np.nan_to_num([x, y]), 20, _SIZE - 15).round().tolist()
+    spots[_position(draft, name)] = np.clip(np.nan_to_num([x, y]), 0, 1).round(3).tolist()
     return _pinned(draft, spots), f"Moved {name}"
 
 

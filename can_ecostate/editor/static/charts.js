@@ -9,7 +9,7 @@ const LOOKS = {
 };
 
 function ticks(low, high, least = 0) {
-  const rough = Math.max((high - low) / 4, least);
+  const rough = Math.max((high - low) / 5.5, least);
   const step = [1, 2, 5, 10].map((own) => own * 10 ** Math.floor(Math.log10(rough))).find((own) => own >= rough);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, n) => Number(((first + n) * step).toPrecision(12)));

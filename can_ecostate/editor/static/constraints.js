@@ -111,7 +111,8 @@ export function drawConstraints() {
   if (composer.elements.formula.value) review(composer.elements.formula);
 }
 
-/** Show the fault under each formula that the verdict names. */
+/** Bring a conflict, which goes first, into view; and show the fault under each formula that the verdict names. */
 export function markConstraints() {
+  if ($(".constraint.conflict") && !$("#constraint-list").contains(document.activeElement)) $("#constraint-list").scrollTop = 0;
   for (const input of $$("#constraint-list .formula.faulty")) review(input);
 }

@@ -21,7 +21,7 @@ export function drawGrid(parent, table) {
   const heading = (name, position) => {
     const send = (text, revision) => act("rename_column", { table, position, text }, revision);
     const input = textField(JSON.stringify([table, "heading", position]), name, send, { "aria-label": `Heading ${name}` });
-    const longest = Math.max(...rows.map((row) => (flags[name] ? 0 : Math.min(row[position].length, 48))), name.length + 1, 4);
+    const longest = Math.max(...rows.map((row) => (flags[name] ? 0 : Math.min(row[position].length, 48))), name.length, 4);
     input.style.width = `${longest + 2}ch`;
     const remove = { class: "plain", "aria-label": `Delete the column ${name}`, tabindex: -1, onclick: () => act("delete_column", { table, position }) };
     return html("th", { "data-column": name }, input, html("button", remove, "×"));

@@ -6,6 +6,7 @@ import { cellField } from "./fields.js";
 
 const drawing = $("#drawing");
 const HEIGHT = 13;
+const FRAME = { x: 45, y: 25, width: 670, height: 355 }; // Where the places from 0 to 1 lie in the drawing.
 const HELP = {
   Inside: "The model follows its biomass",
   AssimilationE: "The share of its digested food that it keeps, from 0 to 1",
@@ -53,7 +54,7 @@ function grab(event, name) {
   };
   node.onpointerup = (last) => {
     node.onpointermove = node.onpointerup = null;
-    if (moved) act("move", { name, x: box.x, y: box.y });
+    if (moved) act("move", { name, x: (box.x - FRAME.x) / FRAME.width, y: (box.y - FRAME.y) / FRAME.height });
     else clicked(name, last, true);
   };
 }
@@ -115,7 +116,8 @@ export function drawInspector() {
 export function drawWeb() {
   const inside = app.document.tables.components.flags.Inside ?? [];
   const node = (name, row) => {
-    const [x, y] = app.document.places[row];
+    const [across, down] = app.document.places[row];
+    const [x, y] = [FRAME.x + across * FRAME.width, FRAME.y + down * FRAME.height];
     const label = name.length > 22 ? `${name.slice(0, 21)}…` : name;
     const width = 10 + 3.7 * label.length;
     boxes.set(name, { x, y, width });
