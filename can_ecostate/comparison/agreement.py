@@ -35,7 +35,11 @@ def values_table(pair: Pair) -> pd.DataFrame:
         for view, ours, theirs in (("absolute", draws, fit), ("shape", shape_of(draws), xr.Dataset(shape))):
             tables.append(tidy(_beside(ours, theirs)).assign(quantity=kind, view=view))
     table = pd.concat(tables, ignore_index=True).dropna(subset=["fit", "draws_mean"], how="all")
-    return table[["quantity", "view", *table.columns[:-2]]].reset_index(drop=True)
+    seen = {
+        (name, year) for name, sds in pair.index_sd.items() for year in np.array(pair.years)[np.isfinite(sds)]
+    }
+    table = table[["quantity", "view", *table.columns[:-2]]].reset_index(drop=True)
+    return table.assign(indexed=[key in seen for key in zip(table["name"], table["year"], strict=True)])
 
 
 def shape_of(values: xr.DataArray) -> xr.DataArray:
@@ -72,7 +76,10 @@ def components_table(pair: Pair, system: System, typical: np.ndarray, values: pd
     for name in pair.names["biomass"]:
         own, fit, sd = draws.sel(name=name).values, estimates.sel(name=name).values, pair.index_sd[name]
         mean, seen, setter = own.mean(axis=0), np.isfinite(sd), scale_setter(system, name, typical)
-        score, split, shift = drift(own[:, seen], fit[seen], sd[seen])
+        # While a main predator has no index, it rises toward its cap and drags its prey's draws along.
+        steady = np.logical_and.reduce([seen, *map(pair.counted, pair.lopsided_predators(name))])
+        steady = steady if steady.sum() >= 2 * _SHORTEST_SPAN else seen
+        score, split, shift = drift(own[:, steady], fit[steady], sd[steady])
         # A cap flattens the draws within the index's range, which alone can look like a drift of that size.
         excused = (
             not setter["scale_from_data"] and seen.any() and abs(shift) < _FLATTENING * np.median(sd[seen])
@@ -88,7 +95,7 @@ def components_table(pair: Pair, system: System, typical: np.ndarray, values: pd
                 "observed_correlation": _correlation(mean[seen], fit[seen]),
                 "observed_ratio": mean[seen].mean() / fit[seen].mean() if seen.any() else np.nan,
                 "drift": score,
-                "drift_year": np.array(pair.years)[seen][split] if split else None,
+                "drift_year": np.array(pair.years)[steady][split] if split else None,
                 "drift_change": np.expm1(shift),
                 "flagged": bool(score > DRIFT_LIMIT and not excused),
             }

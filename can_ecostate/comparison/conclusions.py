@@ -1,16 +1,21 @@
 """What the fit concludes, and whether the draws bear it out; diets and trophic control side by side."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from can_ecostate.analysis import diets, rates, summarise, trophic_control
+from can_ecostate.analysis import diets, rates, select, summarise, trophic_control
 from can_ecostate.analysis.selection import Selection, ratio
 from can_ecostate.comparison.pair import Pair
 
 # An engine is sure of a sign that this share of its draws have. Smaller changes and correlations are no news.
 SURE, _LEAST_CHANGE, _LEAST_CORRELATION = 0.95, 0.1, 0.3
+_COLUMNS = (
+    "component", "quantity", "fit", "draws_median", "draws_lower", "draws_upper", "agreement", "verdict",
+    "size_agrees", "unsurveyed",
+)  # fmt: skip
 TRENDS = {
     "biomass": "biomass",
     "consumption_rate": "consumption per biomass",
@@ -19,54 +24,41 @@ TRENDS = {
 }
 
 
-def spans(pair: Pair) -> tuple[list[int], list[int]]:
-    """The first and last thirds of the years that have fluxes."""
-    steps = pair.years[:-1]
-    third = max(1, len(steps) // 3)
-    return steps[:third], steps[-third:]
-
-
 def conclusions_table(pair: Pair) -> pd.DataFrame:
     """Each trend, and each case of top-down control, that the fit is sure of.
 
     A trend is the relative change in a mean from the first third of the years to the last. ``agreement`` is
     the share of the draws with the fit's sign. The ``verdict`` is ``holds`` from 95%, ``contradicted`` up to
-    5%, and ``open`` between. Bottom-up control is left out: the draws have it by their bookkeeping.
+    5%, and ``open`` between. The ``size_agrees`` if the two 95% intervals meet. Bottom-up control is left
+    out: the draws have it by their bookkeeping.
     """
-    ours, theirs = (dict(quantities(pair, part)) for part in pair.parts)
+    best = pair.fitted.estimates[["biomass", "flux"]].expand_dims(chain=1, draw=1)
+    estimate = select(replace(pair.fitted, posterior=best), years=pair.years[:-1])
+    ours, theirs, centres = (dict(quantities(pair, part)) for part in (*pair.parts, estimate))
     rows = []
-    for (name, quantity), fitted in theirs.items():
-        drawn, fitted = (own[np.isfinite(own)] for own in (ours[name, quantity], fitted))
-        if not len(drawn) or not len(fitted):
+    for (name, quantity), (centre,) in centres.items():
+        drawn, fitted = (own[np.isfinite(own)] for own in (ours[name, quantity], theirs[name, quantity]))
+        sign, least = (np.sign(centre), _LEAST_CHANGE) if quantity in TRENDS else (-1, _LEAST_CORRELATION)
+        if not (len(drawn) and len(fitted) and sign * centre >= least and (sign * fitted > 0).mean() >= SURE):
             continue
-        centre = float(np.median(fitted))
-        sign = np.sign(centre) if quantity in TRENDS else -1
-        least = _LEAST_CHANGE if quantity in TRENDS else _LEAST_CORRELATION
-        if sign * centre >= least and (sign * fitted > 0).mean() >= SURE:
-            agreement = (sign * drawn > 0).mean()
-            verdict = "holds" if agreement >= SURE else "contradicted" if agreement <= 1 - SURE else "open"
-            found = (*np.quantile(drawn, [0.5, 0.025, 0.975]), agreement, verdict)
-            if quantity in TRENDS and _counted(pair, name) is None:
-                found = (*[np.nan] * 4, "open")  # The draws' change would only show where the index begins.
-            rows.append((name, quantity, centre, *found))
-    columns = [
-        "component",
-        "quantity",
-        "fit",
-        "draws_median",
-        "draws_lower",
-        "draws_upper",
-        "agreement",
-        "verdict",
-    ]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def _counted(pair: Pair, name: str) -> tuple[np.ndarray, np.ndarray] | None:
-    """The steps of each third: those with an index, if the component has one. None if a third has none."""
-    seen, steps = np.isfinite(pair.index_sd[name][:-1]), np.array(pair.years[:-1])
-    early, late = (np.isin(steps, span) & (seen | ~seen.any()) for span in spans(pair))
-    return (early, late) if early.any() and late.any() else None
+        row = {"component": name, "quantity": quantity, "fit": centre, "verdict": "open", "size_agrees": None}
+        if gaps := [name] * pair.is_lopsided(name) + pair.lopsided_predators(name):
+            rows.append(row | {"unsurveyed": ", ".join(gaps)})
+            continue
+        agreement, (low, middle, high) = (sign * drawn > 0).mean(), np.quantile(drawn, [0.025, 0.5, 0.975])
+        rows.append(
+            row
+            | {"draws_median": middle, "draws_lower": low, "draws_upper": high, "agreement": agreement}
+            | {
+                "verdict": "holds"
+                if agreement >= SURE
+                else "contradicted"
+                if agreement <= 1 - SURE
+                else "open"
+            }
+            | {"size_agrees": bool(np.quantile(fitted, 0.025) <= high and low <= np.quantile(fitted, 0.975))}
+        )
+    return pd.DataFrame(rows, columns=list(_COLUMNS))
 
 
 def quantities(pair: Pair, part: Selection) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
@@ -77,7 +69,8 @@ def quantities(pair: Pair, part: Selection) -> Iterator[tuple[tuple[str, str], n
         for rate, flow in (("consumption", "consumption"), ("predation", "predation"), ("fishing", "catch"))
     }
     for name in pair.names["biomass"]:
-        early, late = _counted(pair, name) or (np.isin(pair.years[:-1], span) for span in spans(pair))
+        counted = (pair.counted(name) | pair.is_lopsided(name))[:-1]
+        early, late = (np.isin(pair.years[:-1], span) & counted for span in pair.spans)
         for quantity, values in yearly.items():
             own = values[:, part.components.index(name)]
             yield (name, quantity), ratio(own[:, late].mean(axis=1), own[:, early].mean(axis=1)) - 1

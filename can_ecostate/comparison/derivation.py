@@ -6,17 +6,19 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from can_constraints import FormulaError, Scope
+from can_constraints import FormulaError, Scope, parse_years
 from can_constraints.syntax import parse
+from can_constraints.years import format_years
 from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.system import scope_of
 from can_ecostate.can.web import Web
 from can_ecostate.comparison.derived_rows import Deriver
 from can_ecostate.comparison.widths import Widths
 from can_ecostate.description.whole import Description, describe
-from can_ecostate.errors import bad_input
+from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.stated import stated_equilibrium
+from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of, with_setting
 from can_ecostate.results.fitted import Fit
 
@@ -42,12 +44,21 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
     state = stated_equilibrium(description)
     web = Web(model.with_tables(components=_with_parameters(description, state)))
     written, scope = table_of(model, "constraints"), scope_of(web, Dynamics(web))
-    spoken = {
-        name
-        for formula, active in zip(written.texts("Constraint"), written.texts("Active"), strict=True)
-        if active != "FALSE"
-        for name in names_in(formula, scope)
-    }
+    spoken: dict[str, set[int]] = {}
+    for formula, years, active in zip(
+        *map(written.texts, ("Constraint", "Time-range", "Active")), strict=True
+    ):
+        for name in names_in(formula, scope) if active != "FALSE" else ():
+            with suppress(FormulaError):
+                spoken.setdefault(name, set()).update(
+                    model.years if is_missing(years) else parse_years(years)
+                )
+    warn_all(
+        f"Your own constraints use {one.name} in {format_years(own)}, so none is derived from it there. They "
+        "must bound it from both sides."
+        for one in description.series
+        if (own := spoken.get(one.name, set()) & set(model.years))
+    )
     deriver = Deriver(
         description, state, web, widths, spoken, _catchabilities(description, catchabilities_from)
     )
@@ -61,7 +72,10 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
     )
     own = model.table("constraints").loc[:, lambda table: table.columns != ""]
     constraints = pd.concat([own.astype(object), added], ignore_index=True) if len(own) else added
-    marker = f"{widths}{_FITTED if catchabilities_from else ''}"
+    borrowed = catchabilities_from and any(
+        row.kind == "catchability" for row in description.parameters.estimated
+    )
+    marker = f"{widths}{_FITTED if borrowed else ''}"
     return with_setting(web.model.with_tables(constraints=constraints), "derived", marker)
 
 

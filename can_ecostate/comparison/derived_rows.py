@@ -27,7 +27,7 @@ class Derived(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Deriver:
-    """``web`` has the CaN parameters already. ``spoken`` are the names that the user's constraints use.
+    """``web`` has its CaN parameters. ``spoken`` has the years in which the user's constraints use a name.
 
     ``catchabilities`` has those that count as known, by series.
     """
@@ -36,7 +36,7 @@ class Deriver:
     state: Equilibrium
     web: Web
     widths: Widths
-    spoken: Collection[str]
+    spoken: Mapping[str, Collection[int]]
     catchabilities: Mapping[str, float]
 
     def rows(self) -> Iterator[Derived]:
@@ -99,15 +99,12 @@ class Deriver:
         years, index = np.array(self.web.model.years), one.kind == "index"
         sds = self.widths.catch_sds if one.kind == "catch" else self.widths.index_sds
         taxon = self.description.taxa.names[one.parts[0]] if index else None
-        if (
-            one.name in self.spoken
-            or sds == inf
-            or not one.used.any()
-            or (index and taxon not in self.web.model.inside)
-        ):
+        if sds == inf or not one.used.any() or (index and taxon not in self.web.model.inside):
             return
         seen = years[one.used].tolist()
         own = seen if index else [year - 1 for year in seen]
+        if not (left := [year for year in own if year not in self.spoken.get(one.name, ())]):
+            return
         subject = quoted(taxon) if taxon else self._sum(one.parts)
         value, comment = quoted(one.name if index else f"After{one.name}"), f"Within {sds:g} SD of {one.name}"
         if one.name not in self.catchabilities:
@@ -122,7 +119,7 @@ class Deriver:
             comment += ". The flux of a year is observed as the next year's"
         reach = f"exp({sds:g} * {sd:g})"
         formula = f"{value} / {reach} <= {subject} <= {value} * {reach}"
-        yield Derived(f"{one.kind}_{one.name}", formula, None, comment)
+        yield Derived(f"{one.kind}_{one.name}", formula, format_years(left) if left != own else None, comment)
 
     def _fishing(self) -> Iterator[Derived]:
         description, years = self.description, np.array(self.web.model.years)
@@ -138,14 +135,14 @@ class Deriver:
                 np.append(table[1:, fleet], 0) for table in (fleets.free, np.nan_to_num(fleets.stated))
             )
             fished = ((free > 0) | (rates > 0)) & (selectivity > 0)
-            if name in self.spoken or any(one.name in self.spoken for one in own):
-                fished[:-1] = True
+            for spoken in (name, *(one.name for one in own)):
+                fished[:-1] |= np.isin(years[:-1], list(self.spoken.get(spoken, ())))
             if not fished.all():
                 comment = "No catch leads away from these years"
                 yield Derived(
                     f"unfished_{name}", f"{quoted(name)} = 0", format_years(years[~fished].tolist()), comment
                 )
-            stated = (free == 0) & (rates > 0) & (selectivity > 0) & (name not in self.spoken)
+            stated = (free == 0) & (rates > 0) & (selectivity > 0)
             if stated.any():
                 row = next(
                     row for row in description.parameters.of_kind("fishing_rate") if catch in row.slots

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from can_constraints.years import format_years
+from can_ecostate.comparison.agreement import DRIFT_LIMIT
 from can_ecostate.comparison.conclusions import TRENDS
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 _ALIKE = 0.7
 _VERDICTS = {
-    "holds": "These conclusions of the fit hold without its functional responses",
+    "holds": "These conclusions of the fit hold, in direction, without its functional responses",
     "open": "These rest on the fit's assumptions: the draws do not settle their direction",
     "contradicted": "These are contradicted by the draws",
 }
@@ -23,10 +24,12 @@ def findings(comparison: "Comparison", early: list[int], late: list[int]) -> dic
     """Sentences under headings. A heading that would have none is left out."""
     conclusions, found = comparison.conclusions, {}
     counts = conclusions["verdict"].value_counts()
+    sized = len(conclusions.query("verdict == 'holds' and size_agrees == True"))
     found["In short"] = [
-        f"Of the fit's {len(conclusions)} clear conclusions, {counts.get('holds', 0)} hold in the draws, "
-        f"{counts.get('open', 0)} are left open and {counts.get('contradicted', 0)} are contradicted. "
-        f"Changes are from {format_years(early)} to {format_years(late)}."
+        f"The fit has {len(conclusions)} clear conclusion{'s' * (len(conclusions) > 1)}. Holding in the "
+        f"draws: {counts.get('holds', 0)}, of which {sized} in size as well as direction. Open: "
+        f"{counts.get('open', 0)}. Contradicted: {counts.get('contradicted', 0)}. Changes are from "
+        f"{format_years(early)} to {format_years(late)}."
         if len(conclusions)
         else "The fit shows no clear trend or top-down control to hold against the draws.",
         *_flags(comparison.components),
@@ -51,25 +54,34 @@ def findings(comparison: "Comparison", early: list[int], late: list[int]) -> dic
 
 def _claim(row: Any) -> str:
     if row.quantity in TRENDS:
-        change = f"{'rose' if row.fit > 0 else 'fell'} by {abs(row.fit):.0%}"
-        if pd.isna(row.agreement):
-            return f"{TRENDS[row.quantity]} {change} (it has no index in one of the periods)"
-        return f"{TRENDS[row.quantity]} {change} (draws: {row.draws_lower:+z.0%} to {row.draws_upper:+z.0%})"
-    interval = f"{row.draws_lower:z.2f} to {row.draws_upper:z.2f}"
-    return f"its losses control its growth, r = {row.fit:.2f} (draws: {interval})"
+        claim = f"{TRENDS[row.quantity]} {'rose' if row.fit > 0 else 'fell'} by {abs(row.fit):.0%}"
+        interval = f"{row.draws_lower:+z.0%} to {row.draws_upper:+z.0%}"
+    else:
+        claim = f"its losses control its growth, r = {row.fit:.2f}"
+        interval = f"{row.draws_lower:z.2f} to {row.draws_upper:z.2f}"
+    if pd.isna(row.agreement):
+        return f"{claim} (no index of {row.unsurveyed} in one of the periods)"
+    excluded = not row.size_agrees and row.verdict != "contradicted"
+    return f"{claim} (draws: {interval}{', which rules out that size' * excluded})"
 
 
 def _flags(components: pd.DataFrame) -> Iterator[str]:
-    flagged = components[components["flagged"]]
-    for row in flagged.itertuples():
-        yield (
-            f"Look at {row.component}: from {row.drift_year} on, the fit lies {abs(row.drift_change):.0%} "
-            f"{'higher' if row.drift_change > 0 else 'lower'} against the draws than before."
+    drifting = components[components["drift"] > DRIFT_LIMIT].sort_values(
+        "flagged", ascending=False, kind="stable"
+    )
+    for row in drifting.itertuples():
+        shift = (
+            f"from {row.drift_year} on, the fit lies {abs(row.drift_change):.0%} "
+            f"{'higher' if row.drift_change > 0 else 'lower'} against the draws than before"
         )
-    if len(flagged):
+        if row.flagged:
+            yield f"Look at {row.component}: {shift}."
+        else:
+            yield f"{row.component} drifts, but {row.scale_set_by} alone could cause that: {shift}."
+    if drifting["flagged"].any():
         yield "A drift can come from a wrong functional response, or from a change in a survey."
-    elif components["drift"].notna().any():
-        yield "No biomass of the fit drifts away from the draws. That does not prove the fit right."
+    elif drifting.empty and components["drift"].notna().any():
+        yield "No surveyed biomass of the fit drifts away from the draws. That does not prove the fit right."
 
 
 def _shape(components: pd.DataFrame) -> Iterator[str]:
@@ -77,15 +89,15 @@ def _shape(components: pd.DataFrame) -> Iterator[str]:
     correlation = components["observed_correlation"].fillna(components["shape_correlation"])
     texts = components["component"] + correlation.map(" ({:z.2f})".format)
     seen = components["observed_correlation"].notna()
-    if (alike := correlation >= _ALIKE).any():
+    if (alike := seen & (correlation >= _ALIKE)).any():
         yield f"The two correlate well, in the observed years, for {', '.join(texts[alike])}."
     if (unlike := seen & (correlation < _ALIKE)).any():
         yield (
-            f"They have less in common for {', '.join(texts[unlike])}. The draws follow the index, and the "
-            "fit takes much of its variation for error."
+            f"They have less in common for {', '.join(texts[unlike])}. The draws keep near the index, and "
+            "the fit takes much of its variation for error."
         )
-    if (unseen := ~seen & (correlation < _ALIKE)).any():
-        yield f"With few or no data, the shape of {', '.join(texts[unseen])} comes from the fit's dynamics."
+    if (unseen := ~seen & correlation.notna()).any():
+        yield f"No index, or hardly one, constrains the draws of {', '.join(texts[unseen])}."
 
 
 def _scale(components: pd.DataFrame) -> Iterator[str]:
@@ -101,7 +113,7 @@ def _scale(components: pd.DataFrame) -> Iterator[str]:
     if len(data := components[components["scale_from_data"]]):
         yield (
             f"Data set the scale, and the draws' mean over the fit's is: {listed(data)}. Expect a little "
-            "over 1, because uniform draws lean toward the top of a survey's range."
+            "over 1 from its own index, because uniform draws lean toward the top of a survey's range."
         )
     if len(assumed := components[~components["scale_from_data"]]):
         yield (
@@ -125,7 +137,7 @@ def _control(comparison: "Comparison") -> Iterator[str]:
             f"The {own.control.replace('_', '-')} correlation of {own.component} has opposite signs: "
             f"{own.fit_median:.2f} in the fit, and {own.draws_median:.2f} in the draws."
         )
-    if len(diets := comparison.diets):
+    if ((diets := comparison.diets)["draws_median"] - diets["fit_median"]).abs().max() > 0.01:
         row = diets.loc[(diets["draws_median"] - diets["fit_median"]).abs().idxmax()]
         yield (
             f"Mean diets differ most for {row['predator']}: {row['prey']} is {row['fit_median']:.0%} of its "
@@ -138,8 +150,8 @@ def _possible(comparison: "Comparison") -> dict[str, list[str]]:
     if whole.possible:
         return {"Is the fit possible?": ["Yes: its biomasses and fluxes satisfy every constraint."]}
     usual = (
-        "No, which is usual. Process errors create and destroy biomass, and the fit's respiration follows "
-        "feeding, where that of the constraints follows biomass."
+        "No, which is usual. Any process errors create and destroy biomass, and the fit's respiration "
+        "follows feeding, where that of the constraints follows biomass."
     )
     answer = "Yes: other fluxes, within the constraints, lead to just these." if biomass.possible else "No."
     return {

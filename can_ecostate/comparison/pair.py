@@ -1,5 +1,6 @@
 """The two results, lined up."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,8 @@ import xarray as xr
 from can_constraints.years import format_years
 from can_ecostate.analysis.fitted import intervals
 from can_ecostate.analysis.selection import Selection, select
+from can_ecostate.can.system import System, build_system
+from can_ecostate.comparison.derivation import names_in
 from can_ecostate.description.whole import describe
 from can_ecostate.errors import bad_input
 from can_ecostate.results.fitted import Fit
@@ -58,18 +61,54 @@ class Pair:
         return select(self.draws, years=steps), select(self.fitted, years=steps)
 
     @cached_property
+    def system(self) -> System:
+        return build_system(self.draws.model)
+
+    @cached_property
     def index_sd(self) -> dict[str, np.ndarray]:
         """For each component, the SD of its best index in each year; inf where it has none.
 
-        In such a year nothing holds the draws down, and they rise toward the biomass's cap.
+        An index counts where both the fit and a constraint use it. In other years nothing holds the draws
+        down, and they rise toward the biomass's cap.
         """
+        bound: dict[str, set[int | None]] = defaultdict(set)
+        for constraint in self.system.constraints:
+            for name in () if constraint.built_in else names_in(constraint.formula, self.system.scope):
+                bound[name].update(constraint.rows.years)
         description, own = describe(self.fitted.model), self.fitted.estimates["observation_sd"].values
         found = {name: np.full(len(self.years), np.inf) for name in self.names["biomass"]}
         shared = np.isin(self.fitted.model.years, self.years)
         for one, sd in zip(description.series, own, strict=True):
             if one.kind == "index" and (name := description.taxa.names[one.parts[0]]) in found:
-                found[name] = np.minimum(found[name], np.where(one.used[shared], sd, np.inf))
+                used = one.used[shared] & np.array([year in bound[one.name] for year in self.years])
+                found[name] = np.minimum(found[name], np.where(used, sd, np.inf))
         return found
+
+    @cached_property
+    def spans(self) -> tuple[list[int], list[int]]:
+        """The first and last thirds of the years that have fluxes."""
+        steps = self.years[:-1]
+        third = max(1, len(steps) // 3)
+        return steps[:third], steps[-third:]
+
+    def counted(self, name: str) -> np.ndarray:
+        """The years with an index; all of them for a component that has none."""
+        seen = np.isfinite(self.index_sd[name])
+        return seen | ~seen.any()
+
+    def is_lopsided(self, name: str) -> bool:
+        """Whether its index misses a third, so that its change in the draws shows only where that begins."""
+        return not all((self.counted(name) & np.isin(self.years, span)).any() for span in self.spans)
+
+    def lopsided_predators(self, name: str) -> list[str]:
+        """Those that are lopsided, and take a fifth or more of its outflows in the draws."""
+        web, flows = self.system.web, self.draws.posterior["flux"][0, :, :, :-1].mean(["draw", "year"]).values
+        lost = flows * (web.sources == name)
+        return [
+            other
+            for other in self.names["biomass"]
+            if other != name and self.is_lopsided(other) and lost @ (web.sinks == other) > 0.2 * lost.sum()
+        ]
 
     def shared(self, values: xr.DataArray, kind: str) -> xr.DataArray:
         years = self.years if kind == "biomass" else self.years[:-1]

@@ -12,14 +12,14 @@ from can_ecostate.analysis.selection import ratio
 from can_ecostate.can.system import System
 from can_sampler.nearest import filled_scales, nearest_point
 
-TOLERANCE = 1e-4
+TOLERANCE = 1e-3  # Enough for a table that is rounded to four digits.
 _LEAST_WEIGHT = 1e-3
 _NAMED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Possibility:
-    """A trajectory is ``possible`` if no value of it has to move by more than 0.01%.
+    """A trajectory is ``possible`` if no value of it has to move by more than 0.1%.
 
     ``nearest`` has every biomass and flux of the nearest possible trajectory, with the ``given`` value and
     its relative ``change``. ``breaks`` has the rows that the given values break on their own, and
@@ -58,9 +58,14 @@ class Possibility:
             return []
         worst = self.nearest.loc[self.nearest["change"].abs().idxmax()]
         lines = [
-            f"The nearest possible trajectory differs by {self.distance:.1%} (root mean square), and most "
-            f"for {worst['name']} in {worst['year']} ({worst['change']:+.1%})."
+            f"The nearest possible trajectory differs by {_share(self.distance)} (root mean square), and "
+            f"most for {worst['name']} in {worst['year']} ({_share(worst['change'], '+')})."
         ]
+        if abs(worst["change"]) < 0.01:
+            lines.append("That is so little that the table's rounding may be the cause.")
+        given = self.nearest.query("given > 0 and nearest > 0")
+        if len(given) and abs(np.log10(given["nearest"] / given["given"]).median()) > 1:
+            lines.append("Most values move over tenfold. Is the table in the model's unit?")
         if self.imbalance["relative"].abs().max() > TOLERANCE:
             most = self.imbalance.loc[self.imbalance["relative"].abs().idxmax()]
             lines.append(
@@ -88,6 +93,10 @@ class Possibility:
         )
 
     __repr__ = __str__
+
+
+def _share(change: float, sign: str = "") -> str:
+    return f"{100 * change:{sign}.3g}%" if abs(change) < 9.99 else f"{change:.2g} times its size"
 
 
 def _with_years(name: str, years: pd.Series) -> str:

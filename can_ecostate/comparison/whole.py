@@ -9,17 +9,17 @@ import pandas as pd
 from scipy.special import exprel
 
 from can_constraints.years import format_years
-from can_ecostate.can.system import build_system
 from can_ecostate.can.web import Web
 from can_ecostate.comparison.agreement import components_table, values_table
-from can_ecostate.comparison.conclusions import conclusions_table, control_table, diets_table, spans
+from can_ecostate.comparison.conclusions import conclusions_table, control_table, diets_table
 from can_ecostate.comparison.derivation import is_independent
 from can_ecostate.comparison.findings import findings
 from can_ecostate.comparison.pair import Pair
 from can_ecostate.comparison.possibility import Possibility, possibility, records
 from can_ecostate.description.settings import read_settings
+from can_ecostate.description.taxa import has_mass_balance
 from can_ecostate.errors import warn_all
-from can_ecostate.model.model import Model
+from can_ecostate.model.model import Model, table_of
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
@@ -97,7 +97,8 @@ def compare(draws: Result, fitted: Fit) -> Comparison:
     if not (isinstance(draws, Result) and draws.engine == "can" and isinstance(fitted, Fit)):
         found = " and ".join(type(own).__name__ for own in (draws, fitted))
         raise TypeError(f"Expected the Result of sample and then a Fit, but found {found}.")
-    pair, system = Pair(draws, fitted), build_system(draws.model)
+    pair = Pair(draws, fitted)
+    system = pair.system
     typical = np.nan_to_num(pair.as_unknowns(draws.posterior.mean(["chain", "draw"])))
     typical[-1, len(draws.model.inside) :] = typical[-2, len(draws.model.inside) :]
     given = pair.as_unknowns(fitted.estimates)
@@ -120,7 +121,7 @@ def compare(draws: Result, fitted: Fit) -> Comparison:
             *(f"The fit: {own}" for own in fitted.warnings),
             *(f"The draws: {own}" for own in draws.warnings),
         ),
-        spans(pair),
+        pair.spans,
     )
 
 
@@ -142,6 +143,14 @@ def _notes(pair: Pair) -> list[str]:
         if name and name in series[1] and not series[0][name].equals(series[1][name])
     ]:
         notes.append(f"The two results were made from different values of {', '.join(changed)}.")
+    for key, columns in (
+        ("components", ("Biomass", "PB", "QB", "EE")),
+        ("fluxes", ("Diet",)),
+        ("observations", ("SD",)),
+    ):
+        tables = [table_of(model, key) for model in (ours, theirs) if has_mass_balance(model)]
+        if changed := [own for own in columns if len({table.column(own) for table in tables}) > 1]:
+            notes.append(f"The two results were made from different values of {', '.join(changed)}.")
     if pair.draws.parameter_sets is not None:
         notes.append("The draws pool sets of parameters. Scale and possibility go by the model's own values.")
     if pair.fitted.converged and pair.fitted.posterior.sizes["draw"] < 100:

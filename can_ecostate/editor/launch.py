@@ -1,6 +1,7 @@
 """Start the editor on loopback."""
 
 import secrets
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -26,6 +27,7 @@ def serve(path: Path, port: int, announce: Callable[[str], None]) -> None:
             f"--port {port}", f"it cannot be used ({error.strerror}). Leave the option out."
         ) from None
     port = listener.getsockname()[1]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it tidies up, as after Ctrl+C.
     with listener, closing(Editor(session, token)) as editor, suppress(KeyboardInterrupt):
         config = uvicorn.Config(
             Guard(editor.app(), port, token),

@@ -54,6 +54,10 @@ def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: s
             years, own["fit_lower"], own["fit_upper"], color=VERMILION, alpha=0.25, linewidth=0
         )
         panel.plot(years, own["fit"], color=VERMILION, linewidth=1.3, linestyle="--", label=_FIT)
+        if own["indexed"].any() and not own["indexed"].all():
+            seen = own.loc[own["indexed"], "year"]
+            rug = panel.get_xaxis_transform()
+            panel.plot(seen, np.full(len(seen), 0.02), "|", color=INK, markersize=5, transform=rug)
         if view == "absolute":
             panel.set_ylim(bottom=0)
         panel.margins(x=0)

@@ -46,8 +46,16 @@ def _exhibits(comparison: "Comparison") -> dict[str, list[Exhibit]]:
                 "biomass_shape",
                 "Biomass over its own mean",
                 "Lines are the fit's estimate and the draws' median, with 95% bands. In years with no data, "
-                "the draws rise toward whatever caps them: that shows what is unknown, and is no trend.",
+                "the draws rise toward whatever caps them: that shows what is unknown, and is no trend. "
+                "Where only some years have an index, ticks mark them.",
                 partial(both, "biomass", "shape"),
+            ),
+        ),
+        (
+            "Shape",
+            (comparison.values["quantity"] == "flux").any(),
+            Exhibit(
+                "flux_shape", "Fluxes over their own means", "As above.", partial(both, "flux", "shape"), True
             ),
         ),
         (

@@ -37,32 +37,37 @@ def nearest_point(polytope: Polytope, given: np.ndarray, scales: np.ndarray) -> 
     It also gives each row's multiplier (A's, then C's): how fast the distance falls if that row gives way
     by a share of its terms. The norm is minimised in place of its square, which would halve the digits.
     """
+    # Values far below all that is possible scale the answer badly; the rows' own sizes then do better.
+    for sizes in (scales, np.maximum(scales, filled_scales(polytope, np.full(len(scales), np.nan)))):
+        for options in ({}, {"equilibrate_enable": False}, {"static_regularization_constant": 1e-7}):
+            if found := _nearest(polytope, given, scales, sizes, options):
+                return found
+    raise NumericalError("The nearest possible trajectory could not be found. Check the table's unit.")
+
+
+def _nearest(
+    polytope: Polytope, given: np.ndarray, scales: np.ndarray, sizes: np.ndarray, options: dict
+) -> tuple[np.ndarray, np.ndarray] | None:
     import cvxpy as cp
 
-    (rows, sides), count, known = _scaled(polytope, scales), len(polytope.b), np.flatnonzero(~np.isnan(given))
-    x = cp.Variable(polytope.size)
-    conditions = [rows[:count] @ x <= sides[:count]] + [rows[count:] @ x == sides[count:]] * bool(
-        len(polytope.v)
-    )
-    problem = cp.Problem(cp.Minimize(cp.norm2(x[known] - (given / scales)[known])), conditions)
-    for options in (
-        {},
-        {"equilibrate_enable": False},
-        {"static_regularization_constant": 1e-7, "max_iter": 500},
-    ):
-        try:
-            with warnings.catch_warnings(action="ignore"):  # Its accuracy is checked below.
-                problem.solve(cp.CLARABEL, **options)
-        except cp.SolverError:
-            continue
-        if x.value is not None:
-            excess = rows @ x.value - sides
-            excess[count:] = np.abs(excess[count:])
-            if (excess < 1e-6 * (1 + abs(rows) @ np.abs(x.value))).all():
-                return scales * x.value, np.abs(
-                    np.concatenate([np.ravel(own.dual_value) for own in conditions])
-                )
-    raise NumericalError("The nearest possible trajectory could not be found.")
+    (rows, sides), count, known = _scaled(polytope, sizes), len(polytope.b), np.flatnonzero(~np.isnan(given))
+    x, weights = cp.Variable(polytope.size), (sizes / scales)[known]
+    conditions = [rows[:count] @ x <= sides[:count]]
+    if len(polytope.v):
+        conditions.append(rows[count:] @ x == sides[count:])
+    distance = cp.norm2(cp.multiply(weights / weights.max(), x[known] - (given / sizes)[known]))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Its accuracy is checked below.
+            cp.Problem(cp.Minimize(distance), conditions).solve(cp.CLARABEL, **options)
+    except cp.SolverError:
+        return None
+    if x.value is None:
+        return None
+    excess = rows @ x.value - sides
+    excess[count:] = np.abs(excess[count:])
+    if not (excess < 1e-6 * (1 + abs(rows) @ np.abs(x.value))).all():
+        return None
+    return sizes * x.value, np.abs(np.concatenate([np.ravel(own.dual_value) for own in conditions]))
 
 
 def ceiling(polytope: Polytope, weights: np.ndarray, scales: np.ndarray) -> tuple[float, np.ndarray]:

@@ -85,7 +85,8 @@ def test_each_number_from_the_two_results(results, comparison):
     trend = comparison.conclusions.set_index(["component", "quantity"]).loc[name, "biomass"]
     change = drawn[:, 27:40].mean(axis=1) / drawn[:, :13].mean(axis=1) - 1
     assert (trend.draws_median, trend.agreement) == pytest.approx((np.median(change), (change < 0).mean()))
-    assert trend.verdict == "holds" and trend.fit < -0.1
+    assert trend.fit == pytest.approx(estimate[27:40].mean() / estimate[:13].mean() - 1)
+    assert trend.verdict == "holds" and trend.size_agrees and "rules out that size" in str(comparison)
 
 
 def test_a_conclusion_can_be_contradicted(results):
@@ -211,3 +212,12 @@ def test_the_bering_sea(shared):
         found.observed_ratio[surveyed].between(1.1, 1.25).all()
         and found.scale_ratio[~surveyed].between(5.5, 7.8).all()
     )
+
+
+def test_a_gap_in_a_predators_survey_leaves_its_preys_conclusions_open():
+    series = six_taxa().table("series")
+    series.loc[series.Year > 2000, "PelagicPredatorSurvey"] = None
+    found = compare(*both(six_taxa(series=series)))
+    prey = found.conclusions.query("component == 'PelagicConsumer'")
+    assert len(prey) and (prey.verdict == "open").all() and (prey.unsurveyed == "PelagicPredator").all()
+    assert not found.components.flagged.any() and "contradicted" not in set(found.conclusions.verdict)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from can_ecostate import InputError, ModelWarning, NoAnswer, cross_check, write_model
+from can_ecostate import InputError, ModelWarning, NoAnswer, cross_check, sample, write_model
 from webs import CAPS, pond
 
+pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 TIDY = pd.DataFrame(
     [
         ("Fish", 2000, 10),
@@ -73,6 +74,10 @@ def test_the_unit_changes_nothing(unit):
     [
         '"","Year","Taxon","Mass"\n"1",2000,"Fish",5\n"2",2001,"Fish",14.5\n"3",2002,"Fish",NA\n',
         "Ecosim run 3\n\nTime;Group;Biomass\n2000;fish;5\n2001;fish;14,5\n",
+        '"","Fish"\n"2000",5\n"2001",14.5\n',
+        '"","X2000","X2001"\n"Fish",5,14.5\n',
+        "year\\group,Fish\n2000,5\n2001,14.5\n",
+        "Year,variable,value\n2000,Fish,5\n2001,Fish,14.5\n",
         "year\tFish\n2001\t14.5\n2000\t5\n",
     ],
 )
@@ -109,7 +114,7 @@ def test_fluxes_by_their_ends_and_catches_by_their_taxon():
         (fish(1, 2).rename(columns={"Fish": "Fysh"}), "Did you mean 'Fish'"),
         (TIDY.rename(columns={"Year": "When"}), "no header with a column Year"),
         (TIDY.rename(columns={"Value": "Tonnes"}), "no column of values"),
-        (TIDY.assign(Biomass=1), "Value and Biomass would mean the same"),
+        (TIDY.assign(Estimate=1), "Value and Estimate would mean the same"),
     ],
 )
 def test_bad_tables(table, message):
@@ -134,3 +139,38 @@ def test_the_command(run, tmp_path):
         )
         assert found[0] == status and json.loads(found[1])["possible"] == (not status)
     assert "C2" in pd.read_csv(tmp_path / "out" / "pressed.csv").id.tolist()
+
+
+def test_other_amounts_are_not_taken_for_biomass():
+    table = pd.DataFrame(
+        {
+            "Year": 2001,
+            "Group": "Fish",
+            "Type": ["Biomass", "Catch", "Production"],
+            "Value": [12, 1, 99],
+            "SE": 1,
+        }
+    )
+    with pytest.warns(ModelWarning) as caught:
+        found = cross_check(pond(*CAPS), table, fluxes_lead="from")
+        cross_check(pond(*CAPS), table[:1].rename(columns={"Value": "Biomass"}).assign(Consumption=99))
+    text = " ".join(str(own.message) for own in caught)
+    assert found.nearest.dropna().given.tolist() == [12, 1]
+    assert "the production of Fish" in text and "the consumption of Fish" in text and "not used: SE" in text
+
+
+def test_a_wrong_unit_or_a_collapse_still_gets_an_answer():
+    model = pond(*CAPS, "Fish >= 4")
+    assert "in the model's unit?" in str(cross_check(model, fish(5e-9, 6e-9, 5e-9)))
+    collapse = cross_check(model, fish(5, 1e-12, 5))
+    assert collapse.nearest.nearest[1] == pytest.approx(4, rel=1e-5) and collapse.breaks.id.tolist() == ["C4"]
+
+
+def test_a_rounded_draw_of_a_published_model_is_possible(published):
+    own = sample(published[1], 10, seed=1).posterior.isel(chain=0, draw=0)
+    table = pd.concat([own.biomass.to_pandas().T, own.flux.to_pandas().T[:-1]], axis=1).rename_axis(
+        index="Year"
+    )
+    assert cross_check(
+        published[1], table.map(lambda value: float(f"{value:.4g}")), fluxes_lead="from"
+    ).possible

@@ -7,6 +7,7 @@ import pytest
 from balanced_webs import observations, parameters, six_taxa
 from can_ecostate import (
     InputError,
+    ModelWarning,
     Widths,
     balance,
     bounds,
@@ -148,6 +149,12 @@ def test_what_the_model_has_already_is_kept():
     derived = derive(model.with_tables(components=components, constraints=own, aliases=aliases))
     found = formulas(derived)
     assert derived.table("components").OtherLosses[4] == 2 and derived.table("constraints").By[0] == "Åse"
+    with pytest.warns(ModelWarning, match="use PelagicPredatorSurvey in 1983, so none is derived"):
+        once = derive(model.with_tables(constraints=own.assign(**{"Time-range": "1983"}), aliases=aliases))
+    assert (
+        once.table("constraints").set_index("Id")["Time-range"]["index_PelagicPredatorSurvey"]
+        == "1980-1982, 1984-1990"
+    )
     assert "index_PelagicPredatorSurvey" not in found and "index_BenthicPredatorSurvey" in found
     assert (
         found["band_BenthicPredator"] == "BenthicPredator <= 1"
