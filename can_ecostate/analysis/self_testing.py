@@ -93,7 +93,12 @@ def simulated(truth: Truth, seed: int) -> tuple[Description, dict[str, np.ndarra
     series = tuple(
         replace(one, values=values) for one, values in zip(old.series, history["observation"].T, strict=True)
     )
-    return replace(old, series=series, fleets=read_fleets(old.taxa, series, old.parameters)), history
+    ages = old.ages
+    if truth.system.ageing:
+        ages = replace(ages, counts=history["count_at_age"], weights=history["observed_weight"])
+    return replace(
+        old, series=series, ages=ages, fleets=read_fleets(old.taxa, series, old.parameters)
+    ), history
 
 
 def _replicate(truth: Truth, seed: int) -> tuple[list[dict], list[dict], list[dict]]:

@@ -6,10 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from can_ecostate.description.ages import AgeData
+from can_ecostate.description.life_cycles import defaults, implied_rows, life_cycle_faults
 from can_ecostate.description.observations import Series
 from can_ecostate.description.rows import DEVIATIONS, Row, range_fault, read_rows
 from can_ecostate.description.taxa import COLUMNS, Taxa
 from can_ecostate.errors import Problem, raise_all
+from can_ecostate.model.model import table_of
 
 # For each kind of parameter, an array (sets, slots) on the natural scale.
 Values = dict[str, np.ndarray]
@@ -38,7 +41,7 @@ class Parameters:
         return [row for row in self.rows if row.kind == kind]
 
     def deviating(self, kind: str) -> np.ndarray:
-        """The taxa for which a row switches deviations on."""
+        """The taxa or populations for which a row switches deviations on."""
         return np.array(sorted(s for row in self.of_kind(kind) if row.value != 0 for s in row.slots), int)
 
     def values(self, estimates: np.ndarray) -> Values:
@@ -61,8 +64,9 @@ class Parameters:
         return total
 
 
-def read_parameters(taxa: Taxa, series: tuple[Series, ...]) -> Parameters:
-    rows, count = read_rows(taxa, series), len(taxa.names)
+def read_parameters(taxa: Taxa, series: tuple[Series, ...], ages: AgeData, composition: str) -> Parameters:
+    rows, count, table = read_rows(taxa, series), len(taxa.names), table_of(taxa.model, "parameters")
+    rows += tuple(implied_rows(ages, composition, rows, table))
     stated = {kind: values.copy() for kind, values in taxa.stated.items()} | {
         "diet": taxa.diet.copy(),
         "initial_ratio": np.ones(count),
@@ -71,6 +75,7 @@ def read_parameters(taxa: Taxa, series: tuple[Series, ...]) -> Parameters:
         "observation_sd": np.array([one.sd for one in series]),
         "selectivity": np.ones(len(taxa.catches)),
         **{kind: np.zeros(count) for kind in DEVIATIONS},
+        **defaults(ages, composition),
     }
     stated["unassimilated"][np.isnan(stated["unassimilated"])] = DEFAULT_UNASSIMILATED
     in_a_row = {kind: np.zeros(count, bool) for kind in COLUMNS}
@@ -82,16 +87,25 @@ def read_parameters(taxa: Taxa, series: tuple[Series, ...]) -> Parameters:
     for kind in ("qb", "unassimilated"):
         stated[kind][~taxa.consumers] = 0
     known = in_a_row["biomass"] | ~np.isnan(stated["biomass"])
-    raise_all(_faults(taxa, rows, stated, known, in_a_row["ee"]))
+    followers = np.delete(taxa.populations.taxon, taxa.populations.leading)
+    ignored = np.array(taxa.names)[
+        followers[~np.isnan(stated["biomass"][followers]) | ~np.isnan(stated["qb"][followers])]
+    ]
+    stated["biomass"][followers], stated["qb"][followers], known[taxa.populations.taxon] = 1, 1, True
+    raise_all(
+        [*_faults(taxa, rows, stated, known, in_a_row["ee"]), *life_cycle_faults(ages, rows, stated, table)]
+    )
     both = np.array(taxa.names)[~np.isnan(taxa.stated["biomass"] + taxa.stated["ee"])]
     note = f"Both Biomass and EE are given for {', '.join(both)}. EE is ignored, and solved for."
-    return Parameters(rows, stated, known, (note,) if len(both) else ())
+    led = f"The Biomass and QB of {', '.join(ignored)} are ignored: they follow from the leading stanza."
+    return Parameters(rows, stated, known, (note,) * bool(len(both)) + (led,) * bool(len(ignored)))
 
 
 def _faults(
     taxa: Taxa, rows: tuple[Row, ...], stated: dict[str, np.ndarray], known: np.ndarray, ee_set: np.ndarray
 ) -> Iterator[Problem]:
     started = {(r.kind, s) for r in rows if r.estimated and (r.prior or r.kind == "ee") for s in r.slots}
+    estimated = {slot for row in rows if row.estimated and row.kind == "biomass" for slot in row.slots}
     for taxon, name in enumerate(taxa.names):
         needed = ["pb", "biomass" if known[taxon] else "ee"] + ["qb", "unassimilated"] * int(
             taxa.consumers[taxon]
@@ -105,6 +119,10 @@ def _faults(
                     yield Problem(where, f"an EE of 0 leaves the biomass of {name} open. Give its Biomass.")
             elif kind == "ee" and (kind, taxon) not in started:
                 yield Problem(where, f"{name} has neither Biomass nor EE. Give one; the other is solved for.")
+            elif kind == "biomass" and taxon in taxa.populations.taxon and taxon not in estimated:
+                yield Problem(
+                    where, f"this cell is blank. Give the Biomass of {name}, which leads its population."
+                )
             elif kind != "biomass" and (kind, taxon) not in started:
                 yield Problem(where, f"this cell is blank. Give the {COLUMNS[kind]} of {name}, a year.")
     for row in rows:

@@ -7,7 +7,16 @@ import numpy as np
 
 from can_constraints.errors import suggestion
 from can_ecostate.description.observations import Series, cell_of, series_named
-from can_ecostate.description.scales import ABOVE_ONE, LOG, LOGIT, NATURAL, Prior, Scale, read_prior
+from can_ecostate.description.scales import (
+    ABOVE_ONE,
+    LOG,
+    LOGIT,
+    NATURAL,
+    STEEPNESS,
+    Prior,
+    Scale,
+    read_prior,
+)
 from can_ecostate.description.targets import targets_in
 from can_ecostate.description.taxa import Taxa
 from can_ecostate.errors import Problem, bad_input, raise_all
@@ -17,7 +26,7 @@ from can_ecostate.model.table import Table
 
 _TAXON, _CONSUMER, _SERIES = "a component with a Type", "a consumer", "a series of the observations"
 _MEAL, _CATCH, _RESPONSE = "a flux with a Diet", "a catch", "a consumer, a producer or a flux with a Diet"
-_FISHED = "a catch or a fishery"
+_POPULATION, _FISHED = "a population", "a catch or a fishery"
 KINDS = {
     "biomass": (_TAXON, LOG),
     "pb": (_TAXON, LOG),
@@ -33,8 +42,15 @@ KINDS = {
     "consumption_sd": (_CONSUMER, LOG),
     "selectivity": (_CATCH, LOG),
     "fishing_rate": (_FISHED, LOG),
+    "growth_d": (_POPULATION, LOGIT),
+    "steepness": (_POPULATION, STEEPNESS),
+    **dict.fromkeys(("selectivity_a50", "selectivity_scale"), (_POPULATION, NATURAL)),
+    **dict.fromkeys(("growth_k", "maturity_age", "maturity_weight", "maturity_slope"), (_POPULATION, LOG)),
+    **dict.fromkeys(
+        ("recruitment_sd", "concentration", "asymptotic_weight", "weight_sd"), (_POPULATION, LOG)
+    ),
 }
-DEVIATIONS = ("process_sd", "consumption_sd")
+DEVIATIONS = ("process_sd", "consumption_sd", "recruitment_sd")
 SPREADS = (*DEVIATIONS, "observation_sd")
 
 
@@ -43,7 +59,7 @@ class Row:
     """``slots`` are the positions that the row sets, in the array of its kind. ``value`` is NaN if blank.
 
     The slots of a vulnerability are the meals, then the producers. Those of a selectivity or a fishing
-    rate are the catches. Only a fishing rate has a value ``by_year``.
+    rate are the catches. Only a fishing rate has a value ``by_year``. A row that is only implied has the number -1.
     """
 
     kind: str
@@ -65,7 +81,9 @@ class Row:
         return f"{self.kind} of {self.target}" if self.target else self.kind
 
     def problem(self, column: str, message: str) -> Problem:
-        return Problem(self.table.where(self.number, column), message)
+        return Problem(
+            self.table.where(self.number, column) if self.number >= 0 else self.table.source, message
+        )
 
 
 def read_rows(taxa: Taxa, series: tuple[Series, ...]) -> tuple[Row, ...]:
@@ -113,7 +131,12 @@ def range_fault(kind: str, value: float) -> str:
     """Why a parameter cannot have this value; empty if it can."""
     if kind == "unassimilated":
         return "" if 0 <= value < 1 else f"the share {value:g} is not from 0 to under 1. Write 20% as 0.2."
-    lowest = 0 if kind == "ee" else KINDS[kind][1].lowest
+    lowest, highest = (
+        0 if kind in ("ee", "selectivity_scale") else KINDS[kind][1].lowest,
+        KINDS[kind][1].highest,
+    )
+    if value > highest or (value == highest and kind != "steepness"):
+        return f"the {kind} is {value:g}. Give a value between {lowest:g} and {highest:g}."
     if value > lowest or (value == lowest and kind in (*DEVIATIONS, "ee", "selectivity")):
         return ""
     return f"the {kind} is {value:g}. Give a value above {lowest:g}."
@@ -138,6 +161,7 @@ def _slots(taxa: Taxa, series: tuple[Series, ...]) -> dict[str, dict[str, list[i
         _TAXON: numbered(taxa.names),
         _CONSUMER: consumers,
         _SERIES: numbered(tuple(one.name for one in series)),
+        _POPULATION: numbered(taxa.populations.names),
         _MEAL: numbered(taxa.meals),
         _CATCH: numbered(taxa.catches),
         _RESPONSE: {
@@ -180,8 +204,10 @@ def _faults(row: Row) -> Iterator[Problem]:
         yield row.problem("Prior", "a fishing rate takes no prior. Clear this cell.")
     if not row.slots:
         yield row.problem("Target", "other rows set all that this one would. Remove it.")
-    if row.estimated and row.value == row.scale.lowest and row.kind != "fishing_rate":
-        yield row.problem("Value", "an estimate cannot start at 0. Clear this cell, or set Estimate to 0.")
+    if row.estimated and row.value in (row.scale.lowest, row.scale.highest) and row.kind != "fishing_rate":
+        yield row.problem(
+            "Value", f"an estimate cannot start at {row.value:g}. Clear this cell, or set Estimate to 0."
+        )
     if blank and not row.estimated and row.kind in (*DEVIATIONS, "selectivity"):
         yield row.problem("Value", f"this {row.kind} is neither given nor estimated. Give one of the two.")
     elif blank and not row.prior and row.table.column("Estimate")[row.number] is None:

@@ -26,7 +26,14 @@ LOG = Scale("log", np.exp, np.log, 0)
 NATURAL = Scale("natural", np.positive, np.positive, -np.inf)
 ABOVE_ONE = Scale("log(x - 1)", lambda z: 1 + np.exp(z), lambda x: np.log(x - 1), 1)
 LOGIT = Scale("logit", lambda z: 1 / (1 + np.exp(-z)), lambda x: np.log(x / (1 - x)), 0, 1)
-SCALES = {scale.name: scale for scale in (LOG, NATURAL, ABOVE_ONE, LOGIT)}
+STEEPNESS = Scale(
+    "logit((x - 0.2) / 0.8)",
+    lambda z: 0.2 + 0.8 / (1 + np.exp(-z)),
+    lambda x: np.log((x - 0.2) / (1 - x)),
+    0.2,
+    1,
+)
+SCALES = {scale.name: scale for scale in (LOG, NATURAL, ABOVE_ONE, LOGIT, STEEPNESS)}
 
 
 def normal(residual: np.ndarray, sd: np.ndarray | float) -> np.ndarray:

@@ -14,10 +14,12 @@ _CHOICES = {
     "integrator": ("rk4", "abm-ecostate"),
     "estimation": ("laplace", "gauss-newton", "penalized"),
     "fishing_rates": ("profiled", "integrated"),
+    "composition": ("multinomial", "dirichlet-multinomial", "dirichlet"),
     "process_error": ("rate", "state"),
 }
 _OTHER_WORDS = {"penalised": "penalized", "epsilon": "rate", "alpha": "state"}
-_NAMES = (*_CHOICES, "steps_per_year")
+_MOST = {"age_steps_per_year": 52, "steps_per_year": MOST_STEPS}
+_NAMES = (*_CHOICES, *_MOST)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Settings:
     estimation: str
     process_error: str
     fishing_rates: str
+    composition: str
+    age_steps: int
 
 
 def read_settings(model: Model) -> Settings:
@@ -38,7 +42,7 @@ def read_settings(model: Model) -> Settings:
         value = to_name(cell)
         if name is None:
             alike = [n for n in _NAMES if is_near(text, n) or folded(text) in ("steps", "nsteps")]
-            if alike and folded(text) != "agestepsperyear":
+            if alike:
                 problems.append(
                     Problem(
                         table.where(row, "Setting"), f"'{text}' is not known. Did you mean '{alike[-1]}'?"
@@ -56,14 +60,20 @@ def read_settings(model: Model) -> Settings:
     if chosen["integrator"] == "abm-ecostate" and steps is not None and steps < 5:
         raise_all([Problem(table.source, f"steps_per_year is {steps}, but abm-ecostate needs 5 or more.")])
     return Settings(
-        chosen["integrator"], steps, chosen["estimation"], chosen["process_error"], chosen["fishing_rates"]
+        chosen["integrator"],
+        steps,
+        chosen["estimation"],
+        chosen["process_error"],
+        chosen["fishing_rates"],
+        chosen["composition"],
+        int(float(found.get("age_steps_per_year", 1))),
     )
 
 
 def _choice(name: str, value: str) -> tuple[str, str]:
-    if name == "steps_per_year":
-        fits = NUMBER.fullmatch(value) and float(value).is_integer() and 1 <= float(value) <= MOST_STEPS
-        advice = f"Give a whole number from 1 to {MOST_STEPS}, or remove the row to have it chosen."
+    if name in _MOST:
+        fits = NUMBER.fullmatch(value) and float(value).is_integer() and 1 <= float(value) <= _MOST[name]
+        advice = f"Give a whole number from 1 to {_MOST[name]}, or remove the row."
         return value, "" if fits else f"'{value}' is not a number of steps. {advice}"
     for choice in _CHOICES[name]:
         if folded(choice) == _OTHER_WORDS.get(folded(value), folded(value)):

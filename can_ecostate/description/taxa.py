@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from can_ecostate.description.populations import Populations, read_populations
+from can_ecostate.description.settings import Settings
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import BadCell, folded, is_missing, to_name, to_number
 from can_ecostate.model.model import Model, table_of
@@ -25,6 +27,7 @@ class Taxa:
 
     A meal is a trophic flux between two taxa that has a share of the diet. A catch is any flux from a
     taxon to something else, its ``fishery``. ``prey``, ``predator`` and ``caught`` are positions of taxa.
+    ``transfers`` are the non-trophic fluxes from a stanza to the next, with the stanza that ages out.
     """
 
     model: Model
@@ -38,6 +41,8 @@ class Taxa:
     catches: tuple[str, ...]
     caught: np.ndarray
     fishery: tuple[str, ...]
+    populations: Populations
+    transfers: dict[str, int]
     notes: tuple[str, ...]
 
     @cached_property
@@ -72,7 +77,7 @@ def has_mass_balance(model: Model) -> bool:
     return {"type", "pb"} <= set(map(folded, table_of(model, "components").columns))
 
 
-def read_taxa(model: Model) -> Taxa:
+def read_taxa(model: Model, settings: Settings) -> Taxa:
     components, fluxes = table_of(model, "components"), table_of(model, "fluxes")
     types = _types(model, components)
     names, rows = tuple(types), [model.components.index(name) for name in types]
@@ -82,6 +87,11 @@ def read_taxa(model: Model) -> Taxa:
         for name in names
         if types[name] == "consumer" and name not in model.inside
     ]
+    populations, transfers = read_populations(model, types, settings), dict[str, int]()
+    steps = {
+        (names[populations.taxon[stanza]], names[populations.taxon[stanza + 1]]): stanza
+        for stanza in np.flatnonzero(np.diff(populations.population) == 0).tolist()
+    }
     meals, catches, unused, problems = [], [], [], []
     for row, (name, source, sink, trophic, share) in enumerate(
         zip(*map(fluxes.texts, ("Flux", "From", "To")), *map(fluxes.column, ("Trophic", "Diet")), strict=True)
@@ -93,6 +103,8 @@ def read_taxa(model: Model) -> Taxa:
                 problems.append(Problem(fluxes.where(row, "Diet"), fault))
             elif share:
                 meals.append((name, names.index(source), names.index(sink), share))
+        elif not trophic and (source, sink) in steps:
+            transfers[name] = steps.pop((source, sink))
         elif sink in types:
             unused.append(name)
     if "Diet" not in fluxes.columns and problems:
@@ -115,6 +127,8 @@ def read_taxa(model: Model) -> Taxa:
         tuple(catch[0] for catch in catches),
         np.array([catch[1] for catch in catches], int),
         tuple(catch[2] for catch in catches),
+        populations,
+        transfers,
         tuple(notes),
     )
     raise_all(_starving(taxa))

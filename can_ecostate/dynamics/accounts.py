@@ -13,8 +13,8 @@ _INSTANT = instant()
 def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndarray) -> dict[str, np.ndarray]:
     """Arrays (cases, ...) for years with these ``inputs``. ``state`` has a set for each case, or one for all.
 
-    ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes``. The rates are
-    a year, and leave out fishing and process errors. As in Thorson et al. (2025), they come from the flows
+    ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes`` and then the
+    transfers. The rates are a year, and leave out fishing and process errors. As in Thorson et al. (2025), they come from the flows
     C at one point, the mean M of the biomasses on the grid of steps:
 
         growth_part = (p_j / w_j) C_ij / M_j       growth_rate = its sum, or production or waste over M
@@ -22,7 +22,13 @@ def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndar
     """
     taxa, values, count = system.description.taxa, state.values, system.count
     coefficients, meals, fluxes = system.coefficients(state), len(taxa.meals), len(taxa.fluxes)
-    outputs, flows, means = run(system.watching, scheme, coefficients, inputs)
+    ages, transfers = {}, np.zeros((len(inputs), 0))
+    if system.ageing:
+        aged = system.ageing.advance(system.watching, scheme, coefficients, inputs)
+        (outputs, flows, means), ages = aged[:3], system.ageing.summary(aged) | {"cells": aged.cells}
+        transfers = ages.pop("ageing")[:, list(taxa.transfers.values())]
+    else:
+        outputs, flows, means, _ = run(system.watching, scheme, coefficients, inputs)
     at_mean = np.hstack([np.log(means), inputs[:, count:]])
     typical = system.unsorted(run(system.watching, _INSTANT, coefficients, at_mean)[1])
     eaten, mean, one_hot = typical[:, :meals], means * values["biomass"], np.eye(count)
@@ -35,10 +41,10 @@ def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndar
         growth[:, taxa.pool] = waste / mean[:, taxa.pool]
     mortality_part = eaten / mean[:, taxa.prey]
     predation = mortality_part @ one_hot[taxa.prey]
-    return {
+    return ages | {
         "outputs": outputs,
         "biomass": np.exp(outputs[:, :count]) * values["biomass"],
-        "flux": system.unsorted(flows)[:, :fluxes],
+        "flux": np.hstack([system.unsorted(flows)[:, :fluxes], transfers]),
         "mean_biomass": mean,
         "consumption": eaten,
         "growth_rate": growth,

@@ -40,12 +40,14 @@ class Network(NamedTuple):
     eater: np.ndarray
     prey: np.ndarray
     watched: np.ndarray
+    stanzas: np.ndarray
 
 
 class Year(NamedTuple):
     """The numbers of one year, each (rows, 16); or the gradient of some function by each of them.
 
     ``tape`` has ``count + 1`` rows for each entry of the scheme. ``flows`` are the year's totals by link.
+    ``budgets`` has each stanza's intake, outflow and y, for each slot of the scheme.
     The gradient by a multiplier is that by its log.
     """
 
@@ -55,6 +57,7 @@ class Year(NamedTuple):
     tape: np.ndarray
     flows: np.ndarray
     scratch: np.ndarray
+    budgets: np.ndarray
 
 
 @njit(cache=True)
@@ -67,14 +70,15 @@ def blank_year(network: Network, scheme: Scheme) -> Year:
         rows(2 * len(scheme.grid) * (count + 1)),
         rows(links),
         rows(2 * (count + 1)),
+        rows(3 * len(network.stanzas) * (scheme.slot_of_point.max() + 1)),
     )
 
 
 @njit(cache=True, nogil=True)
 def integrate(network: Network, scheme: Scheme, year: Year) -> None:
     """From the start, in the first rows of the tape, fill the rest of it and the flows."""
-    count, pool, starts, eater, prey, watched = network
-    coefficients, errors, multipliers, tape, flows, scratch = year
+    count, pool, starts, eater, prey, watched, stanzas = network
+    coefficients, errors, multipliers, tape, flows, scratch, budgets = year
     first_term, entries, weights = scheme.points
     width, flow_at, last = count + 1, _BLOCK * count, len(scheme.grid) - 1
     vulnerability_at, zero, one = flow_at + len(prey), repeat(0.0), repeat(1.0)
@@ -114,6 +118,13 @@ def integrate(network: Network, scheme: Scheme, year: Year) -> None:
                         flows, link, rate * get(coefficients, flow_at + link) * get(tape, state + prey[link])
                     )
 
+        slot = scheme.slot_of_point[point]
+        for s in range(len(stanzas) if slot >= 0 else 0):
+            i, row = stanzas[s], 3 * slot * len(stanzas) + s
+            put(budgets, row, get(scratch, i))
+            put(budgets, row + len(stanzas), get(scratch, width + i) * get(tape, state + i))
+            put(budgets, row + 2 * len(stanzas), get(tape, state + i))
+
         waste = zero
         for i in range(count):
             y, intake, own = get(tape, state + i), get(scratch, i), _BLOCK * i
@@ -129,12 +140,12 @@ def integrate(network: Network, scheme: Scheme, year: Year) -> None:
 def integrate_back(network: Network, scheme: Scheme, year: Year, by: Year, by_coefficients: bool) -> None:
     """The adjoint of ``integrate``, which must have run on ``year``.
 
-    ``by`` comes with a function's gradient by the last point and by the flows. It leaves with that by the
-    start, the errors, the multipliers and, if asked, the coefficients.
+    ``by`` comes with a function's gradient by the last point, the flows and the budgets. It leaves with
+    that by the start, the errors, the multipliers and, if asked, the coefficients.
     """
-    count, pool, starts, eater, prey, _ = network
-    coefficients, errors, multipliers, tape, _, _ = year
-    by_coefficient, by_error, by_multiplier, by_tape, by_flow, worth = by
+    count, pool, starts, eater, prey, _, stanzas = network
+    coefficients, errors, multipliers, tape, _, _, _ = year
+    by_coefficient, by_error, by_multiplier, by_tape, by_flow, worth, by_budget = by
     first_use, users, weights = scheme.uses
     width, flow_at = count + 1, _BLOCK * count
     vulnerability_at, zero, one = flow_at + len(prey), repeat(0.0), repeat(1.0)
@@ -152,6 +163,12 @@ def integrate_back(network: Network, scheme: Scheme, year: Year, by: Year, by_co
         # What a unit of each taxon's biomass is worth to the function. The producers' prey is worth 0.
         for i in range(count):
             put(worth, i, get(by_tape, slope + i) * get(coefficients, _BLOCK * i + _INVERSE))
+            put(worth, width + i, get(worth, i))  # What it costs to lose one, which a budget may change.
+        slot = scheme.slot_of_point[point]
+        for s in range(len(stanzas) if slot >= 0 else 0):
+            row = 3 * slot * len(stanzas) + s
+            add_to(worth, width + stanzas[s], zero - get(by_budget, row + len(stanzas)))
+            add_to(by_tape, state + stanzas[s], get(by_budget, row + 2 * len(stanzas)))
         waste = get(worth, pool if pool >= 0 else count)
         for i in range(count):
             own, y, by_slope = _BLOCK * i, get(tape, state + i), get(by_tape, slope + i)
@@ -172,9 +189,12 @@ def integrate_back(network: Network, scheme: Scheme, year: Year, by: Year, by_co
                 rate = rate * x * y * inverse
                 meal = get(worth, j) * get(coefficients, _BLOCK * j + _EFFICIENCY)
                 meal += waste * get(coefficients, _BLOCK * j + _UNASSIMILATED)
+                for s in range(len(stanzas) if slot >= 0 else 0):
+                    if stanzas[s] == j:
+                        meal += get(by_budget, 3 * slot * len(stanzas) + s)
             for link in range(starts[response], starts[response + 1]):
                 i, flow = prey[link], get(coefficients, flow_at + link)
-                gain, stock = meal - get(worth, i) + share * get(by_flow, link), get(tape, state + i)
+                gain, stock = meal - get(worth, width + i) + share * get(by_flow, link), get(tape, state + i)
                 add_to(by_tape, state + i, flow * gain * rate)
                 by_rate += flow * gain * stock
                 if by_coefficients:

@@ -7,16 +7,16 @@ import numpy as np
 from can_ecostate.description.taxa import Taxa
 from can_ecostate.dynamics.accounts import accounts
 from can_ecostate.dynamics.schemes import Scheme, scheme_of
-from can_ecostate.dynamics.steps import LADDER, TOLERANCE, errors, with_neighbours
+from can_ecostate.dynamics.steps import TOLERANCE, errors, ladder, with_neighbours
 from can_ecostate.dynamics.system import System
 from can_ecostate.dynamics.years import run
 from can_ecostate.massbalance.equilibrium import Equilibrium
 
 MOST_FISHING = 5.0
-# What a result keeps of a run.
+# What a result keeps of a run, if the run has it.
 KEPT = (
     "biomass", "flux", "growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality",
-    "process_error", "consumption_deviation",
+    "process_error", "consumption_deviation", "recruitment", "spawning_biomass", "recruitment_deviation",
 )  # fmt: skip
 # A collapsed stock starts each year from at least this share of its equilibrium, lest it underflow.
 _LEAST = 1e-60
@@ -42,29 +42,35 @@ def project(
     integrator: str = "rk4",
     steps: int | None = None,
 ) -> dict[str, np.ndarray]:
-    """The ``accounts`` and controls as (cases, years, entries), from the log y ``start`` (cases, taxa).
+    """The ``accounts`` and controls as (cases, years, entries), from each case's ``System.start``.
 
     ``deviations`` is (cases, years, deviations). Steps that are not given are checked and refined year by
     year. ``error`` is the integrator's, and is inf from the year in which a case fails.
     """
-    coefficients, years, rung = system.coefficients(state), [], 0
+    coefficients, years, rung, rungs, count = system.coefficients(state), [], 0, ladder(system), system.count
     doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
     for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
         with np.errstate(all="ignore"):
             efforts = np.log(np.where(catches > 0, 0.01, np.where(catches == 0, 0, rates)))
-            inputs = np.hstack([start, deviations[:, year], np.tile(efforts, (len(start), 1))])
+            inputs = np.hstack(
+                [start[:, :count], deviations[:, year], np.tile(efforts, (len(start), 1)), start[:, count:]]
+            )
             alive, rung = np.isfinite(start).all(axis=1), max(0, rung - 1)
             while True:
-                count = steps or LADDER[rung]
-                scheme = scheme_of(integrator, count)
+                own = steps or rungs[rung]
+                scheme = scheme_of(integrator, own, system.age_steps)
                 solved = _taking(system, scheme, coefficients, inputs, catches, counted)
-                error = errors(system, integrator, count, doubled, with_neighbours(system, solved))
-                if steps or count == LADDER[-1] or error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
+                error = errors(system, integrator, own, doubled, with_neighbours(system, solved))
+                if steps or own == rungs[-1] or error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
                     break
                 rung += 1
             found = accounts(system, scheme, state, solved) | system.controls(solved)
         years.append(found | {"error": error[: len(start), None]})
         start = np.maximum(found["outputs"][:, : system.count], np.log(_LEAST))
+        if system.ageing:
+            start = np.hstack(
+                [start, np.maximum(found["cells"], _LEAST * (found["cells"] > 0)).reshape(len(start), -1)]
+            )
     return {name: np.stack([year[name] for year in years], axis=1) for name in years[0]}
 
 

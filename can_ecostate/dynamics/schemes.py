@@ -21,12 +21,15 @@ class Scheme(NamedTuple):
     Entry 2k of a tape is point k, and entry 2k + 1 the slope there. ``points`` (points, entries) makes
     each point from earlier entries, and ``uses`` is its transpose. ``quadrature`` is the weight of each
     point's slope in the year's total change. ``grid`` marks the points that start or end a step.
+    Each step of age reads the budgets at one point, which are kept in a slot; other points have the slot -1.
     """
 
     points: Terms
     uses: Terms
     quadrature: np.ndarray
     grid: np.ndarray
+    slot_of_point: np.ndarray
+    slot_of_step: np.ndarray
 
 
 class _Writer:
@@ -41,11 +44,28 @@ class _Writer:
         self.count += 1
         return self.count - 1
 
-    def scheme(self) -> Scheme:
+    def scheme(self, age_steps: int = 0) -> Scheme:
+        """A step of age reads the grid state nearest its middle; of two, the one with an odd number."""
+        nearest = (
+            np.round(1 + (np.arange(age_steps) + 0.5) * (len(self.grid) - 1) / max(age_steps, 1)).astype(int)
+            - 1
+        )
+        read, slot_of_step = np.unique(np.array(self.grid)[nearest], return_inverse=True)
+        if self.grid[-1] in read:
+            self.point()  # The last point has no slope, so it must be a copy.
+        slots = np.full(self.count, -1, np.int64)
+        slots[read] = np.arange(len(read))
         points, entries, weights = zip(*self.terms, strict=True)
         matrix = sparse.csr_array((weights, (points, entries)), shape=(self.count, 2 * self.count))
         grid = np.isin(range(self.count), self.grid)
-        return Scheme(_terms(matrix), _terms(matrix.T.tocsr()), (grid @ matrix)[1::2].copy(), grid)
+        return Scheme(
+            _terms(matrix),
+            _terms(matrix.T.tocsr()),
+            (grid @ matrix)[1::2].copy(),
+            grid,
+            slots,
+            slot_of_step.astype(np.int64),
+        )
 
 
 def _terms(matrix: sparse.csr_array) -> Terms:
@@ -53,7 +73,7 @@ def _terms(matrix: sparse.csr_array) -> Terms:
 
 
 @lru_cache(maxsize=64)
-def scheme_of(integrator: str, steps: int) -> Scheme:
+def scheme_of(integrator: str, steps: int, age_steps: int = 0) -> Scheme:
     """``rk4`` is the classical Runge-Kutta scheme.
 
     ``abm-ecostate`` takes two of Ralston's third-order steps, then Adams-Bashforth-Moulton ones. Like
@@ -77,7 +97,7 @@ def scheme_of(integrator: str, steps: int) -> Scheme:
             guess = writer.point((now, 23 / 12), (last, -16 / 12), (earlier, 5 / 12))
             end = writer.point((guess, 5 / 12), (now, 8 / 12), (last, -1 / 12))
         writer.grid.append(end)
-    return writer.scheme()
+    return writer.scheme(age_steps)
 
 
 def instant() -> Scheme:

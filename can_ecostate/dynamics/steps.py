@@ -12,13 +12,19 @@ TOLERANCE = 1e-4
 LADDER = (6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, MOST_STEPS)
 
 
+def ladder(system: System) -> list[int]:
+    """With age structure, only those that put a grid state in the middle of each step of age."""
+    unit = 2 * system.age_steps or 1
+    return sorted({-(-steps // unit) * unit for steps in LADDER})
+
+
 def errors(
     system: System, integrator: str, steps: int, coefficients: np.ndarray, inputs: np.ndarray
 ) -> np.ndarray:
     """Each case's largest difference from RK4 at half the step, in a log biomass or flow; or inf."""
     logs = []
     for scheme in (scheme_of(integrator, steps), scheme_of("rk4", 2 * steps)):
-        outputs, flows, _ = run(system.watching, scheme, coefficients, inputs)
+        outputs, flows, _, _ = run(system.watching, scheme, coefficients, inputs)
         with np.errstate(all="ignore"):
             logs.append(np.hstack([outputs[:, : system.count], np.log(flows + 1e-300)]))
     with np.errstate(all="ignore"):
@@ -44,7 +50,7 @@ def enough_steps(
 ) -> int:
     """The fewest steps of the ladder that meet the tolerance in and near every case; or else the most."""
     cases = with_neighbours(system, inputs)
-    for steps in (steps for steps in LADDER[:-1] if steps >= least):
+    for steps in (steps for steps in ladder(system)[:-1] if steps >= least):
         if errors(system, integrator, steps, coefficients[None], cases).max() <= tolerance:
             return steps
-    return MOST_STEPS
+    return ladder(system)[-1]

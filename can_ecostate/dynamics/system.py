@@ -7,6 +7,7 @@ import numpy as np
 
 from can_ecostate.description.rows import DEVIATIONS
 from can_ecostate.description.whole import Description
+from can_ecostate.dynamics.ageing import Ageing
 from can_ecostate.dynamics.kernels import PER_TAXON, Network
 from can_ecostate.dynamics.years import Wiring
 from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
@@ -24,6 +25,12 @@ class System:
     order: np.ndarray
     slots: np.ndarray
     outputs: np.ndarray
+    ageing: Ageing | None
+
+    @property
+    def age_steps(self) -> int:
+        """0 without age structure."""
+        return self.ageing.populations.steps if self.ageing else 0
 
     @cached_property
     def count(self) -> int:
@@ -31,7 +38,7 @@ class System:
 
     @cached_property
     def deviating(self) -> dict[str, np.ndarray]:
-        """The taxa that have process errors, and those that have consumption deviations."""
+        """The taxa or populations that have each kind of deviation."""
         return {kind: self.description.parameters.deviating(kind) for kind in DEVIATIONS}
 
     @cached_property
@@ -56,10 +63,9 @@ class System:
     def controls(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
         """Each case's deviations by taxon, with NaN where they are off, and its fishing rate by fleet."""
         found, first = {"fishing_rate": np.exp(inputs[:, self.efforts])}, self.count
-        for name, taxa in zip(
-            ("process_error", "consumption_deviation"), self.deviating.values(), strict=True
-        ):
-            found[name] = np.full((len(inputs), self.count), np.nan)
+        names = ("process_error", "consumption_deviation", "recruitment_deviation")[: 2 + bool(self.ageing)]
+        for name, (kind, taxa) in zip(names, self.deviating.items(), strict=False):
+            found[name] = np.full((len(inputs), len(self.description.parameters.stated[kind])), np.nan)
             found[name][:, taxa] = inputs[:, first : first + len(taxa)]
             first += len(taxa)
         return found
@@ -92,15 +98,21 @@ class System:
         )
         vulnerability = np.hstack([values["vulnerability"], np.ones((len(pb), 1))])
         per_taxon = np.stack([own[name] for name in PER_TAXON], axis=-1).reshape(len(pb), -1)
+        ages = [self.ageing.coefficients(state)] if self.ageing else []
         return np.ascontiguousarray(
-            np.hstack([per_taxon, flows[:, self.order], vulnerability[:, self.slots]])
+            np.hstack([per_taxon, flows[:, self.order], vulnerability[:, self.slots], *ages])
         )
+
+    def start(self, state: Equilibrium) -> np.ndarray:
+        """The first year's log y, and then any cells."""
+        cells = [self.ageing.first_cells(state)] if self.ageing else []
+        return np.hstack([np.log(state.values["initial_ratio"]), *cells])
 
 
 def build_system(description: Description) -> System:
     taxa, parameters, fleets = description.taxa, description.parameters, description.fleets
     count, meals, fluxes = len(taxa.names), len(taxa.meals), len(taxa.fluxes)
-    erring, hungering = (parameters.deviating(kind).tolist() for kind in DEVIATIONS)
+    erring, hungering, recruiting = (parameters.deviating(kind).tolist() for kind in DEVIATIONS)
     row_of = {slot: row.number for row in parameters.of_kind("vulnerability") for slot in row.slots}
 
     # A response is a predator with one row of vulnerability, a fleet, or a producer.
@@ -116,7 +128,7 @@ def build_system(description: Description) -> System:
         -1 if eater < 0 else links[0] if links[0] < meals else links[0] - len(taxa.catches)
         for (eater, _), links in responses.items()
     ]
-    first_hunger, first_fleet = count + len(erring), count + len(erring) + len(hungering)
+    first_hunger, first_fleet = count + len(erring), count + len(erring) + len(hungering) + len(recruiting)
     multipliers = [
         first_fleet + fleet
         if eater < 0
@@ -133,6 +145,7 @@ def build_system(description: Description) -> System:
         np.array([eater for eater, _ in responses], np.int64),
         np.concatenate([taxa.prey, taxa.caught, np.full(len(taxa.producers), count)]).astype(np.int64)[order],
         np.array([any(set(links) & set(parts) for parts in sums) for links in responses.values()], bool),
+        taxa.populations.taxon.astype(np.int64),
     )
     wiring = Wiring(
         network,
@@ -144,4 +157,19 @@ def build_system(description: Description) -> System:
     outputs = [
         one.parts[0] if one.kind == "index" else count + sums.index(one.parts) for one in description.series
     ]
-    return System(description, wiring, order, np.array(slots, int), np.array(outputs, int))
+    ageing, populations = None, taxa.populations
+    if populations.names:
+        inputs = np.arange(first_fleet + len(fleets.names))[:, None]
+        columns = [
+            first_fleet - len(recruiting) + recruiting.index(n) if n in recruiting else -1
+            for n in range(len(populations.names))
+        ]
+        ageing = Ageing(
+            populations,
+            (inputs == wiring.error[populations.taxon]).astype(float),
+            (inputs == columns).astype(float),
+            first_fleet + fleets.of_catch,
+            (taxa.caught[:, None] == populations.taxon).astype(float),
+            wiring.jumps,
+        )
+    return System(description, wiring, order, np.array(slots, int), np.array(outputs, int), ageing)

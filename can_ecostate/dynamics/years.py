@@ -2,6 +2,7 @@
 
 Its inputs are the log of each y, then the controls: process errors, consumption deviations and log
 fishing rates. Its outputs are the log of each y a year on, then the logs of the observed sums of flows.
+Any further inputs and coefficients are those of the cells of age, and are passed over here.
 """
 
 from typing import NamedTuple
@@ -67,7 +68,7 @@ def _shared(network: Network, scheme: Scheme, coefficients: np.ndarray) -> Year:
     """A year at equilibrium, with the same coefficients in every lane."""
     year = blank_year(network, scheme)
     for lane in range(LANES):
-        for row in range(len(coefficients)):
+        for row in range(len(year.coefficients)):
             year.coefficients[row, lane] = coefficients[row]
         for i in range(network.count):
             year.tape[i, lane] = 1.0
@@ -108,11 +109,13 @@ def pull_back(
     coefficients: np.ndarray,
     inputs: np.ndarray,
     seeds: np.ndarray,
+    by_budgets: np.ndarray,
     by_coefficients: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each case, its outputs, and the exact gradient of ``seeds . outputs`` by its inputs.
 
-    The third array is the gradient by the coefficients, if asked for, summed over the cases.
+    The third array is the gradient by the coefficients, if asked for, summed over the cases. ``by_budgets``
+    adds seeds for the budgets of ``run``; without stanzas it has no cases.
     """
     network, error, multiplier, jumps, sums = wiring
     count, year, by = network.count, _shared(network, scheme, coefficients), blank_year(network, scheme)
@@ -128,6 +131,8 @@ def pull_back(
         for lane in range(last - first):
             for i in range(count):
                 by_tape[end + i, lane] = seeds[first + lane, i] / tape[end + i, lane]
+            for row, seed in enumerate(by_budgets[first + lane].ravel() if len(by_budgets) else total[:0]):
+                by.budgets[row, lane] = seed
             for k in range(len(sums)):
                 if seeds[first + lane, count + k] != 0:
                     seed = seeds[first + lane, count + k] * np.exp(-outputs[first + lane, count + k])
@@ -144,7 +149,7 @@ def pull_back(
             for response in range(len(multiplier)):
                 if multiplier[response] >= 0:
                     gradient[case, multiplier[response]] += by.multipliers[response, lane]
-            for row in range(len(total) if by_coefficients else 0):
+            for row in range(len(by.coefficients) if by_coefficients else 0):
                 total[row] += by.coefficients[row, lane]
     return outputs, gradient, total
 
@@ -152,8 +157,8 @@ def pull_back(
 @njit(cache=True, nogil=True, error_model="numpy")
 def run(
     wiring: Wiring, scheme: Scheme, coefficients: np.ndarray, inputs: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each case's outputs, its watched flows, and the mean of y over the grid of steps.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each case's outputs, its watched flows, its mean y on the grid, and its budgets (slots, 3, stanzas).
 
     ``coefficients`` has a row for each case, or one for all.
     """
@@ -162,10 +167,11 @@ def run(
     tape, grid = year.tape, np.flatnonzero(scheme.grid)
     outputs = np.empty((cases, count + len(wiring.sums)))
     flows, means = np.empty((cases, len(network.prey))), np.zeros((cases, count))
+    budgets = np.empty((cases, len(year.budgets)))
     for first in range(0, cases, LANES):
         last = min(first + LANES, cases)
         for lane in range(last - first if len(coefficients) > 1 else 0):
-            for row in range(coefficients.shape[1]):
+            for row in range(len(year.coefficients)):
                 year.coefficients[row, lane] = coefficients[first + lane, row]
         _enter(wiring, year, inputs[first:last])
         integrate(network, scheme, year)
@@ -173,7 +179,14 @@ def run(
         for lane in range(last - first):
             for link in range(len(network.prey)):
                 flows[first + lane, link] = year.flows[link, lane]
+            for row in range(len(year.budgets)):
+                budgets[first + lane, row] = year.budgets[row, lane]
             for point in grid:
                 for i in range(count):
                     means[first + lane, i] += tape[2 * point * (count + 1) + i, lane] / len(grid)
-    return outputs, flows, means
+    return (
+        outputs,
+        flows,
+        means,
+        budgets.reshape(cases, scheme.slot_of_point.max() + 1, 3, len(network.stanzas)),
+    )

@@ -56,6 +56,8 @@ def fit_system(
     posterior = posterior_of(description, drawn, time.thread_time() - begun)
     labels = {"parameter": np.array([row.label for row in description.parameters.estimated], str)}
     posterior["scaled_parameter"] = (("chain", "draw", "parameter"), found.draws["estimates"][None])
+    if system.ageing:
+        posterior["last_cells"] = (("chain", "draw", "cell"), found.draws["last_cells"][None])
     error = integration_error(optimum)
     return Fit(
         description.model,
@@ -98,12 +100,23 @@ def _estimates(optimum: Optimum, found: Quantities) -> xr.Dataset:
     rows, meals = description.parameters.estimated, len(description.taxa.meals)
     arrays = {}
     for suffix, source in (("", found.values), ("_se", found.errors)):
-        for name, values in (source | {"catch": source["flux"][:, meals:]}).items():
-            arrays[name + suffix] = labelled(description, name, values, yearly=values.ndim == 2)
+        for name, values in (
+            source | {"catch": source["flux"][:, meals : len(description.taxa.fluxes)]}
+        ).items():
+            if name not in ("last_cells", "selected_at_age"):
+                arrays[name + suffix] = labelled(description, name, values, yearly=values.ndim == 2)
+    if system.ageing:
+        ages, shares = description.ages, optimum.likelihood.samples.shares
+        for name, values in (
+            ("count_at_age", ages.counts),
+            ("observed_weight", ages.weights),
+            ("composition", shares(found.values["selected_at_age"], ages.counts)),
+        ):
+            arrays[name] = labelled(description, name, values)
 
     used, sd = optimum.likelihood.used, np.exp(point.terms.log_observation_sd)
     residuals = -optimum.likelihood.residuals(point.terms, point.mode.path.outputs) / sd
-    observed = np.column_stack([one.values for one in description.series])
+    observed = np.reshape([one.values for one in description.series], used.T.shape).T
     for name, values in (("observed", observed), ("residual", residuals)):
         arrays[name] = labelled(description, name, np.where(used, values, np.nan))
     table = balance_table(description.taxa, system.equilibrium(point.estimates[None]))

@@ -49,6 +49,8 @@ def forecast(
     fishing = _fishing(system.description, fitted, years, catches or {}, rates or {})
     spreads = system.spreads(system.equilibrium(fitted.estimates["scaled_estimate"].values[None]))[0]
     estimates, last = history["scaled_parameter"].values, history["biomass"].values[..., -1]
+    if system.ageing:
+        last = np.hstack([last, history["last_cells"].values])
     firsts = range(0, len(last), BLOCK)
     seed, seeds = spawn_seeds(seed, len(firsts))
     tasks = [
@@ -65,10 +67,11 @@ def forecast(
         )
 
     taxa, end = system.description.taxa, fitted.model.years[-1]
-    past = history["flux"].sel(link=list(taxa.fluxes)).shift(year=1)
+    past = history["flux"].sel(link=[*taxa.fluxes, *taxa.transfers]).shift(year=1)
     before = {"biomass": history["biomass"].values.swapaxes(1, 2), "flux": past.values.swapaxes(1, 2)}
-    unknown = np.full(before["biomass"].shape, np.nan)  # The fit's draws have no rates.
-    draws = {name: np.concatenate([before.get(name, unknown), found[name]], axis=1)[kept] for name in KEPT}
+    for name in (name for name in KEPT if name in found):  # The fit's draws have no rates.
+        before.setdefault(name, np.full((*before["biomass"].shape[:2], found[name].shape[2]), np.nan))
+    draws = {name: np.concatenate([own, found[name]], axis=1)[kept] for name, own in before.items()}
     series = pd.concat([fitted.model.table("series"), pd.DataFrame({"Year": end + 1 + np.arange(years)})])
     longer = describe(fitted.model.with_tables(series=series))
     notes = _doubts(system.description, fishing, found["fishing_rate"][kept], kept)
@@ -141,9 +144,13 @@ def _futures(
     )
     with np.errstate(all="ignore"):
         state = system.equilibrium(estimates)
-        start = np.where(state.exists[:, None], np.log(biomass / state.values["biomass"]), np.nan)
+        start = np.where(state.exists[:, None], biomass, np.nan)
+        if system.ageing:
+            numbers, weights = np.split(start[:, system.count :], 2, axis=1)
+            start[:, system.ageing.populations.taxon] = system.ageing.populations.by_stanza(numbers * weights)
+        start[:, : system.count] = np.log(start[:, : system.count] / state.values["biomass"])
         run = project(system, state, start, deviations, fishing)
-    kept = {name: run[name] for name in (*KEPT, "fishing_rate", "error")}
+    kept = {name: run[name] for name in (*KEPT, "fishing_rate", "error") if name in run}
     return kept | {"seconds": np.array([time.thread_time() - begun])}
 
 

@@ -1,9 +1,10 @@
 """The objective of a fit and its gradient: the joint cost at its mode, and the Laplace correction."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from can_ecostate.fitting.cohort_mode import cohort_objective
 from can_ecostate.fitting.likelihood import Likelihood, Terms
 from can_ecostate.fitting.mode import Mode, find_mode
 from can_ecostate.fitting.riccati import Factor, covariances, factorise, roots, solve
@@ -25,7 +26,7 @@ class Point(NamedTuple):
     value: float
     gradient: np.ndarray
     terms: Terms
-    mode: Mode
+    mode: Any  # A Mode; or with age structure, a CohortMode.
     inflation: np.ndarray
 
 
@@ -46,6 +47,11 @@ def evaluate(
     if (found := likelihood.terms(estimates)) is None:
         return None
     terms, jacobian = found
+    if likelihood.system.ageing:
+        laplace = share is not None and likelihood.random.any()
+        if (own := cohort_objective(likelihood, terms, near.mode if near else None, laplace)) is None:
+            return None
+        return Point(estimates, float(own[0]), jacobian @ own[1], terms, own[2], np.zeros((0, 0)))
     if (mode := _mode(likelihood, terms, near)) is None:
         return None
     path, inflation = mode.path, np.zeros((0, 0))

@@ -10,6 +10,7 @@ from can_ecostate.description.scales import normal
 from can_ecostate.dynamics.schemes import Scheme, scheme_of
 from can_ecostate.dynamics.system import System
 from can_ecostate.dynamics.years import pull_back, roll_out
+from can_ecostate.fitting.age_samples import AgeSamples, sampling_terms
 
 _IMAGINARY_STEP = 1e-30
 
@@ -17,7 +18,8 @@ _IMAGINARY_STEP = 1e-30
 class Terms(NamedTuple):
     """All that depends on the estimates; or the gradient of some function by it.
 
-    ``start`` is the first year's log y. A series' log prediction is its ``offset`` plus an output.
+    ``start`` is the first year's log y, and any cells. A series' log prediction is its ``offset`` plus an
+    output. ``sampling`` is for the data at age.
     """
 
     coefficients: np.ndarray
@@ -26,6 +28,7 @@ class Terms(NamedTuple):
     log_observation_sd: np.ndarray
     log_deviation_sd: np.ndarray
     prior: np.ndarray
+    sampling: np.ndarray = np.zeros(0)
 
 
 class Path(NamedTuple):
@@ -46,18 +49,25 @@ class Likelihood:
 
     @cached_property
     def scheme(self) -> Scheme:
-        return scheme_of(self.integrator, self.steps)
+        return scheme_of(self.integrator, self.steps, self.system.age_steps)
+
+    @cached_property
+    def samples(self) -> AgeSamples:
+        return AgeSamples(self.system.description.ages, self.system.description.settings.composition)
 
     @cached_property
     def used(self) -> np.ndarray:
         """(years, series)."""
-        return np.column_stack([one.used for one in self.system.description.series])
+        return self._by_year([one.used for one in self.system.description.series]) > 0
 
     @cached_property
     def logged(self) -> np.ndarray:
         """The data (years, series), with 0 where there are none."""
-        values = np.column_stack([one.values for one in self.system.description.series])
+        values = self._by_year([one.values for one in self.system.description.series])
         return np.log(np.where(self.used, values, 1))
+
+    def _by_year(self, series: list[np.ndarray]) -> np.ndarray:
+        return np.reshape(series, (len(series), len(self.system.description.model.years))).T
 
     @cached_property
     def observes(self) -> np.ndarray:
@@ -89,12 +99,13 @@ class Likelihood:
             state = system.equilibrium(estimates + 1j * _IMAGINARY_STEP * np.eye(count + 1, count, -1))
             terms = Terms(
                 system.coefficients(state),
-                np.log(state.values["initial_ratio"]),
+                system.start(state),
                 np.log(state.values["catchability"])
                 + np.log(state.values["biomass"]) @ self.observes[:, : system.count].T,
                 np.log(state.values["observation_sd"]),
                 np.log(system.spreads(state)),
                 system.description.parameters.penalty(state.values)[:, None],
+                sampling_terms(state.values),
             )
         stacked = np.hstack(terms)
         if not (state.exists[0] and np.isfinite(stacked).all() and not stacked[0].imag.any()):
@@ -129,8 +140,9 @@ class Likelihood:
 
     def residuals(self, terms: Terms, outputs: np.ndarray) -> np.ndarray:
         """Log prediction minus log observation (years, series), with 0 where there is no observation."""
-        first = self.observes[:, : self.system.count] @ terms.start
-        return self.used * (np.vstack([first, outputs[:, self.system.outputs]]) + terms.offset - self.logged)
+        first = self.observes[:, : self.system.count] @ terms.start[: self.system.count]
+        logs = np.insert(outputs[..., self.system.outputs], 0, first, axis=-2)
+        return self.used * (logs + terms.offset - self.logged)
 
     def precisions(self, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
         """The cost's second derivatives by each output (years but the first, outputs) and by each input."""
@@ -152,6 +164,7 @@ class Likelihood:
             terms.coefficients,
             np.ascontiguousarray(inputs).reshape(-1, inputs.shape[-1]),
             np.ascontiguousarray(seeds).reshape(-1, seeds.shape[-1]),
+            np.zeros((0, 0, 3, 0)),
             by_coefficients,
         )
         return outputs.reshape(seeds.shape), gradient.reshape(inputs.shape), total

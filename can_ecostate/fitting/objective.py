@@ -78,7 +78,7 @@ def first_objective(
     if steps is None and (found := likelihood.terms(estimates)):
         terms = found[0]
         inputs = near.state.mode.path.inputs if near else first_inputs(likelihood, terms, 0.3)
-        inputs = np.vstack([np.concatenate([terms.start, inputs[0, system.count :]]), inputs])
+        inputs = np.vstack([np.concatenate([terms.start[: system.count], inputs[0, system.count :]]), inputs])
         steps = enough_steps(system, integrator, terms.coefficients, inputs, _ROUGH_TOLERANCE)
         likelihood = replace(likelihood, steps=steps)
     unbounded = np.array(

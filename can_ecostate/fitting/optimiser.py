@@ -30,11 +30,16 @@ Function = Callable[[np.ndarray, Trial], Trial | None]
 
 
 def minimise(
-    function: Function, best: Trial, free: np.ndarray, tolerance: float, inverse: np.ndarray | None = None
+    function: Function,
+    best: Trial,
+    free: np.ndarray,
+    tolerance: float,
+    inverse: np.ndarray | None = None,
+    most: int | None = None,
 ) -> tuple[Trial, np.ndarray]:
     """BFGS with backtracking (Nocedal and Wright 2006, chapter 6), over the ``free`` coordinates.
 
-    It returns its best point, and its inverse Hessian, from which another run can go on.
+    After at ``most`` so many steps, it returns its best point, and its inverse Hessian, from which another run can go on.
     """
     plain = np.diag(free / 30)
     inverse, restarts, creeping = plain if inverse is None else inverse * np.outer(free, free), 0, 0
@@ -45,7 +50,7 @@ def minimise(
         failures.append(trial is None)
         return trial
 
-    for _ in range(200 + 10 * int(free.sum())):
+    for _ in range(most or 200 + 10 * int(free.sum())):
         steepness = np.abs(best.gradient[free]).max(initial=0)
         if steepness < tolerance or best.unsound or sum(failures[-30:]) > 10:
             break
@@ -61,8 +66,9 @@ def minimise(
             continue
         move, change = trial.position - best.position, (trial.gradient - best.gradient) * free
         if (bend := move @ change) > 1e-8 * np.linalg.norm(move) * np.linalg.norm(change):
-            turn = np.eye(len(move)) - np.outer(move, change) / bend
-            inverse = turn @ inverse @ turn.T + np.outer(move, move) / bend
+            guess = inverse @ change
+            cross = np.outer(move, ((1 + change @ guess / bend) / 2 * move - guess) / bend)
+            inverse = inverse + cross + cross.T
         best = trial
     return best, inverse
 

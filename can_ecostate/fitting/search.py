@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 
 from can_ecostate.description.rows import DEVIATIONS, SPREADS
 from can_ecostate.dynamics.steps import LADDER
 from can_ecostate.dynamics.system import System
+from can_ecostate.fitting.cohort_mode import joint_descent
 from can_ecostate.fitting.objective import KNEE, Objective, first_objective, rows_of
 from can_ecostate.fitting.optimiser import Trial, hessian, minimise
 from can_ecostate.fitting.optimum import Optimum
@@ -72,6 +74,8 @@ def _attempt(
 ) -> Optimum | None:
     settings, deviations = system.description.settings, rows_of(system, DEVIATIONS)
     best, inverse = None, None
+    if system.ageing:
+        return _attempt_with_ages(system, estimates, free, report)
     if eased:
         wide = np.where(deviations, np.log(0.4), estimates)
         objective = first_objective(system, "rk4", None, None, wide, None)
@@ -89,13 +93,33 @@ def _attempt(
     return _finish(objective, best, free, inverse, report)
 
 
+def _attempt_with_ages(
+    system: System, estimates: np.ndarray, free: np.ndarray, report: Progress
+) -> Optimum | None:
+    """A penalised fit of everything at once comes first, with the deviations' sizes at their starts."""
+    settings, moving = system.description.settings, free & ~rows_of(system, DEVIATIONS)
+    share = _SHARES[settings.estimation][-1]
+    objective = first_objective(system, settings.integrator, settings.steps, share, estimates, None)
+    tolerance = _ROUGH if share and objective.likelihood.random.any() else _AIM / 20
+    if (found := joint_descent(objective.likelihood, estimates, moving, None, tolerance)) is None:
+        return None
+    estimates, mode, inverse = found
+    report("Fitting", 0.25)
+    if (best := objective.at(estimates, Trial(estimates, 0, estimates, SimpleNamespace(mode=mode)))) is None:
+        return None
+    inverse = np.where(
+        np.outer(objective.floors == 0, objective.floors == 0), inverse, np.diag(objective.floors > 0) / 30
+    )
+    return _finish(objective, best, free, inverse, report)
+
+
 def _finish(
     objective: Objective, best: Trial, free: np.ndarray, inverse: np.ndarray, report: Progress
 ) -> Optimum:
     """Refine the steps, pin the variances that are no worse at zero, and take the Hessian."""
     at_zero, before = np.zeros_like(free), None
     # A search carries its mode along, and may have kept one that is no longer the best.
-    afresh = objective(best.position, None)
+    afresh = None if objective.likelihood.system.ageing else objective(best.position, None)
     if afresh and afresh.state.mode.path.cost < best.state.mode.path.cost - _NO_LOSS:
         best = afresh
     for _ in LADDER:

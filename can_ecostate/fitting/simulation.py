@@ -14,6 +14,7 @@ from can_ecostate.description.whole import describe
 from can_ecostate.dynamics.projection import KEPT, MOST_FISHING, Fishing, collapses, project
 from can_ecostate.dynamics.system import System, build_system
 from can_ecostate.errors import Diverged, bad_input, warn_all
+from can_ecostate.fitting.age_samples import AgeSamples, sampling_terms
 from can_ecostate.fitting.labelling import posterior_of
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.fitting.verdict import COARSE
@@ -159,10 +160,24 @@ def histories(
     process, noise = np.random.default_rng(seed).spawn(2)
     deviations = process_errors * truth.spreads * process.normal(size=(count, years, len(truth.spreads)))
     fishing = Fishing(truth.rates, np.nan * truth.rates, np.zeros((*truth.rates.shape, 0)))
-    start = np.repeat(np.log(values["initial_ratio"]), count, axis=0)
+    start = np.repeat(system.start(state), count, axis=0)
     run = project(system, state, start, deviations, fishing, integrator, steps)
-    found = {name: np.insert(run[name], 0, np.nan, axis=1) for name in KEPT}
+    found = {name: np.insert(run[name], 0, np.nan, axis=1) for name in KEPT if name in run}
     found["biomass"][:, 0] = values["biomass"] * values["initial_ratio"]
+    if system.ageing:
+        samples, terms = (
+            AgeSamples(system.description.ages, system.description.settings.composition),
+            sampling_terms(values)[0],
+        )
+        cells = np.concatenate(
+            [start[:, None, system.count :].reshape(count, 1, 2, -1), run["cells"]], axis=1
+        )
+        with np.errstate(all="ignore"):
+            predicted = samples.predictions(terms, cells.reshape(-1, *cells.shape[2:]))
+            predicted = {name: own.reshape(count, years + 1, -1) for name, own in predicted.items()}
+            found |= samples.drawn(terms, predicted, noise) | {
+                name: predicted[name] for name in ("numbers_at_age", "weight_at_age")
+            }
 
     observed = np.exp(values["observation_sd"] * noise.normal(size=(count, years + 1, len(series))))
     for position, one in enumerate(series):

@@ -24,7 +24,8 @@ def first_estimates(
     """A Value is its row's start, unless ``cold``. The others are the mode of a prior, or else:
 
     a biomass, the mean of its absolute indices; a catchability, the mean ratio of its series to the
-    equilibrium; an initial ratio, that of the first index to the equilibrium; a deviation's size, 0.2;
+    equilibrium; an initial ratio, that of the first index to the equilibrium; a deviation's size, 0.2, or 0.6 for recruitment;
+
     and the rest, the tables' own values. Means are geometric. Only the kinds ``from_data`` look at the data.
     """
     description, stated = system.description, stated_equilibrium(system.description)
@@ -46,7 +47,11 @@ def _from_tables(row: Row, stated: Equilibrium) -> float:
     elif row.prior and row.scale.lowest < row.prior.mode < row.scale.highest:
         values = np.array([row.prior.mode])
     else:
-        values = np.array([_FIRST_SD]) if row.kind in DEVIATIONS else stated.values[row.kind][0, row.slots]
+        values = (
+            np.array([_FIRST_SD * (1 + 2 * (row.kind == "recruitment_sd"))])
+            if row.kind in DEVIATIONS
+            else stated.values[row.kind][0, row.slots]
+        )
     return float(
         np.mean(row.scale.scaled(np.maximum(values, 0.01) if row.kind == "unassimilated" else values))
     )
@@ -56,8 +61,15 @@ def _evidence(description: Description, state: Equilibrium, kind: str, slot: int
     """Logs of a parameter, as single observations suggest it."""
     biomass, catchability = state.values["biomass"][0], state.values["catchability"][0]
     if kind == "biomass":
-        mean = indexed_biomass(description, slot)
-        return np.log([] if np.isnan(mean) else [mean])
+        populations = description.taxa.populations  # Any stanza's index scales the leading one.
+        own = populations.taxon[
+            np.isin(populations.population, populations.population[populations.taxon == slot])
+        ]
+        means = [
+            indexed_biomass(description, taxon) * biomass[slot] / biomass[taxon]
+            for taxon in (own if len(own) else [slot])
+        ]
+        return np.log([mean for mean in means if not np.isnan(mean)])
     if kind == "catchability":
         one = description.series[slot]
         level = biomass if one.kind == "index" else state.consumption[0]

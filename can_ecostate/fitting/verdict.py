@@ -22,7 +22,12 @@ def obstacles(description: Description) -> Iterator[Problem]:
     model, fleets, meals = description.model, description.fleets, len(description.taxa.meals)
     if len(model.years) < 2:
         yield Problem(model.name, "a fit needs two or more years. Add rows to the series.")
-    if not any(one.used.any() for one in description.series):
+    if description.taxa.populations.names and description.settings.estimation == "gauss-newton":
+        yield Problem(
+            model.name, "gauss-newton is not available with age structure. Use laplace or penalized."
+        )
+    at_age = description.ages.has("counts") | description.ages.has("weights")
+    if not (any(one.used.any() for one in description.series) or at_age.any()):
         yield Problem(
             model.name,
             "there is nothing to fit to. Add a table of observations, with the columns Series, Target and "

@@ -8,6 +8,7 @@ import numpy as np
 from can_ecostate.description.parameters import Values
 from can_ecostate.description.taxa import Taxa
 from can_ecostate.errors import Problem
+from can_ecostate.massbalance.stanzas import Cells, stable_cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,18 +16,24 @@ class Equilibrium:
     """``values`` has every biomass and EE filled in. All arrays lead with the sets of parameters.
 
     ``consumption`` is by meal. ``residual`` is each taxon's mortality from causes outside the model, and
-    ``loss`` is the same but for the detritus, where it is the pool's turnover.
+    ``loss`` is the same but for the detritus, where it is the pool's turnover. Stanzas have ``cells``.
     """
 
     values: Values
     consumption: np.ndarray
     residual: np.ndarray
     loss: np.ndarray
+    cells: Cells | None
 
     @property
     def exists(self) -> np.ndarray:
         biomass = self.values["biomass"].real
-        return (np.isfinite(biomass) & (biomass > 0) & (self.values["ee"].real > -1e-9)).all(axis=1)
+        sound = (np.isfinite(biomass) & (biomass > 0) & (self.values["ee"].real > -1e-9)).all(axis=1)
+        if self.cells is None:
+            return sound
+        return sound & ((self.cells.spawning.real > 0) & (self.values["selectivity_scale"].real > 0)).all(
+            axis=1
+        )
 
 
 def equilibrium(taxa: Taxa, known: np.ndarray, values: Values) -> Equilibrium:
@@ -38,7 +45,16 @@ def equilibrium(taxa: Taxa, known: np.ndarray, values: Values) -> Equilibrium:
         consumption C_ij = D_ij w_j b_j          residual mortality m_i = p_i (1 - e_i)
         turnover of the pool d = (sum_ij u_j C_ij + sum_i m_i b_i - sum_j C_dj) / b_d
     """
-    count, pb = len(taxa.names), values["pb"]
+    count, pb, cells = len(taxa.names), values["pb"], None
+    if taxa.populations.names:
+        cells, values = (
+            stable_cells(taxa.populations, values),
+            {kind: own.copy() for kind, own in values.items()},
+        )
+        values["biomass"][:, taxa.populations.taxon], values["qb"][:, taxa.populations.taxon] = (
+            cells.biomass,
+            cells.qb,
+        )
     ration = values["diet"] / (values["diet"] @ (taxa.predator[:, None] == taxa.predator))
     ration = ration * values["qb"][:, taxa.predator]
     demand = by_pair(taxa, ration)
@@ -59,7 +75,7 @@ def equilibrium(taxa: Taxa, known: np.ndarray, values: Values) -> Equilibrium:
         if taxa.pool >= 0:
             waste = ((values["unassimilated"] * values["qb"] + residual) * biomass).sum(axis=1)
             loss[:, taxa.pool] = (waste - eaten[:, taxa.pool]) / biomass[:, taxa.pool]
-    return Equilibrium(values | {"biomass": biomass, "ee": ee}, consumption, residual, loss)
+    return Equilibrium(values | {"biomass": biomass, "ee": ee}, consumption, residual, loss, cells)
 
 
 def by_pair(taxa: Taxa, by_meal: np.ndarray) -> np.ndarray:
@@ -81,7 +97,12 @@ def faults(taxa: Taxa, known: np.ndarray, state: Equilibrium) -> Iterator[Proble
             f"nothing with a known biomass feeds on {taxa.names[taxon]}, even indirectly, so its EE cannot "
             "set its biomass. Give its Biomass.",
         )
-    if wanted.all() and not state.exists[0]:
+    if state.cells is not None and (barren := ~(state.cells.spawning[0] > 0)).any():
+        names = ", ".join(np.array(taxa.populations.names)[barren])
+        yield Problem(
+            taxa.model.name, f"no fish of {names} lives to mature. Lower its maturity, or raise MaxAge."
+        )
+    elif wanted.all() and not state.exists[0]:
         own = np.diagonal(by_pair(taxa, values["diet"])[0]) / np.maximum(
             by_pair(taxa, values["diet"])[0].sum(axis=0), 1e-300
         )

@@ -23,7 +23,11 @@ def stated_equilibrium(description: Description) -> Equilibrium:
                 values[row.kind][0, slot] = row.prior.mode
             elif row.kind == "ee":
                 values["ee"][0, slot] = _USUAL_EE
-            elif not (row.kind == "biomass" and values["ee"][0, slot] > 0 and slot in taxa.prey):
+            elif not (
+                row.kind == "biomass"
+                and values["ee"][0, slot] > 0
+                and slot in np.setdiff1d(taxa.prey, taxa.populations.taxon)
+            ):
                 values[row.kind][0, slot] = (
                     indexed_biomass(description, slot) if row.kind == "biomass" else np.nan
                 )

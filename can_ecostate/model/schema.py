@@ -70,8 +70,18 @@ LAYOUTS = {
         {"Parameter": "name", "Target": "name", "Value": "name", "Estimate": "flag", "Prior": "name"},
         on_demand=True,
     ),
-    "stanzas": Layout("Stanzas", on_demand=True),
-    "ages": Layout("Ages", on_demand=True),
+    "stanzas": Layout(
+        "Stanzas",
+        ("Component", "Population", "MaxAge", "Leading"),
+        {"Component": "name", "Population": "name", "MaxAge": "number", "Leading": "flag"},
+        on_demand=True,
+    ),
+    "ages": Layout(
+        "Ages",
+        ("Population", "Year", "Age"),
+        {"Population": "name", **dict.fromkeys(("Year", "Age", "Count", "Weight"), "number")},
+        on_demand=True,
+    ),
 }
 NEEDED = ("components", "fluxes", "series")
 

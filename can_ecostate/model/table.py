@@ -154,7 +154,7 @@ def _header_problems(table: Table, layout: Layout, top: int) -> Iterator[Problem
             found = ", ".join(filter(None, table.columns))
             yield Problem(where, f"the column {name} is missing; the header has {found}. Add or rename it.")
     # Left unread, a misnamed column would silently switch its constraints or priors on or off.
-    for name in ("Time-range", "Active", "Inertia", "Satiation", "RefugeBiomass", "Prior"):
+    for name in ("Time-range", "Active", "Inertia", "Satiation", "RefugeBiomass", "Prior", "Count", "Weight"):
         for other in others if name in layout.columns and name not in table.columns else ():
             within = len(folded(other)) > 3 and (
                 folded(name).startswith(folded(other)) or folded(name) in folded(other)

@@ -17,8 +17,26 @@ class Simulation(Result):
         series = self.model.table("series")
         for name in self.posterior["series"].values:
             series[name] = self.posterior["observation"][0, draw].sel(series=name, year=series["Year"].values)
+        tables = {"series": series}
+        if "count_at_age" in self.posterior:
+            own = (
+                self.posterior[["count_at_age", "observed_weight"]]
+                .isel(chain=0, draw=draw)
+                .to_dataframe()
+                .reset_index()
+            )
+            headings = {
+                "of_population": "Population",
+                "year": "Year",
+                "age": "Age",
+                "count_at_age": "Count",
+                "observed_weight": "Weight",
+            }
+            tables["ages"] = (
+                own[list(headings)].rename(columns=headings).dropna(subset=["Count", "Weight"], how="all")
+            )
         name = self.model.name if "simulated" in self.model.name else f"{self.model.name} (simulated data)"
-        return with_setting(self.model.with_tables(series=series), "name", name)
+        return with_setting(self.model.with_tables(**tables), "name", name)
 
     def __str__(self) -> str:
         count = self.posterior.sizes["draw"]

@@ -112,7 +112,7 @@ def test_trajectory_rates_and_likelihood(case):
     system, taxa, count = build_system(description), description.taxa, len(description.taxa.names)
     likelihood = Likelihood(system, description.settings.integrator, description.settings.steps)
     terms, state = likelihood.terms(np.zeros(0))[0], system.equilibrium(np.zeros((1, 0)))
-    erring, hungering = system.deviating.values()
+    erring, hungering, _ = system.deviating.values()
     if "alpha" in tables:  # The jumps that lead to the stated states, from the reference's own projections.
         tables["eps"] = np.log(tables["B"] / tables["B_projected"])
         tables["eps"].iloc[0] = tables["alpha"].iloc[0]

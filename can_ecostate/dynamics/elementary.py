@@ -1,0 +1,60 @@
+"""exp and log in plain arithmetic, to about 1e-16, so that a compiler can put loops over them in vector lanes.
+
+The C library's are called one number at a time, and would be most of the cost of a year of age cells.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+
+_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in the low bits.
+_ONE, _ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
+_EXP = tuple(1 / float(np.prod(np.arange(1.0, n + 1))) for n in range(13, -1, -1))
+_ATANH = tuple(2 / n for n in range(21, 0, -2))
+
+
+@intrinsic
+def _bits(typing: Any, number: Any) -> Any:
+    return types.int64(types.float64), lambda c, builder, s, values: builder.bitcast(
+        values[0], c.get_value_type(types.int64)
+    )
+
+
+@intrinsic
+def _number(typing: Any, bits: Any) -> Any:
+    return types.float64(types.int64), lambda c, builder, s, values: builder.bitcast(
+        values[0], c.get_value_type(types.float64)
+    )
+
+
+@njit(cache=True, fastmath={"contract"}, forceinline=True)
+def exp(x: float) -> float:
+    """``2^k exp(r)``, with Taylor's series for r. The argument is held within 700 of 0."""
+    x = min(max(x, -700.0), 700.0)
+    shifted = x * (1 / _LN2_HIGH) + _ROUNDER
+    k = shifted - _ROUNDER
+    r = x - k * _LN2_HIGH - k * _LN2_LOW
+    c, square = _EXP, r * r
+    odd = (
+        ((((c[0] * square + c[2]) * square + c[4]) * square + c[6]) * square + c[8]) * square + c[10]
+    ) * square + c[12]
+    even = (
+        ((((c[1] * square + c[3]) * square + c[5]) * square + c[7]) * square + c[9]) * square + c[11]
+    ) * square
+    return (odd * r + even + 1) * _number((_bits(shifted) << 52) + _ONE)
+
+
+@njit(cache=True, fastmath={"contract"}, error_model="numpy", forceinline=True)
+def log(x: float) -> float:
+    """``k log 2 + 2 atanh((m - 1) / (m + 1))`` for ``x = 2^k m``. It takes x as at least 1e-300."""
+    bits = _bits(max(x, 1e-300))
+    k = (bits - _ROOT_HALF) >> 52
+    m = _number(bits - (k << 52))
+    s = (m - 1) / (m + 1)
+    c, z = _ATANH, s * s
+    high = ((((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]) * z + c[5]
+    series = ((((high * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]) * z + c[10]
+    return float(np.int32(k)) * (_LN2_HIGH + _LN2_LOW) + s * series
