@@ -132,7 +132,7 @@ def _rates(system: System, estimates: np.ndarray, notes: list[str]) -> np.ndarra
             counted[np.ix_(one.used[1:], [fleet], np.array(one.parts))] += 1
     fishing = Fishing(np.nan_to_num(fleets.stated[1:]), np.where(wanted, catches, np.nan), counted)
     start, calm = (
-        np.log(state.values["initial_ratio"]),
+        system.start(state),
         np.zeros((1, len(wanted), system.spreads(state).size)),
     )
     run = project(

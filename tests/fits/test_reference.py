@@ -13,6 +13,7 @@ from can_ecostate.dynamics.accounts import accounts
 from can_ecostate.dynamics.system import build_system
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.massbalance.tracers import tracer
+from reference_webs import close, reference_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 CASES = [
@@ -25,70 +26,9 @@ CASES = [
 ]
 
 
-def close(found, expected):
-    np.testing.assert_allclose(found, np.asarray(expected, float), rtol=1e-8, atol=1e-10)
-
-
 @pytest.fixture(params=CASES)
 def case(request, shared):
-    """Its description, its model with every parameter fixed, and its tables of years by taxa."""
-    folder = shared / "reference" / "ecostate" / request.param
-    about = json.loads((folder / "case.json").read_text())
-    setup, given, taxa = about["model"], about["parameters"], about["model"]["taxa"]
-    tables = {}
-    for name in ("inputs", "expected"):
-        table = pd.read_csv(folder / f"{name}_by_taxon_year.csv")
-        tables |= {
-            key: table.pivot(index="year", columns="taxon", values=key)[taxa] for key in table.columns[2:]
-        }
-    caught = [name for name in taxa if tables["catch_obs"][name].notna().any()]
-    meals = [
-        (a, b, share)
-        for b, diet in setup["diet_by_predator_unnormalised"].items()
-        for a, share in diet.items()
-    ]
-    priors = {
-        prior["taxon"]: f"lognormal({np.exp(prior['mean'])}, {prior['sd']})" for prior in about["priors"]
-    }
-    rows = [("vulnerability", f"{a} to {b}", given["X_by_predator"][b][a], 0) for a, b, _ in meals]
-    for name in taxa:
-        rows += [("initial_ratio", name, np.exp(given["delta"][name]), 0)]
-        rows += [("catchability", f"{name} index", np.exp(given["log_q"][name]), 0)]
-        rows += [("vulnerability", name, given["X_by_predator"][name][name], 0)] * (
-            setup["type"][name] == "auto"
-        )
-        if given["log_tau"][name] is not None:
-            rows += [("process_sd", name, np.exp(given["log_tau"][name]), 0, priors.get(name))]
-        if given["log_sigma_nu"][name] is not None:
-            rows += [("consumption_sd", name, np.exp(given["log_sigma_nu"][name]), 0)]
-    columns = {"Biomass": "B", "PB": "PB", "QB": "QB", "EE": "EE", "Unassimilated": "U"}
-    components = [
-        {"Component": name, "Inside": 1, "Type": setup["type"][name]}
-        | {k: given[v][name] for k, v in columns.items()}
-        for name in taxa
-    ]
-    model = make_model(
-        components=pd.DataFrame([*components, {"Component": "Boats", "Inside": 0}]),
-        fluxes=pd.DataFrame(
-            [(f"{a} to {b}", a, b, 1, share) for a, b, share in meals]
-            + [(f"{a} out", a, "Boats", 0, None) for a in caught],
-            columns=["Flux", "From", "To", "Trophic", "Diet"],
-        ),
-        series=tables["index_obs"]
-        .add_suffix(" index")
-        .join(tables["catch_obs"][caught].add_suffix(" catch")),
-        observations=observations(
-            *[(f"{name} index", name, given["sd_index"]) for name in taxa],
-            *[(f"{name} catch", f"{name} out", given["sd_catch"]) for name in caught],
-        ),
-        parameters=parameters(*rows),
-        settings=settings(
-            integrator={"ABM": "abm-ecostate", "RK4": "rk4"}[setup["integrator"]],
-            steps_per_year=setup["n_steps"],
-            process_error=setup["process_error"],
-        ),
-    )
-    return about, model, tables, caught
+    return reference_case(shared / "reference" / "ecostate" / request.param)
 
 
 def test_balance(case):
