@@ -49,6 +49,11 @@ def add_derived(draft: Draft) -> tuple[Draft, str]:
 
 
 def relax(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Draft, str]:
+    draft, lines = relaxed(draft, changes)
+    return draft, f"Relaxed: {'. '.join(lines)}"
+
+
+def relaxed(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Draft, list[str]]:
     """Move each limit a little past what is needed. A built-in one is switched off in those years.
 
     A constraint that gives way in under half of its years is split, and keeps its limit in the others.
@@ -60,10 +65,8 @@ def relax(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Draft, str]:
         years = sorted({change.year for change in own if change.year is not None})
         if own[0].built_in:
             off = grid_of(draft, "switched_off").with_row({"Id": name, "Time-range": format_years(years)})
-            draft, lines = (
-                draft | {"switched_off": off},
-                [*lines, f"switched off {name} in {format_years(years)}"],
-            )
+            draft = draft | {"switched_off": off}
+            lines.append(f"{name} is switched off in {format_years(years)}")
             continue
         grid = draft["constraints"]
         row, tree = grid.names("Id").index(name), parse(own[0].formula)
@@ -80,10 +83,9 @@ def relax(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Draft, str]:
                 cells | {"Id": _free_id(grid.names("Id"), f"{name}_eased"), "Constraint": formula}, row + 1
             )
         draft = draft | {"constraints": grid}
-        lines.append(
-            f"{name}{f' in {format_years(years)}' * split} from '{own[0].formula}' to '{'; '.join(formulas)}'"
-        )
-    return draft, f"Relaxed {', and '.join(lines)}"
+        when = format_years(years) if split else "all its years"
+        lines.append(f"{name}, in {when}, goes from '{own[0].formula}' to '{'; '.join(formulas)}'")
+    return draft, lines
 
 
 def _outside_sums(node: Node) -> list[Node]:
@@ -132,7 +134,10 @@ def _moved(side: Node, changes: list[Relaxation], way: int) -> str:
 
     def beyond(start: float, needed: list[float]) -> float:
         most = way * max(way * number for number in needed)
-        target = most + way * (0.02 * abs(most - start) + 0.002 * abs(most))
+        if abs(most) < 1e-12 * abs(start):
+            return 0.0
+        # The margin never takes a limit past zero.
+        target = most + way * (0.02 * min(abs(most - start), abs(most)) + 0.002 * abs(most))
         unit = 10.0 ** (floor(log10(abs(target))) - 2) if target else 1.0
         return (ceil if way > 0 else floor)(target / unit) * unit
 

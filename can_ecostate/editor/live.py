@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from can_constraints.years import format_years
 from can_ecostate.can.conflicts import ConflictRow, Relaxation
 from can_ecostate.editor import tasks
+from can_ecostate.editor.constraint_edits import add_derived, relaxed
 from can_ecostate.editor.draft import Draft, substance
 from can_ecostate.editor.workers import Worker
 from can_ecostate.errors import Problem
@@ -72,7 +73,8 @@ class Live:
                     )
             elif kind == "relaxation" or (kind == "failed" and self.verdict["status"] == "infeasible"):
                 self.relaxation = content if kind == "relaxation" else ()
-                self.verdict = self.verdict | {"relaxation": _relaxation_lines(self.relaxation)}
+                whole = add_derived(draft)[0] if self.verdict["derived"] else draft
+                self.verdict = self.verdict | {"relaxation": relaxed(whole, self.relaxation)[1]}
             elif kind == "failed":
                 self.verdict = {"status": "failed", "message": content}
             self.version += 1
@@ -124,20 +126,6 @@ def _shown(about: dict[str, Any], draft: Draft) -> dict[str, Any]:
         "unbounded": [{"name": name, "years": format_years(years)} for name, years in unbounded.items()],
         "fit_problems": _located(about["fit_problems"], draft),
     }
-
-
-def _relaxation_lines(changes: Iterable[Relaxation]) -> list[str]:
-    groups = defaultdict(list)
-    for change in changes:
-        groups[change.id, change.side, change.built_in].append(change)
-    lines = []
-    for (name, side, built_in), own in groups.items():
-        years = format_years(change.year for change in own if change.year is not None)
-        most = max(own, key=lambda change: change.relative or abs(change.needed))
-        start = f"{most.value:.4g}" if side == f"{most.value:.7g}" else f"{side} from {most.value:.4g}"
-        what = f"{'raise' if most.needed > most.value else 'lower'} {start} to {most.needed:.4g}"
-        lines.append(f"{name}{f' in {years}' * bool(years)}: {'switch this limit off' if built_in else what}")
-    return lines
 
 
 class Runs:

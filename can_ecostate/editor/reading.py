@@ -15,6 +15,7 @@ _SIGNS = {
     "*": "times",
     "/": "divided by",
 }
+_STRICT = {"<=": "is below", ">=": "is above"}
 _FUNCTIONS = {
     "sum": "the total over the years of {}",
     "mean": "the mean over the years of {}",
@@ -57,14 +58,20 @@ def _words(node: Node, vocabulary: Vocabulary, within: int = 0) -> str:
     if node.kind == "call":
         return _FUNCTIONS[node.name].format(*parts)
     if node.kind in ("negative", "power"):
+        parts = [
+            f"({text})" if part.kind in ("negative", "power", "call") else text
+            for part, text in zip(node.parts, parts, strict=True)
+        ]
         return f"minus {parts[0]}" if node.kind == "negative" else f"{parts[0]} to the power {parts[1]}"
-    if node.signs in (("<=", "<="), (">=", ">=")):
+    # Only a test is strict: a constraint includes its limit however it is written.
+    signs = [
+        _STRICT[sign] if within and not binding and node.strict[n] else _SIGNS[sign]
+        for n, sign in enumerate(node.signs)
+    ]
+    if node.signs in (("<=", "<="), (">=", ">=")) and not (within and any(node.strict)):
         low, middle, high = parts if node.signs[0] == "<=" else parts[::-1]
         text = f"{middle} is between {low} and {high}"
     else:
-        joints = [
-            f" {_SIGNS[sign]} " if binding or not n else f", which {_SIGNS[sign]} "
-            for n, sign in enumerate(node.signs)
-        ]
+        joints = [f" {sign} " if binding or not n else f", which {sign} " for n, sign in enumerate(signs)]
         text = parts[0] + "".join(joint + part for joint, part in zip(joints, parts[1:], strict=True))
     return f"({text})" if binding < within else text

@@ -44,12 +44,14 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
     changes = {old: new}
     if vocabulary.own[old].kind in ("component", "outside"):
         endings = {*CAN_PARAMETERS, *grid_of(draft, "components").columns} - {"", "Component"}
-        for name, word in vocabulary.own.items():
-            exact = name.startswith(old) and name[len(old) :] in endings
-            if word.kind == "series" and (
-                exact or name.casefold() in {(old + own).casefold() for own in CAN_PARAMETERS}
-            ):
+        for name in (name for name, word in vocabulary.own.items() if word.kind == "series"):
+            if _gives_parameter(name, old, endings):
                 changes[name] = new_name(draft, new + name[len(old) :])
+            elif _gives_parameter(name, new, endings):
+                raise bad_input(
+                    "The name",
+                    f"the series {name} would become a parameter of {new}. Rename that series first.",
+                )
     before, series = draft, grid_of(draft, "series")
     draft = draft | {
         "series": replace(series, header=tuple(changes.get(to_name(cell), cell) for cell in series.header))
@@ -67,6 +69,11 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
             draft = _mapped(draft, key, column, change)
     _require_same_meaning(before, draft, changes)
     return draft, f"Renamed {old} to {new}"
+
+
+def _gives_parameter(series: str, component: str, endings: set[str]) -> bool:
+    exact = series.startswith(component) and series[len(component) :] in endings
+    return exact or series.casefold() in {(component + own).casefold() for own in CAN_PARAMETERS}
 
 
 def rename_constraint(draft: Draft, row: int, text: str) -> tuple[Draft, str]:

@@ -1,6 +1,7 @@
 """Bring series into a draft, and change its years."""
 
 from base64 import b64decode
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,7 +10,7 @@ from can_constraints.years import format_years
 from can_ecostate.editor.draft import Draft, Grid, grid_of
 from can_ecostate.editor.renaming import new_name
 from can_ecostate.errors import InputError, bad_input
-from can_ecostate.model.cells import BadCell, folded, is_missing, to_name, to_number
+from can_ecostate.model.cells import BadCell, Cell, folded, is_missing, to_name, to_number
 from can_ecostate.model.csv_files import read_csv
 from can_ecostate.model.table import Sheet
 from can_ecostate.model.workbook import read_workbook
@@ -45,14 +46,16 @@ def import_series(
 
     Without a header there is one series, called ``name``: years and values, or a value for every year.
     """
-    if file:
+    if file or file_name:
         sheet = pasted_sheet(b64decode(file), file_name)
     else:
         tabs = "\t" in text or not (";" in text or "year" in text.casefold())
         sheet = pasted_sheet(text.encode(), "The pasted text", tabs)
     columns = _columns(sheet, name, _years(draft))
     seen = {year for values in columns.values() for year in values}
-    if extend and seen:
+    if not seen:
+        raise bad_input(sheet.source, "it has no values. Give years, and a number beside each.")
+    if extend:
         wanted = seen | set(_years(draft) if len(grid_of(draft, "series").header) > 1 else ())
         draft = set_years(draft, min(wanted), max(wanted))[0]
     grid, years = grid_of(draft, "series"), _years(draft)
@@ -62,6 +65,7 @@ def import_series(
             f"it has no value in the model's years, {format_years(years)}. Tick the box to add its years.",
         )
     replaced = [own for own in columns if own in grid.columns]
+    lost = _loss(year for own in replaced for year in _with_values(grid, own) if year not in columns[own])
     for own, values in columns.items():
         column = own if own in replaced else new_name(draft, own)
         grid = grid.with_cells(
@@ -73,7 +77,7 @@ def import_series(
             },
         )
     line = f"Read the series {', '.join(columns)} from {file_name or 'the clipboard'}"
-    line += f", replacing {', '.join(replaced)}" * bool(replaced)
+    line += f", replacing {', '.join(replaced)}" * bool(replaced) + lost
     return draft | {"series": grid}, line + f". Left out {format_years(seen - set(years))}" * bool(
         seen - set(years)
     )
@@ -113,20 +117,28 @@ def _columns(sheet: Sheet, name: str, years: list[int]) -> dict[str, dict[int, f
     found: dict[str, dict[int, float]] = {own: {} for own in named if own != "Year"}
     taken = set()
     for number, row in ((n, row) for n, row in rows if not all(map(is_missing, row))):
+        place = f"{sheet.source}, row {number}"
         try:
             if len(row) > len(header):
                 raise BadCell("it has more cells than the headings. Write decimals with a point.")
-            cells = {own: to_number(cell) for own, cell in zip(header, row, strict=False) if own}
+            cells = {own: _number(cell, place, own) for own, cell in zip(header, row, strict=False) if own}
             year = cells.pop("Year", None)
             if year is None or not year.is_integer() or year in taken:
                 raise BadCell("its year is missing, repeated or not whole. Give one row for each year.")
         except BadCell as error:
-            raise bad_input(f"{sheet.source}, row {number}", str(error)) from None
+            raise bad_input(place, str(error)) from None
         taken.add(year)
         for own, value in cells.items():
             if value is not None:
                 found[own][int(year)] = value
     return found
+
+
+def _number(cell: Cell, place: str, column: str) -> float | None:
+    try:
+        return to_number(cell)
+    except BadCell as error:
+        raise bad_input(f"{place}, column {column}", str(error)) from None
 
 
 def _years(draft: Draft) -> list[int]:
@@ -142,4 +154,16 @@ def set_years(draft: Draft, first: int, last: int) -> tuple[Draft, str]:
         known.get(float(year)) or Grid(grid.header).with_row({"Year": float(year)}).rows[0]
         for year in range(first, last + 1)
     )
-    return draft | {"series": replace(grid, rows=tuple(rows))}, f"Set the years to {first}-{last}"
+    lost = [year for name in grid.columns if name != "Year" for year in _with_values(grid, name)]
+    line = f"Set the years to {first}-{last}" + _loss(year for year in lost if not first <= year <= last)
+    return draft | {"series": replace(grid, rows=tuple(rows))}, line
+
+
+def _with_values(grid: Grid, name: str) -> list[int]:
+    pairs = zip(grid.cells("Year"), grid.cells(name), strict=True)
+    return [int(year) for year, value in pairs if isinstance(year, float) and not is_missing(value)]
+
+
+def _loss(years: Iterable[int]) -> str:
+    lost = format_years(set(years))
+    return f", which removed the values of {lost} (Undo brings them back)" * bool(lost)

@@ -290,3 +290,24 @@ def test_the_tables_of_a_fit_and_a_run_that_is_cancelled(opened, tmp_path):
     assert {"report.html", "fit.nc", "draws.nc", "conclusions.csv"} <= set(
         zipfile.ZipFile(download.value.path()).namelist()
     )
+
+
+def test_typed_text_follows_its_row_and_a_double_click_deletes_once(opened, saved_pond):
+    editor, first = opened(saved_pond)
+    _, second = opened(editor)
+    for page in (first, second):
+        press(page, "Constraints")
+    first.get_by_label("Time-range of C2").fill("2001")
+    second.get_by_label("Delete C1").click()
+    expect(first.locator(".constraint")).to_have_count(2)
+    first.keyboard.press("Enter")
+    expect(second.get_by_label("Time-range of C2")).to_have_value("2001")
+    expect(second.get_by_label("Time-range of C3")).to_have_value("")
+
+    first.get_by_label("Delete C3").dblclick(delay=150)
+    later = editor.act("note", tab="third", revision=10**6, text="done")
+    assert len(later["document"]["tables"]["constraints"]["rows"]) == 1
+
+    press(first, "Food web")
+    first.locator("#add-component [name=name]").press_sequentially("Krill\nCod\n")
+    expect(node(first, "Cod")).to_be_visible()

@@ -274,3 +274,29 @@ def test_moving_or_adding_one_component_leaves_the_others():
     draft = drafted(read_model(shipped_case("norwegian_sea")))
     moved = places(add_component(move(draft, "Copepods", 2, 0.25)[0], "Seals", True)[0])
     assert moved[0] == [1, 0.25] and moved[1:-1] == places(draft)[1:] and moved[-1] not in moved[:-1]
+
+
+def test_a_relaxed_limit_keeps_its_sign():
+    model = pond(*CAPS, "Catch >= Survey")
+    change = Relaxation("C4", 2000, "Catch >= Survey", "Catch >= Survey", "Survey", 10.5, 1.05e-4, 1, False)
+    formula = model_of(relax(drafted(model), [change])[0]).table("constraints").Constraint.iloc[-1]
+    assert 0.9e-5 < float(formula.split()[2]) < 1e-5
+
+
+def test_a_reading_keeps_strict_tests_and_brackets():
+    model = pond("Fish < ifelse(Year < 2002, -2^2, (-2)^2)")
+    (words,) = document(drafted(model))["readings"]
+    assert "at most (minus (2 to the power 2) if (the year is below 2002), and else (minus 2) to" in words
+
+
+def test_a_rename_does_not_adopt_a_series():
+    draft = import_series(drafted(pond(*CAPS)), "1\n1\n1", name="CodSatiation")[0]
+    with pytest.raises(InputError, match="would become a parameter of Cod"):
+        rename(draft, "Fish", "Cod")
+
+
+def test_values_that_go_are_named():
+    draft = drafted(pond(*CAPS))
+    assert "removed the values of 2000-2001" in set_years(draft, 2002, 2005)[1]
+    assert "removed the values of 2000-2001" in import_series(draft, "Year\tSurvey\n2002\t9")[1]
+    assert "removed" not in set_years(draft, 1999, 2005)[1]

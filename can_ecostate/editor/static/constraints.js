@@ -1,7 +1,7 @@
 // The composer with its forms, and the list of constraints.
 
 import { act, app, column, kindOf, named, post, say, select } from "./api.js";
-import { $, $$, html, offer, onSubmit, remember, show } from "./dom.js";
+import { $, $$, html, offer, onSubmit, remember, show, single } from "./dom.js";
 import { cellField } from "./fields.js";
 import { review } from "./formulas.js";
 
@@ -65,6 +65,7 @@ function selectSubjectsOf(row) {
 }
 
 async function add({ formula, years, proposer, comment }) {
+  if (!formula.value) writeFormula();
   await writing;
   const texts = Object.fromEntries([formula, years, proposer, comment].map((input) => [input.name, input.value]));
   if ((await review(formula)).faults.length) return say("Mend the marked part of the constraint first.", true);
@@ -88,7 +89,10 @@ export function setUpConstraints() {
 }
 
 export function drawConstraints() {
+  const chosen = () => $$("select[data-answer]", composer).map((own) => own.value).join();
+  const earlier = chosen();
   fillChoices();
+  if (chosen() !== earlier) writeFormula();
   const table = "constraints";
   const active = app.document.tables.constraints.flags.Active;
   const entry = (id, row) =>
@@ -98,7 +102,7 @@ export function drawConstraints() {
       cellField(table, row, "Active"),
       cellField(table, row, "Id"),
       html("div", { class: "written" }, cellField(table, row, "Constraint", { class: "formula" }), html("div", { class: "feedback" }, app.document.readings[row])),
-      html("button", { class: "plain", "aria-label": `Delete ${id}`, onclick: () => act("delete_row", { table, row }) }, "×"),
+      html("button", { class: "plain", "aria-label": `Delete ${id}`, onclick: single(() => act("delete_row", { table, row })) }, "×"),
       html(
         "div",
         { class: "line" },

@@ -36,9 +36,13 @@ export function remember(form, ...names) {
   return store;
 }
 
+/** A click's handler that ignores the second of a double click, which may land on the next thing's button. */
+export const single = (action) => (event) => event.detail > 1 || action();
+
 export function onSubmit(form, action) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
+    for (const input of form.elements) delete input.dataset.touched;
     action(form.elements);
   });
 }

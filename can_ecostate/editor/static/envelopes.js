@@ -7,7 +7,7 @@ import { $, html, offer, show } from "./dom.js";
 let asked = "";
 
 function describe({ ready, quick, charts, warnings }) {
-  const earlier = charts.some((own) => own.before) ? ` Grey: before the last change${quick.before ? ", roughly" : ""}.` : "";
+  const earlier = charts.some((own) => own.before) ? ` Grey: the last feasible model before this one${quick.before ? ", roughly" : ""}.` : "";
   const { status, no_draws: failure } = app.state.verdict;
   if (failure) return ["failed", `No draws: ${failure}`];
   if (!ready) return ["checking", "feasible"].includes(status) ? ["working", `Sampling…${earlier}`] : ["none", `There are no draws until the model is feasible.${earlier}`];

@@ -5,8 +5,41 @@ import { $$, html } from "./dom.js";
 
 // By key: the text that is not in the model yet, the revision that it was typed over, and any refusal.
 const typed = new Map(JSON.parse(sessionStorage.getItem("typed") ?? "[]"));
-const store = () => sessionStorage.setItem("typed", JSON.stringify([...typed]));
+// The tables whose row numbers those keys hold.
+let numbered = JSON.parse(sessionStorage.getItem("numbered") ?? "{}");
 let redrawing = false;
+
+function store() {
+  const used = [...typed.keys()].map((key) => JSON.parse(key)[0]);
+  sessionStorage.setItem("typed", JSON.stringify([...typed]));
+  sessionStorage.setItem("numbered", JSON.stringify(Object.fromEntries(used.map((table) => [table, numbered[table]]))));
+}
+
+/** The key of the same cell now that rows may have come or gone, or null if its own row went. */
+function followed(key) {
+  const [table, row, column] = JSON.parse(key);
+  const [before, now] = [numbered[table]?.rows, app.document.tables[table]?.rows ?? []];
+  if (!before?.[row]) return key;
+  for (const label of [JSON.stringify, (cells) => cells[0]]) {
+    const [was, is] = [before, now].map((rows) => rows.flatMap((cells, n) => (label(cells) === label(before[row]) ? [n] : [])));
+    if (was.length === is.length) return JSON.stringify([table, is[was.indexOf(row)], column]);
+  }
+  return before.length === now.length || (now.length > before.length && now[row][0] === before[row][0]) ? key : null;
+}
+
+function followRows() {
+  const entries = [...typed];
+  typed.clear();
+  for (const [key, own] of entries) {
+    if (followed(key)) typed.set(followed(key), own);
+    else if (!own.sent) say(`"${own.text}" was not applied: its row was deleted.`, true);
+  }
+  numbered = app.document.tables;
+  store();
+}
+
+/** Forget what was typed in this input, and show the model's value. */
+export const restore = (input) => input.dispatchEvent(new KeyboardEvent("keydown", { key: "Escape" }));
 
 /** `send(text, revision)` applies it, as `act` does. */
 export function textField(key, value, send, attributes = {}) {
@@ -21,7 +54,7 @@ export function textField(key, value, send, attributes = {}) {
     store();
     mark();
   };
-  // Text that was typed over another value belongs to a row that has moved or changed.
+  // Text that was typed over another value belongs to a cell that has changed.
   const kept = typed.get(key);
   if (kept?.text.trim() === value) forget();
   else if (kept) {
@@ -37,11 +70,12 @@ export function textField(key, value, send, attributes = {}) {
     if (own.refusal && !deliberate) return say(own.refusal, true);
     own.sent = true;
     const refusal = await send(own.text, app.drawn);
-    if (typed.get(key) !== own) return;
+    const [place] = [...typed].find(([, other]) => other === own) ?? [];
+    if (!place) return;
     if (refusal) Object.assign(own, { refusal, sent: false });
-    else typed.delete(key);
+    else typed.delete(place);
     store();
-    for (const shown of $$("input[data-key]").filter((other) => other.dataset.key === key)) {
+    for (const shown of $$("input[data-key]").filter((other) => other.dataset.key === place)) {
       shown.classList.toggle("refused", Boolean(refusal));
       shown.title = refusal ?? "";
       if (!refusal) shown.value = shown.defaultValue;
@@ -83,13 +117,15 @@ export function cellField(table, row, column, attributes = {}) {
 /** Redraw, and put the cursor back where it was. */
 export function keepingFocus(redraw) {
   const { dataset, selectionStart, selectionEnd } = document.activeElement;
+  const key = dataset.key && followed(dataset.key);
+  followRows();
   redrawing = true;
   try {
     redraw();
   } finally {
     redrawing = false;
   }
-  const input = dataset.key && $$(".pane:not([hidden]) [data-key]").find((other) => other.dataset.key === dataset.key);
+  const input = key && $$(".pane:not([hidden]) [data-key]").find((other) => other.dataset.key === key);
   if (input && input !== document.activeElement) {
     input.focus({ preventScroll: true });
     if (selectionStart != null) input.setSelectionRange(selectionStart, selectionEnd);

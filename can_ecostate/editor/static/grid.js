@@ -1,8 +1,8 @@
 // Any table as a grid of cells.
 
 import { act, app } from "./api.js";
-import { html, show } from "./dom.js";
-import { cellField, textField } from "./fields.js";
+import { html, show, single } from "./dom.js";
+import { cellField, restore, textField } from "./fields.js";
 
 const FORMULAS = { constraints: "Constraint", aliases: "Formula" };
 
@@ -23,7 +23,7 @@ export function drawGrid(parent, table) {
     const input = textField(JSON.stringify([table, "heading", position]), name, send, { "aria-label": `Heading ${name}` });
     const longest = Math.max(...rows.map((row) => (flags[name] ? 0 : Math.min(row[position].length, 48))), name.length, 4);
     input.style.width = `${longest + 2}ch`;
-    const remove = { class: "plain", "aria-label": `Delete the column ${name}`, tabindex: -1, onclick: () => act("delete_column", { table, position }) };
+    const remove = { class: "plain", "aria-label": `Delete the column ${name}`, tabindex: -1, onclick: single(() => act("delete_column", { table, position })) };
     return html("th", { "data-column": name }, input, html("button", remove, "×"));
   };
   const cell = (row, column) => {
@@ -31,6 +31,7 @@ export function drawGrid(parent, table) {
       const text = event.clipboardData.getData("text/plain");
       if (!/[\t\n]/.test(text.replace(/\r?\n$/, ""))) return;
       event.preventDefault();
+      restore(event.target);
       act("paste_cells", { table, row, column, text });
     };
     const formula = FORMULAS[table] === column && { class: "formula", "data-alias": table === "aliases" };
@@ -41,7 +42,7 @@ export function drawGrid(parent, table) {
       "tr",
       { "data-id": table === "constraints" && cells[columns.indexOf("Id")] },
       columns.map((column) => cell(row, column)),
-      html("td", {}, html("button", { class: "plain", "aria-label": `Delete row ${row + 1}`, tabindex: -1, onclick: () => act("delete_row", { table, row }) }, "×")),
+      html("td", {}, html("button", { class: "plain", "aria-label": `Delete row ${row + 1}`, tabindex: -1, onclick: single(() => act("delete_row", { table, row })) }, "×")),
     );
   show(
     parent,

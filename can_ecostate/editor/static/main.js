@@ -107,7 +107,7 @@ function drawHeader() {
   Object.assign($("#undo"), { disabled: undo === null, title: undo ?? "" });
   Object.assign($("#redo"), { disabled: redo === null, title: redo ?? "" });
   $("#disk").hidden = !changed;
-  const lost = "The editor has stopped. Your edits are kept: run 'can-ecostate edit' again, and open the new address.";
+  const lost = "The editor has stopped. Your edits until then are kept: run 'can-ecostate edit' again, and open the new address.";
   $("#danger").textContent = app.lost ? lost : danger;
   $("#danger").hidden = !$("#danger").textContent;
 }
@@ -129,9 +129,10 @@ function setUpHeader() {
     $(".fault", dialog).textContent = await act("save", { name: name.value });
     if (!$(".fault", dialog).textContent) dialog.close();
   });
+  document.addEventListener("input", ({ target }) => target.form && (target.dataset.touched = "yes"));
   document.addEventListener("keydown", (event) => {
     const [key, { target }] = [(event.ctrlKey || event.metaKey) && event.key.toLowerCase(), event];
-    const typing = target.matches("input:not([type=checkbox]), textarea") && target.value !== target.defaultValue;
+    const typing = target.matches("input:not([type=checkbox]), textarea") && (target.value !== target.defaultValue || target.dataset.touched);
     if (key === "s") save();
     else if ((key === "z" || key === "y") && !typing) act(key === "z" && !event.shiftKey ? "undo" : "redo");
     else return;

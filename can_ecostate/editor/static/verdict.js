@@ -33,7 +33,7 @@ function conflict({ conflict: rows, relaxation }) {
 }
 
 function details(verdict) {
-  if (verdict.status === "feasible") return paragraph(verdict.dimension ? `Trajectories can differ in ${verdict.dimension} ways.` : "Only one trajectory is possible.");
+  if (verdict.status === "feasible") return paragraph(verdict.dimension ? `The possible trajectories have ${verdict.dimension} free dimension${verdict.dimension > 1 ? "s" : ""}.` : "Only one trajectory is possible.");
   if (verdict.status === "infeasible") return conflict(verdict);
   if (verdict.status === "invalid") return list(verdict.problems, problem);
   if (verdict.status === "unbounded") {

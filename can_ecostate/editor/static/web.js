@@ -1,7 +1,7 @@
 // The drawing of the food web, and the numbers of what is selected in it.
 
 import { act, app, column, say, select } from "./api.js";
-import { $, $$, html, onSubmit, show, svg } from "./dom.js";
+import { $, $$, html, onSubmit, show, single, svg } from "./dom.js";
 import { cellField } from "./fields.js";
 
 const drawing = $("#drawing");
@@ -109,7 +109,7 @@ export function drawInspector() {
   show(
     $("#inspector"),
     [first, ...columns].map((own) => html("label", { title: HELP[own] }, own, cellField(table, row, own))),
-    html("button", { onclick: () => act("delete", { name }) }, "Delete"),
+    html("button", { onclick: single(() => act("delete", { name })) }, "Delete"),
   );
 }
 
@@ -145,9 +145,9 @@ export function drawWeb() {
 export function setUpWeb() {
   onSubmit($("#add-component"), async ({ name, inside }) => {
     const text = name.value;
-    if (await act("add_component", { name: text, inside: inside.checked })) return;
-    if (name.value === text) name.value = "";
-    select(column("components", "Component").slice(-1));
+    name.value = "";
+    if (await act("add_component", { name: text, inside: inside.checked })) name.value ||= text;
+    else select(column("components", "Component").slice(-1));
   });
   for (const [id, trophic] of [["#link-feeding", true], ["#link-other", false]]) {
     $(id).addEventListener("click", () => setLinking(linking?.trophic === trophic ? null : { trophic }));
