@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from can_ecostate.analysis.self_testing import SelfTest, self_test
     from can_ecostate.analysis.sweeps import Sensitivity, sensitivity
     from can_ecostate.analysis.tables import analyse
+    from can_ecostate.analysis.withholding import Withheld, withhold
     from can_ecostate.can.cutting import cut_years
     from can_ecostate.can.ranges import bounds
     from can_ecostate.can.sampling import sample
@@ -57,6 +58,7 @@ __all__ = [
     "Sensitivity",
     "Simulation",
     "Widths",
+    "Withheld",
     "__version__",
     "analyse",
     "balance",
@@ -84,6 +86,7 @@ __all__ = [
     "simulate",
     "switch_off",
     "switch_on",
+    "withhold",
     "write_model",
     "write_report",
 ]
@@ -93,6 +96,7 @@ _HOMES = {
     "analysis.self_testing": ["SelfTest", "self_test"],
     "analysis.sweeps": ["Sensitivity", "sensitivity"],
     "analysis.tables": ["analyse"],
+    "analysis.withholding": ["Withheld", "withhold"],
     "can.cutting": ["cut_years"],
     "can.ranges": ["bounds"],
     "can.sampling": ["sample"],

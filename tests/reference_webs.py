@@ -30,7 +30,9 @@ def reference_case(folder):
         for a, share in diet.items()
     ]
     priors = {
-        prior["taxon"]: f"lognormal({np.exp(prior['mean'])}, {prior['sd']})" for prior in about["priors"] if prior["parameter"] == "log_tau"
+        prior["taxon"]: f"lognormal({np.exp(prior['mean'])}, {prior['sd']})"
+        for prior in about["priors"]
+        if prior["parameter"] == "log_tau"
     }
     rows = [("vulnerability", f"{a} to {b}", given["X_by_predator"][b][a], 0) for a, b, _ in meals]
     for name in taxa:
@@ -83,9 +85,24 @@ def _ages(folder, setup, given):
     stanzas, rows, data = [], [], [pd.read_csv(folder / "inputs_agecomp.csv")]
     data += map(pd.read_csv, folder.glob("inputs_weight*.csv"))
     for name, own in given["groups"].items():
-        stanzas += [(stanza, name, age, int(stanza == own["leading"])) for stanza, age in own["age_max"].items()]
-        logged = {"recruitment_sd": "log_psi", "concentration": "log_theta", "asymptotic_weight": "log_Winf", "weight_sd": "log_sd_W"}
-        plain = {"growth_k": "K", "growth_d": "d", "maturity_age": "age_mat", "maturity_weight": "W_mat", "maturity_slope": "mat_slope", "selectivity_a50": "sel_a50", "selectivity_scale": "sel_scale"}
+        stanzas += [
+            (stanza, name, age, int(stanza == own["leading"])) for stanza, age in own["age_max"].items()
+        ]
+        logged = {
+            "recruitment_sd": "log_psi",
+            "concentration": "log_theta",
+            "asymptotic_weight": "log_Winf",
+            "weight_sd": "log_sd_W",
+        }
+        plain = {
+            "growth_k": "K",
+            "growth_d": "d",
+            "maturity_age": "age_mat",
+            "maturity_weight": "W_mat",
+            "maturity_slope": "mat_slope",
+            "selectivity_a50": "sel_a50",
+            "selectivity_scale": "sel_scale",
+        }
         values = {kind: own[key] for kind, key in plain.items() if own[key] is not None}
         values |= {kind: np.exp(own[key]) for kind, key in list(logged.items())[: 4 if len(data) > 1 else 1]}
         values["steepness"] = 0.2 * own["spawn_X"] / (own["spawn_X"] - 0.8)

@@ -11,7 +11,17 @@ from can_ecostate.errors import bad_input
 from can_ecostate.results.fitted import REACH, Fit
 
 RATES = ("growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality", "trophic_level")
-DEVIATIONS = ("process_error", "consumption_deviation")
+DEVIATIONS = ("process_error", "consumption_deviation", "recruitment_deviation")
+POPULATIONS = ("spawning_biomass", "recruitment", "recruitment_deviation")
+_AT_AGE = (
+    "numbers_at_age",
+    "numbers_at_age_se",
+    "weight_at_age",
+    "weight_at_age_se",
+    "composition",
+    "count_at_age",
+    "observed_weight",
+)
 
 
 def estimates(fitted: Fit, quantity: str) -> pd.DataFrame:
@@ -39,6 +49,19 @@ def intervals(fitted: Fit, quantity: str) -> xr.Dataset:
             "upper": (centre * factor).where(logged, centre + REACH * error),
         }
     )
+
+
+def at_age(fitted: Fit, *names: str) -> pd.DataFrame:
+    """These variables of ``fitted.estimates``, by population, age and year."""
+    if "age_class" not in required_fit(fitted).estimates.dims:
+        raise bad_input(fitted.model.name, "it has no ages. Add a table of stanzas, and fit it again.")
+    table = (
+        fitted.estimates[list(names)]
+        .to_dataframe()
+        .reset_index()
+        .rename(columns={"of_population": "population"})
+    )
+    return table[["population", "age", "year", *names]].dropna(subset=list(names), how="all")
 
 
 def rate_parts(fitted: Fit) -> pd.DataFrame:
@@ -73,10 +96,12 @@ def fit_tables(fitted: Fit, years: np.ndarray) -> dict[str, pd.DataFrame]:
             balance.assign(own[["equilibrium_trophic_level", "pelagic_share", "residual_mortality"]])
         ),
         "fit_to_data": tidy(data).dropna(subset="observed"),
-        "estimates": stacked("biomass", *RATES, *DEVIATIONS),
+        "estimates": stacked("biomass", *RATES, *DEVIATIONS[:2]),
         "flux_estimates": stacked("flux", "catch"),
         "rate_parts": rate_parts(fitted),
     }
+    if "recruitment" in own:
+        tables |= {"populations": stacked(*POPULATIONS), "at_age": at_age(fitted, *_AT_AGE)}
     return {
         name: table[table["year"].isin(years)].reset_index(drop=True) if "year" in table else table
         for name, table in tables.items()

@@ -19,7 +19,7 @@ from can_ecostate.results.result import Result
 OCCASIONAL = (
     "formulas", "group_shares", "parameter_sets", "relations", "relations_by_draw", "pressure", "diagnostics",
     "fitted_parameters", "balance", "fit_to_data", "estimates", "flux_estimates", "rate_parts",
-    "dynamic_rates",
+    "dynamic_rates", "populations", "at_age",
 )  # fmt: skip
 
 

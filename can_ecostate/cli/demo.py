@@ -25,7 +25,8 @@ def demo(
     balanced, constrained = (
         can_ecostate.read_model(shipped_case(name)) for name in ("six_taxa", "norwegian_sea")
     )
-    for model, name in ((balanced, "six_taxa.xlsx"), (constrained, "model.xlsx")):
+    aged = can_ecostate.read_model(shipped_case("two_stanzas"))
+    for model, name in ((balanced, "six_taxa.xlsx"), (constrained, "model.xlsx"), (aged, "two_stanzas.xlsx")):
         if not (output / name).exists():  # The user may have edited it since an earlier run.
             can_ecostate.write_model(model, output / name)
     # The reports show the warnings.

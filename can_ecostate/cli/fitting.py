@@ -10,7 +10,6 @@ import can_ecostate
 from can_ecostate.cli.arguments import (
     AsJson,
     ModelPath,
-    OutputFolder,
     ResultFile,
     Seed,
     TableFile,
@@ -20,8 +19,6 @@ from can_ecostate.cli.arguments import (
     numbers,
     open_model,
     require_output,
-    require_table_folder,
-    write_tables,
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell
 from can_ecostate.errors import Diverged, bad_input
@@ -33,7 +30,7 @@ SourcePath = Annotated[Path, Argument(metavar="MODEL", help="A model, or the .nc
 ProcessErrors = Annotated[bool, Option(help="Draw new process errors and consumption deviations.")]
 
 
-def _open_source(path: Path) -> "Model | Fit":
+def open_source(path: Path) -> "Model | Fit":
     if path.suffix.lower() != ".nc":
         return can_ecostate.read_model(path)
     result = can_ecostate.read_result(path)
@@ -106,7 +103,7 @@ def simulate(
     """Run the dynamics, and simulate observations of them."""
     from can_ecostate.model.files import require_new
 
-    source = _open_source(model)
+    source = open_source(model)
     require_output(output, model, ".nc")
     if data:
         require_new(data, "Choose another name.")
@@ -140,7 +137,7 @@ def forecast(
     workers: Workers = None,
 ) -> None:
     """Carry a fit into later years, under stated catches or fishing rates."""
-    source = _open_source(fitted)
+    source = open_source(fitted)
     if not isinstance(source, can_ecostate.Fit):
         raise bad_input(fitted, "this is not a fit. Give the .nc file that 'fit' wrote.")
     require_output(output, fitted, ".nc")
@@ -164,55 +161,3 @@ def forecast(
         )
     result.save(output)
     print(f"{result}\nWrote {output}.")
-
-
-def retrospective(
-    model: SourcePath,
-    output: OutputFolder,
-    peels: Annotated[int, Option(min=1, help="How many last years to take off, one by one.")] = 5,
-    workers: Workers = None,
-) -> None:
-    """Refit without the last years, and give Mohn's rho."""
-    from can_ecostate import plots
-    from can_ecostate.plots.page import save_figure
-
-    source = _open_source(model)
-    require_table_folder(output)
-    with progress_display() as progress:
-        peeled = can_ecostate.retrospective(source, peels, workers=workers, progress=progress)
-    if len(peeled.rho):
-        print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
-    tables = {"rho": peeled.rho, "trajectories": peeled.trajectories, "peel_parameters": peeled.parameters}
-    write_tables(tables | {"runs": peeled.runs}, output)
-    save_figure(plots.retrospective(peeled), output / "biomass.png")
-    print(f"Wrote {output / 'biomass.png'}.")
-    if peeled.rho.empty or not peeled.runs["converged"][0]:
-        raise Exit(ANSWER_IS_NO)
-
-
-def self_test(
-    model: SourcePath,
-    output: OutputFolder,
-    replicates: Annotated[int, Option(min=2, max=10**6, help="How many sets of data.")] = 50,
-    seed: Seed = None,
-    workers: Workers = None,
-) -> None:
-    """Simulate data, refit with and without process errors, and score the fits."""
-    from can_ecostate import plots
-    from can_ecostate.plots.page import save_figure
-
-    source = _open_source(model)
-    require_table_folder(output)
-    with progress_display() as progress:
-        tested = can_ecostate.self_test(source, replicates, seed=seed, workers=workers, progress=progress)
-    tables = {"trajectories": tested.trajectories, "parameter_errors": tested.parameters}
-    write_tables(tables | {"runs": tested.runs.assign(seed=tested.seed)}, output)
-    if tested.trajectories.empty:
-        raise Exit(ANSWER_IS_NO)
-    means = tested.trajectories.groupby(["quantity", "variant"], sort=False)[
-        ["bias", "rmse", "coverage"]
-    ].mean()
-    print(f"On simulated data (seed {tested.seed}), as means over the components:")
-    print(means.sort_index(level=0).to_string(float_format="{:z.1%}".format))
-    save_figure(plots.self_test(tested), output / "errors.png")
-    print(f"Wrote {output / 'errors.png'}.")

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from can_ecostate.cli import comparing, demo, editing, fitting, models, results, studies
+from can_ecostate.cli import comparing, demo, editing, fitting, models, results, skill, studies
 from can_ecostate.cli.console import plain_failures
 from can_ecostate.version import __version__
 
@@ -36,8 +36,9 @@ for command in (
     fitting.balance,
     fitting.simulate,
     fitting.forecast,
-    fitting.retrospective,
-    fitting.self_test,
+    skill.retrospective,
+    skill.withhold,
+    skill.self_test,
     comparing.derive,
     comparing.cross_check,
     editing.convert,

@@ -40,7 +40,8 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
                 "constraints, or give the options with the model that it came from.",
             )
         return model
-    description, widths = describe(model), widths or Widths()
+    model, widths = _with_ageing(describe(model)), widths or Widths()
+    description = describe(model)
     state = stated_equilibrium(description)
     web = Web(model.with_tables(components=_with_parameters(description, state)))
     written, scope = table_of(model, "constraints"), scope_of(web, Dynamics(web))
@@ -94,12 +95,23 @@ def names_in(formula: str, scope: Scope, seen: frozenset[str] = frozenset()) -> 
                     yield from names_in(definition, scope, seen | {found[1]})
 
 
+def _with_ageing(description: Description) -> Model:
+    """The model with a non-trophic flux from each stanza to the next."""
+    model, taxa, populations = description.model, description.taxa, description.taxa.populations
+    rows = []
+    for stanza in np.flatnonzero(np.diff(populations.population) == 0):
+        if stanza not in taxa.transfers.values():
+            young, old = (taxa.names[taxon] for taxon in populations.taxon[stanza : stanza + 2])
+            rows.append({"Flux": f"Ageing_{young}", "From": young, "To": old, "Trophic": 0})
+    return model.with_tables(fluxes=pd.concat([model.table("fluxes"), pd.DataFrame(rows)])) if rows else model
+
+
 def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFrame:
     """The components, with blanks filled so that the balance is a steady state of the CaN dynamics too.
 
     That needs ``OtherLosses b = AssimilationE sum(Digestibility C) - PB EE b``. With the defaults
     ``AssimilationE = 1 - U`` and ``Digestibility = 1``, OtherLosses is ``(1 - U) QB - PB EE``: respiration
-    plus the mortality that the web does not explain.
+    plus the mortality that the web does not explain. A stanza's gain counts what ages in, less what ages out.
     """
     model, taxa, web = description.model, description.taxa, Web(description.model)
     values = {kind: own[0] for kind, own in state.values.items()}
@@ -130,6 +142,10 @@ def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFra
                 state.consumption[0, meal] * digestibility[taxa.names[taxa.prey[meal]]] for meal in meals
             )
             gain = filled(name, "AssimilationE", 1 - values["unassimilated"][taxon]) * food
+            for stanza in taxa.transfers.values():
+                assert state.cells is not None
+                young, old = taxa.populations.taxon[stanza : stanza + 2]
+                gain += state.cells.ageing[0, stanza] * (int(taxon == old) - int(taxon == young))
             filled(
                 name,
                 "OtherLosses",

@@ -48,6 +48,7 @@ class Deriver:
             if self.description.taxa.consumers[taxon]:
                 yield from self._intake(taxon)
                 yield from self._diet(taxon)
+        yield from self._ageing()
         yield from self._unmodelled()
 
     def _given(self, name: str, parameter: str) -> bool:
@@ -161,6 +162,24 @@ class Deriver:
                     comment = f"Within a factor of {width:g} of the stated fishing rate"
                     yield Derived(f"rate_{name}", formula, format_years(years[stated].tolist()), comment)
 
+    def _ageing(self) -> Iterator[Derived]:
+        """Its rate swings with the cohorts, so it gets the width of a biomass."""
+        taxa, cells, factor = self.description.taxa, self.state.cells, self.widths.biomass_factor
+        for name, stanza in taxa.transfers.items() if factor < inf else ():
+            assert cells is not None
+            rate, young = (
+                f"{cells.ageing[0, stanza] / cells.biomass[0, stanza]:.6g}",
+                taxa.names[taxa.populations.taxon[stanza]],
+            )
+            stock = quoted(young) if young in self.web.model.inside else f"{cells.biomass[0, stanza]:.6g}"
+            formula = f"{rate} / {factor:g} * {stock} <= {quoted(name)} <= {rate} * {factor:g} * {stock}"
+            yield Derived(
+                f"ageing_{name}",
+                formula,
+                None,
+                f"Within a factor of {factor:g} of the rate of a stable age distribution",
+            )
+
     def _unmodelled(self) -> Iterator[Derived]:
         taxa, model = self.description.taxa, self.web.model
         # What flows into a producer or detritus that is inside has to be the user's to say.
@@ -168,7 +187,7 @@ class Deriver:
             model.inside
         )
         for name, sink in zip(model.fluxes, self.web.sinks, strict=True):
-            if name not in taxa.fluxes and name not in self.spoken and sink not in fed:
+            if name not in (*taxa.fluxes, *taxa.transfers) and name not in self.spoken and sink not in fed:
                 yield Derived(
                     f"none_{name}", f"{quoted(name)} = 0", None, "The mass balance has no such flow"
                 )

@@ -1,5 +1,6 @@
 """Numbers to Matplotlib figures. Each function returns a ``Figure``; save it with ``savefig``."""
 
+from can_ecostate.plots.ages import compositions, weights_at_age
 from can_ecostate.plots.chains import traces
 from can_ecostate.plots.comparing import nearest, reconstructions
 from can_ecostate.plots.densities import pairs, projection, relation
@@ -14,11 +15,12 @@ from can_ecostate.plots.distributions import (
 from can_ecostate.plots.fits import estimates, fit_to_data, rate_stacks, residuals, trophic_web
 from can_ecostate.plots.network import food_web
 from can_ecostate.plots.series import envelopes
-from can_ecostate.plots.skill import retrospective, self_test
+from can_ecostate.plots.skill import retrospective, self_test, withheld
 from can_ecostate.plots.stacks import shares
 
 __all__ = [
     "competition",
+    "compositions",
     "envelopes",
     "estimates",
     "fit_to_data",
@@ -40,4 +42,6 @@ __all__ = [
     "trophic_control",
     "trophic_web",
     "violins",
+    "weights_at_age",
+    "withheld",
 ]

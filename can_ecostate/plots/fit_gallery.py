@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from can_ecostate.analysis.rates import dynamic_rates
 from can_ecostate.analysis.selection import Selection
-from can_ecostate.plots import fits, series
+from can_ecostate.plots import ages, fits, series
 from can_ecostate.plots.exhibit import Exhibit
 from can_ecostate.plots.style import VERMILION
 from can_ecostate.results.fitted import Fit
@@ -68,6 +68,7 @@ def fit_exhibits(fitted: Fit) -> dict[str, list[Exhibit]]:
             ("biomass", "Biomass", "The intervals are from the delta method.", False),
             ("flux", "Fluxes", f"From each year to the next; at most the {fits.MOST_PANELS} largest.", True),
         ),
+        **({"Populations": _populations(fitted)} if "recruitment" in fitted.estimates else {}),
         "Rates": [
             *yearly(
                 ("growth_rate", "Growth rate", f"Production over biomass. {_LABELS}", False),
@@ -84,6 +85,29 @@ def fit_exhibits(fitted: Fit) -> dict[str, list[Exhibit]]:
             ),
         ],
     }
+
+
+def _populations(fitted: Fit) -> list[Exhibit]:
+    own = fitted.estimates
+    found = [
+        Exhibit(name, name.replace("_", " ").capitalize(), caption, partial(fits.estimates, fitted, name))
+        for name, caption in (
+            ("spawning_biomass", "The mean over the year, in the unit of biomass."),
+            ("recruitment", "Fish born in the year, in units of biomass over asymptotic weight."),
+            ("recruitment_deviation", "On the log scale, around the Beverton-Holt curve."),
+        )
+        if np.nan_to_num(own[name].values).any()
+    ]
+    sampled = own["of_population"].values[own["count_at_age"].notnull().any("year").values]
+    for number, name in enumerate(dict.fromkeys(sampled.tolist()), 1):
+        caption = "A strong cohort is a tall bar that moves one age to the right each year."
+        found.append(
+            Exhibit(
+                f"compositions_{number}", f"Ages of {name}", caption, partial(ages.compositions, fitted, name)
+            )
+        )
+    caption = "Lines are predicted from what the fish eat. Any points are observed."
+    return [*found, Exhibit("weights_at_age", "Weight at age", caption, partial(ages.weights_at_age, fitted))]
 
 
 def run_exhibits(part: Selection) -> dict[str, list[Exhibit]]:
@@ -116,6 +140,13 @@ def run_exhibits(part: Selection) -> dict[str, list[Exhibit]]:
     paths = shown(caption, False, part.biomass) + shown(
         f"From each year to the next. {caption}", True, part.flux
     )
+    for name in ("spawning_biomass", "recruitment") if "recruitment" in part.result.posterior else ():
+        labels = {"population": part.result.posterior["population"].values}
+        paths += shown(
+            caption,
+            False,
+            part.labelled(part.stored(name, part.years), name, "population", labels, part.years),
+        )
     if "observation" in part.result.posterior:
         labels = {"series": part.result.posterior["series"].values}
         observed = part.labelled(

@@ -52,7 +52,7 @@ def estimates(fitted: Fit, quantity: str = "biomass") -> Figure:
         band(panel, own)
         if quantity in DEVIATIONS:
             panel.axhline(0, color=INK, linewidth=0.6)
-        elif quantity in ("biomass", "flux", "catch", "fishing_mortality"):
+        elif quantity in ("biomass", "flux", "catch", "fishing_mortality", "recruitment", "spawning_biomass"):
             panel.set_ylim(bottom=0)
         elif (top := float(own["estimate"].max())) - float(own["estimate"].min()) < 1e-6 * abs(top):
             panel.set_ylim(top - 0.1 * abs(top), top + 0.1 * abs(top))  # A constant, but for rounding.

@@ -43,7 +43,7 @@ def write_report(
     members: dict[str, list[str]] = {}
     for name, group in part.group_of.items():
         members.setdefault(group, []).append(name)
-    own = _CAN_TABLES if result.engine == "can" else ("observations", "parameters")
+    own = _CAN_TABLES if result.engine == "can" else ("observations", "parameters", "stanzas")
     tables = {key: table_of(result.model, key) for key in ("settings", "components", "fluxes", *own)}
     values = {
         "result": result,

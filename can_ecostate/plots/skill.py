@@ -1,4 +1,4 @@
-"""How well a fit does: retrospective peels and the self-test."""
+"""How well a fit does: retrospective peels, withheld data and the self-test."""
 
 from typing import TYPE_CHECKING
 
@@ -7,11 +7,12 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from can_ecostate.plots.fits import MOST_PANELS, band
-from can_ecostate.plots.style import BLUE, INK, ORANGE, house_style, panels, text
+from can_ecostate.plots.style import BLUE, INK, ORANGE, house_style, panels, text, whole_ticks
 
 if TYPE_CHECKING:
     from can_ecostate.analysis.peels import Retrospective
     from can_ecostate.analysis.self_testing import SelfTest
+    from can_ecostate.analysis.withholding import Withheld
 
 
 @house_style()
@@ -31,7 +32,7 @@ def retrospective(peeled: "Retrospective") -> Figure:
                 colormaps["inferno"](0.35 + 0.45 * peel / len(peeled.runs)),
                 "-" if peeled.runs["converged"][peel] else ":",
             )
-            label = "peels, each with its last year" if peel == 1 else None
+            label = "peels, each with its last year of data" if peel == 1 else None
             panel.plot(
                 own["year"],
                 own["estimate"],
@@ -40,11 +41,44 @@ def retrospective(peeled: "Retrospective") -> Figure:
                 linewidth=0.8,
                 marker="o",
                 markersize=3,
-                markevery=[-1],
+                markevery=(own["year"] == peeled.runs["last_year"][peel]).tolist(),
                 label=label,
             )
         panel.set_ylim(bottom=0)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+@house_style()
+def withheld(found: "Withheld") -> Figure:
+    """What was withheld against its prediction, and then each biomass with and without it."""
+    paths = found.trajectories.query("quantity == 'biomass'")
+    names = list(dict.fromkeys(paths["component"]))[:MOST_PANELS]
+    titles = [
+        f"{row.name}{' weights' * (row.quantity == 'weight')} (r {row.correlation:z.2f})"
+        for row in found.skill.itertuples()
+    ]
+    figure, axes = panels([*titles, *(f"Biomass of {name}" for name in names)], "Year", "In the unit of each")
+    for (_, own), panel in zip(
+        found.predictions.groupby(["quantity", "name"], sort=False), axes, strict=False
+    ):
+        for age, part in own.groupby("age", dropna=False):
+            colour = colormaps["viridis"](0.9 * age / own["age"].max()) if age > 0 else ORANGE
+            panel.plot(part["year"], part["predicted"], color=colour, linewidth=0.9)
+            panel.plot(part["year"], part["observed"], "o", color=colour, markersize=2)
+        whole_ticks(panel.xaxis)
+    for name, panel in zip(names, axes[len(titles) :], strict=True):
+        full, less = (own for _, own in paths[paths["component"] == name].groupby("fit", sort=False))
+        band(panel, full.set_index("year")[["estimate", "lower", "upper"]].to_xarray())
+        panel.plot(
+            less["year"],
+            less["estimate"],
+            color=ORANGE,
+            linewidth=1.2,
+            label="without the withheld data (points)",
+        )
+        panel.set_ylim(bottom=0)
+    figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 
 

@@ -79,7 +79,6 @@ def test_cells(table, row, column, value, message):
             {"parameters": parameters(("observation_sd", "PelagicLandings", None, 1))},
             "match PelagicLandings exactly",
         ),
-        ({"stanzas": pd.DataFrame({"Component": ["Producer"]})}, "no age structure"),
     ],
 )
 def test_tables(tables, message):

@@ -1,13 +1,9 @@
 """The balance, the dynamics and the likelihood, against values from the R package ecostate."""
 
-import json
-
 import numpy as np
-import pandas as pd
 import pytest
 
-from balanced_webs import observations, parameters, settings
-from can_ecostate import balance, make_model
+from can_ecostate import balance
 from can_ecostate.description.whole import describe
 from can_ecostate.dynamics.accounts import accounts
 from can_ecostate.dynamics.system import build_system

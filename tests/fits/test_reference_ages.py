@@ -1,11 +1,8 @@
 """Stanzas, cohorts and data at age, against values from the R package ecostate."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
 
 from can_ecostate import balance
 from can_ecostate.description.whole import describe
@@ -40,17 +37,24 @@ def test_balance_cohorts_and_likelihood(name, shared):
 
     erring, hungering, _ = system.deviating.values()
     recruiting = by_year("inputs_by_group_year", "phi", "group")
-    deviations = np.hstack([tables["eps"].to_numpy()[:, erring], tables["nu"].to_numpy()[:, hungering], recruiting])
+    deviations = np.hstack(
+        [tables["eps"].to_numpy()[:, erring], tables["nu"].to_numpy()[:, hungering], recruiting]
+    )
     controls = np.hstack([deviations, tables["log_F"][caught].fillna(-np.inf)])
     path = sweep(likelihood, terms, controls[None, 1:]).path
     found = accounts(system, likelihood.scheme, state, path.inputs)
     for own, key in {"biomass": "B", "growth_rate": "g", "natural_mortality": "m"}.items():
         close(found[own], tables[key][1:])
     close(found["flux"][:, len(description.taxa.meals) :], tables["catch"][caught][1:])
-    close(found["spawning_biomass"] * populations.steps, by_year("expected_by_group_year", "SB_sum", "group")[1:])
+    close(
+        found["spawning_biomass"] * populations.steps,
+        by_year("expected_by_group_year", "SB_sum", "group")[1:],
+    )
     at_age = likelihood.samples.predictions(terms.sampling, found["cells"])
     close(at_age["numbers_at_age"], by_year("expected_at_age", "numbers", "group", "age")[1:])
 
-    idle = ((deviations[0] / np.exp(terms.log_deviation_sd)) ** 2 / 2).sum()  # A fit keeps the first year's at 0.
+    idle = (
+        (deviations[0] / np.exp(terms.log_deviation_sd)) ** 2 / 2
+    ).sum()  # A fit keeps the first year's at 0.
     parts = about["expected"]["nll"]
     close(path.cost - terms.prior[0] + idle, parts["joint"] - parts["prior"])

@@ -1,0 +1,92 @@
+"""Commands that test how well a fit does."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+import can_ecostate
+from can_ecostate.cli.arguments import OutputFolder, Seed, Workers, require_table_folder, write_tables
+from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
+from can_ecostate.cli.fitting import SourcePath, open_source
+
+
+def withhold(
+    model: SourcePath,
+    output: OutputFolder,
+    series: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A series to leave out. Repeatable.")
+    ] = None,
+    weights: Annotated[bool, Option("--weights", help="Leave out the weights at age.")] = False,
+) -> None:
+    """Refit without some data, and see how well they are predicted."""
+    from can_ecostate import plots
+    from can_ecostate.plots.page import save_figure
+
+    source = open_source(model)
+    require_table_folder(output)
+    with progress_display() as progress:
+        found = can_ecostate.withhold(source, series or (), weights=weights, progress=progress)
+    print(found.skill.to_string(index=False, float_format="{:z.3f}".format))
+    tables = {"skill": found.skill, "predictions": found.predictions, "trajectories": found.trajectories}
+    write_tables(tables | {"refit_parameters": found.parameters}, output)
+    save_figure(plots.withheld(found), output / "withheld.png")
+    print(f"Wrote {output / 'withheld.png'}.")
+    if not found.converged:
+        raise Exit(ANSWER_IS_NO)
+
+
+def retrospective(
+    model: SourcePath,
+    output: OutputFolder,
+    peels: Annotated[int, Option(min=1, help="How many last years to take off, one by one.")] = 5,
+    forecast: Annotated[
+        bool, Option("--forecast", help="Keep those years and their catches, and forecast them.")
+    ] = False,
+    workers: Workers = None,
+) -> None:
+    """Refit without the last years, and give Mohn's rho."""
+    from can_ecostate import plots
+    from can_ecostate.plots.page import save_figure
+
+    source = open_source(model)
+    require_table_folder(output)
+    with progress_display() as progress:
+        peeled = can_ecostate.retrospective(
+            source, peels, forecast=forecast, workers=workers, progress=progress
+        )
+    if len(peeled.rho):
+        print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
+    tables = {"rho": peeled.rho, "trajectories": peeled.trajectories, "peel_parameters": peeled.parameters}
+    write_tables(tables | {"runs": peeled.runs}, output)
+    save_figure(plots.retrospective(peeled), output / "biomass.png")
+    print(f"Wrote {output / 'biomass.png'}.")
+    if peeled.rho.empty or not peeled.runs["converged"][0]:
+        raise Exit(ANSWER_IS_NO)
+
+
+def self_test(
+    model: SourcePath,
+    output: OutputFolder,
+    replicates: Annotated[int, Option(min=2, max=10**6, help="How many sets of data.")] = 50,
+    seed: Seed = None,
+    workers: Workers = None,
+) -> None:
+    """Simulate data, refit with and without process errors, and score the fits."""
+    from can_ecostate import plots
+    from can_ecostate.plots.page import save_figure
+
+    source = open_source(model)
+    require_table_folder(output)
+    with progress_display() as progress:
+        tested = can_ecostate.self_test(source, replicates, seed=seed, workers=workers, progress=progress)
+    tables = {"trajectories": tested.trajectories, "parameter_errors": tested.parameters}
+    write_tables(tables | {"runs": tested.runs.assign(seed=tested.seed)}, output)
+    if tested.trajectories.empty:
+        raise Exit(ANSWER_IS_NO)
+    means = tested.trajectories.groupby(["quantity", "variant"], sort=False)[
+        ["bias", "rmse", "coverage"]
+    ].mean()
+    print(f"On simulated data (seed {tested.seed}), as means over the components:")
+    print(means.sort_index(level=0).to_string(float_format="{:z.1%}".format))
+    save_figure(plots.self_test(tested), output / "errors.png")
+    print(f"Wrote {output / 'errors.png'}.")
