@@ -44,7 +44,9 @@ def retrospective(
         rho = mean over p of (x_p(T - p) - x_0(T - p)) / x_0(T - p)
 
     With ``forecast``, T is the last year with data other than catches, and a peel keeps all years and
-    catches. ``forecast_rho`` is then the same for the year after. A peel that does not converge is left out of rho, with a ``ModelWarning``.
+    catches. ``forecast_rho`` is then the same for the year after.
+
+    A peel that does not converge is left out of rho, with a ``ModelWarning``.
     """
     model = source.model if isinstance(source, Fit) else source
     system = build_system(describe(model))

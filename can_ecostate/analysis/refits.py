@@ -16,7 +16,7 @@ from can_ecostate.results.fitted import Fit
 
 
 def refit(model: Model, starts: Mapping[str, float], progress: Progress | None = None) -> Fit | None:
-    """From ``starts``, by label. A parameter that has lost all its data is held there. None without any data."""
+    """From ``starts``, by label. A parameter with no data left is held there. None if none has any."""
     description = describe(model)
     lacking = {kind: ~description.ages.has(needed) for kind, needed in NEEDS_DATA.items()}
     empty = np.array([not one.used.any() for one in description.series], bool)

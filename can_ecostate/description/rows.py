@@ -59,7 +59,8 @@ class Row:
     """``slots`` are the positions that the row sets, in the array of its kind. ``value`` is NaN if blank.
 
     The slots of a vulnerability are the meals, then the producers. Those of a selectivity or a fishing
-    rate are the catches. Only a fishing rate has a value ``by_year``. A row that is only implied has the number -1.
+    rate are the catches. Only a fishing rate has a value ``by_year``.
+    A row that is only implied has the number -1.
     """
 
     kind: str

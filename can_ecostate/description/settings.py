@@ -66,7 +66,7 @@ def read_settings(model: Model) -> Settings:
         chosen["process_error"],
         chosen["fishing_rates"],
         chosen["composition"],
-        int(float(found.get("age_steps_per_year", 1))),
+        int(float(found.get("age_steps_per_year", 12))),
     )
 
 

@@ -14,8 +14,9 @@ def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndar
     """Arrays (cases, ...) for years with these ``inputs``. ``state`` has a set for each case, or one for all.
 
     ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes`` and then the
-    transfers. The rates are a year, and leave out fishing and process errors. As in Thorson et al. (2025), they come from the flows
-    C at one point, the mean M of the biomasses on the grid of steps:
+    transfers. The rates are a year, and leave out fishing and process errors.
+    As in Thorson et al. (2025), they come from the flows C at one point, the mean M of the biomasses
+    on the grid of steps:
 
         growth_part = (p_j / w_j) C_ij / M_j       growth_rate = its sum, or production or waste over M
         mortality_part = C_ij / M_i                natural_mortality = predation_mortality + residual

@@ -1,10 +1,11 @@
-"""A year of a web with age structure: the biomass dynamics drive the cells, which then set the stanzas' biomass.
+"""A year with age structure: the biomass dynamics drive the cells, which then set the stanzas' biomass.
 
 The map's inputs end with the cells' numbers and weights, and its coefficients with those of ``Ageing``.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from can_ecostate.massbalance.equilibrium import Equilibrium
 
 
 class Aged(NamedTuple):
-    """A year's ``outputs``, flows and mean y as from ``years.run``; its last ``cells``; and what led to them."""
+    """A year's ``outputs``, flows and mean y as from ``years.run``, its last ``cells``, and their causes."""
 
     outputs: np.ndarray
     flows: np.ndarray
@@ -83,10 +84,10 @@ class Ageing:
 
     def _parts(self, coefficients: np.ndarray) -> list[np.ndarray]:
         edges = np.cumsum([coefficients.shape[1] - sum(self._sizes), *self._sizes])
-        return [coefficients[:, start:end] for start, end in zip(edges, edges[1:], strict=False)]
+        return [coefficients[:, start:end] for start, end in pairwise(edges)]
 
     def advance(self, wiring: Wiring, scheme: Scheme, coefficients: np.ndarray, inputs: np.ndarray) -> Aged:
-        """``coefficients`` has a row for each case, or one for all. A stanza's process error acts on its survival."""
+        """``coefficients`` has a row for each case, or one. A stanza's process error acts on survival."""
         populations, size = self.populations, len(self.errors)
         biomass, residual, selectivity, traits, growth = self._parts(coefficients)
         outputs, flows, means, budgets = run(wiring, scheme, coefficients, inputs)
@@ -129,7 +130,7 @@ class Ageing:
         by_cells: np.ndarray,
         by_coefficients: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """From the gradient by the outputs and last cells, that by the inputs and the (one row of) coefficients."""
+        """From the gradient by the outputs and last cells, that by the inputs and coefficients."""
         populations, size, cells = self.populations, len(self.errors), aged.cells
         biomass, residual, selectivity, _, _ = self._parts(coefficients)
         by_log = seeds[:, populations.taxon]
@@ -164,7 +165,7 @@ class Ageing:
         return gradient, total
 
     def summary(self, aged: Aged) -> dict[str, np.ndarray]:
-        """A year's ``recruitment`` and mean ``spawning_biomass`` by population, and ``ageing`` out of each stanza."""
+        """``recruitment`` and mean ``spawning_biomass`` by population, and ``ageing`` by stanza."""
         sums, youngest = aged.totals.sum(axis=1), self.populations.first_stanza[:-1]
         return {
             "recruitment": sums[:, youngest, 4],

@@ -275,7 +275,8 @@ def age_back(
                     survival = np.exp(-(loss[case, step, s] / biomass + rate[case, s]) / steps)
                     ration = intake[case, step, s] / appetite
                     by_survival, by_ration = _grow_back(
-                        tape[step], own, growth[0], survival, ration, trait, by_spawning, by_later, by_now, by.growth[0], by_trait
+                        tape[step], own, growth[0], survival, ration, trait,
+                        by_spawning, by_later, by_now, by.growth[0], by_trait,
                     )  # fmt: skip
                     by_mortality = -by_survival * survival / steps
                     by.rate[case, s] += by_mortality

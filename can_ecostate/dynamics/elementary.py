@@ -1,4 +1,4 @@
-"""exp and log in plain arithmetic, to about 1e-16, so that a compiler can put loops over them in vector lanes.
+"""exp and log in plain arithmetic, to about 1e-16, so that loops over them compile to vector lanes.
 
 The C library's are called one number at a time, and would be most of the cost of a year of age cells.
 """

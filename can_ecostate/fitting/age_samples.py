@@ -54,12 +54,13 @@ class AgeSamples:
     def cost(
         self, terms: np.ndarray, year: int, cells: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Minus the log likelihood of each case, its gradient by the cells, and by the terms summed over cases.
+        """Minus the log likelihood of each case, and its gradient by the cells and (summed) by the terms.
 
         Weights are lognormal. With counts o that sum to n, shares p and the concentration t:
 
             multinomial             c + sum o log p                 where c = log n! - sum log o!
-            Dirichlet-multinomial   c + lgamma(t n) - lgamma(n + t n) + sum (lgamma(o + t n p) - lgamma(t n p))
+            Dirichlet-multinomial   c + lgamma(t n) - lgamma(n + t n)
+                                      + sum (lgamma(o + t n p) - lgamma(t n p))
             Dirichlet               lgamma(t) + sum ((t p - 1) log(o / n) - lgamma(t p))
         """
         populations, member, found = self.data.populations, self.data.member, self.predictions(terms, cells)
@@ -129,7 +130,7 @@ class AgeSamples:
     def drawn(
         self, terms: np.ndarray, predicted: dict[str, np.ndarray], random: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        """New data (cases, years, age classes) wherever there are some. A sample's size is rounded, not cut."""
+        """New data (cases, years, age classes) wherever there are some. A sample's size is rounded."""
         _, _, concentration, _, sd = terms.reshape(len(SAMPLING), -1)
         data, shares = self.data, self.shares(predicted["selected_at_age"], self.data.counts)
         counts = np.full(shares.shape, np.nan)

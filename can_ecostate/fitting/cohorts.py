@@ -58,7 +58,7 @@ def sweep(
     by_terms: bool = False,
     along: tuple[Path, int] | None = None,
 ) -> Sweep:
-    """Forward through the years and back. A cost is inf where the dynamics fail. ``path`` is the first case's.
+    """Forward through the years and back. A failed case costs inf. ``path`` is the first case's.
 
     Cases that keep ``along`` a path up to some step are run only from there. Their costs then mean nothing,
     and only their gradient by the controls from that step on is right.

@@ -48,7 +48,7 @@ def evaluate(
         return None
     terms, jacobian = found
     if likelihood.system.ageing:
-        laplace = share is not None and likelihood.random.any()
+        laplace = share is not None and bool(likelihood.random.any())
         if (own := cohort_objective(likelihood, terms, near.mode if near else None, laplace)) is None:
             return None
         return Point(estimates, float(own[0]), jacobian @ own[1], terms, own[2], np.zeros((0, 0)))

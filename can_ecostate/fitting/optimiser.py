@@ -39,7 +39,7 @@ def minimise(
 ) -> tuple[Trial, np.ndarray]:
     """BFGS with backtracking (Nocedal and Wright 2006, chapter 6), over the ``free`` coordinates.
 
-    After at ``most`` so many steps, it returns its best point, and its inverse Hessian, from which another run can go on.
+    After at ``most`` so many steps, it gives its best point and an inverse Hessian to go on from.
     """
     plain = np.diag(free / 30)
     inverse, restarts, creeping = plain if inverse is None else inverse * np.outer(free, free), 0, 0

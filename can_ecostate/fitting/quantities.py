@@ -40,7 +40,7 @@ def quantities(optimum: Optimum, draws: int, random: np.random.Generator) -> Qua
     """
     likelihood, point = optimum.likelihood, optimum.point
     values = _at(likelihood, point)
-    drawn_names = [name for name in ("biomass", "flux", "last_cells") if name in values]
+    drawn_names: list[str] = [name for name in ("biomass", "flux", "last_cells") if name in values]
     if not optimum.converged:
         only = {name: values[name][None] for name in drawn_names} | {"estimates": point.estimates[None]}
         return Quantities(values, {name: np.nan * own for name, own in values.items()}, only)

@@ -24,9 +24,10 @@ def first_estimates(
     """A Value is its row's start, unless ``cold``. The others are the mode of a prior, or else:
 
     a biomass, the mean of its absolute indices; a catchability, the mean ratio of its series to the
-    equilibrium; an initial ratio, that of the first index to the equilibrium; a deviation's size, 0.2, or 0.6 for recruitment;
+    equilibrium; an initial ratio, that of the first index to the equilibrium; a deviation's size, 0.2,
+    or 0.6 for recruitment; and the rest, the tables' own values.
 
-    and the rest, the tables' own values. Means are geometric. Only the kinds ``from_data`` look at the data.
+    Means are geometric. Only the kinds ``from_data`` look at the data.
     """
     description, stated = system.description, stated_equilibrium(system.description)
     rows = [replace(row, value=np.nan) if cold else row for row in description.parameters.estimated]

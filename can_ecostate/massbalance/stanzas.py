@@ -28,7 +28,7 @@ class Cells(NamedTuple):
 
 
 def stable_cells(populations: Populations, values: Values) -> Cells:
-    """From each stanza's PB, and the leading one's biomass b and QB w (Thorson et al., age-structured EcoState).
+    """From each stanza's PB, and the leading one's biomass b and QB w (Thorson et al., second paper).
 
     With L steps a year, the rate K for length, the exponent d, and survival l at the rate PB:
 

@@ -1,0 +1,70 @@
+"""A fit with age structure: python benchmarks/ages.py GULF_OF_ALASKA [cost|errors|variance]"""
+
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from can_ecostate import Fit, fit, read_model
+from can_ecostate.analysis.refits import starts_of
+from can_ecostate.analysis.self_testing import simulated
+from can_ecostate.description.whole import describe
+from can_ecostate.dynamics.system import build_system
+from can_ecostate.fitting.cohort_mode import joint_descent
+from can_ecostate.fitting.estimation import fit_system
+from can_ecostate.fitting.likelihood import Likelihood
+from can_ecostate.fitting.simulation import Truth, truth_of
+from can_ecostate.model.model import with_setting
+from commands import cost_of
+
+REPLICATES = 24
+
+
+def estimated_again(truth: Truth, seed: int) -> np.ndarray:
+    description = simulated(truth, seed)[0]
+    likelihood = Likelihood(
+        build_system(description), description.settings.integrator, description.settings.steps
+    )
+    with threadpool_limits(1):
+        found = joint_descent(likelihood, truth.estimates, np.ones(len(truth.estimates), bool), None, 0.01)
+    return found[0] if found else np.nan * truth.estimates
+
+
+def errors(fitted: Fit) -> None:
+    """The standard errors, beside the spread of estimates from simulated data."""
+    truth = truth_of(fitted)
+    with ProcessPoolExecutor() as pool:
+        again = np.array(list(pool.map(partial(estimated_again, truth), range(REPLICATES))))
+    print(f"{np.isfinite(again).all(axis=1).sum()} of {REPLICATES} simulated sets were fitted.")
+    table = fitted.parameters[["parameter", "target", "se"]].assign(
+        spread=np.nanstd(again, axis=0, ddof=1), bias=np.nanmean(again, axis=0) - truth.estimates
+    )
+    print(table.to_string(float_format="{:.3f}".format))
+
+
+def variance(fitted: Fit) -> None:
+    """The recruitment variances by Laplace, with the other parameters held at the penalised fit's."""
+    table = fitted.model.table("parameters")
+    table.loc[table["Parameter"] == "recruitment_sd", "Estimate"] = 1
+    system = build_system(
+        describe(with_setting(fitted.model.with_tables(parameters=table), "estimation", "laplace"))
+    )
+    starts, labels = starts_of(fitted), [row.label for row in system.description.parameters.estimated]
+    begun = time.perf_counter()
+    found = fit_system(
+        system, 1, 1, np.array([starts.get(own, 0.0) for own in labels]), np.isin(labels, list(starts))
+    )
+    print(f"{found}\n{found.warnings}\n{time.perf_counter() - begun:.0f} s")
+
+
+if __name__ == "__main__":
+    if (part := [*sys.argv, "cost"][2]) == "cost":
+        with tempfile.TemporaryDirectory() as folder:
+            print(f"The command fit: {cost_of('fit', sys.argv[1], '-o', Path(folder) / 'fit.nc')}")
+    else:
+        {"errors": errors, "variance": variance}[part](fit(read_model(sys.argv[1]), draws=1))
