@@ -35,6 +35,13 @@ def test_fits_of_format_1():
     assert can_ecostate.fit(fitted.model, **fitted.options).objective == pytest.approx(fitted.objective)
 
 
+def test_fits_with_ages_of_format_1():
+    fitted = read_result(STORED / "format_1_ages.nc")
+    assert fitted.converged and fitted.objective == pytest.approx(16.118866)
+    assert "at_age" in analyse(fitted) and can_ecostate.forecast(fitted, 1).model.years[-1] == 2004
+    assert can_ecostate.fit(fitted.model, **fitted.options).objective == pytest.approx(fitted.objective)
+
+
 def test_models_of_format_1():
     model = read_model(STORED / "format_1_model")
     assert (model.name, model.unit) == ("A pond (invented)", "kg")

@@ -26,7 +26,7 @@ def compositions(fitted: Fit, population: str) -> Figure:
         panel.bar(own["age"], own["count_at_age"] / own["count_at_age"].sum(), color=colours)
         panel.plot(own["age"], own["composition"], color=INK, linewidth=0.9, marker=".", markersize=3)
         panel.locator_params(axis="y", nbins=2)
-        whole_ticks(panel.xaxis)
+        panel.locator_params(axis="x", nbins=6, integer=True)
     keys = [Line2D([], [], color=PALETTE[0], linewidth=6), Line2D([], [], color=INK, marker=".")]
     figure.legend(keys, ["observed, coloured by cohort", "predicted"], loc="outside upper center", ncols=2)
     return figure
