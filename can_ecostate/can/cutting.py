@@ -28,6 +28,8 @@ def cut_years(model: Model, first: int, last: int) -> Model:
         )
     window, notes = range(first, last + 1), list[str]()
     tables = {"series": model.table("series").loc[lambda table: table["Year"].isin(window)]}
+    if years := table_of(model, "ages").column("Year") if "ages" in model.table_names else ():
+        tables["ages"] = model.table("ages")[[year in window for year in years]]
     if not any(table_of(model, key).rows for key in ("constraints", "aliases", "switched_off")):
         return model.with_tables(**tables)
     whole = build_system(model)

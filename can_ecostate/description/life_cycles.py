@@ -69,6 +69,13 @@ def life_cycle_faults(
         for kind in ("growth_k", "maturity_age", "maturity_weight", "maturity_slope"):
             if kind in own and np.isnan(own[kind].value):
                 yield own[kind].problem("Value", f"this cell is blank. Give the {kind}, or a start for it.")
+        oldest = populations.ages[populations.population_of == position].max()
+        for kind, most, what in (
+            ("maturity_weight", 1, "1: it is a share of the asymptotic weight"),
+            ("maturity_age", oldest, "the oldest MaxAge"),
+        ):
+            if stated[kind][position] >= most:
+                yield own[kind].problem("Value", f"no fish would mature. Give less than {what}.")
         if 3 * stated["growth_k"][position] >= populations.steps:
             advice = f"Set age_steps_per_year to more than {3 * stated['growth_k'][position]:g}."
             yield own["growth_k"].problem(

@@ -90,6 +90,10 @@ def _observed(target: str, taxa: Taxa) -> tuple[str, tuple[int, ...]]:
     fluxes = {name: [position] for position, name in enumerate(taxa.fluxes)}
     for catch, fishery in enumerate(taxa.fishery):
         fluxes.setdefault(fishery, []).append(len(taxa.meals) + catch)
+    if target in taxa.transfers:
+        raise BadCell(
+            f"the flux {target} is ageing, which cannot be observed. Give counts in the table of ages."
+        )
     if target in taxa.model.fluxes and target not in fluxes:
         raise BadCell(
             f"the flux {target} is always 0 in the mass balance. Give it a Diet, or remove this row."

@@ -89,7 +89,7 @@ def read_parameters(taxa: Taxa, series: tuple[Series, ...], ages: AgeData, compo
     known = in_a_row["biomass"] | ~np.isnan(stated["biomass"])
     followers = np.delete(taxa.populations.taxon, taxa.populations.leading)
     ignored = np.array(taxa.names)[
-        followers[~np.isnan(stated["biomass"][followers]) | ~np.isnan(stated["qb"][followers])]
+        followers[~np.isnan([stated[kind][followers] for kind in ("biomass", "qb", "ee")]).all(axis=0)]
     ]
     stated["biomass"][followers], stated["qb"][followers], known[taxa.populations.taxon] = 1, 1, True
     raise_all(
@@ -97,8 +97,11 @@ def read_parameters(taxa: Taxa, series: tuple[Series, ...], ages: AgeData, compo
     )
     both = np.array(taxa.names)[~np.isnan(taxa.stated["biomass"] + taxa.stated["ee"])]
     note = f"Both Biomass and EE are given for {', '.join(both)}. EE is ignored, and solved for."
-    led = f"The Biomass and QB of {', '.join(ignored)} are ignored: they follow from the leading stanza."
-    return Parameters(rows, stated, known, (note,) * bool(len(both)) + (led,) * bool(len(ignored)))
+    led = f"Any Biomass, QB and EE of {', '.join(ignored)} are ignored: they follow from the leading stanza."
+    notes = (note,) * bool(len(both)) + (led,) * bool(len(ignored))
+    if composition == "multinomial" and any(row.kind == "concentration" for row in rows):
+        notes += ("A concentration is not used by the multinomial. Change the setting composition.",)
+    return Parameters(rows, stated, known, notes)
 
 
 def _faults(

@@ -28,6 +28,7 @@ def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndar
         aged = system.ageing.advance(system.watching, scheme, coefficients, inputs)
         (outputs, flows, means), ages = aged[:3], system.ageing.summary(aged) | {"cells": aged.cells}
         transfers = ages.pop("ageing")[:, list(taxa.transfers.values())]
+        ages["recruitment"] = ages["recruitment"] / values["asymptotic_weight"]
     else:
         outputs, flows, means, _ = run(system.watching, scheme, coefficients, inputs)
     at_mean = np.hstack([np.log(means), inputs[:, count:]])

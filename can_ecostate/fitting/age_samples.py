@@ -40,7 +40,7 @@ class AgeSamples:
         populations, numbers = self.data.populations, self.data.populations.by_class(cells[:, 0])
         asymptote = terms.reshape(len(SAMPLING), -1)[3, populations.class_population]
         return {
-            "numbers_at_age": numbers,
+            "numbers_at_age": numbers / asymptote,
             "weight_at_age": asymptote * populations.by_class(cells[:, 0] * cells[:, 1]) / numbers,
             "selected_at_age": populations.by_class(cells[:, 0] * self._selectivity(terms)[0]),
         }
@@ -94,7 +94,7 @@ class AgeSamples:
             by_terms[3] = pulls.sum(axis=0) @ member / asymptote
             by_terms[4] = (weighed - pulls * residuals).sum(axis=0) @ member / sd
             per_fish, relative = (
-                (pulls / found["numbers_at_age"])[:, classes],
+                (pulls / populations.by_class(cells[:, 0]))[:, classes],
                 (mean / (member @ asymptote))[:, classes],
             )
             by_cells[:, 0] += per_fish * (cells[:, 1] / relative - 1)

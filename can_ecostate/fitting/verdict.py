@@ -72,6 +72,16 @@ def warnings_of(optimum: Optimum, error: float) -> Iterator[str]:
     def named(mask: np.ndarray) -> str:
         return "; ".join(rows[position].label for position in np.flatnonzero(mask))
 
+    for row, estimate in zip(rows, point.estimates, strict=True):
+        if (
+            row.kind == "concentration"
+            and description.settings.composition != "dirichlet"
+            and estimate > np.log(1e3)
+        ):
+            yield (
+                f"The {row.label} grows without limit: these counts vary no more than a multinomial's. "
+                "Set composition to multinomial, or give it a prior."
+            )
     if optimum.steep.any():
         worst = np.abs(point.gradient[optimum.steep]).max()
         steepest = optimum.steep & (np.abs(point.gradient) > worst / 10)

@@ -93,7 +93,7 @@ def _populations(fitted: Fit) -> list[Exhibit]:
         Exhibit(name, name.replace("_", " ").capitalize(), caption, partial(fits.estimates, fitted, name))
         for name, caption in (
             ("spawning_biomass", "The mean over the year, in the unit of biomass."),
-            ("recruitment", "Fish born in the year, in units of biomass over asymptotic weight."),
+            ("recruitment", "Fish born in the year, such that numbers times weight is biomass."),
             ("recruitment_deviation", "On the log scale, around the Beverton-Holt curve."),
         )
         if np.nan_to_num(own[name].values).any()

@@ -43,7 +43,7 @@ _WORDS = {
     "fishing_share": "Fishing's share of total mortality",
     "process_error": "Process error",
     "consumption_deviation": "Consumption deviation",
-    "recruitment": "Recruits (relative numbers)",
+    "recruitment": "Recruits",
     "recruitment_deviation": "Recruitment deviation",
     "spawning_biomass": "Spawning biomass",
     "observation": "Simulated observation",

@@ -146,6 +146,10 @@ def test_a_fit_finds_the_truth_and_is_stored_whole(fitted, tmp_path):
     own, truth = fitted.estimates, first_estimates(build_system(describe(fitted.model)), from_data=())
     assert fitted.converged and (abs(own["scaled_estimate"] - truth) < 3 * own["se"]).all()
     assert (abs(own["scaled_estimate"] - truth - 0.5) > 3 * own["se"]).all()
+    mass = (own["numbers_at_age"] * own["weight_at_age"]).sum("age_class")
+    np.testing.assert_allclose(
+        mass, own["biomass"].sel(component=["YoungFish", "AdultFish"]).sum("component")
+    )
     fitted.save(tmp_path / "fit.nc")
     assert read_result(tmp_path / "fit.nc").estimates.identical(own)
     assert {"populations", "at_age"} <= set(analyse(fitted))
@@ -208,6 +212,14 @@ def test_bad_input(table, column, value, words):
     own.loc[0, column] = value
     with pytest.raises(InputError, match=words):
         fit(two_stanzas(**{table: own}))
+
+
+def test_an_impossible_maturity_and_input_that_is_not_used():
+    with pytest.raises(InputError, match="no fish would mature"):
+        fit(two_stanzas(("maturity_age", "Fish", 30, 0)))
+    ages = two_stanzas().table("ages").rename(columns={"Count": "N"})
+    notes = " ".join(describe(two_stanzas(("concentration", "Fish", 2, 0), ages=ages)).notes)
+    assert "its N is not used" in notes and "not used by the multinomial" in notes
 
 
 def test_the_gulf_of_alaska_from_cold(shared):

@@ -51,7 +51,8 @@ def test_balance_cohorts_and_likelihood(name, shared):
         by_year("expected_by_group_year", "SB_sum", "group")[1:],
     )
     at_age = likelihood.samples.predictions(terms.sampling, found["cells"])
-    close(at_age["numbers_at_age"], by_year("expected_at_age", "numbers", "group", "age")[1:])
+    asymptote = state.values["asymptotic_weight"][0, populations.class_population]
+    close(at_age["numbers_at_age"] * asymptote, by_year("expected_at_age", "numbers", "group", "age")[1:])
 
     idle = (
         (deviations[0] / np.exp(terms.log_deviation_sd)) ** 2 / 2
