@@ -22,7 +22,7 @@ from can_ecostate.fitting.simulation import Truth, truth_of
 from can_ecostate.model.model import with_setting
 from commands import cost_of
 
-REPLICATES = 24
+REPLICATES = 12
 
 
 def estimated_again(truth: Truth, seed: int) -> np.ndarray:
