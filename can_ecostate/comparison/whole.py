@@ -149,7 +149,9 @@ def _notes(pair: Pair) -> list[str]:
         ("observations", ("SD",)),
     ):
         tables = [table_of(model, key) for model in (ours, theirs) if has_mass_balance(model)]
-        if changed := [own for own in columns if len({table.column(own) for table in tables}) > 1]:
+        # Blanks do not count, as a derived model may have gained fluxes of ageing.
+        given = {own: {tuple(filter(None, table.column(own))) for table in tables} for own in columns}
+        if changed := [own for own in columns if len(given[own]) > 1]:
             notes.append(f"The two results were made from different values of {', '.join(changed)}.")
     if pair.draws.parameter_sets is not None:
         notes.append("The draws pool sets of parameters. Scale and possibility go by the model's own values.")
