@@ -14,7 +14,8 @@ class Layout:
     """``columns`` gives each known column's type: name, text, number or flag. Others are kept as they are.
 
     A table that is read ``on_demand`` is only carried along until a command needs it, since a workbook
-    may hold something else under that name.
+    may hold something else under that name. ``spellings`` gives, for a column, a regular expression for
+    its other headings, without their case, spaces and punctuation.
     """
 
     sheet: str
@@ -22,6 +23,7 @@ class Layout:
     columns: Mapping[str, str] = field(default_factory=dict)
     by_position: bool = False
     on_demand: bool = False
+    spellings: Mapping[str, str] = field(default_factory=dict)
 
 
 LAYOUTS = {

@@ -83,9 +83,12 @@ def _letters(column: int) -> str:
     return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
-def read_table(key: str, sheet: Sheet) -> Table:
-    """Find the header, drop empty rows and columns, and convert the cells. Raises ``InputError``."""
-    layout = LAYOUTS[key]
+def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
+    """Find the header, drop empty rows and columns, and convert the cells. Raises ``InputError``.
+
+    A table that is not one of a model's needs its ``layout``.
+    """
+    layout = layout or LAYOUTS[key]
     width = max(map(len, sheet.cells), default=0)
     filled = {
         number: tuple(cell if to_name(cell) else None for cell in row) + (None,) * (width - len(row))
@@ -122,6 +125,8 @@ def read_table(key: str, sheet: Sheet) -> Table:
 def headings_of(row: tuple[Cell, ...], layout: Layout) -> list[str]:
     known = {folded(name): name for name in layout.columns}
     known |= {other: name for other, name in OTHER_HEADINGS.items() if name in layout.columns}
+    for name, pattern in layout.spellings.items():
+        known = {other: name for other in map(folded, row) if re.fullmatch(pattern, other)} | known
     headings = [known.get(folded(cell), to_name(cell)) for cell in row]
     if layout.by_position and not set(layout.required) <= set(headings):
         named = [position for position, name in enumerate(headings) if name]
@@ -132,9 +137,11 @@ def headings_of(row: tuple[Cell, ...], layout: Layout) -> list[str]:
 
 def _header_row(filled: dict[int, tuple[Cell, ...]], layout: Layout, source: str) -> int:
     """The first row that has the most of the required headings."""
-    matches = {
-        number: len(set(headings_of(row, layout)) & set(layout.required)) for number, row in filled.items()
-    }
+    matches = {}
+    for number, row in filled.items():
+        matches[number] = len(set(headings_of(row, layout)) & set(layout.required))
+        if matches[number] == len(layout.required):
+            break
     top = max(matches, key=lambda number: matches[number])
     if matches[top] == 0:
         first = ", ".join(to_name(cell) for cell in filled[top] if cell is not None)

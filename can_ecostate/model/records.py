@@ -1,0 +1,63 @@
+"""One table that is no part of a model, from a CSV file, a workbook or a DataFrame."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from can_ecostate.errors import bad_input
+from can_ecostate.model.cells import folded
+from can_ecostate.model.csv_files import read_csv
+from can_ecostate.model.files import _WORKBOOKS
+from can_ecostate.model.model import sheets_from
+from can_ecostate.model.schema import Layout
+from can_ecostate.model.table import Sheet, Table, headings_of, read_table
+from can_ecostate.model.workbook import read_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+
+
+def read_records(source: Source, name: str, layout: Layout) -> Table:
+    """Of a workbook, this reads the sheet called ``name``, or else the only one with the required headings.
+
+    Raises ``InputError`` with every fault found.
+    """
+    if not isinstance(source, str | PathLike):
+        if source is None:
+            raise bad_input(f"table {name}", "this is missing. Give a file or a DataFrame.")
+        return read_table(name, sheets_from({name: source})[0], layout)
+    path = Path(source)
+    try:
+        is_folder, exists = path.is_dir(), path.exists()
+    except OSError as error:
+        raise bad_input(
+            path, f"cannot be read ({error.strerror}). Check its name and permissions."
+        ) from error
+    if is_folder:
+        raise bad_input(path, f"this is a folder. Give the CSV file or workbook that holds the {name}.")
+    if not exists:
+        raise bad_input(path, "there is no such file. Check its spelling.")
+    if path.suffix.lower() in _WORKBOOKS:
+        return read_table(name, _chosen_sheet(path, name, layout), layout)
+    return read_table(name, read_csv(path, name, layout.required, strict=True), layout)
+
+
+def _chosen_sheet(path: Path, name: str, layout: Layout) -> Sheet:
+    sheets = read_workbook(path)
+    named = [sheet for sheet in sheets if folded(sheet.name) in (folded(name), folded(layout.sheet))]
+    filled = named or [sheet for sheet in sheets if sheet.plain("").cells]
+    if len(filled) > 1:
+        wanted = set(layout.required)
+        filled = [
+            sheet for sheet in filled if any(wanted <= set(headings_of(row, layout)) for row in sheet.cells)
+        ]
+    if len(filled) != 1:
+        found = (
+            f"the sheets {', '.join(sheet.name for sheet in filled)} all have" if filled else "no sheet has"
+        )
+        raise bad_input(
+            path, f"{found} the headings {', '.join(layout.required)}. Call the sheet to read '{name}'."
+        )
+    return filled[0]
