@@ -31,7 +31,12 @@ if TYPE_CHECKING:
     from can_ecostate.fitting.estimation import fit
     from can_ecostate.fitting.forecasting import forecast
     from can_ecostate.fitting.simulation import simulate
+    from can_ecostate.inputs.demand import estimate_biomass, estimate_residual_mortality
+    from can_ecostate.inputs.estimate import Estimate
     from can_ecostate.inputs.life_history import estimate_inertia, estimate_other_losses, estimate_satiation
+    from can_ecostate.inputs.production import estimate_production
+    from can_ecostate.inputs.ration import estimate_ration
+    from can_ecostate.inputs.stomachs import estimate_diet
     from can_ecostate.massbalance.table import balance
     from can_ecostate.model.files import read_model, write_model
     from can_ecostate.model.model import Model, make_model
@@ -45,6 +50,7 @@ __all__ = [
     "Check",
     "Comparison",
     "Diverged",
+    "Estimate",
     "Fit",
     "Forecast",
     "InputError",
@@ -69,8 +75,13 @@ __all__ = [
     "cross_check",
     "cut_years",
     "derive",
+    "estimate_biomass",
+    "estimate_diet",
     "estimate_inertia",
     "estimate_other_losses",
+    "estimate_production",
+    "estimate_ration",
+    "estimate_residual_mortality",
     "estimate_satiation",
     "fit",
     "forecast",
@@ -112,7 +123,12 @@ _HOMES = {
     "fitting.estimation": ["fit"],
     "fitting.forecasting": ["forecast"],
     "fitting.simulation": ["simulate"],
+    "inputs.demand": ["estimate_biomass", "estimate_residual_mortality"],
+    "inputs.estimate": ["Estimate"],
     "inputs.life_history": ["estimate_inertia", "estimate_other_losses", "estimate_satiation"],
+    "inputs.production": ["estimate_production"],
+    "inputs.ration": ["estimate_ration"],
+    "inputs.stomachs": ["estimate_diet"],
     "massbalance.table": ["balance"],
     "model.files": ["read_model", "write_model"],
     "model.model": ["Model", "make_model"],
