@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from can_ecostate.cli import comparing, demo, editing, fitting, models, results, skill, studies
+from can_ecostate.cli import comparing, demo, editing, field, fitting, models, results, skill, studies
 from can_ecostate.cli.console import plain_failures
 from can_ecostate.version import __version__
 
@@ -45,6 +45,11 @@ for command in (
     editing.switch,
     editing.cut,
     editing.estimate,
+    field.diet,
+    field.ration,
+    field.production,
+    field.minimum_biomass,
+    field.residual_mortality,
 ):
     app.command()(command)
 
