@@ -18,7 +18,7 @@ from can_ecostate.dynamics.system import build_system
 from can_ecostate.fitting.cohort_mode import joint_descent
 from can_ecostate.fitting.estimation import fit_system
 from can_ecostate.fitting.likelihood import Likelihood
-from can_ecostate.fitting.simulation import Truth, truth_of
+from can_ecostate.fitting.truth import Truth, truth_of
 from can_ecostate.model.model import with_setting
 from commands import cost_of
 

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from can_ecostate.comparison.possibility import Possibility
     from can_ecostate.comparison.whole import Comparison, compare
     from can_ecostate.comparison.widths import Widths
+    from can_ecostate.fitting.calibrating import calibrate
+    from can_ecostate.fitting.ensembles import ensemble
     from can_ecostate.fitting.estimation import fit
     from can_ecostate.fitting.forecasting import forecast
     from can_ecostate.fitting.simulation import simulate
@@ -37,19 +39,25 @@ if TYPE_CHECKING:
     from can_ecostate.inputs.production import estimate_production
     from can_ecostate.inputs.ration import estimate_ration
     from can_ecostate.inputs.stomachs import estimate_diet
+    from can_ecostate.massbalance.simplifying import simplify
     from can_ecostate.massbalance.table import balance
     from can_ecostate.model.files import read_model, write_model
     from can_ecostate.model.model import Model, make_model
     from can_ecostate.plots.report import write_report
+    from can_ecostate.results.calibrated import Calibration
     from can_ecostate.results.fitted import Fit
-    from can_ecostate.results.projected import Forecast, Simulation
+    from can_ecostate.results.projected import Ensemble, Forecast, Simulation
     from can_ecostate.results.reading import read_result
     from can_ecostate.results.result import Result
+    from can_ecostate.rpath.exporting import export_rpath
+    from can_ecostate.rpath.importing import import_rpath
 
 __all__ = [
+    "Calibration",
     "Check",
     "Comparison",
     "Diverged",
+    "Ensemble",
     "Estimate",
     "Fit",
     "Forecast",
@@ -70,11 +78,13 @@ __all__ = [
     "balance",
     "binding",
     "bounds",
+    "calibrate",
     "check",
     "compare",
     "cross_check",
     "cut_years",
     "derive",
+    "ensemble",
     "estimate_biomass",
     "estimate_diet",
     "estimate_inertia",
@@ -83,8 +93,10 @@ __all__ = [
     "estimate_ration",
     "estimate_residual_mortality",
     "estimate_satiation",
+    "export_rpath",
     "fit",
     "forecast",
+    "import_rpath",
     "make_model",
     "project",
     "read_model",
@@ -94,6 +106,7 @@ __all__ = [
     "sample_uncertain",
     "self_test",
     "sensitivity",
+    "simplify",
     "simulate",
     "switch_off",
     "switch_on",
@@ -120,6 +133,8 @@ _HOMES = {
     "comparison.possibility": ["Possibility"],
     "comparison.whole": ["Comparison", "compare"],
     "comparison.widths": ["Widths"],
+    "fitting.calibrating": ["calibrate"],
+    "fitting.ensembles": ["ensemble"],
     "fitting.estimation": ["fit"],
     "fitting.forecasting": ["forecast"],
     "fitting.simulation": ["simulate"],
@@ -129,14 +144,18 @@ _HOMES = {
     "inputs.production": ["estimate_production"],
     "inputs.ration": ["estimate_ration"],
     "inputs.stomachs": ["estimate_diet"],
+    "massbalance.simplifying": ["simplify"],
     "massbalance.table": ["balance"],
     "model.files": ["read_model", "write_model"],
     "model.model": ["Model", "make_model"],
     "plots.report": ["write_report"],
+    "results.calibrated": ["Calibration"],
     "results.fitted": ["Fit"],
-    "results.projected": ["Forecast", "Simulation"],
+    "results.projected": ["Ensemble", "Forecast", "Simulation"],
     "results.reading": ["read_result"],
     "results.result": ["Result"],
+    "rpath.exporting": ["export_rpath"],
+    "rpath.importing": ["import_rpath"],
 }
 
 

@@ -15,8 +15,9 @@ from can_ecostate.dynamics.steps import TOLERANCE
 from can_ecostate.dynamics.system import build_system
 from can_ecostate.errors import Diverged, bad_input, raise_all, warn_all
 from can_ecostate.fitting.estimation import fit_system
-from can_ecostate.fitting.simulation import Truth, histories, truth_of
+from can_ecostate.fitting.simulation import histories
 from can_ecostate.fitting.starts import first_estimates
+from can_ecostate.fitting.truth import Truth, truth_of
 from can_ecostate.fitting.verdict import obstacles
 from can_ecostate.jobs import Progress, executor_for, run_all, spawn_seeds
 from can_ecostate.model.model import Model
@@ -61,7 +62,7 @@ def self_test(
         description = describe(source)
         if any(np.isnan(row.value) for row in description.parameters.estimated):
             source = fit_system(build_system(description), 1, 0, progress=progress)
-    truth = truth_of(source)
+    truth = replace(truth_of(source), monthly=None)
     seed, seeds = spawn_seeds(seed, replicates)
     raise_all(obstacles(simulated(truth, seeds[0])[0]))
     with executor_for(executor, workers) as pool:

@@ -31,6 +31,21 @@ Seed = Annotated[
 Workers = Annotated[
     int | None, Option(min=1, help="Cores to use; all if not given. Never changes the answer.")
 ]
+Years = Annotated[int | None, Option(help="Run for so many years from the first, not for the model's own.")]
+Catches = Annotated[
+    list[str] | None,
+    Option(
+        "--catch", metavar="NAME=AMOUNT", help="One amount, or one a year with commas between. Repeatable."
+    ),
+]
+Rates = Annotated[list[str] | None, Option("--rate", metavar="NAME=RATE", help="Likewise, a fishing rate.")]
+Efforts = Annotated[
+    list[str] | None,
+    Option("--effort", metavar="FLEET=FACTOR", help="Likewise, a multiple of its own fishing."),
+]
+ScenarioFile = Annotated[
+    Path | None, Option(metavar="FILE", help="The same as a table: Control, Target, Time-range, Value.")
+]
 
 
 def open_model(path: Path) -> "Model":
@@ -88,6 +103,13 @@ def named_lists(texts: list[str] | None, option: str, example: str) -> dict[str,
     """The uses of an option that takes NAME=A,B."""
     values = named_values(texts, option, example)
     return {name: [member.strip() for member in text.split(",")] for name, text in values.items()}
+
+
+def named_numbers(texts: list[str] | None, option: str) -> dict[str, list[float]]:
+    """The uses of an option that takes NAME=1,2."""
+    return {
+        name: numbers(text, ",", option) for name, text in named_values(texts, option, "Trawl=0.2").items()
+    }
 
 
 def numbers(text: str, separator: str | None, option: str) -> list[float]:

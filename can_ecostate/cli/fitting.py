@@ -9,14 +9,18 @@ from typer import Argument, Exit, Option
 import can_ecostate
 from can_ecostate.cli.arguments import (
     AsJson,
+    Catches,
+    Efforts,
     ModelPath,
+    Rates,
     ResultFile,
+    ScenarioFile,
     Seed,
     TableFile,
     Workers,
+    Years,
     named_lists,
-    named_values,
-    numbers,
+    named_numbers,
     open_model,
     require_output,
 )
@@ -52,7 +56,7 @@ def balance(
         ),
     ] = None,
 ) -> None:
-    """Solve the unfished mass balance, with trophic levels."""
+    """Solve the mass balance, with trophic levels."""
     from can_ecostate.model.csv_files import write_csv
 
     opened = open_model(model)
@@ -93,6 +97,11 @@ def simulate(
     model: SourcePath,
     output: ResultFile,
     replicates: Annotated[int, Option(min=1, max=10**7, help="How many histories.")] = 1,
+    years: Years = None,
+    catches: Catches = None,
+    rates: Rates = None,
+    efforts: Efforts = None,
+    scenario: ScenarioFile = None,
     process_errors: ProcessErrors = True,
     data: Annotated[
         Path | None, Option(metavar="MODEL", help="Also save a model with the first history's observations.")
@@ -100,7 +109,7 @@ def simulate(
     seed: Seed = None,
     workers: Workers = None,
 ) -> None:
-    """Run the dynamics, and simulate observations of them."""
+    """Run the dynamics, under any scenario of fishing, and simulate observations of them."""
     from can_ecostate.model.files import require_new
 
     source = open_source(model)
@@ -109,7 +118,17 @@ def simulate(
         require_new(data, "Choose another name.")
     with progress_display() as progress:
         result = can_ecostate.simulate(
-            source, replicates, process_errors=process_errors, seed=seed, workers=workers, progress=progress
+            source,
+            replicates,
+            years=years,
+            efforts=named_numbers(efforts, "--effort"),
+            rates=named_numbers(rates, "--rate"),
+            catches=named_numbers(catches, "--catch"),
+            scenario=scenario,
+            process_errors=process_errors,
+            seed=seed,
+            workers=workers,
+            progress=progress,
         )
     result.save(output)
     if data:
@@ -121,17 +140,8 @@ def forecast(
     fitted: Annotated[Path, Argument(metavar="FIT", help="The .nc file that 'fit' wrote.")],
     output: ResultFile,
     years: Annotated[int, Option(min=1, max=1000, help="How many years to add.")] = 10,
-    catches: Annotated[
-        list[str] | None,
-        Option(
-            "--catch",
-            metavar="FLEET=AMOUNT",
-            help="One amount, or one a year with commas between. Repeatable.",
-        ),
-    ] = None,
-    rates: Annotated[
-        list[str] | None, Option("--rate", metavar="FLEET=RATE", help="Likewise, a fishing rate. Repeatable.")
-    ] = None,
+    catches: Catches = None,
+    rates: Rates = None,
     process_errors: ProcessErrors = True,
     seed: Seed = None,
     workers: Workers = None,
@@ -141,19 +151,12 @@ def forecast(
     if not isinstance(source, can_ecostate.Fit):
         raise bad_input(fitted, "this is not a fit. Give the .nc file that 'fit' wrote.")
     require_output(output, fitted, ".nc")
-    taken, efforts = (
-        {
-            name: numbers(text, ",", option)
-            for name, text in named_values(texts, option, "Cod_Fishery=0.2").items()
-        }
-        for texts, option in ((catches, "--catch"), (rates, "--rate"))
-    )
     with progress_display() as progress:
         result = can_ecostate.forecast(
             source,
             years,
-            catches=taken,
-            rates=efforts,
+            catches=named_numbers(catches, "--catch"),
+            rates=named_numbers(rates, "--rate"),
             process_errors=process_errors,
             seed=seed,
             workers=workers,

@@ -8,7 +8,18 @@ from typing import Annotated
 
 import typer
 
-from can_ecostate.cli import comparing, demo, editing, field, fitting, models, results, skill, studies
+from can_ecostate.cli import (
+    comparing,
+    demo,
+    ecopath,
+    editing,
+    field,
+    fitting,
+    models,
+    results,
+    skill,
+    studies,
+)
 from can_ecostate.cli.console import plain_failures
 from can_ecostate.version import __version__
 
@@ -41,6 +52,11 @@ for command in (
     skill.self_test,
     comparing.derive,
     comparing.cross_check,
+    ecopath.import_rpath,
+    ecopath.export_rpath,
+    ecopath.simplify,
+    ecopath.ensemble,
+    ecopath.calibrate,
     editing.convert,
     editing.switch,
     editing.cut,

@@ -112,6 +112,7 @@ def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFra
     That needs ``OtherLosses b = AssimilationE sum(Digestibility C) - PB EE b``. With the defaults
     ``AssimilationE = 1 - U`` and ``Digestibility = 1``, OtherLosses is ``(1 - U) QB - PB EE``: respiration
     plus the mortality that the web does not explain. A stanza's gain counts what ages in, less what ages out.
+    An Ecopath balance is steady under its own catches, but for its accumulation.
     """
     model, taxa, web = description.model, description.taxa, Web(description.model)
     values = {kind: own[0] for kind, own in state.values.items()}
@@ -125,8 +126,8 @@ def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFra
         table.loc[model.components.index(name), parameter] = default
         return default
 
-    for name, consumer in zip(taxa.names, taxa.consumers, strict=True):
-        if not consumer and np.isnan(web.parameter(name, "OtherLosses")).all():
+    for name, kind in zip(taxa.names, taxa.types, strict=True):
+        if kind != "consumer" and np.isnan(web.parameter(name, "OtherLosses")).all():
             table.loc[model.components.index(name), "Inside"] = 0
     inside = table.loc[table["Inside"] == 1, "Component"].tolist()
     if not inside:
@@ -134,12 +135,13 @@ def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFra
             model.name, "it has no consumer inside, so there is nothing for the sampler to follow."
         )
     eaten = web.sources[np.isin(web.sinks, inside) & web.classes["Trophic"]]
+    sources = dict(zip(model.fluxes, web.sources.tolist(), strict=True))
     digestibility = {name: filled(name, "Digestibility", 1.0) for name in dict.fromkeys(eaten.tolist())}
     for taxon, name in enumerate(taxa.names):
         if name in inside and taxa.consumers[taxon]:
             meals = np.flatnonzero(taxa.predator == taxon)
             food = sum(
-                state.consumption[0, meal] * digestibility[taxa.names[taxa.prey[meal]]] for meal in meals
+                state.consumption[0, meal] * digestibility[sources[taxa.meals[meal]]] for meal in meals
             )
             gain = filled(name, "AssimilationE", 1 - values["unassimilated"][taxon]) * food
             for stanza in taxa.transfers.values():

@@ -18,18 +18,22 @@ class Fleets:
 
     ``of_catch`` is each catch's fleet. ``stated`` (years, fleets) has the rates of the tables, NaN where
     there is none. A rate is ``free`` where it is estimated; otherwise it is the stated one, or 0.
+
+    The rate of a fleet that goes ``by_effort`` is a multiple of the base year's, and 1 unless stated.
+    Such catches share their fishery's, but for those that a series or a row of effort singles out.
     """
 
     names: tuple[str, ...]
     of_catch: np.ndarray
     stated: np.ndarray
     free: np.ndarray
+    by_effort: np.ndarray
     notes: tuple[str, ...]
 
 
 def read_fleets(taxa: Taxa, series: tuple[Series, ...], parameters: Parameters) -> Fleets:
-    selective = {slot for row in parameters.of_kind("selectivity") for slot in row.slots}
-    labels = [taxa.fishery[n] if n in selective else name for n, name in enumerate(taxa.catches)]
+    catches, based = [one for one in series if one.kind == "catch"], parameters.stated["by_effort"] > 0
+    labels = _labels(taxa, catches, parameters)
     names, years = tuple(dict.fromkeys(labels)), np.array(taxa.model.years)
     of_catch = np.array([names.index(name) for name in labels], int)
     stated, known, problems = np.full((len(years), len(names)), np.nan), np.zeros(len(names), bool), []
@@ -39,7 +43,16 @@ def read_fleets(taxa: Taxa, series: tuple[Series, ...], parameters: Parameters) 
             if not set(np.flatnonzero(of_catch == fleet)) <= set(row.slots):
                 advice = f"this catch has a selectivity, so its rate is that of {names[fleet]}. Name that."
                 problems.append(row.problem("Target", advice))
-    catches = [one for one in series if one.kind == "catch"]
+    by_effort = np.isin(range(len(names)), of_catch[based])
+    for row in parameters.of_kind("effort"):
+        for fleet in {of_catch[slot] for slot in row.slots if based[slot]}:
+            stated[:, fleet], known[fleet] = row.by_year, not row.estimated
+    for row in parameters.of_kind("selectivity"):
+        if by_effort[of_catch[list(row.slots)]].any():
+            advice = "Give all its catches a selectivity, or none."
+            problems.append(
+                row.problem("Target", f"other catches of this fishery follow its effort. {advice}")
+            )
     members = [np.unique(of_catch[np.array(one.parts) - len(taxa.meals)]) for one in catches]
     free, spoken = np.zeros(stated.shape, bool), ~np.isnan(stated)
     for one, own in zip(catches, members, strict=True):
@@ -56,9 +69,26 @@ def read_fleets(taxa: Taxa, series: tuple[Series, ...], parameters: Parameters) 
                     "own. Give it one; or give these catches a selectivity, so that they share one rate.",
                 )
             )
+    for one, own in zip(catches, members, strict=True):
+        closed = (one.values == 0)[:, None] & by_effort[own] & np.isnan(stated[:, own])
+        stated[:, own] = np.where(closed, 0, stated[:, own])
+    stated[by_effort & ~free & np.isnan(stated)], spoken[:, by_effort] = 1, True
     fishing = (free | (stated > 0))[:, of_catch] & (parameters.stated["selectivity"] > 0)
     raise_all(problems or _contradictions(taxa, catches, fishing))
-    return Fleets(names, of_catch, stated, free, tuple(_silences(names, years, spoken)))
+    return Fleets(names, of_catch, stated, free, by_effort, tuple(_silences(names, years, spoken)))
+
+
+def _labels(taxa: Taxa, catches: list[Series], parameters: Parameters) -> list[str]:
+    """The name of each catch's fleet."""
+    based = parameters.stated["by_effort"] > 0
+    shared = {slot for row in parameters.of_kind("selectivity") for slot in row.slots}
+    labels = [taxa.fishery[n] if n in shared or based[n] else name for n, name in enumerate(taxa.catches)]
+    subsets = [(np.array(one.parts) - len(taxa.meals), one.target) for one in catches]
+    subsets += [(np.array(row.slots), row.target) for row in parameters.of_kind("effort")]
+    for slots, target in sorted(subsets, key=lambda subset: -len(subset[0])):
+        for slot in slots[based[slots]]:
+            labels[slot] = taxa.catches[slot] if len(slots) == 1 and target not in taxa.fishery else target
+    return labels
 
 
 def _silences(names: tuple[str, ...], years: np.ndarray, spoken: np.ndarray) -> Iterator[str]:

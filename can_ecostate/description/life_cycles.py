@@ -17,6 +17,8 @@ _DEFAULTS = {
     "maturity_weight": 0.0,
     "maturity_slope": 0.0,
     "steepness": 1 / 3,
+    "population_growth": 0.0,
+    "recruitment_power": 1.0,
     "recruitment_sd": 0.0,
     "selectivity_a50": 1.0,
     "selectivity_scale": 1.0,
@@ -83,6 +85,11 @@ def life_cycle_faults(
             )
     followers = np.delete(populations.taxon, populations.leading)
     for row in rows:
+        stanzas = np.isin(row.slots, populations.taxon)
+        if row.kind == "growth_efficiency" and stanzas.any():
+            yield row.problem("Target", "a stanza grows along its population's curve. Remove this row.")
+        if row.kind == "stanza_mortality" and not stanzas.all():
+            yield row.problem("Target", "this is not in the table of stanzas. Add it there, or use pb.")
         if (
             row.kind in ("biomass", "qb")
             and (row.estimated or not np.isnan(row.value))

@@ -12,7 +12,7 @@ from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.model.table import Table
 
-_OLDEST = 200
+_OLDEST = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,7 @@ class Populations:
 
     Each whole age is an age class, of ``steps`` cells. A population's last cell is its plus group.
     ``published`` asks for the R package's plus group, whose weight is not quite steady.
+    Ecopath's stable ages are ``truncated``: the last cell starts with one step's survivors, as any other.
     """
 
     names: tuple[str, ...]
@@ -30,6 +31,7 @@ class Populations:
     leading: np.ndarray
     steps: int
     published: bool
+    truncated: bool
 
     @cached_property
     def first_stanza(self) -> np.ndarray:
@@ -40,7 +42,7 @@ class Populations:
     def first_cell(self) -> np.ndarray:
         """Of each stanza, and then the number of cells."""
         lower = np.where(np.diff(self.population, prepend=-1) == 0, np.roll(self.upper_age, 1), 0)
-        return np.append(0, np.cumsum((self.upper_age - lower) * self.steps))
+        return np.append(0, np.cumsum(np.rint((self.upper_age - lower) * self.steps).astype(int)))
 
     @cached_property
     def stanza_of(self) -> np.ndarray:
@@ -77,9 +79,12 @@ class Populations:
 
 def read_populations(model: Model, types: Mapping[str, str], settings: Settings) -> Populations:
     table = table_of(model, "stanzas")
-    raise_all(_row_problems(table, types))
+    raise_all(_row_problems(table, types, settings.age_steps))
     components, owners = table.texts("Component"), table.texts("Population")
-    ages, flags = np.array(table.column("MaxAge"), int), np.array(table.column("Leading"), bool)
+    ages, flags = (
+        np.rint(np.array(table.column("MaxAge"), float) * settings.age_steps) / settings.age_steps,
+        np.array(table.column("Leading"), bool),
+    )
     names = tuple(dict.fromkeys(owners))
     order = np.array(sorted(range(len(owners)), key=lambda row: (names.index(owners[row]), ages[row])), int)
     population, problems = np.array([names.index(owners[row]) for row in order], int), []
@@ -96,7 +101,11 @@ def read_populations(model: Model, types: Mapping[str, str], settings: Settings)
             problems.append(
                 Problem(table.where(row, "MaxAge"), f"two stanzas of {name} end at this age. Change one.")
             )
-        if ages[own[0]] * settings.age_steps < 2:
+        if not ages[own[-1]].is_integer():
+            problems.append(
+                Problem(table.where(own[-1], "MaxAge"), "the oldest stanza ends at a whole age. Round it.")
+            )
+        if ages[own[0]] * settings.age_steps < 1.5:
             advice = "Raise this, or the setting age_steps_per_year."
             problems.append(
                 Problem(
@@ -108,11 +117,18 @@ def read_populations(model: Model, types: Mapping[str, str], settings: Settings)
     taxa = np.array([list(types).index(components[row]) for row in order], int)
     published = settings.integrator == "abm-ecostate"
     return Populations(
-        names, taxa, population, ages[order], np.flatnonzero(flags[order]), settings.age_steps, published
+        names,
+        taxa,
+        population,
+        ages[order],
+        np.flatnonzero(flags[order]),
+        settings.age_steps,
+        published,
+        settings.ecopath,
     )
 
 
-def _row_problems(table: Table, types: Mapping[str, str]) -> Iterator[Problem]:
+def _row_problems(table: Table, types: Mapping[str, str], steps: int) -> Iterator[Problem]:
     consumers, components = (
         [name for name, kind in types.items() if kind == "consumer"],
         table.texts("Component"),
@@ -128,6 +144,8 @@ def _row_problems(table: Table, types: Mapping[str, str]) -> Iterator[Problem]:
             yield Problem(table.where(row, "Component"), f"{name} has a row already. Keep one.")
         if not owner:
             yield Problem(table.where(row, "Population"), "this cell is blank. Name the stanza's population.")
-        if not (isinstance(age, float) and age.is_integer() and 1 <= age <= _OLDEST):
-            advice = f"Give the age at which fish leave this stanza, in whole years from 1 to {_OLDEST}."
+        if not (
+            isinstance(age, float) and 0 < age <= _OLDEST and abs(age * steps - round(age * steps)) < 0.05
+        ):
+            advice = f"Give the age in years at which fish leave this stanza: a multiple of 1/{steps}, up to {_OLDEST}."
             yield Problem(table.where(row, "MaxAge"), f"this is not an age. {advice}")

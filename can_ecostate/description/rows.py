@@ -27,6 +27,12 @@ from can_ecostate.model.table import Table
 _TAXON, _CONSUMER, _SERIES = "a component with a Type", "a consumer", "a series of the observations"
 _MEAL, _CATCH, _RESPONSE = "a flux with a Diet", "a catch", "a consumer, a producer or a flux with a Diet"
 _POPULATION, _FISHED = "a population", "a catch or a fishery"
+_LIVING = "a consumer or a producer"
+RESPONSES = ("vulnerability", "handling", "switching")
+# These have a value for each year, and take no place in a vector of estimates.
+YEARLY = ("fishing_rate", "effort")
+# Without a value, these follow from the balance.
+OVERRIDES = ("growth_efficiency", "residual_mortality", "stanza_mortality")
 KINDS = {
     "biomass": (_TAXON, LOG),
     "pb": (_TAXON, LOG),
@@ -36,12 +42,23 @@ KINDS = {
     "diet": (_MEAL, LOG),
     "initial_ratio": (_TAXON, LOG),
     "vulnerability": (_RESPONSE, ABOVE_ONE),
+    "handling": (_RESPONSE, ABOVE_ONE),
+    "switching": (_RESPONSE, LOG),
+    **dict.fromkeys(("vulnerability_prey", "handling_prey"), (_TAXON, NATURAL)),
+    **dict.fromkeys(("vulnerability_predator", "handling_predator"), (_LIVING, NATURAL)),
+    "switching_prey": (_TAXON, LOG),
+    "switching_predator": (_LIVING, LOG),
+    "growth_efficiency": (_CONSUMER, LOG),
+    "residual_mortality": (_LIVING, NATURAL),
     "catchability": (_SERIES, LOG),
     "observation_sd": (_SERIES, LOG),
     "process_sd": (_TAXON, LOG),
     "consumption_sd": (_CONSUMER, LOG),
     "selectivity": (_CATCH, LOG),
-    "fishing_rate": (_FISHED, LOG),
+    **dict.fromkeys(YEARLY, (_FISHED, LOG)),
+    "stanza_mortality": (_CONSUMER, LOG),
+    "population_growth": (_POPULATION, NATURAL),
+    "recruitment_power": (_POPULATION, LOG),
     "growth_d": (_POPULATION, LOGIT),
     "steepness": (_POPULATION, STEEPNESS),
     **dict.fromkeys(("selectivity_a50", "selectivity_scale"), (_POPULATION, NATURAL)),
@@ -50,16 +67,21 @@ KINDS = {
         ("recruitment_sd", "concentration", "asymptotic_weight", "weight_sd"), (_POPULATION, LOG)
     ),
 }
+BY_POPULATION = tuple(kind for kind, (wanted, _) in KINDS.items() if wanted == _POPULATION)
 DEVIATIONS = ("process_sd", "consumption_sd", "recruitment_sd")
 SPREADS = (*DEVIATIONS, "observation_sd")
+_MAY_BE_LOWEST = (
+    *DEVIATIONS, "ee", "selectivity", "vulnerability", "switching", "switching_prey", "switching_predator",
+    "recruitment_power",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
     """``slots`` are the positions that the row sets, in the array of its kind. ``value`` is NaN if blank.
 
-    The slots of a vulnerability are the meals, then the producers. Those of a selectivity or a fishing
-    rate are the catches. Only a fishing rate has a value ``by_year``.
+    The slots of the ``RESPONSES`` are the meals, then the producers. Those of a selectivity, a fishing
+    rate or an effort are the catches. Only the last two have a value ``by_year``.
     A row that is only implied has the number -1.
     """
 
@@ -90,11 +112,9 @@ class Row:
 def read_rows(taxa: Taxa, series: tuple[Series, ...]) -> tuple[Row, ...]:
     table, slots = table_of(taxa.model, "parameters"), _slots(taxa, series)
     rows, problems, claims = [], [], dict[tuple[str, int, int], int]()
-    for number in range(len(table.rows)):
-        kind, target, value, prior = (
-            "" if is_missing(text := table.texts(column)[number]) else text
-            for column in ("Parameter", "Target", "Value", "Prior")
-        )
+    texts = zip(*map(table.texts, ("Parameter", "Target", "Value", "Prior")), strict=True)
+    for number, (cells, flag) in enumerate(zip(texts, table.column("Estimate"), strict=True)):
+        kind, target, value, prior = ("" if is_missing(text) else text for text in cells)
         column = "Parameter"
         try:
             kind = _kind(kind)
@@ -104,20 +124,20 @@ def read_rows(taxa: Taxa, series: tuple[Series, ...]) -> tuple[Row, ...]:
             for name in names:
                 # A flux's own vulnerability wins over its predator's, and that over everyone's.
                 rank = bool(name) + (name in taxa.meals) if wanted == _RESPONSE else 0
+                rank += kind == "effort" and name in taxa.catches
                 for slot in slots[wanted][name] if name else range(len(taxa.meals)):
                     own.append(slot)
                     if (first := claims.setdefault((kind, slot, rank), number)) != number:
                         raise BadCell(f"row {table.row_numbers[first]} sets this {kind} too. Keep one.")
             column = "Value"
-            by_year = _rates(value, taxa) if kind == "fishing_rate" else None
+            by_year = _rates(value, taxa) if kind in YEARLY else None
             stated = np.nan if by_year is not None else _value(value, kind)
             column = "Prior"
             density = read_prior(prior, scale) if prior else None
         except BadCell as error:
             problems.append(Problem(table.where(number, column), str(error)))
             continue
-        estimated = bool(table.column("Estimate")[number])
-        rows.append(Row(kind, target, tuple(own), stated, estimated, density, by_year, table, number))
+        rows.append(Row(kind, target, tuple(own), stated, bool(flag), density, by_year, table, number))
     raise_all(problems)
     winner = {(kind, slot): claims[kind, slot, rank] for kind, slot, rank in sorted(claims)}
     rows = [
@@ -138,7 +158,7 @@ def range_fault(kind: str, value: float) -> str:
     )
     if value > highest or (value == highest and kind != "steepness"):
         return f"the {kind} is {value:g}. Give a value between {lowest:g} and {highest:g}."
-    if value > lowest or (value == lowest and kind in (*DEVIATIONS, "ee", "selectivity")):
+    if value > lowest or (value == lowest and kind in _MAY_BE_LOWEST):
         return ""
     return f"the {kind} is {value:g}. Give a value above {lowest:g}."
 
@@ -158,16 +178,18 @@ def _slots(taxa: Taxa, series: tuple[Series, ...]) -> dict[str, dict[str, list[i
         return {name: [position] for position, name in enumerate(names)}
 
     consumers = {name: own for name, own in numbered(taxa.names).items() if taxa.consumers[own[0]]}
+    living = {name: own for name, own in numbered(taxa.names).items() if own[0] not in taxa.pools}
+    eaters = np.append(taxa.predator, taxa.producers)
     return {
         _TAXON: numbered(taxa.names),
         _CONSUMER: consumers,
+        _LIVING: living,
         _SERIES: numbered(tuple(one.name for one in series)),
         _POPULATION: numbered(taxa.populations.names),
         _MEAL: numbered(taxa.meals),
         _CATCH: numbered(taxa.catches),
         _RESPONSE: {
-            **{name: np.flatnonzero(taxa.predator == own[0]).tolist() for name, own in consumers.items()},
-            **{taxa.names[taxon]: [len(taxa.meals) + n] for n, taxon in enumerate(taxa.producers)},
+            **{name: np.flatnonzero(eaters == own[0]).tolist() for name, own in living.items()},
             **numbered(taxa.meals),
         },
         _FISHED: numbered(taxa.catches)
@@ -201,11 +223,11 @@ def _rates(text: str, taxa: Taxa) -> np.ndarray:
 
 def _faults(row: Row) -> Iterator[Problem]:
     blank = np.isnan(row.value) and row.by_year is None
-    if row.kind == "fishing_rate" and row.prior:
-        yield row.problem("Prior", "a fishing rate takes no prior. Clear this cell.")
+    if row.kind in YEARLY and row.prior:
+        yield row.problem("Prior", "a fishing rate or an effort takes no prior. Clear this cell.")
     if not row.slots:
         yield row.problem("Target", "other rows set all that this one would. Remove it.")
-    if row.estimated and row.value in (row.scale.lowest, row.scale.highest) and row.kind != "fishing_rate":
+    if row.estimated and row.value in (row.scale.lowest, row.scale.highest) and row.kind not in YEARLY:
         yield row.problem(
             "Value", f"an estimate cannot start at {row.value:g}. Clear this cell, or set Estimate to 0."
         )
@@ -213,5 +235,5 @@ def _faults(row: Row) -> Iterator[Problem]:
         yield row.problem("Value", f"this {row.kind} is neither given nor estimated. Give one of the two.")
     elif blank and not row.prior and row.table.column("Estimate")[row.number] is None:
         yield row.problem("Estimate", "this row says nothing. Give a Value, or set Estimate to 1 or 0.")
-    if row.prior and row.prior.logged and row.value == 0:
-        yield row.problem("Prior", "a lognormal prior cannot hold the value 0. Clear this cell.")
+    if row.prior and row.prior.logged and row.value <= row.prior.origin:
+        yield row.problem("Prior", f"a lognormal prior cannot hold the value {row.value:g}. Clear this cell.")

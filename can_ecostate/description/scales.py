@@ -50,10 +50,11 @@ class Prior:
     sd: float
     origin: float
 
-    def penalty(self, value: np.ndarray) -> np.ndarray:
+    def departure(self, value: np.ndarray) -> np.ndarray:
+        """In standard deviations."""
         if self.logged:
-            return normal(np.log(value - self.origin) - np.log(self.centre), self.sd)
-        return normal(value - self.centre, self.sd)
+            return (np.log(value - self.origin) - np.log(self.centre)) / self.sd
+        return (value - self.centre) / self.sd
 
     @property
     def mode(self) -> float:

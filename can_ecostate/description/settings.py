@@ -10,8 +10,8 @@ from can_ecostate.model.table import is_near
 
 MOST_STEPS = 1024
 _CHOICES = {
-    "balance": ("ecostate",),
-    "integrator": ("rk4", "abm-ecostate"),
+    "balance": ("ecostate", "ecopath"),
+    "integrator": ("rk4", "abm-ecostate", "ab-rpath", "rk4-rpath"),
     "estimation": ("laplace", "gauss-newton", "penalized"),
     "fishing_rates": ("profiled", "integrated"),
     "composition": ("multinomial", "dirichlet-multinomial", "dirichlet"),
@@ -24,8 +24,13 @@ _NAMES = (*_CHOICES, *_MOST)
 
 @dataclass(frozen=True)
 class Settings:
-    """``steps`` is None where the program chooses it."""
+    """``steps`` is None where the program chooses it.
 
+    A ``monthly`` scheme of Rpath's serves runs without deviations; all else then has the ``integrator`` rk4.
+    """
+
+    ecopath: bool
+    monthly: str | None
     integrator: str
     steps: int | None
     estimation: str
@@ -33,6 +38,11 @@ class Settings:
     fishing_rates: str
     composition: str
     age_steps: int
+
+    @property
+    def steps_a_month(self) -> int:
+        """Of the monthly scheme; 0 for Adams-Bashforth."""
+        return 0 if self.monthly == "ab-rpath" else -(-(self.steps or 48) // 12)
 
 
 def read_settings(model: Model) -> Settings:
@@ -59,8 +69,13 @@ def read_settings(model: Model) -> Settings:
     steps = int(float(found["steps_per_year"])) if "steps_per_year" in found else None
     if chosen["integrator"] == "abm-ecostate" and steps is not None and steps < 5:
         raise_all([Problem(table.source, f"steps_per_year is {steps}, but abm-ecostate needs 5 or more.")])
+    monthly = chosen["integrator"] if chosen["integrator"].endswith("rpath") else None
+    if monthly and float(found.get("age_steps_per_year", 12)) != 12:
+        raise_all([Problem(table.source, f"{monthly} ages fish by the month. Remove age_steps_per_year.")])
     return Settings(
-        chosen["integrator"],
+        chosen["balance"] == "ecopath",
+        monthly,
+        "rk4" if monthly else chosen["integrator"],
         steps,
         chosen["estimation"],
         chosen["process_error"],

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from can_ecostate.description.ages import AgeData, read_ages
 from can_ecostate.description.fleets import Fleets, read_fleets
 from can_ecostate.description.observations import Series, read_observations
@@ -24,6 +26,17 @@ class Description:
     @property
     def notes(self) -> tuple[str, ...]:
         return (*self.taxa.notes, *self.parameters.notes, *self.fleets.notes, *self.ages.notes)
+
+    @property
+    def yearly_notes(self) -> tuple[str, ...]:
+        """For a fit or a run in which the cohorts set the stanzas' biomass once a year."""
+        weak = np.array(self.taxa.populations.names, str)[self.parameters.stated["steepness"] < 0.3]
+        note = (
+            f"The steepness of {', '.join(weak)} is under 0.3, as Rpath's is. Outside Rpath's monthly "
+            "schemes, such a population can swing or diverge. Give it a larger one, or merge its stanzas "
+            "with 'simplify'."
+        )
+        return (note,) * (self.taxa.ecopath and len(weak) > 0)
 
 
 def describe(model: Model) -> Description:

@@ -7,22 +7,14 @@ from can_ecostate.dynamics.system import System
 from can_ecostate.dynamics.years import run
 from can_ecostate.massbalance.equilibrium import Equilibrium
 
-_INSTANT = instant()
-
 
 def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndarray) -> dict[str, np.ndarray]:
     """Arrays (cases, ...) for years with these ``inputs``. ``state`` has a set for each case, or one for all.
 
     ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes`` and then the
-    transfers. The rates are a year, and leave out fishing and process errors.
-    As in Thorson et al. (2025), they come from the flows C at one point, the mean M of the biomasses
-    on the grid of steps:
-
-        growth_part = (p_j / w_j) C_ij / M_j       growth_rate = its sum, or production or waste over M
-        mortality_part = C_ij / M_i                natural_mortality = predation_mortality + residual
+    transfers. The rest is from ``rates_at`` the mean of the biomasses on the grid of steps.
     """
-    taxa, values, count = system.description.taxa, state.values, system.count
-    coefficients, meals, fluxes = system.coefficients(state), len(taxa.meals), len(taxa.fluxes)
+    taxa, values, coefficients = system.description.taxa, state.values, system.coefficients(state)
     ages, transfers = {}, np.zeros((len(inputs), 0))
     if system.ageing:
         aged = system.ageing.advance(system.watching, scheme, coefficients, inputs)
@@ -31,28 +23,49 @@ def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndar
         ages["recruitment"] = ages["recruitment"] / values["asymptotic_weight"]
     else:
         outputs, flows, means, _ = run(system.watching, scheme, coefficients, inputs)
-    at_mean = np.hstack([np.log(means), inputs[:, count:]])
-    typical = system.unsorted(run(system.watching, _INSTANT, coefficients, at_mean)[1])
-    eaten, mean, one_hot = typical[:, :meals], means * values["biomass"], np.eye(count)
+    return (
+        ages
+        | rates_at(system, state, coefficients, means, inputs)
+        | {
+            "outputs": outputs,
+            "biomass": np.exp(outputs[:, : system.count]) * values["biomass"],
+            "flux": np.hstack([system.unsorted(flows)[:, : len(taxa.fluxes)], transfers]),
+        }
+    )
 
-    growth_part = eaten * (values["pb"] / mean)[:, taxa.predator] / values["qb"][:, taxa.predator]
-    growth = growth_part @ one_hot[taxa.predator]
-    growth[:, taxa.producers] = typical[:, fluxes:] / mean[:, taxa.producers]
-    if taxa.pool >= 0:
-        waste = (eaten * values["unassimilated"][:, taxa.predator]).sum(1) + (state.residual * mean).sum(1)
-        growth[:, taxa.pool] = waste / mean[:, taxa.pool]
-    mortality_part = eaten / mean[:, taxa.prey]
-    predation = mortality_part @ one_hot[taxa.prey]
-    return ages | {
-        "outputs": outputs,
-        "biomass": np.exp(outputs[:, :count]) * values["biomass"],
-        "flux": np.hstack([system.unsorted(flows)[:, :fluxes], transfers]),
+
+def rates_at(
+    system: System, state: Equilibrium, coefficients: np.ndarray, means: np.ndarray, inputs: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Rates a year, without fishing or process errors, for cases with these mean y and these controls.
+
+    As in Thorson et al. (2025), they come from the flows C at one point, the mean biomasses M:
+
+        growth_part = (p_j / w_j) C_ij / M_j       growth_rate = its sum, and production or waste, over M
+        mortality_part = C_ij / M_i                natural_mortality = predation_mortality + residual
+    """
+    taxa, values = system.description.taxa, state.values
+    meals, fluxes, budget, efficiency = (
+        len(taxa.meals),
+        len(taxa.fluxes),
+        taxa.budget,
+        values["growth_efficiency"],
+    )
+    at_mean = np.hstack([np.log(means), inputs[:, system.count :]])
+    typical = system.unsorted(run(system.watching, instant(), coefficients, at_mean)[1])
+    eaten, caught, mean = typical[:, :meals], typical[:, meals:fluxes], means * values["biomass"]
+    intake = taxa.by_predator(eaten)
+    intake[:, taxa.producers] += typical[:, fluxes:]
+    waste = (values["unassimilated"] * intake + state.residual * mean) @ budget.fates
+    intake[:, taxa.pools] = waste + caught @ budget.returned + budget.supply[taxa.pools]
+    predation = taxa.by_prey(eaten) / mean
+    return {
         "mean_biomass": mean,
         "consumption": eaten,
-        "growth_rate": growth,
+        "growth_rate": efficiency * intake / mean,
         "natural_mortality": predation + state.loss,
         "predation_mortality": predation,
-        "fishing_mortality": (typical[:, meals:fluxes] / mean[:, taxa.caught]) @ one_hot[taxa.caught],
-        "growth_part": growth_part,
-        "mortality_part": mortality_part,
+        "fishing_mortality": taxa.by_caught(caught) / mean,
+        "growth_part": eaten * (efficiency / mean)[:, taxa.predator],
+        "mortality_part": eaten / np.pad(mean, ((0, 0), (0, 1)), constant_values=np.inf)[:, taxa.prey],
     }

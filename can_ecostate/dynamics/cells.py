@@ -44,7 +44,7 @@ class Forcing(NamedTuple):
 
 
 @_loop
-def _sums(
+def stanza_sums(
     numbers: np.ndarray, weights: np.ndarray, exponent: float, logs: np.ndarray, powers: np.ndarray
 ) -> tuple[float, float]:
     biomass = appetite = 0.0
@@ -108,7 +108,7 @@ def _year(layout: Layout, forcing: Forcing, case: int, tape: np.ndarray, totals:
             trait, spawning = traits[own, population], 0.0
             for s in range(first_stanza[population], first_stanza[population + 1]):
                 cells = slice(first_cell[s], first_cell[s + 1])
-                biomass, appetite = _sums(
+                biomass, appetite = stanza_sums(
                     now[_NUMBER, cells],
                     now[_WEIGHT, cells],
                     trait[_EXPONENT],

@@ -13,6 +13,9 @@ from numba.extending import intrinsic, lower_builtin, type_callable
 
 from can_sampler.lanes import LANES, LanesType, address
 
+# For a kernel that makes no array. Counting references to its many arrays would double its time.
+in_place = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+
 
 def _define(operators: tuple[Any, ...], instruction: str) -> None:
     def typer(context: Any) -> Any:

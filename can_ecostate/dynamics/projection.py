@@ -23,7 +23,7 @@ _LEAST = 1e-60
 
 
 class Fishing(NamedTuple):
-    """Each is (years, fleets). Where a catch is not NaN, the rate is solved for, up to ``MOST_FISHING``.
+    """Each is (years, fleets). Where a catch is not NaN, the rate is solved for, up to ``most_fishing``.
 
     ``counted`` (years, fleets, fluxes) is the weight of each flux in that catch.
     """
@@ -31,6 +31,14 @@ class Fishing(NamedTuple):
     rates: np.ndarray
     catches: np.ndarray
     counted: np.ndarray
+
+
+def most_fishing(system: System, state: Equilibrium) -> np.ndarray:
+    """(sets, fleets): ``MOST_FISHING``, or the effort that fishes the fleet's main target at that rate."""
+    fleets = system.description.fleets
+    own = np.arange(len(fleets.names))[:, None] == fleets.of_catch
+    hardest = (state.values["selectivity"][:, None] * own).max(axis=-1, initial=1e-300)
+    return MOST_FISHING / np.where(fleets.by_effort, hardest, 1)
 
 
 def project(
@@ -49,6 +57,7 @@ def project(
     """
     coefficients, years, rung, rungs, count = system.coefficients(state), [], 0, ladder(system), system.count
     doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
+    most = most_fishing(system, state)
     for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
         with np.errstate(all="ignore"):
             efforts = np.log(np.where(catches > 0, 0.01, np.where(catches == 0, 0, rates)))
@@ -59,7 +68,7 @@ def project(
             while True:
                 own = steps or rungs[rung]
                 scheme = scheme_of(integrator, own, system.age_steps)
-                solved = _taking(system, scheme, coefficients, inputs, catches, counted)
+                solved = taking(system, scheme, coefficients, inputs, catches, counted, most)
                 error = errors(system, integrator, own, doubled, with_neighbours(system, solved))
                 if steps or own == rungs[-1] or error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
                     break
@@ -74,6 +83,18 @@ def project(
     return {name: np.stack([year[name] for year in years], axis=1) for name in years[0]}
 
 
+def shortfalls(system: System, fishing: Fishing, flux: np.ndarray) -> list[str]:
+    """A sentence for each fleet that misses its catch in some of the runs (runs, years, fluxes)."""
+    counted = fishing.counted
+    short = np.einsum("ryx,yfx->ryf", flux[..., : counted.shape[2]], counted) < 0.99 * fishing.catches
+    return [
+        f"In {count} of {len(flux)} draws the catch of {name} cannot be taken in some year, even at the "
+        f"fishing rate of {MOST_FISHING:g} a year that is used there."
+        for name, count in zip(system.description.fleets.names, short.any(axis=1).sum(axis=0), strict=True)
+        if count
+    ]
+
+
 def collapses(taxa: Taxa, biomass: np.ndarray) -> list[str]:
     """A sentence if some runs (runs, years, taxa) lose a stock."""
     lost = (biomass.min(axis=1) < 1e-6 * biomass[:, 0]).sum(axis=0)
@@ -81,13 +102,14 @@ def collapses(taxa: Taxa, biomass: np.ndarray) -> list[str]:
     return [f"Of {len(biomass)} runs, a stock collapses to under a millionth: {listed}."] if listed else []
 
 
-def _taking(
+def taking(
     system: System,
     scheme: Scheme,
     coefficients: np.ndarray,
     inputs: np.ndarray,
     catches: np.ndarray,
     counted: np.ndarray,
+    most: np.ndarray,
 ) -> np.ndarray:
     """The inputs with the fishing rates that take these catches, by secants on the log scale."""
     fleets = np.flatnonzero(catches > 0)
@@ -98,7 +120,7 @@ def _taking(
         short = np.log(catches[fleets] / (flows[:, : counted.shape[1]] @ counted[fleets].T))
         slope = np.clip(np.where(np.abs(move) > 1e-12, (last - short) / move, 1), 0.1, 1)
         move = np.nan_to_num(
-            np.minimum(np.minimum(short / slope, 2), np.log(MOST_FISHING) - inputs[:, columns])
+            np.minimum(np.minimum(short / slope, 2), np.log(most[:, fleets]) - inputs[:, columns])
         )
         inputs[:, columns], last = inputs[:, columns] + move, short
         if np.abs(move).max() < 1e-9:

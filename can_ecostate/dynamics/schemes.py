@@ -1,6 +1,6 @@
 """The integrators, each as a table that one pair of kernels runs forward and backward."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,13 @@ class _Writer:
         self.count += 1
         return self.count - 1
 
+    def runge_kutta(self) -> int:
+        here = self.grid[-1]
+        second = self.point((here, 1 / 2))
+        third = self.point((second, 1 / 2))
+        fourth = self.point((third, 1))
+        return self.point((here, 1 / 6), (second, 1 / 3), (third, 1 / 3), (fourth, 1 / 6))
+
     def scheme(self, age_steps: int = 0) -> Scheme:
         """A step of age reads the grid state nearest its middle; of two, the one with an odd number."""
         nearest = (
@@ -84,10 +91,7 @@ def scheme_of(integrator: str, steps: int, age_steps: int = 0) -> Scheme:
     for step in range(steps):
         here = writer.grid[-1]
         if integrator == "rk4":
-            second = writer.point((here, 1 / 2))
-            third = writer.point((second, 1 / 2))
-            fourth = writer.point((third, 1))
-            end = writer.point((here, 1 / 6), (second, 1 / 3), (third, 1 / 3), (fourth, 1 / 6))
+            end = writer.runge_kutta()
         elif step < 2:
             second = writer.point((here, 1 / 2))
             third = writer.point((second, 3 / 4))
@@ -100,6 +104,20 @@ def scheme_of(integrator: str, steps: int, age_steps: int = 0) -> Scheme:
     return writer.scheme(age_steps)
 
 
+@lru_cache(maxsize=16)
+def month_of(steps: int, last_slope: bool) -> Scheme:
+    """A twelfth of a year of ``rk4``, which if asked takes the slope at its end too; or with 0 steps, of Euler."""
+    writer = _Writer(12 * max(steps, 1))
+    if not steps:
+        writer.grid.append(writer.point((0, 1)))
+    for _ in range(steps):
+        writer.grid.append(writer.runge_kutta())
+    if last_slope and steps:
+        writer.point()
+    return writer.scheme()
+
+
+@cache
 def instant() -> Scheme:
     """One Euler step, whose flows are those at its start."""
     writer = _Writer(1)

@@ -8,7 +8,7 @@ import numpy as np
 from can_ecostate.description.rows import DEVIATIONS
 from can_ecostate.description.whole import Description
 from can_ecostate.dynamics.ageing import Ageing
-from can_ecostate.dynamics.kernels import PER_TAXON, Network
+from can_ecostate.dynamics.rates import PER_TAXON, Network
 from can_ecostate.dynamics.years import Wiring
 from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
 
@@ -17,13 +17,15 @@ from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
 class System:
     """``order`` gives each link's position among the meals, the catches and the producers, in that order.
 
-    ``slots`` is each response's slot of vulnerability, and ``outputs`` the output that each series observes.
+    ``slots`` is each response's slot of vulnerability, and ``stock_slots`` each further stock's slot of
+    handling and switching. ``outputs`` is the output that each series observes.
     """
 
     description: Description
     wiring: Wiring
     order: np.ndarray
     slots: np.ndarray
+    stock_slots: np.ndarray
     outputs: np.ndarray
     ageing: Ageing | None
 
@@ -72,19 +74,19 @@ class System:
 
     def equilibrium(self, estimates: np.ndarray) -> Equilibrium:
         parameters = self.description.parameters
-        return equilibrium(self.description.taxa, parameters.known, parameters.values(estimates))
+        return equilibrium(self.description.taxa, parameters.unknowns, parameters.values(estimates))
 
     def spreads(self, state: Equilibrium) -> np.ndarray:
         """The standard deviation (sets, deviations) of each deviation."""
         return np.hstack([state.values[kind][:, taxa] for kind, taxa in self.deviating.items()])
 
     def coefficients(self, state: Equilibrium) -> np.ndarray:
-        """(sets, coefficients), as ``kernels`` lays them out."""
+        """(sets, coefficients), as ``rates`` lays them out."""
         taxa, values = self.description.taxa, state.values
         biomass, pb = values["biomass"], values["pb"]
         own = {
             "inverse_biomass": 1 / biomass,
-            "efficiency": np.where(taxa.consumers, pb / np.where(taxa.consumers, values["qb"], 1), 1),
+            "efficiency": values["growth_efficiency"],
             "unassimilated": values["unassimilated"],
             "decay": state.residual * biomass,
             "loss": state.loss,
@@ -93,14 +95,17 @@ class System:
             [
                 state.consumption,
                 values["selectivity"] * biomass[:, taxa.caught],
-                (pb * biomass)[:, taxa.producers],
+                (np.where(taxa.consumers, values["qb"] * taxa.budget.autotrophy, pb) * biomass)[
+                    :, taxa.producers
+                ],
             ]
         )
         vulnerability = np.hstack([values["vulnerability"], np.ones((len(pb), 1))])
         per_taxon = np.stack([own[name] for name in PER_TAXON], axis=-1).reshape(len(pb), -1)
         ages = [self.ageing.coefficients(state)] if self.ageing else []
+        stocks = (1 / values["handling"][:, self.stock_slots], values["switching"][:, self.stock_slots])
         return np.ascontiguousarray(
-            np.hstack([per_taxon, flows[:, self.order], vulnerability[:, self.slots], *ages])
+            np.hstack([per_taxon, flows[:, self.order], vulnerability[:, self.slots], *stocks, *ages])
         )
 
     def start(self, state: Equilibrium) -> np.ndarray:
@@ -109,20 +114,24 @@ class System:
         return np.hstack([np.log(state.values["initial_ratio"]), *cells])
 
 
-def build_system(description: Description) -> System:
+def build_system(description: Description, apart: tuple[str, ...] = ()) -> System:
+    """For the kinds ``apart``, such as vulnerability, each link may take a value of its own."""
     taxa, parameters, fleets = description.taxa, description.parameters, description.fleets
     count, meals, fluxes = len(taxa.names), len(taxa.meals), len(taxa.fluxes)
     erring, hungering, recruiting = (parameters.deviating(kind).tolist() for kind in DEVIATIONS)
-    row_of = {slot: row.number for row in parameters.of_kind("vulnerability") for slot in row.slots}
+    makers = {
+        kind: np.arange(len(own)) if kind in apart else own
+        for kind, own in parameters.responses.makers.items()
+    }
 
-    # A response is a predator with one row of vulnerability, a fleet, or a producer.
+    # A response is a predator with one vulnerability, a fleet, or a producer.
     responses: dict[tuple[int, int], list[int]] = {}
     for meal, predator in enumerate(taxa.predator.tolist()):
-        responses.setdefault((predator, row_of.get(meal, -1)), []).append(meal)
+        responses.setdefault((predator, int(makers["vulnerability"][meal])), []).append(meal)
     for catch, fleet in enumerate(fleets.of_catch.tolist()):
         responses.setdefault((-1, fleet), []).append(meals + catch)
     for position, producer in enumerate(taxa.producers.tolist()):
-        responses[producer, -1] = [fluxes + position]
+        responses[producer, -2] = [fluxes + position]
     order = np.array([link for links in responses.values() for link in links], int)
     slots = [
         -1 if eater < 0 else links[0] if links[0] < meals else links[0] - len(taxa.catches)
@@ -133,17 +142,29 @@ def build_system(description: Description) -> System:
         first_fleet + fleet
         if eater < 0
         else first_hunger + hungering.index(eater)
-        if eater in hungering
+        if eater in hungering and fleet != -2
         else -1
         for eater, fleet in responses
     ]
     sums = list(dict.fromkeys(one.parts for one in description.series if one.kind != "index"))
+    prey = np.concatenate([taxa.prey, taxa.caught, np.full(len(taxa.producers), count)]).astype(np.int64)
+    stock, stock_slots = _stocks(description, makers, prey)
+    eaters = np.array([eater for eater, _ in responses], np.int64)
+    returned = np.zeros((len(prey), len(taxa.pools)))
+    returned[meals:fluxes] = taxa.budget.returned
     network = Network(
         count,
-        taxa.pool,
         np.cumsum([0, *map(len, responses.values())], dtype=np.int64),
-        np.array([eater for eater, _ in responses], np.int64),
-        np.concatenate([taxa.prey, taxa.caught, np.full(len(taxa.producers), count)]).astype(np.int64)[order],
+        eaters,
+        eaters,
+        prey[order],
+        stock[order],
+        prey[stock_slots],
+        bool((makers["switching"][stock_slots] >= 0).any()),
+        taxa.pools.astype(np.int64),
+        np.ascontiguousarray(taxa.budget.fates, float),
+        returned[order if returned.any() else order[:0]],
+        taxa.budget.supply[taxa.pools],
         np.array([any(set(links) & set(parts) for parts in sums) for links in responses.values()], bool),
         taxa.populations.taxon.astype(np.int64),
     )
@@ -172,4 +193,18 @@ def build_system(description: Description) -> System:
             (taxa.caught[:, None] == populations.taxon).astype(float),
             wiring.jumps,
         )
-    return System(description, wiring, order, np.array(slots, int), np.array(outputs, int), ageing)
+    return System(
+        description, wiring, order, np.array(slots, int), stock_slots, np.array(outputs, int), ageing
+    )
+
+
+def _stocks(
+    description: Description, makers: dict[str, np.ndarray], prey: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each link's stock, and a meal of each stock that is not simply a prey's y."""
+    taxa, stock, found = description.taxa, prey.copy(), dict[tuple[int, ...], int]()
+    for meal in np.flatnonzero(taxa.prey < len(taxa.names)).tolist():
+        key = (makers["handling"][meal], makers["switching"][meal])
+        if taxa.ecopath or max(key) >= 0:
+            stock[meal] = len(taxa.names) + 1 + found.setdefault((prey[meal], *key), len(found))
+    return stock, np.array([np.argmax(stock == len(taxa.names) + 1 + own) for own in found.values()], int)

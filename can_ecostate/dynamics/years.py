@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from can_ecostate.dynamics.kernels import Network, Year, blank_year, integrate, integrate_back
+from can_ecostate.dynamics.kernels import blank_year, integrate, integrate_back
+from can_ecostate.dynamics.rates import Network, Year
 from can_ecostate.dynamics.schemes import Scheme
 from can_sampler.lanes import LANES
 

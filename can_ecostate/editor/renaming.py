@@ -19,6 +19,9 @@ _HOLDING = (
     ("fluxes", "To"),
     ("observations", "Series"),
     ("stanzas", "Component"),
+    ("fates", "Component"),
+    ("fates", "Pool"),
+    ("pedigree", "Component"),
     ("Observation MetaInfo", "Observation"),
 )
 _LISTING = (("observations", "Target"), ("parameters", "Target"), ("parameters", "Value"))

@@ -1,7 +1,6 @@
 """Carry a fit on into later years."""
 
 import time
-from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 
@@ -10,18 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from can_constraints.errors import suggestion
+from can_ecostate.description.fleets import Fleets
 from can_ecostate.description.whole import Description, describe
-from can_ecostate.dynamics.projection import KEPT, MOST_FISHING, Fishing, collapses, project
+from can_ecostate.dynamics.projection import KEPT, Fishing, collapses, project, shortfalls
 from can_ecostate.dynamics.system import System, build_system
 from can_ecostate.errors import Diverged, bad_input, warn_all
 from can_ecostate.fitting.labelling import posterior_of
+from can_ecostate.fitting.scenarios import Plan, amounts_of, counted_by_fleet
 from can_ecostate.fitting.simulation import BLOCK
 from can_ecostate.fitting.verdict import COARSE
 from can_ecostate.jobs import Progress, run_all, spawn_seeds, threads_for
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Forecast
-
-Plan = Mapping[str, float | Sequence[float]]
 
 
 def forecast(
@@ -39,7 +38,8 @@ def forecast(
     """Run each draw of a fit for so many more years, with its own parameters and new deviations.
 
     ``catches`` and fishing ``rates`` give a fleet one number, or one for each year. A fleet in neither
-    keeps its last fitted rate. The deviations have their estimated sizes.
+    keeps its last fitted rate. For a fleet of an Ecopath balance, the rate is its effort.
+    The deviations have their estimated sizes.
     """
     if not isinstance(fitted, Fit):
         raise TypeError(f"Expected a Fit, but found {type(fitted).__name__}. Make one with fit(model).")
@@ -74,7 +74,9 @@ def forecast(
     draws = {name: np.concatenate([own, found[name]], axis=1)[kept] for name, own in before.items()}
     series = pd.concat([fitted.model.table("series"), pd.DataFrame({"Year": end + 1 + np.arange(years)})])
     longer = describe(fitted.model.with_tables(series=series))
-    notes = _doubts(system.description, fishing, found["fishing_rate"][kept], kept)
+    notes = shortfalls(system, fishing, found["flux"][kept])
+    if not kept.all():
+        notes.append(f"{(~kept).sum()} of {len(kept)} draws had no balance or diverged, and are left out.")
     notes += collapses(taxa, draws["biomass"])
     stated, fleets = {**(catches or {}), **(rates or {})}, system.description.fleets.names
     for name, own in zip(fleets, fitted.estimates["fishing_rate"].values, strict=True):
@@ -92,7 +94,7 @@ def forecast(
             attrs={
                 "last_fitted_year": end,
                 "lost_draws": int((~kept).sum()),
-                "plan": _in_words(fleets, fishing),
+                "plan": _in_words(system.description.fleets, fishing),
             }
         ),
         {"years": int(years), **plans, "process_errors": bool(process_errors), "seed": seed},
@@ -102,7 +104,7 @@ def forecast(
 
 
 def _fishing(description: Description, fitted: Fit, years: int, catches: Plan, rates: Plan) -> Fishing:
-    fleets, meals = description.fleets, len(description.taxa.meals)
+    fleets = description.fleets
     stated = {
         "rate": np.tile(fitted.estimates["fishing_rate"].values[:, -1], (years, 1)),
         "catch": np.full((years, len(fleets.names)), np.nan),
@@ -115,21 +117,23 @@ def _fishing(description: Description, fitted: Fit, years: int, catches: Plan, r
                 raise bad_input(where, f"this is not a fleet.{suggestion(name, fleets.names)}{choices}")
             if name in rates and name in catches:
                 raise bad_input(where, "this fleet has both a catch and a rate. Give one.")
-            amounts = np.asarray(value, float).ravel()
-            if len(amounts) not in (1, years):
-                raise bad_input(where, f"there are {len(amounts)} values. Give one, or {years}: one a year.")
-            if not ((amounts >= 0) & (amounts <= (100 if kind == "rate" else 1e300))).all():
-                raise bad_input(where, "give numbers of 0 or more; for a rate, up to 100 a year.")
+            amounts = amounts_of(value, years, where, 100 if kind == "rate" else 1e300)
+            if np.isnan(amounts).any():
+                raise bad_input(where, "a value is missing. Give numbers of 0 or more.")
             stated[kind][:, fleets.names.index(name)] = amounts
-    counted = np.zeros((years, len(fleets.names), len(description.taxa.fluxes)))
-    counted[:, fleets.of_catch, meals + np.arange(len(fleets.of_catch))] = 1
-    return Fishing(stated["rate"], stated["catch"], counted)
+    return Fishing(stated["rate"], stated["catch"], counted_by_fleet(description, years))
 
 
-def _in_words(fleets: tuple[str, ...], fishing: Fishing) -> str:
+def _in_words(fleets: Fleets, fishing: Fishing) -> str:
     plans = []
-    for name, rates, catches in zip(fleets, fishing.rates.T, fishing.catches.T, strict=True):
-        kind, amounts = ("rate", rates) if np.isnan(catches[0]) else ("catch", catches)
+    for name, by_effort, rates, catches in zip(
+        fleets.names, fleets.by_effort, fishing.rates.T, fishing.catches.T, strict=True
+    ):
+        kind, amounts = (
+            ("relative effort" if by_effort else "rate", rates)
+            if np.isnan(catches[0])
+            else ("catch", catches)
+        )
         shown = amounts if np.ptp(amounts) else amounts[:1]
         plans.append(f"{name} at a {kind} of {', '.join(f'{amount:.3g}' for amount in shown)}")
     return "; ".join(plans) or "none"
@@ -150,18 +154,5 @@ def _futures(
             start[:, system.ageing.populations.taxon] = system.ageing.populations.by_stanza(numbers * weights)
         start[:, : system.count] = np.log(start[:, : system.count] / state.values["biomass"])
         run = project(system, state, start, deviations, fishing)
-    kept = {name: run[name] for name in (*KEPT, "fishing_rate", "error") if name in run}
+    kept = {name: run[name] for name in (*KEPT, "error") if name in run}
     return kept | {"seconds": np.array([time.thread_time() - begun])}
-
-
-def _doubts(description: Description, fishing: Fishing, rates: np.ndarray, kept: np.ndarray) -> list[str]:
-    short = ((rates > 0.999 * MOST_FISHING) & (fishing.catches > 0)).any(axis=1).sum(axis=0)
-    notes = [
-        f"In {count} of {len(rates)} draws the catch of {name} cannot be taken in some year, even at the "
-        f"fishing rate of {MOST_FISHING:g} a year that is used there."
-        for name, count in zip(description.fleets.names, short, strict=True)
-        if count
-    ]
-    if not kept.all():
-        notes.append(f"{(~kept).sum()} of {len(kept)} draws had no balance or diverged, and are left out.")
-    return notes

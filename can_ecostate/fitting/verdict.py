@@ -12,7 +12,7 @@ from can_ecostate.errors import Diverged, Problem
 from can_ecostate.fitting.objective import MOST_INFLATION
 from can_ecostate.fitting.optimiser import GRADIENT_LIMIT
 from can_ecostate.fitting.optimum import Optimum
-from can_ecostate.massbalance.equilibrium import doubts
+from can_ecostate.massbalance.explaining import doubts
 
 # Beyond these, an integrator's error, a standard error or the spread of residuals gets a warning.
 COARSE, _VAGUE, _MISFIT = 0.05, 2.0, 2.0
@@ -50,7 +50,10 @@ def no_start(description: Description) -> Diverged:
         if steps
         else "Run 'balance' and 'simulate' to see whether the web persists, and check the catches' unit."
     )
-    return Diverged(f"{description.model.name} cannot be followed through its years from any start. {advice}")
+    return Diverged(
+        f"{description.model.name} cannot be followed through its years from any start. "
+        f"{' '.join((advice, *description.yearly_notes))}"
+    )
 
 
 def integration_error(optimum: Optimum) -> float:
@@ -140,7 +143,9 @@ def warnings_of(optimum: Optimum, error: float) -> Iterator[str]:
         if not one.used.any():
             yield f"The series {one.name} has no value to fit to. A catch of the first year does not count."
     yield from doubts(description.taxa, likelihood.system.equilibrium(point.estimates[None]))
-    yield from description.notes
+    yield from (*description.notes, *description.yearly_notes)
+    if monthly := description.settings.monthly:
+        yield f"The integrator {monthly} is for runs only, so this fit uses rk4, with any stanzas set yearly."
 
 
 def _pinned_by_catches(optimum: Optimum) -> list[str]:

@@ -1,1 +1,1 @@
-"""The unfished equilibrium of a food web, and its tracers."""
+"""The mass balance of a food web, and its tracers."""

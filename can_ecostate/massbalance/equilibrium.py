@@ -1,22 +1,23 @@
-"""The unfished mass balance. It takes complex numbers too, which gives its exact derivatives."""
+"""The mass balance. It takes complex numbers too, which gives its exact derivatives."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from can_ecostate.description.parameters import Values
 from can_ecostate.description.taxa import Taxa
-from can_ecostate.errors import Problem
+from can_ecostate.description.unknowns import Unknowns
 from can_ecostate.massbalance.stanzas import Cells, stable_cells
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """``values`` has every biomass and EE filled in. All arrays lead with the sets of parameters.
+    """``values`` has all that was solved for filled in. All arrays lead with the sets of parameters.
 
     ``consumption`` is by meal. ``residual`` is each taxon's mortality from causes outside the model, and
-    ``loss`` is the same but for the detritus, where it is the pool's turnover. Stanzas have ``cells``.
+    ``loss`` is the same but for EcoState's detritus, where it is the turnover. Stanzas have ``cells``.
+    A taxon that is ``declining`` in the base year may have an EE below 0.
     """
 
     values: Values
@@ -24,11 +25,28 @@ class Equilibrium:
     residual: np.ndarray
     loss: np.ndarray
     cells: Cells | None
+    declining: np.ndarray
+
+    def of_sets(self, sets: Sequence[int] | np.ndarray) -> "Equilibrium":
+        return Equilibrium(
+            {kind: own[sets] for kind, own in self.values.items()},
+            self.consumption[sets],
+            self.residual[sets],
+            self.loss[sets],
+            self.cells and Cells(*(own[sets] for own in self.cells)),
+            self.declining,
+        )
 
     @property
     def exists(self) -> np.ndarray:
         biomass = self.values["biomass"].real
-        sound = (np.isfinite(biomass) & (biomass > 0) & (self.values["ee"].real > -1e-9)).all(axis=1)
+        sound = (
+            np.isfinite(biomass)
+            & (biomass > 0)
+            & (self.values["pb"].real > 0)
+            & (self.values["qb"].real >= 0)
+        )
+        sound = (sound & ((self.values["ee"].real > -1e-9) | self.declining)).all(axis=1)
         if self.cells is None:
             return sound
         return sound & ((self.cells.spawning.real > 0) & (self.values["selectivity_scale"].real > 0)).all(
@@ -36,100 +54,98 @@ class Equilibrium:
         )
 
 
-def equilibrium(taxa: Taxa, known: np.ndarray, values: Values) -> Equilibrium:
-    """Solve ``b_i p_i e_i = sum_j D_ij w_j b_j`` for e where b is ``known``, and for b elsewhere.
+def equilibrium(taxa: Taxa, unknowns: Unknowns, values: Values) -> Equilibrium:
+    """Solve ``b_i p_i e_i = sum_j D_ij w_j b_j + H_i + A_i`` for the ``unknowns``.
 
-    With biomass b, production ratio p, consumption ratio w, ecotrophic efficiency e, unassimilated
-    share u, and the diets D rescaled to sum to 1 (Thorson et al. 2025, equation 1):
+    With biomass b, production ratio p, consumption ratio w, ecotrophic efficiency e, diets D, catch H and
+    accumulation A (Christensen and Pauly 1992). EcoState has no H or A, and diets that sum to 1
+    (Thorson et al. 2025, equation 1). Then:
 
         consumption C_ij = D_ij w_j b_j          residual mortality m_i = p_i (1 - e_i)
-        turnover of the pool d = (sum_ij u_j C_ij + sum_i m_i b_i - sum_j C_dj) / b_d
     """
-    count, pb, cells = len(taxa.names), values["pb"], None
+    values, budget, cells = {kind: own.copy() for kind, own in values.items()}, taxa.budget, None
     if taxa.populations.names:
-        cells, values = (
-            stable_cells(taxa.populations, values),
-            {kind: own.copy() for kind, own in values.items()},
-        )
-        values["biomass"][:, taxa.populations.taxon], values["qb"][:, taxa.populations.taxon] = (
-            cells.biomass,
-            cells.qb,
-        )
-    ration = values["diet"] / (values["diet"] @ (taxa.predator[:, None] == taxa.predator))
-    ration = ration * values["qb"][:, taxa.predator]
-    demand = by_pair(taxa, ration)
-    biomass, unknown = np.where(known, values["biomass"], 0), np.flatnonzero(~known)
-    supply = (pb * values["ee"])[:, unknown, None] * np.eye(len(unknown))
-    try:
-        biomass[:, unknown] = np.linalg.solve(
-            supply - demand[:, unknown[:, None], unknown], demand[:, unknown] @ biomass[..., None]
-        )[..., 0]
-    except np.linalg.LinAlgError:
-        biomass[:, unknown] = np.nan
-    consumption = ration * biomass[:, taxa.predator]
-    eaten = consumption @ np.eye(count)[taxa.prey]
+        cells, stanzas = stable_cells(taxa.populations, values), taxa.populations.taxon
+        values["biomass"][:, stanzas], values["qb"][:, stanzas] = cells.biomass, cells.qb
+    shares = values["diet"] / taxa.by_predator(values["diet"])[:, taxa.predator]
+    shares = shares * taxa.eaten_share[taxa.predator]
+    removed = taxa.by_caught(budget.removals) + budget.accumulation
     with np.errstate(all="ignore"):
-        ee = np.where(known, eaten / (pb * biomass), values["ee"])
-        residual = pb * (1 - ee)
-        loss = residual.copy()
-        if taxa.pool >= 0:
-            waste = ((values["unassimilated"] * values["qb"] + residual) * biomass).sum(axis=1)
-            loss[:, taxa.pool] = (waste - eaten[:, taxa.pool]) / biomass[:, taxa.pool]
-    return Equilibrium(values | {"biomass": biomass, "ee": ee}, consumption, residual, loss, cells)
+        _solve(taxa, unknowns, values, by_pair(taxa, shares), removed)
+        biomass, pb, qb = values["biomass"], values["pb"], values["qb"]
+        consumption = shares * (qb * biomass)[:, taxa.predator]
+        used = taxa.by_prey(consumption) + removed
+        values["ee"] = np.where(unknowns.ee, used / (pb * biomass), values["ee"])
+        loss = _balance_pools(taxa, unknowns, values, used)
+        residual = pb * (1 - values["ee"])
+
+        for kind, balanced in (
+            ("growth_efficiency", np.where(taxa.consumers, pb / np.where(taxa.consumers, qb, 1), 1)),
+            ("stanza_mortality", pb),
+            ("residual_mortality", residual),
+        ):
+            values[kind] = np.where(np.isnan(values[kind]), balanced, values[kind])
+        values["selectivity"] *= np.where(values["by_effort"], budget.removals / biomass[:, taxa.caught], 1)
+    residual = values["residual_mortality"]
+    loss = np.where(taxa.types == "detritus", loss, residual)
+    return Equilibrium(values, consumption, residual, loss, cells, budget.accumulation < 0)
+
+
+def _solve(taxa: Taxa, unknowns: Unknowns, values: Values, diets: np.ndarray, removed: np.ndarray) -> None:
+    """Fill in the biomasses, PBs and QBs. No product holds two of them, so the equations are linear."""
+    solved = (taxa.types != "detritus") | (not taxa.ecopath)
+    own, hungry = (np.flatnonzero(mask) for mask in ((unknowns.biomass & solved) | unknowns.pb, unknowns.qb))
+    equations = np.append(own, np.flatnonzero(unknowns.spare))
+
+    def fill(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Put these values in, and give each taxon's used production and its intake."""
+        for kind in ("biomass", "pb"):
+            chosen = getattr(unknowns, kind)[own]
+            values[kind][:, own[chosen]] = first[..., chosen]
+        values["qb"][:, hungry] = second
+        values["qb"][:, unknowns.tied] = (values["pb"] / taxa.budget.ratio)[:, unknowns.tied]
+        return values["biomass"] * values["pb"] * values["ee"], values["biomass"] * values["qb"]
+
+    values["biomass"][:, unknowns.biomass] = 1
+    none, no_food = np.zeros(len(own)), np.zeros(len(hungry))
+    (produced, eaten), (more_produced, more_eaten) = fill(none, no_food), fill(none + 1, no_food + 1)
+    slopes = (more_produced - produced)[:, equations, None] * (equations[:, None] == own)
+    slopes = slopes - diets[:, equations[:, None], own] * ((more_eaten - eaten) * ~unknowns.qb)[:, None, own]
+    slopes = np.dstack([slopes, -diets[:, equations[:, None], hungry] * values["biomass"][:, None, hungry]])
+    short = diets[:, equations] @ eaten[..., None] + (removed - produced)[:, equations, None]
+    try:
+        found = np.linalg.solve(slopes, short)[..., 0]
+    except np.linalg.LinAlgError:
+        found = np.nan * short[..., 0]
+    fill(found[:, : len(own)], found[:, len(own) :])
+
+
+def _balance_pools(taxa: Taxa, unknowns: Unknowns, values: Values, used: np.ndarray) -> np.ndarray:
+    """Give each taxon's rate of loss, and fill in Ecopath's pools.
+
+    With unassimilated shares u, fates f, and ``used`` U (what is eaten, caught or accumulated), a pool gets
+
+        I_p = sum_i f_ip (u_i w_i + m_i) b_i + discards + supply
+
+    EcoState's is solved like any taxon, and loses ``(I - U) / b``. In Ecopath's, ``m b = I - U`` and
+    ``p = I / b``, which is a linear system if pools feed each other.
+    """
+    pools, budget, biomass, pb = taxa.pools, taxa.budget, values["biomass"], values["pb"]
+    loss = pb * (1 - values["ee"])
+    waste = (values["unassimilated"] * values["qb"] + loss) * biomass
+    if taxa.ecopath:
+        waste[:, pools] = -used[:, pools]
+    inflow = waste @ budget.fates + budget.removals @ budget.returned + budget.supply[pools]
+    if taxa.ecopath:
+        inflow = inflow @ np.linalg.pinv(np.eye(len(pools)) - budget.fates[pools])
+        biomass[:, pools] = np.where(unknowns.biomass[pools], inflow / pb[:, pools], biomass[:, pools])
+        pb[:, pools], values["ee"][:, pools] = inflow / biomass[:, pools], used[:, pools] / inflow
+    loss[:, pools] = (inflow - used[:, pools]) / biomass[:, pools]
+    return loss
 
 
 def by_pair(taxa: Taxa, by_meal: np.ndarray) -> np.ndarray:
-    """From (sets, meals) to (sets, prey, predator)."""
-    matrix = np.zeros((len(by_meal), len(taxa.names), len(taxa.names)), by_meal.dtype)
+    """From (sets, meals) to (sets, prey, predator), without imported food."""
+    matrix = np.zeros((len(by_meal), len(taxa.names) + 1, len(taxa.names)), by_meal.dtype)
     np.add.at(np.moveaxis(matrix, 0, -1), (taxa.prey, taxa.predator), by_meal.T)
-    return matrix
-
-
-def faults(taxa: Taxa, known: np.ndarray, state: Equilibrium) -> Iterator[Problem]:
-    """Why the first set has no equilibrium."""
-    biomass, values = state.values["biomass"][0], state.values
-    wanted = known.copy()
-    for _ in taxa.names:
-        wanted[taxa.prey[wanted[taxa.predator]]] = True
-    for taxon in np.flatnonzero(~wanted).tolist():
-        yield Problem(
-            taxa.where(taxon, "Biomass"),
-            f"nothing with a known biomass feeds on {taxa.names[taxon]}, even indirectly, so its EE cannot "
-            "set its biomass. Give its Biomass.",
-        )
-    if state.cells is not None and (barren := ~(state.cells.spawning[0] > 0)).any():
-        names = ", ".join(np.array(taxa.populations.names)[barren])
-        yield Problem(
-            taxa.model.name, f"no fish of {names} lives to mature. Lower its maturity, or raise MaxAge."
-        )
-    elif wanted.all() and not state.exists[0]:
-        own = np.diagonal(by_pair(taxa, values["diet"])[0]) / np.maximum(
-            by_pair(taxa, values["diet"])[0].sum(axis=0), 1e-300
-        )
-        cannibals = ~known & (own * values["qb"][0] >= values["pb"][0] * values["ee"][0])
-        failed = cannibals if cannibals.any() else ~(biomass > 0)
-        names = ", ".join(np.array(taxa.names)[failed])
-        yield Problem(
-            taxa.where(int(np.argmax(failed)), "EE"),
-            f"no positive biomass balances {names}: through cannibalism or a loop of feeding, more is "
-            "eaten than PB times EE supplies. Lower those diet shares, raise PB or EE, or give a Biomass.",
-        )
-
-
-def doubts(taxa: Taxa, state: Equilibrium) -> Iterator[str]:
-    """What is implausible in the first set, but allowed, because published models have it."""
-    values = {kind: own[0] for kind, own in state.values.items()}
-    for taxon, name in enumerate(taxa.names):
-        if values["ee"][taxon] > 1 + 1e-9:
-            yield (
-                f"The EE of {name} is {values['ee'][taxon]:.4g}: more of it is eaten than it produces, so "
-                "its residual mortality is negative."
-            )
-        kept = values["qb"][taxon] * (1 - values["unassimilated"][taxon])
-        if taxa.consumers[taxon] and values["pb"][taxon] > kept * (1 + 1e-9):
-            yield f"{name} produces more than it assimilates: its PB is above QB times (1 - Unassimilated)."
-    if taxa.pool >= 0 and state.loss[0, taxa.pool] < -1e-9:
-        yield (
-            f"The turnover of {taxa.names[taxa.pool]} is {state.loss[0, taxa.pool]:.3g} a year: more is "
-            "eaten than flows in, so the pool must feed its own growth."
-        )
+    return matrix[:, :-1]

@@ -30,7 +30,8 @@ class Cells(NamedTuple):
 def stable_cells(populations: Populations, values: Values) -> Cells:
     """From each stanza's PB, and the leading one's biomass b and QB w (Thorson et al., second paper).
 
-    With L steps a year, the rate K for length, the exponent d, and survival l at the rate PB:
+    With L steps a year, the rate K for length, the exponent d, and survival l at the rate PB (or else
+    the stanza's own mortality) plus the population's growth:
 
         W(a) = (1 - exp(-3 K (1 - d) a))^(1 / (1 - d))        N = R l,  with R such that sum_lead N W = b
         ration = w b / sum_lead N W^d                        growth_c = (W_{c+1} - (1 - 3 K / L) W_c) / ration
@@ -45,10 +46,14 @@ def stable_cells(populations: Populations, values: Values) -> Cells:
     )
     born = populations.ages > 0
     weights = born * _weight(np.where(born, populations.ages, 1), rate[:, of_cell], exponent[:, of_cell])
-    deaths = values["pb"][:, populations.taxon[populations.stanza_of]] / steps
+    mortality = np.where(np.isnan(values["stanza_mortality"]), values["pb"], values["stanza_mortality"])
+    deaths = (
+        mortality[:, populations.taxon[populations.stanza_of]] + values["population_growth"][:, of_cell]
+    ) / steps
     before = np.cumsum(deaths, axis=1) - deaths
     survivors = np.exp(before[:, populations.first_cell[populations.first_stanza[of_cell]]] - before)
-    survivors[:, last] /= -np.expm1(-deaths[:, last])
+    if not populations.truncated:
+        survivors[:, last] /= -np.expm1(-deaths[:, last])
 
     biomass, qb = (values[kind][:, populations.taxon[leading]] for kind in ("biomass", "qb"))
     recruits = biomass / populations.by_stanza(survivors * weights)[:, leading]

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from can_ecostate.description.rows import OVERRIDES
 from can_ecostate.description.whole import Description
 from can_ecostate.errors import raise_all
-from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium, faults
+from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
+from can_ecostate.massbalance.explaining import faults
 
 _USUAL_EE = 0.9
 
@@ -23,6 +25,8 @@ def stated_equilibrium(description: Description) -> Equilibrium:
                 values[row.kind][0, slot] = row.prior.mode
             elif row.kind == "ee":
                 values["ee"][0, slot] = _USUAL_EE
+            elif row.kind in OVERRIDES or (row.kind == "biomass" and taxa.ecopath and slot in taxa.pools):
+                continue
             elif not (
                 row.kind == "biomass"
                 and values["ee"][0, slot] > 0
@@ -33,9 +37,10 @@ def stated_equilibrium(description: Description) -> Equilibrium:
                 )
                 if np.isnan(values[row.kind][0, slot]):
                     raise_all([row.problem("Value", f"the {row.label} has no start. Give a rough value.")])
-    known = ~np.isnan(values["biomass"][0])
-    state = equilibrium(taxa, known, values)
-    raise_all(faults(taxa, known, state))
+    parameters.responses.fill(values)
+    unknowns = parameters.unknowns._replace(biomass=np.isnan(values["biomass"][0]))
+    state = equilibrium(taxa, unknowns, values)
+    raise_all(faults(taxa, unknowns, state))
     return state
 
 

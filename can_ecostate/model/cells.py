@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import date, time, timedelta
+from functools import lru_cache
 from math import isfinite, isnan
 from numbers import Real
 
@@ -41,12 +42,14 @@ def to_text(cell: Cell) -> str:
     return cell or ""
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def to_name(cell: Cell) -> str:
     """The cell's text with its spaces tidied and its accents in one form."""
     text = re.sub("[\u200b\ufeff]", "", to_text(cell))
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def folded(cell: Cell) -> str:
     """A heading without its case, spaces and punctuation."""
     return "".join(character for character in to_name(cell).casefold() if character.isalnum())

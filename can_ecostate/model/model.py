@@ -163,6 +163,24 @@ def with_setting(model: Model, name: str, value: str) -> Model:
     return model.with_tables(settings=pd.concat([others, row], ignore_index=True) if len(others) else row)
 
 
+def with_rows(model: Model, **added: "pd.DataFrame") -> Model:
+    """The model with these rows at the end of its tables. A new column takes the table's own spelling."""
+    import pandas as pd
+
+    tables = {}
+    for key, rows in added.items():
+        own = frame_of(model, key)
+        spelt = {folded(name): name for name in own.columns}
+        rows = rows.rename(columns={name: spelt.get(folded(name), name) for name in rows.columns})
+        cells = own.to_numpy(object).tolist()
+        columns = [*own.columns, *(name for name in rows.columns if name not in own.columns)]
+        cells += [[row.get(name) for name in columns] for row in rows.to_dict("records")]
+        tables[key] = pd.DataFrame(
+            [row + [None] * (len(columns) - len(row)) for row in cells], columns=columns
+        )
+    return model.with_tables(**tables)
+
+
 def sheets_of(model: Model) -> list[Sheet]:
     """Everything in the model, as ``assemble`` takes it."""
     return [*(table.sheet() for table in model._tables.values()), *model._unread.values()]
@@ -173,6 +191,23 @@ def table_of(model: Model, key: str) -> Table:
     if key in model._unread:
         return read_table(key, model._unread[key])
     return model._tables.get(key) or Table(key, (), (), (), key, (), ())
+
+
+def frame_of(model: Model, key: str) -> "pd.DataFrame":
+    """The rows of ``table_of``, as they are saved."""
+    import pandas as pd
+
+    table = table_of(model, key)
+    rows = list(table.sheet().cells[len(table.title) + 1 :])
+    return pd.DataFrame(rows, columns=list(table.columns or LAYOUTS[key].columns), dtype=object)
+
+
+def unique_name(name: str, taken: set[str]) -> str:
+    """The name, with underscores after it if it is taken. It is then taken too."""
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
 
 
 def series_of(model: Model) -> dict[str, np.ndarray]:

@@ -15,7 +15,8 @@ class Layout:
 
     A table that is read ``on_demand`` is only carried along until a command needs it, since a workbook
     may hold something else under that name. ``spellings`` gives, for a column, a regular expression for
-    its other headings, without their case, spaces and punctuation.
+    its other headings, without their case, spaces and punctuation. ``others`` is the type of all further
+    columns, which may then share a heading. A ``partial`` table needs only some of the required columns.
     """
 
     sheet: str
@@ -24,6 +25,8 @@ class Layout:
     by_position: bool = False
     on_demand: bool = False
     spellings: Mapping[str, str] = field(default_factory=dict)
+    others: str = ""
+    partial: bool = False
 
 
 LAYOUTS = {
@@ -82,6 +85,18 @@ LAYOUTS = {
         "Ages",
         ("Population", "Year", "Age"),
         {"Population": "name", **dict.fromkeys(("Year", "Age", "Count", "Weight"), "number")},
+        on_demand=True,
+    ),
+    "fates": Layout(
+        "Fates",
+        ("Component", "Pool", "Share"),
+        {"Component": "name", "Pool": "name", "Share": "number"},
+        on_demand=True,
+    ),
+    "pedigree": Layout(
+        "Pedigree",
+        ("Component", "Biomass", "PB", "QB", "Diet"),
+        {"Component": "name", **dict.fromkeys(("Biomass", "PB", "QB", "Diet"), "number")},
         on_demand=True,
     ),
 }

@@ -127,7 +127,9 @@ def headings_of(row: tuple[Cell, ...], layout: Layout) -> list[str]:
     known |= {other: name for other, name in OTHER_HEADINGS.items() if name in layout.columns}
     for name, pattern in layout.spellings.items():
         known = {other: name for other in map(folded, row) if re.fullmatch(pattern, other)} | known
-    headings = [known.get(folded(cell), to_name(cell)) for cell in row]
+    headings = [
+        name if name in layout.columns else known.get(folded(name), name) for name in map(to_name, row)
+    ]
     if layout.by_position and not set(layout.required) <= set(headings):
         named = [position for position, name in enumerate(headings) if name]
         for position, name in zip(named, layout.required, strict=False):
@@ -156,7 +158,7 @@ def _header_row(filled: dict[int, tuple[Cell, ...]], layout: Layout, source: str
 def _header_problems(table: Table, layout: Layout, top: int) -> Iterator[Problem]:
     where = f"{table.source}, row {top}"
     others = [name for name in table.columns if name and name not in layout.columns]
-    for name in layout.required:
+    for name in () if layout.partial else layout.required:
         if name not in table.columns:
             found = ", ".join(filter(None, table.columns))
             yield Problem(where, f"the column {name} is missing; the header has {found}. Add or rename it.")
@@ -173,7 +175,7 @@ def _header_problems(table: Table, layout: Layout, top: int) -> Iterator[Problem
                     "if not, add that column.",
                 )
     for position, name in enumerate(table.columns):
-        if name and name in table.columns[:position]:
+        if name and name in table.columns[:position] and (name in layout.columns or not layout.others):
             yield Problem(where, f"the column {name} appears twice. Rename or remove one of them.")
         elif not any(table.columns[position:]):
             yield from _spilled_numbers(table, position)
@@ -218,7 +220,7 @@ def _converted(table: Table, layout: Layout, decimal_comma: bool) -> Table:
     problems, columns = [], []
     for position, name in enumerate(table.columns):
         cells = [row[position] for row in table.rows]
-        kind = layout.columns.get(name) or _implied_kind(table.key, name, cells)
+        kind = layout.columns.get(name) or (name and layout.others) or _implied_kind(table.key, name, cells)
         for row, cell in enumerate(cells):
             try:
                 cells[row] = _convert(cell, kind, decimal_comma)

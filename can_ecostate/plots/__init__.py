@@ -1,6 +1,7 @@
 """Numbers to Matplotlib figures. Each function returns a ``Figure``; save it with ``savefig``."""
 
 from can_ecostate.plots.ages import compositions, weights_at_age
+from can_ecostate.plots.calibrations import calibration
 from can_ecostate.plots.chains import traces
 from can_ecostate.plots.comparing import nearest, reconstructions
 from can_ecostate.plots.densities import pairs, projection, relation
@@ -19,6 +20,7 @@ from can_ecostate.plots.skill import retrospective, self_test, withheld
 from can_ecostate.plots.stacks import shares
 
 __all__ = [
+    "calibration",
     "competition",
     "compositions",
     "envelopes",

@@ -43,6 +43,23 @@ class Simulation(Result):
         return f"Simulated histories of {self.model.name}: {count}. Seed: {self.options['seed']}."
 
 
+class Ensemble(Result):
+    """Each draw is a food web that persisted. ``posterior`` has its run and its inputs.
+
+    ``diagnostics`` has ``failed_in_year`` for every draw that was tested, with 0 for those that persisted.
+    """
+
+    def __str__(self) -> str:
+        years, count = self.diagnostics["failed_in_year"].values, self.posterior.sizes["draw"]
+        return (
+            f"Ensemble of {self.model.name}: {(years == 0).sum()} of {len(years)} draws persisted "
+            f"({(years == 0).mean():.1%}), and {(years == 1).sum()} failed in the first year. "
+            f"Seed: {self.options['seed']}.\n"
+            f"In {self.diagnostics.attrs['with_negative_respiration']} of the {count} members, some consumer "
+            "produces more than it assimilates."
+        )
+
+
 class Forecast(Result):
     """The draws of a fit, each carried on into later years, which ``model`` has too."""
 

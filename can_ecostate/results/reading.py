@@ -10,7 +10,7 @@ from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.model import assemble
 from can_ecostate.model.table import Sheet
 from can_ecostate.results.fitted import Fit
-from can_ecostate.results.projected import Forecast, Simulation
+from can_ecostate.results.projected import Ensemble, Forecast, Simulation
 from can_ecostate.results.result import FORMAT, Result
 
 _CLASSES: dict[str, type[Result]] = {
@@ -18,6 +18,7 @@ _CLASSES: dict[str, type[Result]] = {
     "ecostate": Fit,
     "simulation": Simulation,
     "forecast": Forecast,
+    "ensemble": Ensemble,
 }
 
 

@@ -75,7 +75,6 @@ def fished(biomass, catch, accumulation):
     )
 
 
-@pytest.mark.skip(reason="needs the fished balance")
 def test_catch_and_accumulation_count():
     caught = estimate_residual_mortality(fished(2.5, 0.3, 0), "Forage")
     assert caught.value == approx(0.32) and caught.table["FishingMortality"][0] == approx(0.12)

@@ -1,0 +1,1 @@
+"""Models in the layout of the R package Rpath, read and written."""
