@@ -10,8 +10,12 @@ from can_ecostate import import_rpath
 from can_ecostate.model.model import with_setting
 
 FORCED = {
-    "EBS": "Pacific cod", "GOA": "Pacific cod", "AnchovyBay": "cod", "REcosystem": "AduRoundfish1", "Features": "Cod",
-}  # fmt: skip
+    "EBS": "Pacific cod",
+    "GOA": "Pacific cod",
+    "AnchovyBay": "cod",
+    "REcosystem": "AduRoundfish1",
+    "Features": "Cod",
+}
 
 
 def files_of(shared, name):
@@ -26,7 +30,7 @@ def imported(shared, name):
 
 
 def reference(shared, name):
-    return pd.read_csv(shared / "reference" / "ecopath" / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(shared / "reference" / "ecopath" / f"{name}.csv")
 
 
 def scenario(name):

@@ -25,8 +25,10 @@ def demo(
     balanced, constrained = (
         can_ecostate.read_model(shipped_case(name)) for name in ("six_taxa", "norwegian_sea")
     )
-    aged = can_ecostate.read_model(shipped_case("two_stanzas"))
-    for model, name in ((balanced, "six_taxa.xlsx"), (constrained, "model.xlsx"), (aged, "two_stanzas.xlsx")):
+    others = [
+        (can_ecostate.read_model(shipped_case(name)), f"{name}.xlsx") for name in ("two_stanzas", "fjord")
+    ]
+    for model, name in ((balanced, "six_taxa.xlsx"), (constrained, "model.xlsx"), *others):
         if not (output / name).exists():  # The user may have edited it since an earlier run.
             can_ecostate.write_model(model, output / name)
     # The reports show the warnings.

@@ -47,7 +47,8 @@ def import_rpath(
 ) -> None:
     """Turn the files of an Rpath model into a model's tables.
 
-    Files beside MODEL.csv that are named like it, but end in pedigree, stanzas and stanza_groups, are read too.
+    Files beside MODEL.csv that are named like it, but end in pedigree, stanzas and stanza_groups, are read
+    too.
     """
     given = {"pedigree": pedigree, "stanzas": stanzas, "stanza_groups": stanza_groups}
     stem = (

@@ -144,7 +144,7 @@ class Deriver:
                     f"unfished_{name}", f"{quoted(name)} = 0", format_years(years[~fished].tolist()), comment
                 )
             stated = (free == 0) & (rates > 0) & (selectivity > 0)
-            for id, rate, own in self._stated_rates(catch, rates, stated):
+            for label, rate, when in self._stated_rates(catch, rates, stated):
                 stock = taxa.names[taxa.caught[catch]]
                 level, width = f"({quoted(stock)} + {quoted(f'After{stock}')}) / 2", factor
                 if stock not in self.web.model.inside:
@@ -155,18 +155,18 @@ class Deriver:
                         f"{rate} / {width:g} * {level} <= {quoted(name)} <= {rate} * {width:g} * {level}"
                     )
                     comment = f"Within a factor of {width:g} of the stated fishing rate"
-                    yield Derived(id, formula, format_years(years[own].tolist()), comment)
+                    yield Derived(label, formula, format_years(years[when].tolist()), comment)
 
     def _stated_rates(
         self, catch: int, rates: np.ndarray, stated: np.ndarray
     ) -> Iterator[tuple[str, str, np.ndarray]]:
         """The id, the text of the rate, and the years of each row. Each effort has a row of its own."""
         description, selectivity = self.description, self.state.values["selectivity"][0, catch]
-        id = f"rate_{description.taxa.catches[catch]}"
+        label = f"rate_{description.taxa.catches[catch]}"
         if description.parameters.stated["by_effort"][catch]:
             for count, effort in enumerate(dict.fromkeys(rates[stated].tolist())):
                 yield (
-                    f"{id}_{count + 1}" if count else id,
+                    f"{label}_{count + 1}" if count else label,
                     f"{effort * selectivity:.6g}",
                     stated & (rates == effort),
                 )
@@ -174,7 +174,7 @@ class Deriver:
             row = next(row for row in description.parameters.of_kind("fishing_rate") if catch in row.slots)
             text = row.table.texts("Value")[row.number]
             rate = quoted(f"After{text}") if text in self.web.series else text
-            yield id, rate + f" * {selectivity:.6g}" * bool(selectivity != 1), stated
+            yield label, rate + f" * {selectivity:.6g}" * bool(selectivity != 1), stated
 
     def _ageing(self) -> Iterator[Derived]:
         """Its rate swings with the cohorts, so it gets the width of a biomass."""

@@ -91,7 +91,7 @@ def read_budget(model: Model, types: Mapping[str, str], catches: Sequence[Catch]
         for taxon in np.flatnonzero(wrong)
     ]
     for column, own in zip(("Landings", "Discards"), amounts, strict=True):
-        for row in np.flatnonzero((own < 0) | ((own > 0) & ~np.isin(range(len(own)), taken))):
+        for row in np.flatnonzero((own < 0) | ((own > 0) & ~np.isin(range(len(own)), taken))).tolist():
             fault = "this is negative" if own[row] < 0 else "this flux does not lead from a group to a fleet"
             problems.append(
                 Problem(fluxes.where(row, heading(fluxes, column)), f"{fault}. Clear or correct the cell.")
@@ -121,7 +121,9 @@ def fates_of(model: Model, types: Mapping[str, str]) -> dict[str, np.ndarray]:
 
 
 def _fates(model: Model, types: Mapping[str, str], discarding: set[str]) -> dict[str, np.ndarray]:
-    """With no row, a pool's surplus leaves the system, and all else goes to the pool, if there is just one."""
+    """With no row, a pool's surplus leaves the system, and all else goes to the pool, if there is just
+    one.
+    """
     table, pools = table_of(model, "fates"), [name for name, kind in types.items() if kind == "detritus"]
     raise_all(_row_problems(model, pools))
     fates = {name: np.zeros(len(pools)) for name in model.components}

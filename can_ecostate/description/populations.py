@@ -147,5 +147,8 @@ def _row_problems(table: Table, types: Mapping[str, str], steps: int) -> Iterato
         if not (
             isinstance(age, float) and 0 < age <= _OLDEST and abs(age * steps - round(age * steps)) < 0.05
         ):
-            advice = f"Give the age in years at which fish leave this stanza: a multiple of 1/{steps}, up to {_OLDEST}."
+            advice = (
+                f"Give the age in years at which fish leave this stanza: a multiple of 1/{steps}, up to "
+                f"{_OLDEST}."
+            )
             yield Problem(table.where(row, "MaxAge"), f"this is not an age. {advice}")

@@ -73,12 +73,10 @@ def gaps(taxa: Taxa, unknowns: Unknowns, given: dict[str, np.ndarray]) -> Iterat
                 f"{name} has neither Biomass nor EE. Give one; the other is solved for.",
             )
         stanza = taxon in taxa.populations.taxon
-        if taxa.consumers[taxon] and not given["qb"][taxon]:
-            if stanza or not (unknowns.qb | unknowns.tied)[taxon]:
-                others = (
-                    " Or give its ProdCons; or its Biomass, and the Biomass, PB and EE of one of its prey."
-                )
-                yield Problem(
-                    taxa.where(taxon, "QB"),
-                    f"this cell is blank. Give the QB of {name}, a year.{others * (taxa.ecopath > stanza)}",
-                )
+        solvable = (unknowns.qb | unknowns.tied)[taxon] and not stanza
+        if taxa.consumers[taxon] and not (given["qb"][taxon] or solvable):
+            others = " Or give its ProdCons; or its Biomass, and the Biomass, PB and EE of one of its prey."
+            yield Problem(
+                taxa.where(taxon, "QB"),
+                f"this cell is blank. Give the QB of {name}, a year.{others * (taxa.ecopath and not stanza)}",
+            )

@@ -151,7 +151,7 @@ def yearly(
     system: System, state: Equilibrium, coefficients: np.ndarray, run: Months
 ) -> dict[str, np.ndarray]:
     """What ``projection.project`` gives, for the cases of a run, which are the sets of ``state``."""
-    taxa, (cases, years, count) = system.description.taxa, run.ends.shape
+    taxa, (cases, years) = system.description.taxa, run.ends.shape[:2]
     transfers = run.aged[..., list(taxa.transfers.values())]
     inputs, column = np.zeros((cases, years, system.efforts.stop)), system.wiring.multiplier
     with np.errstate(all="ignore"):

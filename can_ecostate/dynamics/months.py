@@ -49,10 +49,10 @@ class Cohorts(NamedTuple):
 class Record(NamedTuple):
     """By year, each (rows, 16): the last and the mean y, and the mean multipliers.
 
-    ``flows`` is (cases, years, links). ``aged`` (years, stanzas) is the biomass that leaves each stanza. ``failed`` is the month of each lane's
-    failure, or -1. ``strain`` is by taxon the square of the worst sign of instability, relative to y: a
-    swing from one month to the next, or the gap between the two middle slopes of a Runge-Kutta step.
-    ``memory`` has each taxon's last slope, then its last move.
+    ``flows`` is (cases, years, links). ``aged`` (years, stanzas) is the biomass that leaves each stanza.
+    ``failed`` is the month of each lane's failure, or -1. ``strain`` is by taxon the square of the worst sign
+    of instability, relative to y: a swing from one month to the next, or the gap between the two middle
+    slopes of a Runge-Kutta step. ``memory`` has each taxon's last slope, then its last move.
     """
 
     ends: np.ndarray

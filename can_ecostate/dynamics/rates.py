@@ -35,10 +35,10 @@ _inlined = njit(inline="always", error_model="numpy", fastmath={"contract"})
 class Network(NamedTuple):
     """Response g has the links ``starts[g]`` to ``starts[g + 1]``, and the ``eater`` -1 if it is a fleet.
 
-    The ``prey`` outside is ``count``, the number of taxa. The first ``count + 1`` stocks are the y themselves,
-    and each further one is that of the prey ``sated``, with a power if it is ``switching``. ``drive`` is the
-    stock that serves a response as y_j. ``fates`` is (taxa, pools), and ``returned`` (links, pools) or empty.
-    Flows are summed for ``watched`` responses only.
+    The ``prey`` outside is ``count``, the number of taxa. The first ``count + 1`` stocks are the y
+    themselves, and each further one is that of the prey ``sated``, with a power if it is ``switching``.
+    ``drive`` is the stock that serves a response as y_j. ``fates`` is (taxa, pools), and ``returned`` (links,
+    pools) or empty. Flows are summed for ``watched`` responses only.
     """
 
     count: int  # type: ignore[assignment]

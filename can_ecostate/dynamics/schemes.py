@@ -106,7 +106,7 @@ def scheme_of(integrator: str, steps: int, age_steps: int = 0) -> Scheme:
 
 @lru_cache(maxsize=16)
 def month_of(steps: int, last_slope: bool) -> Scheme:
-    """A twelfth of a year of ``rk4``, which if asked takes the slope at its end too; or with 0 steps, of Euler."""
+    """A month of ``rk4``, which if asked takes the slope at its end too; or with 0 steps, of Euler."""
     writer = _Writer(12 * max(steps, 1))
     if not steps:
         writer.grid.append(writer.point((0, 1)))

@@ -61,7 +61,7 @@ def calibrate(
         )
     if not 0 < base_sd < np.inf:
         raise bad_input("base_sd", f"it is {base_sd:g}. Give more than 0, such as 0.2.")
-    added = pd.DataFrame(_rows(description), columns=["Parameter", "Target", "Prior"]).assign(
+    added = pd.DataFrame(eight_parameters(description), columns=["Parameter", "Target", "Prior"]).assign(
         Value=None, Estimate=1
     )
     system = build_system(describe(with_rows(model, parameters=added)))
@@ -88,7 +88,7 @@ def calibrate(
     return result
 
 
-def _rows(description: Description) -> Iterator[tuple[str, str, str]]:
+def eight_parameters(description: Description) -> Iterator[tuple[str, str, str]]:
     """A row with its prior for each of the eight that does something, and has no row yet."""
     taxa, parameters, values = (
         description.taxa,
@@ -196,7 +196,10 @@ class _Search:
         )
 
     def run(self) -> np.ndarray:
-        """Move the estimates to the optimum, and give the Jacobian there. Steps that are not given are refined."""
+        """Move the estimates to the optimum, and give the Jacobian there.
+
+        Steps that are not given are refined.
+        """
         needed, used = self._needed_steps(), 0
         while needed > used:
             self.tracking, used = replace(self.tracking, steps=needed), needed

@@ -74,8 +74,10 @@ def ensemble(
     """
     widths = {"vulnerability": float(vulnerability_width), "handling": float(handling_width)}
     for name, value, low, high in (
-        ("draws", draws, 1, 10**7), ("limit", limit, 1.01, 1e12), *((f"{k}_width", w, 0, 30) for k, w in widths.items())
-    ):  # fmt: skip
+        ("draws", draws, 1, 10**7),
+        ("limit", limit, 1.01, 1e12),
+        *((f"{k}_width", w, 0, 30) for k, w in widths.items()),
+    ):
         if not low <= value <= high:
             raise bad_input(name, f"it is {value:g}. Give {low:g} to {high:g}.")
     description, notes = describe(model), []

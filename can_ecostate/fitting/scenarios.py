@@ -34,15 +34,15 @@ class Scenario(NamedTuple):
     rates: Plan
     catches: Plan
 
-    def as_options(self) -> dict[str, Plan]:
+    def as_options(self) -> dict[str, object]:
         """The plans that are not empty, as plain numbers."""
+
+        def plain(value: object) -> object:
+            amounts = np.asarray(value, float)
+            return np.where(np.isnan(amounts), np.array(None), amounts).tolist()
+
         return {
-            kind: {
-                name: np.where(np.isnan(own := np.asarray(value, float)), None, own).tolist()
-                for name, value in plan.items()
-            }  # type: ignore[call-overload]
-            for kind, plan in self._asdict().items()
-            if plan
+            kind: {name: plain(plan[name]) for name in plan} for kind, plan in self._asdict().items() if plan
         }
 
 
@@ -126,11 +126,11 @@ def fishing_under(description: Description, own_rates: np.ndarray, scenario: Sce
             where = f"the {kind} of '{name}'"
             if not known.get(name):
                 choices = f" The fleets are {', '.join(fleets.names)}." if fleets.names else ""
+                alike = "" if name in taxa.names else suggestion(name, [*known, *taxa.names])
                 wanted = "a fleet" if kind == "efforts" else "a fleet or a component"
                 raise bad_input(
                     where,
-                    "this is not "
-                    f"{wanted}.{suggestion(name, [*known, *taxa.names]) if name not in taxa.names else ''}{choices}",
+                    f"this is not {wanted}.{alike}{choices}",
                 )
             if kind != "efforts" and len(known[name]) > 1:
                 raise bad_input(where, f"name one of {', '.join(fleets.names[n] for n in known[name])}.")

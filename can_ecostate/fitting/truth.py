@@ -19,7 +19,10 @@ from can_ecostate.results.fitted import Fit
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """``fishing`` has the years but the first. A ``monthly`` scheme is that of the settings, if it can serve."""
+    """``fishing`` has the years but the first.
+
+    A ``monthly`` scheme is that of the settings, if it can serve.
+    """
 
     system: System
     estimates: np.ndarray

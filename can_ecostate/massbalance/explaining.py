@@ -117,4 +117,7 @@ def _takers(taxa: Taxa, state: Equilibrium, taxon: int) -> str:
         if amount > 0 and (rest > 1 or (len(listed) < 3 and amount > 0.05 * production)):
             listed.append(f"{name} {amount / production:.0%}")
             rest -= amount / production
-    return f"As shares of that, the main takers are: {'; '.join(listed)}. Lower those, or raise its Biomass or PB."
+    return (
+        f"As shares of that, the main takers are: {'; '.join(listed)}. Lower those, or raise its Biomass "
+        "or PB."
+    )

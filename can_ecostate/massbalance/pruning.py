@@ -47,14 +47,10 @@ def pruned(
             table.loc[row.number, "Target"] = "; ".join(own)
             lost.append(f"the {row.kind} of {', '.join(name for name in names if name not in own)}")
     tables: dict[str, pd.DataFrame | None] = {}
-    for key, mask in (
-        ("observations", kept_series),
-        ("parameters", kept_rows),
-        *(
-            (key, np.isin(table_of(model, key).texts("Population"), list(populations)))
-            for key in ("stanzas", "ages")
-        ),
-    ):
+    masks = {"observations": kept_series, "parameters": kept_rows}
+    for key in ("stanzas", "ages"):
+        masks[key] = [name in populations for name in table_of(model, key).texts("Population")]
+    for key, mask in masks.items():
         if len(mask) and (key == "parameters" or not all(mask)):
             whole = table if key == "parameters" else frame_of(model, key)
             tables[key] = whole[np.array(mask, bool)] if any(mask) else None

@@ -29,7 +29,7 @@ def simplify(
     merge: Mapping[str, Collection[str]] | None = None,
     imports: bool = True,
 ) -> Model:
-    """The model with each list of ``merge`` as one group; and if ``keep`` is given, with no others than those.
+    """The model with each list of ``merge`` as one group; and with ``keep``, no others than those.
 
     Merging conserves every biomass and flow. Groups that are kept keep their biomass, PB and QB, and what
     the others ate of them becomes residual mortality. With an Ecopath balance and ``imports``, food and
@@ -140,7 +140,7 @@ class _Merger:
             "Unassimilated": self.mean(values["unassimilated"], values["intake"]),
         }
         if taxa.ecopath:
-            lost, supply = ~self.members.any(axis=0) & self.imports, budget.supply.copy()
+            lost, supply = (self.members.sum(axis=0) == 0) & self.imports, budget.supply.copy()
             supply[taxa.pools] += (lost * values["waste"]) @ budget.fates + (
                 lost[taxa.caught] * budget.removals
             ) @ budget.returned

@@ -13,7 +13,7 @@ def calibration(found: Calibration) -> Figure:
     groups = sorted(
         found.biomass.groupby("component", sort=False), key=lambda own: own[1]["assessed"].isna().all()
     )
-    groups, unit, legend = groups[:MOST_PANELS], found.model.unit, {}
+    groups, unit = groups[:MOST_PANELS], found.model.unit
     figure, axes = panels(
         [name for name, _ in groups], "Year", text(f"Biomass ({unit})" if unit else "Biomass")
     )
@@ -30,6 +30,10 @@ def calibration(found: Calibration) -> Figure:
         )
         panel.set_ylim(bottom=0, top=1.05 * panel.get_ylim()[1])
         whole_ticks(panel.xaxis)
-        legend |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
-    figure.legend(legend.values(), legend, loc="outside upper center", ncols=3, title=text(found.model.name))
+    figure.legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=3,
+        title=text(found.model.name),
+    )
     return figure

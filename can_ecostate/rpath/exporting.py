@@ -168,7 +168,10 @@ def _losses(description: Description, state: Equilibrium) -> Iterator[str]:
     if lost:
         yield f"Rpath's files have no place for {', '.join(sorted(lost))}. Set those in R."
     if not taxa.ecopath:
-        yield "This balance is unfished, so every catch is written as 0. Rpath balances detritus in its own way."
+        yield (
+            "This balance is unfished, so every catch is written as 0. Rpath balances detritus in its "
+            "own way."
+        )
     if taxa.ecopath and (taxa.budget.supply.any() or taxa.budget.fates[taxa.pools].any()):
         yield "Rpath's balance mishandles DetInput and flows between pools, so its detritus will differ."
     for position, name in enumerate(populations.names):

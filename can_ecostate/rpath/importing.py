@@ -111,7 +111,7 @@ def _fluxes(groups: Groups, diets: np.ndarray) -> pd.DataFrame:
     landings, discards = np.nan_to_num([groups.landings, groups.discards])
     for fleet, taken in np.argwhere(((landings != 0) | (discards != 0)).T):
         rows.append((names[taken], fleets[fleet], 0, None, landings[taken, fleet], discards[taken, fleet]))
-        if min(rows[-1][-2:]) < 0 or names[taken] in fleets:
+        if min(landings[taken, fleet], discards[taken, fleet]) < 0 or names[taken] in fleets:
             fault = (
                 f"the catch of {names[taken]} by {fleets[fleet]} is negative, or is of a fleet. Correct it."
             )
@@ -156,7 +156,7 @@ def _ages(
     for row, (number, population) in enumerate(
         zip(owners.column("StGroupNum"), owners.texts("StanzaGroup"), strict=True)
     ):
-        rate, exponent, _, growth, power = traits = [owners.column(name)[row] for name in GROWTH]
+        rate, exponent, _, growth, _ = traits = [owners.column(name)[row] for name in GROWTH]
         parameters += [
             (kind, population, value)
             for kind, value in zip(GROWTH_PARAMETERS, traits, strict=True)
@@ -166,7 +166,7 @@ def _ages(
         for stanza, start in zip(members, [0, *(last[members[:-1]] + 1)], strict=True):
             if first[stanza] != start or not start % 1 == 0 <= start < _MONTHS_SEARCHED:
                 fault = "stanzas must follow each other from month 0, in whole months. Correct First or Last."
-                raise bad_input(own.where(stanza, "First"), fault)
+                raise bad_input(own.where(int(stanza), "First"), fault)
         oldest = members[-1]
         if not (isinstance(rate, float) and isinstance(exponent, float) and rate > 0 and exponent < 1):
             raise bad_input(owners.where(row, "VBGF_Ksp"), "give a VBGF_Ksp above 0, and a VBGF_d under 1.")

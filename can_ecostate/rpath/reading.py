@@ -26,7 +26,9 @@ def _layout(name: str, required: tuple[str, ...], numbers: Sequence[str] = (), *
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """The model file. ``inputs`` has ``INPUTS`` by row; ``fates`` is (rows, pools), and each catch (rows, fleets)."""
+    """The model file. ``inputs`` has ``INPUTS`` by row; ``fates`` is (rows, pools), and each catch (rows,
+    fleets).
+    """
 
     table: Table
     names: tuple[str, ...]
@@ -55,7 +57,10 @@ def read_groups(source: Source) -> Groups:
             fault = f"the name '{name}' is blank, taken, or kept for imported food. Give another."
             problems.append(Problem(table.where(row, "Group"), fault))
         if not (0 <= kind <= 1 or kind in (DETRITUS, FLEET)):
-            advice = "Write 0 for a consumer, 1 for a producer, a share between for a mixotroph, 2 for detritus or 3 for a fleet."
+            advice = (
+                "Write 0 for a consumer, 1 for a producer, a share between for a mixotroph, 2 for "
+                "detritus or 3 for a fleet."
+            )
             problems.append(Problem(table.where(row, "Type"), f"this is not a type. {advice}"))
     raise_all(problems)
     if not (inputs["Type"] <= 1).any():

@@ -41,7 +41,7 @@ def changed(table, row, column, value):
         ("observations", 0, "Target", "Producer; Detritus", "follows one component"),
         ("observations", 0, "SD", 0, "above 0"),
         ("parameters", 0, "Parameter", "vulnerabilty", "Did you mean 'vulnerability'"),
-        ("parameters", 0, "Value", 1, "above 1"),
+        ("parameters", 0, "Value", 0.5, "above 1"),
         ("parameters", 0, "Value", "high", "expected a number"),
         ("parameters", 0, "Target", "Detritus", "not a consumer, a producer or a flux"),
         ("parameters", 3, "Target", "PelagicPredator", "row 4 sets this biomass too"),
