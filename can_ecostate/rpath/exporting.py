@@ -155,14 +155,7 @@ def _ages(
 
 def _losses(description: Description, state: Equilibrium) -> Iterator[str]:
     taxa, values, populations = description.taxa, state.values, description.taxa.populations
-    dynamic = (
-        *RESPONSES,
-        "growth_efficiency",
-        "residual_mortality",
-        "maturity_slope",
-        "effort",
-        "fishing_rate",
-    )
+    dynamic = (*RESPONSES, "growth_efficiency", "residual_mortality", "maturity_slope")
     lost = {row.kind for row in description.parameters.rows if row.kind.startswith(dynamic)}
     lost |= {"steepness"} if (np.abs(values["steepness"] - STEEPNESS) > 1e-9).any() else set()
     if lost:
