@@ -30,6 +30,13 @@ class Fleets:
     by_effort: np.ndarray
     notes: tuple[str, ...]
 
+    def members(self, taxa: Taxa) -> dict[str, list[int]]:
+        """The fleets that each name stands for. A fishery's name stands for all that make its catches."""
+        own = {
+            name: np.unique(self.of_catch[np.array(taxa.fishery) == name]).tolist() for name in taxa.fishery
+        }
+        return {name: [position] for position, name in enumerate(self.names)} | own
+
 
 def read_fleets(taxa: Taxa, series: tuple[Series, ...], parameters: Parameters) -> Fleets:
     catches, based = [one for one in series if one.kind == "catch"], parameters.stated["by_effort"] > 0
@@ -72,10 +79,18 @@ def read_fleets(taxa: Taxa, series: tuple[Series, ...], parameters: Parameters) 
     for one, own in zip(catches, members, strict=True):
         closed = (one.values == 0)[:, None] & by_effort[own] & np.isnan(stated[:, own])
         stated[:, own] = np.where(closed, 0, stated[:, own])
+    gaps = by_effort & ~free & np.isnan(stated)
+    gaps[0], gaps[:, gaps[1:].all(axis=0)] = False, False
+    notes = [
+        f"{name} has no effort or catch in {format_years(years[own].tolist())}, so its effort there is 1, as "
+        "in the base year."
+        for name, own in zip(names, gaps.T, strict=True)
+        if own.any()
+    ]
     stated[by_effort & ~free & np.isnan(stated)], spoken[:, by_effort] = 1, True
     fishing = (free | (stated > 0))[:, of_catch] & (parameters.stated["selectivity"] > 0)
     raise_all(problems or _contradictions(taxa, catches, fishing))
-    return Fleets(names, of_catch, stated, free, by_effort, tuple(_silences(names, years, spoken)))
+    return Fleets(names, of_catch, stated, free, by_effort, (*notes, *_silences(names, years, spoken)))
 
 
 def _labels(taxa: Taxa, catches: list[Series], parameters: Parameters) -> list[str]:
@@ -88,7 +103,12 @@ def _labels(taxa: Taxa, catches: list[Series], parameters: Parameters) -> list[s
     for slots, target in sorted(subsets, key=lambda subset: -len(subset[0])):
         for slot in slots[based[slots]]:
             labels[slot] = taxa.catches[slot] if len(slots) == 1 and target not in taxa.fishery else target
-    return labels
+    split = {
+        fishery
+        for fishery, label, own in zip(taxa.fishery, labels, based, strict=True)
+        if own and label != fishery
+    }
+    return [f"{label} (the rest)" if label in split else label for label in labels]
 
 
 def _silences(names: tuple[str, ...], years: np.ndarray, spoken: np.ndarray) -> Iterator[str]:

@@ -24,7 +24,7 @@ from can_ecostate.jobs import Progress, run_all, spawn_seeds, threads_for
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.explaining import doubts
 from can_ecostate.massbalance.simplifying import without_ages
-from can_ecostate.model.model import Model
+from can_ecostate.model.model import Model, with_setting
 from can_ecostate.model.records import Source
 from can_ecostate.results.projected import Ensemble
 from can_sampler.lanes import LANES
@@ -83,6 +83,8 @@ def ensemble(
     description, notes = describe(model), []
     if description.taxa.populations.names:
         model = without_ages(description)
+        if description.settings.monthly == "rk4-rpath":  # It was for the stanzas' sake.
+            model = with_setting(model, "integrator", "rk4")
         notes.append("In an ensemble each stanza is a plain group, with no ageing or recruitment.")
     source, plans = planned(model, years, Scenario(efforts or {}, rates or {}, catches or {}), scenario)
     truth = truth_of(source, plans, tuple(kind for kind, width in widths.items() if width))

@@ -104,15 +104,20 @@ def forecast(
 
 
 def _fishing(description: Description, fitted: Fit, years: int, catches: Plan, rates: Plan) -> Fishing:
-    fleets = description.fleets
+    fleets, members = description.fleets, description.fleets.members(description.taxa)
     stated = {
         "rate": np.tile(fitted.estimates["fishing_rate"].values[:, -1], (years, 1)),
         "catch": np.full((years, len(fleets.names)), np.nan),
     }
     for kind, plan in (("rate", rates), ("catch", catches)):
-        for name, value in plan.items():
+        for name, value in sorted(plan.items(), key=lambda item: item[0] in fleets.names):
             where = f"the {kind} of '{name}'"
-            if name not in fleets.names:
+            own = members.get(name, [])
+            if name not in fleets.names and own and (kind == "catch" or not fleets.by_effort[own].all()):
+                raise bad_input(
+                    where, f"this is not a fleet. Name one of {', '.join(fleets.names[n] for n in own)}."
+                )
+            if not own:
                 choices = f" The fleets are {', '.join(fleets.names)}." if fleets.names else ""
                 raise bad_input(where, f"this is not a fleet.{suggestion(name, fleets.names)}{choices}")
             if name in rates and name in catches:
@@ -120,7 +125,7 @@ def _fishing(description: Description, fitted: Fit, years: int, catches: Plan, r
             amounts = amounts_of(value, years, where, 100 if kind == "rate" else 1e300)
             if np.isnan(amounts).any():
                 raise bad_input(where, "a value is missing. Give numbers of 0 or more.")
-            stated[kind][:, fleets.names.index(name)] = amounts
+            stated[kind][:, [fleets.names.index(name)] if name in fleets.names else own] = amounts[:, None]
     return Fishing(stated["rate"], stated["catch"], counted_by_fleet(description, years))
 
 

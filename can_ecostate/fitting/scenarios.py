@@ -50,6 +50,10 @@ def read_scenario(source: Source, years: Sequence[int], given: Scenario) -> Scen
     """The ``given`` plans, and those of a table with the columns Control, Target, Time-range and Value."""
     table, problems = read_records(source, "scenario", _LAYOUT), []
     plans: dict[str, dict[str, list[float | None]]] = {kind: {} for kind in Scenario._fields}
+    if not table.rows:
+        raise bad_input(
+            table.source, "this scenario has no rows. Add one, such as: effort, Trawl, 2001:2010, 0.5."
+        )
     for row, (control, target, span, value) in enumerate(
         zip(*map(table.texts, _LAYOUT.required[:3]), table.column("Value"), strict=True)
     ):
@@ -115,19 +119,18 @@ def fishing_under(description: Description, own_rates: np.ndarray, scenario: Sce
     """An effort multiplies the fleets' ``own_rates`` (years, fleets). A rate or a catch replaces them."""
     fleets, taxa, years = description.fleets, description.taxa, len(own_rates)
     stated = {kind: np.full(own_rates.shape, np.nan) for kind in Scenario._fields}
-    members = {name: [position] for position, name in enumerate(fleets.names)}
-    for name in set(taxa.fishery):
-        members[name] = np.unique(fleets.of_catch[np.array(taxa.fishery) == name]).tolist()
-    members[EVERY_FLEET] = list(range(len(fleets.names)))
+    members = fleets.members(taxa) | {EVERY_FLEET: list(range(len(fleets.names)))}
     extra = {name: members[_extra(name)] for name in taxa.names if _extra(name) in members}
     for kind, plan in scenario._asdict().items():
         known = members if kind == "efforts" else members | extra
         for name in sorted(plan, key=lambda name: (name != EVERY_FLEET, -len(known.get(name, ())))):
             where = f"the {kind} of '{name}'"
-            if not known.get(name):
+            if name not in known:
                 choices = f" The fleets are {', '.join(fleets.names)}." if fleets.names else ""
-                alike = "" if name in taxa.names else suggestion(name, [*known, *taxa.names])
-                wanted = "a fleet" if kind == "efforts" else "a fleet or a component"
+                alike = (
+                    "" if name in description.model.components else suggestion(name, [*known, *taxa.names])
+                )
+                wanted = "a fleet that has a catch" + " or a living group" * (kind != "efforts")
                 raise bad_input(
                     where,
                     f"this is not {wanted}.{alike}{choices}",
@@ -151,7 +154,7 @@ def amounts_of(value: float | Sequence[float | None], years: int, where: str, mo
     amounts = np.asarray(value, float).ravel()
     if len(amounts) not in (1, years):
         raise bad_input(where, f"there are {len(amounts)} values. Give one, or {years}: one a year.")
-    if ((amounts < 0) | (amounts > most)).any():
+    if ((amounts < 0) | np.isnan(amounts).all() | (amounts > most)).any():
         raise bad_input(where, "give numbers of 0 or more; for a rate or an effort, up to 100.")
     return np.broadcast_to(amounts, years)
 

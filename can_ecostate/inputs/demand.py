@@ -32,12 +32,14 @@ def estimate_biomass(
         raise bad_input(
             "catchability", "give both a series (--series) and the year that the model describes (--year)."
         )
-    solved = balance(_with_unknown_biomass(required(model), component, ee))
+    if component in table_of(required(model), "stanzas").texts("Component"):
+        raise bad_input(component, "a stanza's biomass follows from its population's leading one. Give that.")
+    solved = balance(_with_unknown_biomass(model, component, ee))
     row = _living(solved, component, ("fleet",)).iloc[0]
     if not (isclose(row["EE"], ee, rel_tol=1e-6) and row["Biomass"] > 0):
         raise bad_input(
             component,
-            "in this model its biomass does not follow from what is taken from it, as for a stanza or a "
+            "in this model its biomass does not follow from what is taken from it, as for a "
             "group that nothing eats. Give its Biomass.",
         )
     biomass = float(row["Biomass"])
@@ -67,7 +69,7 @@ def estimate_residual_mortality(model: Model, component: str | None = None) -> E
     table = rows.reindex(
         columns=["Component", "Biomass", "PB", "EE", "PredationMortality", "FishingMortality", "BioAcc"]
     ).fillna({"FishingMortality": 0.0, "BioAcc": 0.0})
-    residual = rows["ResidualMortality"]
+    residual = rows["PB"] * (1 - rows["EE"])
     predation = table["PB"] - residual - table["FishingMortality"] - table["BioAcc"] / table["Biomass"]
     table = table.fillna({"PredationMortality": predation}).assign(
         ResidualMortality=residual,
@@ -79,6 +81,10 @@ def estimate_residual_mortality(model: Model, component: str | None = None) -> E
         for name, needed in table[["Component", "BioAccNeeded"]].dropna().itertuples(index=False)
     ]
     notes += [_UNFISHED] * ("Landings" not in solved)
+    if (replaced := ~np.isclose(residual, rows["ResidualMortality"])).any():
+        notes.append(
+            f"In a run, a residual_mortality row replaces that of {listed(rows['Component'][replaced])}."
+        )
     value = None if component is None else float(residual.iloc[0])
     advice = "Residual mortality follows from the other values."
     return Estimate(table.reset_index(drop=True), value, tuple(notes), _enter=advice)

@@ -6,13 +6,16 @@ from dataclasses import replace
 import pandas as pd
 
 from can_constraints.errors import suggestion
+from can_ecostate.description.columns import heading
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import Cell, folded, is_missing, to_name, to_plain
 from can_ecostate.model.model import Model, assemble, sheets_of, table_of
 from can_ecostate.model.schema import LAYOUTS
 from can_ecostate.model.table import Table
 
-_NO_EATERS = ("producer", "auto", "autotroph", "detritus", "fleet", "fishery")
+_FLEETS = ("fleet", "fishery")
+_NO_EATERS = ("producer", "auto", "autotroph", "detritus", *_FLEETS)
+_OVERRIDES = ("growth_efficiency", "residual_mortality")
 
 
 class Revision:
@@ -42,7 +45,7 @@ class Revision:
     def put(self, key: str, row: int, column: str, new: Cell) -> None:
         """Set a cell, and add its column if need be."""
         table = self.table(key)
-        column = _heading(table, column)
+        column = heading(table, column)
         old = to_plain(table.column(column)[row], decimal_comma=False)
         if old == new or (new is None and is_missing(old)):
             return
@@ -72,7 +75,7 @@ class Revision:
         table, rows = self.table("parameters"), {}
         for row, (kind, text) in enumerate(zip(table.texts("Parameter"), table.texts("Target"), strict=True)):
             targets = [text] if text == target else list(map(to_name, text.split(";")))
-            if folded(kind) == parameter and target in targets:
+            if folded(kind) == folded(parameter) and target in targets:
                 rows[row] = [other for other in targets if other and other != target]
         return rows
 
@@ -87,8 +90,16 @@ def enter_value(column: str, value: float, revision: Revision, component: str) -
         raise bad_input(component, f"its {column} would be {value:.4g}, and must be above 0. Check the data.")
     if column == "QB":
         _require_eater(revision, component)
+    kind, ecopath = _type_of(revision, component), folded(revision.model._setting("balance")) == "ecopath"
+    if kind in _FLEETS or (ecopath and (kind, column) == ("detritus", "PB")):
+        raise bad_input(component, f"the {column} of a {kind} is not an input. Name a living group.")
     revision.put("components", revision.row_of(component), column, value)
     _follow(revision, column.lower(), component, value)
+    if fixed := [own for own in _OVERRIDES if revision.parameter_rows(own, component)]:
+        revision.warnings.append(
+            f"The parameters set the {' and '.join(fixed)} of {component}, so a run will not follow its new "
+            f"{column}. Remove those rows, or calibrate again."
+        )
 
 
 def enter_biomass(
@@ -147,7 +158,10 @@ def _shares_of_components(diet: pd.DataFrame, revision: Revision) -> dict[str, f
         name = group or prey
         name = name if name in names else by_case.get(name.casefold(), name)
         if group or name in names:
-            revision.row_of(name)
+            if _type_of(revision, name) in _FLEETS:
+                raise bad_input(
+                    name, "this is a fleet, and is not eaten. Match its offal to a pool of detritus."
+                )
             shares[name] = shares.get(name, 0) + share
         else:
             unmatched[prey] = share
@@ -180,15 +194,16 @@ def _follow(revision: Revision, parameter: str, target: str, value: float, even_
 
 def _require_eater(revision: Revision, component: str) -> None:
     table, row = revision.table("components"), revision.row_of(component)
-    column = _heading(table, "Type")
-    if folded(kind := table.column(column)[row]) in _NO_EATERS:
+    column = heading(table, "Type")
+    if (kind := _type_of(revision, component)) in _NO_EATERS:
         raise bad_input(
             table.where(row, column), f"{component} is of the type {kind}, and does not eat. Name a consumer."
         )
 
 
-def _heading(table: Table, name: str) -> str:
-    return next((own for own in table.columns if folded(own) == folded(name)), name)
+def _type_of(revision: Revision, component: str) -> str:
+    table = revision.table("components")
+    return folded(table.column(heading(table, "Type"))[revision.row_of(component)])
 
 
 def _free_name(revision: Revision, name: str) -> str:

@@ -16,11 +16,12 @@ def pruned(
     remaining: Collection[str],
     populations: Mapping[str, list[str]],
     fished: Collection[str],
+    dropped: Collection[str],
 ) -> tuple[dict[str, pd.DataFrame | None], list[str]]:
     """The changed tables, and notes of what they lost.
 
     ``remaining`` are the taxa and fluxes that are as they were, and ``populations`` those that keep all their
-    stanzas. ``fished`` are the fisheries that keep a catch.
+    stanzas. ``fished`` are the fisheries that keep a catch, and ``dropped`` the taxa that are left out.
     """
     model, taxa, lost = description.model, description.taxa, []
     kept_series = []
@@ -30,6 +31,14 @@ def pruned(
         lost += [] if kept_series[-1] else [f"the observation of {one.name}"]
     series = {one.name for one, kept in zip(description.series, kept_series, strict=True) if kept}
     led = {name for own in populations.values() for name in own}
+    meals = [
+        (taxa.names[prey], taxa.names[eater])
+        for prey, eater in zip(taxa.prey, taxa.predator, strict=True)
+        if prey < len(taxa.names)
+    ]
+    relieved, eaten = (
+        {prey for prey, eater in meals if (eater in dropped) == gone} for gone in (True, False)
+    )
     known = {
         *model.components,
         *model.fluxes,
@@ -42,6 +51,10 @@ def pruned(
         names = targets_in(row.target, known, "") if row.target else []
         own = [name for name in names if name in (led if row.kind == "stanza_mortality" else allowed)]
         own = [] if row.kind in ("ee", "diet") else own
+        if row.kind == "residual_mortality":  # It would hide what the lost predators ate.
+            own = [name for name in own if name not in relieved]
+        elif row.kind.endswith("_prey"):
+            own = [name for name in own if name in eaten]
         kept_rows.append(bool(own) or not names)
         if own != names:
             table.loc[row.number, "Target"] = "; ".join(own)

@@ -65,7 +65,8 @@ def _faults(
     for name in [*listed, *(own for own in keep or () if own not in merge and own not in taxa.fishery)]:
         if name not in taxa.names:
             yield Problem(
-                f"the group '{name}'", f"this is not a component with a Type.{suggestion(name, taxa.names)}"
+                f"the group '{name}'",
+                f"this is not a living group or detritus.{suggestion(name, taxa.names)}",
             )
         elif listed.count(name) > 1:
             yield Problem(f"the group '{name}'", "this is merged twice. Name it once.")
@@ -259,6 +260,9 @@ def _simplified(
     tables = {"components": pd.DataFrame(components), "fluxes": pd.DataFrame(fluxes)}
     tables |= {"fates": merger.fates()} if taxa.ecopath else {}
     tables |= {"pedigree": merger.pedigree()} if table_of(model, "pedigree").rows else {}
+    dropped = {old for old, new in zip(taxa.names, new_names, strict=True) if not new}
     remaining = merger.unchanged | ({row["Flux"] for row in fluxes} & set(model.fluxes))
-    others, notes = pruned(description, remaining, whole, {row["To"] for row in fluxes} & set(taxa.fishery))
+    others, notes = pruned(
+        description, remaining, whole, {row["To"] for row in fluxes} & set(taxa.fishery), dropped
+    )
     return model.with_tables(**tables, **others), notes

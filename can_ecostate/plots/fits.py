@@ -146,7 +146,7 @@ def trophic_web(fitted: Fit) -> Figure:
     names = own["component"].values.tolist()
     places = np.column_stack([own["pelagic_share"], own["equilibrium_trophic_level"]])
     figure = Figure(figsize=(9, 6), dpi=150, layout="constrained")
-    panel, meals = figure.add_subplot(), parts.drop_duplicates("flux")
+    panel, meals = figure.add_subplot(), parts[parts["other"].isin(names)].drop_duplicates("flux")
     flows = own["flux"].sel(link=meals["flux"].to_numpy(str)).mean("year").values
     for prey, predator, width in zip(meals["other"], meals["component"], _spread(flows), strict=True):
         ends = places[[names.index(prey), names.index(predator)]]

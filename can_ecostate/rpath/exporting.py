@@ -11,15 +11,14 @@ import pandas as pd
 from can_ecostate.atomic import replacing
 from can_ecostate.description.budget import fates_of
 from can_ecostate.description.pedigree import PEDIGREE
-from can_ecostate.description.rows import RESPONSES
-from can_ecostate.description.taxa import IMPORT
+from can_ecostate.description.taxa import COLUMNS, IMPORT
 from can_ecostate.description.whole import Description, describe
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.stated import stated_equilibrium
 from can_ecostate.model.csv_files import csv_bytes
 from can_ecostate.model.model import Model, frame_of
-from can_ecostate.rpath.importing import STEEPNESS, last_month
+from can_ecostate.rpath.importing import GROWTH_PARAMETERS, STEEPNESS, last_month
 from can_ecostate.rpath.reading import DETRITUS, FLEET, GROWTH
 
 _FILES = ("model", "diet", "pedigree", "stanzas", "stanza_groups")
@@ -64,6 +63,8 @@ def export_rpath(model: Model, folder: str | PathLike[str], *, overwrite: bool =
         for name, table in tables.items():
             cells = table.astype(object).where(table.notna(), "NA").to_numpy().tolist()
             staged.enter_context(replacing(paths[name])).write_bytes(csv_bytes([list(table.columns), *cells]))
+    for name in paths.keys() - tables.keys():  # An import would read them.
+        paths[name].unlink(missing_ok=True)
     warn_all(_losses(description, state))
     return [paths[name] for name in tables]
 
@@ -155,8 +156,10 @@ def _ages(
 
 def _losses(description: Description, state: Equilibrium) -> Iterator[str]:
     taxa, values, populations = description.taxa, state.values, description.taxa.populations
-    dynamic = (*RESPONSES, "growth_efficiency", "residual_mortality", "maturity_slope")
-    lost = {row.kind for row in description.parameters.rows if row.kind.startswith(dynamic)}
+    held = (*COLUMNS, *GROWTH_PARAMETERS, "diet", "maturity_age", "stanza_mortality", "steepness")
+    # Series are no part of these files, and so neither is what follows one.
+    rows = [row for row in description.parameters.rows if row.by_year is None or not np.ptp(row.by_year)]
+    lost = {row.kind for row in rows if row.kind not in held}
     lost |= {"steepness"} if (np.abs(values["steepness"] - STEEPNESS) > 1e-9).any() else set()
     if lost:
         yield f"Rpath's files have no place for {', '.join(sorted(lost))}. Set those in R."

@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from can_ecostate import InputError, ModelWarning, balance, export_rpath, import_rpath, simulate
+from balanced_webs import parameters
+from can_ecostate import (
+    InputError,
+    ModelWarning,
+    balance,
+    estimate_production,
+    export_rpath,
+    import_rpath,
+    simulate,
+)
 from rpath_models import DIET, MODEL, frame, pond
 
 pytestmark = pytest.mark.filterwarnings("error::can_ecostate.ModelWarning")
@@ -186,3 +195,18 @@ def test_stanzas_led_by_the_juvenile(tmp_path):
     np.testing.assert_allclose(drift(model) / by_adult.Biomass[:-1], 0, atol=1e-5)
     again = import_rpath(**{path.stem: path for path in export_rpath(model, tmp_path)})
     pd.testing.assert_frame_equal(solved(again), by_adult)
+    with pytest.warns(ModelWarning, match="no place for effort, initial_ratio"):
+        rows = parameters(("effort", "Nets", 2, 0), ("initial_ratio", "Pike", 2, 0))
+        export_rpath(pond().with_tables(parameters=rows), tmp_path, overwrite=True)
+    assert sorted(path.stem for path in tmp_path.iterdir()) == ["diet", "model"]
+
+
+def test_field_data_goes_only_where_it_counts():
+    found = estimate_production(mortality=1.0)
+    for name in ("Nets", "Mud"):
+        with pytest.raises(InputError, match="not an input"):
+            found.write_into(pond(), name)
+    with pytest.warns(ModelWarning, match="will not follow its new PB"):
+        found.write_into(
+            pond().with_tables(parameters=parameters(("residual_mortality", "Pike", 0.2, 0))), "Pike"
+        )

@@ -14,6 +14,7 @@ from can_ecostate import (
     derive,
     fit,
     forecast,
+    plots,
     read_model,
     read_result,
     sample,
@@ -105,6 +106,16 @@ def test_catches_are_taken(integrator, tolerance, tmp_path):
         simulate(integrated_by(pond(), integrator), years=1, catches={"Pike": 50})
 
 
+def test_a_blank_effort_says_so():
+    model = pond(years=3)
+    model = model.with_tables(
+        series=model.table("series").assign(E=[None, 2, None, 2]),
+        parameters=parameters(("effort", "Nets", "E", 0)),
+    )
+    with pytest.warns(ModelWarning, match="no effort or catch in 2, so its effort there is 1"):
+        simulate(model)
+
+
 def test_efforts_in_the_tables_and_in_a_scenario_multiply():
     doubled = pond().with_tables(parameters=parameters(("effort", "Nets", 2, 0)))
     table = pd.DataFrame({"Control": ["Effort"], "Target": [None], "Years": ["0:3"], "Value": [0.5]})
@@ -119,6 +130,7 @@ def test_efforts_in_the_tables_and_in_a_scenario_multiply():
         ({"rates": {"Nets": 0.1}}, "goes by effort"),
         ({"rates": {"Pike": [1, 2]}}, "2 values"),
         ({"rates": {"Pike": 1}, "catches": {"Pike": 1}}, "both a catch and a rate"),
+        ({"catches": {"Pike": np.nan}}, "0 or more"),
         ({"catches": {"Pike": -1}}, "0 or more"),
         ({"scenario": [("effort", "Nets", "40:60", 1)]}, "Time-range.*1 to 50"),
         ({"scenario": [("effort", "Nets", "1:5", 1), ("effort", "Nets", "5:9", 2)]}, "row 3.*earlier row"),
@@ -180,12 +192,12 @@ def test_the_gradient_against_finite_differences():
 @pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 def test_an_imported_model_is_fitted_compared_and_forecast():
     model = surveyed(("biomass", "Pike", 1, 1), ("vulnerability", "Pike", 4, 1))
-    assert describe(model).fleets.names == ("Pike_Nets", "Nets")
+    assert describe(model).fleets.names == ("Pike_Nets", "Nets (the rest)")
     fitted = fit(model, draws=200, seed=1)
     errors = (fitted.estimates.scaled_estimate - [0, np.log(3)]) / fitted.estimates.se
     assert fitted.converged and np.abs(errors).max() < 3 < np.abs(errors + 0.3 / fitted.estimates.se).max()
-    assert "rate_parts" in analyse(fitted)
-    closed = forecast(fitted, 5, rates={"Nets": 0, "Pike_Nets": 0}, seed=1)
+    assert "rate_parts" in analyse(fitted) and len(plots.trophic_web(fitted).axes[0].lines) == 3
+    closed = forecast(fitted, 5, rates={"Nets": 0}, seed=1)
     assert (
         "relative effort of 0" in str(closed)
         and (closed.posterior.flux.sel(link="Pike_Nets", year=27) == 0).all()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from balanced_webs import six_taxa
+from balanced_webs import parameters, six_taxa
 from can_ecostate import InputError, ModelWarning, balance, read_model, simplify, simulate
 from can_ecostate.shipped import shipped_case
 from rpath_models import imported, pond
@@ -55,6 +55,17 @@ def test_a_subset(imports):
     np.testing.assert_allclose(after.loc[kept, "Biomass"], solved(fjord).loc[kept, "Biomass"])
     assert after.EE.Cod == pytest.approx(0.48 / 1.12)
     assert smaller.table("fluxes").set_index("Flux").Diet.Herring_Cod == pytest.approx(0.45 if imports else 1)
+
+
+def test_rows_that_rest_on_lost_predators_go_too():
+    rows = parameters(
+        ("residual_mortality", "Roach", 0.2, 0),
+        ("handling_prey", "Roach", 1, 0),
+        ("handling_prey", "Algae", 1, 0),
+    )
+    with pytest.warns(ModelWarning, match="the residual_mortality of Roach; the handling_prey of Roach"):
+        smaller = simplify(pond().with_tables(parameters=rows), keep=["Roach", "Algae", "Snow", "Mud"])
+    assert smaller.table("parameters").Target.tolist() == ["Algae"] and is_steady(smaller)
 
 
 def test_stanzas_stay_only_in_whole_populations(shared):
