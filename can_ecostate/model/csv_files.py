@@ -2,8 +2,10 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -97,6 +99,9 @@ def _unguarded(text: str) -> Cell:
 def _decode(path: Path, strict: bool) -> str:
     try:
         content = path.read_bytes()
+        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise bad_input(path, f"this gzipped file is damaged ({error}). Copy it again.") from error
     except OSError as error:
         raise bad_input(path, f"cannot be read ({error.strerror}). Close it in other programs.") from error
     encodings = [name for mark, name in _MARKS.items() if content.startswith(mark)][:1]

@@ -1,10 +1,13 @@
 """One table that is no part of a model, from a CSV file, a workbook or a DataFrame."""
 
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from can_ecostate.errors import bad_input
+import numpy as np
+
+from can_ecostate.errors import Problem, bad_input
 from can_ecostate.model.cells import folded
 from can_ecostate.model.csv_files import read_csv
 from can_ecostate.model.files import _WORKBOOKS
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+_MOST_SHOWN = 10
 
 
 def read_records(source: Source, name: str, layout: Layout) -> Table:
@@ -42,6 +46,15 @@ def read_records(source: Source, name: str, layout: Layout) -> Table:
     if path.suffix.lower() in _WORKBOOKS:
         return read_table(name, _chosen_sheet(path, name, layout), layout)
     return read_table(name, read_csv(path, name, layout.required, strict=True), layout)
+
+
+def at_rows(table: Table, column: str, wrong: "pd.Series | np.ndarray", message: str) -> Iterator[Problem]:
+    """A problem for each of the first few wrong rows."""
+    rows, cells = np.flatnonzero(wrong).tolist(), table.texts(column) if np.any(wrong) else ()
+    for row in rows[:_MOST_SHOWN]:
+        more = f" So it is in {len(rows) - _MOST_SHOWN} more rows." * (row == rows[:_MOST_SHOWN][-1] != rows[-1])
+        found = f"'{cells[row]}'" if cells[row] else "a blank"
+        yield Problem(table.where(row, column), f"{found} {message}{more}")
 
 
 def _chosen_sheet(path: Path, name: str, layout: Layout) -> Sheet:
