@@ -43,14 +43,19 @@ if TYPE_CHECKING:
     from can_ecostate.massbalance.table import balance
     from can_ecostate.model.files import read_model, write_model
     from can_ecostate.model.model import Model, make_model
+    from can_ecostate.model.survey import Survey, make_survey, read_survey
     from can_ecostate.plots.report import write_report
     from can_ecostate.results.calibrated import Calibration
     from can_ecostate.results.fitted import Fit
     from can_ecostate.results.projected import Ensemble, Forecast, Simulation
     from can_ecostate.results.reading import read_result
     from can_ecostate.results.result import Result
+    from can_ecostate.results.spatial import SpatialFit
     from can_ecostate.rpath.exporting import export_rpath
     from can_ecostate.rpath.importing import import_rpath
+    from can_ecostate.spatial.estimation import fit_spatial, forecast_spatial
+    from can_ecostate.spatial.linking import add_indices
+    from can_ecostate.spatial.simulation import SpatialExperiment, simulate_survey, spatial_experiment
 
 __all__ = [
     "Calibration",
@@ -71,9 +76,13 @@ __all__ = [
     "SelfTest",
     "Sensitivity",
     "Simulation",
+    "SpatialExperiment",
+    "SpatialFit",
+    "Survey",
     "Widths",
     "Withheld",
     "__version__",
+    "add_indices",
     "analyse",
     "balance",
     "binding",
@@ -95,12 +104,16 @@ __all__ = [
     "estimate_satiation",
     "export_rpath",
     "fit",
+    "fit_spatial",
     "forecast",
+    "forecast_spatial",
     "import_rpath",
     "make_model",
+    "make_survey",
     "project",
     "read_model",
     "read_result",
+    "read_survey",
     "retrospective",
     "sample",
     "sample_uncertain",
@@ -108,6 +121,8 @@ __all__ = [
     "sensitivity",
     "simplify",
     "simulate",
+    "simulate_survey",
+    "spatial_experiment",
     "switch_off",
     "switch_on",
     "withhold",
@@ -148,14 +163,19 @@ _HOMES = {
     "massbalance.table": ["balance"],
     "model.files": ["read_model", "write_model"],
     "model.model": ["Model", "make_model"],
+    "model.survey": ["Survey", "make_survey", "read_survey"],
     "plots.report": ["write_report"],
     "results.calibrated": ["Calibration"],
     "results.fitted": ["Fit"],
     "results.projected": ["Ensemble", "Forecast", "Simulation"],
     "results.reading": ["read_result"],
     "results.result": ["Result"],
+    "results.spatial": ["SpatialFit"],
     "rpath.exporting": ["export_rpath"],
     "rpath.importing": ["import_rpath"],
+    "spatial.estimation": ["fit_spatial", "forecast_spatial"],
+    "spatial.linking": ["add_indices"],
+    "spatial.simulation": ["SpatialExperiment", "simulate_survey", "spatial_experiment"],
 }
 
 

@@ -10,7 +10,18 @@ from can_ecostate.spatial.design import Design
 from can_ecostate.spatial.effects import Effects
 from can_ecostate.spatial.mesh import mesh_around
 
-_ORDER = ("h", "log_kappa", "L_omega_n", "L_omega_w", "L_eps_n", "L_eps_w", "log_sigma", "beta_n", "beta_w", "rho")
+_ORDER = (
+    "h",
+    "log_kappa",
+    "L_omega_n",
+    "L_omega_w",
+    "L_eps_n",
+    "L_eps_w",
+    "log_sigma",
+    "beta_n",
+    "beta_w",
+    "rho",
+)
 
 
 @cache
@@ -32,7 +43,9 @@ def vector(values, gradient=False):
     own = {name: np.array(value, float) for name, value in values.items()}
     own["log_kappa"] = (not gradient) * np.log(8) / 2 - own["log_kappa"]
     own["beta_n"] += (not gradient) * np.log(100)
-    return np.concatenate([own[name].ravel() for name in (*_ORDER, "chi", "psi_2_to_4", "lambda") if name in own])
+    return np.concatenate(
+        [own[name].ravel() for name in (*_ORDER, "chi", "psi_2_to_4", "lambda") if name in own]
+    )
 
 
 class EigenForm(Effects):
@@ -47,5 +60,6 @@ class EigenForm(Effects):
         added = estimates[:, -1, None, None] * vectors[:, :, :1] @ np.linalg.inv(vectors)[:, :1]
         plain = super().named(estimates[:, :-1])
         return plain._replace(
-            interactions=estimates[:, -9, None, None] * identity + added, penalty=plain.penalty + np.log(square) ** 2
+            interactions=estimates[:, -9, None, None] * identity + added,
+            penalty=plain.penalty + np.log(square) ** 2,
         )

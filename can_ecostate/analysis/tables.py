@@ -12,14 +12,16 @@ from can_ecostate.analysis.rates import FLOWS, dynamic_rates, rates, relations
 from can_ecostate.analysis.selection import Selection, as_selection, evenly_spaced, ratio
 from can_ecostate.analysis.shares import diets, group_shares, outflow_shares
 from can_ecostate.analysis.summary import statistics, summarise, tidy
+from can_ecostate.errors import bad_input
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
+from can_ecostate.results.spatial import SpatialFit
 
 # The tables that only some results or options give.
 OCCASIONAL = (
     "formulas", "group_shares", "parameter_sets", "relations", "relations_by_draw", "pressure", "diagnostics",
     "fitted_parameters", "balance", "fit_to_data", "estimates", "flux_estimates", "rate_parts",
-    "dynamic_rates", "populations", "at_age",
+    "dynamic_rates", "populations", "at_age", "reference_points", "status", "interactions", "starts",
 )  # fmt: skip
 
 
@@ -27,6 +29,10 @@ def analyse(
     source: Result | Selection, formulas: Sequence[str] = (), single_draws: int = 30
 ) -> dict[str, pd.DataFrame]:
     """The tables of the ``analyse`` command, by name. Those ``_by_draw`` hold ``single_draws`` draws."""
+    if isinstance(source, SpatialFit):
+        if formulas:
+            raise bad_input("formulas", "the tables of a spatial fit have none. Leave them out.")
+        return source.tables()
     part = as_selection(source)
     evaluated = [summarise(evaluate(part, formula)).assign(formula=formula) for formula in formulas]
     control, diet = trophic_control(part), diets(part)

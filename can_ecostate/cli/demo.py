@@ -1,5 +1,6 @@
 """The demonstration: shipped cases, from tables to reports."""
 
+import shutil
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -31,6 +32,8 @@ def demo(
     for model, name in ((balanced, "six_taxa.xlsx"), (constrained, "model.xlsx"), *others):
         if not (output / name).exists():  # The user may have edited it since an earlier run.
             can_ecostate.write_model(model, output / name)
+    if not (output / "simulated_shelf").exists():
+        shutil.copytree(shipped_case("simulated_shelf"), output / "simulated_shelf")
     # The reports show the warnings.
     with progress_display() as progress, warnings.catch_warnings(action="ignore", category=ModelWarning):
         draws = can_ecostate.sample(can_ecostate.derive(balanced), seed=1, progress=progress)

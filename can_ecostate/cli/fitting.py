@@ -40,6 +40,10 @@ def open_source(path: Path) -> "Model | Fit":
     result = can_ecostate.read_result(path)
     if isinstance(result, can_ecostate.Fit):
         return result
+    if isinstance(result, can_ecostate.SpatialFit):
+        raise bad_input(
+            path, "this is a spatial fit. Its commands are 'simulate-survey' and 'spatial-experiment'."
+        )
     tell(
         f"{path} is not a fit, so only the model that it was made from is used, with that model's own series."
     )
@@ -147,10 +151,17 @@ def forecast(
     workers: Workers = None,
 ) -> None:
     """Carry a fit into later years, under stated catches or fishing rates."""
-    source = open_source(fitted)
+    source = can_ecostate.read_result(fitted) if fitted.suffix.lower() == ".nc" else None
+    require_output(output, fitted, ".nc")
+    if isinstance(source, can_ecostate.SpatialFit):
+        if catches or not process_errors:
+            raise bad_input(fitted, "a spatial forecast takes fishing rates only. Use --rate SPECIES=RATE.")
+        longer = can_ecostate.forecast_spatial(source, years, rates=named_numbers(rates, "--rate"), seed=seed)
+        longer.save(output)
+        print(f"{longer}\nWrote {output}.")
+        return
     if not isinstance(source, can_ecostate.Fit):
         raise bad_input(fitted, "this is not a fit. Give the .nc file that 'fit' wrote.")
-    require_output(output, fitted, ".nc")
     with progress_display() as progress:
         result = can_ecostate.forecast(
             source,

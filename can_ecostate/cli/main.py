@@ -18,6 +18,7 @@ from can_ecostate.cli import (
     models,
     results,
     skill,
+    spatial,
     studies,
 )
 from can_ecostate.cli.console import plain_failures
@@ -36,6 +37,7 @@ for command in (
     models.sample,
     fitting.fit,
     comparing.compare,
+    spatial.spatial,
     editing.edit,
     results.analyse,
     results.report,
@@ -57,6 +59,9 @@ for command in (
     ecopath.simplify,
     ecopath.ensemble,
     ecopath.calibrate,
+    spatial.add_indices,
+    spatial.simulate_survey,
+    spatial.spatial_experiment,
     editing.convert,
     editing.switch,
     editing.cut,

@@ -8,8 +8,10 @@ from typer import Argument, Option
 import can_ecostate
 from can_ecostate.cli.arguments import OutputFolder, named_lists, require_output, write_tables
 from can_ecostate.cli.console import progress_display, warn
+from can_ecostate.errors import bad_input
 
 if TYPE_CHECKING:
+    from can_ecostate import Result
     from can_ecostate.analysis import Selection
 
 ResultPath = Annotated[Path, Argument(metavar="RESULT", help="The .nc file that 'sample' or 'fit' wrote.")]
@@ -28,12 +30,16 @@ Fisheries = Annotated[
 
 def _selection(
     path: Path, groups: list[str] | None, years: str | None, fisheries: list[str] | None
-) -> "Selection":
+) -> "Selection | Result":
     from can_ecostate.analysis import select
 
     result = can_ecostate.read_result(path)
     for warning in result.warnings:
         warn(warning)
+    if isinstance(result, can_ecostate.SpatialFit):
+        if groups or years or fisheries:
+            raise bad_input(path, "a spatial fit takes no --group, --years or --fishery. Leave them out.")
+        return result
     members = named_lists(groups, "--group", "Fish=Herring,Mackerel")
     return select(result, groups=members, years=years, fisheries=fisheries or None)
 

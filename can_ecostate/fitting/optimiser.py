@@ -3,7 +3,8 @@
 SciPy's line searches assume a value at every point, and cannot start one evaluation from another's state.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ GRADIENT_LIMIT = 1e-3
 # A direction with less curvature has a standard error above 30, and is lost in the differences' noise.
 _LEAST_CURVATURE = 1e-3
 _LONGEST_MOVE = 1.0
-_HESSIAN_STEP = 1e-3
+_HESSIAN_STEP, _ONE_SIDED_STEP = 1e-3, 2e-5
 _NOISE = 2e-7
 
 
@@ -113,6 +114,26 @@ def hessian(
     return np.reshape(columns, (free.sum(), free.sum())), pairs
 
 
+def one_sided_hessian(
+    function: Function,
+    at: Trial,
+    free: np.ndarray,
+    mapper: Callable[..., Iterator],
+    progress: Callable[[float], None],
+) -> np.ndarray:
+    """Forward differences, at half the cost, for a gradient that is exact to many digits."""
+
+    def column(unit: np.ndarray) -> np.ndarray:
+        ahead = function(at.position + _ONE_SIDED_STEP * unit, at)
+        return (ahead.gradient - at.gradient if ahead else np.nan * unit)[free] / _ONE_SIDED_STEP
+
+    columns = []
+    for own in mapper(column, np.eye(len(free))[free]):
+        columns.append(own)
+        progress(len(columns) / free.sum())
+    return np.array(columns)
+
+
 def undetermined(matrix: np.ndarray) -> np.ndarray:
     """The coordinates that take part in a direction in which a Hessian is not clearly positive."""
     if (failed := np.isnan(matrix).all(axis=1)).any():
@@ -121,3 +142,37 @@ def undetermined(matrix: np.ndarray) -> np.ndarray:
     noise = np.linalg.norm((matrix - matrix.T) @ vectors, axis=0)
     flat = np.abs(vectors[:, values < np.maximum(_LEAST_CURVATURE, np.minimum(noise, 0.1))])
     return (flat > 0.25 * flat.max(axis=0, initial=0)).any(axis=1)
+
+
+class Ending:
+    """Whether a search ended at a minimum.
+
+    The ``hessian`` covers the ``free`` coordinates, if there is one.
+    """
+
+    free: np.ndarray
+    hessian: np.ndarray | None
+
+    @property
+    def gradient(self) -> np.ndarray:
+        raise NotImplementedError
+
+    @cached_property
+    def steep(self) -> np.ndarray:
+        return self.free & ~(np.abs(self.gradient) < GRADIENT_LIMIT)
+
+    @cached_property
+    def flat(self) -> np.ndarray:
+        flat = np.zeros_like(self.free)
+        flat[self.free] = self.hessian is not None and undetermined(self.hessian)
+        return flat
+
+    @property
+    def converged(self) -> bool:
+        return not (self.steep | self.flat).any()
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the free estimates."""
+        assert self.hessian is not None
+        return np.linalg.inv((self.hessian + self.hessian.T) / 2)

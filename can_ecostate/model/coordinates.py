@@ -24,12 +24,22 @@ def placed(tables: dict[str, Table], frames: dict[str, pd.DataFrame]) -> dict[st
         if not {"Lat", "Lon"} <= set(frame):
             for own, column in ((own, column) for own in frames for column in PLANE):
                 if all(set(PLANE) <= set(other) for other in frames.values()):
-                    raise_all(at_rows(tables[own], column, frames[own][column].isna(), "is not a place. Fill it."))
-            raise bad_input(tables[key].source, "give the columns East and North in both hauls and grid, or Lat and Lon in both.")
+                    raise_all(
+                        at_rows(tables[own], column, frames[own][column].isna(), "is not a place. Fill it.")
+                    )
+            raise bad_input(
+                tables[key].source,
+                "give the columns East and North in both hauls and grid, or Lat and Lon in both.",
+            )
         raise_all(
             problem
             for column, low, high in (("Lat", -90, 90), ("Lon", -180, 360))
-            for problem in at_rows(tables[key], column, ~frame[column].between(low, high), f"is not from {low} to {high}. Give decimal degrees.")
+            for problem in at_rows(
+                tables[key],
+                column,
+                ~frame[column].between(low, high),
+                f"is not from {low} to {high}. Give decimal degrees.",
+            )
         )
     from pyproj import Transformer
 
@@ -41,7 +51,14 @@ def placed(tables: dict[str, Table], frames: dict[str, pd.DataFrame]) -> dict[st
     for key, frame in frames.items():
         east, north = np.array(utm.transform(frame["Lon"].to_numpy(), frame["Lat"].to_numpy())) / 1000
         wrong = ~np.isfinite(east + north)
-        raise_all(at_rows(tables[key], "Lon", wrong, f"is too far from UTM zone {zone}. Check its sign, or give East and North."))
+        raise_all(
+            at_rows(
+                tables[key],
+                "Lon",
+                wrong,
+                f"is too far from UTM zone {zone}. Check its sign, or give East and North.",
+            )
+        )
         projected[key] = frame.assign(East=east, North=north)
     return projected
 

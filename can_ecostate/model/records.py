@@ -52,7 +52,9 @@ def at_rows(table: Table, column: str, wrong: "pd.Series | np.ndarray", message:
     """A problem for each of the first few wrong rows."""
     rows, cells = np.flatnonzero(wrong).tolist(), table.texts(column) if np.any(wrong) else ()
     for row in rows[:_MOST_SHOWN]:
-        more = f" So it is in {len(rows) - _MOST_SHOWN} more rows." * (row == rows[:_MOST_SHOWN][-1] != rows[-1])
+        more = f" So it is in {len(rows) - _MOST_SHOWN} more rows." * (
+            row == rows[:_MOST_SHOWN][-1] != rows[-1]
+        )
         found = f"'{cells[row]}'" if cells[row] else "a blank"
         yield Problem(table.where(row, column), f"{found} {message}{more}")
 

@@ -19,7 +19,12 @@ from can_ecostate.model.table import Table
 from can_ecostate.model.workbook import read_workbook
 
 _PLACES = dict.fromkeys(("Lat", "Lon", "East", "North"), "number")
-_SPELLINGS = {"Lat": "latitude", "Lon": "long(itude)?", "East": "east(ing)?(km)?", "North": "north(ing)?(km)?"}
+_SPELLINGS = {
+    "Lat": "latitude",
+    "Lon": "long(itude)?",
+    "East": "east(ing)?(km)?",
+    "North": "north(ing)?(km)?",
+}
 LAYOUTS = {
     "hauls": Layout(
         "Hauls",
@@ -27,11 +32,17 @@ LAYOUTS = {
         {"Haul": "name", "Year": "number", **_PLACES, "Species": "name", "Catch": "number", "Area": "number"},
         spellings=_SPELLINGS | {"Catch": "catchkg", "Area": "area(swept)?(km2)?"},
     ),
-    "grid": Layout("Grid", ("Area",), _PLACES | {"Area": "number"}, spellings=_SPELLINGS | {"Area": "areakm2"}),
-    "fishing": Layout(
-        "Fishing", ("Year", "Species"), {"Year": "number", "Species": "name", **dict.fromkeys(("F", "Catch", "Biomass"), "number")}
+    "grid": Layout(
+        "Grid", ("Area",), _PLACES | {"Area": "number"}, spellings=_SPELLINGS | {"Area": "areakm2"}
     ),
-    "knots": Layout("Knots", ("East", "North"), dict.fromkeys(("East", "North"), "number"), spellings=_SPELLINGS),
+    "fishing": Layout(
+        "Fishing",
+        ("Year", "Species"),
+        {"Year": "number", "Species": "name", **dict.fromkeys(("F", "Catch", "Biomass"), "number")},
+    ),
+    "knots": Layout(
+        "Knots", ("East", "North"), dict.fromkeys(("East", "North"), "number"), spellings=_SPELLINGS
+    ),
 }
 _MOST_YEARS = 300
 
@@ -40,8 +51,8 @@ _MOST_YEARS = 300
 class Survey:
     """Checked tables, which ``read_survey`` and ``make_survey`` make. Places are in kilometres.
 
-    ``hauls`` has Year, East, North, Species, Catch (kg) and Area (km2); ``grid`` has East, North and Area; and
-    ``fishing`` has Year, Species and F. Other columns are kept. ``notes`` say what was left out.
+    ``hauls`` has Year, East, North, Species, Catch (kg) and Area (km2); ``grid`` has East, North and Area;
+    and ``fishing`` has Year, Species and F. Other columns are kept. ``notes`` say what was left out.
     """
 
     name: str
@@ -67,14 +78,16 @@ class Survey:
 
 
 def read_survey(path: str | PathLike[str]) -> Survey:
-    """Read a folder with ``hauls.csv``, ``grid.csv`` and any ``fishing.csv``, gzipped or not; or a workbook."""
+    """Read a folder with ``hauls.csv``, ``grid.csv`` and any ``fishing.csv``, gzipped or not; or a
+    workbook.
+    """
     path, sources = Path(path), dict[str, Path]()
     if path.is_dir():
         for file in sorted(path.iterdir()):
             stem = file.name.lower().removesuffix(".gz")
-            if stem.endswith(".csv") and (key := folded(stem[:-4])) in LAYOUTS and not stem.startswith((".", "~")):
-                if sources.setdefault(key, file) != file:
-                    raise bad_input(file, f"{sources[key].name} holds the {key} too. Keep one.")
+            key = folded(stem[:-4]) if stem.endswith(".csv") and not stem.startswith((".", "~")) else ""
+            if key in LAYOUTS and sources.setdefault(key, file) != file:
+                raise bad_input(file, f"{sources[key].name} holds the {key} too. Keep one.")
     elif path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods") and path.exists():
         sources = {folded(sheet.name): path for sheet in read_workbook(path)}
     else:
@@ -86,19 +99,29 @@ def read_survey(path: str | PathLike[str]) -> Survey:
     return make_survey(sources["hauls"], sources["grid"], sources.get("fishing"), name=name)
 
 
-def make_survey(hauls: Source, grid: Source, fishing: "Source | None" = None, *, name: str = "survey") -> Survey:
+def make_survey(
+    hauls: Source, grid: Source, fishing: "Source | None" = None, *, name: str = "survey"
+) -> Survey:
     """From DataFrames or files. Without East and North in both, Lat and Lon are projected to a UTM zone."""
-    tables = {key: read_records(source, key, LAYOUTS[key]) for key, source in (("hauls", hauls), ("grid", grid))}
+    tables = {
+        key: read_records(source, key, LAYOUTS[key]) for key, source in (("hauls", hauls), ("grid", grid))
+    }
     frames = {key: _frame(table) for key, table in tables.items()}
     raise_all(_haul_problems(tables["hauls"], frames["hauls"]))
-    raise_all(at_rows(tables["grid"], "Area", ~(frames["grid"]["Area"] >= 0), "is not an area. Give 0 or more, in km2."))
+    raise_all(
+        at_rows(
+            tables["grid"], "Area", ~(frames["grid"]["Area"] >= 0), "is not an area. Give 0 or more, in km2."
+        )
+    )
     if not frames["grid"]["Area"].sum() > 0:
         raise bad_input(tables["grid"].source, "the grid has no area. Add a row for each of its cells.")
     frames = placed(tables, frames)
     raise_all(strays(tables["hauls"], frames["hauls"], frames["grid"]))
     own, notes = frames["hauls"].astype({"Year": int}), []
     if (blank := own["Catch"].isna()).any():
-        notes.append(f"{blank.sum()} records have a blank Catch, and are left out. If nothing was caught, write 0.")
+        notes.append(
+            f"{blank.sum()} records have a blank Catch, and are left out. If nothing was caught, write 0."
+        )
     own = own[~blank].reset_index(drop=True)
     counts = own["Species"].value_counts()
     if len(partial := counts.index[counts < 0.9 * counts.max()]):
@@ -115,7 +138,9 @@ def make_survey(hauls: Source, grid: Source, fishing: "Source | None" = None, *,
 def read_knots(source: Source) -> np.ndarray:
     table = read_records(source, "knots", LAYOUTS["knots"])
     places = _frame(table)[["East", "North"]]
-    raise_all(at_rows(table, "East", places.isna().any(axis=1), "lacks East or North. Fill it, or remove the row."))
+    raise_all(
+        at_rows(table, "East", places.isna().any(axis=1), "lacks East or North. Fill it, or remove the row.")
+    )
     raise_all(at_rows(table, "East", places.duplicated(), "is the place of an earlier knot. Remove the row."))
     return places.to_numpy()
 
@@ -128,7 +153,9 @@ def _frame(table: Table) -> pd.DataFrame:
 
 def _year_problems(table: Table, frame: pd.DataFrame) -> Iterator[Problem]:
     years = frame["Year"]
-    yield from at_rows(table, "Year", ~(years.between(0, 9999) & (years % 1 == 0)), "is not a year. Write one such as 1990.")
+    yield from at_rows(
+        table, "Year", ~(years.between(0, 9999) & (years % 1 == 0)), "is not a year. Write one such as 1990."
+    )
     yield from at_rows(table, "Species", frame["Species"].isna(), "is not a species. Name one.")
 
 
@@ -137,34 +164,59 @@ def _haul_problems(table: Table, hauls: pd.DataFrame) -> Iterator[Problem]:
         raise bad_input(table.source, "there are no hauls. Add a row for each haul and species.")
     raise_all(_year_problems(table, hauls))
     far = (hauls["Year"] - hauls["Year"].median()).abs() > _MOST_YEARS / 2
-    yield from at_rows(table, "Year", far, f"is over {_MOST_YEARS // 2} years from the other surveys. Correct it.")
-    yield from at_rows(table, "Catch", hauls["Catch"] < 0, "is negative. Write 0 if nothing was caught, or a blank if it is unknown.")
+    yield from at_rows(
+        table, "Year", far, f"is over {_MOST_YEARS // 2} years from the other surveys. Correct it."
+    )
+    yield from at_rows(
+        table,
+        "Catch",
+        hauls["Catch"] < 0,
+        "is negative. Write 0 if nothing was caught, or a blank if it is unknown.",
+    )
     yield from at_rows(table, "Area", ~(hauls["Area"] > 0), "is not an area swept. Give more than 0, in km2.")
     if "Haul" in hauls:
         keys = [name for name in ("Haul", "Year", "Species", *_PLACES) if name in hauls]
         twice = hauls.duplicated(keys) & hauls["Haul"].notna()
-        yield from at_rows(table, "Haul", twice, "has a record of this species already. Sum the two, or remove one.")
+        yield from at_rows(
+            table, "Haul", twice, "has a record of this species already. Sum the two, or remove one."
+        )
     caught = hauls.groupby("Species", sort=False)["Catch"].apply(lambda own: (own > 0).sum())
     for name, count in caught[caught < 3].items():
         found = "is never caught" if count == 0 else f"is caught in only {count} of the hauls"
         alike = suggestion(name, caught.index[caught >= 3].tolist())
         row = int(np.argmax(hauls["Species"] == name))
-        yield Problem(table.where(row, "Species"), f"'{name}' {found}, so it cannot be modelled. Remove its rows.{alike}")
+        yield Problem(
+            table.where(row, "Species"),
+            f"'{name}' {found}, so it cannot be modelled. Remove its rows.{alike}",
+        )
 
 
 def _rates(table: Table, species: list[str], notes: list[str]) -> pd.DataFrame:
     """Where F is blank, it is ``-log(1 - Catch / Biomass)``, as in Thorson, Adams and Holsman (2019)."""
     frame = _frame(table)
     if "F" not in frame and not {"Catch", "Biomass"} <= set(frame):
-        raise bad_input(table.source, "the column F is missing. Add it, or the two columns Catch and Biomass.")
+        raise bad_input(
+            table.source, "the column F is missing. Add it, or the two columns Catch and Biomass."
+        )
     raise_all(_year_problems(table, frame))
-    rate, catch, biomass = (frame.get(name, pd.Series(np.nan, frame.index)) for name in ("F", "Catch", "Biomass"))
+    rate, catch, biomass = (
+        frame.get(name, pd.Series(np.nan, frame.index)) for name in ("F", "Catch", "Biomass")
+    )
     impossible = rate.isna() & ((catch < 0) | (catch >= biomass))
     raise_all(
         [
-            *at_rows(table, "F", (rate < 0) | (rate > 100), "is not a fishing rate. Give one from 0 to 100 a year."),
-            *at_rows(table, "Catch", impossible, "is negative, or not below the Biomass. Give both in one unit."),
-            *at_rows(table, "Year", frame.duplicated(["Year", "Species"]), "has a row for this species already. Keep one."),
+            *at_rows(
+                table, "F", (rate < 0) | (rate > 100), "is not a fishing rate. Give one from 0 to 100 a year."
+            ),
+            *at_rows(
+                table, "Catch", impossible, "is negative, or not below the Biomass. Give both in one unit."
+            ),
+            *at_rows(
+                table,
+                "Year",
+                frame.duplicated(["Year", "Species"]),
+                "has a row for this species already. Keep one.",
+            ),
         ]
     )
     if others := [name for name in frame["Species"].unique() if name not in species]:

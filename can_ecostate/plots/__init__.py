@@ -14,6 +14,7 @@ from can_ecostate.plots.distributions import (
     violins,
 )
 from can_ecostate.plots.fits import estimates, fit_to_data, rate_stacks, residuals, trophic_web
+from can_ecostate.plots.maps import density_maps, indices, interactions, stock_status
 from can_ecostate.plots.network import food_web
 from can_ecostate.plots.series import envelopes
 from can_ecostate.plots.skill import retrospective, self_test, withheld
@@ -23,10 +24,13 @@ __all__ = [
     "calibration",
     "competition",
     "compositions",
+    "density_maps",
     "envelopes",
     "estimates",
     "fit_to_data",
     "food_web",
+    "indices",
+    "interactions",
     "nearest",
     "pairs",
     "parameter_sets",
@@ -40,6 +44,7 @@ __all__ = [
     "self_test",
     "sensitivity",
     "shares",
+    "stock_status",
     "traces",
     "trophic_control",
     "trophic_web",

@@ -18,7 +18,9 @@ from can_ecostate.model.model import table_of
 from can_ecostate.plots.comparison_report import write_comparison
 from can_ecostate.plots.gallery import exhibits
 from can_ecostate.plots.page import write_page
+from can_ecostate.plots.spatial_report import write_spatial_report
 from can_ecostate.results.result import Result
+from can_ecostate.results.spatial import SpatialFit
 
 _CAN_TABLES = ("constraints", "aliases", "dynamics", "switched_off")
 
@@ -36,6 +38,11 @@ def write_report(
         if formulas:
             raise bad_input("formulas", "the report of a comparison has none. Give them with one result.")
         write_comparison(source, path, figures, progress)
+        return
+    if isinstance(source, SpatialFit):
+        if formulas:
+            raise bad_input("formulas", "the report of a spatial fit has none. Leave them out.")
+        write_spatial_report(source, path, figures, progress)
         return
     part = as_selection(source)
     result, control = part.result, analysis.trophic_control(part)

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from math import isnan
+from math import isfinite, isnan
 from typing import Any
 
 import pandas as pd
@@ -13,11 +13,19 @@ from can_ecostate.results.result import Result
 REACH = 1.959964
 
 
-class Fit(Result):
-    """``estimates`` holds each quantity with its standard error, and ``posterior`` Gaussian draws.
+def json_ready(value: Any) -> Any:
+    """With None for each number that is missing or infinite."""
+    if isinstance(value, dict):
+        return {name: json_ready(own) for name, own in value.items()}
+    if isinstance(value, list):
+        return list(map(json_ready, value))
+    return None if isinstance(value, float) and not isfinite(value) else value
 
-    ``fit(result.model, **result.options)`` runs it again. A fit that has not ``converged`` holds its best
-    point as the only draw, and no standard errors.
+
+class Estimated(Result):
+    """A result of maximum likelihood.
+
+    One that has not ``converged`` holds its best point as the only draw.
     """
 
     estimates: xr.Dataset
@@ -61,28 +69,31 @@ class Fit(Result):
         return table
 
     def as_dict(self) -> dict[str, Any]:
+        at_fault = self.diagnostics["parameter"].values[self.diagnostics["at_fault"].values > 0]
+        return json_ready(
+            {
+                **{name: getattr(self, name) for name in ("converged", "objective", "max_gradient", "aic")},
+                "parameters": self.parameters.to_dict("records"),
+                "at_fault": at_fault.tolist(),
+                "warnings": list(self.warnings),
+            }
+        )
+
+
+class Fit(Estimated):
+    """``estimates`` holds each quantity with its standard error, and ``posterior`` Gaussian draws.
+
+    ``fit(result.model, **result.options)`` runs it again. A fit that has not ``converged`` has no standard
+    errors.
+    """
+
+    def as_dict(self) -> dict[str, Any]:
         """What ``fit --json`` prints. A missing number is None."""
-
-        def plain(value: Any) -> Any:
-            return (
-                None if isinstance(value, float) and (isnan(value) or abs(value) == float("inf")) else value
-            )
-
         about = self.diagnostics.attrs
-        return {
-            "converged": self.converged,
-            **{name: plain(getattr(self, name)) for name in ("objective", "max_gradient", "aic")},
-            "parameters": [
-                {name: plain(value) for name, value in row.items()}
-                for row in self.parameters.to_dict("records")
-            ],
-            "at_fault": self.diagnostics["parameter"]
-            .values[self.diagnostics["at_fault"].values > 0]
-            .tolist(),
+        return super().as_dict() | {
             "integrator": about["integrator"],
             "steps_per_year": int(about["steps_per_year"]),
-            "integration_error": plain(float(about["integration_error"])),
-            "warnings": list(self.warnings),
+            "integration_error": json_ready(float(about["integration_error"])),
         }
 
     def summary(self) -> str:

@@ -12,6 +12,7 @@ from can_ecostate.model.table import Sheet
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Ensemble, Forecast, Simulation
 from can_ecostate.results.result import FORMAT, Result
+from can_ecostate.results.spatial import SpatialFit, stored_survey
 
 _CLASSES: dict[str, type[Result]] = {
     "can": Result,
@@ -19,6 +20,7 @@ _CLASSES: dict[str, type[Result]] = {
     "simulation": Simulation,
     "forecast": Forecast,
     "ensemble": Ensemble,
+    "spatial": SpatialFit,
 }
 
 
@@ -70,4 +72,5 @@ def _result(tree: xr.DataTree, path: Path) -> Result:
         about["engine"],
         about["program_version"],
         optional["estimates"],
+        **({"survey": stored_survey(tree.children["survey"])} if about["engine"] == "spatial" else {}),
     )

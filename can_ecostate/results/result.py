@@ -59,7 +59,12 @@ class Result:
         optional = {"parameter_sets": self.parameter_sets, "estimates": self.estimates}
         groups |= {name: group for name, group in optional.items() if group is not None}
         with replacing(Path(path)) as temporary:
-            xr.DataTree.from_dict(groups | {"model": tables}).to_netcdf(temporary, engine="h5netcdf")
+            xr.DataTree.from_dict(groups | {"model": tables} | self._more_groups()).to_netcdf(
+                temporary, engine="h5netcdf"
+            )
+
+    def _more_groups(self) -> dict[str, xr.Dataset]:
+        return {}
 
     def __str__(self) -> str:
         sizes = self.posterior.sizes

@@ -1,8 +1,9 @@
 """The fields' Hessian, and its factor.
 
 The fields u are (surveys + 1, 2, species, knots): each survey's own, and last the one that lasts. The prior's
-precision is a Kronecker product of species and knots, tridiagonal in the surveys. The data tie each survey to the
-lasting field, which makes a border. Surveys are eliminated in order, so the cost is linear in their number.
+precision is a Kronecker product of species and knots, tridiagonal in the surveys. The data tie each survey to
+the lasting field, which makes a border. Surveys are eliminated in order, so the cost is linear in their
+number.
 """
 
 from collections.abc import Iterator
@@ -40,7 +41,9 @@ class Hessian:
         _, count, knots = self.data.shape[1:]
         block = np.zeros((2, count, knots, 2, count, knots))
         for part in range(2):
-            block[part, :, :, part] = self.diagonal[position, part][:, None, :, None] * self.knots[part][:, None]
+            block[part, :, :, part] = (
+                self.diagonal[position, part][:, None, :, None] * self.knots[part][:, None]
+            )
         return block.reshape(2 * count * knots, -1)
 
     def _below_times(self, position: int, matrix: np.ndarray) -> np.ndarray:
@@ -51,7 +54,9 @@ class Hessian:
     def factorise(self) -> "Factor | None":
         """None if it is not positive definite."""
         surveys, size = self.data.shape[1], 2 * self.data[0, 0].size
-        inverses, onward, sideways = (np.empty((count, size, size)) for count in (surveys + 1, surveys - 1, surveys))
+        inverses, onward, sideways = (
+            np.empty((count, size, size)) for count in (surveys + 1, surveys - 1, surveys)
+        )
         corner, log_determinant = _with_data(self._prior_block(-1), self.data.sum(axis=1)), 0.0
         for survey in range(surveys + 1):
             if survey < surveys:
@@ -60,7 +65,9 @@ class Hessian:
                     block -= self._below_times(survey - 1, onward[survey - 1])
                     border -= self._below_times(survey - 1, sideways[survey - 1])
                 block, border = (_with_data(own, self.data[:, survey]) for own in (block, border))
-            root, failure = lapack.dpotrf((block if survey < surveys else corner).T, lower=True, overwrite_a=True)
+            root, failure = lapack.dpotrf(
+                (block if survey < surveys else corner).T, lower=True, overwrite_a=True
+            )
             if failure or not np.isfinite(root.diagonal()).all():
                 return None
             log_determinant += 2 * np.log(root.diagonal()).sum()
@@ -77,7 +84,12 @@ class Hessian:
 def _with_data(block: np.ndarray, data: np.ndarray) -> np.ndarray:
     first = np.arange(len(block) // 2)
     second = first + len(first)
-    for rows, columns, part in ((first, first, 0), (first, second, 1), (second, first, 1), (second, second, 2)):
+    for rows, columns, part in (
+        (first, first, 0),
+        (first, second, 1),
+        (second, first, 1),
+        (second, second, 2),
+    ):
         block[rows, columns] += data[part].ravel()
     return block
 
@@ -94,8 +106,9 @@ def spread_back(by_predictor: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """With the earlier surveys eliminated, a survey's block has the inverse S, in ``inverses``, and its ties are E
-    to the next survey and G to the lasting field. ``onward`` has ``S E'``, and ``sideways`` has ``S G``.
+    """With the earlier surveys eliminated, a survey's block has the inverse S, in ``inverses``, and its ties
+    are E to the next survey and G to the lasting field. ``onward`` has ``S E'``, and ``sideways`` has ``S
+    G``.
     """
 
     inverses: np.ndarray
@@ -105,7 +118,10 @@ class Factor:
 
     def rough(self) -> "Factor":
         """In single precision, which is enough for a preconditioner, and takes half the memory."""
-        return Factor(*(own.astype(np.float32) for own in (self.inverses, self.onward, self.sideways)), 0.0)  # type: ignore[call-arg]
+        inverses, onward, sideways = (
+            own.astype(np.float32) for own in (self.inverses, self.onward, self.sideways)
+        )
+        return Factor(inverses, onward, sideways, self.log_determinant)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """For fields, with any further axis last."""
@@ -122,7 +138,9 @@ class Factor:
         return values.reshape(right.shape).astype(float)
 
     def covariances(self) -> Iterator[tuple[int, int, np.ndarray]]:
-        """The blocks of the inverse on the factor's pattern, with their row and column (Takahashi's recursion)."""
+        """The blocks of the inverse on the factor's pattern, with their row and column (Takahashi's
+        recursion).
+        """
         last, lasting = len(self.sideways), self.inverses[-1]
         yield last, last, lasting
         own = across = lasting

@@ -18,8 +18,9 @@ DISTRIBUTIONS = ("lognormal", "gamma")
 
 
 class Slopes(NamedTuple):
-    """Summed by cell. Derivatives are by n and w: ``first`` (2, cells); ``second`` (3, cells), which are nn, nw
-    and ww; and ``third`` (4, cells). ``by_sigma`` (6, cells) is that by log sigma of the cost and those five.
+    """Summed by cell. Derivatives are by n and w: ``first`` (2, cells); ``second`` (3, cells), which are nn,
+    nw and ww; and ``third`` (4, cells). ``by_sigma`` (6, cells) is that by log sigma of the cost and those
+    five.
     """
 
     cost: float
@@ -31,7 +32,8 @@ class Slopes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Catches:
-    """Records pooled by cell and area swept. A cell is a survey, a species and a knot, in the given ``shape``.
+    """Records pooled by cell and area swept. A cell is a survey, a species and a knot, in the given
+    ``shape``.
 
     Of a pool's ``positives``: the mean and the sum of squares about it of their logs, and their sum.
     """
@@ -49,7 +51,8 @@ class Catches:
     def slopes(self, predictors: np.ndarray, log_sigma: np.ndarray, all_orders: bool = False) -> Slopes:
         """At the ``predictors`` (surveys, 2, species, knots). Arrays end with the cells' shape.
 
-        With q = d log p / dn, its derivatives q2 and q3, and m = 1 - q = d log r / dn, the chain rule gives all.
+        With q = d log p / dn, its derivatives q2 and q3, and m = 1 - q = d log r / dn, the chain rule gives
+        all.
         """
         numbers, weights = (predictors[:, part].ravel()[self.cell] for part in range(2))
         log_lam, count = np.clip(numbers + self.log_area, -300, 300), self.positives
@@ -62,9 +65,16 @@ class Catches:
         rows = [empty - count * q + f1 * m, f1, empty - count * q2 + f2 * m * m - f1 * q2, f2 * m, f2]
         if all_orders:
             q3 = q2 * (1 - lam - 2 * q) - q * lam
-            rows += [empty - (count + f1) * q3 + f3 * m**3 - 3 * f2 * m * q2, f3 * m * m - f2 * q2, f3 * m, f3]
+            rows += [
+                empty - (count + f1) * q3 + f3 * m**3 - 3 * f2 * m * q2,
+                f3 * m * m - f2 * q2,
+                f3 * m,
+                f3,
+            ]
             rows += [g, g1 * m, g1, g2 * m * m - g1 * q2, g2 * m, g2]
-        sums = np.reshape([np.bincount(self.cell, row, np.prod(self.shape)) for row in rows], (-1, *self.shape))
+        sums = np.reshape(
+            [np.bincount(self.cell, row, np.prod(self.shape)) for row in rows], (-1, *self.shape)
+        )
         return Slopes(float((empty - count * np.log(met) + f).sum()), *np.split(sums, [2, 5, 9]))
 
     def _positive(self, log_mean: np.ndarray, sigma: np.ndarray) -> tuple[tuple, tuple]:
@@ -74,9 +84,15 @@ class Catches:
             z = self.mean_log - log_mean + variance / 2
             misfit, bend = (count * z * z + self.squares) / variance, count / variance
             cost = logs + count * np.log(sigma * np.sqrt(2 * np.pi)) + misfit / 2
-            return (cost, -bend * z, bend, 0 * bend), (count * (1 + z) - misfit, 2 * bend * z - count, -2 * bend)
+            return (cost, -bend * z, bend, 0 * bend), (
+                count * (1 + z) - misfit,
+                2 * bend * z - count,
+                -2 * bend,
+            )
         shape, ratio = 1 / variance, self.total * np.exp(-np.maximum(log_mean, -300))
-        cost = count * (gammaln(shape) + shape * (log_mean - np.log(shape))) - (shape - 1) * logs + shape * ratio
+        cost = (
+            count * (gammaln(shape) + shape * (log_mean - np.log(shape))) - (shape - 1) * logs + shape * ratio
+        )
         by_shape = count * (digamma(shape) - np.log(shape) - 1 + log_mean) - logs + ratio
         slope, bend = shape * (count - ratio), shape * ratio
         return (cost, slope, bend, -bend), (-2 * shape * by_shape, -2 * slope, -2 * bend)
@@ -104,7 +120,12 @@ def pooled(
 
 
 def drawn_catches(
-    numbers: np.ndarray, weights: np.ndarray, areas: np.ndarray, sigma: np.ndarray, distribution: str, random: np.random.Generator
+    numbers: np.ndarray,
+    weights: np.ndarray,
+    areas: np.ndarray,
+    sigma: np.ndarray,
+    distribution: str,
+    random: np.random.Generator,
 ) -> np.ndarray:
     """A catch for each record, from its two predictors."""
     lam = areas * np.exp(numbers)

@@ -37,7 +37,9 @@ class Design:
 
     @cached_property
     def years(self) -> np.ndarray:
-        return self.survey.years[0] + np.arange(len(self.survey.years) + (0 if self.later is None else len(self.later)))
+        return self.survey.years[0] + np.arange(
+            len(self.survey.years) + (0 if self.later is None else len(self.later))
+        )
 
     @cached_property
     def surveys(self) -> np.ndarray:
@@ -46,7 +48,10 @@ class Design:
 
     @property
     def has_memory(self) -> bool:
-        """Whether one year bears on the next. Only then are there reference points, and years between surveys."""
+        """Whether one year bears on the next.
+
+        Only then are there reference points, and years between surveys.
+        """
         return self.dynamics in DYNAMICS[2:]
 
     @cached_property
@@ -69,10 +74,16 @@ class Design:
 
     @cached_property
     def catches(self) -> Catches:
-        """With an intercept of its own, a year in which a species is never caught has a biomass of 0 at no cost."""
+        """With an intercept of its own, a year in which a species is never caught has a biomass of 0 at no
+        cost.
+        """
         hauls, shape = self.survey.hauls, (len(self.surveys), len(self.species), len(self.mesh.knots))
         used = (self.tallies[1] > 0)[self.records[:2]] | (self.dynamics != "index")
-        columns = (np.ravel_multi_index(self.records, shape), hauls["Area"].to_numpy(), hauls["Catch"].to_numpy())
+        columns = (
+            np.ravel_multi_index(self.records, shape),
+            hauls["Area"].to_numpy(),
+            hauls["Catch"].to_numpy(),
+        )
         return pooled(shape, self.distribution, *(own[used] for own in columns))
 
     @cached_property
@@ -93,8 +104,9 @@ class Design:
         raise_all(
             Problem(
                 f"{self.survey.name}, fishing",
-                f"{name} has no fishing rate in {format_years(np.array(self.survey.years)[np.isnan(own)].tolist())}. "
-                "Add rows with Year, Species and F, which is 0 if it was not fished; or use the dynamics 'index'.",
+                f"{name} has no fishing rate in "
+                f"{format_years(np.array(self.survey.years)[np.isnan(own)].tolist())}. Add rows with Year, "
+                "Species and F, which is 0 if it was not fished; or use the dynamics 'index'.",
             )
             for name, own in zip(self.species, rates.T, strict=True)
             if np.isnan(own).any()

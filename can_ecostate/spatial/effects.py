@@ -34,7 +34,21 @@ class Named(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Effects:
+    """The rows of psi for the species ``pinned`` are an identity; by default, the first.
+
+    With none, psi is free.
+    """
+
     design: Design
+    pinned: tuple[int, ...] | None = None
+
+    @cached_property
+    def loose(self) -> np.ndarray:
+        """The species whose rows of psi are effects."""
+        return np.delete(
+            np.arange(len(self.design.species)),
+            list(range(self.design.rank) if self.pinned is None else self.pinned),
+        )
 
     @cached_property
     def targets(self) -> dict[str, list[str]]:
@@ -44,14 +58,16 @@ class Effects:
         years = [f"{name}, {year}" for year in design.years[design.surveys] for name in names]
         found = {"anisotropy": ["stretch", "shear"], "range": list(PARTS)}
         found |= {f"{kind}_loading_{part}": lower for kind in ("spatial", "temporal") for part in PARTS}
-        found |= {"sigma": names} | {f"intercept_{part}": years if design.dynamics == "index" else names for part in PARTS}
+        found |= {"sigma": names} | {
+            f"intercept_{part}": years if design.dynamics == "index" else names for part in PARTS
+        }
         if design.dynamics == "different":
             found["rho"] = names
         elif design.dynamics == "same" or (design.dynamics == "interactions" and design.rank < len(names)):
             found["rho"] = ["all species"]
         if design.dynamics == "interactions":
             axes = [f"{name}, axis {n + 1}" for name in names for n in range(design.rank)]
-            found |= {"chi": axes, "psi": axes[design.rank**2 :]}
+            found |= {"chi": axes, "psi": np.reshape(axes, (len(names), -1))[self.loose].ravel().tolist()}
         return found
 
     @cached_property
@@ -64,24 +80,31 @@ class Effects:
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the spatial effects, as in VAST: a range lies between the least and the greatest distance of knots."""
+        """Of the spatial effects, as in VAST: a range lies between the least and the greatest distance of
+        knots.
+        """
         distances = np.log(pdist(self.design.mesh.knots))
-        return np.repeat([-_MOST_ANISOTROPY, distances.min()], 2), np.repeat([_MOST_ANISOTROPY, distances.max()], 2)
+        return np.repeat([-_MOST_ANISOTROPY, distances.min()], 2), np.repeat(
+            [_MOST_ANISOTROPY, distances.max()], 2
+        )
 
     def named(self, estimates: np.ndarray) -> Named:
-        """From (sets, effects). A covariance is L L' for lower triangular loadings L, kappa is sqrt(8) over the
-        range, and the interactions are ``B = diag(rho) + chi psi'``, where psi begins with an identity.
+        """From (sets, effects). A covariance is L L' for lower triangular loadings L, kappa is sqrt(8) over
+        the range, and the interactions are ``B = diag(rho) + chi psi'``.
         """
         design, sets, count = self.design, len(estimates), len(self.design.species)
         own = {kind: estimates[:, self.kinds == kind] for kind in self.targets}
         loadings = np.zeros((sets, 2, 2, count, count), estimates.dtype)
-        loadings[(..., *np.tril_indices(count))] = estimates[:, np.char.find(self.kinds, "loading") > 0].reshape(sets, 2, 2, -1)
+        loadings[(..., *np.tril_indices(count))] = estimates[
+            :, np.char.find(self.kinds, "loading") > 0
+        ].reshape(sets, 2, 2, -1)
         covariances = loadings @ loadings.swapaxes(-1, -2) + design.floor**2 * np.eye(count)
         intercepts = np.stack([own[f"intercept_{part}"].reshape(sets, -1, count) for part in PARTS], axis=2)
         interactions = own.get("rho", np.zeros((sets, 1), estimates.dtype))[:, None] * np.eye(count)
         if "chi" in own:
-            top = np.broadcast_to(np.eye(design.rank), (sets, design.rank, design.rank))
-            psi = np.concatenate([top, own["psi"].reshape(sets, count - design.rank, design.rank)], axis=1)
+            psi = np.zeros((sets, count, design.rank), estimates.dtype)
+            psi[:, np.delete(np.arange(count), self.loose)] = np.eye(count - len(self.loose), design.rank)
+            psi[:, self.loose] = own["psi"].reshape(sets, len(self.loose), design.rank)
             interactions = interactions + own["chi"].reshape(sets, count, design.rank) @ psi.swapaxes(1, 2)
         (low, high), shaping = self.limits, estimates[:, :SPATIAL]
         excess = (shaping - low) * (shaping.real < low) + (shaping - high) * (shaping.real > high)
@@ -97,9 +120,13 @@ class Effects:
         )
 
     def first(self) -> tuple[np.ndarray, np.ndarray]:
-        """Starting values, with intercepts from the shares of positive hauls and the mean catches; and which are free."""
+        """Starting values, with intercepts from the shares of positive hauls and the mean catches; and
+        which are free.
+        """
         design, count = self.design, len(self.design.species)
-        records, positives, area, catch = design.tallies if design.dynamics == "index" else design.tallies.sum(axis=1)
+        records, positives, area, catch = (
+            design.tallies if design.dynamics == "index" else design.tallies.sum(axis=1)
+        )
         with np.errstate(all="ignore"):
             met = np.where(positives < records, -np.log1p(-positives / records), _CERTAIN)
             numbers = np.log(met * records / area)
@@ -111,7 +138,8 @@ class Effects:
             "range": np.maximum(self.limits[1][-1] - np.log(8), self.limits[0][-1]),
             **{f"spatial_loading_{part}": 0.5 * identity for part in PARTS},
             **{f"temporal_loading_{part}": 0.25 * identity for part in PARTS},
-            "sigma": np.log(np.maximum(spread.to_numpy() * 0.8, 0.1)) / (1 + (design.distribution == "gamma")),
+            "sigma": np.log(np.maximum(spread.to_numpy() * 0.8, 0.1))
+            / (1 + (design.distribution == "gamma")),
             "intercept_numbers": np.where(positives > 0, numbers, 0).ravel(),
             "intercept_weight": np.where(positives > 0, weight, 0).ravel(),
             "rho": 0.5,
@@ -125,7 +153,9 @@ class Effects:
 
 
 def accumulated_fishing(interactions: np.ndarray, fishing: np.ndarray) -> np.ndarray:
-    """What fishing has done to log numbers, (sets, years, species): ``iota_t = B iota_(t-1) - f_t``, from 0."""
+    """What fishing has done to log numbers, (sets, years, species): ``iota_t = B iota_(t-1) - f_t``, from
+    0.
+    """
     levels = [np.zeros(interactions.shape[:2], interactions.dtype)]
     for rates in fishing:
         levels.append((interactions @ levels[-1][..., None])[..., 0] - rates)

@@ -16,8 +16,8 @@ _IMAGINARY_STEP, _AIM, _MOST_STEPS, _MOST_PRODUCTS = 1e-30, 1e-13, 60, 25
 class Terms(NamedTuple):
     """All that depends on the effects, but for the knots' precision; or the gradient by it.
 
-    ``diagonal`` and ``below`` are those of ``Hessian``, ``offset`` (surveys, 2, species) adds to the fields, and
-    ``constant`` is the cost that the fields do not change.
+    ``diagonal`` and ``below`` are those of ``Hessian``, ``offset`` (surveys, 2, species) adds to the fields,
+    and ``constant`` is the cost that the fields do not change.
     """
 
     diagonal: np.ndarray
@@ -59,16 +59,22 @@ def terms_of(effects: Effects, estimates: np.ndarray) -> Terms:
     offset = named.intercepts.copy()
     offset[:, :, 0] += accumulated_fishing(named.interactions, design.fishing)[:, design.surveys]
     volumes = np.log(np.linalg.det(covariances))[:, order].sum(axis=(1, 2))
-    return Terms(diagonal, below, offset, named.log_sigma, len(design.mesh.knots) * volumes / 2 + named.penalty)
+    return Terms(
+        diagonal, below, offset, named.log_sigma, len(design.mesh.knots) * volumes / 2 + named.penalty
+    )
 
 
 def knot_precisions(effects: Effects, estimates: np.ndarray) -> np.ndarray:
     """(2, knots, knots), for one set."""
     named = effects.named(estimates[None])
-    return np.array([effects.design.mesh.knot_precision(named.anisotropy[0], own) for own in named.log_kappa[0]])
+    return np.array(
+        [effects.design.mesh.knot_precision(named.anisotropy[0], own) for own in named.log_kappa[0]]
+    )
 
 
-def find_mode(effects: Effects, estimates: np.ndarray, near: Point | None) -> tuple[np.ndarray, Terms, Hessian] | None:
+def find_mode(
+    effects: Effects, estimates: np.ndarray, near: Point | None
+) -> tuple[np.ndarray, Terms, Hessian] | None:
     """The fields of least cost, by Newton's method, with the terms and the Hessian there.
 
     Each step is solved by conjugate gradients on the last factor, which is renewed only when that is slow.
@@ -81,12 +87,16 @@ def find_mode(effects: Effects, estimates: np.ndarray, near: Point | None) -> tu
     def cost_at(fields: np.ndarray) -> tuple[float, np.ndarray, Slopes]:
         slopes = design.catches.slopes(terms.offset[..., None] + summed(fields), terms.log_sigma)
         pull = hessian.prior_times(fields)
-        return slopes.cost + np.vdot(fields, pull) / 2, pull + spread_back(slopes.first.swapaxes(0, 1)), slopes
+        return (
+            slopes.cost + np.vdot(fields, pull) / 2,
+            pull + spread_back(slopes.first.swapaxes(0, 1)),
+            slopes,
+        )
 
     cost, gradient, slopes = cost_at(fields)
     for _ in range(_MOST_STEPS if np.isfinite(cost) else 0):
         hessian = replace(hessian, data=slopes.second)
-        step = factor and _conjugate_gradients(hessian, factor, gradient)
+        step = _conjugate_gradients(hessian, factor, gradient) if factor else None
         if step is None:
             nn, nw, ww = slopes.second  # Raised where the data's own curvature is not positive.
             convex = replace(hessian, data=np.stack([np.maximum(nn, nw**2 / np.maximum(ww, 1e-300)), nw, ww]))
@@ -139,22 +149,28 @@ def evaluate(effects: Effects, estimates: np.ndarray, near: Point | None = None)
         if found is None or (factor := found[2].factorise()) is None:
             return None
         (fields, terms, hessian), copies = found, len(found[0]) * len(design.species)
-        slopes = design.catches.slopes(terms.offset[..., None] + summed(fields), terms.log_sigma, all_orders=True)
+        slopes = design.catches.slopes(
+            terms.offset[..., None] + summed(fields), terms.log_sigma, all_orders=True
+        )
         value = slopes.cost + np.vdot(fields, hessian.prior_times(fields)) / 2 + terms.constant
         value += (factor.log_determinant - copies * np.linalg.slogdet(hessian.knots)[1].sum()) / 2
 
         by, by_knots = _by_terms(design, hessian, factor, fields, slopes)
         by_knots -= copies * np.linalg.inv(hessian.knots) / 2
         sets = estimates + 1j * _IMAGINARY_STEP * np.eye(len(estimates))
-        gradient = sum(term.imag.reshape(len(sets), -1) @ own.ravel() for term, own in zip(terms_of(effects, sets), by, strict=True))
-        gradient[:SPATIAL] += [np.vdot(knot_precisions(effects, own).imag, by_knots) for own in sets[:SPATIAL]]
+        jacobian = np.hstack([term.imag.reshape(len(sets), -1) for term in terms_of(effects, sets)])
+        gradient = jacobian @ np.concatenate([own.ravel() for own in by])
+        gradient[:SPATIAL] += [
+            np.vdot(knot_precisions(effects, own).imag, by_knots) for own in sets[:SPATIAL]
+        ]
     if not np.isfinite(value + gradient.sum()):
         return None
     return Point(estimates, float(value), gradient / _IMAGINARY_STEP, fields, factor.rough())
 
 
 def skew(factor: Factor, cells: np.ndarray, slopes: Slopes) -> tuple[np.ndarray, np.ndarray]:
-    """How half the log determinant changes with each predictor, s; and ``y = Sigma Z' s``, where Z is ``summed``.
+    """How half the log determinant changes with each predictor, s; and ``y = Sigma Z' s``, where Z is
+    ``summed``.
 
     ``cells`` (3, surveys, species, knots) has the variances and the covariance of each cell's two predictors.
     """
@@ -163,7 +179,9 @@ def skew(factor: Factor, cells: np.ndarray, slopes: Slopes) -> tuple[np.ndarray,
     return pull, factor.solve(spread_back(pull))
 
 
-def _by_terms(design: Design, hessian: Hessian, factor: Factor, fields: np.ndarray, slopes: Slopes) -> tuple[Terms, np.ndarray]:
+def _by_terms(
+    design: Design, hessian: Hessian, factor: Factor, fields: np.ndarray, slopes: Slopes
+) -> tuple[Terms, np.ndarray]:
     """The gradient by the terms, and by the knots' precision but for its own determinant."""
     surveys, count, knots = design.catches.shape
     by_diagonal, by_below = np.zeros_like(hessian.diagonal), np.zeros_like(hessian.below)
@@ -185,8 +203,8 @@ def _by_terms(design: Design, hessian: Hessian, factor: Factor, fields: np.ndarr
                 by_below[row, part], weights = traces.T, hessian.below[row, part].T
             by_knots[part] += (weights.ravel() @ pairs).reshape(knots, knots)
 
-    cells = cells.reshape(3, surveys, count, knots)
-    pull, shift = skew(factor, cells, slopes)
+    variances = cells.reshape(3, surveys, count, knots)
+    pull, shift = skew(factor, variances, slopes)
     other = fields - 2 * shift
     smoothed, other_smoothed = ((own @ hessian.knots).swapaxes(-1, -2) for own in (fields, other))
     by_diagonal += fields @ other_smoothed / 2
@@ -196,5 +214,7 @@ def _by_terms(design: Design, hessian: Hessian, factor: Factor, fields: np.ndarr
     moved = summed(shift)
     by_offset = slopes.first.swapaxes(0, 1) + pull - hessian.data_times(moved)
     by_sigma = slopes.by_sigma[0] - (moved.swapaxes(0, 1) * slopes.by_sigma[1:3]).sum(axis=0)
-    by_sigma += np.tensordot([0.5, 1, 0.5], cells * slopes.by_sigma[3:], 1)
-    return Terms(by_diagonal, by_below, by_offset.sum(axis=-1), by_sigma.sum(axis=(0, 2)), np.ones(1)), by_knots
+    by_sigma += np.tensordot([0.5, 1, 0.5], variances * slopes.by_sigma[3:], 1)
+    return Terms(
+        by_diagonal, by_below, by_offset.sum(axis=-1), by_sigma.sum(axis=(0, 2)), np.ones(1)
+    ), by_knots

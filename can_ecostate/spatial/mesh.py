@@ -7,7 +7,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial import Delaunay
 
-_DIRECTIONS, _MARGIN, _TRIES = 16, 0.1, 10
+_DIRECTIONS, _MARGIN = 16, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,15 @@ class Mesh:
         return self.vertices[:-_DIRECTIONS]
 
     def precision(self, anisotropy: np.ndarray, log_kappa: complex) -> np.ndarray:
-        """``(k^4 M + 2 k^2 G + G inv(M) G) / (4 pi k^2)`` over all vertices, whose inverse is nearly a correlation.
+        """``(k^4 M + 2 k^2 G + G inv(M) G) / (4 pi k^2)`` over all vertices, whose inverse is nearly a
+        correlation.
 
         For the ``anisotropy`` (a, b), ``H = [[e^a, b], [b, (1 + b^2) e^-a]]``. It takes complex numbers too.
         """
         (stretch, shear), square = anisotropy, np.exp(2 * log_kappa)
-        stiffness = np.tensordot([np.exp(stretch), shear, (1 + shear**2) * np.exp(-stretch)], self.stiffness, 1)
+        stiffness = np.tensordot(
+            [np.exp(stretch), shear, (1 + shear**2) * np.exp(-stretch)], self.stiffness, 1
+        )
         whole = np.diag(square**2 * self.mass) + 2 * square * stiffness + stiffness / self.mass @ stiffness
         return whole / (4 * np.pi * square)
 
@@ -46,8 +49,8 @@ class Mesh:
 def mesh_around(knots: np.ndarray) -> Mesh:
     """The ring's sides face 16 even directions, a tenth of the knots' greatest width beyond the outermost.
 
-    A triangle gives a third of its area to the mass of each corner. With e_i the side opposite corner i, it adds
-    ``e_i' inv(H) e_j / (4 area)`` to the stiffness.
+    A triangle gives a third of its area to the mass of each corner. With e_i the side opposite corner i, it
+    adds ``e_i' inv(H) e_j / (4 area)`` to the stiffness.
     """
     angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
     normals = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -70,9 +73,9 @@ def mesh_around(knots: np.ndarray) -> Mesh:
     return Mesh(vertices, triangles, np.bincount(triangles.ravel(), np.repeat(areas / 3, 3)), stiffness)
 
 
-def place_knots(places: np.ndarray, count: int) -> np.ndarray:
-    """The best of ten k-means of the distinct places. The same places always give the same knots."""
+def place_knots(places: np.ndarray, count: int, tries: int = 10) -> np.ndarray:
+    """The best of several k-means of the distinct places. The same places always give the same knots."""
     places, random = np.unique(places, axis=0), np.random.default_rng(0)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # An empty cluster keeps its centre.
-        tries = [kmeans2(places, count, 30, minit="++", rng=random) for _ in range(_TRIES)]
-    return min(tries, key=lambda own: ((places - own[0][own[1]]) ** 2).sum())[0]
+        found = [kmeans2(places, count, 30, minit="++", rng=random) for _ in range(tries)]
+    return min(found, key=lambda own: ((places - own[0][own[1]]) ** 2).sum())[0]

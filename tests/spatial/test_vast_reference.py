@@ -1,0 +1,134 @@
+"""Against VAST's own saved fit to the Gulf of Alaska, and what VAST 3.1.0 computes from it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.linalg import solve_discrete_lyapunov
+
+from can_ecostate import make_survey
+from can_ecostate.spatial.design import DYNAMICS
+from can_ecostate.spatial.effects import Effects, accumulated_fishing
+from can_ecostate.spatial.labelling import yearly_of
+from can_ecostate.spatial.laplace import evaluate
+from can_ecostate.spatial.quantities import quantities, stationary
+from vast_example import EigenForm, design_of, gulf, saved, vector
+
+
+def table(shared, name):
+    return pd.read_csv(shared / "reference" / "spatial" / f"{name}.csv", dtype={"year": str})
+
+
+@pytest.fixture(scope="module")
+def example(shared):
+    effects, values = EigenForm(design_of(shared)), saved(shared)
+    return effects, evaluate(effects, vector(values["saved_by_vast_authors"]["parameters"])), values
+
+
+@pytest.mark.parametrize("knots", [50, 100])
+def test_meshes(shared, knots):
+    design = design_of(shared, knots)
+    mesh, vertices = design.mesh, table(shared, f"mesh{knots}_vertices")
+    # The ring may begin anywhere.
+    own = np.linalg.norm(vertices[["east_km", "north_km"]].values[:, None] - mesh.vertices, axis=2).argmin(
+        axis=1
+    )
+    np.testing.assert_allclose(mesh.vertices[own], vertices[["east_km", "north_km"]], rtol=1e-10)
+    np.testing.assert_allclose(mesh.mass[own], vertices.mass_km2, rtol=1e-9)
+    np.testing.assert_allclose(design.areas, vertices.grid_area_km2[:knots], rtol=1e-9)
+    assert (np.bincount(design.records[2]) == 4 * vertices.n_hauls[:knots]).all()
+    assert set(map(frozenset, mesh.triangles)) == set(
+        map(frozenset, own[table(shared, f"mesh{knots}_triangles")])
+    )
+    parts = table(shared, f"mesh{knots}_stiffness")
+    np.testing.assert_allclose(
+        mesh.stiffness[:, own[parts.i], own[parts.j]].T, parts[["g11", "g12", "g22"]], atol=1e-9
+    )
+
+
+def test_the_joint_likelihood(shared, example):
+    """The program never needs the ring or the years between surveys, so their density is written out here."""
+    (effects, point, values), mode = example, table(shared, "vast_example_mode")
+    design, named = effects.design, effects.named(point.estimates[None])
+    vertices, step = table(shared, "mesh50_vertices")[["east_km", "north_km"]].values, named.interactions[0]
+    order = np.linalg.norm(design.mesh.vertices[:, None] - vertices, axis=2).argmin(axis=1)
+
+    def field(part, kind):
+        own = mode[(mode.component == "nw"[part]) & (mode.field == kind)]
+        return own.value.to_numpy().reshape(-1, 4, 66)[..., order]
+
+    def cost(fields, covariance, precision):
+        volume = 66 * np.linalg.slogdet(2 * np.pi * covariance)[1] - 4 * np.linalg.slogdet(precision)[1]
+        return (len(fields) * volume + np.vdot(fields, np.linalg.inv(covariance) @ fields @ precision)) / 2
+
+    lasting, yearly = (
+        np.stack([field(part, kind) for part in range(2)], axis=1) for kind in ("omega", "eps")
+    )
+    np.testing.assert_allclose(
+        point.fields, np.concatenate([yearly[1 + design.surveys], lasting])[..., :50], atol=1e-7
+    )
+    for size, key in ((0, "joint_nll_fields_zero"), (1, "joint_nll_at_mode")):
+        predictors = size * (yearly[1 + design.surveys] + lasting)[..., :50] + named.intercepts[0, ..., None]
+        predictors[:, 0] += accumulated_fishing(named.interactions, design.fishing)[
+            0, design.surveys, :, None
+        ]
+        total = design.catches.slopes(predictors, named.log_sigma[0]).cost + named.penalty[0]
+        for part, shocks in enumerate(named.temporal[0]):
+            precision, own = (
+                design.mesh.precision(named.anisotropy[0], named.log_kappa[0, part]),
+                size * yearly[:, part],
+            )
+            total += cost(size * lasting[:, part], named.spatial[0, part], precision)
+            total += cost(own[:1], solve_discrete_lyapunov(step, shocks), precision)
+            total += cost(np.concatenate([own[1:2], own[2:] - step @ own[1:-1]]), shocks, precision)
+        assert total == pytest.approx(values["evaluated_with_vast_at_those_parameters"][key], abs=1e-4)
+
+
+def test_the_laplace_approximation_and_its_gradient(example):
+    _, point, values = example
+    assert point.value == pytest.approx(144104.253421, abs=1e-5)
+    np.testing.assert_allclose(
+        point.gradient, vector(values["saved_by_vast_authors"]["gradient"], True), atol=1e-6
+    )
+
+
+def test_derived_quantities(shared, example):
+    (effects, point, values), expected = example, table(shared, "vast_example_biomass")
+    own = yearly_of(effects.design, quantities(effects, point, np.ones(65, bool), None), 1, 1)[0]
+    values, named = values["evaluated_with_vast_at_those_parameters"], effects.named(point.estimates[None])
+    for found, key in (
+        (own.interactions + np.eye(4), "B"),
+        (own.f40, "f40"),
+        (stationary(named.interactions[0], named.temporal[0, 1]), "stationary_cov_w"),
+    ):
+        np.testing.assert_allclose(found, values[key], rtol=1e-6)
+    columns = {name: expected[name].to_numpy().reshape(4, 33) for name in expected.columns[2:]}
+    np.testing.assert_allclose(own.uncorrected_unfished_biomass, columns["biomass_t"][:, 0], rtol=1e-6)
+    np.testing.assert_allclose(own.uncorrected_biomass, columns["biomass_t"][:, 1:], rtol=1e-6)
+    np.testing.assert_allclose(own.fishing_ratio, columns["f_ratio"][:, 1:], rtol=1e-6)
+    surveys = effects.design.surveys
+    np.testing.assert_allclose(
+        own.biomass[:, surveys], columns["biomass_corrected_t"][:, 1 + surveys], rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize(("number", "count"), list(enumerate((160, 56, 57, 60, 64), 1)))
+def test_the_five_configurations_at_the_optima_of_another_program(shared, number, count):
+    effects, other = (
+        Effects(design_of(shared, 50, DYNAMICS[number - 1])),
+        saved(shared, "refits")[f"mesh50_model{number}"],
+    )
+    point = evaluate(effects, vector(other["parameters"]))
+    assert effects.first()[1].sum() == count and point.value == pytest.approx(other["marginal_nll"], abs=1e-4)
+    assert np.abs(point.gradient).max() == pytest.approx(other["max_abs_gradient"], abs=1e-4)
+
+
+def test_latitude_and_longitude_give_the_same_distances(shared):
+    survey = gulf(shared)
+    hauls, grid = survey.hauls[:4000], survey.grid[::10]
+    projected = make_survey(hauls.drop(columns=["East", "North"]), grid)
+    for found, given in ((projected.hauls, hauls), (projected.grid, grid)):
+        spans = [
+            np.hypot(*(own[["East", "North"]] - own[["East", "North"]].mean()).values.T)
+            for own in (found, given)
+        ]
+        np.testing.assert_allclose(*spans, rtol=0.02, atol=3)
