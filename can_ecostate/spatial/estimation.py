@@ -168,7 +168,11 @@ def restored(fitted: SpatialFit, later: np.ndarray | None = None) -> tuple[Effec
     own, options = fitted.estimates, fitted.options
     mesh = mesh_around(np.column_stack([own["knot_east"], own["knot_north"]]))
     design = Design(fitted.survey, mesh, fitted.dynamics, options["distribution"], options["rank"], later)
-    pinned = tuple(np.flatnonzero(fitted.diagnostics["pinned"])) if "pinned" in fitted.diagnostics else None
+    pinned = (
+        tuple(np.flatnonzero(fitted.diagnostics["pinned"]).tolist())
+        if "pinned" in fitted.diagnostics
+        else None
+    )
     return Effects(design, pinned), own["scaled_estimate"].values
 
 

@@ -19,13 +19,14 @@ from can_ecostate.spatial.design import Design
 from can_ecostate.spatial.effects import Effects
 from can_ecostate.spatial.laplace import Point, evaluate
 from can_ecostate.spatial.mesh import mesh_around, place_knots
+from can_ecostate.spatial.starts import starts_from
 
 # Gradients: that aimed at, that which ends a stage on the way, and that of a point far from any minimum.
 _AIM, _ROUGH, _FAR = 5e-4, 0.2, 2.0
 _MOST_STEPS, _LARGEST_PSI = 150, 5.0
 _COARSER, _FEWEST_KNOTS = 1.8, 12
 # The variance with which the search begins for an effect of which it knows nothing.
-_FIRST_VARIANCES = {"chi": 3e-3, "psi": 0.1, "sigma": 1e-4, "rho": 1e-3}
+_FIRST_VARIANCES = {"sigma": 1e-4, "rho": 1e-3}
 
 
 class Stage(NamedTuple):
@@ -121,7 +122,8 @@ def _curvature(
 
 def _with_curvature(stage: Stage, pool: Executor) -> Stage:
     """With the inverse of its true Hessian, made positive, in place of the search's guess."""
-    free, inverse = stage.effects.first()[1], stage.inverse.copy()
+    free = stage.effects.first()[1]
+    inverse = np.where(np.outer(free, free), stage.inverse, np.diag(~free) * 1e-6)
     if np.isfinite(matrix := _curvature(stage, free, pool, lambda share: None)).all():
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
         inverse[np.ix_(free, free)] = vectors / np.maximum(np.abs(values), 1) @ vectors.T
@@ -146,24 +148,35 @@ def warm_up(design: Design, pool: Executor, progress: Progress) -> Stage:
     return stage
 
 
-def _from_start(design: Design, rough: Stage, number: int) -> Stage:
-    """The starts of the interactions are random, but always the same. All but the first drop their factor.
-
-    With psi pinned, a search could run off toward a pinned species that has no effect. So it is free at
-    first.
-    """
-    if design.dynamics != "interactions" or design.rank == len(design.species):
-        effects = Effects(design)
-        start, inverse = _carried(rough, effects)
-        if design.dynamics == "interactions":
-            start[effects.kinds == "chi"] = rough.best.position[-1] * np.eye(design.rank).ravel()
-        return _descend(effects, start, inverse, rough.best, _AIM)
-    effects, random = Effects(design, ()), np.random.default_rng(number)
+def _onward(design: Design, rough: Stage, tolerance: float) -> Stage:
+    """From a fit of other dynamics; for interactions, those of full rank."""
+    effects = Effects(
+        replace(design, rank=len(design.species)) if design.dynamics == "interactions" else design
+    )
     start, inverse = _carried(rough, effects)
-    for kind, size in (("chi", 0.03), ("psi", 0.7)):
-        start[effects.kinds == kind] = size * random.normal(size=(effects.kinds == kind).sum())
-    stage = _descend(effects, start, inverse, rough.best, 20 * _AIM, _MOST_STEPS)
-    return stage._replace(best=stage.best._replace(state=_light(stage.best.state))) if number else stage
+    if design.dynamics == "interactions":
+        start[effects.kinds == "chi"] = rough.best.position[-1] * np.eye(len(design.species)).ravel()
+    return _descend(effects, start, inverse, rough.best, tolerance)
+
+
+def _of_low_rank(
+    design: Design, rough: Stage, starts: int, pool: Executor, progress: Callable[[float], None]
+) -> list[Stage]:
+    """With psi pinned, a search could run off toward a pinned species that has no effect.
+
+    So it is free here.
+    """
+    whole, effects, stages = _with_curvature(_onward(design, rough, np.inf), pool), Effects(design, ()), []
+
+    def descend(start: tuple[np.ndarray, np.ndarray]) -> Stage:
+        stage = _descend(effects, *start, whole.best, 20 * _AIM, _MOST_STEPS)
+        return stage._replace(best=stage.best._replace(state=_light(stage.best.state)))
+
+    centre = whole.best.position - whole.inverse @ (whole.best.gradient * whole.effects.first()[1])
+    for stage in pool.map(descend, starts_from(effects, centre, whole.inverse, starts)):
+        stages.append(stage)
+        progress(len(stages) / starts)
+    return sorted(stages, key=lambda stage: stage.best.value)
 
 
 def _pinned(stage: Stage) -> Stage:
@@ -171,8 +184,6 @@ def _pinned(stage: Stage) -> Stage:
     effect.
     """
     free, design = stage.effects, stage.effects.design
-    if free.pinned != ():
-        return stage
     sets = stage.best.position + 1e-30j * np.eye(len(free.kinds) + 1, len(free.kinds), -1)
     chi, psi = (sets[:, free.kinds == kind].reshape(len(sets), -1, design.rank) for kind in ("chi", "psi"))
     rows = np.arange(design.rank)
@@ -194,18 +205,14 @@ def search(
 
     Only interactions of less than full rank have several ``starts``.
     """
-    stages, count = (
-        [],
-        starts if design.dynamics == "interactions" and design.rank < len(design.species) else 1,
-    )
-    progress(f"Fitting '{design.dynamics}'", 0.0)
-    for stage in pool.map(partial(_from_start, design, rough), range(count)):
-        stages.append(stage)
-        progress(f"Fitting '{design.dynamics}'", len(stages) / count)
-    stages.sort(key=lambda stage: stage.best.value)
-    stage, others = _pinned(stages[0]), list(map(_end_of, stages[1:]))
+    report, others = partial(progress, f"Fitting '{design.dynamics}'"), []
+    report(0.0)
+    if design.dynamics == "interactions" and design.rank < len(design.species):
+        best, *rest = _of_low_rank(design, rough, starts, pool, report)
+        stage, others = _pinned(best), list(map(_end_of, rest))
+    else:
+        stage = _onward(design, rough, _AIM)
     effects, free = stage.effects, stage.effects.first()[1]
-    del stages
     stage = _descend(effects, stage.best.position, stage.inverse, stage.best, _AIM)
     if not curvature or np.abs(stage.best.gradient[free]).max() > _FAR:
         return Optimum(effects, stage.best.state, free, None, [_end_of(stage), *others])

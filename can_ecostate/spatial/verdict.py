@@ -12,7 +12,7 @@ from can_ecostate.spatial.quantities import spectral_radius, target_rates
 from can_ecostate.spatial.search import Optimum
 
 # Optima this close to the best objective are as well supported, and this ratio of F40 between them matters.
-_RIVAL, _SPREAD = 2.0, 1.2
+_RIVAL, _SPREAD = 3.0, 1.2
 
 
 def doubts(optimum: Optimum) -> Iterator[str]:
@@ -69,6 +69,12 @@ def _rivals(optimum: Optimum) -> Iterator[str]:
         yield (
             f"The interaction matrix is unstable: its spectral radius is {radius:.3g}. Densities would grow "
             "or swing without limit, so there is no unfished biomass, and F40 and forecasts mean little."
+        )
+    if np.linalg.eigvals(matrices[0]).real.min() < -0.2 and 1 not in np.diff(effects.design.surveys):
+        yield (
+            "These dynamics swing from one year to the next, but no two surveys are a year apart, so the "
+            "swing is never seen and may be an artefact. Distrust F40 and the years between surveys; try "
+            "simpler dynamics."
         )
     rates = target_rates(matrices)
     spreads = [
