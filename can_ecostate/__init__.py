@@ -20,9 +20,11 @@ if TYPE_CHECKING:
     from can_ecostate.can.ranges import bounds
     from can_ecostate.can.sampling import sample
     from can_ecostate.can.shape import binding, project
+    from can_ecostate.can.streaming import add_draws, sample_to_file
     from can_ecostate.can.switching import switch_off, switch_on
     from can_ecostate.can.uncertainty import sample_uncertain
     from can_ecostate.can.verdict import Check, NoAnswer, check
+    from can_ecostate.cluster import cluster_executor
     from can_ecostate.comparison.cross_checking import cross_check
     from can_ecostate.comparison.derivation import derive
     from can_ecostate.comparison.possibility import Possibility
@@ -82,6 +84,7 @@ __all__ = [
     "Widths",
     "Withheld",
     "__version__",
+    "add_draws",
     "add_indices",
     "analyse",
     "balance",
@@ -89,6 +92,7 @@ __all__ = [
     "bounds",
     "calibrate",
     "check",
+    "cluster_executor",
     "compare",
     "cross_check",
     "cut_years",
@@ -116,6 +120,7 @@ __all__ = [
     "read_survey",
     "retrospective",
     "sample",
+    "sample_to_file",
     "sample_uncertain",
     "self_test",
     "sensitivity",
@@ -140,9 +145,11 @@ _HOMES = {
     "can.ranges": ["bounds"],
     "can.sampling": ["sample"],
     "can.shape": ["binding", "project"],
+    "can.streaming": ["add_draws", "sample_to_file"],
     "can.switching": ["switch_off", "switch_on"],
     "can.uncertainty": ["sample_uncertain"],
     "can.verdict": ["Check", "NoAnswer", "check"],
+    "cluster": ["cluster_executor"],
     "comparison.cross_checking": ["cross_check"],
     "comparison.derivation": ["derive"],
     "comparison.possibility": ["Possibility"],

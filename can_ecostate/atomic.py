@@ -1,5 +1,6 @@
 """Write files so that an interruption never damages an earlier one."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -36,15 +37,14 @@ def _temporary(path: Path) -> Iterator[Path]:
         temporary.touch(exist_ok=False)
         yield temporary
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise unwritable(path, error) from error
     finally:
         with suppress(OSError):
             temporary.unlink()
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return bad_input(
-        path,
-        f"cannot be written ({error.strerror or error}). "
-        "Close it if another program has it open, or choose another place.",
-    )
+def unwritable(path: Path, error: OSError) -> InputError:
+    full = error.errno in (errno.ENOSPC, errno.EFBIG)
+    advice = "Make room on the disk" if full else "Close it if another program has it open"
+    reason = os.strerror(error.errno) if error.errno else error
+    return bad_input(path, f"cannot be written ({reason}). {advice}, or choose another place.")

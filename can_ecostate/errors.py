@@ -31,6 +31,10 @@ class Diverged(ArithmeticError):
     """The model was read, but its dynamics cannot be followed, so there is no result."""
 
 
+class Interrupted(RuntimeError):
+    """A run was stopped from outside. With a checkpoint, the same call goes on from there."""
+
+
 class ModelWarning(UserWarning):
     """A model may not say what its author meant, or a result may not be trustworthy."""
 

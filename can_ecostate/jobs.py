@@ -1,18 +1,68 @@
 """Run one function on many tasks, here or on a cluster."""
 
+import inspect
 import secrets
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
-from typing import TypeVar
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import wraps
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from can_ecostate.errors import Interrupted
 from can_sampler.workers import worker_count
 
+if TYPE_CHECKING:
+    from can_ecostate.checkpoints import Checkpoint
+
 Progress = Callable[[str, float], None]
+Folder = str | PathLike[str] | None
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+Arguments = ParamSpec("Arguments")
+
+_checkpoint: ContextVar["Checkpoint | None"] = ContextVar("checkpoint", default=None)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What stands for the outcome of a task that raised an error."""
+
+    error: Exception
+
+    def __str__(self) -> str:
+        return f"It failed ({type(self.error).__name__}: {self.error})."
+
+
+def resumable(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
+    """Make the function's argument ``checkpoint`` work: a folder in which each task's outcome is kept."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Outcome:
+        given = inspect.signature(function).bind(*arguments, **named)
+        if (root := given.arguments.get("checkpoint")) is None:
+            return function(*arguments, **named)
+        from can_ecostate.checkpoints import checkpoint_in
+
+        given.apply_defaults()
+        inputs: dict[str, Any] = {"function": function.__name__}
+        for name in sorted(given.arguments.keys() - {"checkpoint", "workers", "executor", "progress"}):
+            value = given.arguments[name]
+            inputs[name] = Path(value) if name == "scenario" and isinstance(value, str) else value
+        with checkpoint_in(root, inputs, inputs.get("seed")) as checkpoint:
+            given.arguments |= {"seed": checkpoint.seed} if "seed" in inputs else {}
+            token = _checkpoint.set(checkpoint)
+            try:
+                return function(*given.args, **given.kwargs)
+            finally:
+                _checkpoint.reset(token)
+
+    return call
 
 
 @contextmanager
@@ -21,7 +71,7 @@ def executor_for(executor: Executor | None, workers: int | None) -> Iterator[Exe
     if executor is not None:
         yield executor
     elif worker_count(workers) == 1:
-        with ThreadPoolExecutor(1) as thread:
+        with threads_for(None, 1) as thread:
             yield thread
     else:
         from loky import ProcessPoolExecutor
@@ -53,12 +103,76 @@ def run_all(
     progress: Progress | None,
     stage: str,
 ) -> list[Outcome]:
-    report, outcomes = progress or (lambda stage, share: None), []
-    report(stage, 0.0)
-    for outcome in executor.map(function, tasks):
-        outcomes.append(outcome)
-        report(stage, len(outcomes) / len(tasks))
+    """The outcomes in order. The first error stops the rest."""
+    return _outcomes(executor, function, tasks, progress, stage, tolerant=False)
+
+
+def try_all(
+    executor: Executor,
+    function: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    progress: Progress | None,
+    stage: str,
+) -> list[Outcome | Failure]:
+    """The same, but a task that fails gives a ``Failure``, and the rest go on.
+
+    If all fail, that is an error.
+    """
+    outcomes = _outcomes(executor, function, tasks, progress, stage, tolerant=True)
+    if outcomes and all(isinstance(outcome, Failure) for outcome in outcomes):
+        raise outcomes[0].error
     return outcomes
+
+
+def _outcomes(
+    executor: Executor,
+    function: Callable,
+    tasks: Sequence,
+    progress: Progress | None,
+    stage: str,
+    tolerant: bool,
+) -> list:
+    report, checkpoint = progress or (lambda stage, share: None), _checkpoint.get()
+    names = [f"{stage.replace(' ', '_')}_{number}" for number in range(len(tasks))]
+    outcomes = {name: found[0] for name in names if checkpoint and (found := checkpoint.load(name))}
+    if outcomes:
+        report("Going on from the saved work", 0.0)
+    report(stage, len(outcomes) / max(len(tasks), 1))
+    waiting: dict[Future, str] = {}
+    unsaved: list[str] = []
+
+    def save() -> None:
+        if checkpoint:
+            with checkpoint.saving():
+                while unsaved:
+                    checkpoint.save(name := unsaved.pop(), outcomes[name])
+
+    try:
+        for name, task in zip(names, tasks, strict=True):
+            if name not in outcomes:
+                waiting[executor.submit(function, task)] = name
+        for future in as_completed(waiting):
+            name = waiting.pop(future)
+            try:
+                outcomes[name] = future.result()
+                unsaved.append(name)
+            except BrokenExecutor as error:
+                raise Interrupted(
+                    "A worker process died, perhaps for lack of memory. Try fewer workers."
+                ) from error
+            except Exception as error:
+                if not tolerant:
+                    raise
+                outcomes[name] = Failure(error)
+            if checkpoint and checkpoint.is_due:
+                save()
+            report(stage, len(outcomes) / len(tasks))
+    except BaseException:
+        for future in waiting:
+            future.cancel()
+        save()
+        raise
+    return [outcomes[name] for name in names]
 
 
 def spawn_seeds(seed: int | None, count: int) -> tuple[int, list[int]]:

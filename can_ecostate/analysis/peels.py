@@ -12,7 +12,7 @@ from can_ecostate.description.whole import Description, describe
 from can_ecostate.dynamics.system import build_system
 from can_ecostate.errors import Diverged, bad_input, warn_all
 from can_ecostate.fitting.estimation import fit_system
-from can_ecostate.jobs import Progress, executor_for, run_all
+from can_ecostate.jobs import Failure, Folder, Progress, executor_for, resumable, try_all
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.results.fitted import Fit
 
@@ -28,6 +28,7 @@ class Retrospective:
     warnings: tuple[str, ...]
 
 
+@resumable
 def retrospective(
     source: Model | Fit,
     peels: int = 5,
@@ -35,6 +36,7 @@ def retrospective(
     forecast: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
+    checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> Retrospective:
     """Refit without the last 1, 2, ... ``peels`` years, each time from the full fit's estimates.
@@ -56,7 +58,8 @@ def retrospective(
     full = source if isinstance(source, Fit) else fit_system(system, 1, 0, progress=progress)
     task = partial(_peel, model, starts_of(full), forecast)
     with executor_for(executor, workers) as pool:
-        fits = [full, *run_all(pool, task, range(end - 1, end - peels - 1, -1), progress, "Peeling")]
+        tried = [full, *try_all(pool, task, range(end - 1, end - peels - 1, -1), progress, "Peeling")]
+    fits = [None if isinstance(own, Failure) else own for own in tried]
 
     runs = pd.DataFrame(
         {
@@ -64,7 +67,10 @@ def retrospective(
             "last_year": end - np.arange(peels + 1),
             "converged": [bool(own and own.converged) for own in fits],
             "objective": [own.objective if own else np.nan for own in fits],
-            "warnings": [" ".join(own.warnings) if own else "It has no data, or diverged." for own in fits],
+            "warnings": [
+                " ".join(own.warnings) if isinstance(own, Fit) else str(own or "It has no data, or diverged.")
+                for own in tried
+            ],
         }
     )
     found = {peel: own for peel, own in enumerate(fits) if own}

@@ -19,7 +19,15 @@ from can_ecostate.fitting.simulation import histories
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.fitting.truth import Truth, truth_of
 from can_ecostate.fitting.verdict import obstacles
-from can_ecostate.jobs import Progress, executor_for, run_all, spawn_seeds
+from can_ecostate.jobs import (
+    Failure,
+    Folder,
+    Progress,
+    executor_for,
+    resumable,
+    spawn_seeds,
+    try_all,
+)
 from can_ecostate.model.model import Model
 from can_ecostate.results.fitted import REACH, Fit
 
@@ -42,6 +50,7 @@ class SelfTest:
     warnings: tuple[str, ...]
 
 
+@resumable
 def self_test(
     source: Model | Fit,
     replicates: int = 50,
@@ -49,6 +58,7 @@ def self_test(
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> SelfTest:
     """Simulate data like the model's own, and refit each set from cold, with and without deviations.
@@ -66,7 +76,11 @@ def self_test(
     seed, seeds = spawn_seeds(seed, replicates)
     raise_all(obstacles(simulated(truth, seeds[0])[0]))
     with executor_for(executor, workers) as pool:
-        outcomes = run_all(pool, partial(_replicate, truth), seeds, progress, "Simulating and refitting")
+        tried = try_all(pool, partial(_replicate, truth), seeds, progress, "Simulating and refitting")
+    failed_run = {"variant": WITH if len(truth.spreads) else WITHOUT, "converged": False, "objective": np.nan}
+    outcomes = [
+        ([failed_run | {"warnings": str(own)}], [], []) if isinstance(own, Failure) else own for own in tried
+    ]
     runs, paths, parameters = (
         pd.DataFrame(
             [row | {"replicate": n} for n, outcome in enumerate(outcomes, 1) for row in outcome[part]]

@@ -17,9 +17,19 @@ from can_ecostate.can.sampling import sample_system
 from can_ecostate.can.system import System, build_system
 from can_ecostate.can.verdict import NoAnswer, explain
 from can_ecostate.errors import bad_input, warn_all
-from can_ecostate.jobs import Progress, executor_for, run_all, spawn_seeds
+from can_ecostate.jobs import (
+    Failure,
+    Folder,
+    Progress,
+    executor_for,
+    resumable,
+    run_all,
+    spawn_seeds,
+    try_all,
+)
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
+from can_ecostate.room import require_draws
 from can_sampler.interior import find_interior
 
 BASELINE = "(baseline)"
@@ -41,6 +51,7 @@ class Sensitivity:
     seed: int
 
 
+@resumable
 def sensitivity(
     model: Model,
     scale: Sequence[str] = (),
@@ -51,6 +62,7 @@ def sensitivity(
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
     """Multiply each of ``scale`` by each factor, and switch each of ``off`` off, one at a time.
@@ -59,6 +71,7 @@ def sensitivity(
     constraint's id. With no names, the inertia, satiation and other losses are scaled.
     """
     system = build_system(model)
+    require_draws("draws", draws, system.web.size)
     warn_all(system.warnings)
     scale, off = ([names] if isinstance(names, str) else list(dict.fromkeys(names)) for names in (scale, off))
     if not scale and not off:
@@ -80,13 +93,21 @@ def sensitivity(
 
     seed, seeds = spawn_seeds(seed, len(variants))
     with executor_for(executor, workers) as pool:
-        outcomes = run_all(
+        tried = try_all(
             pool,
             partial(_run, draws),
             list(zip(variants.values(), seeds, strict=True)),
             progress,
             "Sampling variants",
         )
+        if isinstance(tried[0], Failure):
+            raise tried[0].error
+        outcomes = [
+            ({"status": "failed", "cause": "", "warnings": str(own)}, None)
+            if isinstance(own, Failure)
+            else own
+            for own in tried
+        ]
         runs = pd.DataFrame(
             [{"target": n, "factor": f} | run for (n, f), (run, _) in zip(variants, outcomes, strict=True)]
         )

@@ -1,7 +1,9 @@
 """From a model to its possible trajectories."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,11 @@ import can_sampler
 from can_ecostate.can.system import System, build_system
 from can_ecostate.can.verdict import NoAnswer, explain
 from can_ecostate.errors import warn_all
+from can_ecostate.jobs import Progress
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
+from can_ecostate.room import require_draws
+from can_sampler.store import Store
 
 
 def sample(
@@ -25,7 +30,7 @@ def sample(
     thin: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """At least so many trajectories, drawn uniformly from all that the model allows.
 
@@ -35,17 +40,30 @@ def sample(
     system = build_system(model)
     warn_all(system.warnings)
     options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
-    try:
+    if isinstance(draws, Integral) and draws > 0:
+        require_draws("draws", draws, system.web.size, ", or use sample_to_file")
+    with explained(system):
         result = sample_system(system, options, workers=workers, executor=executor, progress=progress)
-    except can_sampler.NoAnswer as refusal:
-        raise NoAnswer(explain(system, refusal.check)) from None
     warn_all(warning for warning in result.warnings if warning not in system.warnings)
     return result
 
 
-def sample_system(system: System, options: dict[str, Any], **running: Any) -> Result:
+@contextmanager
+def explained(system: System) -> Iterator[None]:
+    """Put the sampler's refusal in the model's own terms."""
+    try:
+        yield
+    except can_sampler.NoAnswer as refusal:
+        raise NoAnswer(explain(system, refusal.check)) from None
+
+
+def sample_system(
+    system: System, options: dict[str, Any], store: Store | None = None, **running: Any
+) -> Result:
     """``sample`` without its warnings and explanations. Only the ``options`` bear on the draws."""
-    drawn = can_sampler.sample(system.polytope, **options, **running)
+    from can_sampler.sampling import sample_into
+
+    drawn = sample_into(store or Store(), system.polytope, **options, **running)
     doubts = drawn.warnings(lambda unknown: "{} in {}".format(*system.web.label(unknown)))
     options = {name: np.asarray(value).item() for name, value in options.items()}
     options |= {"chains": len(drawn.values), "seed": drawn.seed}

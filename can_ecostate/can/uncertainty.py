@@ -16,14 +16,25 @@ from can_ecostate.can.system import build_system
 from can_ecostate.can.verdict import NoAnswer, explain
 from can_ecostate.can.web import Web
 from can_ecostate.errors import bad_input, warn_all
-from can_ecostate.jobs import Progress, executor_for, run_all, spawn_seeds
+from can_ecostate.jobs import (
+    Failure,
+    Folder,
+    Progress,
+    executor_for,
+    resumable,
+    run_all,
+    spawn_seeds,
+    try_all,
+)
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
+from can_ecostate.room import require_draws
 
 # Each set is sampled at least this long, so that its mixing can be judged; then thinned to what is kept.
 _DRAWS_TO_JUDGE = 1000
 
 
+@resumable
 def sample_uncertain(
     model: Model,
     ranges: Mapping[str, Sequence[float]] | None = None,
@@ -34,6 +45,7 @@ def sample_uncertain(
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> Result:
     """Draw so many ``sets`` of parameters, sample the polytope of each, and pool at least ``draws``.
@@ -48,6 +60,7 @@ def sample_uncertain(
     limits = _limits(system.web, ranges or {}, spreads or {})
     if sets < 1 or draws < 1:
         raise bad_input("sets and draws", "both must be 1 or more.")
+    require_draws("draws", draws, 2 * system.web.size)
     seed, (own_seed, *seeds) = spawn_seeds(seed, 1 + sets)
     low, high = np.array(list(limits.values())).T
     values = np.random.default_rng(own_seed).uniform(low, high, (sets, len(limits)))
@@ -60,15 +73,22 @@ def sample_uncertain(
             warn_all([f"None of the {sets} parameter sets can be sampled. The first one is explained."])
             raise NoAnswer(explain(first, can_sampler.check(first.polytope)))
         task = partial(_sample_set, model, -(-draws // len(kept)))
-        runs = run_all(
+        tried = try_all(
             pool, task, [(settings[n], seeds[n]) for n in kept], progress, "Sampling parameter sets"
         )
+    failures = {number: own for number, own in zip(kept, tried, strict=True) if isinstance(own, Failure)}
+    status = ["failed" if number in failures else own for number, own in enumerate(status)]
+    kept, runs = (
+        [n for n in kept if n not in failures],
+        [own for own in tried if not isinstance(own, Failure)],
+    )
 
     table = xr.Dataset(
         {"value": (("set", "parameter"), values), "status": ("set", np.array(status, object))},
         coords={"set": np.arange(sets), "parameter": list(limits)},
     )
     doubts = _doubts(status, kept, runs, system.warnings)
+    doubts += [f"Parameter set {number} is left out. {failure}" for number, failure in failures.items()]
     warn_all(doubts)
     options = {
         "ranges": {name: list(pair) for name, pair in limits.items()},

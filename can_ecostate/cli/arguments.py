@@ -46,11 +46,14 @@ Efforts = Annotated[
 ScenarioFile = Annotated[
     Path | None, Option(metavar="FILE", help="The same as a table: Control, Target, Time-range, Value.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler. Never changes the answer.")
+]
 
 
 def open_model(path: Path) -> "Model":
     return (
-        can_ecostate.read_result(path).model
+        can_ecostate.read_result(path, most_draws=1).model
         if path.suffix.lower() == ".nc"
         else can_ecostate.read_model(path)
     )

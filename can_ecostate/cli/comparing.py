@@ -16,13 +16,15 @@ from can_ecostate.cli.arguments import (
     NewModel,
     OutputFolder,
     Overwrite,
+    Scheduler,
     Seed,
     Workers,
     open_model,
     require_table_folder,
     write_tables,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell, warn
+from can_ecostate.cli.console import ANSWER_IS_NO, tell, warn
+from can_ecostate.cli.running import running
 from can_ecostate.comparison.widths import Widths
 from can_ecostate.errors import InputError, bad_input
 
@@ -84,6 +86,7 @@ def compare(
     draws: Draws = 2000,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run both engines, and say which conclusions of the fit hold without its functional responses."""
     widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
@@ -93,7 +96,8 @@ def compare(
             "compare", "the draws are made already, so widths and --fitted-catchability cannot apply."
         )
     require_table_folder(output)
-    with progress_display() as progress:
+    with running(workers, scheduler) as how:
+        progress = how["progress"]
         if not fitted and fitted_catchability:
             (fitted := can_ecostate.fit(opened, seed=seed, progress=progress)).save(output / "fit.nc")
         if not sampled:
@@ -102,7 +106,7 @@ def compare(
             )
             _keep(derived, output)
             try:
-                sampled = can_ecostate.sample(derived, draws, seed=seed, workers=workers, progress=progress)
+                sampled = can_ecostate.sample(derived, draws, seed=seed, **how)
             except can_ecostate.NoAnswer as refusal:
                 if as_json:
                     print(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from can_ecostate.errors import Diverged, InputError, ModelWarning
+from can_ecostate.errors import Diverged, InputError, Interrupted, ModelWarning
 
 ANSWER_IS_NO, BAD_INPUT = 1, 2
 _MOST_PROBLEMS = 200
@@ -57,7 +57,7 @@ def plain_failures() -> Iterator[None]:
             if len(error.problems) > _MOST_PROBLEMS:
                 tell(f"... and {len(error.problems) - _MOST_PROBLEMS} more errors.")
             sys.exit(BAD_INPUT)
-        except Diverged as error:
+        except (Diverged, Interrupted) as error:
             tell(f"Error: {error}")
             sys.exit(ANSWER_IS_NO)
         except MemoryError:

@@ -16,6 +16,7 @@ from can_ecostate.cli.arguments import (
     Rates,
     ResultFile,
     ScenarioFile,
+    Scheduler,
     Seed,
     Workers,
     Years,
@@ -26,7 +27,8 @@ from can_ecostate.cli.arguments import (
     require_table_folder,
     write_tables,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell
+from can_ecostate.cli.console import ANSWER_IS_NO, tell
+from can_ecostate.cli.running import checkpointing, running
 from can_ecostate.errors import bad_input
 
 _Optional = Path | None
@@ -126,27 +128,29 @@ def ensemble(
     scenario: ScenarioFile = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Draw models from the pedigree, keep those that persist for 50 years, and run them."""
     opened = open_model(model)
     require_output(output, model, ".nc")
-    with progress_display() as progress:
-        result = can_ecostate.ensemble(
-            opened,
-            draws,
-            vulnerability_width=vulnerability_width,
-            handling_width=handling_width,
-            limit=limit,
-            years=years,
-            efforts=named_numbers(efforts, "--effort"),
-            rates=named_numbers(rates, "--rate"),
-            catches=named_numbers(catches, "--catch"),
-            scenario=scenario,
-            seed=seed,
-            workers=workers,
-            progress=progress,
-        )
-    result.save(output)
+    with checkpointing(output) as folder:
+        with running(workers, scheduler) as how:
+            result = can_ecostate.ensemble(
+                opened,
+                draws,
+                vulnerability_width=vulnerability_width,
+                handling_width=handling_width,
+                limit=limit,
+                years=years,
+                efforts=named_numbers(efforts, "--effort"),
+                rates=named_numbers(rates, "--rate"),
+                catches=named_numbers(catches, "--catch"),
+                scenario=scenario,
+                seed=seed,
+                **how,
+                checkpoint=folder,
+            )
+        result.save(output)
     print(f"{result}\nWrote {output}.")
 
 
@@ -161,6 +165,7 @@ def calibrate(
         float, Option(help="SD of the log of an unassessed group's biomass in those years.")
     ] = 0.2,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit eight parameters for each group to assessed biomasses, as in Aydin's appendix."""
     from can_ecostate.plots.page import save_figure
@@ -171,10 +176,8 @@ def calibrate(
         raise bad_input(
             output, "the calibrated model would take the place of this one. Choose another folder."
         )
-    with progress_display() as progress:
-        result = can_ecostate.calibrate(
-            opened, base_years=base_years, base_sd=base_sd, workers=workers, progress=progress
-        )
+    with running(workers, scheduler) as how:
+        result = can_ecostate.calibrate(opened, base_years=base_years, base_sd=base_sd, **how)
     can_ecostate.write_model(result.model, output / "model", overwrite=True)
     save_figure(can_ecostate.plots.calibration(result), output / "calibration.png")
     print(result)

@@ -15,6 +15,7 @@ from can_ecostate.cli.arguments import (
     Rates,
     ResultFile,
     ScenarioFile,
+    Scheduler,
     Seed,
     TableFile,
     Workers,
@@ -25,6 +26,7 @@ from can_ecostate.cli.arguments import (
     require_output,
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell
+from can_ecostate.cli.running import checkpointing, running
 from can_ecostate.errors import Diverged, bad_input
 
 if TYPE_CHECKING:
@@ -112,6 +114,7 @@ def simulate(
     ] = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run the dynamics, under any scenario of fishing, and simulate observations of them."""
     from can_ecostate.model.files import require_new
@@ -120,21 +123,22 @@ def simulate(
     require_output(output, model, ".nc")
     if data:
         require_new(data, "Choose another name.")
-    with progress_display() as progress:
-        result = can_ecostate.simulate(
-            source,
-            replicates,
-            years=years,
-            efforts=named_numbers(efforts, "--effort"),
-            rates=named_numbers(rates, "--rate"),
-            catches=named_numbers(catches, "--catch"),
-            scenario=scenario,
-            process_errors=process_errors,
-            seed=seed,
-            workers=workers,
-            progress=progress,
-        )
-    result.save(output)
+    with checkpointing(output) as folder:
+        with running(workers, scheduler) as how:
+            result = can_ecostate.simulate(
+                source,
+                replicates,
+                years=years,
+                efforts=named_numbers(efforts, "--effort"),
+                rates=named_numbers(rates, "--rate"),
+                catches=named_numbers(catches, "--catch"),
+                scenario=scenario,
+                process_errors=process_errors,
+                seed=seed,
+                **how,
+                checkpoint=folder,
+            )
+        result.save(output)
     if data:
         can_ecostate.write_model(result.as_model(), data)
     print(f"{result}\nWrote {output}{f' and {data}' if data else ''}.")
@@ -149,6 +153,7 @@ def forecast(
     process_errors: ProcessErrors = True,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Carry a fit into later years, under stated catches or fishing rates."""
     source = can_ecostate.read_result(fitted) if fitted.suffix.lower() == ".nc" else None
@@ -162,7 +167,7 @@ def forecast(
         return
     if not isinstance(source, can_ecostate.Fit):
         raise bad_input(fitted, "this is not a fit. Give the .nc file that 'fit' wrote.")
-    with progress_display() as progress:
+    with running(workers, scheduler) as how:
         result = can_ecostate.forecast(
             source,
             years,
@@ -170,8 +175,7 @@ def forecast(
             rates=named_numbers(rates, "--rate"),
             process_errors=process_errors,
             seed=seed,
-            workers=workers,
-            progress=progress,
+            **how,
         )
     result.save(output)
     print(f"{result}\nWrote {output}.")

@@ -41,6 +41,7 @@ for command in (
     editing.edit,
     results.analyse,
     results.report,
+    models.add_draws,
     models.bounds,
     models.binding,
     models.project,

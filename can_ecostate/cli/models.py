@@ -13,6 +13,7 @@ from can_ecostate.cli.arguments import (
     Draws,
     ModelPath,
     ResultFile,
+    Scheduler,
     Seed,
     TableFile,
     Workers,
@@ -20,6 +21,7 @@ from can_ecostate.cli.arguments import (
     require_output,
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell, warn
+from can_ecostate.cli.running import checkpointing, running
 from can_ecostate.errors import bad_input
 
 
@@ -70,6 +72,7 @@ def sample(
     ] = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     method: Annotated[
         Method, Option(help="hit-and-run is far slower, and serves as a check.")
     ] = Method.gibbs,
@@ -80,19 +83,35 @@ def sample(
     """Draw trajectories uniformly from all that a model allows."""
     opened = open_model(model)
     require_output(output, model, ".nc")
-    with progress_display() as progress:
-        result = can_ecostate.sample(
+    with checkpointing(output), running(workers, scheduler) as how:
+        result = can_ecostate.sample_to_file(
             opened,
+            output,
             draws,
             chains=chains,
             seed=seed,
             method=method.value,
             thin=thin,
-            workers=workers,
-            progress=progress,
+            **how,
         )
-    result.save(output)
     print(f"{result}\nWrote {output}.")
+
+
+def add_draws(
+    result: Annotated[Path, Argument(metavar="RESULT", help="The .nc file that 'sample' wrote.")],
+    draws: Annotated[int, Option(min=1, max=10**9, help="At least this many more.")] = 2000,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE.nc", help="Write here, and not over RESULT.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Carry on the chains of a result, for more draws."""
+    if output and output.resolve() != result.resolve():
+        require_output(output, result, ".nc")
+    with checkpointing(output or result), running(workers, scheduler) as how:
+        longer = can_ecostate.add_draws(result, draws, output=output, **how)
+    print(f"{longer}\nWrote {output or result}.")
 
 
 def binding(model: ModelPath, output: TableFile) -> None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from can_ecostate import Result
     from can_ecostate.analysis import Selection
 
+_MOST_BYTES = 10**9
 ResultPath = Annotated[Path, Argument(metavar="RESULT", help="The .nc file that 'sample' or 'fit' wrote.")]
 Groups = Annotated[
     list[str] | None, Option("--group", metavar="NAME=A,B", help="Sum these components. Repeatable.")
@@ -28,12 +29,22 @@ Fisheries = Annotated[
 ]
 
 
+def _within_memory(path: Path) -> "Result":
+    """All the draws; or of a file of over a gigabyte, as many as fit in that."""
+    if not path.is_file() or path.stat().st_size <= _MOST_BYTES:
+        return can_ecostate.read_result(path)
+    few = can_ecostate.read_result(path, most_draws=1).posterior
+    most = int(_MOST_BYTES * few.sizes["chain"] / few.nbytes)
+    warn(f"{path} is large, so about {most} of its draws are used, evenly spread.")
+    return can_ecostate.read_result(path, most_draws=most)
+
+
 def _selection(
     path: Path, groups: list[str] | None, years: str | None, fisheries: list[str] | None
 ) -> "Selection | Result":
     from can_ecostate.analysis import select
 
-    result = can_ecostate.read_result(path)
+    result = _within_memory(path)
     for warning in result.warnings:
         warn(warning)
     if isinstance(result, can_ecostate.SpatialFit):

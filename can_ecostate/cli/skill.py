@@ -5,9 +5,17 @@ from typing import Annotated
 from typer import Exit, Option
 
 import can_ecostate
-from can_ecostate.cli.arguments import OutputFolder, Seed, Workers, require_table_folder, write_tables
+from can_ecostate.cli.arguments import (
+    OutputFolder,
+    Scheduler,
+    Seed,
+    Workers,
+    require_table_folder,
+    write_tables,
+)
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
 from can_ecostate.cli.fitting import SourcePath, open_source
+from can_ecostate.cli.running import checkpointing, running
 
 
 def withhold(
@@ -43,6 +51,7 @@ def retrospective(
         bool, Option("--forecast", help="Keep those years and their catches, and forecast them.")
     ] = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Refit without the last years, and give Mohn's rho."""
     from can_ecostate import plots
@@ -50,14 +59,17 @@ def retrospective(
 
     source = open_source(model)
     require_table_folder(output)
-    with progress_display() as progress:
-        peeled = can_ecostate.retrospective(
-            source, peels, forecast=forecast, workers=workers, progress=progress
-        )
-    if len(peeled.rho):
-        print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
-    tables = {"rho": peeled.rho, "trajectories": peeled.trajectories, "peel_parameters": peeled.parameters}
-    write_tables(tables | {"runs": peeled.runs}, output)
+    with checkpointing(output) as folder:
+        with running(workers, scheduler) as how:
+            peeled = can_ecostate.retrospective(source, peels, forecast=forecast, **how, checkpoint=folder)
+        if len(peeled.rho):
+            print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
+        tables = {
+            "rho": peeled.rho,
+            "trajectories": peeled.trajectories,
+            "peel_parameters": peeled.parameters,
+        }
+        write_tables(tables | {"runs": peeled.runs}, output)
     save_figure(plots.retrospective(peeled), output / "biomass.png")
     print(f"Wrote {output / 'biomass.png'}.")
     if peeled.rho.empty or not peeled.runs["converged"][0]:
@@ -70,6 +82,7 @@ def self_test(
     replicates: Annotated[int, Option(min=2, max=10**6, help="How many sets of data.")] = 50,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Simulate data, refit with and without process errors, and score the fits."""
     from can_ecostate import plots
@@ -77,10 +90,11 @@ def self_test(
 
     source = open_source(model)
     require_table_folder(output)
-    with progress_display() as progress:
-        tested = can_ecostate.self_test(source, replicates, seed=seed, workers=workers, progress=progress)
-    tables = {"trajectories": tested.trajectories, "parameter_errors": tested.parameters}
-    write_tables(tables | {"runs": tested.runs.assign(seed=tested.seed)}, output)
+    with checkpointing(output) as folder:
+        with running(workers, scheduler) as how:
+            tested = can_ecostate.self_test(source, replicates, seed=seed, **how, checkpoint=folder)
+        tables = {"trajectories": tested.trajectories, "parameter_errors": tested.parameters}
+        write_tables(tables | {"runs": tested.runs.assign(seed=tested.seed)}, output)
     if tested.trajectories.empty:
         raise Exit(ANSWER_IS_NO)
     means = tested.trajectories.groupby(["quantity", "variant"], sort=False)[

@@ -15,6 +15,7 @@ from can_ecostate.cli.arguments import (
     OutputFolder,
     Overwrite,
     ResultFile,
+    Scheduler,
     Seed,
     Workers,
     named_values,
@@ -24,6 +25,7 @@ from can_ecostate.cli.arguments import (
     write_tables,
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
+from can_ecostate.cli.running import checkpointing, running
 from can_ecostate.errors import bad_input
 
 if TYPE_CHECKING:
@@ -138,14 +140,16 @@ def spatial_experiment(
     knots: Annotated[int | None, Option(help="Refit on so many.")] = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Refit simulated surveys with fewer species and knots, and compare with the truth."""
     opened = _open_fit(fitted)
     require_table_folder(output)
     names = [name.strip() for name in species.split(",")] if species else None
-    with progress_display() as progress:
-        found = can_ecostate.spatial_experiment(
-            opened, replicates, species=names, knots=knots, seed=seed, workers=workers, progress=progress
-        )
-    print(found)
-    write_tables({"simulated_estimates": found.estimates, "simulated_summary": found.summary}, output)
+    with checkpointing(output) as folder:
+        with running(workers, scheduler) as how:
+            found = can_ecostate.spatial_experiment(
+                opened, replicates, species=names, knots=knots, seed=seed, **how, checkpoint=folder
+            )
+        print(found)
+        write_tables({"simulated_estimates": found.estimates, "simulated_summary": found.summary}, output)

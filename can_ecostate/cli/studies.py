@@ -11,6 +11,7 @@ from can_ecostate.cli.arguments import (
     ModelPath,
     OutputFolder,
     ResultFile,
+    Scheduler,
     Seed,
     Workers,
     named_values,
@@ -20,7 +21,7 @@ from can_ecostate.cli.arguments import (
     require_table_folder,
     write_tables,
 )
-from can_ecostate.cli.console import progress_display
+from can_ecostate.cli.running import checkpointing, running
 
 
 def sensitivity(
@@ -35,6 +36,7 @@ def sensitivity(
     draws: Draws = 1000,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Rerun with parts scaled or switched off, and tabulate what moves."""
     from can_ecostate import plots
@@ -42,32 +44,34 @@ def sensitivity(
 
     opened = open_model(model)
     require_table_folder(output)
-    with progress_display() as progress:
-        sweep = can_ecostate.sensitivity(
-            opened,
-            scale or (),
-            off or (),
-            factors=numbers(factors, ",", "--factors"),
-            draws=draws,
-            seed=seed,
-            workers=workers,
-            progress=progress,
+    with checkpointing(output) as folder:
+        with running(workers, scheduler) as how:
+            sweep = can_ecostate.sensitivity(
+                opened,
+                scale or (),
+                off or (),
+                factors=numbers(factors, ",", "--factors"),
+                draws=draws,
+                seed=seed,
+                **how,
+                checkpoint=folder,
+            )
+        for run in sweep.runs.itertuples():
+            change = "off" if isnan(run.factor) else f"x {run.factor:g}"
+            print(f"{run.target} {change}: {run.status}" + (f" ({run.cause})" if run.cause else ""))
+        for limit in sweep.limits.itertuples():
+            print(
+                f"{limit.target}: infeasible from a factor of {limit.infeasible_factor:.3g} "
+                f"({limit.conflict})."
+            )
+        write_tables(
+            {
+                "runs": sweep.runs.assign(seed=sweep.seed),
+                "conclusions": sweep.conclusions,
+                "limits": sweep.limits,
+            },
+            output,
         )
-    for run in sweep.runs.itertuples():
-        change = "off" if isnan(run.factor) else f"x {run.factor:g}"
-        print(f"{run.target} {change}: {run.status}" + (f" ({run.cause})" if run.cause else ""))
-    for limit in sweep.limits.itertuples():
-        print(
-            f"{limit.target}: infeasible from a factor of {limit.infeasible_factor:.3g} ({limit.conflict})."
-        )
-    write_tables(
-        {
-            "runs": sweep.runs.assign(seed=sweep.seed),
-            "conclusions": sweep.conclusions,
-            "limits": sweep.limits,
-        },
-        output,
-    )
     for quantity in ("mean_biomass", "bottom_up", "top_down"):
         save_figure(plots.sensitivity(sweep, quantity), output / f"{quantity}.png")
 
@@ -87,6 +91,7 @@ def uncertainty(
     draws: Draws = 2000,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Draw parameters from ranges, sample each set, and pool the draws."""
     opened = open_model(model)
@@ -99,9 +104,10 @@ def uncertainty(
         name: numbers(text, None, "--spread")[0]
         for name, text in named_values(spreads, "--spread", "Satiation=0.2").items()
     }
-    with progress_display() as progress:
-        result = can_ecostate.sample_uncertain(
-            opened, limits, shares, sets=sets, draws=draws, seed=seed, workers=workers, progress=progress
-        )
-    result.save(output)
+    with checkpointing(output) as folder:
+        with running(workers, scheduler) as how:
+            result = can_ecostate.sample_uncertain(
+                opened, limits, shares, sets=sets, draws=draws, seed=seed, **how, checkpoint=folder
+            )
+        result.save(output)
     print(f"{result}\nWrote {output}.")

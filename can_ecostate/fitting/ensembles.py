@@ -20,7 +20,7 @@ from can_ecostate.fitting.scenarios import Plan, Scenario
 from can_ecostate.fitting.simulation import planned
 from can_ecostate.fitting.tracking import PERSISTENCE_YEARS
 from can_ecostate.fitting.truth import Truth, truth_of
-from can_ecostate.jobs import Progress, run_all, spawn_seeds, threads_for
+from can_ecostate.jobs import Folder, Progress, resumable, run_all, spawn_seeds, threads_for
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.explaining import doubts
 from can_ecostate.massbalance.simplifying import without_ages
@@ -50,6 +50,7 @@ class _Design:
         return (settings.steps_a_month,) if settings.monthly else _STEPS_A_MONTH
 
 
+@resumable
 def ensemble(
     model: Model,
     draws: int = 1000,
@@ -65,6 +66,7 @@ def ensemble(
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> Ensemble:
     """Test so many ``draws`` of the inputs, and run those that persist, with the fishing of ``simulate``.

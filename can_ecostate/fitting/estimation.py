@@ -9,16 +9,17 @@ from threadpoolctl import threadpool_limits
 from can_ecostate.description.rows import DEVIATIONS
 from can_ecostate.description.whole import describe
 from can_ecostate.dynamics.system import System, build_system
-from can_ecostate.errors import bad_input, raise_all, warn_all
-from can_ecostate.fitting.labelling import labelled, posterior_of
+from can_ecostate.errors import raise_all, warn_all
+from can_ecostate.fitting.labelling import labelled, numbers_in_a_draw, posterior_of
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.fitting.quantities import Quantities, quantities
 from can_ecostate.fitting.search import search
 from can_ecostate.fitting.verdict import integration_error, no_start, obstacles, warnings_of
 from can_ecostate.jobs import Progress, spawn_seeds
 from can_ecostate.massbalance.table import balance_table
-from can_ecostate.model.model import Model
+from can_ecostate.model.model import Model, required
 from can_ecostate.results.fitted import Fit
+from can_ecostate.room import require_draws
 
 
 def fit(model: Model, *, draws: int = 1000, seed: int | None = None, progress: Progress | None = None) -> Fit:
@@ -27,8 +28,7 @@ def fit(model: Model, *, draws: int = 1000, seed: int | None = None, progress: P
     The ``seed`` bears only on the ``draws`` from the Gaussian approximation. A fit that does not converge
     is returned with a ``ModelWarning``. Raises ``Diverged`` if no start can even be run.
     """
-    if draws < 1:
-        raise bad_input("draws", f"it is {draws}. Give 1 or more.")
+    require_draws("draws", draws, 2 * numbers_in_a_draw(required(model)))
     result = fit_system(build_system(describe(model)), int(draws), seed, progress=progress)
     warn_all(result.warnings)
     return result

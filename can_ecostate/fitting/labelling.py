@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from can_ecostate.description.whole import Description
+from can_ecostate.model.model import Model
 
 _AXES = {
     **dict.fromkeys(("flux", "catch", "growth_part", "mortality_part"), "link"),
@@ -58,6 +59,10 @@ def labelled(description: Description, name: str, values: np.ndarray, yearly: bo
     if axis == "age_class":
         return array.assign_coords(of_population=(axis, owners), age=(axis, taxa.populations.class_age))
     return array
+
+
+def numbers_in_a_draw(model: Model) -> int:
+    return (len(model.components) + len(model.fluxes)) * len(model.years)
 
 
 def posterior_of(description: Description, draws: Mapping[str, np.ndarray], cpu_seconds: float) -> xr.Dataset:

@@ -11,20 +11,22 @@ from can_ecostate.dynamics.monthly import instabilities, months, yearly
 from can_ecostate.dynamics.projection import KEPT, collapses, project, shortfalls
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.fitting.age_samples import AgeSamples, sampling_terms
-from can_ecostate.fitting.labelling import posterior_of
+from can_ecostate.fitting.labelling import numbers_in_a_draw, posterior_of
 from can_ecostate.fitting.scenarios import Plan, Scenario, read_scenario, with_years
 from can_ecostate.fitting.truth import Truth, diverged, truth_of
 from can_ecostate.fitting.verdict import COARSE
-from can_ecostate.jobs import Progress, run_all, spawn_seeds, threads_for
+from can_ecostate.jobs import Folder, Progress, resumable, run_all, spawn_seeds, threads_for
 from can_ecostate.massbalance.explaining import doubts
 from can_ecostate.model.model import Model, required
 from can_ecostate.model.records import Source
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Simulation
+from can_ecostate.room import require_draws
 
 BLOCK = 64
 
 
+@resumable
 def simulate(
     source: Model | Fit,
     replicates: int = 1,
@@ -38,6 +40,7 @@ def simulate(
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> Simulation:
     """Run the dynamics with new deviations, and draw a new value for each observation.
@@ -50,10 +53,9 @@ def simulate(
     each year but the first, with None for no change. A ``scenario`` is a table of the same. A model runs
     through its own years, or for so many ``years`` from its first.
     """
-    if replicates < 1:
-        raise bad_input("replicates", f"it is {replicates}. Give 1 or more.")
     source, plans = planned(source, years, Scenario(efforts or {}, rates or {}, catches or {}), scenario)
     truth = truth_of(source, plans)
+    require_draws("replicates", replicates, 3 * numbers_in_a_draw(truth.system.description.model))
     description, sizes = truth.system.description, np.diff([*range(0, replicates, BLOCK), replicates])
     seed, seeds = spawn_seeds(seed, len(sizes))
     task = partial(
@@ -62,12 +64,18 @@ def simulate(
     with threads_for(executor, workers) as pool:
         blocks = run_all(pool, task, list(zip(seeds, sizes.tolist(), strict=True)), progress, "Simulating")
     found = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-    error, seconds = found.pop("error").max(), found.pop("seconds").sum()
-    if not error < np.inf:
+    errors, seconds = found.pop("error").max(axis=(1, 2)), found.pop("seconds").sum()
+    if not (kept := errors < np.inf).any():
         raise diverged(truth.system)
+    found, error = {name: own[kept] for name, own in found.items()}, errors[kept].max()
     notes = [*truth.notes, *doubts(description.taxa, truth.system.equilibrium(truth.estimates[None]))]
     notes += collapses(description.taxa, found["biomass"])
     notes += shortfalls(truth.system, truth.fishing, found["flux"][:, 1:])
+    if lost := (1 + np.flatnonzero(~kept)).tolist():
+        notes.append(
+            f"{len(lost)} of {replicates} replicates diverged, and are left out; the first is number "
+            f"{lost[0]}."
+        )
     if truth.monthly:
         notes += instabilities(truth.system, found.pop("strain"))
     if error > COARSE:

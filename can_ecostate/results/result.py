@@ -11,6 +11,7 @@ import xarray as xr
 
 from can_ecostate.atomic import replacing
 from can_ecostate.model.model import Model, sheets_of
+from can_ecostate.room import require_space
 from can_ecostate.version import __version__
 
 FORMAT = 1
@@ -40,39 +41,24 @@ class Result:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the NetCDF file. An earlier file of that name is replaced only once this one is whole."""
-        sheets = sheets_of(self.model)
-        tables = xr.Dataset(
-            {"cells": ("table", np.array([json.dumps(sheet.cells) for sheet in sheets], object))},
-            coords={"table": [sheet.name for sheet in sheets]},
-            attrs={"name": self.model.name},
-        )
-        about = {
-            "program": "can-ecostate",
-            "program_version": self.program_version,
-            "format_version": FORMAT,
-            "engine": self.engine,
-            "seed": self.options["seed"],
-            "options": json.dumps(self.options),
-            "warnings": json.dumps(self.warnings),
-        }
-        groups = {"/": xr.Dataset(attrs=about), "posterior": self.posterior, "diagnostics": self.diagnostics}
-        optional = {"parameter_sets": self.parameter_sets, "estimates": self.estimates}
-        groups |= {name: group for name, group in optional.items() if group is not None}
         with replacing(Path(path)) as temporary:
-            xr.DataTree.from_dict(groups | {"model": tables} | self._more_groups()).to_netcdf(
-                temporary, engine="h5netcdf"
-            )
+            require_space(Path(path), self.posterior.nbytes)
+            write_result(self, temporary)
 
     def _more_groups(self) -> dict[str, xr.Dataset]:
         return {}
 
     def __str__(self) -> str:
         sizes = self.posterior.sizes
+        held = sizes["chain"] * sizes["draw"]
+        stored = self.diagnostics.attrs.get("stored_draws", held)
         lines = [
-            f"{sizes['chain'] * sizes['draw']} trajectories of {self.model.name}.",
+            f"{stored} trajectories of {self.model.name}.",
             f"Chains: {sizes['chain']}. Dimension: {self.diagnostics.attrs['dimension']}. "
             f"Seed: {self.options['seed']}.",
         ]
+        if stored > held:
+            lines.append(f"Mixing is judged on {held} of them, evenly spread; the whole run is worth more.")
         if self.parameter_sets is not None:
             status = self.parameter_sets["status"].values.tolist()
             lines.append(
@@ -93,3 +79,27 @@ class Result:
 
     def __repr__(self) -> str:
         return str(self)
+
+
+def write_result(result: Result, path: Path) -> None:
+    sheets = sheets_of(result.model)
+    tables = xr.Dataset(
+        {"cells": ("table", np.array([json.dumps(sheet.cells) for sheet in sheets], object))},
+        coords={"table": [sheet.name for sheet in sheets]},
+        attrs={"name": result.model.name},
+    )
+    about = {
+        "program": "can-ecostate",
+        "program_version": result.program_version,
+        "format_version": FORMAT,
+        "engine": result.engine,
+        "seed": result.options["seed"],
+        "options": json.dumps(result.options),
+        "warnings": json.dumps(result.warnings),
+    }
+    groups = {"/": xr.Dataset(attrs=about), "posterior": result.posterior, "diagnostics": result.diagnostics}
+    optional = {"parameter_sets": result.parameter_sets, "estimates": result.estimates}
+    groups |= {name: group for name, group in optional.items() if group is not None}
+    xr.DataTree.from_dict(groups | {"model": tables} | result._more_groups()).to_netcdf(
+        path, engine="h5netcdf"
+    )

@@ -12,7 +12,15 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from can_ecostate.errors import Diverged, bad_input, warn_all
-from can_ecostate.jobs import Progress, executor_for, run_all, spawn_seeds
+from can_ecostate.jobs import (
+    Failure,
+    Folder,
+    Progress,
+    executor_for,
+    resumable,
+    spawn_seeds,
+    try_all,
+)
 from can_ecostate.model.survey import Survey
 from can_ecostate.results.spatial import SpatialFit
 from can_ecostate.spatial.catches import drawn_catches
@@ -90,6 +98,7 @@ class SpatialExperiment:
         return str(self)
 
 
+@resumable
 def spatial_experiment(
     fitted: SpatialFit,
     replicates: int = 100,
@@ -99,6 +108,7 @@ def spatial_experiment(
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> SpatialExperiment:
     """Simulate surveys from a fit, and refit each with only these ``species`` on so many ``knots``.
@@ -127,7 +137,11 @@ def spatial_experiment(
     )
     seed, seeds = spawn_seeds(seed, replicates)
     with executor_for(executor, workers) as pool:
-        tables = run_all(pool, partial(_replicate, effects, estimates, refit), seeds, progress, "Refitting")
+        tried = try_all(pool, partial(_replicate, effects, estimates, refit), seeds, progress, "Refitting")
+    blank = next(own for own in tried if not isinstance(own, Failure)).assign(
+        true=np.nan, estimate=np.nan, converged=False
+    )
+    tables = [blank if isinstance(own, Failure) else own for own in tried]
     table = (
         pd.concat(tables, keys=range(1, replicates + 1), names=["replicate"])
         .reset_index(0)
@@ -151,6 +165,7 @@ def spatial_experiment(
     notes = [f"{failed} of {replicates} refits did not converge, and are left out of the summary."] * bool(
         failed
     )
+    notes += [f"Replicate {number}: {own}" for number, own in enumerate(tried, 1) if isinstance(own, Failure)]
     notes += ["The fit did not converge, so the truth here may be odd."] * (not fitted.converged)
     warn_all(notes)
     return SpatialExperiment(table, summary.reset_index(), seed, tuple(notes))

@@ -1,5 +1,6 @@
 """Blocks of 16 chains, and the one task that advances a block."""
 
+import hashlib
 import time
 from dataclasses import dataclass
 
@@ -54,6 +55,13 @@ def cycle_work(course: Course, method: int) -> int:
     if method == kernels.HIT_AND_RUN:
         return len(entries) * int(entries.sum() + 3 * len(course.h))
     return 2 * int(entries.sum())
+
+
+def signature(course: Course) -> str:
+    """A name for the coordinates of the blocks' positions."""
+    return hashlib.sha256(
+        b"".join(own.tobytes() for own in (course.origin, course.scale, course.free))
+    ).hexdigest()
 
 
 def new_block(size: int, seed: np.random.SeedSequence, chains: int) -> Block:

@@ -1,7 +1,7 @@
 """Run blocks of chains on an executor, a short stretch at a time."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -40,25 +40,23 @@ class Runner:
             self.progress(stage, done / cycles)
             self._advance(blocks, self.method, min(stretch, cycles - done), 1)
 
-    def fill(self, blocks: list[Block], cycles: int, out: np.ndarray, stage: str) -> None:
-        """Fill ``out`` (chains, draws, variables) with draws that are ``cycles`` apart."""
-        _, draws, size = out.shape
+    def draws(
+        self, blocks: list[Block], cycles: int, first: int, end: int, stage: str
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Stretches (chains, draws, variables) of draws that are ``cycles`` apart, each with its first's
+        number.
+        """
         work = cycles * cycle_work(self.course, self.method)
-        stretch = max(1, min(_TASK_WORK // work, _TASK_NUMBERS // (LANES * size)))
-        for done in range(0, draws, stretch):
-            self.progress(stage, done / draws)
-            self._advance(
-                blocks, self.method, cycles, min(stretch, draws - done), out[:, done : done + stretch]
-            )
+        stretch = max(1, min(_TASK_WORK // work, _TASK_NUMBERS // (LANES * len(self.course.origin))))
+        for done in range(first, end, stretch):
+            self.progress(stage, done / end)
+            yield done, self._advance(blocks, self.method, cycles, min(stretch, end - done))
 
-    def _advance(
-        self, blocks: list[Block], method: int, cycles: int, draws: int, out: np.ndarray | None = None
-    ) -> None:
-        start = time.thread_time()
-        task = partial(advance, self.course, method, cycles, draws)
+    def _advance(self, blocks: list[Block], method: int, cycles: int, draws: int) -> np.ndarray:
+        start, task = time.thread_time(), partial(advance, self.course, method, cycles, draws)
+        out = np.empty((sum(block.chains for block in blocks), draws, len(self.course.origin)))
         for index, (block, values, seconds) in enumerate(self.executor.map(task, list(blocks))):
-            blocks[index] = block
+            blocks[index], out[index * LANES : (index + 1) * LANES] = block, values
             self.cpu_seconds += seconds
-            if out is not None:
-                out[index * LANES : (index + 1) * LANES] = values
         self.cpu_seconds += time.thread_time() - start
+        return out

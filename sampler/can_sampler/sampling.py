@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from can_sampler.chains import METHODS, advance, cycle_work, make_course, new_block
+from can_sampler.chains import METHODS, Block, advance, cycle_work, make_course, new_block, signature
 from can_sampler.diagnostics import diagnose
 from can_sampler.directions import choose_directions
 from can_sampler.draws import Draws, chance_rhat, largest_error
@@ -17,6 +17,7 @@ from can_sampler.polytope import Polytope
 from can_sampler.rounding import round_polytope
 from can_sampler.runner import Runner
 from can_sampler.status import NoAnswer, examine
+from can_sampler.store import State, Store
 from can_sampler.tuning import choose_thinning, most_cycles
 from can_sampler.workers import worker_count
 
@@ -46,6 +47,22 @@ def sample(
     given, it is chosen to make draws nearly independent. ``progress`` is called with the name of a
     stage and the share of it that is done.
     """
+    return sample_into(Store(), polytope, draws, chains, seed, method, thin, workers, executor, progress)
+
+
+def sample_into(
+    store: Store,
+    polytope: Polytope,
+    draws: int,
+    chains: int | None = None,
+    seed: int | None = None,
+    method: str = "gibbs",
+    thin: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Draws:
+    """``sample``, with the draws in a store. If that has a state, the run goes on from there."""
     for name, value, least in (
         ("draws", draws, 1),
         ("chains", chains, 1),
@@ -64,45 +81,108 @@ def sample(
         if interior is None or verdict.status != "feasible":
             raise NoAnswer(verdict)
         if tree is None or tree.dimension == 0:
-            values = _room_for(draws, chains or _default_chains(draws, 0), polytope.size)
-            values[:], fixed = interior.frame.origin, np.full(polytope.size, np.nan)
-            return Draws(values, 0, fixed, fixed, largest_error(polytope, values[0, :1]), seed, 0, 0, 0.0)
+            return _single_point(store, polytope, interior.frame.origin, draws, chains, seed)
 
         report("Finding directions", 0.0)
         rounding = round_polytope(interior, tree)
         course, moving = make_course(rounding.frame, choose_directions(rounding)), rounding.frame.free
-        seeds = np.random.SeedSequence(seed)
-        pilot = new_block(len(moving), seeds.spawn(1)[0], LANES)
         report("Loading the sampler (compiled once, on first use)", 0.0)
-        advance(course, METHODS[method], 1, 0, pilot)
-
+        advance(course, METHODS[method], 1, 0, new_block(len(moving), np.random.SeedSequence(0), 1))
         runner = Runner(course, METHODS[method], executor or threads, report)
-        cycles = thin or choose_thinning(runner, pilot)
-        chains = chains or _default_chains(draws, cycles * cycle_work(course, METHODS[method]))
-        values = _room_for(draws, chains, polytope.size)
-        blocks = [
-            new_block(len(moving), seeds.spawn(1)[0], min(LANES, chains - first))
-            for first in range(0, chains, LANES)
-        ]
-        warmup = _WARMUP_DRAWS * max(cycles, 2)
-        runner.scatter(blocks)
-        runner.discard(blocks, warmup, "Warming up")
+        state = (
+            _resumed(runner, store, draws, chains, seed)
+            if store.state
+            else _warmed_up(runner, store, draws, chains, seed, thin)
+        )
         while True:
-            runner.fill(blocks, cycles, values, "Sampling")
+            state = _filled(runner, store, state)
             report("Checking the draws", 0.0)
+            values = store.read(store.judged())
             rhat, ess = diagnose(values, moving, threads)
-            if thin or cycles >= most_cycles(runner) or not _correlated(values, rhat, ess):
+            if state.settled or state.cycles >= most_cycles(runner) or not _correlated(values, rhat, ess):
                 break
             # The pilot missed a slow drift. What has been drawn becomes more warm-up.
-            warmup += cycles * values.shape[1]
-            cycles = min(3 * cycles, most_cycles(runner))
-        pieces = np.array_split(values.reshape(-1, polytope.size), 8)
-        error = max(threads.map(lambda points: largest_error(polytope, points), pieces))
-    return Draws(values, tree.dimension, rhat, ess, error, seed, warmup, cycles, runner.cpu_seconds)
+            warmup, cycles = (
+                state.warmup + state.cycles * state.done,
+                min(3 * state.cycles, most_cycles(runner)),
+            )
+            state = state._replace(cycles=cycles, warmup=warmup, done=0)
+            store.keep(state, at_once=True)
+        if store.returned() != store.judged():
+            values = store.read(store.returned())
+            rhat, ess = diagnose(values, moving, threads)
+        error = max(
+            threads.map(
+                lambda own: largest_error(polytope, store.read(own).reshape(-1, polytope.size)),
+                store.pieces(),
+            )
+        )
+    return Draws(
+        values, tree.dimension, rhat, ess, error, seed, state.warmup, state.cycles, state.cpu_seconds
+    )
 
 
-def _room_for(draws: int, chains: int, size: int) -> np.ndarray:
-    return np.empty((chains, ceil(draws / chains), size))
+def _single_point(
+    store: Store, polytope: Polytope, point: np.ndarray, draws: int, chains: int | None, seed: int
+) -> Draws:
+    chains, fixed = chains or _default_chains(draws, 0), np.full(polytope.size, np.nan)
+    store.prepare(chains, ceil(draws / chains), polytope.size)
+    for piece in store.pieces():
+        store.write(piece.start, np.tile(point, (chains, piece.stop - piece.start, 1)))
+    return Draws(
+        store.read(store.returned()), 0, fixed, fixed, largest_error(polytope, point[None]), seed, 0, 0, 0.0
+    )
+
+
+def _warmed_up(
+    runner: Runner, store: Store, draws: int, chains: int | None, seed: int, thin: int | None
+) -> State:
+    course, seeds = runner.course, np.random.SeedSequence(seed)
+    pilot = new_block(len(course.free), seeds.spawn(1)[0], LANES)
+    cycles = thin or choose_thinning(runner, pilot)
+    chains = chains or _default_chains(draws, cycles * cycle_work(course, runner.method))
+    store.prepare(chains, ceil(draws / chains), len(course.origin))
+    blocks, warmup = _new_blocks(len(course.free), seeds, chains), _WARMUP_DRAWS * max(cycles, 2)
+    runner.scatter(blocks)
+    runner.discard(blocks, warmup, "Warming up")
+    return State(blocks, signature(course), int(cycles), bool(thin), warmup, 0, runner.cpu_seconds)
+
+
+def _new_blocks(size: int, seeds: np.random.SeedSequence, chains: int) -> list[Block]:
+    return [
+        new_block(size, seeds.spawn(1)[0], min(LANES, chains - first)) for first in range(0, chains, LANES)
+    ]
+
+
+def _resumed(runner: Runner, store: Store, draws: int, chains: int | None, seed: int) -> State:
+    """Without blocks in this very frame, as on another machine, each chain goes on from its last draw."""
+    state, course = store.state, runner.course
+    assert state is not None
+    chains = chains or sum(block.chains for block in state.blocks)
+    store.prepare(chains, ceil(draws / chains), len(course.origin))
+    runner.cpu_seconds = state.cpu_seconds
+    if state.signature == signature(course):
+        return state
+    if not state.done:
+        return _warmed_up(runner, store, draws, chains, seed, state.cycles)
+    blocks = _new_blocks(len(course.free), np.random.SeedSequence([seed, state.done, 1]), chains)
+    last = (store.read(slice(state.done - 1, state.done))[:, 0] - course.origin)[
+        :, course.free
+    ] / course.scale
+    for number, block in enumerate(blocks):
+        block.u[:] = last[np.minimum(LANES * number + np.arange(LANES), chains - 1)].T.ravel()
+    return state._replace(blocks=blocks, signature=signature(course))
+
+
+def _filled(runner: Runner, store: Store, state: State) -> State:
+    blocks = list(state.blocks)
+    for first, values in runner.draws(blocks, state.cycles, state.done, store.shape[1], "Sampling"):
+        store.write(first, values)
+        state = state._replace(
+            blocks=list(blocks), done=first + values.shape[1], cpu_seconds=runner.cpu_seconds
+        )
+        store.keep(state)
+    return state
 
 
 def _default_chains(draws: int, work_per_draw: int) -> int:

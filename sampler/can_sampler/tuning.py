@@ -6,7 +6,6 @@ from math import ceil, log
 import numpy as np
 
 from can_sampler.chains import Block, cycle_work
-from can_sampler.lanes import LANES
 from can_sampler.runner import Runner
 
 _PILOT_DRAWS = 24
@@ -27,11 +26,11 @@ def choose_thinning(runner: Runner, pilot: Block) -> int:
     a moderate r; for a larger one the pilot is repeated with a larger k.
     """
     blocks, cycles, most = [pilot], 1, most_cycles(runner)
-    values = np.empty((LANES, _PILOT_DRAWS, len(runner.course.origin)))
     runner.scatter(blocks)
     while True:
         runner.discard(blocks, 8 * cycles, "Choosing the thinning")
-        runner.fill(blocks, cycles, values, "Choosing the thinning")
+        stretches = runner.draws(blocks, cycles, 0, _PILOT_DRAWS, "Choosing the thinning")
+        values = np.concatenate([own for _, own in stretches], axis=1)
         start = time.thread_time()
         correlation = min(
             0.99, max(_WANTED_CORRELATION, _successive_correlation(values)[runner.course.free].max())

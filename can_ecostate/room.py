@@ -1,0 +1,38 @@
+"""Refuse at once a run that could not be held in memory, or on the disk."""
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from can_ecostate.errors import bad_input
+
+MOST_DRAWS = 10**9
+
+
+def require_draws(name: str, count: int, numbers_each: int = 0, advice: str = "") -> None:
+    """For so many draws or replicates, each of which keeps ``numbers_each`` in memory."""
+    if not 1 <= count <= MOST_DRAWS:
+        raise bad_input(name, f"it is {count}. Give 1 or more, and at most {MOST_DRAWS:,}.")
+    with suppress(AttributeError, OSError):  # Windows refuses such an array by itself.
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if (needed := 8 * int(count) * numbers_each) > memory:
+            raise bad_input(
+                name,
+                f"{count:,} would need {_size(needed)} of memory, and there is {_size(memory)}. Ask for "
+                f"fewer{advice}.",
+            )
+
+
+def require_space(path: Path, needed: int) -> None:
+    """For so many bytes beside a path whose folder exists."""
+    if needed > (free := shutil.disk_usage(path.parent).free):
+        raise bad_input(
+            path,
+            f"this run needs {_size(needed)} of disk, and {_size(free)} is free. Make room, or ask for fewer "
+            "draws.",
+        )
+
+
+def _size(count: int) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

@@ -1,0 +1,323 @@
+"""Interruptions, full disks, failed replicates, and a real Dask cluster on loopback."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import can_ecostate
+from balanced_webs import six_taxa
+from can_ecostate import (
+    InputError,
+    ModelWarning,
+    add_draws,
+    cluster_executor,
+    ensemble,
+    read_model,
+    read_result,
+    retrospective,
+    sample,
+    sample_to_file,
+    sample_uncertain,
+    self_test,
+    sensitivity,
+    simulate,
+)
+from can_ecostate.shipped import shipped_case
+from can_sampler import runner, store
+
+pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+SEA, FJORD = (
+    can_ecostate.cut_years(read_model(shipped_case("norwegian_sea")), 2000, 2003),
+    read_model(shipped_case("fjord")),
+)
+SMALL = six_taxa(1988)
+
+
+def stop_at(stage, share):
+    def progress(now, done):
+        if now.startswith(stage) and done >= share:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def same(first, second):
+    if isinstance(first, can_ecostate.Result):
+        return first.posterior.equals(second.posterior) and first.diagnostics.equals(second.diagnostics)
+    tables = [name for name, own in vars(first).items() if isinstance(own, pd.DataFrame)]
+    return all(getattr(first, name).to_csv() == getattr(second, name).to_csv() for name in tables) and bool(
+        tables
+    )
+
+
+def test_a_file_gets_the_draws_of_a_run_in_memory(tmp_path):
+    streamed, plain = sample_to_file(SEA, tmp_path / "run.nc", 1000, seed=1), sample(SEA, 1000, seed=1)
+    assert same(streamed, plain) and same(read_result(tmp_path / "run.nc"), plain)
+    assert streamed.options == plain.options and [path.name for path in tmp_path.iterdir()] == ["run.nc"]
+
+
+def test_memory_does_not_grow_with_the_draws(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "_MOST_NUMBERS", 1)
+    sample(SEA, 100)
+    peaks = []
+    for draws in (16_000, 64_000):
+        tracemalloc.start()
+        result = sample_to_file(SEA, tmp_path / "run.nc", draws, chains=16, seed=1, workers=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0] < (tmp_path / "run.nc").stat().st_size
+    assert "64000 trajectories" in str(result) and "judged on 4000" in str(result)
+    np.testing.assert_array_equal(
+        read_result(tmp_path / "run.nc", most_draws=4000).posterior.flux, result.posterior.flux
+    )
+
+
+def test_sampling_goes_on_after_ctrl_c_with_the_seed_that_it_drew(tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_TASK_NUMBERS", 20_000)
+    path, shares = tmp_path / "run.nc", []
+    path.write_bytes(b"earlier")
+    with pytest.raises(KeyboardInterrupt):
+        sample_to_file(SEA, path, progress=stop_at("Sampling", 0.5))
+    assert path.read_bytes() == b"earlier"
+    sample_to_file(SEA, tmp_path / "run.nc", 500)
+    resumed = sample_to_file(SEA, path, progress=lambda stage, share: shares.append((stage, share)))
+    assert min(share for stage, share in shares if stage == "Sampling") >= 0.5
+    assert same(resumed, sample(SEA, **resumed.options)) and len(list(tmp_path.iterdir())) == 1
+
+
+def command(*arguments):
+    return subprocess.Popen(
+        [sys.executable, "-m", "can_ecostate", *map(str, arguments)], stderr=subprocess.PIPE, text=True
+    )
+
+
+def wait_for(condition, process=None):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline and (process is None or process.poll() is None)
+        time.sleep(0.02)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals.")
+def test_sampling_goes_on_after_signals(tmp_path):
+    can_ecostate.write_model(SEA, tmp_path / "sea")
+    path, options = tmp_path / "run.nc", {"draws": 2000, "thin": 2500, "seed": 3}
+    arguments = (
+        "sample",
+        tmp_path / "sea",
+        "-o",
+        path,
+        *(f"--{name}={value}" for name, value in options.items()),
+    )
+
+    def saved():
+        return [own.stat().st_mtime_ns for own in tmp_path.glob("*.unfinished/*/state.npz")]
+
+    first = command(*arguments)
+    wait_for(saved, first)
+    with pytest.raises(InputError, match="going on in another process"):
+        sample_to_file(read_model(tmp_path / "sea"), path, **options)
+    first.kill()
+    first.communicate()
+    before, second = saved(), command(*arguments)
+    wait_for(lambda: saved() != before, second)
+    second.send_signal(signal.SIGINT)
+    said = second.communicate()[1]
+    assert (
+        "Going on" in said and "same command again" in said and "Traceback" not in said and not path.exists()
+    )
+    assert same(sample_to_file(read_model(tmp_path / "sea"), path, **options), sample(SEA, **options))
+
+
+def test_added_draws_carry_on_the_chains(tmp_path, run):
+    first = sample_to_file(SEA, tmp_path / "run.nc", 1000, chains=20, seed=1)
+    shutil.copy(tmp_path / "run.nc", tmp_path / "copy.nc")
+    assert "3000 trajectories" in run("add-draws", tmp_path / "run.nc", "--draws", 2000)[1]
+    longer = read_result(tmp_path / "run.nc")
+    assert same(longer, add_draws(tmp_path / "copy.nc", 2000, output=tmp_path / "other.nc"))
+    assert (
+        longer.posterior.isel(draw=slice(50)).equals(first.posterior)
+        and longer.diagnostics.largest_error < 1e-9
+    )
+    old, new = (longer.posterior.biomass.isel(draw=own).mean("year") for own in (slice(50), slice(50, None)))
+    error = old.std(["chain", "draw"]) * np.sqrt(2 * (1 / 1000 + 1 / 2000))
+    assert (abs(old.mean(["chain", "draw"]) - new.mean(["chain", "draw"])) < 4 * error).all()
+    assert longer.diagnostics.ess.min() > 2 * first.diagnostics.ess.min()
+    assert len(np.unique(longer.posterior.biomass[:, :, 0, 0])) == 3000
+
+
+def test_too_much_is_refused_before_any_work(tmp_path, monkeypatch):
+    never = stop_at("", 0)
+    with pytest.raises(InputError, match=r"of memory.*sample_to_file"):
+        sample(SEA, 10**9, progress=never)
+    with pytest.raises(InputError, match="at most 1,000,000,000"):
+        sample_to_file(SEA, tmp_path / "run.nc", 10**12, progress=never)
+    with pytest.raises(InputError, match="of memory"):
+        simulate(FJORD, 10**9, progress=never)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=10**6))
+    with pytest.raises(InputError, match="MB of disk, and 1 MB is free"):
+        sample_to_file(SEA, tmp_path / "run.nc", progress=never)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a file's size.")
+@pytest.mark.parametrize("room", [0.5, 1.002])
+def test_a_disk_that_fills_damages_nothing(tmp_path, room):
+    """There is room for half the draws; or for all of them, but not for the result."""
+    can_ecostate.write_model(SEA, tmp_path / "sea")
+    (path := tmp_path / "run.nc").write_bytes(b"earlier")
+    expected = sample(SEA, seed=1)
+    limit = int(room * (expected.posterior.biomass.nbytes + expected.posterior.flux.nbytes))
+    script = (
+        f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); import "
+        "can_ecostate.__main__"
+    )
+    ended = subprocess.run(
+        [sys.executable, "-c", script, "sample", tmp_path / "sea", "-o", path, "--seed=1"],
+        capture_output=True,
+        text=True,
+    )
+    assert ended.returncode == 2 and "Make room" in ended.stderr and "Traceback" not in ended.stderr
+    assert path.read_bytes() == b"earlier" and same(
+        sample_to_file(read_model(tmp_path / "sea"), path, seed=1), expected
+    )
+
+
+STUDIES = {
+    "Sampling variants": lambda **how: sensitivity(
+        SEA, ["Inertia"], factors=[0.8, 1.2, 2], draws=200, seed=1, **how
+    ),
+    "Sampling parameter sets": lambda **how: sample_uncertain(
+        SEA, spreads={"Inertia": 0.1}, sets=4, draws=40, seed=1, **how
+    ),
+    "Simulating and refitting": lambda **how: self_test(SMALL, 4, seed=1, **how),
+    "Peeling": lambda **how: retrospective(SMALL, 4, **how),
+    "Testing draws": lambda **how: ensemble(FJORD, 1000, years=3, seed=1, **how),
+}
+
+
+class Faulty(ThreadPoolExecutor):
+    """Counts its tasks, and makes one of them fail."""
+
+    def __init__(self, failing=0):
+        super().__init__(1)
+        self.count, self.failing = 0, failing
+
+    def submit(self, function, *arguments):
+        self.count += 1
+        return (
+            super().submit(divmod, 1, 0)
+            if self.count == self.failing
+            else super().submit(function, *arguments)
+        )
+
+
+@pytest.fixture(scope="module")
+def local():
+    """Each study's result, and its number of tasks."""
+    found = {}
+    for stage, study in STUDIES.items():
+        with Faulty() as pool:
+            found[stage] = study(executor=pool), pool.count
+    return found
+
+
+@pytest.mark.parametrize("stage", STUDIES)
+def test_studies_go_on_from_a_checkpoint(stage, local, tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        STUDIES[stage](checkpoint=tmp_path, workers=1, progress=stop_at(stage, 0.5))
+    with Faulty() as pool:
+        assert same(STUDIES[stage](checkpoint=tmp_path, executor=pool), local[stage][0])
+    assert pool.count <= local[stage][1] - 2
+
+
+def test_a_checkpoint_is_not_used_for_other_inputs(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        simulate(SMALL, 200, seed=1, checkpoint=tmp_path, progress=stop_at("Simulating", 0.5))
+    other = SMALL.with_tables(components=SMALL.table("components").assign(Unassimilated=0.1))
+    assert same(simulate(other, 200, seed=1, checkpoint=tmp_path), simulate(other, 200, seed=1))
+
+
+@pytest.mark.parametrize(("stage", "failing"), list(zip(STUDIES, (2, 6, 2, 2), strict=False)))
+def test_one_failure_is_recorded_and_the_rest_go_on(stage, failing):
+    with pytest.warns(ModelWarning), Faulty(failing) as pool:
+        found = STUDIES[stage](executor=pool)
+    words = found.runs.warnings if hasattr(found, "runs") else found.warnings
+    assert sum("ZeroDivisionError" in own for own in words) == 1 and len(words) > 1
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(local, tmp_path, run):
+    distributed = pytest.importorskip("distributed")
+    file, dask = tmp_path / "scheduler.json", [sys.executable, "-m", "dask"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    loopback = [
+        "--host",
+        "127.0.0.1",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--no-dashboard",
+        "--scheduler-file",
+        file,
+    ]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *loopback], **quiet)]
+    try:
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"), processes[0])
+        address = json.loads(file.read_text())["address"]
+        processes += [
+            subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *loopback], **quiet)
+            for _ in "12"
+        ]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=100)
+        can_ecostate.write_model(SEA, tmp_path / "sea")
+        assert (
+            run(
+                "sample",
+                tmp_path / "sea",
+                "-o",
+                tmp_path / "run.nc",
+                "--chains",
+                64,
+                "--seed",
+                1,
+                "--scheduler",
+                address,
+            )[0]
+            == 0
+        )
+        assert same(read_result(tmp_path / "run.nc"), sample(SEA, chains=64, seed=1))
+
+        def kill_one(stage, share):
+            if stage == "Simulating and refitting" and share > 0:
+                processes[1].kill()
+
+        with cluster_executor(str(file)) as executor:
+            for stage, study in STUDIES.items():
+                assert same(study(executor=executor, progress=kill_one), local[stage][0]), stage
+        assert processes[1].wait(5) != 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_scheduler_that_is_not_there(run, tmp_path):
+    status, _, said = run(
+        "sample",
+        shipped_case("norwegian_sea"),
+        "-o",
+        tmp_path / "run.nc",
+        "--scheduler",
+        tmp_path / "none.json",
+    )
+    assert status == 2 and "Start the scheduler" in said
