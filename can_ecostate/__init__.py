@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from can_ecostate.model.model import Model, make_model
     from can_ecostate.model.survey import Survey, make_survey, read_survey
     from can_ecostate.plots.report import write_report
+    from can_ecostate.published.catalogue import list_cases
+    from can_ecostate.published.getting import get_case
     from can_ecostate.results.calibrated import Calibration
     from can_ecostate.results.fitted import Fit
     from can_ecostate.results.projected import Ensemble, Forecast, Simulation
@@ -107,7 +109,9 @@ __all__ = [
     "fit_spatial",
     "forecast",
     "forecast_spatial",
+    "get_case",
     "import_rpath",
+    "list_cases",
     "make_model",
     "make_survey",
     "project",
@@ -165,6 +169,8 @@ _HOMES = {
     "model.model": ["Model", "make_model"],
     "model.survey": ["Survey", "make_survey", "read_survey"],
     "plots.report": ["write_report"],
+    "published.catalogue": ["list_cases"],
+    "published.getting": ["get_case"],
     "results.calibrated": ["Calibration"],
     "results.fitted": ["Fit"],
     "results.projected": ["Ensemble", "Forecast", "Simulation"],
