@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from can_ecostate.cli import (
+    cases,
     comparing,
     demo,
     ecopath,
@@ -73,6 +74,7 @@ for command in (
     field.residual_mortality,
 ):
     app.command()(command)
+app.add_typer(cases.app, name="cases")
 
 
 def _show_version(asked: bool) -> None:
