@@ -4,6 +4,7 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from can_ecostate.errors import bad_input
 
@@ -32,6 +33,18 @@ def require_space(path: Path, needed: int) -> None:
             f"this run needs {_size(needed)} of disk, and {_size(free)} is free. Make room, or ask for fewer "
             "draws.",
         )
+
+
+def reserve(file: BinaryIO, count: int) -> None:
+    """Lengthen a file by so many bytes, so that a full disk is met here and not inside HDF5, which can
+    crash.
+    """
+    file.flush()
+    with suppress(AttributeError, OSError):
+        os.posix_fallocate(file.fileno(), file.tell(), count)
+        return
+    for done in range(0, count, 2**20):
+        file.write(bytes(min(2**20, count - done)))
 
 
 def _size(count: int) -> str:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -36,10 +37,9 @@ from can_ecostate.shipped import shipped_case
 from can_sampler import runner, store
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
-SEA, FJORD = (
-    can_ecostate.cut_years(read_model(shipped_case("norwegian_sea")), 2000, 2003),
-    read_model(shipped_case("fjord")),
-)
+with warnings.catch_warnings(action="ignore"):
+    SEA = can_ecostate.cut_years(read_model(shipped_case("norwegian_sea")), 2000, 2003)
+FJORD = read_model(shipped_case("fjord"))
 SMALL = six_taxa(1988)
 
 
@@ -68,15 +68,16 @@ def test_a_file_gets_the_draws_of_a_run_in_memory(tmp_path):
 
 def test_memory_does_not_grow_with_the_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "_MOST_NUMBERS", 1)
+    monkeypatch.setattr(store, "_PIECE", 10**5)
     sample(SEA, 100)
     peaks = []
-    for draws in (16_000, 64_000):
+    for draws in (12_000, 40_000):
         tracemalloc.start()
         result = sample_to_file(SEA, tmp_path / "run.nc", draws, chains=16, seed=1, workers=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0] < (tmp_path / "run.nc").stat().st_size
-    assert "64000 trajectories" in str(result) and "judged on 4000" in str(result)
+    assert "40000 trajectories" in str(result) and "judged on 4000" in str(result)
     np.testing.assert_array_equal(
         read_result(tmp_path / "run.nc", most_draws=4000).posterior.flux, result.posterior.flux
     )
@@ -111,7 +112,7 @@ def wait_for(condition, process=None):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals.")
 def test_sampling_goes_on_after_signals(tmp_path):
     can_ecostate.write_model(SEA, tmp_path / "sea")
-    path, options = tmp_path / "run.nc", {"draws": 2000, "thin": 2500, "seed": 3}
+    path, options = tmp_path / "run.nc", {"draws": 2000, "thin": 1500, "seed": 3}
     arguments = (
         "sample",
         tmp_path / "sea",

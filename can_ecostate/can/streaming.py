@@ -20,8 +20,8 @@ from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs import Progress
 from can_ecostate.model.model import Model
 from can_ecostate.results.reading import read_result
-from can_ecostate.results.result import Result, write_result
-from can_ecostate.room import require_draws, require_space
+from can_ecostate.results.result import Result, bytes_of
+from can_ecostate.room import require_draws, require_space, reserve
 from can_sampler.chains import Block
 from can_sampler.store import State, Store
 
@@ -204,7 +204,9 @@ def _written(result: Result, store: _DiskStore, path: Path, progress: Progress |
     frame = result.posterior.drop_vars(["biomass", "flux", "draw"]).assign_coords(draw=np.arange(length))
     report: Progress = progress or (lambda stage, share: None)
     with replacing(path) as temporary:
-        write_result(replace(result, posterior=frame), temporary)
+        with temporary.open("wb") as blank:
+            blank.write(bytes_of(replace(result, posterior=frame)))
+            reserve(blank, 8 * chains * length * store.shape[2] + 2**16)
         with h5netcdf.File(temporary, "a") as file:
             arrays = {}
             for name, own in result.posterior.data_vars.items():

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from can_ecostate.model.model import Model
+    from can_ecostate.results.result import Result
 
 ModelPath = Annotated[
     Path,
@@ -53,10 +54,22 @@ Scheduler = Annotated[
 
 def open_model(path: Path) -> "Model":
     return (
-        can_ecostate.read_result(path, most_draws=1).model
+        open_result(path, most_draws=1).model
         if path.suffix.lower() == ".nc"
         else can_ecostate.read_model(path)
     )
+
+
+def open_result(path: Path, most_draws: int | None = None) -> "Result":
+    """The result of a food web."""
+    result = can_ecostate.read_result(path, most_draws=most_draws)
+    if result.engine == "spatial":
+        raise bad_input(
+            path,
+            "this is a spatial fit. It serves report, analyse, forecast, simulate-survey and "
+            "spatial-experiment; add-indices puts its indices into a food web.",
+        )
+    return result
 
 
 def require_output(output: Path, source: Path, suffix: str) -> None:

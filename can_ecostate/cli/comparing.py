@@ -20,6 +20,7 @@ from can_ecostate.cli.arguments import (
     Seed,
     Workers,
     open_model,
+    open_result,
     require_table_folder,
     write_tables,
 )
@@ -137,9 +138,13 @@ def _inputs(paths: list[Path]) -> "tuple[Model, Result | None, Fit | None]":
         if path.suffix.lower() != ".nc":
             found["model"].append(can_ecostate.read_model(path))
             continue
-        result = can_ecostate.read_result(path)
+        result = open_result(path)
         if result.engine not in found:
-            raise bad_input(path, f"this is a {result.engine}. Give a result of 'sample' or of 'fit'.")
+            raise bad_input(
+                path,
+                f"this is {'an' if result.engine == 'ensemble' else 'a'} {result.engine}. Give a result of "
+                "'sample' or of 'fit'.",
+            )
         found[result.engine].append(result)
         for warning in result.warnings:
             warn(warning)

@@ -23,6 +23,7 @@ from can_ecostate.cli.arguments import (
     named_lists,
     named_numbers,
     open_model,
+    open_result,
     require_output,
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell
@@ -39,13 +40,9 @@ ProcessErrors = Annotated[bool, Option(help="Draw new process errors and consump
 def open_source(path: Path) -> "Model | Fit":
     if path.suffix.lower() != ".nc":
         return can_ecostate.read_model(path)
-    result = can_ecostate.read_result(path)
+    result = open_result(path)
     if isinstance(result, can_ecostate.Fit):
         return result
-    if isinstance(result, can_ecostate.SpatialFit):
-        raise bad_input(
-            path, "this is a spatial fit. Its commands are 'simulate-survey' and 'spatial-experiment'."
-        )
     tell(
         f"{path} is not a fit, so only the model that it was made from is used, with that model's own series."
     )

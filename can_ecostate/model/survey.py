@@ -116,6 +116,15 @@ def make_survey(
     if not frames["grid"]["Area"].sum() > 0:
         raise bad_input(tables["grid"].source, "the grid has no area. Add a row for each of its cells.")
     frames = placed(tables, frames)
+    twice = frames["grid"].duplicated()
+    raise_all(
+        at_rows(
+            tables["grid"],
+            "Area",
+            twice,
+            "is in a row that repeats an earlier one, and would count twice. Remove it.",
+        )
+    )
     raise_all(strays(tables["hauls"], frames["hauls"], frames["grid"]))
     own, notes = frames["hauls"].astype({"Year": int}), []
     if (blank := own["Catch"].isna()).any():

@@ -116,6 +116,8 @@ def stock_status(fitted: SpatialFit) -> Figure:
             rows = table[(table["species"] == name) & (table["quantity"] == quantity)].set_index("year")
             band(panel, rows[["estimate", "lower", "upper"]].to_xarray())
             panel.axhline(target, color=VERMILION, linestyle="--", linewidth=0.9, label="target")
+            if fitted.estimates["year"][-1] > fitted.survey.years[-1]:
+                panel.axvline(fitted.survey.years[-1], color=GREY, linewidth=0.9, label="last survey")
             panel.set_title(text(f"{name}: {words}", 50), loc="left")
             widest = min(
                 np.nanmax(rows["upper"].to_numpy(), initial=0),
@@ -123,7 +125,7 @@ def stock_status(fitted: SpatialFit) -> Figure:
             )
             panel.set_ylim(0, 1.1 * max(target, widest, np.nanmax(rows["estimate"].to_numpy(), initial=0)))
     figure.supxlabel("Year")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 

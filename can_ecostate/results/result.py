@@ -11,7 +11,6 @@ import xarray as xr
 
 from can_ecostate.atomic import replacing
 from can_ecostate.model.model import Model, sheets_of
-from can_ecostate.room import require_space
 from can_ecostate.version import __version__
 
 FORMAT = 1
@@ -42,8 +41,7 @@ class Result:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the NetCDF file. An earlier file of that name is replaced only once this one is whole."""
         with replacing(Path(path)) as temporary:
-            require_space(Path(path), self.posterior.nbytes)
-            write_result(self, temporary)
+            temporary.write_bytes(bytes_of(self))
 
     def _more_groups(self) -> dict[str, xr.Dataset]:
         return {}
@@ -81,7 +79,8 @@ class Result:
         return str(self)
 
 
-def write_result(result: Result, path: Path) -> None:
+def bytes_of(result: Result) -> memoryview:
+    """The file, made in memory: HDF5 can crash if it meets a full disk."""
     sheets = sheets_of(result.model)
     tables = xr.Dataset(
         {"cells": ("table", np.array([json.dumps(sheet.cells) for sheet in sheets], object))},
@@ -100,6 +99,6 @@ def write_result(result: Result, path: Path) -> None:
     groups = {"/": xr.Dataset(attrs=about), "posterior": result.posterior, "diagnostics": result.diagnostics}
     optional = {"parameter_sets": result.parameter_sets, "estimates": result.estimates}
     groups |= {name: group for name, group in optional.items() if group is not None}
-    xr.DataTree.from_dict(groups | {"model": tables} | result._more_groups()).to_netcdf(
-        path, engine="h5netcdf"
+    return xr.DataTree.from_dict(groups | {"model": tables} | result._more_groups()).to_netcdf(
+        engine="h5netcdf"
     )

@@ -93,12 +93,22 @@ class SpatialFit(Estimated):
         }
 
     def summary(self) -> str:
+        later = self.estimates["fishing_rate"].sel(year=slice(self.survey.years[-1] + 1, None)).to_pandas()
+        plans = [
+            f"{name} at {', '.join(f'{rate:.3g}' for rate in (own if own.nunique() > 1 else own[:1]))}"
+            for name, own in later.iterrows()
+        ]
         return (
-            f"The spatial fit of {self.survey.name} "
-            f"{'converged' if self.converged else 'did NOT converge'}.\nDynamics: {self.dynamics}. Knots: "
-            f"{self.estimates.sizes['knot']}. Catches: {self.options['distribution']}.\n"
-            f"Objective: {self.objective:.4f}. AIC: {self.aic:.2f}. Largest gradient: "
-            f"{self.max_gradient:.1e}."
+            f"A forecast from the last survey, in {self.survey.years[-1]}. Fishing rates: "
+            f"{'; '.join(plans)}.\n"
+            * bool(later.size)
+            + (
+                f"The spatial fit of {self.survey.name} "
+                f"{'converged' if self.converged else 'did NOT converge'}.\nDynamics: {self.dynamics}. "
+                f"Knots: {self.estimates.sizes['knot']}. Catches: {self.options['distribution']}.\n"
+                f"Objective: {self.objective:.4f}. AIC: {self.aic:.2f}. Largest gradient: "
+                f"{self.max_gradient:.1e}."
+            )
         )
 
     def headline(self) -> pd.DataFrame:

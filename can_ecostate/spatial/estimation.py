@@ -70,6 +70,8 @@ def fit_spatial(
     ):
         if not 1 <= number <= most:
             raise bad_input(name, f"it is {number}. Give 1 to {most}.")
+    if rank != 1 and dynamics not in ("interactions", "all"):
+        raise bad_input("rank", f"the dynamics '{dynamics}' have none. Use the dynamics 'interactions'.")
     names = list(DYNAMICS[: 3 if len(survey.species) == 1 else None]) if dynamics == "all" else [dynamics]
     design = design_of(survey, "same" if dynamics == "all" else dynamics, knots, distribution, rank)
     report, optima = progress or (lambda stage, share: None), []
@@ -121,15 +123,17 @@ def design_of(survey: Survey, dynamics: str, knots: object, distribution: str, r
             "knots",
             "most lie far outside the grid. Give them in its projection and in km, or give their number.",
         )
-    design = Design(
-        survey,
-        mesh_around(place_knots(places, count) if given is None else given),
-        dynamics,
-        distribution,
-        rank,
-    )
+    mesh = mesh_around(place_knots(places, count) if given is None else given)
+    design = Design(survey, mesh, dynamics, distribution, _usable(rank, survey))
     _ = design.fishing
     return design
+
+
+def _usable(rank: int, survey: Survey) -> int:
+    """One less than full rank has as many effects as the whole matrix, but a worse shape and no complex
+    roots.
+    """
+    return len(survey.species) if rank >= len(survey.species) - 1 else rank
 
 
 def _result(optima: list[Optimum], options: dict) -> SpatialFit:
@@ -167,7 +171,14 @@ def restored(fitted: SpatialFit, later: np.ndarray | None = None) -> tuple[Effec
         )
     own, options = fitted.estimates, fitted.options
     mesh = mesh_around(np.column_stack([own["knot_east"], own["knot_north"]]))
-    design = Design(fitted.survey, mesh, fitted.dynamics, options["distribution"], options["rank"], later)
+    design = Design(
+        fitted.survey,
+        mesh,
+        fitted.dynamics,
+        options["distribution"],
+        _usable(options["rank"], fitted.survey),
+        later,
+    )
     pinned = (
         tuple(np.flatnonzero(fitted.diagnostics["pinned"]).tolist())
         if "pinned" in fitted.diagnostics

@@ -5,7 +5,7 @@ import xarray as xr
 
 from can_ecostate.spatial.design import Design
 from can_ecostate.spatial.linking import catch_of
-from can_ecostate.spatial.quantities import TARGET, Quantities, spectral_radius, target_rates
+from can_ecostate.spatial.quantities import TARGET, Quantities, are_stable, spectral_radius, target_rates
 from can_ecostate.spatial.search import Optimum
 
 _YEARLY, _PAIRS = ("component", "year"), ("component", "other_component")
@@ -123,10 +123,13 @@ def yearly_of(design: Design, found: Quantities, draws: int, seed: int) -> tuple
 def _status(design: Design, found: Quantities, biomass: np.ndarray, errors: np.ndarray) -> dict[str, tuple]:
     """An unstable web has no unfished state. A ratio of F means nothing where F40 is not positive."""
     count, size = len(design.species), found.plug_in.size
-    stable = 1 if spectral_radius(found.interactions) < 1 else np.nan
+    stable = np.where(are_stable(found.interactions), 1, np.nan)
     first = np.arange(size) % count
     between = found.covariance[np.arange(size), first].reshape(-1, count)
-    ratio = stable * found.plug_in / found.plug_in[0] * found.ratio_correction
+    ratio, direct = (
+        stable * biomass / biomass[0],
+        stable * found.plug_in / found.plug_in[0] * found.ratio_correction,
+    )
     ratio_error = np.sqrt(np.maximum(errors**2 + errors[0] ** 2 - 2 * between, 0))
     of_interactions, rates = found.covariance[size:, size:], target_rates(found.interactions)
     rows = np.kron(np.eye(count), np.ones(count))
@@ -136,11 +139,12 @@ def _status(design: Design, found: Quantities, biomass: np.ndarray, errors: np.n
         "unfished_biomass": ("component", stable * biomass[0]),
         "unfished_biomass_se": ("component", stable * biomass[0] * errors[0]),
         "uncorrected_unfished_biomass": ("component", stable * found.plug_in[0]),
-        "unfished_density": (("component", "knot"), stable * found.density[0]),
+        "unfished_density": (("component", "knot"), stable[:, None] * found.density[0]),
         "f40": ("component", rates),
         "f40_se": ("component", rate_errors),
         "biomass_ratio": (_YEARLY, ratio[1:].T),
         "biomass_ratio_se": (_YEARLY, (ratio * ratio_error)[1:].T),
+        "mean_biomass_ratio": (_YEARLY, direct[1:].T),
         "fishing_ratio": (_YEARLY, pressure.T),
         "fishing_ratio_se": (_YEARLY, (pressure * rate_errors / rates).T),
         "interactions": (_PAIRS, found.interactions - np.eye(count)),

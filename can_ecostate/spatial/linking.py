@@ -79,6 +79,14 @@ def add_indices(
                 f"The model lacks the years {format_years(index.index[~inside].tolist())}, so those surveys "
                 "are left out."
             )
+        zeros = fitted.estimates["year"].values[
+            fitted.estimates["biomass"].sel(component=species).values == 0
+        ]
+        if len(zeros):
+            notes.append(
+                f"The index of {species} is 0 in {format_years(zeros.tolist())}, which a lognormal error "
+                "cannot give, so it is left blank."
+            )
         series[name], series[f"{name}_sd"] = years.map(index * (scale or 1)), years.map(errors)
         rows.append((name, component, _typical(errors[inside])))
     if left := [name for name in fitted.survey.species if name not in pairs and not targets]:

@@ -38,9 +38,17 @@ def target_rates(interactions: np.ndarray) -> np.ndarray:
     return -np.log(TARGET) * (1 - interactions.sum(axis=-1))
 
 
+def are_stable(interactions: np.ndarray) -> np.ndarray:
+    """By species. Where they interact, one that is unstable counts for all."""
+    own = np.diagonal(interactions)
+    apart = not (interactions - np.diag(own)).any()
+    return np.abs(own) < 1 if apart else np.full(len(own), spectral_radius(interactions) < 1)
+
+
 def stationary(interactions: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-    """The covariance ``V' = B V' B' + V``; 0 where the interactions are unstable, and there is none."""
-    return solve_discrete_lyapunov(interactions, shocks) if spectral_radius(interactions) < 1 else 0 * shocks
+    """The covariance ``V' = B V' B' + V``; 0 for species that are unstable, and have none."""
+    kept = np.outer(stable := are_stable(interactions), stable)
+    return solve_discrete_lyapunov(interactions * kept, shocks * kept)
 
 
 def years_of(design: Design, named: Named) -> Years:

@@ -23,7 +23,7 @@ from can_ecostate.spatial.starts import starts_from
 
 # Gradients: that aimed at, that which ends a stage on the way, and that of a point far from any minimum.
 _AIM, _ROUGH, _FAR = 5e-4, 0.2, 2.0
-_MOST_STEPS, _LARGEST_PSI = 150, 5.0
+_MOST_STEPS, _LARGEST_PSI = 150, 2.0
 _COARSER, _FEWEST_KNOTS = 1.8, 12
 # The variance with which the search begins for an effect of which it knows nothing.
 _FIRST_VARIANCES = {"sigma": 1e-4, "rho": 1e-3}
@@ -159,24 +159,36 @@ def _onward(design: Design, rough: Stage, tolerance: float) -> Stage:
     return _descend(effects, start, inverse, rough.best, tolerance)
 
 
-def _of_low_rank(
+def _from_starts(
     design: Design, rough: Stage, starts: int, pool: Executor, progress: Callable[[float], None]
 ) -> list[Stage]:
-    """With psi pinned, a search could run off toward a pinned species that has no effect.
+    """Where each start of the interactions ends, the best first. A higher rank also starts from the best of
+    rank 1.
 
-    So it is free here.
+    With psi pinned, a search could run off toward a pinned species that has no effect. So it is free here.
     """
-    whole, effects, stages = _with_curvature(_onward(design, rough, np.inf), pool), Effects(design, ()), []
+    whole, stages = _with_curvature(_onward(design, rough, np.inf), pool), list[Stage]()
+    centre = whole.best.position - whole.inverse @ (whole.best.gradient * whole.effects.first()[1])
 
-    def descend(start: tuple[np.ndarray, np.ndarray]) -> Stage:
+    def descend(effects: Effects, start: tuple[np.ndarray, np.ndarray]) -> Stage:
         stage = _descend(effects, *start, whole.best, 20 * _AIM, _MOST_STEPS)
         return stage._replace(best=stage.best._replace(state=_light(stage.best.state)))
 
-    centre = whole.best.position - whole.inverse @ (whole.best.gradient * whole.effects.first()[1])
-    for stage in pool.map(descend, starts_from(effects, centre, whole.inverse, starts)):
-        stages.append(stage)
-        progress(len(stages) / starts)
-    return sorted(stages, key=lambda stage: stage.best.value)
+    for rank in sorted({1, design.rank}) if starts > 1 else [design.rank]:
+        effects, nested = Effects(replace(design, rank=rank), ()), stages[:1]
+        begin = starts_from(
+            effects,
+            centre,
+            whole.inverse,
+            starts - len(nested),
+            [(own.effects, own.best.position) for own in nested],
+        )
+        stages = []
+        for stage in pool.map(partial(descend, effects), begin):
+            stages.append(stage)
+            progress(len(stages) / starts)
+        stages.sort(key=lambda stage: stage.best.value)
+    return stages
 
 
 def _pinned(stage: Stage) -> Stage:
@@ -203,12 +215,12 @@ def search(
 ) -> Optimum:
     """From a ``rough`` fit on the same mesh.
 
-    Only interactions of less than full rank have several ``starts``.
+    Only interactions have several ``starts``.
     """
     report, others = partial(progress, f"Fitting '{design.dynamics}'"), []
     report(0.0)
-    if design.dynamics == "interactions" and design.rank < len(design.species):
-        best, *rest = _of_low_rank(design, rough, starts, pool, report)
+    if design.dynamics == "interactions":
+        best, *rest = _from_starts(design, rough, starts, pool, report)
         stage, others = _pinned(best), list(map(_end_of, rest))
     else:
         stage = _onward(design, rough, _AIM)

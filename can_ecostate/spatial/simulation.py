@@ -126,14 +126,9 @@ def spatial_experiment(
         raise bad_input("species", f"name some of {', '.join(design.species)}, each once.")
     if replicates < 1:
         raise bad_input("replicates", f"it is {replicates}. Give 1 or more.")
-    # A rank of one less than the species has as many parameters as the whole matrix, but no complex roots.
-    rank = len(kept) if len(kept) <= design.rank + 1 else design.rank
+    places = design.mesh.knots if knots is None else knots
     refit = design_of(
-        _of_species(design.survey, kept),
-        design.dynamics,
-        knots or design.mesh.knots,
-        design.distribution,
-        rank,
+        _of_species(design.survey, kept), design.dynamics, places, design.distribution, design.rank
     )
     seed, seeds = spawn_seeds(seed, replicates)
     with executor_for(executor, workers) as pool:

@@ -1,6 +1,7 @@
-"""Starts for interactions of low rank, whose likelihood has several optima."""
+"""Starts for interactions, whose likelihood has several optima."""
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from can_ecostate.spatial.effects import Effects
@@ -12,7 +13,11 @@ _VAGUE = 0.1
 
 
 def starts_from(
-    effects: Effects, whole: np.ndarray, covariance: np.ndarray, count: int
+    effects: Effects,
+    whole: np.ndarray,
+    covariance: np.ndarray,
+    count: int,
+    nested: list[tuple[Effects, np.ndarray]],
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """So many starts, each with an inverse Hessian, from a quadratic approximation with the ``whole`` matrix
     free.
@@ -38,28 +43,33 @@ def starts_from(
     guesses = np.select([kinds == "chi", kinds == "psi"], [0.05, 0.7], 0.1) * random.normal(
         size=(_TRIES + count, len(kinds))
     ) + rho * (kinds == "rho")
-    ends = [
-        least_squares(
-            lambda x: whitener @ (widened(x)[0] - whole[-size:]), guess, lambda x: whitener @ widened(x)[1]
-        )
-        for guess in guesses[:_TRIES]
-    ]
-    chosen: list[np.ndarray] = []
-    for end in sorted(ends, key=lambda end: end.cost):
-        if all(
-            np.linalg.norm(whitener @ (widened(end.x)[0] - widened(other)[0])) > _DISTINCT for other in chosen
-        ):
-            chosen.append(end.x)
-    starts = []
-    for values in [*chosen, *guesses[_TRIES:]][:count]:
-        matrix, slopes = widened(values)
-        moved = whole + covariance[:, -size:] @ whitener.T @ whitener @ (matrix - whole[-size:])
-        jacobian = np.zeros((len(whole), len(own)))
-        jacobian[:-size, ~own], jacobian[-size:, own] = np.eye(len(whole) - size), slopes
-        starts.append(
-            (
-                np.append(moved[:-size], values),
-                np.linalg.inv(jacobian.T @ precision @ jacobian + np.diag(own / _VAGUE)),
+
+    def nearest(matrix: np.ndarray, tries: int) -> list[np.ndarray]:
+        ends = (
+            least_squares(
+                lambda x: whitener @ (widened(x)[0] - matrix), guess, lambda x: whitener @ widened(x)[1]
             )
+            for guess in guesses[:tries]
         )
+        return [end.x for end in sorted(ends, key=lambda end: end.cost)]
+
+    chosen: list[np.ndarray] = []
+    for values in nearest(whole[-size:], _TRIES):
+        if all(
+            np.linalg.norm(whitener @ (widened(values)[0] - widened(other)[0])) > _DISTINCT
+            for other in chosen
+        ):
+            chosen.append(values)
+    gain = covariance[:-size, -size:] @ whitener.T @ whitener
+    points = [
+        np.append(whole[:-size] + gain @ (widened(values)[0] - whole[-size:]), values)
+        for values in [*chosen, *guesses[_TRIES:]][:count]
+    ]
+    for other, estimates in nested:
+        matrix = other.named(estimates[None]).interactions.ravel()
+        points.append(np.append(estimates[: len(whole) - size], nearest(matrix, 5)[0]))
+    starts = []
+    for point in points:
+        jacobian = block_diag(np.eye(len(whole) - size), widened(point[own])[1])
+        starts.append((point, np.linalg.inv(jacobian.T @ precision @ jacobian + np.diag(own / _VAGUE))))
     return starts

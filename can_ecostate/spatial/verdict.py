@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from can_ecostate.fitting.optimiser import GRADIENT_LIMIT
+from can_ecostate.model.coordinates import PLANE, nearest, reach
 from can_ecostate.spatial.design import Design
 from can_ecostate.spatial.effects import SPATIAL
 from can_ecostate.spatial.quantities import spectral_radius, target_rates
@@ -36,7 +37,7 @@ def doubts(optimum: Optimum) -> Iterator[str]:
     if (
         beyond := (estimates[:SPATIAL] < effects.limits[0]) | (estimates[:SPATIAL] > effects.limits[1])
     ).any():
-        yield f"The {named(beyond)} is at the limit of what these knots can show. Try more of them."
+        yield f"These are at the limit of what the knots can show: {named(beyond)}. Try more knots."
     records, positives = (
         design.tallies[:2] if design.dynamics == "index" else design.tallies[:2].sum(axis=1, keepdims=True)
     )
@@ -52,12 +53,18 @@ def doubts(optimum: Optimum) -> Iterator[str]:
                 f"Every haul{when} caught {name}, so the intercept of its numbers is fixed. If hauls "
                 "without it were left out, add them with a Catch of 0."
             )
-    if (
-        empty := design.areas[np.bincount(design.records[2], minlength=len(design.areas)) == 0].sum()
-        / design.areas.sum()
-    ) > 0.1:
+    grid = design.survey.grid
+    far = nearest(grid[PLANE].to_numpy(), design.survey.hauls[PLANE].to_numpy())[0] > reach(grid)
+    if (share := grid["Area"][far].sum() / grid["Area"].sum()) > 0.05:
         yield (
-            f"{empty:.0%} of the grid is nearest to knots that have no hauls, so its density is extrapolated."
+            f"{share:.0%} of the grid is over {reach(grid):.0f} km from any haul, so its density is "
+            "extrapolated."
+        )
+    counts = design.tallies[1].sum(axis=0)
+    if rare := [name for name, count in zip(design.species, counts, strict=True) if count < 30]:
+        yield (
+            f"{', '.join(rare)} is caught in fewer than 30 hauls, which is few for this model. Consider "
+            "leaving it out."
         )
     yield from _rivals(optimum)
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 # The most numbers, and the fewest draws, on which a run's mixing is judged.
 _MOST_NUMBERS, _FEWEST_DRAWS = 2**24, 4000
+_PIECE = 2**20
 
 
 class State(NamedTuple):
@@ -58,5 +59,5 @@ class Store:
     def pieces(self) -> list[slice]:
         """All draws, in parts of a few megabytes."""
         chains, length, size = self.shape
-        step = max(1, min(2**20 // (chains * size), -(-length // 8)))
+        step = max(1, min(_PIECE // (chains * size), -(-length // 8)))
         return [slice(first, min(first + step, length)) for first in range(0, length, step)]

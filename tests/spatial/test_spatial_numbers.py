@@ -154,6 +154,7 @@ def test_fishing_at_f40_leads_to_40_percent():
     np.testing.assert_allclose(
         own.uncorrected_biomass[:, -1] / own.uncorrected_unfished_biomass, 0.4, rtol=1e-8
     )
+    np.testing.assert_allclose(own.biomass_ratio[:, -1], 0.4, rtol=1e-5)
     np.testing.assert_allclose(own.biomass_se[:, :21], before.biomass_se, rtol=1e-4)
     assert (own.biomass_se / own.biomass)[:, 20:24].diff("year").min() > 0
     drawn = fitted.posterior.biomass[0]

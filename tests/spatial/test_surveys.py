@@ -56,6 +56,7 @@ def changed(rows, **values):
         ({"hauls": pd.concat([HAULS, HAULS[:1]])}, "has a record of this species already"),
         ({"hauls": HAULS[:0]}, "no hauls"),
         ({"grid": GRID[["Area"]]}, "East and North in both"),
+        ({"grid": pd.concat([GRID, GRID[:1]])}, "would count twice"),
         ({"grid": GRID.assign(Area=0)}, "no area"),
         ({"fishing": FISHING.query("Year != 2003")}, "Cod has no fishing rate in 2003"),
         ({"fishing": None}, "no fishing rate in 2000"),
@@ -75,6 +76,7 @@ def test_bad_tables(tables, words):
         ({"knots": 1000 * np.array([[0, 0], [1, 0], [0, 1], [1, 1.0]])}, "outside the grid"),
         ({"dynamics": "interaction"}, "Did you mean 'interactions'"),
         ({"rank": 3}, "1 to 2"),
+        ({"rank": 2}, "'different' have none"),
     ],
 )
 def test_bad_options(options, words):
@@ -108,6 +110,8 @@ def test_a_year_with_only_zeros_and_one_with_none():
     )
     assert index.converged and cod.biomass.sel(year=2004) == 0 and np.isnan(cod.biomass.sel(year=2005))
     assert abs(cod.biomass.sel(year=2006) - naive) < 2 * cod.biomass_se.sel(year=2006)
+    with pytest.warns(ModelWarning, match="index of Cod is 0 in 2004"):
+        add_indices(index, read_model(shipped_case("fjord")))
     assert json.dumps(index.as_dict(), allow_nan=False)
     with pytest.warns(ModelWarning):
         smooth = fit_spatial(
@@ -124,6 +128,13 @@ def test_one_species_one_year_and_the_unit_of_catch():
         for unit in (1, 1000)
     )
     np.testing.assert_allclose(kilograms.estimates.biomass, 1000 * tonnes.estimates.biomass, rtol=1e-3)
+
+
+def test_a_grid_far_beyond_the_hauls_says_so():
+    with pytest.warns(ModelWarning, match="50% of the grid.*extrapolated"):
+        fit_spatial(
+            make_survey(HAULS, pd.concat([GRID, GRID.assign(North=GRID.North + 900)]), FISHING), "same", 8
+        )
 
 
 def test_unstable_interactions_say_so():

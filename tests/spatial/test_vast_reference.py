@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
-from can_ecostate import make_survey
+from can_ecostate import fit_spatial, make_survey
 from can_ecostate.spatial.design import DYNAMICS
 from can_ecostate.spatial.effects import Effects, accumulated_fishing
 from can_ecostate.spatial.labelling import yearly_of
@@ -120,6 +120,16 @@ def test_the_five_configurations_at_the_optima_of_another_program(shared, number
     point = evaluate(effects, vector(other["parameters"]))
     assert effects.first()[1].sum() == count and point.value == pytest.approx(other["marginal_nll"], abs=1e-4)
     assert np.abs(point.gradient).max() == pytest.approx(other["max_abs_gradient"], abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+def test_a_higher_rank_fits_no_worse(shared):
+    whole = gulf(shared)
+    survey = make_survey(
+        whole.hauls.query("Species != 'halibut' and Year > 2006")[::5], whole.grid[::20], whole.fishing
+    )
+    low, full = (fit_spatial(survey, "interactions", 6, rank=rank, starts=2, draws=1) for rank in (1, 3))
+    assert full.objective <= low.objective + 1e-3 and len(full.parameters) == len(low.parameters) + 3
 
 
 def test_latitude_and_longitude_give_the_same_distances(shared):
