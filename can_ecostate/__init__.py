@@ -7,7 +7,7 @@ line answers at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from can_ecostate.errors import Diverged, InputError, ModelWarning
+from can_ecostate.errors import Diverged, InputError, Interrupted, ModelWarning
 from can_ecostate.version import __version__
 
 if TYPE_CHECKING:
@@ -71,6 +71,7 @@ __all__ = [
     "Fit",
     "Forecast",
     "InputError",
+    "Interrupted",
     "Model",
     "ModelWarning",
     "NoAnswer",

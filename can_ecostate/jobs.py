@@ -15,12 +15,13 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 import numpy as np
 
 from can_ecostate.errors import Interrupted
+from can_sampler.workers import Progress as Progress
+from can_sampler.workers import silent as silent
 from can_sampler.workers import worker_count
 
 if TYPE_CHECKING:
     from can_ecostate.checkpoints import Checkpoint
 
-Progress = Callable[[str, float], None]
 Folder = str | PathLike[str] | None
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -132,7 +133,7 @@ def _outcomes(
     stage: str,
     tolerant: bool,
 ) -> list:
-    report, checkpoint = progress or (lambda stage, share: None), _checkpoint.get()
+    report, checkpoint = progress or silent, _checkpoint.get()
     names = [f"{stage.replace(' ', '_')}_{number}" for number in range(len(tasks))]
     outcomes = {name: found[0] for name in names if checkpoint and (found := checkpoint.load(name))}
     if outcomes:

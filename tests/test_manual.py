@@ -13,7 +13,7 @@ from can_ecostate.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(console|python|constraints)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(console|python|constraints|csv \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +35,9 @@ def test_examples(page, demonstration, tmp_path, monkeypatch, run):
     for kind, text in BLOCK.findall(page.read_text("utf-8")):
         if kind == "python":
             exec(text, variables)  # noqa: S102
+        elif kind.startswith("csv"):
+            (path := Path(kind.split()[1])).parent.mkdir(exist_ok=True)
+            path.write_text(text, "utf-8")
         elif kind == "console":
             for line in filter(None, text.splitlines()):
                 assert run(*shlex.split(line, comments=True)[1:])[0] == ("# exits 1" in line), line

@@ -1,5 +1,6 @@
 """What a release stored must open in every later one. Add to ``stored``, but never change its files."""
 
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,29 @@ def test_models_of_format_1():
     assert (model.name, model.unit) == ("A pond (invented)", "kg")
     assert model.table("constraints").Constraint[3] == "-Catch >= -1"
     assert [count.rows for count in check(model).constraints] == [3, 3, 3, 2]
+
+
+@pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+def test_ensembles_of_format_1():
+    stored = read_result(STORED / "format_1_ensemble.nc")
+    again = can_ecostate.ensemble(stored.model, **stored.options)
+    np.testing.assert_allclose(again.posterior.biomass, stored.posterior.biomass, rtol=1e-6)
+    assert "draws persisted" in str(stored) and stored.model.table("fates").Pool[0] == "Sediment"
+
+
+@pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+def test_spatial_fits_of_format_1():
+    fitted = read_result(STORED / "format_1_spatial.nc")
+    longer = can_ecostate.forecast_spatial(fitted, 1)
+    np.testing.assert_allclose(longer.estimates.biomass[:, :-1], fitted.estimates.biomass, rtol=1e-6)
+    assert fitted.converged and len(fitted.survey.hauls) == 360 and "status" in analyse(fitted)
+
+
+def test_no_public_name_is_lost():
+    """Add each new name to the file, and never take one out."""
+    for line in (STORED / "public_names.txt").read_text().splitlines():
+        module, _, name = line.rpartition(".")
+        assert name in import_module(module).__all__, line
 
 
 @pytest.mark.parametrize("package", [can_ecostate, can_ecostate.analysis, can_ecostate.plots, can_sampler])

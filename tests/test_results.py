@@ -36,11 +36,11 @@ def test_a_result_opens_whole_and_can_be_run_again(result, tmp_path):
 def test_an_interrupted_save_leaves_the_earlier_file(result, tmp_path, monkeypatch):
     (tmp_path / "run.nc").write_text("earlier")
 
-    def interrupted(self, path, **_):
+    def interrupted(path, content):
         path.write_text("half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(type(tmp_path), "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         result.save(tmp_path / "run.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

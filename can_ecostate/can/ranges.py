@@ -1,7 +1,5 @@
 """The least and greatest value of every biomass and flux."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -9,12 +7,11 @@ import can_sampler
 from can_ecostate.can.system import build_system
 from can_ecostate.can.verdict import NoAnswer, explain
 from can_ecostate.errors import warn_all
+from can_ecostate.jobs import Progress
 from can_ecostate.model.model import Model
 
 
-def bounds(
-    model: Model, *, workers: int | None = None, progress: Callable[[str, float], None] | None = None
-) -> pd.DataFrame:
+def bounds(model: Model, *, workers: int | None = None, progress: Progress | None = None) -> pd.DataFrame:
     """Columns name, year, minimum and maximum, by linear programming. What has no limit gets ``inf``.
 
     Raises ``NoAnswer`` for an infeasible model.

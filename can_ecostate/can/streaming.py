@@ -17,7 +17,7 @@ from can_ecostate.can.sampling import explained, sample_system
 from can_ecostate.can.system import System, build_system
 from can_ecostate.checkpoints import Checkpoint, checkpoint_in, clear_finished, partial_of
 from can_ecostate.errors import bad_input, warn_all
-from can_ecostate.jobs import Progress
+from can_ecostate.jobs import Progress, silent
 from can_ecostate.model.model import Model
 from can_ecostate.results.reading import read_result
 from can_ecostate.results.result import Result, bytes_of
@@ -202,7 +202,7 @@ def _written(result: Result, store: _DiskStore, path: Path, progress: Progress |
     (chains, length, _), pieces = store.shape, store.pieces()
     result = replace(result, diagnostics=result.diagnostics.assign_attrs(stored_draws=chains * length))
     frame = result.posterior.drop_vars(["biomass", "flux", "draw"]).assign_coords(draw=np.arange(length))
-    report: Progress = progress or (lambda stage, share: None)
+    report = progress or silent
     with replacing(path) as temporary:
         with temporary.open("wb") as blank:
             blank.write(bytes_of(replace(result, posterior=frame)))

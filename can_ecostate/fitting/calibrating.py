@@ -2,23 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
 from can_constraints import FormulaError, parse_years
 from can_ecostate.description.rows import DEVIATIONS, RESPONSES
 from can_ecostate.description.whole import Description, describe
-from can_ecostate.dynamics.steps import enough_steps
 from can_ecostate.dynamics.system import System, build_system
-from can_ecostate.errors import Diverged, bad_input, warn_all
+from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.fitting.tracking import Tracking
+from can_ecostate.fitting.tracking_search import DIFFERENCE, Search
 from can_ecostate.fitting.truth import observed_fishing
-from can_ecostate.jobs import Progress, threads_for
+from can_ecostate.jobs import Progress, silent, threads_for
 from can_ecostate.massbalance.stated import stated_equilibrium
 from can_ecostate.model.model import Model, frame_of, with_rows
 from can_ecostate.results.calibrated import Calibration
@@ -33,7 +31,6 @@ _ANCHORS = {
 _SPREAD = 0.2
 # These belong to the likelihood of ``fit``, and play no part here.
 _UNUSED = (*DEVIATIONS, "catchability", "observation_sd")
-_DIFFERENCE, _SETS_A_TASK, _TOLERANCE = 1e-6, 32, 1e-4
 # A fit has converged if a Gauss-Newton step would gain less than this.
 _LEFT_TO_GAIN = 0.05
 
@@ -81,7 +78,7 @@ def calibrate(
             "or more years, whose catchability is not estimated.",
         )
     with threads_for(executor, workers) as pool, threadpool_limits(1):
-        search = _Search(tracking, estimates, free, pool, progress or (lambda stage, share: None))
+        search = Search(tracking, estimates, free, pool, progress or silent)
         jacobian = search.run()
     result = _result(search, jacobian, len(added), notes)
     warn_all(result.warnings)
@@ -152,81 +149,7 @@ def _base(model: Model, years: str | Iterable[int] | None) -> np.ndarray:
     return np.isin(model.years, list(wanted))
 
 
-@dataclass
-class _Search:
-    """Trust-region least squares. A rejected set has no residuals, which shrinks the region."""
-
-    tracking: Tracking
-    estimates: np.ndarray
-    free: np.ndarray
-    pool: Executor
-    progress: Progress
-    rejected: int = 0
-    rounds: int = 0
-
-    def sets(self, position: np.ndarray) -> np.ndarray:
-        """The estimates at this position, and then with each free one a little larger."""
-        sets = np.tile(self.estimates, (len(position) + 1, 1))
-        sets[:, self.free] = position + _DIFFERENCE * np.eye(len(sets), len(position), -1)
-        return sets
-
-    def residuals(self, position: np.ndarray) -> np.ndarray:
-        estimates = self.sets(position)[0]
-        residuals = self.tracking.residuals(estimates[None])[0]
-        if np.isfinite(residuals).all() and not self.tracking.persists(estimates):
-            self.rejected += 1
-            return np.nan * residuals
-        return residuals
-
-    def jacobian(self, position: np.ndarray) -> np.ndarray:
-        self.progress("Calibrating", 1 - 0.9**self.rounds)
-        sets, self.rounds = self.sets(position), self.rounds + 1
-        tasks = [sets[first : first + _SETS_A_TASK] for first in range(0, len(sets), _SETS_A_TASK)]
-        found = np.vstack(list(self.pool.map(self.tracking.residuals, tasks)))
-        return np.nan_to_num((found[1:] - found[0]).T / _DIFFERENCE)
-
-    def _needed_steps(self) -> int:
-        system = self.tracking.system
-        with np.errstate(all="ignore"):
-            state = system.equilibrium(self.estimates[None])
-            inputs = self.tracking.predictions(state)[1][0]
-        inputs = inputs[np.isfinite(inputs[:, : system.count]).all(axis=1)]
-        return system.description.settings.steps or enough_steps(
-            system, "rk4", system.coefficients(state)[0], inputs, _TOLERANCE
-        )
-
-    def run(self) -> np.ndarray:
-        """Move the estimates to the optimum, and give the Jacobian there.
-
-        Steps that are not given are refined.
-        """
-        needed, used = self._needed_steps(), 0
-        while needed > used:
-            self.tracking, used = replace(self.tracking, steps=needed), needed
-            if not np.isfinite(self.residuals(self.estimates[self.free])).all():
-                raise Diverged(
-                    f"{self.tracking.system.description.model.name} does not persist for 50 years from its "
-                    "starting values, or cannot be followed. Run 'balance' and 'simulate' to see which group "
-                    "fails."
-                )
-            found = least_squares(
-                self.residuals,
-                self.estimates[self.free],
-                self.jacobian,
-                ftol=1e-6,
-                x_scale=self._scales(),
-                max_nfev=150,
-            )
-            self.estimates[self.free] = found.x
-            needed = self._needed_steps()
-        return found.jac
-
-    def _scales(self) -> np.ndarray:
-        rows = self.tracking.system.description.parameters.estimated
-        return np.array([row.prior.sd if row.prior else 1.0 for row in rows])[self.free]
-
-
-def _result(search: _Search, jacobian: np.ndarray, added: int, notes: list[str]) -> Calibration:
+def _result(search: Search, jacobian: np.ndarray, added: int, notes: list[str]) -> Calibration:
     tracking, estimates, free = search.tracking, search.estimates, search.free
     system, description = tracking.system, tracking.system.description
     residuals, state = (
@@ -294,7 +217,7 @@ def _links(
         with np.errstate(all="ignore"):
             origin = 0 if kind == "switching" else 1
             logs = np.log(values[kind] - origin)
-            slopes = np.nan_to_num(logs[1:] - logs[0]).T / _DIFFERENCE
+            slopes = np.nan_to_num(logs[1:] - logs[0]).T / DIFFERENCE
             variance, prior = (((slopes @ own) * slopes).sum(axis=1) for own in (covariance, before))
             ends = {
                 name: origin + np.exp(logs[0] + sign * REACH * np.sqrt(variance))

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from can_ecostate.derivatives import probes, slopes_of
 from can_ecostate.description.scales import normal
 from can_ecostate.dynamics.schemes import Scheme, scheme_of
 from can_ecostate.dynamics.system import System
 from can_ecostate.dynamics.years import pull_back, roll_out
 from can_ecostate.fitting.age_samples import AgeSamples, sampling_terms
-
-_IMAGINARY_STEP = 1e-30
 
 
 class Terms(NamedTuple):
@@ -90,13 +89,10 @@ class Likelihood:
         return self.free & (np.arange(self.free.shape[1]) < self.system.deviations.stop - self.system.count)
 
     def terms(self, estimates: np.ndarray) -> tuple[Terms, np.ndarray] | None:
-        """The terms, and the exact Jacobian (estimates, all terms in a row); None with no equilibrium.
-
-        The Jacobian is by complex steps (Squire and Trapp 1998), which lose no digits.
-        """
-        system, count = self.system, len(estimates)
+        """The terms, and the exact Jacobian (estimates, all terms in a row); None with no equilibrium."""
+        system = self.system
         with np.errstate(all="ignore"):
-            state = system.equilibrium(estimates + 1j * _IMAGINARY_STEP * np.eye(count + 1, count, -1))
+            state = system.equilibrium(probes(estimates))
             terms = Terms(
                 system.coefficients(state),
                 system.start(state),
@@ -110,7 +106,7 @@ class Likelihood:
         stacked = np.hstack(terms)
         if not (state.exists[0] and np.isfinite(stacked).all() and not stacked[0].imag.any()):
             return None
-        return Terms(*(term[0].real.copy() for term in terms)), stacked[1:].imag / _IMAGINARY_STEP
+        return Terms(*(term[0].real.copy() for term in terms)), slopes_of(stacked)
 
     def path(self, terms: Terms, planned: np.ndarray, feedback: np.ndarray | None = None) -> Path:
         """Run the years under the controls of ``planned``. The cost is inf if the integrator fails."""

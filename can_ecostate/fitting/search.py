@@ -15,7 +15,7 @@ from can_ecostate.fitting.objective import KNEE, Objective, first_objective, row
 from can_ecostate.fitting.optimiser import Trial, hessian, minimise
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.fitting.starts import first_estimates
-from can_ecostate.jobs import Progress
+from can_ecostate.jobs import Progress, silent
 
 # Gradients: that aimed at, that which ends a first phase, and that of a point far from any minimum.
 _AIM, _ROUGH, _FAR = 1e-4, 0.05, 0.5
@@ -40,7 +40,7 @@ def search(
     Later attempts are eased. They begin with a penalised fit with wide deviations and an accurate
     integrator, whose mode is easy to find.
     """
-    report = progress or (lambda stage, share: None)
+    report = progress or silent
     start = first_estimates(system) if start is None else start
     free = np.ones(len(start), bool) if held is None else ~held
     best, ends = None, 0

@@ -1,6 +1,6 @@
 """The report of one result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 from os import PathLike
 
@@ -13,6 +13,7 @@ from can_ecostate.can.shape import binding_table
 from can_ecostate.can.system import build_system
 from can_ecostate.comparison.whole import Comparison
 from can_ecostate.errors import bad_input
+from can_ecostate.jobs import Progress
 from can_ecostate.model.cells import to_text
 from can_ecostate.model.model import table_of
 from can_ecostate.plots.comparison_report import write_comparison
@@ -31,7 +32,7 @@ def write_report(
     formulas: Sequence[str] = (),
     *,
     figures: str | PathLike[str] | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """Write the report, with a figure for each of ``formulas``. The folder ``figures`` gets each as SVG."""
     if isinstance(source, Comparison):

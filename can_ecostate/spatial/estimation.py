@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from can_constraints.errors import suggestion
 from can_ecostate.errors import Diverged, bad_input, warn_all
 from can_ecostate.fitting.scenarios import amounts_of
-from can_ecostate.jobs import Progress, spawn_seeds, threads_for
+from can_ecostate.jobs import Progress, silent, spawn_seeds, threads_for
 from can_ecostate.model.coordinates import PLANE, nearest, reach
 from can_ecostate.model.records import Source
 from can_ecostate.model.survey import Survey, read_knots
@@ -74,7 +74,7 @@ def fit_spatial(
         raise bad_input("rank", f"the dynamics '{dynamics}' have none. Use the dynamics 'interactions'.")
     names = list(DYNAMICS[: 3 if len(survey.species) == 1 else None]) if dynamics == "all" else [dynamics]
     design = design_of(survey, "same" if dynamics == "all" else dynamics, knots, distribution, rank)
-    report, optima = progress or (lambda stage, share: None), []
+    report, optima = progress or silent, []
     with threads_for(None, workers) as pool, threadpool_limits(1):
         rough = warm_up(design, pool, report)
         for name in names:

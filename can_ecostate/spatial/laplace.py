@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from can_ecostate.derivatives import probes, slopes_of
 from can_ecostate.spatial.blocks import Factor, Hessian, spread_back, summed
 from can_ecostate.spatial.catches import Slopes
 from can_ecostate.spatial.design import Design
 from can_ecostate.spatial.effects import SPATIAL, Effects, accumulated_fishing
 
-_IMAGINARY_STEP, _AIM, _MOST_STEPS, _MOST_PRODUCTS = 1e-30, 1e-13, 60, 25
+_AIM, _MOST_STEPS, _MOST_PRODUCTS = 1e-13, 60, 25
 
 
 class Terms(NamedTuple):
@@ -157,15 +158,14 @@ def evaluate(effects: Effects, estimates: np.ndarray, near: Point | None = None)
 
         by, by_knots = _by_terms(design, hessian, factor, fields, slopes)
         by_knots -= copies * np.linalg.inv(hessian.knots) / 2
-        sets = estimates + 1j * _IMAGINARY_STEP * np.eye(len(estimates))
-        jacobian = np.hstack([term.imag.reshape(len(sets), -1) for term in terms_of(effects, sets)])
-        gradient = jacobian @ np.concatenate([own.ravel() for own in by])
-        gradient[:SPATIAL] += [
-            np.vdot(knot_precisions(effects, own).imag, by_knots) for own in sets[:SPATIAL]
-        ]
+        sets = probes(estimates)
+        stacked = np.hstack([term.reshape(len(sets), -1) for term in terms_of(effects, sets)])
+        gradient = slopes_of(stacked) @ np.concatenate([own.ravel() for own in by])
+        precisions = np.array([knot_precisions(effects, own) for own in sets[: 1 + SPATIAL]])
+        gradient[:SPATIAL] += np.tensordot(slopes_of(precisions), by_knots, 3)
     if not np.isfinite(value + gradient.sum()):
         return None
-    return Point(estimates, float(value), gradient / _IMAGINARY_STEP, fields, factor.rough())
+    return Point(estimates, float(value), gradient, fields, factor.rough())
 
 
 def skew(factor: Factor, cells: np.ndarray, slopes: Slopes) -> tuple[np.ndarray, np.ndarray]:

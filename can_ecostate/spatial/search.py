@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
+from can_ecostate.derivatives import probes, slopes_of
 from can_ecostate.errors import Diverged
 from can_ecostate.fitting.optimiser import Ending, Trial, minimise, one_sided_hessian, undetermined
 from can_ecostate.jobs import Progress
@@ -174,7 +175,7 @@ def _from_starts(
         stage = _descend(effects, *start, whole.best, 20 * _AIM, _MOST_STEPS)
         return stage._replace(best=stage.best._replace(state=_light(stage.best.state)))
 
-    for rank in sorted({1, design.rank}) if starts > 1 else [design.rank]:
+    for rank in sorted({1, design.rank}) if starts > 1 and len(design.species) > 2 else [design.rank]:
         effects, nested = Effects(replace(design, rank=rank), ()), stages[:1]
         begin = starts_from(
             effects,
@@ -196,7 +197,7 @@ def _pinned(stage: Stage) -> Stage:
     effect.
     """
     free, design = stage.effects, stage.effects.design
-    sets = stage.best.position + 1e-30j * np.eye(len(free.kinds) + 1, len(free.kinds), -1)
+    sets = probes(stage.best.position)
     chi, psi = (sets[:, free.kinds == kind].reshape(len(sets), -1, design.rank) for kind in ("chi", "psi"))
     rows = np.arange(design.rank)
     if np.abs(psi[0].real @ np.linalg.pinv(psi[0, rows].real)).max() > _LARGEST_PSI:
@@ -206,7 +207,7 @@ def _pinned(stage: Stage) -> Stage:
     moved = np.hstack(
         [sets[:, ~np.isin(free.kinds, ("chi", "psi"))], *(own.reshape(len(sets), -1) for own in parts)]
     )
-    slopes = moved[1:].imag / 1e-30
+    slopes = slopes_of(moved)
     return Stage(effects, stage.best._replace(position=moved[0].real), slopes.T @ stage.inverse @ slopes)
 
 

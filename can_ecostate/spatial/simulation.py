@@ -18,6 +18,7 @@ from can_ecostate.jobs import (
     Progress,
     executor_for,
     resumable,
+    silent,
     spawn_seeds,
     try_all,
 )
@@ -180,8 +181,7 @@ def _replicate(effects: Effects, estimates: np.ndarray, refit: Design, seed: int
     table = _values(design.species, true[np.ix_(own, own)], target_rates(true)[own], biomass[0, own])
     try:
         with ThreadPoolExecutor(1) as pool, threadpool_limits(1):
-            quiet: Progress = lambda stage, share: None  # noqa: E731
-            optimum = search(design, warm_up(design, pool, quiet), 1, pool, quiet, curvature=False)
+            optimum = search(design, warm_up(design, pool, silent), 1, pool, silent, curvature=False)
     except Diverged:
         return table.rename(columns={"value": "true"}).assign(estimate=np.nan, converged=False)
     point = optimum.point

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
+from can_ecostate.derivatives import probes, slopes_of
 from can_ecostate.spatial.effects import Effects
 
 _TRIES, _DISTINCT = 60, 0.1
@@ -23,7 +24,7 @@ def starts_from(
     free.
 
     The first are its distinct optima, which are cheap to find, best first. Any others are random, but always
-    the same.
+    the same. The estimates of ``nested`` fits add a start each.
     """
     own, size = np.isin(effects.kinds, _OF_INTERACTIONS), len(effects.design.species) ** 2
     precision, random = np.linalg.inv(covariance), np.random.default_rng(0)
@@ -32,9 +33,9 @@ def starts_from(
     def widened(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The matrix in a row, and its Jacobian."""
         sets = np.zeros((len(values) + 1, len(own)), complex)
-        sets[:, own] = values + 1e-30j * np.eye(len(sets), len(values), -1)
+        sets[:, own] = probes(values)
         rows = effects.named(sets).interactions.reshape(len(sets), -1)
-        return rows[0].real, rows[1:].imag.T / 1e-30
+        return rows[0].real, slopes_of(rows).T
 
     kinds, rho = (
         effects.kinds[own],

@@ -1,6 +1,5 @@
 """The least and greatest value of each variable."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,13 +9,13 @@ from can_sampler.interior import Interior
 from can_sampler.polytope import Polytope
 from can_sampler.programme import NumericalError, Programme
 from can_sampler.status import NoAnswer, examine
-from can_sampler.workers import worker_count
+from can_sampler.workers import Progress, worker_count
 
 _VARIABLES_PER_TASK = 128
 
 
 def bounds(
-    polytope: Polytope, *, workers: int | None = None, progress: Callable[[str, float], None] | None = None
+    polytope: Polytope, *, workers: int | None = None, progress: Progress | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each variable's minimum and maximum, infinite where it has none. Raises ``NoAnswer`` if it is empty.
 

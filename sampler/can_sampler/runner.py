@@ -1,7 +1,7 @@
 """Run blocks of chains on an executor, a short stretch at a time."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -12,8 +12,7 @@ from can_sampler import kernels
 from can_sampler.chains import Block, advance, cycle_work
 from can_sampler.kernels import Course
 from can_sampler.lanes import LANES
-
-Progress = Callable[[str, float], None]
+from can_sampler.workers import Progress
 
 # A task lasts about this many row updates, so that progress shows and an interruption is prompt.
 _TASK_WORK = 200_000_000

@@ -1,7 +1,6 @@
 """Uniform draws from a polytope, with no tuning asked of the caller."""
 
 import secrets
-from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from math import ceil
 
@@ -19,7 +18,7 @@ from can_sampler.runner import Runner
 from can_sampler.status import NoAnswer, examine
 from can_sampler.store import State, Store
 from can_sampler.tuning import choose_thinning, most_cycles
-from can_sampler.workers import worker_count
+from can_sampler.workers import Progress, silent, worker_count
 
 _DRAWS_PER_BLOCK = 2000
 _MOST_BLOCKS = 32
@@ -38,7 +37,7 @@ def sample(
     thin: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Draws:
     """At least so many uniform draws in all. Raises ``NoAnswer`` for an empty or unbounded polytope.
 
@@ -60,7 +59,7 @@ def sample_into(
     thin: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Draws:
     """``sample``, with the draws in a store. If that has a state, the run goes on from there."""
     for name, value, least in (
@@ -74,7 +73,7 @@ def sample_into(
     if method not in METHODS:
         raise ValueError(f"method is {method!r}. Give one of {', '.join(METHODS)}.")
     seed = secrets.randbits(31) if seed is None else int(seed)
-    report = progress or (lambda stage, share: None)
+    report = progress or silent
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(worker_count(workers)) as threads:
         report("Checking the constraints", 0.0)
         verdict, interior, tree = examine(polytope)

@@ -1,6 +1,14 @@
-"""How many threads to use."""
+"""How many threads to use, and how work reports its progress."""
 
 import os
+from collections.abc import Callable
+
+# It is called with the name of a stage, and the share of that which is done.
+Progress = Callable[[str, float], None]
+
+
+def silent(stage: str, share: float) -> None:
+    """The progress that nobody watches."""
 
 
 def worker_count(workers: int | None) -> int:
