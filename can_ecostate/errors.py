@@ -1,5 +1,6 @@
 """The errors and warnings that a user can meet."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -50,5 +51,8 @@ def raise_all(problems: Iterable[Problem]) -> None:
 
 def warn_all(messages: Iterable[str]) -> None:
     """Issue each as a ``ModelWarning`` of the code that called the public function."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("can_ecostate."):
+        level, frame = level + 1, frame.f_back
     for message in messages:
-        warnings.warn(message, ModelWarning, stacklevel=3)
+        warnings.warn(message, ModelWarning, stacklevel=level)

@@ -24,6 +24,8 @@ from can_ecostate.spatial.starts import starts_from
 
 # Gradients: that aimed at, that which ends a stage on the way, and that of a point far from any minimum.
 _AIM, _ROUGH, _FAR = 5e-4, 0.2, 2.0
+# Optima whose objectives are this close are about equally well supported.
+RIVAL = 3.0
 _MOST_STEPS, _LARGEST_PSI = 150, 2.0
 _COARSER, _FEWEST_KNOTS = 1.8, 12
 # The variance with which the search begins for an effect of which it knows nothing.
@@ -44,6 +46,14 @@ class Start(NamedTuple):
     objective: float
     steepness: float
     interactions: np.ndarray
+
+
+def swings(design: Design, interactions: np.ndarray) -> bool:
+    """Whether the dynamics swing from year to year unseen, as no two surveys are a year apart.
+
+    Such an optimum is likely an artefact of the surveys' spacing, so it must beat any other by ``RIVAL``.
+    """
+    return bool(np.linalg.eigvals(interactions).real.min() < -0.2 and 1 not in np.diff(design.surveys))
 
 
 def _end_of(stage: Stage) -> Start:
@@ -188,7 +198,7 @@ def _from_starts(
         for stage in pool.map(partial(descend, effects), begin):
             stages.append(stage)
             progress(len(stages) / starts)
-        stages.sort(key=lambda stage: stage.best.value)
+        stages.sort(key=lambda stage: stage.best.value + RIVAL * swings(design, _end_of(stage).interactions))
     return stages
 
 

@@ -10,10 +10,10 @@ from can_ecostate.model.coordinates import PLANE, nearest, reach
 from can_ecostate.spatial.design import Design
 from can_ecostate.spatial.effects import SPATIAL
 from can_ecostate.spatial.quantities import spectral_radius, target_rates
-from can_ecostate.spatial.search import Optimum
+from can_ecostate.spatial.search import RIVAL, Optimum, swings
 
-# Optima this close to the best objective are as well supported, and this ratio of F40 between them matters.
-_RIVAL, _SPREAD = 3.0, 1.2
+# This ratio of F40 between rival optima matters.
+_SPREAD = 1.2
 
 
 def doubts(optimum: Optimum) -> Iterator[str]:
@@ -70,14 +70,19 @@ def doubts(optimum: Optimum) -> Iterator[str]:
 
 
 def _rivals(optimum: Optimum) -> Iterator[str]:
-    close = [own.interactions for own in optimum.starts if own.objective < optimum.point.value + _RIVAL]
+    close = [own.interactions for own in optimum.starts if own.objective < optimum.point.value + RIVAL]
     effects, matrices = optimum.effects, np.array(close)
     if (radius := spectral_radius(matrices[0])) >= 1:
         yield (
             f"The interaction matrix is unstable: its spectral radius is {radius:.3g}. Densities would grow "
             "or swing without limit, so there is no unfished biomass, and F40 and forecasts mean little."
         )
-    if np.linalg.eigvals(matrices[0]).real.min() < -0.2 and 1 not in np.diff(effects.design.surveys):
+    if (gain := optimum.point.value - min(own.objective for own in optimum.starts)) > 0.01:
+        yield (
+            f"One start has an objective that is lower by {gain:.2g}. It is passed over, because its "
+            "dynamics swing from year to year, which no two surveys are close enough to show."
+        )
+    if swings(effects.design, matrices[0]):
         yield (
             "These dynamics swing from one year to the next, but no two surveys are a year apart, so the "
             "swing is never seen and may be an artefact. Distrust F40 and the years between surveys; try "
