@@ -28,6 +28,10 @@ class Algebra:
         self._vectors: dict[sympy.Symbol, Linear] = {}
         self._denominators: list[sympy.Symbol] = []
 
+    @property
+    def denominator_count(self) -> int:
+        return len(self._denominators)
+
     def symbol(self, content: np.ndarray | Linear) -> sympy.Symbol:
         symbol = sympy.Symbol(f"v{len(self._data) + len(self._vectors)}")
         if isinstance(content, Linear):
@@ -61,7 +65,7 @@ class Algebra:
 
     def product(self, left: sympy.Expr, right: sympy.Expr, length: int) -> sympy.Expr:
         if self._holds_unknowns(left) and self._holds_unknowns(right):
-            return self._compact(self._factored(left, length) * self._factored(right, length), length)
+            return self.simplified(self._factored(left, length) * self._factored(right, length), length)
         return left * right
 
     def reciprocal(self, expression: sympy.Expr, length: int) -> tuple[sympy.Expr, np.ndarray]:
@@ -94,13 +98,7 @@ class Algebra:
         return self.symbol(self.linear(numerator, length).total(weight)) / denominator
 
     def simplified(self, expression: sympy.Expr, length: int) -> sympy.Expr:
-        """One symbol in place of a linear expression, so that aliases of aliases stay small."""
-        try:
-            return self._compact(expression, length)
-        except NotLinear:
-            return expression
-
-    def _compact(self, expression: sympy.Expr, length: int) -> sympy.Expr:
+        """One symbol over any denominators, so that long formulas and aliases of aliases stay small."""
         numerator, denominator = self._fraction(expression)
         return self.symbol(self.linear(numerator, length)) / denominator
 

@@ -15,6 +15,7 @@ import sympy
 
 from can_constraints.algebra import Algebra, NotLinear, SignNotKnown
 from can_constraints.errors import Span, refusal
+from can_constraints.limits import MAX_DENOMINATORS
 from can_constraints.linear import Linear
 from can_constraints.scope import TIME_PREFIXES, Scope, Unusable
 from can_constraints.syntax import Node, parse
@@ -23,6 +24,7 @@ from can_constraints.years import format_years
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _COMPARISONS = {"<=": np.less_equal, ">=": np.greater_equal, "=": np.equal}
 _ELEMENTWISE = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
+_MOST_TERMS = 50  # SymPy's time for each further term grows with those before it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +77,17 @@ class Interpreter:
             return self._calculate(_ARITHMETIC[sign], span, years, left, right)
         if sign == "/":
             sign, right = "*", self._reciprocal(right, span)
+        if not left.is_data and len(left.content.args) > _MOST_TERMS:  # type: ignore[union-attr]
+            left = self._simplified(left, span)
         first, second = self.expression(left), self.expression(right)
         if sign != "*":
             return Value(first + second if sign == "+" else first - second, years)
         with self.linearity(span, "multiplies unknowns together. One of the factors must be data."):
             return Value(self.algebra.product(first, second, length), years)
+
+    def _simplified(self, value: Value, span: Span) -> Value:
+        with self.linearity(span, "multiplies unknowns together once denominators are cleared."):
+            return replace(value, content=self.algebra.simplified(value.content, len(value)))
 
     def expression(self, value: Value) -> sympy.Expr:
         return self.algebra.symbol(value.content) if value.is_data else value.content
@@ -113,9 +121,10 @@ class Interpreter:
             definition = self.scope.names[name]
             assert not isinstance(definition, Unusable)
             if isinstance(definition, str):
-                value = self.value(parse(definition, name))
+                tree = parse(definition, name)
+                value = self.value(tree)
                 if not value.is_data:
-                    value = replace(value, content=self.algebra.simplified(value.content, len(value)))
+                    value = self._simplified(value, tree.span)
             else:
                 content = definition() if callable(definition) else definition
                 if not isinstance(content, Linear):
@@ -191,8 +200,11 @@ class Interpreter:
     def _exponential_average(self, part: Node, later: list[tuple[str, Node]]) -> Value | None:
         """Work out ``(1 - exp(-rate)) / rate`` as one factor, so that it is 1 where the rate is 0."""
         negative = part.kind == "negative"
+        difference = part.parts[0] if negative else part
+        if difference.signs != ("-",) or difference.parts[1].name != "exp":
+            return None
         for position, (sign, divisor) in enumerate(later):
-            if sign == "/" and (part.parts[0] if negative else part) == _one_minus_exp(divisor):
+            if sign == "/" and difference == _one_minus_exp(divisor):
                 rate = self._data(divisor, "exp")
                 del later[position]
                 average = np.where(rate.content == 0, 1.0, -np.expm1(-rate.content) / rate.content)
@@ -202,6 +214,10 @@ class Interpreter:
     def _reciprocal(self, value: Value, span: Span) -> Value:
         if value.is_data:
             return self._calculate(np.reciprocal, span, value.years, value)
+        if self.algebra.denominator_count > MAX_DENOMINATORS:
+            raise refusal(
+                span, f"this has more than the limit of {MAX_DENOMINATORS} denominators. Simplify it."
+            )
         try:
             with self.linearity(span, "divides by a sum of ratios with different denominators."):
                 expression, zero = self.algebra.reciprocal(value.content, len(value))

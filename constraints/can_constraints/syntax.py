@@ -13,7 +13,8 @@ from functools import lru_cache
 from math import isfinite
 
 from can_constraints.errors import Span, refusal, suggestion
-from can_constraints.tokens import MAX_NESTING, Tokens
+from can_constraints.limits import MAX_NESTING
+from can_constraints.tokens import Tokens
 from can_constraints.years import read_years
 
 FUNCTIONS = {"sum": 1, "mean": 1, "geomean": 1, "exp": 1, "log": 1, "sqrt": 1, "ifelse": 3}
@@ -84,16 +85,18 @@ def _chain(tokens: Tokens, level: int = 0) -> Node:
     )
 
 
-def _power(tokens: Tokens, depth: int = 0) -> Node:
+def _power(tokens: Tokens) -> Node:
     start, negative = tokens.next.span, False
-    if depth > MAX_NESTING:
-        raise refusal(start, f"powers nest more than {MAX_NESTING} deep. Simplify the formula.")
+    if tokens.nesting > MAX_NESTING:
+        raise refusal(start, f"brackets and powers nest more than {MAX_NESTING} deep. Simplify the formula.")
+    tokens.nesting += 1
     while sign := tokens.accept("+", "-"):
         negative ^= sign.kind == "-"
     node = _picked(tokens)
     if tokens.accept("^"):
-        exponent = _power(tokens, depth + 1)
+        exponent = _power(tokens)
         node = Node("power", node.span.through(exponent.span), (node, exponent))
+    tokens.nesting -= 1
     return Node("negative", start.through(node.span), (node,)) if negative else node
 
 

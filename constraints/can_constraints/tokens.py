@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from can_constraints.errors import Span, refusal
+from can_constraints.limits import MAX_LENGTH, MAX_NESTING
 
 # Other spellings of the signs, most of them put in by word processors.
 _SPELLINGS = {
@@ -28,7 +29,6 @@ _TOKEN = re.compile(
     | (?P<sign>{_SIGN})""",
     re.VERBOSE,
 )
-MAX_NESTING = 40
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,17 @@ def name_tokens(text: str) -> Iterator[Token]:
 
 
 class Tokens:
-    """The tokens of one text, read from left to right."""
+    """The tokens of one text, read from left to right, and its reader's tallies against the limits."""
 
     def __init__(self, text: str, alias: str | None = None) -> None:
+        if len(text) > MAX_LENGTH:
+            raise refusal(
+                Span(text, MAX_LENGTH, len(text), alias),
+                f"this is longer than the limit of {MAX_LENGTH:,} characters. Give parts of it an alias.",
+            )
         text = unicodedata.normalize("NFC", text)
+        self.nesting = 0
+        self.years_listed = 0
         self._tokens: list[Token] = []
         self._position = 0
         start = depth = 0

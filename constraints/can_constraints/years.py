@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 
 from can_constraints.errors import Span, refusal
+from can_constraints.limits import MAX_LISTED_YEARS, MAX_YEAR
 from can_constraints.tokens import Tokens
 
-MAX_YEARS = 100_000
 _EXAMPLE = "a year, as in 1990, 1990:1994 or c(1990, 1993)"
 
 
@@ -32,8 +32,6 @@ def read_years(tokens: Tokens) -> tuple[int, ...]:
     years = list(_item(tokens))
     while tokens.accept(",", ";"):
         years += _item(tokens)
-        if len(years) > MAX_YEARS:
-            raise refusal(tokens.last.span, f"the list holds more than {MAX_YEARS} years.")
     return tuple(years)
 
 
@@ -55,12 +53,24 @@ def _item(tokens: Tokens) -> Iterable[int]:
             start.span.through(tokens.last.span),
             "this range ends before it starts. Write both years in full, the earlier one first.",
         )
-    return range(first, last + 1) if first <= last else range(first, last - 1, -1)
+    return _counted(range(first, last + 1) if first <= last else range(first, last - 1, -1), tokens)
+
+
+def _counted(years: range, tokens: Tokens) -> range:
+    tokens.years_listed += len(years)
+    if tokens.years_listed > MAX_LISTED_YEARS:
+        raise refusal(
+            tokens.last.span,
+            f"the ranges hold more than the limit of {MAX_LISTED_YEARS:,} years. Shorten them.",
+        )
+    return years
 
 
 def _year(tokens: Tokens) -> int:
     token = tokens.expect("number", _EXAMPLE)
-    if not token.number.is_integer() or token.number > MAX_YEARS:
+    if token.number > MAX_YEAR:
+        raise refusal(token.span, f"{token} is not a year: the limit is {MAX_YEAR:,}. Write {_EXAMPLE}.")
+    if not token.number.is_integer():
         raise refusal(token.span, f"{token} is not a year. Write {_EXAMPLE}.")
     return int(token.number)
 
@@ -76,7 +86,7 @@ def _sequence(tokens: Tokens) -> tuple[int, ...]:
         arguments[name] = _year(tokens)
     if set(arguments) != {"from", "to", "by"} or arguments["by"] == 0 or arguments["to"] < arguments["from"]:
         raise refusal(tokens.last.span, "write a sequence of years as seq(1990, 2000, by=2).")
-    return tuple(range(arguments["from"], arguments["to"] + 1, arguments["by"]))
+    return tuple(_counted(range(arguments["from"], arguments["to"] + 1, arguments["by"]), tokens))
 
 
 def _difference(tokens: Tokens) -> tuple[int, ...]:
