@@ -6,11 +6,12 @@ from can_ecostate.can.system import build_system
 from can_ecostate.can.verdict import feasible_interior
 from can_ecostate.comparison.derivation import derive
 from can_ecostate.comparison.possibility import Possibility, possibility
-from can_ecostate.comparison.trajectories import Source, read_trajectory
+from can_ecostate.comparison.trajectories import read_trajectory
 from can_ecostate.comparison.widths import Widths
 from can_ecostate.description.taxa import has_mass_balance
 from can_ecostate.errors import warn_all
 from can_ecostate.model.model import Model, required
+from can_ecostate.model.records import Source
 
 
 def cross_check(

@@ -124,9 +124,10 @@ def _subject(role: str, cells: dict[str, str], web: Web, where: str) -> str:
 
 
 def _known(name: str, web: Web) -> str:
-    """The model's spelling, as R turns spaces and signs into points."""
+    """The model's spelling, as R turns spaces and signs into points, and puts X before a digit."""
     names = (*web.model.components, *web.model.fluxes)
-    alike = [own for own in names if folded(own) == folded(name)] if name and name not in names else []
+    spellings = (folded(name), re.sub(r"^x(?=[0-9])", "", folded(name)))
+    alike = [own for own in names if folded(own) in spellings] if name and name not in names else []
     return alike[0] if len(alike) == 1 else name
 
 

@@ -1,11 +1,6 @@
 """A trajectory from another program, as a tidy table."""
 
-from os import PathLike
-from pathlib import Path
-from typing import TypeAlias
-
 import numpy as np
-import pandas as pd
 
 from can_constraints.errors import suggestion
 from can_constraints.years import format_years
@@ -13,12 +8,8 @@ from can_ecostate.can.web import Web
 from can_ecostate.comparison.layouts import ADVICE, YEARS, entries, unused_columns
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import BadCell, to_name, to_number
-from can_ecostate.model.csv_files import read_csv
-from can_ecostate.model.model import sheets_from
+from can_ecostate.model.records import Source, sheets_at
 from can_ecostate.model.table import Sheet
-from can_ecostate.model.workbook import read_workbook
-
-Source: TypeAlias = pd.DataFrame | str | PathLike[str]
 
 
 def read_trajectory(source: Source, web: Web, fluxes_lead: str | None) -> tuple[np.ndarray, list[str]]:
@@ -90,13 +81,8 @@ def read_trajectory(source: Source, web: Web, fluxes_lead: str | None) -> tuple[
 
 
 def _sheet(source: Source) -> Sheet:
-    if isinstance(source, pd.DataFrame):
-        return sheets_from({"trajectory": source})[0]
-    if not (path := Path(source)).is_file():
-        raise bad_input(path, "there is no such file. Give a CSV file or a workbook.")
-    if path.suffix.lower() not in (".xlsx", ".xlsm", ".xls", ".ods"):
-        return read_csv(path, "trajectory", YEARS, strict=True)
-    sheets = [sheet for sheet in read_workbook(path) if any(map(any, sheet.cells))]
-    if len(sheets) != 1:
-        raise bad_input(path, f"it has {len(sheets)} sheets. Save the trajectory in a file of its own.")
-    return sheets[0]
+    sheets = sheets_at(source, "trajectory", YEARS)
+    filled = [sheet for sheet in sheets if any(map(any, sheet.cells))] or sheets[:1]
+    if len(filled) != 1:
+        raise bad_input(source, f"it has {len(filled)} sheets. Save the trajectory in a file of its own.")
+    return filled[0]

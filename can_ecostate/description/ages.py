@@ -77,6 +77,8 @@ def read_ages(model: Model, populations: Populations, composition: str) -> AgeDa
     same = populations.class_population[:, None] == populations.class_population
     found["Count"][np.nan_to_num(found["Count"]) @ same == 0] = np.nan  # A sample of no fish.
     notes = [f"The table of ages has values for {what}, which are not used." for what in sorted(left_out)]
+    if "ages" in model.table_names and not table.rows:
+        notes.append("The table of ages is empty, so no samples at age are used. Fill it, or remove it.")
     unknown = [name for name in table.columns if name and name not in ("Population", "Year", "Age", *found)]
     if unknown and (lacking := [name for name in found if name not in table.columns]):
         notes.append(

@@ -11,9 +11,10 @@ from can_ecostate.editor.draft import Draft, Grid, grid_of
 from can_ecostate.editor.renaming import new_name
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import BadCell, Cell, folded, is_missing, to_name, to_number
-from can_ecostate.model.csv_files import read_csv
+from can_ecostate.model.limits import LAST_YEAR
+from can_ecostate.model.records import sheets_at
 from can_ecostate.model.table import Sheet
-from can_ecostate.model.workbook import read_workbook
+from can_ecostate.model.workbook import WORKBOOKS
 
 _MOST_YEARS = 2000
 
@@ -22,16 +23,14 @@ def pasted_sheet(content: bytes, file_name: str, tabs: bool = False) -> Sheet:
     """Text, or a workbook's first sheet with a Year. With ``tabs``, a comma splits nothing."""
     suffix = Path(file_name).suffix.lower()
     with TemporaryDirectory() as folder:
-        path = Path(folder) / "data"
+        path = Path(folder) / f"data{suffix if suffix in WORKBOOKS else ''}"
         path.write_bytes(b"sep=\t\n" * tabs + content)
         try:
-            if suffix in (".xlsx", ".xlsm", ".xls", ".ods"):
-                sheets = read_workbook(path)
-                sheet = next((own for own in sheets if _header_row(own) is not None), sheets[0])
-            else:
-                sheet = read_csv(path, "series", ["Year"], strict=True)
+            sheets = sheets_at(path, "series", ["Year"]) or [Sheet("series", ())]
         except InputError as error:
-            raise bad_input(file_name, error.problems[0].message) from None
+            where = file_name if tabs else error.problems[0].where.replace(str(path), file_name)
+            raise bad_input(where, error.problems[0].message) from None
+    sheet = next((own for own in sheets if _header_row(own) is not None), sheets[0])
     return replace(sheet, cells=sheet.cells[tabs:], source=file_name).plain("series")
 
 
@@ -116,7 +115,8 @@ def _columns(sheet: Sheet, name: str, years: list[int]) -> dict[str, dict[int, f
         raise bad_input(sheet.source, "two columns have the same heading. Rename one.")
     found: dict[str, dict[int, float]] = {own: {} for own in named if own != "Year"}
     taken = set()
-    for number, row in ((n, row) for n, row in rows if not all(map(is_missing, row))):
+    start = int(header[0] == "")  # Past the names that R gives its rows, even the empty ones.
+    for number, row in ((n, row) for n, row in rows if not all(map(is_missing, row[start:]))):
         place = f"{sheet.source}, row {number}"
         try:
             if len(row) > len(header):
@@ -146,7 +146,7 @@ def _years(draft: Draft) -> list[int]:
 
 
 def set_years(draft: Draft, first: int, last: int) -> tuple[Draft, str]:
-    if not 0 <= first <= last <= min(9999, first + _MOST_YEARS):
+    if not 0 <= first <= last <= min(LAST_YEAR, first + _MOST_YEARS):
         raise bad_input("The years", f"give a first year and a later last one, at most {_MOST_YEARS} apart.")
     grid = grid_of(draft, "series").with_columns("Year")
     known = dict(zip(grid.cells("Year"), grid.rows, strict=True))

@@ -1,50 +1,52 @@
 """CSV files, read however they were saved, and written so that a spreadsheet leaves text alone."""
 
-import codecs
 import csv
-import gzip
 import io
 import re
-import zlib
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from can_ecostate.atomic import replacing
-from can_ecostate.errors import bad_input
+from can_ecostate.errors import InputError, ModelWarning, bad_input
 from can_ecostate.model.cells import NUMBER, Cell, as_cell, folded, to_text
+from can_ecostate.model.decoding import decoded
+from can_ecostate.model.limits import require_shape
 from can_ecostate.model.table import Sheet
+from can_ecostate.model.unpacking import file_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# A spreadsheet would run such text as a formula. An apostrophe in front stops that, and is not read back.
-_FORMULA_START = re.compile(r"'*\s*[=+\-@]")
+# A comma that may as well separate thousands, or two years, as decimals.
+_DOUBTFUL_COMMA = r"[-+]?[1-9][0-9]{0,2},[0-9]{3}|[12][0-9]{3},[12][0-9]{3}"
+# Text that a spreadsheet would run as a formula, or that would be read back as a number with a decimal comma.
+# An apostrophe in front stops that, and is not read back.
+_NEEDS_GUARD = re.compile(
+    rf"'*\s*(?:[=+\-@]|(?!(?:{_DOUBTFUL_COMMA})\s*$)(?:[0-9]+,[0-9]*|,[0-9]+)(?:[eE][-+]?[0-9]+)?\s*$)"
+)
+# Text that is read back unchanged only from a row in which every cell is quoted.
+_NEEDS_QUOTES = re.compile(r"^[ \ufeff]|[;\t|]|^NA$")
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 
 def read_csv(path: Path, name: str, headings: Sequence[str] = (), strict: bool = False) -> Sheet:
     """Read a file's cells as text. The ``headings`` that it should have help to find its separator.
 
-    Only a ``strict`` reading refuses a file. One that holds no table of the model must not stop a command.
+    Only a ``strict`` reading refuses a file that is within the limits. One that holds no table of the model
+    must not stop a command.
     """
-    text = _decode(path, strict)
-    if declared := re.match(r'"?sep=(.)"?\r?\n', text):
+    text = _text(path, strict)
+    if declared := re.match(r'"?sep=([^"\r\n])"?\r?\n', text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
         separator = max(",;\t|", key=lambda candidate: _fit(text, candidate, headings))
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    require_shape(path, max(text.count("\n"), text.count("\r")), 1)
     rows: list[tuple[Cell, ...]] = []
     try:
-        for row in reader:
-            rows.append(tuple(map(_unguarded, row)))
+        _split(_without_missing_of_r(text, separator), separator, rows, path)
     except csv.Error as error:
         if strict:
             raise bad_input(
@@ -53,7 +55,16 @@ def read_csv(path: Path, name: str, headings: Sequence[str] = (), strict: bool =
                 "text after it.",
             ) from None
         rows = [(line or None,) for line in text.splitlines()]
-    return Sheet(name, tuple(rows), str(path), _has_decimal_commas(rows, separator))
+    if strict and separator == ";" and (number := _doubtful_point(rows)):
+        warnings.warn(
+            f"{path}: the point in {number} is taken for a decimal one. If it marks thousands, remove it.",
+            ModelWarning,
+            stacklevel=2,
+        )
+    decimal_comma = _has_decimal_commas(rows, separator)
+    if "'" in text:
+        rows = [tuple(map(_unguarded, row)) for row in rows]
+    return Sheet(name, tuple(rows), str(path), decimal_comma)
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
@@ -78,7 +89,7 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
     plain, quoting = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_ALL)
     for row in rows:
         texts = [_guarded(as_cell(value)) for value in row]
-        (quoting if any(text.startswith(" ") for text in texts) else plain).writerow(texts)
+        (quoting if any(map(_NEEDS_QUOTES.search, texts)) else plain).writerow(texts)
     return _encoded(buffer.getvalue())
 
 
@@ -89,45 +100,73 @@ def _encoded(text: str) -> bytes:
 
 def _guarded(cell: Cell) -> str:
     text = to_text(cell)
-    return f"'{text}" if isinstance(cell, str) and _FORMULA_START.match(text) else text
+    return f"'{text}" if isinstance(cell, str) and _NEEDS_GUARD.match(text) else text
 
 
-def _unguarded(text: str) -> Cell:
-    return text[1:] if text.startswith("'") and _FORMULA_START.match(text) else text or None
+def _unguarded(cell: Cell) -> Cell:
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _NEEDS_GUARD.match(cell) else cell
 
 
-def _decode(path: Path, strict: bool) -> str:
+def _text(path: Path, strict: bool) -> str:
+    content = file_bytes(path)
     try:
-        content = path.read_bytes()
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise bad_input(path, f"this gzipped file is damaged ({error}). Copy it again.") from error
-    except OSError as error:
-        raise bad_input(path, f"cannot be read ({error.strerror}). Close it in other programs.") from error
-    encodings = [name for mark, name in _MARKS.items() if content.startswith(mark)][:1]
-    if not encodings and content[:200].count(0) > len(content[:200]) / 4:
-        encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.removesuffix("\x1a")
-    if not strict:
-        return content.decode("latin-1").replace("\0", "")
-    raise bad_input(path, "this is not text in a known encoding. Save it as 'CSV UTF-8'.")
+        return decoded(content, path)
+    except InputError as error:
+        if strict:
+            raise
+        warnings.warn(f"{error} Until then, its letters may be wrong.", ModelWarning, stacklevel=3)
+    return content.decode("latin-1").replace("\0", "")
 
 
-def _fit(text: str, separator: str, headings: Sequence[str]) -> tuple[int, int]:
-    """How well a separator splits the first lines: the headings that it finds, then the fields it makes."""
-    rows = list(csv.reader((line[:10_000] for line in text.splitlines()[:30]), delimiter=separator))
+def _without_missing_of_r(text: str, separator: str) -> str:
+    """R quotes its headings and all text, so in its files a bare NA is a blank even in a column of names."""
+    between = re.escape(separator)
+    if "NA" not in text or not re.match(rf'"[^"\n]*"(?:{between}"[^"\n]*")++\r?\n', text):
+        return text
+    return re.sub(rf'(?<![^{between}\n])(?:((?:"[^"]*")++)|NA(?![^{between}\r\n]))', r"\1", text)
+
+
+def _split(text: str, separator: str, rows: list[tuple[Cell, ...]], path: Path) -> None:
+    """Add to ``rows``, which then show how far the reading came if it fails."""
+
+    def lines() -> Iterator[str]:
+        for line in map(re.Match.group, _LINE.finditer(text)):
+            if len(line) > csv.field_size_limit():
+                require_shape(path, 1, line.count(separator))
+            yield line
+
+    width = stored = 0
+    for row in csv.reader(lines(), delimiter=separator, skipinitialspace=separator != " ", strict=True):
+        width, stored = max(width, len(row)), stored + len(row)
+        require_shape(path, len(rows) + 1, width, stored)
+        rows.append(tuple([cell or None for cell in row]))
+
+
+def _fit(text: str, separator: str, headings: Sequence[str]) -> tuple[int, bool, int]:
+    """How well a separator splits the first lines.
+
+    That is the headings that it finds, then whether it agrees with the quotes, then the fields that it makes.
+    """
+    lines = [line[0][:4000] for line in islice(_LINE.finditer(text), 30)]
+    rows = list(csv.reader((line.rstrip("\r\n") for line in lines), delimiter=separator))
     wanted = set(map(folded, headings))
     found = max((len(wanted & set(map(folded, row))) for row in rows), default=0)
     widths = sorted(len(row) for row in rows if row)
     # A decimal comma also splits rows evenly, but not their header.
     header = next((len(row) for row in rows if wanted & set(map(folded, row))), widths[0] if widths else 0)
-    return found, header
+    try:
+        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        return found, "end of data" in str(error), header
+    return found, True, header
+
+
+def _doubtful_point(rows: list[tuple[Cell, ...]]) -> str:
+    """A number such as 2.510, if every point in the file's numbers could separate thousands."""
+    texts = (cell.strip() for row in rows for cell in row if isinstance(cell, str) and "." in cell)
+    points = [text for text in texts if NUMBER.fullmatch(text)]
+    doubtful = all(re.fullmatch(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}", text) for text in points)
+    return points[0] if points and doubtful else ""
 
 
 def _has_decimal_commas(rows: list[tuple[Cell, ...]], separator: str) -> bool:
@@ -136,6 +175,4 @@ def _has_decimal_commas(rows: list[tuple[Cell, ...]], separator: str) -> bool:
     commas = [text for text in texts if "," in text and NUMBER.fullmatch(text.replace(",", "."))]
     if not commas or any("." in text and NUMBER.fullmatch(text) for text in texts):
         return False
-    return separator == ";" or not all(
-        re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", text) for text in commas
-    )
+    return separator == ";" or not all(re.fullmatch(_DOUBTFUL_COMMA, text) for text in commas)

@@ -1,21 +1,37 @@
 """Read and write a model, as a workbook or a folder."""
 
+import re
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
-from can_ecostate.errors import bad_input
+from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.model.folder import read_folder, write_folder
-from can_ecostate.model.model import Model, assemble, sheets_of
+from can_ecostate.model.model import Model, assemble, sheets_of, table_of
+from can_ecostate.model.schema import CAN_PARAMETERS
 from can_ecostate.model.table import Sheet
-from can_ecostate.model.workbook import read_workbook, write_workbook
-
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+from can_ecostate.model.workbook import WORKBOOKS, read_workbook, write_workbook
 
 
 def read_model(path: str | PathLike[str]) -> Model:
     """Read a workbook, or a folder of CSV files. Raises ``InputError`` with every fault found."""
     path = Path(path)
-    return assemble(read_sheets(path), str(path), path.resolve().name if path.is_dir() else path.stem)
+    model = assemble(read_sheets(path), str(path), path.resolve().name if path.is_dir() else path.stem)
+    warn_all(_respelt_by_r(model))
+    return model
+
+
+def _respelt_by_r(model: Model) -> Iterator[str]:
+    """A series overrides a parameter by its heading alone, so nothing else would notice R's dots in it."""
+    series = table_of(model, "series")
+    headings = {name.casefold(): name for name in series.columns}
+    for name in (component + own for component in model.components for own in CAN_PARAMETERS):
+        dotted = re.sub(r"[^\w.]", ".", name if name[0].isalpha() else f"X{name}").casefold()
+        if dotted in headings and name.casefold() not in headings:
+            yield (
+                f"{series.source}: the series '{headings[dotted]}' sets no parameter. If it should, call it "
+                f"'{name}'. R keeps such headings with read.csv(check.names = FALSE)."
+            )
 
 
 def read_sheets(path: Path) -> list[Sheet]:
@@ -31,7 +47,7 @@ def read_sheets(path: Path) -> list[Sheet]:
         raise bad_input(path, "there is no such file or folder. Check its spelling.")
     if path.suffix.lower() == ".nc":
         raise bad_input(path, "this is a result. Its model is read_result(path).model.")
-    if path.suffix.lower() not in _WORKBOOKS:
+    if path.suffix.lower() not in WORKBOOKS:
         raise bad_input(
             path, "a model is a workbook (.xlsx) or a whole folder of CSV files. Give one of those."
         )
@@ -48,7 +64,7 @@ def write_model(model: Model, path: str | PathLike[str], *, overwrite: bool = Fa
 def require_new(path: Path, advice: str | None) -> None:
     """Refuse a path that cannot take a model; and with any ``advice``, one that holds a model already."""
     suffix = path.suffix.lower()
-    if suffix in (*_WORKBOOKS[1:], ".csv", ".nc") or (suffix != ".xlsx" and path.is_file()):
+    if suffix in (*WORKBOOKS[1:], ".csv", ".nc") or (suffix != ".xlsx" and path.is_file()):
         raise bad_input(path, "a model is saved as an .xlsx workbook or as a folder. Give such a name.")
     if advice and (path.is_file() or (path.is_dir() and any(path.glob("*.[cC][sS][vV]")))):
         raise bad_input(path, f"this already exists. {advice}")

@@ -1,14 +1,17 @@
 """A model as a folder of CSV files."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import unquote
 
 from can_ecostate.atomic import replacing
+from can_ecostate.errors import ModelWarning
+from can_ecostate.model.cells import to_name
 from can_ecostate.model.csv_files import csv_bytes, read_csv
-from can_ecostate.model.schema import LAYOUTS, Layout, table_key
+from can_ecostate.model.schema import LAYOUTS, NEEDED, Layout, table_key
 from can_ecostate.model.table import Sheet
 
 # What Windows forbids in a file's name, and what would hide the file from the reader.
@@ -20,6 +23,12 @@ def read_folder(folder: Path) -> list[Sheet]:
     for path in _files(folder):
         layout = LAYOUTS.get(table_key(path.stem) or "", Layout("", on_demand=True))
         sheets.append(read_csv(path, unquote(path.stem), layout.required, strict=not layout.on_demand))
+        is_empty = not any(any(map(to_name, row)) for row in sheets[-1].cells)
+        if is_empty and table_key(path.stem) not in (None, "constraints", *NEEDED):  # Those are refused.
+            message = (
+                f"{path}: this file is quite empty, so the model has no such table. Fill it, or remove it."
+            )
+            warnings.warn(message, ModelWarning, stacklevel=2)
     return sheets
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from can_constraints.errors import suggestion
 from can_ecostate.errors import InputError, Problem, bad_input, raise_all
 from can_ecostate.model.cells import as_cell, folded, to_name, to_text
+from can_ecostate.model.limits import require_shape
 from can_ecostate.model.schema import LAYOUTS, table_key
 from can_ecostate.model.table import Sheet, Table, is_near, read_table
 from can_ecostate.model.validation import problems_in
@@ -242,6 +243,7 @@ def sheets_from(tables: "dict[str, pd.DataFrame | None]") -> list[Sheet]:
             raise bad_input(
                 f"table {name}", f"expected a pandas DataFrame, but found {type(frame).__name__}."
             )
+        require_shape(f"table {name}", *frame.shape)
         if any(level is not None and level not in frame.columns for level in frame.index.names):
             frame = frame.reset_index()
         values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()

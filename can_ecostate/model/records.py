@@ -1,6 +1,6 @@
 """One table that is no part of a model, from a CSV file, a workbook or a DataFrame."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -10,11 +10,10 @@ import numpy as np
 from can_ecostate.errors import Problem, bad_input
 from can_ecostate.model.cells import folded
 from can_ecostate.model.csv_files import read_csv
-from can_ecostate.model.files import _WORKBOOKS
 from can_ecostate.model.model import sheets_from
 from can_ecostate.model.schema import Layout
 from can_ecostate.model.table import Sheet, Table, headings_of, read_table
-from can_ecostate.model.workbook import read_workbook
+from can_ecostate.model.workbook import WORKBOOKS, read_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,10 +27,17 @@ def read_records(source: Source, name: str, layout: Layout) -> Table:
 
     Raises ``InputError`` with every fault found.
     """
+    sheets = sheets_at(source, name, layout.required)
+    is_workbook = isinstance(source, str | PathLike) and Path(source).suffix.lower() in WORKBOOKS
+    return read_table(name, _chosen_sheet(sheets, source, name, layout) if is_workbook else sheets[0], layout)
+
+
+def sheets_at(source: Source, name: str, headings: Sequence[str]) -> list[Sheet]:
+    """The one sheet of a DataFrame or CSV file that should have these ``headings``, or all of a workbook."""
     if not isinstance(source, str | PathLike):
         if source is None:
             raise bad_input(f"table {name}", "this is missing. Give a file or a DataFrame.")
-        return read_table(name, sheets_from({name: source})[0], layout)
+        return sheets_from({name: source})
     path = Path(source)
     try:
         is_folder, exists = path.is_dir(), path.exists()
@@ -43,9 +49,9 @@ def read_records(source: Source, name: str, layout: Layout) -> Table:
         raise bad_input(path, f"this is a folder. Give the CSV file or workbook that holds the {name}.")
     if not exists:
         raise bad_input(path, "there is no such file. Check its spelling.")
-    if path.suffix.lower() in _WORKBOOKS:
-        return read_table(name, _chosen_sheet(path, name, layout), layout)
-    return read_table(name, read_csv(path, name, layout.required, strict=True), layout)
+    if path.suffix.lower() in WORKBOOKS:
+        return read_workbook(path)
+    return [read_csv(path, name, headings, strict=True)]
 
 
 def at_rows(table: Table, column: str, wrong: "pd.Series | np.ndarray", message: str) -> Iterator[Problem]:
@@ -59,8 +65,7 @@ def at_rows(table: Table, column: str, wrong: "pd.Series | np.ndarray", message:
         yield Problem(table.where(row, column), f"{found} {message}{more}")
 
 
-def _chosen_sheet(path: Path, name: str, layout: Layout) -> Sheet:
-    sheets = read_workbook(path)
+def _chosen_sheet(sheets: list[Sheet], path: object, name: str, layout: Layout) -> Sheet:
     named = [sheet for sheet in sheets if folded(sheet.name) in (folded(name), folded(layout.sheet))]
     filled = named or [sheet for sheet in sheets if sheet.plain("").cells]
     if len(filled) > 1:

@@ -107,7 +107,7 @@ def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
         raise bad_input(
             f"{sheet.source}, row {top}", "this looks like an alias, not a header. Add a header above it."
         )
-    numbers = [number for number in filled if number > top and not all(map(is_missing, filled[number]))]
+    numbers = [number for number in filled if number > top and not _is_empty(filled[number], header)]
     used = [i for i, name in enumerate(header) if name or any(filled[n][i] is not None for n in numbers)]
     located = Table(
         key,
@@ -122,8 +122,15 @@ def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
     return _converted(located, layout, sheet.decimal_comma)
 
 
+def _is_empty(row: tuple[Cell, ...], header: list[str]) -> bool:
+    """R numbers even an empty row, in a first column with no heading."""
+    numbered = not header[0] and to_name(row[0]).isdigit()
+    return all(map(is_missing, row[numbered:]))
+
+
 def headings_of(row: tuple[Cell, ...], layout: Layout) -> list[str]:
     known = {folded(name): name for name in layout.columns}
+    known = {f"x{own}": name for own, name in known.items() if own[:1].isdigit()} | known  # As R spells them.
     known |= {other: name for other, name in OTHER_HEADINGS.items() if name in layout.columns}
     for name, pattern in layout.spellings.items():
         known = {other: name for other in map(folded, row) if re.fullmatch(pattern, other)} | known

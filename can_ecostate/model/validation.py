@@ -6,6 +6,7 @@ from itertools import pairwise
 from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem
 from can_ecostate.model.cells import folded, is_missing, to_text
+from can_ecostate.model.limits import LAST_YEAR
 from can_ecostate.model.schema import FORMAT, LAYOUTS, NEEDED
 from can_ecostate.model.table import Table
 
@@ -107,8 +108,10 @@ def _years(series: Table) -> Iterator[Problem]:
         if not isinstance(year, float):
             continue
         where = series.where(row, "Year")
-        if not year.is_integer() or not 0 <= year <= 9999:
-            yield Problem(where, f"{to_text(year)} is not a year. Write a whole number such as 1990.")
+        if not year.is_integer() or not 0 <= year <= LAST_YEAR:
+            yield Problem(
+                where, f"{to_text(year)} is not a year. Write a whole number from 0 to {LAST_YEAR}."
+            )
         elif int(year) in rows:
             first = series.row_numbers[rows[int(year)]]
             yield Problem(

@@ -2,18 +2,20 @@
 
 import io
 import re
-import zipfile
 from collections.abc import Iterable
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 from can_ecostate.atomic import replacing
-from can_ecostate.errors import bad_input
+from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import Cell, as_cell, to_text
+from can_ecostate.model.limits import require_shape
 from can_ecostate.model.schema import LAYOUTS
 from can_ecostate.model.table import Sheet
+from can_ecostate.model.unpacking import file_bytes, workbook_parts
 
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _LONGEST_TEXT = 32_767
 _FORMULA_OR_ERROR = re.compile(rb'<(\w+:)?f[ >/]| t="e"')
 
@@ -21,16 +23,18 @@ _FORMULA_OR_ERROR = re.compile(rb'<(\w+:)?f[ >/]| t="e"')
 def read_workbook(path: Path) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
+    content = file_bytes(path)
     try:
-        content = path.read_bytes()
+        has_formulas = False
+        for name, part in workbook_parts(content, path):
+            has_formulas |= name.startswith("xl/worksheets/") and bool(_FORMULA_OR_ERROR.search(part))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-        }
-        _restore_valueless_cells(content, grids)
-    except OSError as error:
-        raise bad_input(path, f"cannot be read ({error}). Close it in other programs.") from error
-    except Exception as error:  # The two libraries raise many kinds of error for a damaged file.
+        grids = {name: _grid(book.get_sheet_by_name(name), path) for name in book.sheet_names}
+        if has_formulas:
+            _restore_valueless_cells(content, grids)
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A damaged file raises many kinds of error, and even a panic of Rust's.
         raise bad_input(
             path, f"this cannot be opened as a workbook ({error}). Save it again as .xlsx, with no password."
         ) from error
@@ -40,14 +44,14 @@ def read_workbook(path: Path) -> list[Sheet]:
     ]
 
 
+def _grid(sheet: Any, path: Path) -> list[list]:
+    last_row, last_column = sheet.end or (0, 0)
+    require_shape(f"{path}, sheet '{sheet.name}'", last_row + 1, last_column + 1)
+    return [row if row.count("") < len(row) else [] for row in sheet.to_python(skip_empty_area=False)]
+
+
 def _restore_valueless_cells(content: bytes, grids: dict[str, list[list]]) -> None:
     """Put back the text of errors and of formulas with no saved value, which would pass for blanks."""
-    if not zipfile.is_zipfile(io.BytesIO(content)):
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = (archive.read(name) for name in archive.namelist() if re.match(r"xl/worksheets/.*xml$", name))
-        if not any(map(_FORMULA_OR_ERROR.search, parts)):
-            return
     from openpyxl import load_workbook
 
     typed, saved = (
