@@ -88,7 +88,10 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
     buffer = io.StringIO()
     plain, quoting = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_ALL)
     for row in rows:
-        texts = [_guarded(as_cell(value)) for value in row]
+        # Sixteen digits with no point would be read back as a label.
+        texts = [
+            repr(c) if isinstance(c, float) and abs(c) >= 1e15 else _guarded(c) for c in map(as_cell, row)
+        ]
         (quoting if any(map(_NEEDS_QUOTES.search, texts)) else plain).writerow(texts)
     return _encoded(buffer.getvalue())
 

@@ -17,6 +17,7 @@ from can_ecostate.model.unpacking import file_bytes, workbook_parts
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _LONGEST_TEXT = 32_767
+_FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA_OR_ERROR = re.compile(rb'<(\w+:)?f[ >/]| t="e"')
 
 
@@ -75,7 +76,6 @@ def _restore_valueless_cells(content: bytes, grids: dict[str, list[list]]) -> No
 
 def write_workbook(sheets: Iterable[Sheet], path: Path) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.utils import get_column_letter
 
     book = Workbook()
@@ -89,8 +89,8 @@ def write_workbook(sheets: Iterable[Sheet], path: Path) -> None:
         page, widths = book.create_sheet(title), dict[int, int]()
         for row, cells in enumerate(sheet.cells, start=1):
             for column, cell in enumerate(cells, start=1):
-                text = to_text(cell)
-                if len(text) > _LONGEST_TEXT or ILLEGAL_CHARACTERS_RE.search(text):
+                text = _escaped(to_text(cell))
+                if len(text) > _LONGEST_TEXT or _FORBIDDEN.search(text):
                     raise bad_input(
                         f"{sheet.source}, row {row}, column {column}",
                         f"a workbook cannot hold a control character or over {_LONGEST_TEXT} characters in a "
@@ -105,12 +105,18 @@ def write_workbook(sheets: Iterable[Sheet], path: Path) -> None:
         book.save(temporary)
 
 
+def _escaped(text: str) -> str:
+    """What XML would lose, as the escapes that spreadsheets read; and text that only looks like those."""
+    fragile = r"\r|_(?=x[0-9a-fA-F]{4})" if text.strip() else r"[ \t\r\n]"
+    return re.sub(fragile, lambda found: f"_x{ord(found[0]):04X}_", text)
+
+
 def _fill(target: Any, cell: Cell) -> None:
     """Text is marked as text, never as a formula, and a number keeps the 17th digit that openpyxl drops."""
     if isinstance(cell, bool):
         target.value = cell
         return
-    target.value = to_text(cell)
+    target.value = _escaped(to_text(cell))
     target.data_type = "n" if isinstance(cell, float) and isfinite(cell) else "s"
     if (
         target.data_type == "s" and len(target.value) < 255

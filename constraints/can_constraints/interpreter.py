@@ -214,7 +214,7 @@ class Interpreter:
     def _reciprocal(self, value: Value, span: Span) -> Value:
         if value.is_data:
             return self._calculate(np.reciprocal, span, value.years, value)
-        if self.algebra.denominator_count > MAX_DENOMINATORS:
+        if self.algebra.denominator_count >= MAX_DENOMINATORS:
             raise refusal(
                 span, f"this has more than the limit of {MAX_DENOMINATORS} denominators. Simplify it."
             )
@@ -286,6 +286,7 @@ class Interpreter:
         chosen, other = (self.value(part) for part in node.parts[1:])
         test, chosen = self.aligned(test, chosen, node.span)
         test, other = self.aligned(test, other, node.span)
+        chosen, other = self.aligned(chosen, other, node.span)
         test, chosen = self.aligned(test, chosen, node.span)
         years = test.years or chosen.years or other.years
         if chosen.is_data and other.is_data:
@@ -310,7 +311,8 @@ class Interpreter:
             holds = _COMPARISONS[sign](left.content, right.content) & ~(
                 strict & (left.content == right.content)
             )
-            link = Value(holds + 0 * (left.content + right.content), left.years or right.years)
+            missing = ~(np.isfinite(left.content) & np.isfinite(right.content))
+            link = Value(np.where(missing, np.nan, holds), left.years or right.years)
             result = self.operate("*", result, link, node.span)
         return result
 
