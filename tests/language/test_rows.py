@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from can_constraints import FormulaError, Linear, Scope, constraint_rows, parse_years
+from can_constraints.values import evaluate
 
 YEARS = (2000, 2001, 2002, 2003)
 obs, gappy = np.array([2.0, 4.0, 1.0, 8.0]), np.array([1.0, np.nan, 3.0, 5.0])
@@ -184,6 +185,11 @@ def test_means_over_the_same_years_give_no_warning():
         ("obs <= 3", "obs <= 3", "constrains nothing"),
         ("A[1999] <= 1", "A[1999]", "no year 1999"),
         ("A[2000:2001] <= B[2000:2002]", "A[2000:2001] <= B[2000:2002]", "pairs 2 years with 3"),
+        (
+            "A <= ifelse(obs > 2, B[2000:2001], C[2000:2002])",
+            "ifelse(obs > 2, B[2000:2001], C[2000:2002])",
+            "pairs",
+        ),
         ("A <= 1 / 0", "1 / 0", "no finite value"),
         ("A <= 9^9^9^9", "9^9^9", "no finite value"),
         ("A <= `obs", "`", "never closed"),
@@ -204,6 +210,13 @@ def test_all_unknown_names_are_reported_together():
     with pytest.raises(FormulaError) as refusal:
         constraint_rows("x + A <= y", scope())
     assert [fault.span.start for fault in refusal.value.faults] == [0, 9]
+
+
+def test_conditions_at_given_points():
+    points = np.array([POINT, 0 * POINT])
+    chosen, years = evaluate("ifelse(level > 0, A[2000:2001], obs)", scope(), points, YEARS)
+    assert (chosen.tolist(), years) == ([A[:2].tolist(), obs[:2].tolist()], (2000, 2001))
+    assert evaluate("1e308 + A <= 1e308", scope(), points, YEARS)[0].all()
 
 
 def test_long_sums_and_deep_aliases():
