@@ -2,35 +2,40 @@
 
 import io
 import re
-import zipfile
 from collections.abc import Iterable
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 from can_ecostate.atomic import replacing
-from can_ecostate.errors import bad_input
+from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import Cell, as_cell, to_text
+from can_ecostate.model.limits import require_shape
 from can_ecostate.model.schema import LAYOUTS
 from can_ecostate.model.table import Sheet
+from can_ecostate.model.unpacking import file_bytes, workbook_parts
 
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _LONGEST_TEXT = 32_767
+_FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA_OR_ERROR = re.compile(rb'<(\w+:)?f[ >/]| t="e"')
 
 
 def read_workbook(path: Path) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
+    content = file_bytes(path)
     try:
-        content = path.read_bytes()
+        has_formulas = False
+        for name, part in workbook_parts(content, path):
+            has_formulas |= name.startswith("xl/worksheets/") and bool(_FORMULA_OR_ERROR.search(part))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-        }
-        _restore_valueless_cells(content, grids)
-    except OSError as error:
-        raise bad_input(path, f"cannot be read ({error}). Close it in other programs.") from error
-    except Exception as error:  # The two libraries raise many kinds of error for a damaged file.
+        grids = {name: _grid(book.get_sheet_by_name(name), path) for name in book.sheet_names}
+        if has_formulas:
+            _restore_valueless_cells(content, grids)
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A damaged file raises many kinds of error, and even a panic of Rust's.
         raise bad_input(
             path, f"this cannot be opened as a workbook ({error}). Save it again as .xlsx, with no password."
         ) from error
@@ -40,14 +45,14 @@ def read_workbook(path: Path) -> list[Sheet]:
     ]
 
 
+def _grid(sheet: Any, path: Path) -> list[list]:
+    last_row, last_column = sheet.end or (0, 0)
+    require_shape(f"{path}, sheet '{sheet.name}'", last_row + 1, last_column + 1)
+    return [row if row.count("") < len(row) else [] for row in sheet.to_python(skip_empty_area=False)]
+
+
 def _restore_valueless_cells(content: bytes, grids: dict[str, list[list]]) -> None:
     """Put back the text of errors and of formulas with no saved value, which would pass for blanks."""
-    if not zipfile.is_zipfile(io.BytesIO(content)):
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = (archive.read(name) for name in archive.namelist() if re.match(r"xl/worksheets/.*xml$", name))
-        if not any(map(_FORMULA_OR_ERROR.search, parts)):
-            return
     from openpyxl import load_workbook
 
     typed, saved = (
@@ -71,7 +76,6 @@ def _restore_valueless_cells(content: bytes, grids: dict[str, list[list]]) -> No
 
 def write_workbook(sheets: Iterable[Sheet], path: Path) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.utils import get_column_letter
 
     book = Workbook()
@@ -85,8 +89,8 @@ def write_workbook(sheets: Iterable[Sheet], path: Path) -> None:
         page, widths = book.create_sheet(title), dict[int, int]()
         for row, cells in enumerate(sheet.cells, start=1):
             for column, cell in enumerate(cells, start=1):
-                text = to_text(cell)
-                if len(text) > _LONGEST_TEXT or ILLEGAL_CHARACTERS_RE.search(text):
+                text = _escaped(to_text(cell))
+                if len(text) > _LONGEST_TEXT or _FORBIDDEN.search(text):
                     raise bad_input(
                         f"{sheet.source}, row {row}, column {column}",
                         f"a workbook cannot hold a control character or over {_LONGEST_TEXT} characters in a "
@@ -101,12 +105,18 @@ def write_workbook(sheets: Iterable[Sheet], path: Path) -> None:
         book.save(temporary)
 
 
+def _escaped(text: str) -> str:
+    """What XML would lose, as the escapes that spreadsheets read; and text that only looks like those."""
+    fragile = r"\r|_(?=x[0-9a-fA-F]{4})" if text.strip() else r"[ \t\r\n]"
+    return re.sub(fragile, lambda found: f"_x{ord(found[0]):04X}_", text)
+
+
 def _fill(target: Any, cell: Cell) -> None:
     """Text is marked as text, never as a formula, and a number keeps the 17th digit that openpyxl drops."""
     if isinstance(cell, bool):
         target.value = cell
         return
-    target.value = to_text(cell)
+    target.value = _escaped(to_text(cell))
     target.data_type = "n" if isinstance(cell, float) and isfinite(cell) else "s"
     if (
         target.data_type == "s" and len(target.value) < 255
