@@ -25,10 +25,10 @@ class Cost:
         return f"{self.cpu_seconds:.2f} CPU s, {self.wall_seconds:.2f} s elapsed, {self.megabytes:.0f} MB"
 
 
-def cost_of(*arguments: object, status: int = 0) -> Cost:
-    """The median of three runs by CPU time, after one that fills the caches."""
+def cost_of(*arguments: object, status: int = 0, runs: int = 3) -> Cost:
+    """The median of so many runs by CPU time, after one that fills the caches."""
     costs = []
-    for _ in range(4):
+    for _ in range(1 + runs):
         start = time.perf_counter()
         command = [sys.executable, "-c", _MEASURED, *map(str, arguments)]
         process = subprocess.run(command, capture_output=True, text=True)
@@ -38,4 +38,4 @@ def cost_of(*arguments: object, status: int = 0) -> Cost:
         costs.append(
             Cost(cpu, time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10))
         )
-    return sorted(costs[1:], key=lambda cost: cost.cpu_seconds)[1]
+    return sorted(costs[1:], key=lambda cost: cost.cpu_seconds)[runs // 2]

@@ -41,7 +41,9 @@ def repeated(table: pd.DataFrame, years: int) -> pd.DataFrame:
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as scratch:
-        cost = cost_of("spatial", folder, "--dynamics", "different", "--knots", 50, "-o", f"{scratch}/fit.nc")
+        cost = cost_of(
+            "spatial", folder, "--dynamics", "different", "--knots", 50, "-o", f"{scratch}/fit.nc", runs=1
+        )
     print(f"The command, with standard errors: {cost}")
     survey, knots = read_survey(folder), folder / "knots50.csv"
     # Hauls of one area swept are pooled, so each here has its own.

@@ -13,10 +13,11 @@ from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import folded
 from can_ecostate.model.coordinates import placed, strays
+from can_ecostate.model.limits import LAST_YEAR
 from can_ecostate.model.records import Source, at_rows, read_records
 from can_ecostate.model.schema import Layout
 from can_ecostate.model.table import Table
-from can_ecostate.model.workbook import read_workbook
+from can_ecostate.model.workbook import WORKBOOKS, read_workbook
 
 _PLACES = dict.fromkeys(("Lat", "Lon", "East", "North"), "number")
 _SPELLINGS = {
@@ -88,7 +89,7 @@ def read_survey(path: str | PathLike[str]) -> Survey:
             key = folded(stem[:-4]) if stem.endswith(".csv") and not stem.startswith((".", "~")) else ""
             if key in LAYOUTS and sources.setdefault(key, file) != file:
                 raise bad_input(file, f"{sources[key].name} holds the {key} too. Keep one.")
-    elif path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods") and path.exists():
+    elif path.suffix.lower() in WORKBOOKS and path.exists():
         sources = {folded(sheet.name): path for sheet in read_workbook(path)}
     else:
         raise bad_input(path, "a survey is a folder with hauls.csv and grid.csv, or a workbook. Give one.")
@@ -163,7 +164,10 @@ def _frame(table: Table) -> pd.DataFrame:
 def _year_problems(table: Table, frame: pd.DataFrame) -> Iterator[Problem]:
     years = frame["Year"]
     yield from at_rows(
-        table, "Year", ~(years.between(0, 9999) & (years % 1 == 0)), "is not a year. Write one such as 1990."
+        table,
+        "Year",
+        ~(years.between(0, LAST_YEAR) & (years % 1 == 0)),
+        "is not a year. Write one such as 1990.",
     )
     yield from at_rows(table, "Species", frame["Species"].isna(), "is not a species. Name one.")
 
