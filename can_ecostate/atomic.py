@@ -11,9 +11,12 @@ from can_ecostate.errors import InputError, bad_input
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary path beside ``path``, which takes its place if the block ends without error."""
-    with _temporary(path) as temporary:
+def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of ``path`` if the block ends without error.
+
+    It is beside that, or in another ``folder`` of the same disk.
+    """
+    with _temporary(path, folder) as temporary:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
@@ -28,8 +31,8 @@ def require_writable(path: Path) -> None:
 
 
 @contextmanager
-def _temporary(path: Path) -> Iterator[Path]:
-    temporary = path.parent / f".{path.name[:100]}.{secrets.token_hex(4)}.tmp"
+def _temporary(path: Path, folder: Path | None = None) -> Iterator[Path]:
+    temporary = (folder or path.parent) / f".{path.name[:100]}.{secrets.token_hex(4)}.tmp"
     try:
         if path.is_dir():
             raise bad_input(path, "this is a folder. Give the name of a file.")

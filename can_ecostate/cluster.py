@@ -23,7 +23,10 @@ def cluster_executor(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise bad_input("--scheduler", 'this needs Dask. Install it with: pip install ".[cluster]"') from None
+        raise bad_input(
+            "--scheduler",
+            'this needs Dask. Install can-ecostate[cluster], or run: pip install "dask[distributed]"',
+        ) from None
 
     if address.endswith(".json") and not Path(address).is_file():
         raise bad_input(address, "there is no such scheduler file. Start the scheduler first.")

@@ -96,10 +96,32 @@ def test_sampling_goes_on_after_ctrl_c_with_the_seed_that_it_drew(tmp_path, monk
     assert same(resumed, sample(SEA, **resumed.options)) and len(list(tmp_path.iterdir())) == 1
 
 
-def command(*arguments):
-    return subprocess.Popen(
-        [sys.executable, "-m", "can_ecostate", *map(str, arguments)], stderr=subprocess.PIPE, text=True
-    )
+# The command line, made to save after each short stretch, and to hang at its third until it is signalled.
+HANGING = """
+import signal, time
+from can_ecostate import checkpoints
+from can_ecostate.can.streaming import _DiskStore
+from can_ecostate.cli.main import main
+from can_sampler import runner
+
+def write(self, first, values, seen=[], original=_DiskStore.write):
+    original(self, first, values)
+    seen.append(first)
+    if len(seen) == 3:
+        print(first, flush=True)
+        time.sleep(300)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+_DiskStore.write, checkpoints._INTERVAL, checkpoints._PATIENCE, runner._TASK_NUMBERS = write, 0, 0, 20_000
+main()
+"""
+
+
+def hanging(*arguments):
+    """The process, and the draw that it has reached."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    process = subprocess.Popen([sys.executable, "-c", HANGING, *map(str, arguments)], **pipes)
+    return process, int(process.stdout.readline())
 
 
 def wait_for(condition, process=None):
@@ -112,7 +134,7 @@ def wait_for(condition, process=None):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals.")
 def test_sampling_goes_on_after_signals(tmp_path):
     can_ecostate.write_model(SEA, tmp_path / "sea")
-    path, options = tmp_path / "run.nc", {"draws": 2000, "thin": 1500, "seed": 3}
+    path, options = tmp_path / "run.nc", {"draws": 2000, "seed": 3}
     arguments = (
         "sample",
         tmp_path / "sea",
@@ -121,17 +143,13 @@ def test_sampling_goes_on_after_signals(tmp_path):
         *(f"--{name}={value}" for name, value in options.items()),
     )
 
-    def saved():
-        return [own.stat().st_mtime_ns for own in tmp_path.glob("*.unfinished/*/state.npz")]
-
-    first = command(*arguments)
-    wait_for(saved, first)
+    first, reached = hanging(*arguments)
     with pytest.raises(InputError, match="going on in another process"):
         sample_to_file(read_model(tmp_path / "sea"), path, **options)
     first.kill()
     first.communicate()
-    before, second = saved(), command(*arguments)
-    wait_for(lambda: saved() != before, second)
+    second, further = hanging(*arguments)
+    assert further == 2 * reached
     second.send_signal(signal.SIGINT)
     said = second.communicate()[1]
     assert (

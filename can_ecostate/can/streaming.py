@@ -203,7 +203,9 @@ def _written(result: Result, store: _DiskStore, path: Path, progress: Progress |
     result = replace(result, diagnostics=result.diagnostics.assign_attrs(stored_draws=chains * length))
     frame = result.posterior.drop_vars(["biomass", "flux", "draw"]).assign_coords(draw=np.arange(length))
     report = progress or silent
-    with replacing(path) as temporary:
+    for stale in store.checkpoint.folder.glob(".*.tmp"):  # A kill while writing leaves one.
+        stale.unlink()
+    with replacing(path, store.checkpoint.folder) as temporary:
         with temporary.open("wb") as blank:
             blank.write(bytes_of(replace(result, posterior=frame)))
             reserve(blank, 8 * chains * length * store.shape[2] + 2**16)

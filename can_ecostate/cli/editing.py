@@ -27,7 +27,9 @@ def edit(
     """Build a model in the browser, and see at once what each edit allows."""
     if not (find_spec("starlette") and find_spec("uvicorn")):
         raise bad_input(
-            "edit", 'the editor is not installed. In the source folder, run: pip install ".[editor]"'
+            "edit",
+            "the editor is not installed. Install can-ecostate[editor], or run: pip install starlette "
+            "uvicorn",
         )
     from can_ecostate.editor.launch import serve
 

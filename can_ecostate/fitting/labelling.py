@@ -61,8 +61,8 @@ def labelled(description: Description, name: str, values: np.ndarray, yearly: bo
     return array
 
 
-def numbers_in_a_draw(model: Model) -> int:
-    return (len(model.components) + len(model.fluxes)) * len(model.years)
+def numbers_in_a_draw(model: Model, by_component: int = 1) -> int:
+    return (by_component * len(model.components) + len(model.fluxes)) * len(model.years)
 
 
 def posterior_of(description: Description, draws: Mapping[str, np.ndarray], cpu_seconds: float) -> xr.Dataset:

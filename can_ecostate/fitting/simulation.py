@@ -55,7 +55,7 @@ def simulate(
     """
     source, plans = planned(source, years, Scenario(efforts or {}, rates or {}, catches or {}), scenario)
     truth = truth_of(source, plans)
-    require_draws("replicates", replicates, 3 * numbers_in_a_draw(truth.system.description.model))
+    require_draws("replicates", replicates, 2 * numbers_in_a_draw(truth.system.description.model, 10))
     description, sizes = truth.system.description, np.diff([*range(0, replicates, BLOCK), replicates])
     seed, seeds = spawn_seeds(seed, len(sizes))
     task = partial(

@@ -26,7 +26,7 @@ from can_ecostate.spatial.starts import starts_from
 _AIM, _ROUGH, _FAR = 5e-4, 0.2, 2.0
 # Optima whose objectives are this close are about equally well supported.
 RIVAL = 3.0
-_MOST_STEPS, _LARGEST_PSI = 150, 2.0
+_MOST_STEPS, _LONGEST_STEP, _LARGEST_PSI = 100, 0.3, 2.0
 _COARSER, _FEWEST_KNOTS = 1.8, 12
 # The variance with which the search begins for an effect of which it knows nothing.
 _FIRST_VARIANCES = {"sigma": 1e-4, "rho": 1e-3}
@@ -179,7 +179,8 @@ def _from_starts(
     With psi pinned, a search could run off toward a pinned species that has no effect. So it is free here.
     """
     whole, stages = _with_curvature(_onward(design, rough, np.inf), pool), list[Stage]()
-    centre = whole.best.position - whole.inverse @ (whole.best.gradient * whole.effects.first()[1])
+    step = -whole.inverse @ (whole.best.gradient * whole.effects.first()[1])
+    step *= min(1, _LONGEST_STEP / np.abs(step[whole.effects.kinds == "chi"]).max())
 
     def descend(effects: Effects, start: tuple[np.ndarray, np.ndarray]) -> Stage:
         stage = _descend(effects, *start, whole.best, 20 * _AIM, _MOST_STEPS)
@@ -187,6 +188,8 @@ def _from_starts(
 
     for rank in sorted({1, design.rank}) if starts > 1 and len(design.species) > 2 else [design.rank]:
         effects, nested = Effects(replace(design, rank=rank), ()), stages[:1]
+        # At full rank the first start needs no direction, and a step could leap to a poor optimum.
+        centre = whole.best.position + step * (rank < len(design.species))
         begin = starts_from(
             effects,
             centre,
