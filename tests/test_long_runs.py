@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 import can_ecostate
-from balanced_webs import six_taxa
+from balanced_webs import six_taxa, stock
 from can_ecostate import (
     InputError,
     ModelWarning,
@@ -273,6 +273,18 @@ def test_one_failure_is_recorded_and_the_rest_go_on(stage, failing):
         found = STUDIES[stage](executor=pool)
     words = found.runs.warnings if hasattr(found, "runs") else found.warnings
     assert sum("ZeroDivisionError" in own for own in words) == 1 and len(words) > 1
+
+
+def test_a_replicate_that_diverges_is_left_out():
+    wild = stock(
+        ("process_sd", "Kelp", 3, 0),
+        ("vulnerability", "Kelp", 1.01, 0),
+        years=3,
+        options={"steps_per_year": 1},
+    )
+    with pytest.warns(ModelWarning, match="of 40 replicates diverged"):
+        biomass = simulate(wild, 40, seed=1).posterior.biomass
+    assert 0 < biomass.sizes["draw"] < 40 and np.isfinite(biomass).all()
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(local, tmp_path, run):

@@ -19,6 +19,7 @@ from can_ecostate.fitting.scenarios import Plan, amounts_of, counted_by_fleet
 from can_ecostate.fitting.simulation import BLOCK
 from can_ecostate.fitting.verdict import COARSE
 from can_ecostate.jobs import Progress, run_all, spawn_seeds, threads_for
+from can_ecostate.model.limits import require_years
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Forecast
 
@@ -43,8 +44,7 @@ def forecast(
     """
     if not isinstance(fitted, Fit):
         raise TypeError(f"Expected a Fit, but found {type(fitted).__name__}. Make one with fit(model).")
-    if not 1 <= years <= min(1000, 9999 - fitted.model.years[-1]):
-        raise bad_input("years", f"it is {years}. Give how many years to add, from 1 to 1000.")
+    require_years(years, fitted.model.years[-1])
     system, history = build_system(describe(fitted.model)), fitted.posterior.isel(chain=0)
     fishing = _fishing(system.description, fitted, years, catches or {}, rates or {})
     spreads = system.spreads(system.equilibrium(fitted.estimates["scaled_estimate"].values[None]))[0]

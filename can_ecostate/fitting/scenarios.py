@@ -12,6 +12,7 @@ from can_ecostate.description.whole import Description
 from can_ecostate.dynamics.projection import Fishing
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import folded, is_missing
+from can_ecostate.model.limits import require_years
 from can_ecostate.model.model import Model, with_rows
 from can_ecostate.model.records import Source, read_records
 from can_ecostate.model.schema import Layout
@@ -90,8 +91,7 @@ def read_scenario(source: Source, years: Sequence[int], given: Scenario) -> Scen
 
 def with_years(model: Model, count: int) -> Model:
     """The model with so many years after its first."""
-    if not 1 <= count <= min(1000, 9999 - model.years[0]):
-        raise bad_input("years", f"it is {count}. Give how many years to run, from 1 to 1000.")
+    require_years(count, model.years[0])
     years = pd.DataFrame({"Year": model.years[0] + np.arange(count + 1)})
     return model.with_tables(series=years.merge(model.table("series"), how="left", on="Year"))
 

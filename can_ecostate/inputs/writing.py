@@ -9,7 +9,7 @@ from can_constraints.errors import suggestion
 from can_ecostate.description.columns import heading
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import Cell, folded, is_missing, to_name, to_plain
-from can_ecostate.model.model import Model, assemble, sheets_of, table_of
+from can_ecostate.model.model import Model, assemble, sheets_of, table_of, unique_name
 from can_ecostate.model.schema import LAYOUTS
 from can_ecostate.model.table import Table
 
@@ -209,4 +209,4 @@ def _type_of(revision: Revision, component: str) -> str:
 def _free_name(revision: Revision, name: str) -> str:
     taken = {*revision.model.components, *revision.table("fluxes").texts("Flux")}
     taken |= {*revision.table("series").columns, *revision.table("aliases").texts("Alias")}
-    return next(one for one in (name, *(f"{name}_{n}" for n in range(2, len(taken) + 3))) if one not in taken)
+    return unique_name(name, taken)

@@ -7,7 +7,7 @@ MOST_ROWS = 5_000_000
 MOST_COLUMNS = 20_000
 MOST_CELLS = 100_000_000
 MOST_GAPS = 10_000_000  # Cells that a file does not store, but that lie within the rectangle of its table.
-LAST_YEAR = 9999
+LAST_YEAR, _MOST_YEARS_RUN = 9999, 1000
 
 
 def require_size(where: object, size: int, unpacked: bool = False) -> None:
@@ -33,4 +33,12 @@ def require_shape(where: object, rows: int, columns: int, stored: int | None = N
     if rows * columns > MOST_CELLS:
         raise bad_input(
             where, f"this has more than the limit of {MOST_CELLS:,} cells. Remove unused rows or columns."
+        )
+
+
+def require_years(count: int, after: int) -> None:
+    """For a run of so many years after this one."""
+    if not 1 <= count <= min(_MOST_YEARS_RUN, LAST_YEAR - after):
+        raise bad_input(
+            "years", f"it is {count}. Give from 1 to {_MOST_YEARS_RUN} years, which end by {LAST_YEAR}."
         )

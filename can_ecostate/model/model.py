@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, count, zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -204,11 +204,10 @@ def frame_of(model: Model, key: str) -> "pd.DataFrame":
 
 
 def unique_name(name: str, taken: set[str]) -> str:
-    """The name, with underscores after it if it is taken. It is then taken too."""
-    while name in taken:
-        name += "_"
-    taken.add(name)
-    return name
+    """The name, with a number after it if it is taken. It is then taken too."""
+    own = next(one for one in chain([name], (f"{name}_{n}" for n in count(2))) if one not in taken)
+    taken.add(own)
+    return own
 
 
 def series_of(model: Model) -> dict[str, np.ndarray]:

@@ -11,6 +11,7 @@ from can_ecostate.description.pedigree import PEDIGREE
 from can_ecostate.description.taxa import IMPORT
 from can_ecostate.errors import InputError, Problem, bad_input, raise_all, warn_all
 from can_ecostate.massbalance.table import balance
+from can_ecostate.model.limits import require_years
 from can_ecostate.model.model import Model, assemble, sheets_from, unique_name
 from can_ecostate.model.records import Source
 from can_ecostate.rpath.reading import (
@@ -47,8 +48,9 @@ def import_rpath(
     """
     if (stanzas is None) != (stanza_groups is None):
         raise bad_input("stanzas", "one of the two files is missing. Give the stanzas and the stanza groups.")
-    if not (1 <= years <= 1000 and 0 <= first_year <= 9999 - years):
-        raise bad_input("years", "give a first year of 0 or more, and 1 to 1000 years that end by 9999.")
+    if first_year < 0:
+        raise bad_input("first_year", f"it is {first_year}. Give 0 or more.")
+    require_years(years, first_year)
     groups = read_groups(model)
     diets = read_diets(diet, groups)
     name = (
