@@ -278,6 +278,8 @@ def test_one_failure_is_recorded_and_the_rest_go_on(stage, failing):
 def test_a_replicate_that_diverges_is_left_out():
     wild = stock(
         ("process_sd", "Kelp", 3, 0),
+        ("pb", "Kelp", 4, 0),
+        ("initial_ratio", "Kelp", 0.2, 0),
         ("vulnerability", "Kelp", 1.01, 0),
         years=3,
         options={"steps_per_year": 1},
