@@ -13,7 +13,7 @@ from can_ecostate.editor.draft import Draft, Grid, blank_draft, draft_of, sheets
 from can_ecostate.errors import bad_input
 from can_ecostate.model.files import read_sheets, require_new
 from can_ecostate.model.folder import write_folder
-from can_ecostate.model.workbook import write_workbook
+from can_ecostate.model.new_workbook import write_workbook
 
 
 class Storage:

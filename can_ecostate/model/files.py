@@ -8,9 +8,10 @@ from pathlib import Path
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.model.folder import read_folder, write_folder
 from can_ecostate.model.model import Model, assemble, sheets_of, table_of
+from can_ecostate.model.new_workbook import write_workbook
 from can_ecostate.model.schema import CAN_PARAMETERS
 from can_ecostate.model.table import Sheet
-from can_ecostate.model.workbook import WORKBOOKS, read_workbook, write_workbook
+from can_ecostate.model.workbook import WORKBOOKS, read_workbook
 
 
 def read_model(path: str | PathLike[str]) -> Model:
