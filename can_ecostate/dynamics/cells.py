@@ -13,14 +13,14 @@ and averages their weights. Fecundity E is logistic in W, or with a slope of 0, 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from can_ecostate.dynamics.elementary import exp, log
+from can_sampler.compiling import compiled
 
 TRAITS = ("retained", "exponent", "maturity", "slope", "compensation", "recruits", "spawning")
 _RETAINED, _EXPONENT, _MATURITY, _SLOPE, _COMPENSATION, _RECRUITS, _SPAWNING = range(len(TRAITS))
 _NUMBER, _WEIGHT, _LOG, _POWER, _MATURE = range(5)
-_loop = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+_loop = compiled(fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 class Layout(NamedTuple):
@@ -93,7 +93,7 @@ def _grow(
     return spawning
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _year(layout: Layout, forcing: Forcing, case: int, tape: np.ndarray, totals: np.ndarray) -> None:
     """From the first cells of the ``tape`` (steps + 1, 5, cells + 1), fill the rest.
 
@@ -132,7 +132,7 @@ def _year(layout: Layout, forcing: Forcing, case: int, tape: np.ndarray, totals:
             later[_WEIGHT, first], totals[step, first_stanza[population], 4] = 0.0, later[_NUMBER, first]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def age(layout: Layout, forcing: Forcing, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From ``cells`` (cases, 2, cells), which are numbers and weights, those a year on; and the totals."""
     (cases, steps, stanzas), count = forcing.intake.shape, cells.shape[2]
@@ -148,7 +148,7 @@ def age(layout: Layout, forcing: Forcing, cells: np.ndarray) -> tuple[np.ndarray
     return ends, totals
 
 
-@njit(cache=True)
+@compiled()
 def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
     for row in range(2):
         for c in range(count):
@@ -228,7 +228,7 @@ def _sums_back(
     return by_exponent
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def age_back(
     layout: Layout, forcing: Forcing, cells: np.ndarray, by_ends: np.ndarray, by: Forcing
 ) -> np.ndarray:

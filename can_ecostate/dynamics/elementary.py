@@ -6,8 +6,10 @@ The C library's are called one number at a time, and would be most of the cost o
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from can_sampler.compiling import compiled
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in the low bits.
@@ -30,7 +32,7 @@ def _number(typing: Any, bits: Any) -> Any:
     )
 
 
-@njit(cache=True, fastmath={"contract"}, forceinline=True)
+@compiled(fastmath={"contract"}, forceinline=True)
 def exp(x: float) -> float:
     """``2^k exp(r)``, with Taylor's series for r. The argument is held within 700 of 0."""
     x = min(max(x, -700.0), 700.0)
@@ -47,7 +49,7 @@ def exp(x: float) -> float:
     return (odd * r + even + 1) * _number((_bits(shifted) << 52) + _ONE)
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy", forceinline=True)
+@compiled(fastmath={"contract"}, error_model="numpy", forceinline=True)
 def log(x: float) -> float:
     """``k log 2 + 2 atanh((m - 1) / (m + 1))`` for ``x = 2^k m``. It takes x as at least 1e-300."""
     bits = _bits(max(x, 1e-300))

@@ -1,14 +1,13 @@
 """One year of the dynamics and its exact gradient, for 16 trajectories at once."""
 
-from numba import njit
-
 from can_ecostate.dynamics.lanes import add_to, get, in_place, put, rows
 from can_ecostate.dynamics.rates import BLOCK, INVERSE, LOSS, Network, Year, slope_at, slope_back
 from can_ecostate.dynamics.schemes import Scheme
+from can_sampler.compiling import compiled
 from can_sampler.lanes import repeat
 
 
-@njit(cache=True)
+@compiled()
 def blank_year(network: Network, scheme: Scheme) -> Year:
     count, links, responses = network.count, len(network.prey), len(network.eater)
     stocks = count + 1 + len(network.sated) + len(network.stanzas)

@@ -1,20 +1,20 @@
 """Arithmetic on rows of 16 doubles, so that a kernel for 16 trajectories reads like one for a single one.
 
-Arrays are (rows, 16) and contiguous. Nothing is bounds-checked. Numba's cache does not notice changes to
-a function in another file: after one, delete the ``__pycache__`` folders.
+Arrays are (rows, 16) and contiguous. Nothing is bounds-checked.
 """
 
 import operator
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
+from can_sampler.compiling import compiled
 from can_sampler.lanes import LANES, LanesType, address
 
 # For a kernel that makes no array. Counting references to its many arrays would double its time.
-in_place = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+in_place = compiled(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
 
 
 def _define(operators: tuple[Any, ...], instruction: str) -> None:
@@ -66,7 +66,7 @@ def add_to(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     return types.void(array, types.intp, LanesType(array.dtype)), code
 
 
-@njit(cache=True)
+@compiled()
 def rows(count: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no load straddles two."""
     memory = np.zeros(count * LANES + 8)

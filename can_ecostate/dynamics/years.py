@@ -8,11 +8,11 @@ Any further inputs and coefficients are those of the cells of age, and are passe
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from can_ecostate.dynamics.kernels import blank_year, integrate, integrate_back
 from can_ecostate.dynamics.rates import Network, Year
 from can_ecostate.dynamics.schemes import Scheme
+from can_sampler.compiling import compiled
 from can_sampler.lanes import LANES
 
 _NO_FLOW = 1e-300
@@ -32,7 +32,7 @@ class Wiring(NamedTuple):
     sums: np.ndarray
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _enter(wiring: Wiring, year: Year, inputs: np.ndarray) -> None:
     """Put up to 16 cases in their lanes."""
     tape, errors, multipliers, error, multiplier = (
@@ -47,7 +47,7 @@ def _enter(wiring: Wiring, year: Year, inputs: np.ndarray) -> None:
             multipliers[response, lane] = np.exp(inputs[lane, column]) if column >= 0 else 1.0
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _leave(wiring: Wiring, year: Year, inputs: np.ndarray, outputs: np.ndarray) -> None:
     tape, flows, error, sums = year.tape, year.flows, wiring.error, wiring.sums
     count = len(error)
@@ -64,7 +64,7 @@ def _leave(wiring: Wiring, year: Year, inputs: np.ndarray, outputs: np.ndarray) 
             outputs[lane, count + k] = np.log(total)
 
 
-@njit(cache=True)
+@compiled()
 def _shared(network: Network, scheme: Scheme, coefficients: np.ndarray) -> Year:
     """A year at equilibrium, with the same coefficients in every lane."""
     year = blank_year(network, scheme)
@@ -76,7 +76,7 @@ def _shared(network: Network, scheme: Scheme, coefficients: np.ndarray) -> Year:
     return year
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def roll_out(
     wiring: Wiring,
     scheme: Scheme,
@@ -103,7 +103,7 @@ def roll_out(
     return inputs, outputs
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def pull_back(
     wiring: Wiring,
     scheme: Scheme,
@@ -155,7 +155,7 @@ def pull_back(
     return outputs, gradient, total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def run(
     wiring: Wiring, scheme: Scheme, coefficients: np.ndarray, inputs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

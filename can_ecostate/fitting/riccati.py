@@ -8,7 +8,8 @@ controls from the last year backward is the Riccati recursion (Dunn and Bertseka
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from can_sampler.compiling import compiled
 
 
 class Factor(NamedTuple):
@@ -26,7 +27,7 @@ class Factor(NamedTuple):
     log_determinant: float
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def factorise(
     jacobian: np.ndarray, curvature: np.ndarray, by_output: np.ndarray, by_input: np.ndarray, free: np.ndarray
 ) -> Factor:
@@ -62,7 +63,7 @@ def factorise(
     return Factor(jacobian, future, spread, feedback, total)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _sweep(matrix: np.ndarray, pivot: int) -> None:
     """Sweeping the block A of [[A, B], [B', D]] leaves [[-inv A, inv A B], [., D - B' inv A B]]."""
     inverse = 1 / matrix[pivot, pivot]
@@ -90,7 +91,7 @@ class Step(NamedTuple):
     decrement: float
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def solve(factor: Factor, gradient: np.ndarray, pull: np.ndarray, defect: np.ndarray) -> Step:
     """Minimise the cost plus ``gradient . w + pull . outputs``, with the outputs ``A w + defect``.
 

@@ -11,6 +11,8 @@ import numpy as np
 from numba import njit
 from scipy.special import ndtri
 
+from can_sampler.compiling import compiled
+
 FEWEST_DRAWS = 4
 
 
@@ -45,7 +47,7 @@ def diagnose(values: np.ndarray, variables: np.ndarray, threads: Executor) -> tu
     return rhat, effective
 
 
-@njit(nogil=True, cache=True)
+@compiled(nogil=True)
 def _diagnose(
     split: np.ndarray, orders: np.ndarray, tails: np.ndarray, scores: np.ndarray, half: int
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from can_sampler.compiling import compiled
 from can_sampler.lanes import (
     LANES,
     add,
@@ -71,7 +72,7 @@ class Scratch(NamedTuple):
     travel_change: np.ndarray
 
 
-@njit(nogil=True, cache=True)
+@compiled(nogil=True)
 def run(
     course: Course,
     u: np.ndarray,

@@ -3,8 +3,6 @@
 Numba's own loops over 16 lanes are several times slower than these LLVM vector types, which become
 AVX-512, AVX2 or NEON instructions as the processor allows. Arrays are flat, and ``at`` is the position
 of a vector's first lane. Nothing is bounds-checked.
-
-Numba's cache does not notice changes to this file: after one, delete the ``__pycache__`` folders.
 """
 
 from collections.abc import Callable

@@ -1,0 +1,29 @@
+"""The decorator for every kernel whose compiled code is kept between runs."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from numba import njit
+
+from can_sampler.sources import digest_of_sources
+
+
+def compiled(**options: Any) -> Callable[[Callable], Any]:
+    """Numba's ``njit``, with a cache that lasts until the kernel's module, or one that it imports, changes.
+
+    Numba's own cache would run old code after a change to a function or a constant in another file.
+    """
+
+    def decorate(function: Callable) -> Any:
+        kernel = njit(**options)(function)
+        with suppress(Exception):  # With a Numba whose insides have changed, each run compiles anew.
+            from can_sampler.kernel_cache import keep_on_disk
+
+            # The files are read now: by the first call, an upgrade may have replaced them.
+            sources = digest_of_sources(function.__module__)
+            if sources:
+                keep_on_disk(kernel, sources)
+        return kernel
+
+    return decorate
