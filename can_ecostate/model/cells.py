@@ -13,6 +13,7 @@ _MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "null"}
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "in", "inside", "on", "vrai", "wahr", "sann"], True)
 _FLAGS |= dict.fromkeys(["false", "f", "no", "n", "out", "outside", "off", "faux", "falsch", "usann"], False)
 NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_DATE_OR_TIME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(T[0-9:.]+)?|-?[0-9]+:[0-9]{2}:[0-9.]+")
 
 
 class BadCell(ValueError):
@@ -70,7 +71,9 @@ def to_number(cell: Cell, decimal_comma: bool = False) -> float | None:
     if NUMBER.fullmatch(text) and isfinite(float(text)):
         return float(text)
     advice = "Write a number, or leave the cell blank if the value is missing."
-    if re.fullmatch(r"[-+]?[0-9][0-9,. ']*", text):
+    if _DATE_OR_TIME.fullmatch(text):
+        advice = "This is a date or a time. Give the cell the format General, and check the number in it."
+    elif re.fullmatch(r"[-+]?[0-9][0-9,. ']*", text):
         advice = "Write decimals with a point, as in 1234.5, and no separator between thousands."
     elif text.startswith("="):
         advice = "This spreadsheet formula has no saved value: recalculate and save the file, or type it."

@@ -2,85 +2,23 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 
-from can_ecostate.errors import Problem, bad_input, raise_all
+from can_ecostate.errors import Problem, bad_input, raise_all, warn_all
+from can_ecostate.model.addresses import address
 from can_ecostate.model.cells import (
-    BadCell,
     Cell,
     folded,
     is_missing,
-    to_flag,
     to_name,
-    to_number,
-    to_plain,
-    to_text,
 )
+from can_ecostate.model.columns import converted, flaws_in_use, is_flag, kind_of_column
+from can_ecostate.model.flaws import REFUSALS, doubts
+from can_ecostate.model.merges import lowest_header, merge_problems, merged_years, title_of
 from can_ecostate.model.schema import LAYOUTS, OTHER_HEADINGS, Layout
-
-Cells = tuple[tuple[Cell, ...], ...]
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The cells of one sheet, CSV file or DataFrame, from the top left corner. ``source`` names it."""
-
-    name: str
-    cells: Cells
-    source: str = field(default="", compare=False)
-    decimal_comma: bool = field(default=False, compare=False)
-
-    def plain(self, name: str) -> "Sheet":
-        """The sheet without its trailing blanks, and with numbers as numbers."""
-        rows = [[to_plain(cell, self.decimal_comma) for cell in row] for row in self.cells]
-        for row in rows:
-            while row and row[-1] is None:
-                row.pop()
-        while rows and not rows[-1]:
-            rows.pop()
-        return Sheet(name, tuple(map(tuple, rows)), self.source)
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows under a header, with the known columns converted to their types. ``title`` stood above it."""
-
-    key: str
-    columns: tuple[str, ...]
-    rows: Cells
-    title: Cells
-    source: str = field(compare=False)
-    row_numbers: tuple[int, ...] = field(compare=False)
-    column_numbers: tuple[int, ...] = field(compare=False)
-
-    def column(self, name: str) -> tuple[Cell, ...]:
-        """A column's cells; all blank if the table does not have it."""
-        if name not in self.columns:
-            return (None,) * len(self.rows)
-        position = self.columns.index(name)
-        return tuple(row[position] for row in self.rows)
-
-    def texts(self, name: str) -> tuple[str, ...]:
-        return tuple(map(to_text, self.column(name)))
-
-    def where(self, row: int, column: str) -> str:
-        place = f"{self.source}, row {self.row_numbers[row]}, column {column}"
-        if column not in self.columns:
-            return place
-        letters = _letters(self.column_numbers[self.columns.index(column)])
-        return f"{place} (cell {letters}{self.row_numbers[row]})"
-
-    def sheet(self) -> Sheet:
-        """The table as it is saved, with flags as 0 and 1."""
-        rows = (tuple(float(cell) if isinstance(cell, bool) else cell for cell in row) for row in self.rows)
-        return Sheet(
-            self.key, (*self.title, tuple(name or None for name in self.columns), *rows), self.source
-        )
-
-
-def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+from can_ecostate.model.sheet import Cells as Cells
+from can_ecostate.model.sheet import Sheet as Sheet
+from can_ecostate.model.sheet import Table as Table
 
 
 def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
@@ -101,7 +39,7 @@ def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
         )
     if not filled:
         filled = {1: layout.required}
-    top = _header_row(filled, layout, sheet.source)
+    top = lowest_header(filled, _header_row(filled, layout, sheet.source), sheet.merges)
     header = headings_of(filled[top], layout)
     if layout.by_position and any(re.search(r"[+*/\[]", to_name(cell)) for cell in filled[top][:2]):
         raise bad_input(
@@ -113,13 +51,18 @@ def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
         key,
         tuple(header[i] for i in used),
         tuple(tuple(filled[number][i] for i in used) for number in numbers),
-        Sheet("", tuple(row for number, row in filled.items() if number < top)).plain("").cells,
+        Sheet("", title_of(filled, top, sheet.merges)).plain("").cells,
         sheet.source,
         tuple(numbers),
         tuple(used),
     )
+    kinds = [kind_of_column(located, column, layout, sheet) for column in range(len(used))]
+    raise_all(_valueless_headings(sheet, top))
+    raise_all(merge_problems(located, sheet, kinds, top))
     raise_all(_header_problems(located, layout, top))
-    return _converted(located, layout, sheet.decimal_comma)
+    table = converted(located, kinds, sheet)
+    warn_all([*doubts(sheet.source, flaws_in_use(table, kinds, sheet)), *merged_years(table, sheet, kinds)])
+    return table
 
 
 def _is_empty(row: tuple[Cell, ...], header: list[str]) -> bool:
@@ -197,63 +140,30 @@ def _holds(name: str, cells: tuple[Cell, ...]) -> bool:
     """Whether a column is filled as the constraints' column of this name would be."""
     texts = [to_name(cell) for cell in cells if not is_missing(cell)]
     if name == "Active":
-        return bool(texts) and all(map(_is_flag, texts))
+        return bool(texts) and all(map(is_flag, texts))
     return (
         name == "Time-range" and bool(texts) and all(re.match(r"(c\()?\d{4}\s*([-:,.]|$)", t) for t in texts)
     )
-
-
-def _is_flag(cell: Cell) -> bool:
-    try:
-        to_flag(cell)
-    except BadCell:
-        return False
-    return True
 
 
 def _spilled_numbers(table: Table, position: int) -> Iterator[Problem]:
     """Numbers past the last heading mean that a row has slipped, as a decimal comma can make it."""
     for number, row in zip(table.row_numbers, table.rows, strict=True):
         if re.fullmatch(r"[-+]?[0-9][-+0-9.,:eE)]*", to_name(row[position])):
+            cell = address((number - 1, table.column_numbers[position]))
             yield Problem(
-                f"{table.source}, row {number} (cell {_letters(table.column_numbers[position])}{number})",
+                f"{table.source}, row {number} (cell {cell})",
                 f"the value '{to_name(row[position])}' has no heading. Give its column one; or, if a "
                 "comma has split a cell in two, write decimals with a point and put lists in quotes.",
             )
             return
 
 
-def _converted(table: Table, layout: Layout, decimal_comma: bool) -> Table:
-    problems, columns = [], []
-    for position, name in enumerate(table.columns):
-        cells = [row[position] for row in table.rows]
-        kind = layout.columns.get(name) or (name and layout.others) or _implied_kind(table.key, name, cells)
-        for row, cell in enumerate(cells):
-            try:
-                cells[row] = _convert(cell, kind, decimal_comma)
-            except BadCell as error:
-                problems.append(Problem(table.where(row, name), str(error)))
-        columns.append(cells)
-    raise_all(problems)
-    return replace(table, rows=tuple(zip(*columns, strict=True)))
-
-
-def _implied_kind(key: str, name: str, cells: list[Cell]) -> str:
-    """A series is a column mostly of numbers, and a class of flux one of nothing but flags."""
-    present = [cell for cell in cells if not is_missing(cell)]
-    if name and key == "series":
-        numeric = (re.fullmatch(r"[-+\u2212]?[0-9][-+0-9.,eE ']*|=.*", to_name(cell)) for cell in present)
-        return "number" if 2 * sum(map(bool, numeric)) >= len(present) else "other"
-    return "flag" if name and key == "fluxes" and present and all(map(_is_flag, present)) else "other"
-
-
-def _convert(cell: Cell, kind: str, decimal_comma: bool) -> Cell:
-    if kind == "number":
-        return to_number(cell, decimal_comma)
-    if kind == "flag":
-        return to_flag(cell)
-    if kind == "name":
-        return to_name(cell) or None
-    if kind == "text":
-        return to_text(cell) or None
-    return to_plain(cell, decimal_comma)
+def _valueless_headings(sheet: Sheet, top: int) -> Iterator[Problem]:
+    """A column whose heading is lost would go unread."""
+    for (row, column), flaw in sheet.flaws.items():
+        if row == top - 1 and flaw in REFUSALS:
+            where = f"{sheet.source}, row {top} (cell {address((row, column))})"
+            yield Problem(
+                where, f"expected a heading, but found '{sheet.cells[row][column]}'. {REFUSALS[flaw]}"
+            )

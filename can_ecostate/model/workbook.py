@@ -1,18 +1,21 @@
-"""Read the cells of a workbook."""
+"""Read the cells of a workbook: their values with calamine, and then what calamine leaves out."""
 
 import io
-import re
 from pathlib import Path
 from typing import Any
 
 from can_ecostate.errors import InputError, bad_input
-from can_ecostate.model.cells import as_cell
+from can_ecostate.model.cells import Cell, as_cell
+from can_ecostate.model.flaws import Corrections
 from can_ecostate.model.limits import require_shape
-from can_ecostate.model.table import Sheet
+from can_ecostate.model.merges import spread_down
+from can_ecostate.model.ods_cells import ods_corrections
+from can_ecostate.model.sheet import Sheet
 from can_ecostate.model.unpacking import file_bytes, workbook_parts
+from can_ecostate.model.xls_cells import XLS_SIGNATURE, xls_corrections
+from can_ecostate.model.xlsx_cells import xlsx_corrections
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_FORMULA_OR_ERROR = re.compile(rb'<(\w+:)?f[ >/]| t="e"')
 
 
 def read_workbook(path: Path) -> list[Sheet]:
@@ -20,53 +23,56 @@ def read_workbook(path: Path) -> list[Sheet]:
 
 
 def parse_workbook(content: bytes, path: Path) -> list[Sheet]:
-    """The sheets in a workbook's bytes, each from its cell A1. ``path`` names the file in messages."""
-    from python_calamine import CalamineWorkbook
+    """The worksheets in a workbook's bytes, each from its cell A1. ``path`` names the file in messages.
+
+    An error is given as its text, and a formula without a result as its own, from the equals sign.
+    A merged value is in each of its rows. Nothing is said of these until a table is read from the sheet.
+    """
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
-        has_formulas = False
-        for name, part in workbook_parts(content, path):
-            has_formulas |= name.startswith("xl/worksheets/") and bool(_FORMULA_OR_ERROR.search(part))
+        corrections = _corrections(content, path)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = {name: _grid(book.get_sheet_by_name(name), path) for name in book.sheet_names}
-        if has_formulas:
-            _restore_valueless_cells(content, grids)
+        return [
+            _sheet(
+                book.get_sheet_by_name(entry.name),
+                corrections.get(number) or corrections.get(entry.name) or Corrections(),
+                f"{path}, sheet '{entry.name}'",
+            )
+            for number, entry in enumerate(book.sheets_metadata)
+            if entry.typ == SheetTypeEnum.WorkSheet
+        ]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A damaged file raises many kinds of error, and even a panic of Rust's.
         raise bad_input(
             path, f"this cannot be opened as a workbook ({error}). Save it again as .xlsx, with no password."
         ) from error
-    return [
-        Sheet(name, tuple(tuple(map(as_cell, row)) for row in grid), f"{path}, sheet '{name}'")
-        for name, grid in grids.items()
+
+
+def _corrections(content: bytes, path: Path) -> dict[Any, Corrections]:
+    """By each sheet's name, or its number. The content tells the format, as the ending may be wrong."""
+    if content.startswith(XLS_SIGNATURE):
+        return xls_corrections(content, str(path))
+    parts = dict(workbook_parts(content, path))
+    if not parts and content and b"\0" not in content[:1000] and not content.startswith(b"PK"):
+        raise ValueError("it is text, such as a CSV file or a web page")
+    if "xl/workbook.bin" in parts:
+        raise ValueError("it is a binary workbook, .xlsb")
+    return ods_corrections(parts) if "content.xml" in parts else xlsx_corrections(parts, str(path))
+
+
+def _sheet(worksheet: Any, corrections: Corrections, source: str) -> Sheet:
+    last_row, last_column = worksheet.end or (0, 0)
+    require_shape(source, last_row + 1, last_column + 1)
+    grid: list[list[Cell]] = [
+        list(map(as_cell, row)) if row.count("") < len(row) else []
+        for row in worksheet.to_python(skip_empty_area=False)
     ]
-
-
-def _grid(sheet: Any, path: Path) -> list[list]:
-    last_row, last_column = sheet.end or (0, 0)
-    require_shape(f"{path}, sheet '{sheet.name}'", last_row + 1, last_column + 1)
-    return [row if row.count("") < len(row) else [] for row in sheet.to_python(skip_empty_area=False)]
-
-
-def _restore_valueless_cells(content: bytes, grids: dict[str, list[list]]) -> None:
-    """Put back the text of errors and of formulas with no saved value, which would pass for blanks."""
-    from openpyxl import load_workbook
-
-    typed, saved = (
-        load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (False, True)
-    )
-    for sheet in typed.worksheets:
-        grid, values = grids[sheet.title], saved[sheet.title]
-        sheet.reset_dimensions()
-        values.reset_dimensions()
-        for row, results in zip(sheet.iter_rows(), values.iter_rows(), strict=True):
-            for cell, result in zip(row, results, strict=True):
-                unsaved = cell.data_type == "f" and result.value is None and result.data_type == "n"
-                if unsaved or result.data_type == "e":
-                    grid.extend([] for _ in range(cell.row - len(grid)))
-                    cells = grid[cell.row - 1]
-                    cells.extend([None] * (cell.column - len(cells)))
-                    cells[cell.column - 1] = (
-                        getattr(cell.value, "text", cell.value) if unsaved else result.value
-                    )
+    for (row, column), cell in corrections.cells.items():
+        grid.extend([] for _ in range(row + 1 - len(grid)))
+        grid[row].extend([None] * (column + 1 - len(grid[row])))
+        grid[row][column] = cell
+    spread_down(grid, corrections)
+    cells = tuple(map(tuple, grid))
+    return Sheet(worksheet.name, cells, source, flaws=corrections.flaws, merges=tuple(corrections.merges))
