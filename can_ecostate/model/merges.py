@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from can_ecostate.errors import Problem
 from can_ecostate.model.addresses import Area, listed
-from can_ecostate.model.cells import Cell, is_missing, to_name
+from can_ecostate.model.cells import Cell, is_missing, to_name, to_plain
+from can_ecostate.model.columns import is_flag
 from can_ecostate.model.flaws import Corrections
 from can_ecostate.model.sheet import Cells, Sheet, Table
 
@@ -62,7 +63,7 @@ def title_of(filled: Filled, top: int, merges: Sequence[Area]) -> Cells:
 
 
 def merge_problems(table: Table, sheet: Sheet, kinds: list[str], top: int) -> Iterator[Problem]:
-    """Merges that leave it unclear which column, or which row, a value belongs to."""
+    """Merges that leave it unclear which column or row a value belongs to."""
     rows = set(table.row_numbers)
     for area in sheet.merges:
         cell, where = _value(sheet.cells, area), f"{table.source}, cells {area}"
@@ -70,7 +71,8 @@ def merge_problems(table: Table, sheet: Sheet, kinds: list[str], top: int) -> It
         if is_missing(cell) or all(kinds[column] in ("other", "comment") for column in columns):
             continue
         named = [table.columns[column] for column in columns if table.columns[column]]
-        is_text = table.column_numbers[columns[0]] == area.left and kinds[columns[0]] in ("name", "text")
+        # Long text, such as a formula or the title of some rows, is merged across only to give it room.
+        is_text = isinstance(to_plain(cell, decimal_comma=True), str) and not is_flag(cell)
         if area.top < top <= area.bottom + 1:
             if len(columns) > 1 or any(area.top < number <= area.bottom + 1 for number in rows):
                 yield Problem(

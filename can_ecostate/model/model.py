@@ -12,6 +12,7 @@ from can_constraints.errors import suggestion
 from can_ecostate.errors import InputError, Problem, bad_input, raise_all
 from can_ecostate.model.cells import as_cell, folded, to_name, to_text
 from can_ecostate.model.limits import require_shape
+from can_ecostate.model.rcan_stanzas import stanza_problems
 from can_ecostate.model.schema import LAYOUTS, table_key
 from can_ecostate.model.table import Sheet, Table, is_near, read_table
 from can_ecostate.model.validation import problems_in
@@ -110,8 +111,11 @@ def make_model(**tables: "pd.DataFrame | None") -> Model:
     return assemble(sheets_from(tables), "the tables", "food web")
 
 
-def assemble(sheets: Iterable[Sheet], source: str, default_name: str) -> Model:
-    """Read and validate the sheets that are tables of a model, and keep the others as they are."""
+def assemble(sheets: Iterable[Sheet], source: str, default_name: str, *, has_run: bool = False) -> Model:
+    """Read and validate the sheets that are tables of a model, and keep the others as they are.
+
+    The model of a stored result ``has_run`` without any stanza sheets that it holds, and must still open.
+    """
     tables: dict[str, Table] = {}
     unread: dict[str, Sheet] = {}
     problems: list[Problem] = []
@@ -142,6 +146,8 @@ def assemble(sheets: Iterable[Sheet], source: str, default_name: str) -> Model:
             if is_near(name, key):
                 advice = f"If it holds the {key}, call it '{key}'; if not, give it a name less like that."
                 problems.append(Problem(sheet.source, f"this name is not known. {advice}"))
+    if "components" in tables and not has_run:
+        problems += stanza_problems(tables["components"], unread.values())
     raise_all(problems)
     raise_all(problems_in(tables, source))
     return Model(tables, unread, source, default_name)

@@ -3,26 +3,41 @@
 import io
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 from can_ecostate.model.addresses import Area, Position
 from can_ecostate.model.flaws import Corrections, Flaw
+from can_ecostate.model.limits import require_shape
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
 )
 _LIBREOFFICE_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+# The attributes of most cells, which calamine reads rightly.
+_PLAIN_NUMBER = {f"{_OFFICE}value-type", f"{_OFFICE}value", _LIBREOFFICE_TYPE, f"{_TABLE}style-name"}
 _MANUAL = re.compile(rb'"AutoCalculate"[^<>]*>false<')
-_ERROR = re.compile(r"#[^\s]+[!?]|#N/A|#NV|\w+:[0-9]{3}")
+_ERROR = re.compile(r"#[^\s]+[!?]|#N/A|#NV|[^\W\d]{3,} ?:5[0-9]{2}")
+_DURATION = re.compile(r"PT([0-9]+)H([0-9]{2})M([0-9]{2})S")
 _MOST_SPACES = 1000
 
 
-def ods_corrections(parts: Mapping[str, bytes]) -> dict[str, Corrections]:
+@dataclass(frozen=True)
+class _Origin:
+    """What a workbook says of how its results came about. odfpy computes none."""
+
+    source: str
+    is_manual: bool
+    is_from_odfpy: bool
+
+
+def ods_corrections(parts: Mapping[str, bytes], source: str) -> dict[str, Corrections]:
     """By the name of the sheet. ``parts`` are the files within the workbook, already within the limits."""
     from lxml import etree
 
     is_manual = bool(_MANUAL.search(parts.get("settings.xml", b"")))
+    origin = _Origin(source, is_manual, b"generator>ODFPY" in parts.get("meta.xml", b""))
     sheets, corrections, row = {}, Corrections(), 0
     tags = (f"{_TABLE}table", f"{_TABLE}table-row")
     content = io.BytesIO(parts["content.xml"])
@@ -33,28 +48,38 @@ def ods_corrections(parts: Mapping[str, bytes]) -> dict[str, Corrections]:
             corrections, row = Corrections(), 0
         else:
             rows = range(row, row + _count(element, "rows-repeated"))
-            _note_row(corrections, element, rows, is_manual)
+            _note_row(corrections, element, rows, origin)
             row = rows.stop
         element.clear()
     return sheets
 
 
-def _note_row(corrections: Corrections, element: Any, rows: range, is_manual: bool) -> None:
+def _note_row(corrections: Corrections, element: Any, rows: range, origin: _Origin) -> None:
     columns = range(0)
     for cell in element.iterchildren(f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell"):
+        if cell.get(f"{_OFFICE}value") and _PLAIN_NUMBER.issuperset(cell.keys()):
+            columns = range(columns.stop, columns.stop + 1)
+            continue
         columns = range(columns.stop, columns.stop + _count(cell, "columns-repeated"))
         height, width = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
-        has_content = cell.get(f"{_TABLE}formula") or cell.get(f"{_OFFICE}value-type") or _text_of(cell)
-        for row, column in product(rows, columns) if has_content else ():
-            _note_cell(corrections, cell, (row, column), is_manual)
+        if not cell.get(f"{_TABLE}formula") and not cell.get(f"{_OFFICE}value-type"):
+            if not _text_of(cell):
+                continue
+            # Text that states no type was not measured with the rest.
+            name = element.xpath("string(ancestor::*[local-name()='table'][1]/@*[local-name()='name'])")
+            require_shape(f"{origin.source}, sheet '{name}'", rows.stop, columns.stop, stored=0)
+        for row, column in product(rows, columns):
+            _note_cell(corrections, cell, (row, column), origin)
             if height > 1 or width > 1:
                 corrections.merges.append(Area(row, column, row + height - 1, column + width - 1))
 
 
-def _note_cell(corrections: Corrections, cell: Any, position: Position, is_manual: bool) -> None:
+def _note_cell(corrections: Corrections, cell: Any, position: Position, origin: _Origin) -> None:
     formula, kind = cell.get(f"{_TABLE}formula"), cell.get(f"{_OFFICE}value-type")
-    if formula and is_manual:
+    if formula and origin.is_manual:
         corrections.flaws[position] = Flaw.MANUAL
+    if formula and origin.is_from_odfpy and cell.get(f"{_OFFICE}value") in ("0", "0.0"):
+        corrections.flaws[position] = Flaw.DOUBTFUL_ZERO
     shown = _text_of(cell) if formula or kind in (None, "string") else ""
     stored = cell.get(f"{_OFFICE}string-value")
     # Only LibreOffice marks an error, and not in every version of the format. The cell always shows it.
@@ -64,6 +89,10 @@ def _note_cell(corrections: Corrections, cell: Any, position: Position, is_manua
         corrections.put(position, "=" + formula.split("=", 1)[-1], Flaw.UNCOMPUTED)
     elif kind in (None, "string"):
         corrections.cells[position] = stored or shown or None
+    elif kind == "time":
+        duration = _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))
+        if duration:  # As the other formats give it.
+            corrections.cells[position] = ":".join(duration.groups())
 
 
 def _lacks_result(cell: Any, kind: str | None) -> bool:

@@ -59,7 +59,7 @@ def _corrections(content: bytes, path: Path) -> dict[Any, Corrections]:
         raise ValueError("it is text, such as a CSV file or a web page")
     if "xl/workbook.bin" in parts:
         raise ValueError("it is a binary workbook, .xlsb")
-    return ods_corrections(parts) if "content.xml" in parts else xlsx_corrections(parts, str(path))
+    return (ods_corrections if "content.xml" in parts else xlsx_corrections)(parts, str(path))
 
 
 def _sheet(worksheet: Any, corrections: Corrections, source: str) -> Sheet:

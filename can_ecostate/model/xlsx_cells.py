@@ -14,7 +14,7 @@ from can_ecostate.model.cells import Cell
 from can_ecostate.model.flaws import SOME_FORMULA, Corrections, Flaw
 from can_ecostate.model.limits import require_shape
 
-_NOT_PLAIN = re.compile(rb"""<(?:\w+:)?(?:f|mergeCell)[\s>/]|\st\s*=\s*["']e["']|<!--""")
+_FORMULA_TAG = re.compile(rb"f(?<=[<:]f)[\s>/]")  # Starting at the rare letter makes the search fast.
 # Saving leaves this comment in place of a result that it has made out of date.
 _FORMER_RESULT = re.compile(r"former result: ([nbs]) (\S*)")
 # XlsxWriter, and the libraries and R packages made after it, give this as their calculation engine.
@@ -34,7 +34,7 @@ class _Scan:
 def xlsx_corrections(parts: Mapping[str, bytes], source: str) -> dict[str, Corrections]:
     """By the name of the sheet. ``parts`` are the files within the workbook."""
     parts = {name.replace("\\", "/").casefold(): part for name, part in parts.items()}
-    if not any(b"sheetData" in part and _NOT_PLAIN.search(part) for part in parts.values()):
+    if not any(b"sheetData" in part and not _is_plain(part) for part in parts.values()):
         return {}
     book = next(target for kind, target in _links(parts, "").values() if kind.endswith("/officeDocument"))
     links, scans, settings = _links(parts, book), {}, {}
@@ -43,10 +43,16 @@ def xlsx_corrections(parts: Mapping[str, bytes], source: str) -> dict[str, Corre
             settings = dict(element.attrib)
             continue
         _, target = links[next(value for key, value in element.items() if key.endswith("}id"))]
-        if _NOT_PLAIN.search(parts.get(target, b"")):
+        if not _is_plain(parts.get(target, b"")):
             scans[element.get("name")] = _scanned(parts[target], f"{source}, sheet '{element.get('name')}'")
     _judge_results(list(scans.values()), settings)
     return {name: scan.corrections for name, scan in scans.items()}
+
+
+def _is_plain(sheet: bytes) -> bool:
+    """Whether it surely has no formula, merge, former result or cell of type "e", an error."""
+    signs = (b"mergeCell", b"<!--", b'"e"', b"'e'")
+    return not any(sign in sheet for sign in signs) and not _FORMULA_TAG.search(sheet)
 
 
 def _judge_results(scans: list[_Scan], settings: Mapping[str, str]) -> None:

@@ -68,7 +68,7 @@ def _result(tree: xr.DataTree, path: Path, most_draws: int | None) -> Result:
         for group in ("parameter_sets", "estimates")
     }
     return _CLASSES[about["engine"]](
-        assemble(sheets, str(path), tables.attrs["name"]),
+        assemble(sheets, str(path), tables.attrs["name"], has_run=True),
         posterior,
         diagnostics,
         json.loads(about["options"]),

@@ -7,6 +7,8 @@ import zipfile
 import openpyxl
 import pandas as pd
 import pytest
+import python_calamine
+import xlwt
 
 from can_ecostate import InputError, check, read_model, write_model
 from can_ecostate.model import limits
@@ -81,6 +83,20 @@ def test_one_far_cell_of_an_open_document(tmp_path):
     assert read_workbook(saved(last=False))[0].cells == ((1.0,),)
     with pytest.raises(InputError, match=r"sheet 'Notes'.*stray cells"):
         read_workbook(saved(last=True))
+
+
+def test_one_far_cell_of_an_xls_is_refused_before_calamine_opens_it(tmp_path, monkeypatch):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Blåkveite")
+    sheet.write(0, 0, 1)
+    sheet.write(65535, 255, None, xlwt.easyxf("font: bold on"))
+    book.save(path := tmp_path / "a.xls")
+    assert read_workbook(path)[0].cells == ((1.0,),)
+    sheet.write(65535, 254, 2)
+    book.save(path)
+    monkeypatch.setattr(python_calamine, "CalamineWorkbook", None)
+    with pytest.raises(InputError, match="sheet 'Blåkveite': this reaches to row 65,536 and column 255"):
+        read_workbook(path)
 
 
 def test_years_past_the_limits():
