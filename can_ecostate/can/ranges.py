@@ -5,10 +5,11 @@ import pandas as pd
 
 import can_sampler
 from can_ecostate.can.system import build_system
-from can_ecostate.can.verdict import NoAnswer, explain
+from can_ecostate.can.verdict import NoAnswer, doubts_about, explain
 from can_ecostate.errors import warn_all
 from can_ecostate.jobs import Progress
 from can_ecostate.model.model import Model
+from can_sampler.ranges import quiet_bounds
 
 
 def bounds(model: Model, *, workers: int | None = None, progress: Progress | None = None) -> pd.DataFrame:
@@ -19,9 +20,10 @@ def bounds(model: Model, *, workers: int | None = None, progress: Progress | Non
     system = build_system(model)
     warn_all(system.warnings)
     try:
-        limits = can_sampler.bounds(system.polytope, workers=workers, progress=progress)
+        verdict, limits = quiet_bounds(system.polytope, workers, progress)
     except can_sampler.NoAnswer as refusal:
         raise NoAnswer(explain(system, refusal.check)) from None
+    warn_all(doubts_about(system, verdict.unresolved))
     if lost := int(np.isnan(limits).sum()):
         warn_all([f"{lost} bounds are too far out for the solver, and are left blank. Add realistic caps."])
     names, years = system.web.names, model.years

@@ -11,9 +11,9 @@ import xarray as xr
 
 import can_sampler
 from can_ecostate.can.system import System, build_system
-from can_ecostate.can.verdict import NoAnswer, explain
+from can_ecostate.can.verdict import NoAnswer, doubts_about, explain
 from can_ecostate.errors import warn_all
-from can_ecostate.jobs import Progress
+from can_ecostate.jobs import Progress, interruptions
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
 from can_ecostate.room import require_draws
@@ -54,6 +54,7 @@ def explained(system: System) -> Iterator[None]:
     try:
         yield
     except can_sampler.NoAnswer as refusal:
+        warn_all(doubts_about(system, refusal.check.unresolved))
         raise NoAnswer(explain(system, refusal.check)) from None
 
 
@@ -63,7 +64,8 @@ def sample_system(
     """``sample`` without its warnings and explanations. Only the ``options`` bear on the draws."""
     from can_sampler.sampling import sample_into
 
-    drawn = sample_into(store or Store(), system.polytope, **options, **running)
+    with interruptions():
+        drawn = sample_into(store or Store(), system.polytope, **options, **running)
     doubts = drawn.warnings(lambda unknown: "{} in {}".format(*system.web.label(unknown)))
     options = {name: np.asarray(value).item() for name, value in options.items()}
     options |= {"chains": len(drawn.values), "seed": drawn.seed}

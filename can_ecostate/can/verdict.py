@@ -1,6 +1,7 @@
 """Whether a model can be sampled, and if not, why."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -8,8 +9,11 @@ import can_sampler
 from can_constraints.years import format_years
 from can_ecostate.can.conflicts import ConflictRow, Relaxation, conflict_rows, in_words, smallest_relaxation
 from can_ecostate.can.system import System, build_system
+from can_ecostate.errors import warn_all
 from can_ecostate.model.model import Model
 from can_sampler.interior import Interior, find_interior
+from can_sampler.status import quiet_check
+from can_sampler.unresolved import unresolved_warnings
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ class NoAnswer(ValueError):
 def check(model: Model) -> Check:
     """Whether the model is feasible, infeasible or unbounded. Raises ``InputError`` for a faulty one."""
     system = build_system(model)
-    return explain(system, can_sampler.check(system.polytope))
+    return explain(system, quiet_check(system.polytope))
 
 
 def explain(system: System, verdict: can_sampler.Check) -> Check:
@@ -100,8 +104,13 @@ def explain(system: System, verdict: can_sampler.Check) -> Check:
         smallest_relaxation(system) if verdict.status == "infeasible" else (),
         tuple(Unbounded(*system.web.label(unknown)) for unknown in verdict.unbounded),
         tuple(RowCount(c.id, len(c.rows.years), c.rows.lost) for c in system.constraints if not c.built_in),
-        system.warnings,
+        (*doubts_about(system, verdict.unresolved), *system.warnings),
     )
+
+
+def doubts_about(system: System, unresolved: Sequence[int]) -> list[str]:
+    """The warning about unknowns that floating point cannot resolve, in the model's own names."""
+    return unresolved_warnings(unresolved, lambda unknown: "{} in {}".format(*system.web.label(unknown)))
 
 
 def feasible_interior(system: System) -> Interior:
@@ -109,4 +118,5 @@ def feasible_interior(system: System) -> Interior:
     interior = find_interior(system.polytope)
     if interior is None:
         raise NoAnswer(explain(system, can_sampler.check(system.polytope)))
+    warn_all(doubts_about(system, sorted(interior.unresolved_variables)))
     return interior

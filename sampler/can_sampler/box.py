@@ -9,19 +9,23 @@ from can_sampler.polytope import Polytope
 
 # How far a row's terms may be off, relative to their size, through rounding or typing 15 digits.
 ROUNDING = 1e-13
+# Two constants that differ by more than this share of their sum differ within their first 15 digits.
+LAST_DIGIT = 2.5e-15
 
 
 @dataclass(frozen=True)
 class Box:
     """Limits that the rows imply, possibly infinite. Where they meet, the variable is fixed.
 
-    ``error`` bounds the rounding in their difference.
+    ``error`` bounds the rounding in their difference. The ``unresolved`` variables are fixed although their
+    limits differ by more than the last digit.
     """
 
     lower: np.ndarray
     upper: np.ndarray
     error: np.ndarray
     empty: bool
+    unresolved: tuple[int, ...] = ()
 
     @property
     def fixed(self) -> np.ndarray:
@@ -45,7 +49,7 @@ def implied_box(polytope: Polytope) -> Box:
     def others(values: np.ndarray) -> np.ndarray:
         return np.bincount(rows.row, values, len(sides))[rows.row] - values
 
-    patience = 30
+    patience, narrowed = 30, np.zeros(2 * size, bool)
     with np.errstate(over="ignore", invalid="ignore"):
         while patience:
             infinite = np.isinf(limits[opposite])
@@ -70,6 +74,7 @@ def implied_box(polytope: Polytope) -> Box:
                 patience = patience - 1 if narrowed.any() else 0
     lower, upper = 0.0 - limits[size:], limits[:size]
     value = np.where(errors[size:] <= errors[:size], lower, upper)
-    return Box(
-        np.where(width <= doubt, value, lower), np.where(width <= doubt, value, upper), doubt, empty=False
-    )
+    fixed, still_closing = width <= doubt, narrowed[:size] | narrowed[size:]
+    unresolved = np.flatnonzero(fixed & ~still_closing & (width > LAST_DIGIT / ROUNDING * doubt))
+    lower, upper = np.where(fixed, value, lower), np.where(fixed, value, upper)
+    return Box(lower, upper, doubt, empty=False, unresolved=tuple(unresolved.tolist()))

@@ -11,8 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from can_sampler.dissection import Factor, stage_edges
-from can_sampler.frame import Frame, times_rows, unit_rows
-from can_sampler.interior import least_change
+from can_sampler.frame import Frame, least_change, times_rows, unit_rows
 from can_sampler.programme import NumericalError
 from can_sampler.rounding import Rounding
 from can_sampler.windows import open_window, quartimax

@@ -14,11 +14,15 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from can_sampler.box import LAST_DIGIT
 from can_sampler.frame import unit_rows
 from can_sampler.programme import NumericalError
 
 # Singular values of unit rows below this count as zero.
 RANK_TOLERANCE = 1e-11
+# The directions that a node is handed carry the rounding errors of all the nodes below it.
+_HANDED_UP_ROUNDING = 1e-13
+_FIRMLY_INDEPENDENT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,20 @@ def split_by_rank(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return right[rank:].T, right[:rank].T
 
 
+def _nearly_dependent(rows: np.ndarray, null: np.ndarray, spanned: np.ndarray, leaf: bool) -> np.ndarray:
+    """The mask of the rows that almost follow from others, given the bases from ``split_by_rank``.
+
+    Either they were taken to, but differ by more than rounding, or they only just escaped that. Above
+    the leaves the latter is harmless: a row may well depend only slightly on what is handed up.
+    """
+    unmet = np.linalg.norm(rows @ null, axis=1)
+    if not leaf:
+        return unmet > _HANDED_UP_ROUNDING
+    weakest = np.abs(rows @ spanned[:, -1:]).sum(axis=1)
+    barely_independent = (weakest.max(initial=0.0) < _FIRMLY_INDEPENDENT) & (weakest > RANK_TOLERANCE / 2)
+    return barely_independent | (unmet > LAST_DIGIT * np.sqrt(len(null)))
+
+
 def triangle(matrix: np.ndarray) -> np.ndarray:
     """The square R of a QR factorisation."""
     rows, columns = matrix.shape
@@ -84,7 +102,10 @@ def inverse_triangle(square: np.ndarray) -> np.ndarray:
 
 
 class Dissection:
-    """The tree for rows G and equalities E, whose variables are in order of their ``stages``."""
+    """The tree for rows G and equalities E, whose variables are in order of their ``stages``.
+
+    ``unresolved`` lists the rows of E that so nearly follow from others that the dimension is in doubt.
+    """
 
     def __init__(self, G: sparse.csr_array, E: sparse.csr_array, stages: np.ndarray) -> None:
         self._inequalities, self._size = G.shape
@@ -95,6 +116,7 @@ class Dissection:
         np.minimum.at(self._first, entries.row, entries.col)
         np.maximum.at(self._last, entries.row, entries.col)
         self.nodes: list[_Node] = []
+        self.unresolved: list[int] = []
         self._build(stage_edges(stages))
         self.dimension = sum(node.local for node in self.nodes)
 
@@ -119,7 +141,10 @@ class Dissection:
             values = np.hstack(blocks)
         closed = (self._first[rows] >= variables.start) & (self._last[rows] < variables.stop)
         equality = rows >= self._inequalities
-        allowed, _ = split_by_rank(values[closed & equality])
+        balances = values[closed & equality]
+        allowed, forbidden = split_by_rank(balances)
+        alike = _nearly_dependent(balances, allowed, forbidden, leaf=not children)
+        self.unresolved += (rows[closed & equality][alike] - self._inequalities).tolist()
         local, shared = split_by_rank(values[~closed] @ allowed / np.sqrt(squares[~closed])[:, None])
         basis = allowed @ np.hstack([local, shared])
         own = closed & ~equality
@@ -127,6 +152,19 @@ class Dissection:
             _Node(tuple(children), variables, basis, local.shape[1], rows[own], values[own] @ basis)
         )
         return _Open(rows[~closed], values[~closed] @ basis[:, local.shape[1] :], squares[~closed])
+
+    def random_moves(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        """Standard normal vectors in the null space of the equalities, as columns."""
+        moves = np.zeros((self._size, count))
+        pending = [(len(self.nodes) - 1, np.zeros((0, count)))]
+        while pending:
+            index, shared = pending.pop()
+            node = self.nodes[index]
+            front = np.vstack([generator.normal(size=(node.local, count)), shared])
+            pending += [(child, basis @ front) for child, basis in self.child_bases(node)]
+            if not node.children:
+                moves[node.variables] = node.basis @ front
+        return moves
 
     def factor(self, weights: np.ndarray, pulls: np.ndarray) -> "Factor":
         """Factorise the Gaussian ``exp(sum(pulls * G u - weights * (G u)^2 / 2))`` on ``E u = 0``."""

@@ -8,10 +8,12 @@ from scipy import sparse
 from scipy.special import fdtri
 
 from can_sampler.polytope import Polytope
+from can_sampler.unresolved import unresolved_warnings
 
 WORST_RHAT = 1.05
 FEWEST_EFFECTIVE = 100
 WORST_ERROR = 1e-9
+_LEAST_SHARE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Draws:
     ``rhat`` and ``ess`` (the smaller of the bulk and tail effective sizes) have an entry for each
     variable, NaN where it is fixed. ``warmup`` and ``thin`` count cycles of the sampler. ``error`` is
     the most by which a draw breaks a row, relative to the row's terms. ``cpu_seconds`` covers the
-    pilot run, the warm-up and the draws, but not set-up or diagnostics.
+    pilot run, the warm-up and the draws, but not set-up or diagnostics. ``unresolved`` is as in ``Check``.
     """
 
     values: np.ndarray
@@ -33,16 +35,19 @@ class Draws:
     warmup: int
     thin: int
     cpu_seconds: float
+    unresolved: tuple[int, ...] = ()
 
     def warnings(self, name: Callable[[int], str] = "variable {}".format) -> list[str]:
         """Reasons not to trust the draws, in plain words. ``name`` words a variable's number."""
         chains, draws, _ = self.values.shape
-        warnings = []
+        warnings = unresolved_warnings(self.unresolved, name)
         if self.error > WORST_ERROR:
             warnings.append(
                 f"Rounding errors left some draws outside a constraint, by up to {self.error:.1e} of its "
                 "size. Look for constraints that nearly contradict each other."
             )
+        if self.dimension == 0 and self.unresolved:
+            return warnings
         if self.dimension == 0:
             return [*warnings, "The constraints allow a single point only, so every draw is the same."]
         if np.isnan(self.rhat).all():
@@ -76,8 +81,13 @@ def chance_rhat(chains: int, draws: int, variables: int) -> float:
     return float(np.sqrt(1 + (1.3 * extreme - 1) / half))
 
 
-def largest_error(polytope: Polytope, points: np.ndarray) -> float:
-    """The largest of ``excess / (|a| |x| + |b|)`` over all rows and points (count, variables)."""
+def largest_error(polytope: Polytope, points: np.ndarray, spread: np.ndarray | float = 0.0) -> float:
+    """The largest of ``excess / (|a| |x| + |b|)`` over all rows and points (count, variables).
+
+    A variable that passes through 0 keeps the rounding errors of its usual size, so |x| counts as at
+    least a small share of its ``spread``.
+    """
+    least = np.reshape(_LEAST_SHARE * spread, (-1, 1))
     matrix = sparse.vstack([polytope.A, polytope.C], format="csr")
     side, worst = np.concatenate([polytope.b, polytope.v])[:, None], 0.0
     for start in range(0, len(points), 32):
@@ -86,6 +96,6 @@ def largest_error(polytope: Polytope, points: np.ndarray) -> float:
         excess -= side
         np.abs(excess[len(polytope.b) :], out=excess[len(polytope.b) :])
         broken = np.flatnonzero((excess > 0).any(axis=1))
-        sizes = abs(matrix[broken]) @ np.abs(x) + np.abs(side[broken])
+        sizes = abs(matrix[broken]) @ np.maximum(np.abs(x), least) + np.abs(side[broken])
         worst = max(worst, (excess[broken] / np.maximum(sizes, 1e-300)).max(initial=0.0))
     return float(worst)

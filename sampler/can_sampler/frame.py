@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from can_sampler.box import Box
 from can_sampler.polytope import Polytope
@@ -80,3 +81,17 @@ def times_columns(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_a
 def unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
     lengths = np.sqrt(matrix.multiply(matrix).sum(axis=1))
     return times_rows(matrix, 1 / np.where(lengths > 0, lengths, 1.0))
+
+
+def least_change(E: sparse.csr_array, e: np.ndarray) -> np.ndarray:
+    """The shortest u with ``E u = e``, for one e or for several as columns.
+
+    That is ``E' (E E' + ridge)^-1 e``, refined a few times; the ridge copes with redundant rows.
+    """
+    step = np.zeros((E.shape[1], *e.shape[1:]))
+    if e.any():
+        gram = E @ E.T
+        solve = splu(sparse.csc_array(gram + sparse.diags_array(1e-13 * gram.diagonal()))).solve
+        for _ in range(4):
+            step += E.T @ solve(e - E @ step)
+    return step

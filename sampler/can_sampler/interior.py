@@ -4,30 +4,38 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from can_sampler.box import Box, implied_box
-from can_sampler.frame import Frame, binding_rows, make_frame
+from can_sampler.flatness import find_slivers
+from can_sampler.frame import Frame, binding_rows, least_change, make_frame
 from can_sampler.polytope import Polytope
 from can_sampler.programme import NumericalError, Programme
 from can_sampler.proofs import farkas_weights, proven_slack
 from can_sampler.scales import trial_scales
+from can_sampler.unresolved import variables_of
+from can_sampler.zeros import ALLOWED_ERROR, NEGLIGIBLE, all_rows, broken_rows, with_zeros
 
 # Less slack than this, in a frame's units, is more than a linear programme can see.
 FLAT = 1e-9
-# What a row may be off by, relative to the size of its terms.
-ALLOWED_ERROR = 1e-10
 _ROOM = 1e-4
 
 
 @dataclass(frozen=True)
 class Interior:
-    """The polytope with A's ``hidden`` rows copied into C, seen from a point strictly inside the rest."""
+    """The polytope with A's ``hidden`` rows copied into C, seen from a point strictly inside the rest.
+
+    The hidden rows that are also ``unresolved`` may in truth leave a little room.
+    """
 
     polytope: Polytope
     frame: Frame
     box: Box
     hidden: np.ndarray
+    unresolved: tuple[int, ...] = ()
+
+    @property
+    def unresolved_variables(self) -> set[int]:
+        return {*self.box.unresolved, *variables_of(self.polytope.A, self.unresolved)}
 
 
 def find_interior(polytope: Polytope) -> Interior | None:
@@ -38,9 +46,10 @@ def find_interior(polytope: Polytope) -> Interior | None:
     """
     box = implied_box(polytope)
     origin = np.clip(0.0, box.lower, box.upper)
-    if box.empty or _broken(polytope, origin, ~box.fixed, only_constant=True).any():
+    constant = abs(all_rows(polytope)) @ ~box.fixed == 0
+    if box.empty or (constant & broken_rows(polytope, origin)).any():
         return None
-    unproven, refusals = [], 0
+    unproven, refusals, wedge_seen = [], 0, False
     for scales in trial_scales(polytope, box):
         # Dropping rows that never bind changes no polytope but an empty one.
         for rows in (binding_rows(polytope, box), np.arange(len(polytope.b))):
@@ -56,18 +65,24 @@ def find_interior(polytope: Polytope) -> Interior | None:
                 break
             u, flat, weights = found
             interior = _with_equalities(polytope, frame, frame.point(u), flat, box)
-            slack = proven_slack(frame, box, weights) if flat.any() else 0.0
-            broken = _broken(polytope, interior.frame.origin, ~box.fixed)
-            if slack < -ALLOWED_ERROR:
-                return None
+            broken = broken_rows(polytope, interior.frame.origin)
+            if flat.any():
+                wedges, slabs = find_slivers(polytope, frame, box, flat, weights, interior.frame.origin)
+                # Rows that cross at one end of a wedge may leave room at the other.
+                if not len(wedges) and proven_slack(frame, box, weights) < -ALLOWED_ERROR:
+                    return None
+                wedge_seen |= len(wedges) > 0
+                interior = replace(interior, unresolved=tuple(np.union1d(wedges, slabs).tolist()))
             if not broken.any() and (interior.frame.h > 0).all():
-                if slack <= ALLOWED_ERROR:
+                if not interior.unresolved:
                     return interior
                 unproven.append(interior)
             if not np.delete(broken[: len(polytope.b)], rows).any():
                 break
     if unproven:  # Some rows are too close together to tell apart at any scale.
         return min(unproven, key=lambda interior: len(interior.hidden))
+    if wedge_seen:
+        raise NumericalError("Floating point cannot tell whether the constraints leave any room.")
     if refusals > 1:
         return None
     raise NumericalError("The constraints span too many orders of magnitude to be solved reliably.")
@@ -125,30 +140,8 @@ def settled(polytope: Polytope, rows: np.ndarray, point: np.ndarray, scales: np.
     """The frame around the nearest point that keeps the equalities to rounding error."""
     frame = make_frame(polytope, rows, point, scales)
     step = least_change(frame.E, frame.e)
-    return replace(frame, h=frame.h - frame.G @ step, e=frame.e - frame.E @ step, origin=frame.point(step))
-
-
-def least_change(E: sparse.csr_array, e: np.ndarray) -> np.ndarray:
-    """The shortest u with ``E u = e``, for one e or for several as columns.
-
-    That is ``E' (E E' + ridge)^-1 e``, refined a few times; the ridge copes with redundant rows.
-    """
-    step = np.zeros((E.shape[1], *e.shape[1:]))
-    if e.any():
-        gram = E @ E.T
-        solve = splu(sparse.csc_array(gram + sparse.diags_array(1e-13 * gram.diagonal()))).solve
-        for _ in range(4):
-            step += E.T @ solve(e - E @ step)
-    return step
-
-
-def _broken(
-    polytope: Polytope, point: np.ndarray, free: np.ndarray, only_constant: bool = False
-) -> np.ndarray:
-    """The rows, A's then C's, that a point breaks; if asked, only among those with no free variable."""
-    matrix = sparse.vstack([polytope.A, polytope.C], format="csr")
-    side = np.concatenate([polytope.b, polytope.v])
-    excess = matrix @ point - side
-    excess[len(polytope.b) :] = np.abs(excess[len(polytope.b) :])
-    broken = excess > ALLOWED_ERROR * (abs(matrix) @ np.abs(point) + np.abs(side))
-    return broken & (abs(matrix) @ free == 0) if only_constant else broken
+    frame = replace(frame, h=frame.h - frame.G @ step, e=frame.e - frame.E @ step, origin=frame.point(step))
+    if broken_rows(polytope, frame.origin).any():
+        cleaned = with_zeros(polytope, frame.origin, np.abs(frame.origin) < NEGLIGIBLE * scales)
+        return make_frame(polytope, rows, cleaned, scales)
+    return frame

@@ -39,8 +39,11 @@ def proven_slack(frame: Frame, box: Box, weights: np.ndarray) -> float:
     for noise in (0.0, 1e-15, 1e-12, 1e-9):
         kept = np.where(np.abs(weights) > noise * np.abs(weights).max(initial=0.0), weights, 0.0)
         left = kept @ rows
-        over = np.flatnonzero(np.abs(left) > 1e-11 * (np.abs(kept) @ abs(rows)))
-        most = kept @ sides - left[over] @ limits[(left[over] < 0).astype(int), over]
+        worst = np.where(left < 0, limits[1], limits[0])
+        # Where the box can tell what a remainder is worth, only rounding is overlooked.
+        overlooked = np.where(np.isfinite(worst), np.finfo(float).eps, 1e-11)
+        over = np.abs(left) > overlooked * (np.abs(kept) @ abs(rows))
+        most = kept @ sides - left[over] @ worst[over]
         if kept.any():
             best = min(best, most / max(np.abs(kept) @ frame.constants, 1e-100))
     return float(best)

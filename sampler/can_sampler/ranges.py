@@ -1,6 +1,8 @@
 """The least and greatest value of each variable."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -8,10 +10,21 @@ from threadpoolctl import threadpool_limits
 from can_sampler.interior import Interior
 from can_sampler.polytope import Polytope
 from can_sampler.programme import NumericalError, Programme
-from can_sampler.status import NoAnswer, examine
+from can_sampler.status import Check, NoAnswer, examine
+from can_sampler.unresolved import variables_of, warn_of
 from can_sampler.workers import Progress, worker_count
 
 _VARIABLES_PER_TASK = 128
+# The share of a row's room by which a solution may break it.
+_WORST_OVERSTEP = 1e-4
+
+
+class _Extremes(NamedTuple):
+    """Some variables' limits; and the most slack, and the most excess, that each row had at any of them."""
+
+    limits: np.ndarray
+    room: np.ndarray
+    excess: np.ndarray
 
 
 def bounds(
@@ -19,8 +32,18 @@ def bounds(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each variable's minimum and maximum, infinite where it has none. Raises ``NoAnswer`` if it is empty.
 
-    A limit so many orders of magnitude away that the solver cannot find it is NaN.
+    A limit so many orders of magnitude away that the solver cannot find it is NaN. Warns if rows lie too
+    close together for floating point.
     """
+    verdict, limits = quiet_bounds(polytope, workers, progress)
+    warn_of(verdict.unresolved)
+    return limits[0], limits[1]
+
+
+def quiet_bounds(
+    polytope: Polytope, workers: int | None, progress: Progress | None
+) -> tuple[Check, np.ndarray]:
+    """The verdict and the bounds (2, variables), for a caller that words the warning itself."""
     with threadpool_limits(1, "blas"):
         verdict, interior, _ = examine(polytope)
     if interior is None:
@@ -30,14 +53,18 @@ def bounds(
     endless = np.isin(frame.free, verdict.unbounded)
     starts = range(0, len(frame.free), _VARIABLES_PER_TASK)
     tasks = [np.arange(len(frame.free))[start : start + _VARIABLES_PER_TASK] for start in starts]
+    room, excess = frame.h, np.zeros(len(frame.h))
     with ThreadPoolExecutor(worker_count(workers)) as threads:
-        for variables, found in zip(
+        for variables, extremes in zip(
             tasks, threads.map(lambda task: _extremes(interior, endless, task), tasks), strict=True
         ):
-            limits[:, frame.free[variables]] = found
+            limits[:, frame.free[variables]] = extremes.limits
+            room, excess = np.maximum(room, extremes.room), np.maximum(excess, extremes.excess)
             if progress:
                 progress("Finding bounds", variables[-1] / len(frame.free))
-    return limits[0], limits[1]
+    # In a thin wedge, a slight step over a row is a long way along it.
+    overstepped = variables_of(polytope.A, frame.rows[excess > _WORST_OVERSTEP * room])
+    return replace(verdict, unresolved=tuple(sorted({*verdict.unresolved, *overstepped}))), limits
 
 
 def programme_over(interior: Interior) -> tuple[Programme, np.ndarray]:
@@ -48,7 +75,7 @@ def programme_over(interior: Interior) -> tuple[Programme, np.ndarray]:
     return Programme(frame.G[several], frame.h[several], frame.E, frame.e, box[0], box[1]), box
 
 
-def _extremes(interior: Interior, endless: np.ndarray, variables: np.ndarray) -> np.ndarray:
+def _extremes(interior: Interior, endless: np.ndarray, variables: np.ndarray) -> _Extremes:
     """A limit of the box that some solution reaches needs no programme of its own.
 
     Nor does the one infinite limit of a variable that is known to be ``endless``.
@@ -57,6 +84,7 @@ def _extremes(interior: Interior, endless: np.ndarray, variables: np.ndarray) ->
     programme, box = programme_over(interior)
     limits = np.stack([interior.box.lower, interior.box.upper])[:, frame.free]
     reached = endless & np.isinf(box) & np.isfinite(box[::-1])
+    room, excess = np.zeros((2, len(frame.h)))
     for side, sign in enumerate((1.0, -1.0)):
         for variable in variables:
             if reached[side, variable]:
@@ -72,7 +100,9 @@ def _extremes(interior: Interior, endless: np.ndarray, variables: np.ndarray) ->
                     -sign * np.inf if endless[variable] and np.isinf(box[side, variable]) else np.nan
                 )
                 continue
+            slack = frame.h - frame.G @ u
+            room, excess = np.maximum(room, slack), np.maximum(excess, -slack)
             reached |= np.abs(u - box) < 1e-12
             if not reached[side, variable]:
                 limits[side, variable] = frame.point(u)[frame.free[variable]]
-    return limits[:, variables]
+    return _Extremes(limits[:, variables], room, excess)

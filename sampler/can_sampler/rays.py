@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
+from can_sampler.box import ROUNDING
 from can_sampler.frame import unit_rows
 from can_sampler.interior import Interior
 from can_sampler.programme import NumericalError, Programme
@@ -14,18 +15,21 @@ _WINDOW = 3
 _LENGTH = 1e4
 
 
-def unbounded_variables(interior: Interior) -> tuple[int, ...]:
+def unbounded_variables(interior: Interior) -> tuple[tuple[int, ...], bool]:
     """The variables that move along some ray: ``G r <= 0``, ``E r = 0``, with r = 0 where the box is finite.
 
     Over many stages, a slip within the solver's tolerance can grow into a false ray. So variables are first
     ruled out in short windows, where it cannot. Should the programme over all stages still fail, as it does
     when rays grow exponentially, those that no window ruled out are taken as unbounded.
+
+    Also returns whether that is certain. It is not if a polytope too short for windows has no programme
+    that can be solved, or a ray that breaks a row: two rows may close in too slowly for the solver to see.
     """
     frame = interior.frame
     # The ways that each variable may move: a lower limit of -1 or 0, and an upper one of 0 or 1.
     ways = np.stack([-1.0 * np.isinf(interior.box.lower), 1.0 * np.isinf(interior.box.upper)])[:, frame.free]
     if not ways.any():
-        return ()
+        return (), True
     rows = sparse.vstack([frame.G, frame.E, -frame.E], format="csr")
     firsts = list(range(frame.stages[-1] + 2 - _WINDOW)) if frame.stages[-1] >= _WINDOW else []
     waiting = set(firsts)
@@ -37,12 +41,15 @@ def unbounded_variables(interior: Interior) -> tuple[int, ...]:
                 if len(still := _still(rows, ways, window)):
                     ways[:, still] = 0.0
                     waiting |= {other for other in firsts if 0 < abs(other - first) <= _WINDOW}
-    with suppress(NumericalError):
-        ways[:, _still(rows, ways, ways[0] < ways[1])] = 0.0
-    return tuple(sorted(frame.free[ways.any(axis=0)].tolist()))
+    certain = True
+    try:
+        ways[:, _still(rows, ways, ways[0] < ways[1], verify=not firsts)] = 0.0
+    except NumericalError:
+        certain = bool(firsts)
+    return tuple(sorted(frame.free[ways.any(axis=0)].tolist())), certain
 
 
-def _still(rows: sparse.csr_array, ways: np.ndarray, window: np.ndarray) -> np.ndarray:
+def _still(rows: sparse.csr_array, ways: np.ndarray, window: np.ndarray, verify: bool = False) -> np.ndarray:
     """The window's variables that no ray moves, judged by the rows that no variable outside it can ease.
 
     Those with one finite limit can only move away from it, so one programme finds many at a time.
@@ -53,13 +60,16 @@ def _still(rows: sparse.csr_array, ways: np.ndarray, window: np.ndarray) -> np.n
     eased = (rows > 0) @ (-ways[0] * ~window) + (rows < 0) @ (ways[1] * ~window)
     G = rows[np.flatnonzero((eased == 0) & (abs(rows) @ window > 0))][:, variables]
     lower, upper = ways[:, variables]
-    rays = Programme(unit_rows(G), np.zeros(G.shape[0]), G[:0], np.zeros(0), _LENGTH * lower, _LENGTH * upper)
+    G = unit_rows(G)
+    rays = Programme(G, np.zeros(G.shape[0]), G[:0], np.zeros(0), _LENGTH * lower, _LENGTH * upper)
     found = np.zeros(len(variables), bool)
 
     def follow(direction: np.ndarray) -> bool:
         ray = rays.minimise(-direction)
         if ray is None:
             raise NumericalError("A linear programme missed the ray of length 0.")
+        if verify and (G @ ray > ROUNDING * _LENGTH).any():
+            raise NumericalError("A linear programme found a ray that leaves the polytope.")
         new = (np.abs(ray) > 1e-7) & ~found & (direction @ ray > 1e-6)
         found[new] = True
         return bool(new.any())

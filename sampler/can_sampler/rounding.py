@@ -29,7 +29,7 @@ class Rounding:
 
 def round_polytope(interior: Interior, tree: Dissection) -> Rounding:
     """The first scales may be far off either way, so the equalities are solved again on better ones."""
-    rough = interior.frame
+    rough, dimension = interior.frame, tree.dimension
     centre = analytic_centre(rough, tree)
     for _ in range(_MOST_RESCALINGS):
         if np.abs(centre).max() < _FAR:
@@ -42,7 +42,12 @@ def round_polytope(interior: Interior, tree: Dissection) -> Rounding:
     relative[rough.rows] = weights * (rough.h - rough.G @ centre) ** 2
     frame = _moved(interior, rough, centre, spread)
     weights = relative[frame.rows] / frame.h**2
-    return Rounding(frame, weights, Dissection(frame.G, frame.E, frame.stages).factor(weights, 0 * weights))
+    tree = Dissection(frame.G, frame.E, frame.stages)
+    if tree.dimension != dimension:
+        raise NumericalError(
+            f"Floating point cannot tell whether the dimension is {dimension} or {tree.dimension}."
+        )
+    return Rounding(frame, weights, tree.factor(weights, 0 * weights))
 
 
 def _moved(interior: Interior, frame: Frame, centre: np.ndarray, factors: np.ndarray) -> Frame:

@@ -2,6 +2,7 @@
 
 import secrets
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -80,7 +81,8 @@ def sample_into(
         if interior is None or verdict.status != "feasible":
             raise NoAnswer(verdict)
         if tree is None or tree.dimension == 0:
-            return _single_point(store, polytope, interior.frame.origin, draws, chains, seed)
+            point = _single_point(store, polytope, interior.frame.origin, draws, chains, seed)
+            return replace(point, unresolved=verdict.unresolved)
 
         report("Finding directions", 0.0)
         rounding = round_polytope(interior, tree)
@@ -110,14 +112,25 @@ def sample_into(
         if store.returned() != store.judged():
             values = store.read(store.returned())
             rhat, ess = diagnose(values, moving, threads)
+        spread = np.zeros(polytope.size)
+        spread[moving] = rounding.frame.scale
         error = max(
             threads.map(
-                lambda own: largest_error(polytope, store.read(own).reshape(-1, polytope.size)),
+                lambda own: largest_error(polytope, store.read(own).reshape(-1, polytope.size), spread),
                 store.pieces(),
             )
         )
     return Draws(
-        values, tree.dimension, rhat, ess, error, seed, state.warmup, state.cycles, state.cpu_seconds
+        values,
+        tree.dimension,
+        rhat,
+        ess,
+        error,
+        seed,
+        state.warmup,
+        state.cycles,
+        state.cpu_seconds,
+        verdict.unresolved,
     )
 
 

@@ -1,0 +1,85 @@
+"""Tell rows that hide an equality from rows that leave a sliver too thin for a linear programme to see.
+
+The difference matters. Between ``x <= y`` and ``y <= (1 + e) x`` the room grows with x, however small e
+is, so draws lean toward a large x. On ``y = x`` they do not.
+"""
+
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler.box import LAST_DIGIT, ROUNDING, Box
+from can_sampler.frame import Frame, least_change, times_columns, times_rows
+from can_sampler.polytope import Polytope
+from can_sampler.zeros import ALLOWED_ERROR, all_rows
+
+_EPSILON = float(np.finfo(float).eps)
+_REFINEMENTS = 3
+# A weight that a refinement shrinks to this share was the solver's noise.
+_NOISE = 1e-4
+
+
+class Slivers(NamedTuple):
+    """Rows of A that may have room: that varies from point to point, or that is the same everywhere."""
+
+    wedges: np.ndarray
+    slabs: np.ndarray
+
+
+def find_slivers(
+    polytope: Polytope, frame: Frame, box: Box, flat: np.ndarray, weights: np.ndarray, point: np.ndarray
+) -> Slivers:
+    """Those of the frame's ``flat`` rows that are not flat to the last digit.
+
+    Rows have no slack if some positive weights w, with any on the equalities, give ``w'A = 0`` and
+    ``w'b = 0`` (Farkas). The programme's ``weights`` are good to about ten digits. They are refined on the
+    rows as given, and each variable's terms must then cancel to within their own rounding.
+    """
+    rows = np.concatenate([frame.rows[flat], len(polytope.b) + frame.equalities])
+    used = np.concatenate([flat, np.ones(len(frame.e), bool)])
+    matrix, sides = all_rows(polytope)[rows], np.concatenate([polytope.b, polytope.v])[rows]
+    slopes, inequality = matrix[:, frame.free], rows < len(polytope.b)
+    row_factors = abs(sparse.vstack([frame.G, frame.E])).sum(axis=1)[used] / (abs(slopes) @ frame.scale)
+    first = weights[used] * row_factors
+    refined, uncancelled = _cancelling(slopes, first)
+    wedges = inequality & ((abs(slopes) @ uncancelled > 0) | (first <= 0) | (refined < first / 2))
+    if uncancelled.any() and not wedges.any():
+        wedges = inequality
+
+    fixed = np.where(box.fixed, point, 0.0)
+    fixed_sizes = np.where(box.fixed, np.abs(point) + box.error / ROUNDING, 0.0)
+    constants = np.abs(refined) @ (np.abs(sides) + abs(matrix) @ fixed_sizes)
+    terms = np.abs(refined) @ (abs(matrix) @ np.abs(point))
+    room = refined @ (sides - matrix @ fixed)
+    has_room = room > min(ALLOWED_ERROR * constants, LAST_DIGIT * constants + _EPSILON * terms)
+    return Slivers(rows[wedges], rows[inequality & has_room])
+
+
+def _cancelling(slopes: sparse.csr_array, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Nearby weights under which each column sums to 0, and the mask of the columns that still do not."""
+    columns = sparse.csr_array(slopes.T)
+    uncancelled = np.zeros(columns.shape[0], bool)
+    for _ in range(_REFINEMENTS):
+        sizes = abs(columns) @ np.abs(weights)
+        active = np.flatnonzero(sizes)
+        shares = times_rows(times_columns(columns[active], weights), 1 / sizes[active])
+        left = _exact_product(columns[active], weights) / sizes[active]
+        change = least_change(shares, -left)
+        weights = np.where(np.abs(1 + change) < _NOISE, 0.0, weights * (1 + change))
+        # Two terms may each be off by a rounding or two; further terms may bring more.
+        allowed = _EPSILON * np.maximum(1, (shares != 0).sum(axis=1) - 1)
+        uncancelled[:] = False
+        uncancelled[active] = np.abs(left + shares @ change) > allowed
+        if not uncancelled.any() and np.abs(change).max() < _NOISE:
+            break
+    return weights, uncancelled
+
+
+def _exact_product(matrix: sparse.csr_array, vector: np.ndarray) -> np.ndarray:
+    """``matrix @ vector``, rounded only at the end."""
+    factors = vector[matrix.indices]
+    terms = [Fraction(entry) * Fraction(factor) for entry, factor in zip(matrix.data, factors, strict=True)]
+    return np.array([float(sum(terms[start:stop])) for start, stop in pairwise(matrix.indptr)])

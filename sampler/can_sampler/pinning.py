@@ -1,0 +1,67 @@
+"""Fix the variables that no single equality holds still, but several together do."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from can_sampler.dissection import Dissection
+from can_sampler.interior import Interior, settled
+from can_sampler.polytope import Polytope
+from can_sampler.unresolved import variables_of
+from can_sampler.zeros import NEGLIGIBLE, broken_rows, with_zeros
+
+_PROBES = 3
+_SHRINKING, _MOST_SHRINKINGS = 1e-7, 4
+
+
+def pin_and_dissect(interior: Interior) -> tuple[Interior, Dissection | None, set[int]]:
+    """The interior without such variables; its tree, unless none is left; and the variables in doubt.
+
+    They are those that random solutions of the equalities leave still. The box has given them scales that
+    are far too large, which can drown the other terms of their rows. So unless the rows confirm that they
+    are fixed, their scales are shrunk and the equalities solved again.
+    """
+    unresolved: set[int] = set()
+    shrinkings = 0
+    while len(interior.frame.free):
+        frame = interior.frame
+        tree = Dissection(frame.G, frame.E, frame.stages)
+        moves = tree.random_moves(np.random.default_rng(0), _PROBES)
+        still = (np.abs(moves) <= NEGLIGIBLE).all(axis=1)
+        pinned = _confirmed(frame.E, moves, still)
+        unclear = tree.unresolved or (pinned != still).any()
+        if unclear and still.any() and shrinkings < _MOST_SHRINKINGS:
+            shrinkings += 1
+            if shrunk := _rescaled(interior, still, _SHRINKING):
+                interior = shrunk
+                continue
+        unresolved |= variables_of(interior.polytope.C, frame.equalities[tree.unresolved])
+        if not pinned.any():
+            return interior, tree, unresolved
+        smaller = _rescaled(interior, pinned, 0.0)
+        if smaller is None:
+            return interior, tree, unresolved | set(frame.free[pinned].tolist())
+        interior = smaller
+    return interior, None, unresolved
+
+
+def _confirmed(E: sparse.csr_array, moves: np.ndarray, still: np.ndarray) -> np.ndarray:
+    """Those of the ``still`` variables that can be exactly 0 in all these solutions of ``E u = 0``."""
+    if not still.any():
+        return still
+    equalities = Polytope(E[:0], np.zeros(0), E, np.zeros(E.shape[0]))
+    return still & np.all([with_zeros(equalities, move, still) == 0 for move in moves.T], axis=0)
+
+
+def _rescaled(interior: Interior, chosen: np.ndarray, factor: float) -> Interior | None:
+    """The scales of the frame's ``chosen`` variables times a factor. None if the point is then not inside."""
+    frame, polytope = interior.frame, interior.polytope
+    scales = np.zeros(polytope.size)
+    scales[frame.free] = frame.scale
+    variables = np.isin(np.arange(polytope.size), frame.free[chosen])
+    point = with_zeros(polytope, frame.origin, variables & (np.abs(frame.origin) < NEGLIGIBLE * scales))
+    scales[variables] *= factor
+    frame = settled(polytope, frame.rows, point, scales)
+    inside = (frame.h > 0).all() and not broken_rows(polytope, frame.origin).any()
+    return replace(interior, frame=frame) if inside else None
