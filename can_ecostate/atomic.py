@@ -3,11 +3,18 @@
 import errno
 import os
 import secrets
-from collections.abc import Iterator
+import shutil
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from can_ecostate.errors import InputError, bad_input
+
+Outcome = TypeVar("Outcome")
+# Seconds between tries. On Windows, antivirus and sync programs lock each new or changed file for a moment.
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
 
 
 @contextmanager
@@ -18,16 +25,44 @@ def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
     """
     with _temporary(path, folder) as temporary:
         yield temporary
-        with temporary.open("r+b") as file:
+        flush(temporary)
+        move_over(temporary, path)
+
+
+def flush(path: Path) -> None:
+    """Wait until the file is really on the disk."""
+
+    def attempt() -> None:
+        with path.open("r+b") as file:
             os.fsync(file.fileno())
-        temporary.replace(path)
+
+    patiently(attempt)
+
+
+def move_over(source: Path, path: Path) -> None:
+    """Put a file in the place of another, whose permissions it takes."""
+    with suppress(OSError):
+        shutil.copymode(path, source)
+    patiently(lambda: source.replace(path))
+
+
+def patiently(action: Callable[[], Outcome]) -> Outcome:
+    """Do something to a file, and try again for three seconds while it is locked."""
+    for pause in _PAUSES:
+        try:
+            return action()
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+                raise
+        time.sleep(pause)
+    return action()
 
 
 def require_writable(path: Path) -> None:
     """Fail before a long run, and not after it, if its result could not be saved."""
     with _temporary(path):
         if path.exists():
-            path.open("r+b").close()
+            patiently(lambda: path.open("r+b").close())
 
 
 @contextmanager
@@ -46,8 +81,11 @@ def _temporary(path: Path, folder: Path | None = None) -> Iterator[Path]:
             temporary.unlink()
 
 
-def unwritable(path: Path, error: OSError) -> InputError:
-    full = error.errno in (errno.ENOSPC, errno.EFBIG)
-    advice = "Make room on the disk" if full else "Close it if another program has it open"
+def is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+
+
+def unwritable(path: object, error: OSError) -> InputError:
+    advice = "Make room on the disk" if is_disk_full(error) else "Close it if another program has it open"
     reason = os.strerror(error.errno) if error.errno else error
     return bad_input(path, f"cannot be written ({reason}). {advice}, or choose another place.")

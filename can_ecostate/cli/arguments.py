@@ -52,6 +52,13 @@ Scheduler = Annotated[
 ]
 
 
+def save_changed(model: "Model", path: Path, overwrite: bool, source: Path | None) -> None:
+    """Save a model that was made from the one at ``source``, with the rest of that workbook if it is one."""
+    from can_ecostate.model.files import save_model
+
+    save_model(model, path, overwrite, source)
+
+
 def open_model(path: Path) -> "Model":
     return (
         open_result(path, most_draws=1).model

@@ -22,6 +22,7 @@ from can_ecostate.cli.arguments import (
     open_model,
     open_result,
     require_table_folder,
+    save_changed,
     write_tables,
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, tell, warn
@@ -58,7 +59,7 @@ def derive(
     """Save a mass-balance model with the constraints that follow from its inputs."""
     widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
     derived = can_ecostate.derive(open_model(model), widths)
-    can_ecostate.write_model(derived, out, overwrite=overwrite)
+    save_changed(derived, out, overwrite, source=model)
     verdict = can_ecostate.check(derived)
     for warning in verdict.warnings:
         warn(warning)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
+from can_ecostate.atomic import is_disk_full, unwritable
 from can_ecostate.errors import Diverged, InputError, Interrupted, ModelWarning
 
 ANSWER_IS_NO, BAD_INPUT = 1, 2
@@ -60,6 +61,11 @@ def plain_failures() -> Iterator[None]:
         except (Diverged, Interrupted) as error:
             tell(f"Error: {error}")
             sys.exit(ANSWER_IS_NO)
+        except OSError as error:
+            if not is_disk_full(error):
+                raise
+            tell(f"Error: {unwritable(error.filename or 'The output', error)}")
+            sys.exit(BAD_INPUT)
         except MemoryError:
             tell("Error: there is not enough memory for this. Ask for fewer draws, or use fewer years.")
             sys.exit(BAD_INPUT)

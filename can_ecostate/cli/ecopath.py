@@ -25,6 +25,7 @@ from can_ecostate.cli.arguments import (
     open_model,
     require_output,
     require_table_folder,
+    save_changed,
     write_tables,
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, tell
@@ -97,7 +98,7 @@ def simplify(
         for name, members in named_lists(merge, "--merge", "Flatfish=Sole,Plaice").items()
     }
     smaller = can_ecostate.simplify(whole, keep=kept, merge=merged, imports=imports)
-    can_ecostate.write_model(smaller, out, overwrite=overwrite)
+    save_changed(smaller, out, overwrite, source=model)
     print(f"Wrote {out}: {len(smaller.components)} components and {len(smaller.fluxes)} fluxes.")
 
 

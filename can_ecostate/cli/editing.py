@@ -12,7 +12,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import can_ecostate
-from can_ecostate.cli.arguments import ModelPath, NewModel, Overwrite, open_model
+from can_ecostate.cli.arguments import ModelPath, NewModel, Overwrite, open_model, save_changed
 from can_ecostate.cli.console import tell
 from can_ecostate.errors import bad_input
 
@@ -44,7 +44,7 @@ def edit(
 
 def convert(model: ModelPath, out: NewModel, overwrite: Overwrite = False) -> None:
     """Save a model as a workbook or as a folder of CSV files."""
-    can_ecostate.write_model(open_model(model), out, overwrite=overwrite)
+    save_changed(open_model(model), out, overwrite, source=model)
     print(f"Wrote {out}.")
 
 
@@ -66,7 +66,7 @@ def switch(
         for text in texts or ():
             with_years = None if text in ids else re.fullmatch(r"(.+)\[(.+)\]", text)
             changed = change(changed, with_years[1], with_years[2]) if with_years else change(changed, text)
-    can_ecostate.write_model(changed, out, overwrite=overwrite)
+    save_changed(changed, out, overwrite, source=model)
     print(f"Wrote {out}.")
 
 
@@ -84,7 +84,7 @@ def cut(
     shorter = can_ecostate.cut_years(
         whole, whole.years[0] if first is None else first, whole.years[-1] if last is None else last
     )
-    can_ecostate.write_model(shorter, out, overwrite=overwrite)
+    save_changed(shorter, out, overwrite, source=model)
     print(f"Wrote {out}.")
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import can_ecostate
-from can_ecostate.cli.arguments import Overwrite, open_model, require_output
+from can_ecostate.cli.arguments import Overwrite, open_model, require_output, save_changed
 from can_ecostate.errors import bad_input
 
 if TYPE_CHECKING:
@@ -191,7 +191,7 @@ def _deliver(
             change = new if column == "(row)" else f"{column} {_shown(old)} -> {_shown(new)}"
             print(f"  {table}, {row}: {change}")
         if save:
-            can_ecostate.write_model(changed, save, overwrite=overwrite)
+            save_changed(changed, save, overwrite, source=model)
         print(f"Wrote {save}." if save else "The model is unchanged. To keep these changes, add --save OUT.")
     if output:
         write_csv(output, estimate.table)

@@ -22,6 +22,7 @@ from can_ecostate.cli.arguments import (
     open_model,
     require_output,
     require_table_folder,
+    save_changed,
     write_tables,
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
@@ -111,7 +112,7 @@ def add_indices(
     linked = can_ecostate.add_indices(
         _open_fit(fitted), opened, named_values(targets, "--target", "cod=Cod"), scale=scale
     )
-    can_ecostate.write_model(linked, out, overwrite=overwrite)
+    save_changed(linked, out, overwrite, source=model)
     added = linked.table("series").columns.drop(opened.table("series").columns)
     print(f"Wrote {out}, with the series {', '.join(added)}.")
 

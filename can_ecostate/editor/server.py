@@ -19,7 +19,7 @@ from can_ecostate.editor.checking import check_formula
 from can_ecostate.editor.draft import Draft, substance
 from can_ecostate.editor.forms import formula_from
 from can_ecostate.editor.live import Live, Runs
-from can_ecostate.editor.session import Session, Stale
+from can_ecostate.editor.session import Session, Stale, WouldLose
 from can_ecostate.errors import InputError, bad_input
 
 _STATIC = Path(__file__).parent / "static"
@@ -184,6 +184,8 @@ def _posted(answer: Callable[..., dict[str, Any]]) -> Callable[[Request], Any]:
             return JSONResponse(await run_in_threadpool(answer, **await request.json()))
         except InputError as error:
             return JSONResponse({"error": str(error)}, 400)
+        except WouldLose as losses:
+            return JSONResponse({"error": "Not saved yet.", "losses": str(losses)}, 409)
         except Stale:
             message = "Another tab changed the model first, so this was not applied. Look, and try again."
             return JSONResponse({"error": message}, 409)

@@ -16,6 +16,10 @@ class Stale(Exception):
     """Another tab has changed the model since the page that asks was drawn."""
 
 
+class WouldLose(Exception):
+    """A save waits for the user's consent. The message says what it cannot keep."""
+
+
 @dataclass(frozen=True)
 class _Step:
     draft: Draft
@@ -32,7 +36,7 @@ class Session:
         self.authors: list[str] = []
         self.undos: list[_Step] = []
         self.redos: list[_Step] = []
-        self.message = self.danger = ""
+        self.message, self.danger = "", self.storage.doubts
         if (unsaved := self.storage.recover()) is not None:
             self.undos.append(_Step(self.draft, "the recovery of unsaved work"))
             self.draft, self.message = (
@@ -75,10 +79,16 @@ class Session:
             log = log.with_row(dict(zip(theirs.columns, row, strict=True)))
         self.draft = self.draft | {LOG: log}
         self._become(tab, draft, "Loaded the model from disk")
+        self.danger = self.danger or self.storage.doubts
 
-    def save(self, name: str = "") -> None:
-        self.storage.save(self.draft, name)
-        self.saved, self.danger, self.message = self.draft, "", f"Saved {self.storage.path.name}."
+    def save(self, name: str = "", ask: bool = False) -> None:
+        """To ``ask`` is to raise ``WouldLose``, and not save, if part of a workbook cannot be kept."""
+        save = self.storage.prepare(self.draft, name)
+        if ask and save.losses:
+            raise WouldLose(save.losses)
+        self.storage.carry_out(save)
+        self.saved, self.danger = self.draft, ""
+        self.message = " ".join(filter(None, [f"Saved {save.path.name}.", save.losses, save.outdated]))
 
     def _become(self, tab: str, draft: Draft, line: str, task: str = "Edit") -> None:
         log = grid_of(self.draft, LOG)

@@ -3,24 +3,30 @@
 import hashlib
 import json
 import secrets
+import warnings
 from contextlib import suppress
 from dataclasses import astuple
 from glob import escape
 from pathlib import Path
 
-from can_ecostate.atomic import replacing
+from can_ecostate.atomic import patiently, replacing
 from can_ecostate.editor.draft import Draft, Grid, blank_draft, draft_of, sheets_in
-from can_ecostate.errors import bad_input
+from can_ecostate.errors import ModelWarning, bad_input
 from can_ecostate.model.files import read_sheets, require_new
-from can_ecostate.model.folder import write_folder
-from can_ecostate.model.new_workbook import write_workbook
+from can_ecostate.model.folder import table_files
+from can_ecostate.model.saving import Save, prepare_save
+
+_UNREADABLE = "unreadable"
 
 
 class Storage:
-    """``known`` is the fingerprint of the model on disk that the draft grew from; empty if there was none."""
+    """``known`` is the fingerprint of the model on disk that the draft grew from; empty if there was none.
+
+    ``doubts`` are the warnings that reading it gave.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.known = path.resolve(), ""
+        self.path, self.known, self.doubts = path.resolve(), "", ""
         self._mark = secrets.token_hex(4)  # Two editors of one model must not share a copy.
 
     @property
@@ -35,30 +41,34 @@ class Storage:
         )
 
     def fingerprint(self) -> str:
-        files = [self.path] if self.path.is_file() else sorted(self.path.glob("[!.~]*.[cC][sS][vV]"))
+        try:
+            return self._digest()
+        except OSError:  # Another program is writing it.
+            return _UNREADABLE
+
+    def _digest(self) -> str:
+        files = table_files(self.path) if self.path.is_dir() else list(filter(Path.is_file, [self.path]))
         digest = hashlib.sha256()
-        for file in files:
-            try:
-                digest.update(file.name.encode(errors="replace") + file.read_bytes())
-            except OSError:  # Another program is writing it.
-                return "unreadable"
+        for file in sorted(files, key=lambda file: file.name):
+            digest.update(file.name.encode(errors="replace") + file.read_bytes())
         return digest.hexdigest() if files else ""
 
     @property
     def changed_on_disk(self) -> bool:
         """A model that has only been removed can be saved again: that overwrites nothing."""
-        return self.fingerprint() not in (self.known, "")
+        return self.fingerprint() not in (self.known, "", _UNREADABLE)
 
     def load(self) -> Draft:
-        fingerprint = self.fingerprint()
+        fingerprint = self._settled_fingerprint()
         if not fingerprint:
             require_new(self.path, None)
-        draft = draft_of(read_sheets(self.path)) if fingerprint else blank_draft()
-        self.known = fingerprint
+        with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
+            draft = draft_of(read_sheets(self.path)) if fingerprint else blank_draft()
+        self.known, self.doubts = fingerprint, " ".join(dict.fromkeys(str(one.message) for one in caught))
         return draft
 
-    def save(self, draft: Draft, name: str = "") -> None:
-        """Here, or under a new ``name`` beside the model, which is then the one that is edited."""
+    def prepare(self, draft: Draft, name: str = "") -> Save:
+        """A save here, or under a new ``name`` beside the model, which is then the one that is edited."""
         path = self.path
         if name:
             if not name.strip(". ") or set(name) & set('/\\:*?"<>|\0') or len(name) > 100:
@@ -67,15 +77,34 @@ class Storage:
                 )
             if (path := self.path.parent / name.strip()).exists():
                 raise bad_input(path.name, "this exists already. Choose another name.")
-        elif self.changed_on_disk:
-            raise bad_input(
-                path.name, "it has changed on disk, so it was not overwritten. Load it, or use Save as."
-            )
-        require_new(path, None)
-        (write_workbook if path.suffix.lower() == ".xlsx" else write_folder)(sheets_in(draft), path)
+        else:
+            self._require_unchanged()
+        require_new(path, None, self.path)
+        return prepare_save(sheets_in(draft), path, self.path)
+
+    def carry_out(self, save: Save) -> None:
+        save.carry_out()
         self.forget()
-        self.path = path
-        self.known = self.fingerprint()
+        self.path = save.path
+        self.known = self._settled_fingerprint()
+
+    def _require_unchanged(self) -> None:
+        fingerprint = self._settled_fingerprint()
+        if fingerprint == _UNREADABLE:
+            raise bad_input(
+                self.path.name, "it cannot be read just now. Close it in other programs, and save again."
+            )
+        if fingerprint not in (self.known, ""):
+            raise bad_input(
+                self.path.name, "it has changed on disk, so it was not overwritten. Load it, or use Save as."
+            )
+
+    def _settled_fingerprint(self) -> str:
+        """This waits out a brief lock, such as an antivirus program puts on a file that was just saved."""
+        try:
+            return patiently(self._digest)
+        except OSError:
+            return _UNREADABLE
 
     def keep(self, draft: Draft) -> None:
         """Raises ``InputError`` if the copy cannot be written."""

@@ -20,7 +20,7 @@ class Area(NamedTuple):
 
 def address(position: Position) -> str:
     row, column = position
-    return f"{_letters(column)}{row + 1}"
+    return f"{column_letters(column)}{row + 1}"
 
 
 def position_at(text: str) -> Position:
@@ -40,10 +40,10 @@ def area_at(text: str) -> Area:
     return Area(*position_at(first), *position_at(last or first))
 
 
-def listed(places: list[str], most: int = 10) -> str:
+def listed(places: list[str], most: int = 10, separator: str = ", ") -> str:
     rest = f" and {len(places) - most} more" if len(places) > most else ""
-    return ", ".join(places[:most]) + rest
+    return separator.join(places[:most]) + rest
 
 
-def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+def column_letters(column: int) -> str:
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

@@ -6,11 +6,11 @@ from os import PathLike
 from pathlib import Path
 
 from can_ecostate.errors import bad_input, warn_all
-from can_ecostate.model.folder import read_folder, write_folder
+from can_ecostate.model.folder import read_folder
 from can_ecostate.model.model import Model, assemble, sheets_of, table_of
-from can_ecostate.model.new_workbook import write_workbook
+from can_ecostate.model.saving import prepare_save
 from can_ecostate.model.schema import CAN_PARAMETERS
-from can_ecostate.model.table import Sheet
+from can_ecostate.model.sheet import Sheet
 from can_ecostate.model.workbook import WORKBOOKS, read_workbook
 
 
@@ -56,16 +56,36 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 
 def write_model(model: Model, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Save as a workbook if the path ends in ``.xlsx``, and otherwise as a folder of CSV files."""
-    path = Path(path)
-    require_new(path, None if overwrite else "Choose another name, or ask to overwrite it (--overwrite).")
-    (write_workbook if path.suffix.lower() == ".xlsx" else write_folder)(sheets_of(model), path)
+    """Save as a workbook if the path ends in ``.xlsx``, and otherwise as a folder of CSV files.
+
+    In a workbook that is overwritten, only the cells that differ are changed. If something else in it cannot
+    be kept, a ``ModelWarning`` says so first, and a backup is left beside it. A folder is saved whole or
+    not at all.
+    """
+    save_model(model, Path(path), overwrite)
 
 
-def require_new(path: Path, advice: str | None) -> None:
-    """Refuse a path that cannot take a model; and with any ``advice``, one that holds a model already."""
+def save_model(model: Model, path: Path, overwrite: bool, source: Path | None = None) -> None:
+    """A new workbook is a changed copy of the workbook ``source``, with its formulas and formats."""
+    require_new(
+        path, None if overwrite else "Choose another name, or ask to overwrite it (--overwrite).", source
+    )
+    save = prepare_save(sheets_of(model), path, source)
+    warn_all(filter(None, [save.losses]))
+    save.carry_out()
+    warn_all(filter(None, [save.outdated]))
+
+
+def require_new(path: Path, advice: str | None, source: Path | None = None) -> None:
+    """Refuse a path that cannot take a model; and with any ``advice``, one that holds a model already.
+
+    A workbook with macros can only be made from another, at ``path`` or ``source``.
+    """
     suffix = path.suffix.lower()
-    if suffix in (*WORKBOOKS[1:], ".csv", ".nc") or (suffix != ".xlsx" and path.is_file()):
+    has_macros = suffix == ".xlsm" and any(
+        basis and basis.suffix.lower() == suffix and basis.is_file() for basis in (path, source)
+    )
+    if suffix != ".xlsx" and not has_macros and (suffix in (*WORKBOOKS, ".csv", ".nc") or path.is_file()):
         raise bad_input(path, "a model is saved as an .xlsx workbook or as a folder. Give such a name.")
     if advice and (path.is_file() or (path.is_dir() and any(path.glob("*.[cC][sS][vV]")))):
         raise bad_input(path, f"this already exists. {advice}")

@@ -3,26 +3,31 @@
 import re
 import warnings
 from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import unquote
 
-from can_ecostate.atomic import replacing
-from can_ecostate.errors import ModelWarning
+from can_ecostate.errors import InputError, ModelWarning
 from can_ecostate.model.cells import to_name
 from can_ecostate.model.csv_files import csv_bytes, read_csv
+from can_ecostate.model.differences import differences
 from can_ecostate.model.schema import LAYOUTS, NEEDED, Layout, table_key
-from can_ecostate.model.table import Sheet
+from can_ecostate.model.sheet import Sheet
+from can_ecostate.transaction import as_last_saved, save_together
 
 # What Windows forbids in a file's name, and what would hide the file from the reader.
 _UNSAFE = re.compile(r'[<>:"/\\|?*%\x00-\x1f]|^[.~]|^(?=(?i:con|prn|aux|nul|com\d|lpt\d)(\.|$)).')
 
 
 def read_folder(folder: Path) -> list[Sheet]:
+    if as_last_saved(folder):
+        message = (
+            f"{folder}: the last save of this model was cut short, so it is read as it was before. Some of "
+            "its files show the unfinished save. Save it again before you copy them or edit them by hand."
+        )
+        warnings.warn(message, ModelWarning, stacklevel=2)
     sheets = []
-    for path in _files(folder):
-        layout = LAYOUTS.get(table_key(path.stem) or "", Layout("", on_demand=True))
-        sheets.append(read_csv(path, unquote(path.stem), layout.required, strict=not layout.on_demand))
+    for path in table_files(folder):
+        sheets.append(_read_file(path))
         is_empty = not any(any(map(to_name, row)) for row in sheets[-1].cells)
         if is_empty and table_key(path.stem) not in (None, "constraints", *NEEDED):  # Those are refused.
             message = (
@@ -33,22 +38,44 @@ def read_folder(folder: Path) -> list[Sheet]:
 
 
 def write_folder(sheets: Iterable[Sheet], folder: Path) -> None:
-    """No file is replaced until all are written. Known tables that the model lacks are then removed."""
-    written = []
-    with ExitStack() as staged:
-        for sheet in sheets:
-            written.append(folder / f"{_UNSAFE.sub(lambda found: f'%{ord(found[0]):02X}', sheet.name)}.csv")
-            staged.enter_context(replacing(written[-1])).write_bytes(csv_bytes(sheet.cells))
-    for path in _files(folder):
-        if table_key(path.stem) and not any(map(path.samefile, written)):
-            path.unlink()
+    """All or nothing. A file that holds its table already is left alone, so it may be open in Excel.
+
+    Known tables that the model lacks are removed, and other files stay.
+    """
+    saved = table_files(folder) if folder.is_dir() else []
+    contents: dict[str, bytes | None] = {path.name: None for path in saved if table_key(path.stem)}
+    for sheet in sheets:
+        stem = _UNSAFE.sub(lambda unsafe: f"%{ord(unsafe[0]):02X}", sheet.name)
+        homes = [path for path in saved if (table_key(path.stem) or path.stem) == stem]
+        if homes and _holds(homes[0], sheet):
+            contents.pop(homes[0].name, None)
+        else:
+            contents[homes[0].name if homes else f"{stem}.csv"] = csv_bytes(sheet.cells)
+    save_together(folder, contents)
 
 
-def _files(folder: Path) -> list[Path]:
-    """The folder's CSV files, without the hidden and lock files that editors leave."""
-    paths = (path for path in folder.iterdir() if path.suffix.lower() == ".csv" and path.is_file())
+def table_files(folder: Path) -> list[Path]:
+    """The folder's CSV files as they were last saved whole, without the hidden and lock files of editors."""
+    files = {path.name: path for path in folder.iterdir() if path.is_file()} | as_last_saved(folder)
     order = {key: position for position, key in enumerate(LAYOUTS)}
     return sorted(
-        (path for path in paths if not path.name.startswith((".", "~"))),
+        (
+            path
+            for path in files.values()
+            if path and path.suffix.lower() == ".csv" and path.name[0] not in ".~"
+        ),
         key=lambda path: (order.get(table_key(path.stem) or "", len(order)), path.name),
     )
+
+
+def _read_file(path: Path) -> Sheet:
+    layout = LAYOUTS.get(table_key(path.stem) or "", Layout("", on_demand=True))
+    return read_csv(path, unquote(path.stem), layout.required, strict=not layout.on_demand)
+
+
+def _holds(path: Path, sheet: Sheet) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            return not differences(_read_file(path), sheet)
+    except InputError:
+        return False

@@ -14,6 +14,7 @@ from can_ecostate.model.cells import as_cell, folded, to_name, to_text
 from can_ecostate.model.limits import require_shape
 from can_ecostate.model.rcan_stanzas import stanza_problems
 from can_ecostate.model.schema import LAYOUTS, table_key
+from can_ecostate.model.sheet_keys import sheet_keys
 from can_ecostate.model.table import Sheet, Table, is_near, read_table
 from can_ecostate.model.validation import problems_in
 
@@ -121,17 +122,7 @@ def assemble(sheets: Iterable[Sheet], source: str, default_name: str, *, has_run
     problems: list[Problem] = []
     seen: dict[str, Sheet] = {}
     sheets = list(sheets)
-    in_full = {layout.sheet for layout in LAYOUTS.values()} & {sheet.name for sheet in sheets}
-    for sheet in sheets:
-        key = table_key(sheet.name) or sheet.name
-        if (
-            key in LAYOUTS
-            and LAYOUTS[key].sheet in in_full
-            and folded(sheet.name) != folded(LAYOUTS[key].sheet)
-        ):
-            key = f"{sheet.name} (other)"  # Such as a sheet Series beside RCaN's own.
-        elif key == "settings" and not any("setting" in map(folded, row) for row in sheet.cells):
-            key = f"{sheet.name} (other)"
+    for sheet, key in zip(sheets, sheet_keys(sheets), strict=True):
         if seen.setdefault(key, sheet) is not sheet:
             problems.append(Problem(sheet.source, f"{seen[key].source} holds the {key} too. Rename one."))
         elif key not in LAYOUTS or LAYOUTS[key].on_demand:

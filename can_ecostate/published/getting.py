@@ -2,14 +2,12 @@
 
 import shutil
 from collections.abc import Callable
-from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from can_ecostate.atomic import replacing, require_writable
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import folded
 from can_ecostate.model.files import read_model, require_new, write_model
@@ -19,6 +17,7 @@ from can_ecostate.published import eastern_bering_sea, gulf_of_alaska, gulf_of_a
 from can_ecostate.published.catalogue import Case, find_case
 from can_ecostate.published.fetching import chosen_source, fetch
 from can_ecostate.shipped import shipped_case
+from can_ecostate.transaction import save_together
 
 # Each takes the paths of its case's originals, in the catalogue's order.
 _CONVERTERS: dict[str, Callable[..., Model | dict[str, pd.DataFrame]]] = {
@@ -51,10 +50,9 @@ def get_case(
             staged = Path(scratch) / (output.name if _is_workbook(output) else "")
             _write_tables(case, staged, source)
             credit_file(staged).write_text(f"{case}\n", "utf-8")
-            written = _copy_all(Path(scratch), credit_file(output).parent)
-        for path in _tables_in(output):
-            if _is_read_with(case, path) and not any(map(path.samefile, written)):
-                path.unlink()
+            contents = {path.name: path.read_bytes() for path in sorted(Path(scratch).iterdir())}
+        left_over = {path.name: None for path in _tables_in(output) if _is_read_with(case, path)}
+        save_together(credit_file(output).parent, left_over | contents)
     except OSError as error:
         raise bad_input(
             error.filename or output,
@@ -99,17 +97,6 @@ def _write_tables(case: Case, output: Path, source: str | PathLike[str] | None) 
         else:
             for name, table in converted.items():
                 table.to_csv(output / name, index=False, float_format="%.15g")
-
-
-def _copy_all(staged: Path, folder: Path) -> list[Path]:
-    """No file is replaced until all are written."""
-    targets = {path: folder / path.name for path in sorted(staged.iterdir())}
-    for target in targets.values():
-        require_writable(target)
-    with ExitStack() as copies:
-        for path, target in targets.items():
-            shutil.copyfile(path, copies.enter_context(replacing(target)))
-    return list(targets.values())
 
 
 def _tables_in(folder: Path) -> list[Path]:

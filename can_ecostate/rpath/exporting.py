@@ -1,14 +1,12 @@
 """From a model's tables to Rpath's files."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from can_ecostate.atomic import replacing
 from can_ecostate.description.budget import fates_of
 from can_ecostate.description.pedigree import PEDIGREE
 from can_ecostate.description.taxa import COLUMNS, IMPORT
@@ -20,6 +18,7 @@ from can_ecostate.model.csv_files import csv_bytes
 from can_ecostate.model.model import Model, frame_of
 from can_ecostate.rpath.importing import GROWTH_PARAMETERS, STEEPNESS, last_month
 from can_ecostate.rpath.reading import DETRITUS, FLEET, GROWTH
+from can_ecostate.transaction import save_together
 
 _FILES = ("model", "diet", "pedigree", "stanzas", "stanza_groups")
 _NO_FLEET = "Fishery"
@@ -59,12 +58,12 @@ def export_rpath(model: Model, folder: str | PathLike[str], *, overwrite: bool =
         tables["pedigree"] = own.reset_index()
     if taxa.populations.names:
         tables["stanzas"], tables["stanza_groups"] = _ages(description, state, names)
-    with ExitStack() as staged:
-        for name, table in tables.items():
-            cells = table.astype(object).where(table.notna(), "NA").to_numpy().tolist()
-            staged.enter_context(replacing(paths[name])).write_bytes(csv_bytes([list(table.columns), *cells]))
-    for name in paths.keys() - tables.keys():  # An import would read them.
-        paths[name].unlink(missing_ok=True)
+    # The files of tables that this model lacks are removed, as an import would read them.
+    contents: dict[str, bytes | None] = {path.name: None for path in paths.values()}
+    for name, table in tables.items():
+        cells = table.astype(object).where(table.notna(), "NA").to_numpy().tolist()
+        contents[paths[name].name] = csv_bytes([list(table.columns), *cells])
+    save_together(folder, contents)
     warn_all(_losses(description, state))
     return [paths[name] for name in tables]
 

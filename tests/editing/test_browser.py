@@ -12,6 +12,7 @@ from balanced_webs import six_taxa
 from can_ecostate import check, read_model, write_model
 from editors import RunningEditor
 from webs import CAPS, pond
+from worked_workbook import write_worked_workbook
 
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed.")
 expect = playwright.expect
@@ -311,3 +312,19 @@ def test_typed_text_follows_its_row_and_a_double_click_deletes_once(opened, save
     press(first, "Food web")
     first.locator("#add-component [name=name]").press_sequentially("Krill\nCod\n")
     expect(node(first, "Cod")).to_be_visible()
+
+
+def test_a_save_that_would_lose_a_formula_asks_first(opened, tmp_path):
+    path = write_worked_workbook(tmp_path / "pond.xlsx")
+    before, (_, page) = path.read_bytes(), opened(path)
+    page.locator("[data-tab=series]").click()
+    enter(page, "Doubled of 2000", "21")
+    press(page, "Save")
+    expect(page.locator("#losses")).to_contain_text("the formula in cell C4")
+    press(page, "Do not save")
+    assert path.read_bytes() == before
+    press(page, "Save")
+    press(page, "Save all the same")
+    expect(page.locator("#saved")).to_have_text("saved")
+    assert read_model(path).table("series").Doubled[0] == 21
+    assert [backup.read_bytes() for backup in tmp_path.glob("pond.backup-*")] == [before]

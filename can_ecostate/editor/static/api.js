@@ -39,7 +39,7 @@ export async function post(route, body) {
     throw new Error("The editor is not running, so this was not applied.");
   }
   const answer = response.headers.get("content-type")?.includes("json") ? await response.json() : { error: await response.text() };
-  if (!response.ok) throw new Error(answer.error);
+  if (!response.ok) throw Object.assign(new Error(answer.error), { losses: answer.losses });
   return answer;
 }
 
@@ -66,6 +66,7 @@ export function act(action, details = {}, revision = app.drawn) {
       return null;
     } catch (error) {
       say(error.message, true);
+      if (error.losses) emit("losses", { losses: error.losses, details });
       return error.message;
     }
   });

@@ -118,7 +118,7 @@ function setUpHeader() {
     const { activeElement } = document;
     activeElement.blur(); // That applies the cell that is being typed.
     activeElement.focus();
-    act("save");
+    act("save", { ask: true });
   };
   for (const button of $$("[data-tab]")) button.addEventListener("click", () => open(button.dataset.tab));
   for (const action of ["undo", "redo", "reload"]) $(`#${action}`).addEventListener("click", () => act(action));
@@ -126,7 +126,7 @@ function setUpHeader() {
   $("#save-as").addEventListener("click", () => dialog.showModal());
   $("[type=button]", dialog).addEventListener("click", () => dialog.close());
   onSubmit($("form", dialog), async ({ name }) => {
-    $(".fault", dialog).textContent = await act("save", { name: name.value });
+    $(".fault", dialog).textContent = await act("save", { name: name.value, ask: true });
     if (!$(".fault", dialog).textContent) dialog.close();
   });
   document.addEventListener("input", ({ target }) => target.form && (target.dataset.touched = "yes"));
@@ -137,6 +137,23 @@ function setUpHeader() {
     else if ((key === "z" || key === "y") && !typing) act(key === "z" && !event.shiftKey ? "undo" : "redo");
     else return;
     event.preventDefault();
+  });
+}
+
+/** Before a save that cannot keep all of a workbook, say what would go, and wait for a yes. */
+function setUpLosses() {
+  const dialog = $("#losing");
+  let name = "";
+  on("losses", ({ losses, details }) => {
+    name = details.name ?? "";
+    $("#losses").textContent = losses;
+    dialog.showModal();
+  });
+  $("[type=button]", dialog).addEventListener("click", () => dialog.close());
+  onSubmit($("form", dialog), async () => {
+    dialog.close();
+    $("#saving").close();
+    await act("save", { name });
   });
 }
 
@@ -167,6 +184,6 @@ on("state", () => {
   if (verdict !== shownVerdict) soon(drawFindings);
   shownVerdict = verdict;
 });
-for (const setUp of [setUpHeader, setUpWeb, setUpConstraints, setUpSeries, setUpTablesAndLog, setUpRuns, setUpEnvelopes, watchFormulas]) setUp();
+for (const setUp of [setUpHeader, setUpLosses, setUpWeb, setUpConstraints, setUpSeries, setUpTablesAndLog, setUpRuns, setUpEnvelopes, watchFormulas]) setUp();
 open(tab);
 listen();
