@@ -11,7 +11,7 @@ import shutil
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -31,10 +31,11 @@ _INTERVAL, _PATIENCE = 1.0, 20
 
 @dataclass
 class Checkpoint:
-    """One run's folder, and its seed."""
+    """One run's folder, and its seed. ``unsaved`` holds the outcomes, of any stage, since the last save."""
 
     folder: Path
     seed: int
+    unsaved: dict[str, object] = field(default_factory=dict)
     _due: float = 0.0
 
     def __post_init__(self) -> None:
@@ -49,6 +50,11 @@ class Checkpoint:
         begun = time.monotonic()
         yield
         self._due = time.monotonic() + max(_INTERVAL, _PATIENCE * (time.monotonic() - begun))
+
+    def save_outcomes(self) -> None:
+        with self.saving():
+            while self.unsaved:
+                self.save(*self.unsaved.popitem())
 
     def save(self, name: str, value: object) -> None:
         arrays: dict[str, Any] = {}

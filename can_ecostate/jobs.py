@@ -3,13 +3,14 @@
 import inspect
 import secrets
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
 from os import PathLike
 from pathlib import Path
+from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -67,17 +68,36 @@ def resumable(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
 
 
 @contextmanager
+def interruptions() -> Iterator[None]:
+    """An executor that breaks, or cancels its tasks, has interrupted the run: no task has failed."""
+    try:
+        yield
+    except BrokenExecutor as error:
+        raise Interrupted("A worker process died, perhaps for lack of memory. Try fewer workers.") from error
+    except CancelledError as error:
+        raise Interrupted("The tasks were cancelled from outside.") from error
+
+
+@contextmanager
 def executor_for(executor: Executor | None, workers: int | None) -> Iterator[Executor]:
     """The caller's executor, or local processes. Those of loky need no ``__main__`` guard in a script."""
     if executor is not None:
-        yield executor
+        with interruptions():
+            yield executor
     elif worker_count(workers) == 1:
         with threads_for(None, 1) as thread:
             yield thread
     else:
         from loky import ProcessPoolExecutor
 
-        processes = ProcessPoolExecutor(worker_count(workers), env={"OPENBLAS_NUM_THREADS": "1"})
+        from can_ecostate.lifeline import LIFELINE, end_with_parent
+
+        processes = ProcessPoolExecutor(
+            worker_count(workers),
+            initializer=end_with_parent,
+            initargs=(LIFELINE,),
+            env={"OPENBLAS_NUM_THREADS": "1"},
+        )
         try:
             yield processes
         finally:
@@ -88,7 +108,8 @@ def executor_for(executor: Executor | None, workers: int | None) -> Iterator[Exe
 def threads_for(executor: Executor | None, workers: int | None) -> Iterator[Executor]:
     """The caller's executor, or threads: for short tasks whose kernels release the GIL."""
     if executor is not None:
-        yield executor
+        with interruptions():
+            yield executor
         return
     threads = ThreadPoolExecutor(worker_count(workers))
     try:
@@ -117,7 +138,7 @@ def try_all(
 ) -> list[Outcome | Failure]:
     """The same, but a task that fails gives a ``Failure``, and the rest go on.
 
-    If all fail, that is an error.
+    If all fail, that is an error. So is a fault of the executor, which raises ``Interrupted``.
     """
     outcomes = _outcomes(executor, function, tasks, progress, stage, tolerant=True)
     if outcomes and all(isinstance(outcome, Failure) for outcome in outcomes):
@@ -140,40 +161,57 @@ def _outcomes(
         report("Going on from the saved work", 0.0)
     report(stage, len(outcomes) / max(len(tasks), 1))
     waiting: dict[Future, str] = {}
-    unsaved: list[str] = []
-
-    def save() -> None:
-        if checkpoint:
-            with checkpoint.saving():
-                while unsaved:
-                    checkpoint.save(name := unsaved.pop(), outcomes[name])
-
+    # Unlike as_completed, a callback hears of the futures that an executor cancels as it shuts down.
+    ended: SimpleQueue[Future] = SimpleQueue()
     try:
         for name, task in zip(names, tasks, strict=True):
             if name not in outcomes:
-                waiting[executor.submit(function, task)] = name
-        for future in as_completed(waiting):
+                future = _submit(executor, function, task)
+                waiting[future] = name
+                future.add_done_callback(ended.put)
+        while waiting:
+            future = ended.get()
             name = waiting.pop(future)
-            try:
-                outcomes[name] = future.result()
-                unsaved.append(name)
-            except BrokenExecutor as error:
-                raise Interrupted(
-                    "A worker process died, perhaps for lack of memory. Try fewer workers."
-                ) from error
-            except Exception as error:
-                if not tolerant:
-                    raise
-                outcomes[name] = Failure(error)
+            outcomes[name] = _outcome_of(future, tolerant)
+            if checkpoint and not isinstance(outcomes[name], Failure):
+                checkpoint.unsaved[name] = outcomes[name]
             if checkpoint and checkpoint.is_due:
-                save()
+                checkpoint.save_outcomes()
             report(stage, len(outcomes) / len(tasks))
     except BaseException:
         for future in waiting:
             future.cancel()
-        save()
+        if checkpoint:
+            checkpoint.unsaved |= {
+                name: future.result() for future, name in waiting.items() if _succeeded(future)
+            }
+            checkpoint.save_outcomes()
         raise
     return [outcomes[name] for name in names]
+
+
+def _submit(executor: Executor, function: Callable, task: object) -> Future:
+    try:
+        with interruptions():
+            return executor.submit(function, task)
+    except Interrupted:
+        raise
+    except Exception as error:  # Each kind of executor has its own error for being shut down.
+        raise Interrupted(f"The executor refused a task ({type(error).__name__}: {error}).") from error
+
+
+def _outcome_of(future: Future, tolerant: bool) -> Any:
+    try:
+        with interruptions():
+            return future.result()
+    except Exception as error:
+        if isinstance(error, Interrupted) or not tolerant:
+            raise
+        return Failure(error)
+
+
+def _succeeded(future: Future) -> bool:
+    return future.done() and not future.cancelled() and future.exception() is None
 
 
 def spawn_seeds(seed: int | None, count: int) -> tuple[int, list[int]]:

@@ -14,3 +14,8 @@ def die(send):
 
 def answer(send):
     send("answer", 42)
+
+
+def hang_in_sight(_):
+    print(os.getpid(), flush=True)
+    time.sleep(300)

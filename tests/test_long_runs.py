@@ -1,14 +1,12 @@
 """Interruptions, full disks, failed replicates, and a real Dask cluster on loopback."""
 
-import json
 import shutil
 import signal
 import subprocess
 import sys
-import time
 import tracemalloc
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,6 +17,7 @@ import can_ecostate
 from balanced_webs import six_taxa, stock
 from can_ecostate import (
     InputError,
+    Interrupted,
     ModelWarning,
     add_draws,
     cluster_executor,
@@ -35,6 +34,7 @@ from can_ecostate import (
 )
 from can_ecostate.shipped import shipped_case
 from can_sampler import runner, store
+from local_cluster import local_cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 with warnings.catch_warnings(action="ignore"):
@@ -122,13 +122,6 @@ def hanging(*arguments):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     process = subprocess.Popen([sys.executable, "-c", HANGING, *map(str, arguments)], **pipes)
     return process, int(process.stdout.readline())
-
-
-def wait_for(condition, process=None):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline and (process is None or process.poll() is None)
-        time.sleep(0.02)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals.")
@@ -251,13 +244,51 @@ def local():
     return found
 
 
+class Dying(Faulty):
+    """From one task on, its futures are cancelled, as on a dead cluster, or broken, as in a dead pool."""
+
+    def __init__(self, first_lost, broken=False):
+        super().__init__()
+        self.first_lost, self.broken = first_lost, broken
+
+    def submit(self, function, *arguments):
+        if self.count + 1 < self.first_lost:
+            future = super().submit(function, *arguments)
+            future.result()
+            return future
+        future = Future()
+        if self.broken:
+            future.set_exception(BrokenExecutor())
+        else:
+            future.cancel()
+        return future
+
+
 @pytest.mark.parametrize("stage", STUDIES)
-def test_studies_go_on_from_a_checkpoint(stage, local, tmp_path):
+def test_studies_go_on_after_ctrl_c_and_after_cancelled_tasks(stage, local, tmp_path):
+    unbroken, tasks = local[stage]
     with pytest.raises(KeyboardInterrupt):
-        STUDIES[stage](checkpoint=tmp_path, workers=1, progress=stop_at(stage, 0.5))
+        STUDIES[stage](checkpoint=tmp_path, workers=1, progress=stop_at(stage, 0.25))
+    saved = len(list(tmp_path.glob("*/*_*.npz")))
+    assert 0 < saved < tasks
+    with pytest.raises(Interrupted, match="cancelled"), Dying(first_lost=tasks - saved) as pool:
+        STUDIES[stage](checkpoint=tmp_path, executor=pool)
     with Faulty() as pool:
-        assert same(STUDIES[stage](checkpoint=tmp_path, executor=pool), local[stage][0])
-    assert pool.count <= local[stage][1] - 2
+        assert same(STUDIES[stage](checkpoint=tmp_path, executor=pool), unbroken)
+    assert pool.count == 1
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_an_executor_that_dies_interrupts_the_chains(broken, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_TASK_NUMBERS", 20_000)
+    options = {"draws": 1000, "chains": 32, "seed": 1}
+    with Faulty() as counted:
+        unbroken = sample(SEA, **options, executor=counted)
+    with pytest.raises(Interrupted), Dying(counted.count, broken) as pool:
+        sample_to_file(SEA, tmp_path / "run.nc", **options, executor=pool)
+    with Faulty() as pool:
+        assert same(sample_to_file(SEA, tmp_path / "run.nc", **options, executor=pool), unbroken)
+    assert pool.count == 2
 
 
 def test_a_checkpoint_is_not_used_for_other_inputs(tmp_path):
@@ -290,28 +321,7 @@ def test_a_replicate_that_diverges_is_left_out():
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(local, tmp_path, run):
-    distributed = pytest.importorskip("distributed")
-    file, dask = tmp_path / "scheduler.json", [sys.executable, "-m", "dask"]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
-    loopback = [
-        "--host",
-        "127.0.0.1",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--no-dashboard",
-        "--scheduler-file",
-        file,
-    ]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *loopback], **quiet)]
-    try:
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"), processes[0])
-        address = json.loads(file.read_text())["address"]
-        processes += [
-            subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *loopback], **quiet)
-            for _ in "12"
-        ]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=100)
+    with local_cluster(tmp_path, workers=2) as cluster:
         can_ecostate.write_model(SEA, tmp_path / "sea")
         assert (
             run(
@@ -324,7 +334,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(local, tmp_
                 "--seed",
                 1,
                 "--scheduler",
-                address,
+                cluster.address,
             )[0]
             == 0
         )
@@ -332,16 +342,12 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(local, tmp_
 
         def kill_one(stage, share):
             if stage == "Simulating and refitting" and share > 0:
-                processes[1].kill()
+                cluster.workers[0].kill()
 
-        with cluster_executor(str(file)) as executor:
+        with cluster_executor(str(cluster.file)) as executor:
             for stage, study in STUDIES.items():
                 assert same(study(executor=executor, progress=kill_one), local[stage][0]), stage
-        assert processes[1].wait(5) != 0
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+        assert cluster.workers[0].wait(5) != 0
 
 
 def test_a_scheduler_that_is_not_there(run, tmp_path):

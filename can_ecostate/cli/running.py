@@ -1,5 +1,6 @@
 """What the commands that may run for long have in common: a cluster, a checkpoint and progress."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -15,12 +16,23 @@ def running(workers: int | None, scheduler: str | None) -> Iterator[dict[str, An
     from can_ecostate.cluster import cluster_executor
 
     with (
+        _logs_hidden() if scheduler else nullcontext(),
         cluster_executor(scheduler) if scheduler else nullcontext() as executor,
         progress_display() as progress,
     ):
         if scheduler:
             tell(f"Connected to {scheduler}. Tasks wait there until it has workers.")
         yield {"workers": workers, "executor": executor, "progress": progress}
+
+
+@contextmanager
+def _logs_hidden() -> Iterator[None]:
+    """Dask logs pages of tracebacks about a lost scheduler, which our error says in one line."""
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 @contextmanager

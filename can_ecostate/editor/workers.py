@@ -9,6 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from can_ecostate.lifeline import LIFELINE, end_with_parent
+
 Send = Callable[[str, Any], None]
 
 
@@ -98,7 +100,7 @@ class Worker:
     def _start(self) -> None:
         self._pipe, theirs = self._context.Pipe()
         self._process = self._context.Process(
-            target=_work, args=(theirs, self._ticket, self._warm), daemon=True
+            target=_work, args=(theirs, LIFELINE, self._ticket, self._warm), daemon=True
         )
         self._process.start()
         theirs.close()
@@ -112,7 +114,8 @@ class Worker:
             self._process = None
 
 
-def _work(pipe: Any, latest: Any, warm: Callable[[], None] | None) -> None:
+def _work(pipe: Any, lifeline: Any, latest: Any, warm: Callable[[], None] | None) -> None:
+    end_with_parent(lifeline)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the server's to handle.
     warnings.simplefilter("ignore")  # Those of a result are kept in it.
     if warm:
