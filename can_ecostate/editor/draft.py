@@ -8,7 +8,8 @@ from datetime import date
 from can_ecostate.errors import InputError
 from can_ecostate.model.cells import BadCell, Cell, to_flag, to_name, to_plain, to_text
 from can_ecostate.model.model import Model, assemble, sheets_of
-from can_ecostate.model.schema import CAN_PARAMETERS, LAYOUTS, NEEDED, table_key
+from can_ecostate.model.schema import CAN_PARAMETERS, LAYOUTS, NEEDED
+from can_ecostate.model.sheet_keys import OTHER, sheet_keys
 from can_ecostate.model.table import Cells, Sheet, headings_of
 
 # RCaN's sheet for a dated log.
@@ -111,11 +112,10 @@ def draft_of(sheets: list[Sheet]) -> Draft:
     try:
         sheets = sheets_of(assemble(sheets, "", ""))
     except InputError:
-        sheets = [sheet.plain(sheet.name) for sheet in sheets]
+        sheets = [sheet.plain(key) for sheet, key in zip(sheets, sheet_keys(sheets), strict=True)]
     draft: Draft = {}
     for sheet in sheets:
-        key = table_key(sheet.name) or sheet.name
-        key = f"{sheet.name} (other)" if key in draft else key
+        key = sheet.name + OTHER if sheet.name in draft else sheet.name
         draft[key] = _grid(key, sheet.cells)
     return draft | {key: grid for key, grid in blank_draft().items() if key in NEEDED and key not in draft}
 
@@ -135,7 +135,9 @@ def _grid(key: str, cells: Cells) -> Grid:
 
 def sheets_in(draft: Draft) -> list[Sheet]:
     """Each has its key for a source, so that a problem's place names its table."""
-    return [Sheet(key, (*grid.title, grid.header, *grid.rows), key) for key, grid in draft.items()]
+    return [
+        Sheet(key, (*grid.title, grid.header, *grid.rows), key, is_edited=True) for key, grid in draft.items()
+    ]
 
 
 def model_of(draft: Draft, name: str = "food web") -> Model:

@@ -5,7 +5,7 @@ of headings and flags, NA for a blank, empty rows, a title. None of that counts 
 """
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -24,17 +24,22 @@ _FURTHER_COLUMNS = {"series": "number", "fluxes": "flag"}
 class Differences:
     """First shift the ``rows`` and ``columns``; then write the ``cells``, which have their new positions.
 
-    ``header`` is the row of the headings, and ``last_row`` that of the table's end, both after the shift.
+    ``header`` is the row of the headings, after the shift. ``lost`` are the old positions of values that go
+    though no one asked for it: notes beside deleted rows, and cells of a sheet that is only carried along.
     """
 
     rows: Shift = field(default_factory=Shift)
     columns: Shift = field(default_factory=Shift)
     cells: dict[Position, Cell] = field(default_factory=dict)
     header: int = 0
-    last_row: int = 0
+    lost: tuple[Position, ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.rows or self.columns or self.cells)
+
+    def in_the_old_order(self) -> "Differences":
+        """For what stays in place when a table is sorted, such as a rule for a column's look."""
+        return replace(self, rows=self.rows.in_the_old_order(), columns=self.columns.in_the_old_order())
 
     def moved(self, position: Position) -> Position | None:
         """Where a cell goes; None if it is deleted."""
@@ -154,7 +159,30 @@ def differences(saved: Sheet, wanted: Sheet, formulas: Collection[Position] = ()
                 is_same = cell is None
             if not is_same:
                 cells[target_row, target_column] = cell
-    return Differences(rows, columns, cells, header, max(row_of.values()))
+    changes = Differences(rows, columns, cells, header)
+    return replace(changes, lost=tuple(_lost_values(old, wanted, changes)))
+
+
+def holds_table(sheet: Sheet, key: str) -> bool:
+    """False for a sheet of the user's that only has the name of a table which few models have."""
+    layout = LAYOUTS[key]
+    headings = (set(headings_of(row, layout)) for row in sheet.cells)
+    return not layout.on_demand or any(row >= set(layout.required) for row in headings)
+
+
+def _lost_values(old: _Grid, wanted: Sheet, changes: Differences) -> Iterator[Position]:
+    if old.is_table:
+        for column in (column for column in old.columns if not old.headings[column]):
+            for row in (row for row in old.rows if changes.moved((row, column)) is None):
+                text = to_name(old.cell(row, column))
+                if text and not (column == 0 and text.isdigit()):  # R numbers its rows.
+                    yield row, column
+    elif wanted.name in LAYOUTS or not wanted.is_edited:
+        for row, cells in enumerate(old.sheet.cells):
+            for column in (column for column, cell in enumerate(cells) if to_name(cell)):
+                target = changes.moved((row, column))
+                if target is None or target in changes.cells:
+                    yield row, column
 
 
 def _header_row(sheet: Sheet, layout: Layout) -> int | None:

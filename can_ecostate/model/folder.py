@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from can_ecostate.errors import InputError, ModelWarning
 from can_ecostate.model.cells import to_name
 from can_ecostate.model.csv_files import csv_bytes, read_csv
-from can_ecostate.model.differences import differences
+from can_ecostate.model.differences import differences, holds_table
 from can_ecostate.model.schema import LAYOUTS, NEEDED, Layout, table_key
 from can_ecostate.model.sheet import Sheet
 from can_ecostate.transaction import as_last_saved, save_together
@@ -43,7 +43,7 @@ def write_folder(sheets: Iterable[Sheet], folder: Path) -> None:
     Known tables that the model lacks are removed, and other files stay.
     """
     saved = table_files(folder) if folder.is_dir() else []
-    contents: dict[str, bytes | None] = {path.name: None for path in saved if table_key(path.stem)}
+    contents: dict[str, bytes | None] = {path.name: None for path in saved if _is_table(path)}
     for sheet in sheets:
         stem = _UNSAFE.sub(lambda unsafe: f"%{ord(unsafe[0]):02X}", sheet.name)
         homes = [path for path in saved if (table_key(path.stem) or path.stem) == stem]
@@ -71,6 +71,14 @@ def table_files(folder: Path) -> list[Path]:
 def _read_file(path: Path) -> Sheet:
     layout = LAYOUTS.get(table_key(path.stem) or "", Layout("", on_demand=True))
     return read_csv(path, unquote(path.stem), layout.required, strict=not layout.on_demand)
+
+
+def _is_table(path: Path) -> bool:
+    key = table_key(path.stem)
+    if key is None or not LAYOUTS[key].on_demand:
+        return key is not None
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        return holds_table(_read_file(path), key)
 
 
 def _holds(path: Path, sheet: Sheet) -> bool:

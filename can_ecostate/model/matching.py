@@ -2,8 +2,8 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 
 # A row or column: its label, and the values in it.
@@ -13,47 +13,92 @@ _MOST_COMPARISONS = 100_000
 
 @dataclass(frozen=True)
 class Shift:
-    """Rows, or columns, that are deleted, and those before which one is inserted: old numbers, in order."""
+    """How rows, or columns, move. All numbers are the old ones.
+
+    First those that are ``reordered`` take each other's places. Then some are ``deleted``, and one is
+    ``inserted`` before each of these numbers. Both are in rising order.
+    """
 
     deleted: tuple[int, ...] = ()
     inserted: tuple[int, ...] = ()
+    reordered: Mapping[int, int] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return bool(self.deleted or self.inserted)
+        return bool(self.deleted or self.inserted or self.reordered)
 
     def moved(self, number: int) -> int | None:
         """The new number; None for one that is deleted."""
-        is_deleted = bisect_right(self.deleted, number) > bisect_left(self.deleted, number)
-        return None if is_deleted else self.nearest(number)
+        return None if self._is_deleted(number) else self.nearest(self.reordered.get(number, number))
 
     def nearest(self, number: int) -> int:
-        """The new number; for one that is deleted, that of what takes its place."""
+        """The new number of this place, whatever is then in it."""
         return number - bisect_left(self.deleted, number) + bisect_right(self.inserted, number)
 
     def span(self, first: int, last: int) -> tuple[int, int] | None:
-        """The new ends of a range, which shrinks and grows as in a spreadsheet; None if nothing is left."""
-        while first <= last and self.moved(first) is None:
+        """The new ends of a range, which shrinks and grows as in a spreadsheet.
+
+        None if nothing is left of it, or if a new order scatters it among others.
+        """
+        while first <= last and self._is_deleted(first):
             first += 1
-        while first <= last and self.moved(last) is None:
+        while first <= last and self._is_deleted(last):
             last -= 1
-        return (self.nearest(first), self.nearest(last)) if first <= last else None
+        if first > last:
+            return None
+        if first == last:
+            first = last = self.reordered.get(first, first)
+        elif any((first <= old <= last) != (first <= new <= last) for old, new in self.reordered.items()):
+            members = (number for number in range(first, last + 1) if not self._is_deleted(number))
+            places = sorted(self.reordered.get(number, number) for number in members)
+            first, last = places[0], places[-1]
+            if last - first + 1 - self._deletions(first, last) > len(places):
+                return None
+        return self.nearest(first), self.nearest(last)
 
     def alters(self, first: int, last: int) -> bool:
-        """Whether anything is deleted or inserted within this range."""
-        deletions = bisect_right(self.deleted, last) - bisect_left(self.deleted, first)
+        """Whether anything is deleted, inserted or put in another order within this range."""
         insertions = bisect_right(self.inserted, last) - bisect_right(self.inserted, first)
-        return bool(deletions or insertions)
+        is_reordered = first < last and any(first <= number <= last for number in self.reordered)
+        return bool(self._deletions(first, last) or insertions or is_reordered)
 
     def with_inserted(self, before: int, count: int) -> "Shift":
-        return Shift(self.deleted, tuple(sorted(self.inserted + (before,) * count)))
+        return replace(self, inserted=tuple(sorted(self.inserted + (before,) * count)))
+
+    def in_the_old_order(self) -> "Shift":
+        return replace(self, reordered={})
+
+    def _is_deleted(self, number: int) -> bool:
+        return self._deletions(number, number) > 0
+
+    def _deletions(self, first: int, last: int) -> int:
+        return bisect_right(self.deleted, last) - bisect_left(self.deleted, first)
 
 
 def match(old: Sequence[Line], new: Sequence[Line]) -> list[tuple[int, int]]:
-    """The positions in ``old`` and ``new`` of the lines that stay, in order.
+    """The positions in ``old`` and ``new`` of the lines that stay.
 
-    Unchanged lines are paired first. Between those, lines are paired that have the same label, or at least
-    half of their values in common. So a line that has changed places counts as deleted and added.
+    A label that stands once on each side makes a pair, wherever it stands. The rest keep their order.
     """
+    old_places, new_places = _by_unique_label(old), _by_unique_label(new)
+    labelled = [(old_places[label], place) for label, place in new_places.items() if label in old_places]
+    old_taken, new_taken = {before for before, _ in labelled}, {after for _, after in labelled}
+    rest = [
+        pair for pair in _match_in_order(old, new) if pair[0] not in old_taken and pair[1] not in new_taken
+    ]
+    return labelled + rest
+
+
+def _by_unique_label(lines: Sequence[Line]) -> dict[Hashable, int]:
+    counts = Counter(label for label, _ in lines)
+    return {
+        label: place
+        for place, (label, _) in enumerate(lines)
+        if counts[label] == 1 and label not in (None, "")
+    }
+
+
+def _match_in_order(old: Sequence[Line], new: Sequence[Line]) -> list[tuple[int, int]]:
+    """Unchanged lines are paired first. Between those, lines pair by label, or by half their values."""
     old_keys, new_keys = (
         [(label, frozenset(values.items())) for label, values in lines] for lines in (old, new)
     )
@@ -110,14 +155,16 @@ def placed(
     """
     deleted = tuple(sorted(set(old) - set(pairs.values())))
     last_kept = max(pairs, default=-1)
+    slots = dict(zip(sorted(pairs), sorted(pairs.values()), strict=True))
+    reordered = {pairs[number]: slot for number, slot in slots.items() if pairs[number] != slot}
     inserted, before = [], start
     for number in new:
         if number in pairs:
-            before = pairs[number] + 1
+            before = slots[number] + 1
         elif number < last_kept:
             inserted.append(before)
-    shift = Shift(deleted, tuple(inserted))
+    shift = Shift(deleted, tuple(inserted), reordered)
     places, place = {}, start - 1
     for number in new:
-        place = places[number] = shift.nearest(pairs[number]) if number in pairs else place + 1
+        place = places[number] = shift.nearest(slots[number]) if number in pairs else place + 1
     return shift, places

@@ -244,5 +244,5 @@ def sheets_from(tables: "dict[str, pd.DataFrame | None]") -> list[Sheet]:
             frame = frame.reset_index()
         values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
         cells = tuple(tuple(map(as_cell, row)) for row in (list(frame.columns), *values))
-        sheets.append(Sheet(name, cells, f"table {name}"))
+        sheets.append(Sheet(name, cells, f"table {name}", is_edited=True))
     return sheets

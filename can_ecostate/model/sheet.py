@@ -15,6 +15,7 @@ class Sheet:
     """The cells of one sheet, CSV file or DataFrame, from the top left corner. ``source`` names it.
 
     A workbook's sheet also knows its ``flaws`` and ``merges``, which matter only where a table is read.
+    One that ``is_edited`` was given by the user, and not merely carried along from a file.
     """
 
     name: str
@@ -23,6 +24,7 @@ class Sheet:
     decimal_comma: bool = field(default=False, compare=False)
     flaws: Mapping[Position, Flaw] = field(default_factory=dict, compare=False, repr=False)
     merges: tuple[Area, ...] = field(default=(), compare=False, repr=False)
+    is_edited: bool = field(default=False, compare=False, repr=False)
 
     def plain(self, name: str) -> "Sheet":
         """The sheet without its trailing blanks, and with numbers as numbers."""

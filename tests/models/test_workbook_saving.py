@@ -142,10 +142,80 @@ def test_what_is_attached_to_cells_follows_them_when_years_are_cut(path):
     assert workings["A3"].value == f"=SUM('{SERIES}'!C4:C7)"
     assert workings["A5"].value == f"='{SERIES}'!D6&\" at D8\""
     assert workings["A7"].hyperlink.location == f"'{SERIES}'!B6"
-    assert f"the formula in cell A6 of sheet '{SERIES}', as it uses a cell that is deleted" in told
+    assert f"the formula in cell A6 of sheet '{SERIES}', as cells that it uses are deleted" in told
     [backup] = backups(path)
     assert backup.name in told and backup.read_bytes() == original
     assert read_model(path).years == (2002, 2003, 2004, 2005)
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+def test_sorted_rows_take_their_belongings_along(tmp_path, as_table):
+    path = write_worked_workbook(tmp_path / "pond.xlsx", as_table)
+    told = save(with_series(path, lambda series: series[::-1]), path)
+    book = openpyxl.load_workbook(path)
+    assert [cell.value for cell in book[SERIES][5]] == ["=A6+1", 14, "=B5*2", 0.8]
+    assert book[SERIES]["B5"].comment.text == "A stormy year"
+    assert book["Workings"]["A3"].value == f"=SUM('{SERIES}'!C4:C9)"
+    assert book.defined_names["LastSurvey"].attr_text == f"'{SERIES}'!$B$4"
+    assert told == "" and not backups(path)
+
+
+def test_a_range_that_a_new_order_scatters_is_not_kept():
+    swap = Shift(reordered={1: 3, 3: 1})
+    assert [swap.span(*ends) for ends in [(1, 1), (1, 2), (0, 1), (0, 9)]] == [(3, 3), (2, 3), None, (0, 9)]
+
+
+def test_a_table_that_grows_outdates_the_formulas_that_use_it(tmp_path):
+    path = write_worked_workbook(tmp_path / "pond.xlsx", as_table=True)
+    later = pd.DataFrame({"Year": [2006], "Survey": [1.0]})
+    save(with_series(path, lambda series: pd.concat([series, later])), path)
+    results = cells(path, data_only=True)
+    assert ("Workings", "A8") not in results and results["Workings", "A3"] == 150
+
+
+def test_every_cell_of_an_outdated_array_formula_is_withdrawn(path):
+    part = "xl/worksheets/sheet3.xml"
+    rewrite(path, part, b"<f>B4*2</f>", b'<f t="array" ref="C4:C9">B4:B9*2</f>')
+    for row in range(5, 10):
+        rewrite(path, part, b"<f>B%d*2</f>" % row, b"")
+    assert "the array" in save(with_series(path, lambda series: series.replace({"Survey": {12.0: 1}})), path)
+    assert (SERIES, "C6") not in cells(path, data_only=True)
+    with pytest.warns(ModelWarning, match="C6"):
+        assert read_model(path).table("series").Doubled[2] == 24
+
+
+@pytest.fixture
+def annotated(tmp_path):
+    """A pond with a note beside a row, and working sheets that have the names of tables."""
+    path = tmp_path / "pond.xlsx"
+    write_model(pond(*CAPS), path)
+    book = openpyxl.load_workbook(path)
+    book[SERIES]["D2"] = "From the first report"
+    for name in ("Fates", "Series", "Settings", "Notes"):
+        book.create_sheet(name, 0).append(["Year", "Station"])
+    book.save(path)
+    return path
+
+
+def test_values_that_no_one_asked_to_remove_are_not_lost_in_silence(annotated):
+    model, book = read_model(annotated), openpyxl.load_workbook(annotated)
+    book["Notes"]["A2"] = "Typed since"
+    book.save(annotated)
+    told = save(cut_years(model, 2001, 2002), annotated)
+    assert f"value in cell D2 of sheet '{SERIES}'" in told and "value in cell A2 of sheet 'Notes'" in told
+    assert cells(backups(annotated)[0])["Notes", "A2"] == "Typed since"
+
+
+def test_working_sheets_with_the_names_of_tables_stay(annotated):
+    book = openpyxl.load_workbook(annotated)
+    book[SERIES]["B3"] = "1,2,3"
+    book.save(annotated)
+    before, session = cells(annotated), Session(annotated)
+    session.edit("tab", lambda draft: set_cell(draft, "series", 1, "Survey", "7"))
+    session.save(ask=True)
+    assert {at for at in changed_cells(before, cells(annotated)) if at[0] != "TimeLines"} == {(SERIES, "B3")}
+    save(pond(*CAPS), annotated)
+    assert {"Fates", "Series", "Settings", "Notes"} <= set(openpyxl.load_workbook(annotated).sheetnames)
 
 
 def test_a_loss_is_told_before_anything_is_written(path):
@@ -300,8 +370,9 @@ def test_other_peoples_workbooks(shared, tmp_path, case):
     kept=st.sets(st.sampled_from("abcd")),
     added=st.lists(st.integers(1, 5), max_size=2),
     edited=st.sets(st.integers(0, 9), max_size=3),
+    order=st.sampled_from([None, 1, 2]),
 )
-def test_formulas_follow_their_cells_through_any_edit(tmp_path_factory, years, kept, added, edited):
+def test_formulas_follow_their_cells_through_any_edit(tmp_path_factory, years, kept, added, edited, order):
     """Each cell of the series has a value of its own, and a formula elsewhere that points to it."""
     path = tmp_path_factory.mktemp("edit") / "pond.xlsx"
     full = pd.DataFrame({"Year": range(2000, 2010)})
@@ -319,6 +390,8 @@ def test_formulas_follow_their_cells_through_any_edit(tmp_path_factory, years, k
         series.insert(min(position, series.shape[1]), f"new{number}", -1.0 - series.index)
     if "a" in kept:
         series.loc[series.index.isin(edited), "a"] += 0.5
+    if order:
+        series = series.sample(frac=1, random_state=order).sample(frac=1, axis=1, random_state=order)
     model = read_model(path).with_tables(series=series)
     save(model, path)
     assert read_model(path).table("series").equals(model.table("series"))

@@ -27,11 +27,11 @@ def follow_cells(sheet: Worksheet, changes: Differences, moves: Moves) -> Iterat
     if not moves.alter_references:
         return
     yield from _follow_links(sheet, changes, moves)
-    yield from _follow_rules(sheet, changes, moves)
+    yield from _follow_rules(sheet, changes.in_the_old_order(), moves.in_the_old_order)
     if changes.rows or changes.columns:
         yield from _follow_comments(sheet, changes)
         _follow_drawings(sheet, changes)
-        follow_filters(sheet.root, changes)
+        follow_filters(sheet.root, changes.in_the_old_order())
 
 
 def follow_names_and_charts(book: Book, moves: Moves) -> Iterator[str]:
@@ -39,12 +39,12 @@ def follow_names_and_charts(book: Book, moves: Moves) -> Iterator[str]:
         return
     for defined in book.defined_names():
         if not _follow_formula(defined, "", moves) and not defined.get("name").startswith("_xlnm."):
-            yield f"the name '{defined.get('name')}', as its cells are deleted"
+            yield f"the name '{defined.get('name')}', as its cells are deleted or scattered"
     for part in book.package.parts_below(book.part, "chart"):
         sources = [(source.text, source) for source in book.package.xml(part).iter("{*}f")]
         for text, source in sources:
             if not _follow_formula(source, "", moves):
-                yield f"the part of a chart that shows {text}, as those cells are deleted"
+                yield f"the part of a chart that shows {text}, as those cells are deleted or scattered"
     for part in book.package.parts_below(book.part, "pivotCacheDefinition"):
         for source in book.package.xml(part).iter("{*}worksheetSource"):
             changes = moves.sheets.get(source.get("sheet", "").casefold(), Differences())

@@ -29,8 +29,10 @@ class ExcelTable:
 
     @property
     def reference(self) -> str:
-        """Its cells, as a formula on another sheet would name them."""
-        return "'{}'!{}".format(self.sheet.name.replace("'", "''"), self.area)
+        """Its cells and the row that it would grow into, as a formula on another sheet would name them."""
+        sheet = self.sheet.name.replace("'", "''")
+        below = self.area.rows[1] + 1, self.area.columns[1]
+        return f"'{sheet}'!{address(self.area.top_left)}:{address(below)}"
 
     def new_column_names(self, changes: Differences | None) -> Mapping[str, str | None] | None:
         """By its old name, the new one of each column that is renamed or deleted. None if the table goes."""
@@ -60,14 +62,18 @@ class ExcelTable:
                 bottom += 1
         bottom = max(bottom, top + 1)  # Excel wants a row under the headings, though it be empty.
         self._list_columns(left, right, changes)
-        follow_filters(self.root, changes)
+        follow_filters(self.root, changes.in_the_old_order())
         self.root.set("ref", f"{address((top, left))}:{address((bottom, right))}")
         if self.root.get("totalsRowCount", "0") == "0":
             for element in self.root.findall("{*}autoFilter"):
                 element.set("ref", self.root.get("ref"))
 
     def _moved(self, changes: Differences) -> CellRange | None:
-        return None if changes.rows.moved(self.area.rows[0]) is None else self.area.moved(changes)
+        return (
+            None
+            if changes.rows.moved(self.area.rows[0]) is None
+            else self.area.moved(changes.in_the_old_order())
+        )
 
     def _columns(self) -> dict[int, Element]:
         return dict(enumerate(self.root.findall("{*}tableColumns/{*}tableColumn"), self.area.columns[0]))

@@ -33,7 +33,15 @@ class Formula:
     element: Element
     text: str
     area: CellRange
-    result: Cell
+    values: Sheet
+
+    @property
+    def result(self) -> Cell:
+        return self.value_at(self.position)
+
+    def value_at(self, position: Position) -> Cell:
+        row = self.values.cells[position[0]] if position[0] < len(self.values.cells) else ()
+        return row[position[1]] if position[1] < len(row) else None
 
     @property
     def has_result(self) -> bool:
@@ -47,15 +55,14 @@ def formulas_in(book: Book, values: Mapping[str, Sheet]) -> list[Formula]:
     for sheet in book.worksheets.values():
         elements = {position: cell.find("{*}f") for position, cell in sheet.formula_cells().items()}
         shared = {f.get("si"): (at, f.text) for at, f in elements.items() if _is_shared(f) and f.text}
-        rows = values[sheet.name].cells if sheet.name in values else ()
+        its_values = values.get(sheet.name) or Sheet(sheet.name, ())
         for (row, column), element in elements.items():
             text, filled = element.text or "", element.get("ref")
             if _is_shared(element):
                 (first_row, first_column), first = shared.get(element.get("si"), ((row, column), text))
                 text, filled = references.copied(first, row - first_row, column - first_column), None
-            result = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
             area = CellRange.parsed(filled or address((row, column)))
-            formulas.append(Formula(sheet, (row, column), element, text, area, result))
+            formulas.append(Formula(sheet, (row, column), element, text, area, its_values))
     return formulas
 
 
@@ -101,14 +108,14 @@ def reword(formulas: list[Formula], moves: Moves) -> Iterator[str]:
         if target in changes.cells:
             yield f"{where}, which a new value replaces"
         elif area is None or formula.area.is_resized(changes) or _is_written_to(area, changes):
-            yield f"{where}, as some of the cells that it fills change; their values stay"
+            yield f"{where}, as some of the cells that it fills change (their values stay)"
             fill(formula.element.getparent(), formula.result)
         elif references.loses_a_reference(formula.text, text) and formula.has_result:
-            yield f"{where}, as it uses a cell that is deleted; its value stays"
+            yield f"{where}, as cells that it uses are deleted or scattered (its value stays)"
             _freeze(formula)
         else:
             if references.loses_a_reference(formula.text, text):
-                yield f"part of {where}, as it uses a cell that is deleted"
+                yield f"part of {where}, as cells that it uses are deleted or scattered"
             if not _is_shared(formula.element):
                 formula.element.text = text or None
                 if formula.element.get("ref"):
@@ -120,19 +127,25 @@ def withdraw_result(formula: Formula) -> None:
 
     Until then our reader takes the former result from a comment, which such a program does not write back.
     """
-    cell = formula.element.getparent()
+    cells = formula.sheet.cells
+    filled = [formula.position] if formula.area.is_one_cell else [at for at in cells if at in formula.area]
+    for position in filled if formula.has_result else ():
+        _withdraw(cells[position], formula.value_at(position))
+
+
+def _withdraw(cell: Element, result: Cell) -> None:
     stored = cell.findall("{*}v") + cell.findall("{*}is")
-    if not stored or not formula.has_result:
+    if not stored:
         return
     for element in stored:
         remove(element)
     cell.attrib.pop("t", None)
-    if isinstance(formula.result, bool):
-        kind, text = "b", str(int(formula.result))
-    elif isinstance(formula.result, float):
-        kind, text = "n", repr(formula.result)
+    if isinstance(result, bool):
+        kind, text = "b", str(int(result))
+    elif isinstance(result, float):
+        kind, text = "n", repr(result)
     else:
-        kind, text = "s", formula.result or ""
+        kind, text = "s", result or ""
     cell.append(etree.Comment(f"former result: {kind} {quote(text, safe='').replace('-', '%2D')}"))
 
 

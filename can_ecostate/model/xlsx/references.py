@@ -48,6 +48,11 @@ class Moves:
     table_columns: Mapping[str, Mapping[str, str | None] | None]
 
     @cached_property
+    def in_the_old_order(self) -> "Moves":
+        sheets = {name: changes and changes.in_the_old_order() for name, changes in self.sheets.items()}
+        return Moves(sheets, self.table_columns)
+
+    @cached_property
     def alter_references(self) -> bool:
         """False if only values change."""
         shifts = (changes is None or changes.rows or changes.columns for changes in self.sheets.values())
@@ -74,7 +79,7 @@ def copied(formula: str, down: int, right: int) -> str:
 
 
 def moved(formula: str, sheet: str, moves: Moves) -> str:
-    """The formula with each reference following its cells. One whose cells are all gone becomes #REF!."""
+    """The formula with each reference following its cells. One that cannot becomes #REF!."""
 
     def move(token: re.Match[str]) -> str:
         area, its_sheet = _area_of(token), _sheet_of(token, sheet)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from can_ecostate.errors import InputError, bad_input
-from can_ecostate.model.differences import Differences, differences
+from can_ecostate.model.addresses import address, listed
+from can_ecostate.model.differences import Differences, differences, holds_table
 from can_ecostate.model.schema import LAYOUTS
 from can_ecostate.model.sheet import Sheet
 from can_ecostate.model.sheet_keys import OTHER, sheet_keys
@@ -81,7 +82,9 @@ def _revise(revision: Revision, wanted: Sequence[Sheet], saved: list[Sheet]) -> 
     keys = dict(zip(values, sheet_keys(list(values.values())), strict=True))
     homes = _homes(wanted, keys)
     changes: dict[str, Differences | None] = {
-        name: None for name, key in keys.items() if key in LAYOUTS and name not in homes.values()
+        name: None
+        for name, key in keys.items()
+        if key in LAYOUTS and name not in homes.values() and holds_table(values[name], key)
     }
     for sheet in wanted:
         if sheet.name in homes:
@@ -148,6 +151,10 @@ def _apply(
             ]
             book.remove_sheet(name)
             continue
+        if change.lost:
+            cells = listed([address(position) for position in change.lost])
+            noun = "value in cell" if len(change.lost) == 1 else "values in cells"
+            losses.append(f"the {noun} {cells} of sheet '{name}'")
         losses += attachments.follow_cells(sheet, change, moves)
         for table in tables:
             if table.sheet is sheet:
@@ -169,7 +176,11 @@ def _withdraw_results(
         target = None if change is None else change.moved(formula.position)
         if change is not None and target is not None and target not in change.cells:
             formulas.withdraw_result(formula)
-            yield formula.sheet.name, formula.sheet.where(target)
+            where = formula.sheet.where(target)
+            yield (
+                formula.sheet.name,
+                where if formula.area.is_one_cell else f"the array that starts in {where}",
+            )
 
 
 def _add_sheet(book: Book, sheet: Sheet) -> None:

@@ -9,6 +9,7 @@ from math import isfinite
 from can_ecostate.model.addresses import Position, address
 from can_ecostate.model.cells import Cell, to_text
 from can_ecostate.model.differences import Differences
+from can_ecostate.model.matching import Shift
 from can_ecostate.model.xlsx.package import Element, Package, add_child, name_of, remove
 from can_ecostate.model.xlsx.ranges import LAST_COLUMN, CellRange
 from can_ecostate.model.xlsx.styles import Styles
@@ -71,12 +72,26 @@ class Worksheet:
                 element.attrib.pop("spans", None)  # Only a hint, which new cells would make wrong.
                 rows[target_row] = element
         self.rows, self.cells = rows, cells
+        if changes.rows.reordered or changes.columns.reordered:
+            self._data[:] = [rows[row] for row in sorted(rows)]
+            for position in sorted(cells):
+                rows[position[0]].append(cells[position])
+        self._shift_widths(changes.columns)
+
+    def _shift_widths(self, shift: Shift) -> None:
+        """A width follows its column to a new place, unless one of the two is set for several columns."""
+        spans = {(entry.get("min"), entry.get("max")) for entry in self.root.iterfind("{*}cols/{*}col")}
+        shared = [range(int(first) - 1, int(last)) for first, last in spans if first != last]
+        if any(column in span for column in shift.reordered for span in shared):
+            shift = shift.in_the_old_order()
         for widths in self.root.findall("{*}cols/{*}col"):
-            span = changes.columns.span(int(widths.get("min")) - 1, int(widths.get("max")) - 1)
+            span = shift.span(int(widths.get("min")) - 1, int(widths.get("max")) - 1)
             if span is None or span[0] > LAST_COLUMN:
                 remove_with_empty_parent(widths)
             else:
                 widths.attrib.update({"min": str(span[0] + 1), "max": str(min(span[1], LAST_COLUMN) + 1)})
+        for listed in self.root.iterfind("{*}cols"):
+            listed[:] = sorted(listed.iterfind("{*}col"), key=lambda widths: int(widths.get("min")))
 
     def write(self, changes: Differences, styles: Styles) -> None:
         """Write the changed cells, after ``shift``. One that is new looks like its neighbour."""
