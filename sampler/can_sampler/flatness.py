@@ -44,7 +44,7 @@ def find_slivers(
     slopes, inequality = matrix[:, frame.free], rows < len(polytope.b)
     row_factors = abs(sparse.vstack([frame.G, frame.E])).sum(axis=1)[used] / (abs(slopes) @ frame.scale)
     first = weights[used] * row_factors
-    refined, uncancelled = _cancelling(slopes, first)
+    refined, uncancelled = _cancelling(slopes, first, frame.scale)
     wedges = inequality & ((abs(slopes) @ uncancelled > 0) | (first <= 0) | (refined < first / 2))
     if uncancelled.any() and not wedges.any():
         wedges = inequality
@@ -58,13 +58,16 @@ def find_slivers(
     return Slivers(rows[wedges], rows[inequality & has_room])
 
 
-def _cancelling(slopes: sparse.csr_array, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _cancelling(
+    slopes: sparse.csr_array, weights: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Nearby weights under which each column sums to 0, and the mask of the columns that still do not."""
     columns = sparse.csr_array(slopes.T)
     uncancelled = np.zeros(columns.shape[0], bool)
     for _ in range(_REFINEMENTS):
         sizes = abs(columns) @ np.abs(weights)
         active = np.flatnonzero(sizes)
+        sizes[active] *= _leniency(columns[active], sizes[active], scale[active])
         shares = times_rows(times_columns(columns[active], weights), 1 / sizes[active])
         left = _exact_product(columns[active], weights) / sizes[active]
         change = least_change(shares, -left)
@@ -73,9 +76,23 @@ def _cancelling(slopes: sparse.csr_array, weights: np.ndarray) -> tuple[np.ndarr
         allowed = _EPSILON * np.maximum(1, (shares != 0).sum(axis=1) - 1)
         uncancelled[:] = False
         uncancelled[active] = np.abs(left + shares @ change) > allowed
-        if not uncancelled.any() and np.abs(change).max() < _NOISE:
+        if not uncancelled.any() and np.abs(change).max(initial=0.0) < _NOISE:
             break
     return weights, uncancelled
+
+
+def _leniency(columns: sparse.csr_array, sizes: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """How many times its own rounding each column may be off by.
+
+    A small coefficient may be a difference of large ones, as in a rotated row, and keep their errors. It
+    must be small both as given and in its variable's scale, so that a choice of units excuses nothing.
+    Coefficients with few binary digits, such as 1 or 0.5, are seldom rounded, and excuse less.
+    """
+    as_given, scaled = (size.max(initial=0.0) / size for size in (sizes, sizes * scale))
+    mantissas, _ = np.frexp(columns.data)
+    rounded = np.add.reduceat(mantissas != mantissas.astype(np.float32), columns.indptr[:-1], dtype=int)
+    share_rounded = rounded / np.diff(columns.indptr)
+    return np.clip(2 * share_rounded * np.minimum(as_given, scaled), 0.5, ROUNDING / _EPSILON)
 
 
 def _exact_product(matrix: sparse.csr_array, vector: np.ndarray) -> np.ndarray:

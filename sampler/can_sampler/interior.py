@@ -137,11 +137,24 @@ def _with_equalities(
 
 
 def settled(polytope: Polytope, rows: np.ndarray, point: np.ndarray, scales: np.ndarray) -> Frame:
-    """The frame around the nearest point that keeps the equalities to rounding error."""
+    """The frame around the nearest point that keeps the equalities to rounding error.
+
+    Where that breaks a row, values that should be 0 are the usual cause. They are cleared after the step;
+    or in place of it, since on scales that fit badly it can do harm; or before it, and held there.
+    """
+    frame = _stepped(polytope, rows, point, scales)
+    if not broken_rows(polytope, frame.origin).any():
+        return frame
+    negligible = np.abs(point) < NEGLIGIBLE * scales
+    held = _stepped(polytope, rows, np.where(negligible, 0.0, point), np.where(negligible, 0.0, scales))
+    for candidate in (frame.origin, point, held.origin):
+        cleared = with_zeros(polytope, candidate, np.abs(candidate) < NEGLIGIBLE * scales)
+        if not broken_rows(polytope, cleared).any():
+            return make_frame(polytope, rows, cleared, scales)
+    return frame
+
+
+def _stepped(polytope: Polytope, rows: np.ndarray, point: np.ndarray, scales: np.ndarray) -> Frame:
     frame = make_frame(polytope, rows, point, scales)
     step = least_change(frame.E, frame.e)
-    frame = replace(frame, h=frame.h - frame.G @ step, e=frame.e - frame.E @ step, origin=frame.point(step))
-    if broken_rows(polytope, frame.origin).any():
-        cleaned = with_zeros(polytope, frame.origin, np.abs(frame.origin) < NEGLIGIBLE * scales)
-        return make_frame(polytope, rows, cleaned, scales)
-    return frame
+    return replace(frame, h=frame.h - frame.G @ step, e=frame.e - frame.E @ step, origin=frame.point(step))

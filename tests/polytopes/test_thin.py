@@ -88,8 +88,9 @@ def test_an_equality_written_as_two_inequalities_raises_no_doubt(size, factor):
     for row in generator.normal(size=(3, size)):
         side = row @ generator.uniform(0.2, 0.8, size)
         A = np.vstack([np.eye(size), -np.eye(size), row, -factor * row])
-        verdict = check(Polytope(A, [*np.ones(size), *np.zeros(size), side, -factor * side]))
-        assert (verdict.dimension, verdict.unresolved) == (size - 1, ())
+        for rows in (A, A @ stats.ortho_group.rvs(size, random_state=1)):
+            verdict = check(Polytope(rows, [*np.ones(size), *np.zeros(size), side, -factor * side]))
+            assert (verdict.dimension, verdict.unresolved) == (size - 1, ())
 
 
 @pytest.mark.parametrize("command", ["check", "bounds", "sample"])
