@@ -31,6 +31,7 @@ from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
 from can_ecostate.room import require_draws
 from can_sampler.interior import find_interior
+from can_sampler.status import quiet_check
 
 BASELINE = "(baseline)"
 _KEYS = ["quantity", "component", "other"]
@@ -87,7 +88,7 @@ def sensitivity(
             (name, f): scaled(system, targets[name], f) for f in sorted(map(float, factors)) if f != 1
         }
     variants |= {(name, nan): removed(system, targets[name]) for name in off}
-    verdict = can_sampler.check(system.polytope)
+    verdict = quiet_check(system.polytope)
     if verdict.status != "feasible":
         raise NoAnswer(explain(system, verdict))
 
@@ -183,4 +184,4 @@ def _limit(model: Model, task: tuple[str, Target, float, float]) -> tuple[str, f
         else:
             feasible = middle
     beyond = build_system(scaled(base, target, infeasible))
-    return name, feasible, infeasible, _cause(beyond, can_sampler.check(beyond.polytope))
+    return name, feasible, infeasible, _cause(beyond, quiet_check(beyond.polytope))

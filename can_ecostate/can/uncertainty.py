@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-import can_sampler
 from can_constraints.errors import suggestion
 from can_ecostate.can.changes import parameter_targets, with_parameters
 from can_ecostate.can.sampling import sample_system
@@ -29,6 +28,7 @@ from can_ecostate.jobs import (
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
 from can_ecostate.room import require_draws
+from can_sampler.status import quiet_check
 
 # Each set is sampled at least this long, so that its mixing can be judged; then thinned to what is kept.
 _DRAWS_TO_JUDGE = 1000
@@ -71,7 +71,7 @@ def sample_uncertain(
         if not kept:
             first = build_system(with_parameters(model, settings[0]))
             warn_all([f"None of the {sets} parameter sets can be sampled. The first one is explained."])
-            raise NoAnswer(explain(first, can_sampler.check(first.polytope)))
+            raise NoAnswer(explain(first, quiet_check(first.polytope)))
         task = partial(_sample_set, model, -(-draws // len(kept)))
         tried = try_all(
             pool, task, [(settings[n], seeds[n]) for n in kept], progress, "Sampling parameter sets"
@@ -137,7 +137,7 @@ def _limits(
 
 
 def _status(model: Model, setting: dict[str, float]) -> str:
-    return can_sampler.check(build_system(with_parameters(model, setting)).polytope).status
+    return quiet_check(build_system(with_parameters(model, setting)).polytope).status
 
 
 def _sample_set(model: Model, draws: int, task: tuple[dict[str, float], int]) -> Result:

@@ -117,6 +117,6 @@ def feasible_interior(system: System) -> Interior:
     """Raises ``NoAnswer`` for an infeasible model; an unbounded one passes."""
     interior = find_interior(system.polytope)
     if interior is None:
-        raise NoAnswer(explain(system, can_sampler.check(system.polytope)))
+        raise NoAnswer(explain(system, quiet_check(system.polytope)))
     warn_all(doubts_about(system, sorted(interior.unresolved_variables)))
     return interior

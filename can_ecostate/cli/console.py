@@ -75,7 +75,8 @@ def plain_failures() -> Iterator[None]:
 
             if isinstance(error, NumericalError):
                 tell(
-                    f"Error: {error} Give each biomass a realistic cap, and look for bounds that almost meet."
+                    f"Error: {error} Give each biomass a realistic cap. Look for constraints that almost "
+                    "coincide, and write them as one equality or move them apart."
                 )
             elif isinstance(error, NoAnswer):
                 tell(error)

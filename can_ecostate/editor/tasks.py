@@ -13,7 +13,7 @@ import can_sampler
 from can_ecostate.can.conflicts import conflict_rows, smallest_relaxation
 from can_ecostate.can.sampling import sample_system
 from can_ecostate.can.system import System, build_system
-from can_ecostate.can.verdict import Unbounded
+from can_ecostate.can.verdict import Unbounded, doubts_about
 from can_ecostate.description.taxa import has_mass_balance
 from can_ecostate.description.whole import describe
 from can_ecostate.editor.draft import Draft, model_of
@@ -22,6 +22,7 @@ from can_ecostate.errors import InputError
 from can_ecostate.massbalance.stated import stated_equilibrium
 from can_ecostate.model.csv_files import write_csv
 from can_ecostate.model.model import Model
+from can_sampler.status import quiet_check
 
 _QUICK = {"draws": 256, "chains": 16, "seed": 1, "thin": 4}
 _REAL = {"draws": 1000, "seed": 1}
@@ -57,13 +58,13 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
     except InputError as error:
         send("invalid", error.problems)
         return
-    found = can_sampler.check(system.polytope)
+    found = quiet_check(system.polytope)
     about: dict[str, Any] = {
         "status": found.status,
         "dimension": found.dimension,
         "conflict": conflict_rows(system, found.conflict),
         "unbounded": [Unbounded(*system.web.label(unknown)) for unknown in found.unbounded],
-        "warnings": system.warnings,
+        "warnings": (*doubts_about(system, found.unresolved), *system.warnings),
         "model": system.web.model,
         "derived": system.web.model is not model,
         "fit_problems": (),
