@@ -11,15 +11,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from can_ecostate import Fit, fit, read_model
-from can_ecostate.analysis.refits import starts_of
-from can_ecostate.analysis.self_testing import simulated
-from can_ecostate.description.whole import describe
 from can_ecostate.dynamics.system import build_system
-from can_ecostate.fitting.cohort_mode import joint_descent
-from can_ecostate.fitting.estimation import fit_system
+from can_ecostate.fitting.ages.laplace import joint_descent
+from can_ecostate.fitting.fit import fit_system
 from can_ecostate.fitting.likelihood import Likelihood
-from can_ecostate.fitting.truth import Truth, truth_of
 from can_ecostate.model.model import with_setting
+from can_ecostate.parameters.specification import describe
+from can_ecostate.simulation.operating_model import Truth, truth_of
+from can_ecostate.studies.refit import starts_of
+from can_ecostate.studies.self_test import simulated
 from commands import cost_of
 
 REPLICATES = 12

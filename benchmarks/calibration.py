@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate import Diverged, calibrate, read_model, simulate
-from can_ecostate.description.whole import describe
-from can_ecostate.fitting.calibrating import eight_parameters
-from can_ecostate.massbalance.stated import stated_equilibrium
+from can_ecostate.calibration.calibrate import eight_parameters
+from can_ecostate.cases.shipped import shipped_case
+from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.model import with_rows
-from can_ecostate.shipped import shipped_case
+from can_ecostate.parameters.specification import describe
 
 
 def simulated(seed: int) -> tuple:

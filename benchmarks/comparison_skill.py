@@ -21,10 +21,10 @@ from can_ecostate import (
     simulate,
 )
 from can_ecostate.analysis import select
+from can_ecostate.cases.shipped import shipped_case
+from can_ecostate.comparison.alignment import Pair
 from can_ecostate.comparison.conclusions import quantities
-from can_ecostate.comparison.pair import Pair
-from can_ecostate.jobs import executor_for, spawn_seeds
-from can_ecostate.shipped import shipped_case
+from can_ecostate.jobs.executors import executor_for, spawn_seeds
 
 
 def wrong_vulnerability(model: Model, value: float) -> Model:

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from can_ecostate import ensemble, import_rpath, simulate
-from can_ecostate.dynamics.monthly import months
-from can_ecostate.fitting.truth import truth_of
+from can_ecostate.dynamics.rpath.forward import months
 from can_ecostate.model.model import with_setting
+from can_ecostate.simulation.operating_model import truth_of
 
 # Rpath 1.0.0 on one core of the same kind of machine: CPU seconds a run, and Ecosense draws a second.
 RPATH_SECONDS, RPATH_DRAWS = {"ab-rpath": 0.086, "rk4-rpath": 1.206}, 67.3

@@ -13,7 +13,7 @@ from threading import Event
 
 from can_ecostate import read_model, write_model
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from editors import RunningEditor
 
 ROUNDS = 7

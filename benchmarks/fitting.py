@@ -9,11 +9,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from can_ecostate import Model, read_model, write_model
-from can_ecostate.description.whole import describe
 from can_ecostate.dynamics.system import build_system
-from can_ecostate.fitting.estimation import fit_system
+from can_ecostate.fitting.fit import fit_system
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
+from can_ecostate.parameters.specification import describe
 from commands import cost_of
 from models import longer
 

@@ -28,11 +28,11 @@ import numpy as np
 from can_constraints import FormulaError, Linear, Scope, constraint_rows, parse_years
 from can_constraints.values import evaluate
 from can_ecostate import InputError, ModelWarning, read_model, read_survey, write_model
-from can_ecostate.description.whole import describe
+from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.editor.draft import blank_draft, draft_of
 from can_ecostate.editor.series_edits import import_series
-from can_ecostate.model.files import read_sheets
-from can_ecostate.shipped import shipped_case
+from can_ecostate.model.io.model_files import read_sheets
+from can_ecostate.parameters.specification import describe
 
 SLOW_SECONDS = 5
 YEARS = (2000, 2001, 2002, 2003)

@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 import can_sampler
 from can_ecostate import derive, read_model, read_result, write_model
-from can_ecostate.can.system import build_system
-from can_ecostate.description.taxa import has_mass_balance
+from can_ecostate.can.polytope import build_system
+from can_ecostate.parameters.taxa import has_mass_balance
 from can_sampler.rounding import round_polytope
 from can_sampler.status import examine
 from commands import cost_of

@@ -14,8 +14,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from can_ecostate import Survey, read_survey
-from can_ecostate.spatial.effects import Effects
-from can_ecostate.spatial.estimation import design_of
+from can_ecostate.spatial.fit import design_of
+from can_ecostate.spatial.fixed_effects import Effects
 from can_ecostate.spatial.laplace import evaluate
 from commands import cost_of
 

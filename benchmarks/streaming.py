@@ -6,7 +6,7 @@ python benchmarks/streaming.py
 import tempfile
 from pathlib import Path
 
-from can_ecostate.shipped import shipped_case
+from can_ecostate.cases.shipped import shipped_case
 from commands import cost_of
 
 if __name__ == "__main__":

@@ -11,55 +11,55 @@ from can_ecostate.errors import Diverged, InputError, Interrupted, ModelWarning
 from can_ecostate.version import __version__
 
 if TYPE_CHECKING:
-    from can_ecostate.analysis.peels import Retrospective, retrospective
-    from can_ecostate.analysis.self_testing import SelfTest, self_test
-    from can_ecostate.analysis.sweeps import Sensitivity, sensitivity
     from can_ecostate.analysis.tables import analyse
-    from can_ecostate.analysis.withholding import Withheld, withhold
+    from can_ecostate.calibration.calibrate import calibrate
+    from can_ecostate.can.bounds import bounds
     from can_ecostate.can.cutting import cut_years
-    from can_ecostate.can.ranges import bounds
+    from can_ecostate.can.feasibility import Check, NoAnswer, check
+    from can_ecostate.can.geometry import binding, project
     from can_ecostate.can.sampling import sample
-    from can_ecostate.can.shape import binding, project
     from can_ecostate.can.streaming import add_draws, sample_to_file
     from can_ecostate.can.switching import switch_off, switch_on
-    from can_ecostate.can.uncertainty import sample_uncertain
-    from can_ecostate.can.verdict import Check, NoAnswer, check
-    from can_ecostate.cluster import cluster_executor
+    from can_ecostate.cases.catalogue import list_cases
+    from can_ecostate.cases.get import get_case
+    from can_ecostate.comparison.compare import Comparison, compare
     from can_ecostate.comparison.cross_checking import cross_check
     from can_ecostate.comparison.derivation import derive
-    from can_ecostate.comparison.possibility import Possibility
-    from can_ecostate.comparison.whole import Comparison, compare
+    from can_ecostate.comparison.feasibility import Possibility
     from can_ecostate.comparison.widths import Widths
-    from can_ecostate.fitting.calibrating import calibrate
-    from can_ecostate.fitting.ensembles import ensemble
-    from can_ecostate.fitting.estimation import fit
-    from can_ecostate.fitting.forecasting import forecast
-    from can_ecostate.fitting.simulation import simulate
+    from can_ecostate.fitting.fit import fit
+    from can_ecostate.formats.rpath.exporter import export_rpath
+    from can_ecostate.formats.rpath.importer import import_rpath
     from can_ecostate.inputs.demand import estimate_biomass, estimate_residual_mortality
     from can_ecostate.inputs.estimate import Estimate
     from can_ecostate.inputs.life_history import estimate_inertia, estimate_other_losses, estimate_satiation
     from can_ecostate.inputs.production import estimate_production
     from can_ecostate.inputs.ration import estimate_ration
     from can_ecostate.inputs.stomachs import estimate_diet
-    from can_ecostate.massbalance.simplifying import simplify
-    from can_ecostate.massbalance.table import balance
-    from can_ecostate.model.files import read_model, write_model
+    from can_ecostate.jobs.cluster import cluster_executor
+    from can_ecostate.massbalance.aggregation import simplify
+    from can_ecostate.massbalance.balance import balance
+    from can_ecostate.model.io.model_files import read_model, write_model
     from can_ecostate.model.model import Model, make_model
     from can_ecostate.model.survey import Survey, make_survey, read_survey
-    from can_ecostate.plots.report import write_report
-    from can_ecostate.published.catalogue import list_cases
-    from can_ecostate.published.getting import get_case
+    from can_ecostate.reports.write import write_report
     from can_ecostate.results.calibrated import Calibration
     from can_ecostate.results.fitted import Fit
     from can_ecostate.results.projected import Ensemble, Forecast, Simulation
     from can_ecostate.results.reading import read_result
     from can_ecostate.results.result import Result
     from can_ecostate.results.spatial import SpatialFit
-    from can_ecostate.rpath.exporting import export_rpath
-    from can_ecostate.rpath.importing import import_rpath
-    from can_ecostate.spatial.estimation import fit_spatial, forecast_spatial
-    from can_ecostate.spatial.linking import add_indices
+    from can_ecostate.simulation.ecosense import ensemble
+    from can_ecostate.simulation.forecast import forecast
+    from can_ecostate.simulation.simulate import simulate
+    from can_ecostate.spatial.fit import fit_spatial, forecast_spatial
+    from can_ecostate.spatial.indices import add_indices
     from can_ecostate.spatial.simulation import SpatialExperiment, simulate_survey, spatial_experiment
+    from can_ecostate.studies.holdout import Withheld, withhold
+    from can_ecostate.studies.parameter_uncertainty import sample_uncertain
+    from can_ecostate.studies.retrospective import Retrospective, retrospective
+    from can_ecostate.studies.self_test import SelfTest, self_test
+    from can_ecostate.studies.sensitivity import Sensitivity, sensitivity
 
 __all__ = [
     "Calibration",
@@ -141,54 +141,54 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.peels": ["Retrospective", "retrospective"],
-    "analysis.self_testing": ["SelfTest", "self_test"],
-    "analysis.sweeps": ["Sensitivity", "sensitivity"],
+    "studies.retrospective": ["Retrospective", "retrospective"],
+    "studies.self_test": ["SelfTest", "self_test"],
+    "studies.sensitivity": ["Sensitivity", "sensitivity"],
     "analysis.tables": ["analyse"],
-    "analysis.withholding": ["Withheld", "withhold"],
+    "studies.holdout": ["Withheld", "withhold"],
     "can.cutting": ["cut_years"],
-    "can.ranges": ["bounds"],
+    "can.bounds": ["bounds"],
     "can.sampling": ["sample"],
-    "can.shape": ["binding", "project"],
+    "can.geometry": ["binding", "project"],
     "can.streaming": ["add_draws", "sample_to_file"],
     "can.switching": ["switch_off", "switch_on"],
-    "can.uncertainty": ["sample_uncertain"],
-    "can.verdict": ["Check", "NoAnswer", "check"],
-    "cluster": ["cluster_executor"],
+    "studies.parameter_uncertainty": ["sample_uncertain"],
+    "can.feasibility": ["Check", "NoAnswer", "check"],
+    "jobs.cluster": ["cluster_executor"],
     "comparison.cross_checking": ["cross_check"],
     "comparison.derivation": ["derive"],
-    "comparison.possibility": ["Possibility"],
-    "comparison.whole": ["Comparison", "compare"],
+    "comparison.feasibility": ["Possibility"],
+    "comparison.compare": ["Comparison", "compare"],
     "comparison.widths": ["Widths"],
-    "fitting.calibrating": ["calibrate"],
-    "fitting.ensembles": ["ensemble"],
-    "fitting.estimation": ["fit"],
-    "fitting.forecasting": ["forecast"],
-    "fitting.simulation": ["simulate"],
+    "calibration.calibrate": ["calibrate"],
+    "simulation.ecosense": ["ensemble"],
+    "fitting.fit": ["fit"],
+    "simulation.forecast": ["forecast"],
+    "simulation.simulate": ["simulate"],
     "inputs.demand": ["estimate_biomass", "estimate_residual_mortality"],
     "inputs.estimate": ["Estimate"],
     "inputs.life_history": ["estimate_inertia", "estimate_other_losses", "estimate_satiation"],
     "inputs.production": ["estimate_production"],
     "inputs.ration": ["estimate_ration"],
     "inputs.stomachs": ["estimate_diet"],
-    "massbalance.simplifying": ["simplify"],
-    "massbalance.table": ["balance"],
-    "model.files": ["read_model", "write_model"],
+    "massbalance.aggregation": ["simplify"],
+    "massbalance.balance": ["balance"],
+    "model.io.model_files": ["read_model", "write_model"],
     "model.model": ["Model", "make_model"],
     "model.survey": ["Survey", "make_survey", "read_survey"],
-    "plots.report": ["write_report"],
-    "published.catalogue": ["list_cases"],
-    "published.getting": ["get_case"],
+    "reports.write": ["write_report"],
+    "cases.catalogue": ["list_cases"],
+    "cases.get": ["get_case"],
     "results.calibrated": ["Calibration"],
     "results.fitted": ["Fit"],
     "results.projected": ["Ensemble", "Forecast", "Simulation"],
     "results.reading": ["read_result"],
     "results.result": ["Result"],
     "results.spatial": ["SpatialFit"],
-    "rpath.exporting": ["export_rpath"],
-    "rpath.importing": ["import_rpath"],
-    "spatial.estimation": ["fit_spatial", "forecast_spatial"],
-    "spatial.linking": ["add_indices"],
+    "formats.rpath.exporter": ["export_rpath"],
+    "formats.rpath.importer": ["import_rpath"],
+    "spatial.fit": ["fit_spatial", "forecast_spatial"],
+    "spatial.indices": ["add_indices"],
     "spatial.simulation": ["SpatialExperiment", "simulate_survey", "spatial_experiment"],
 }
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 from can_constraints.errors import suggestion
 from can_ecostate.analysis.summary import tidy
-from can_ecostate.can.web import Web
+from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input
 from can_ecostate.results.fitted import REACH, Fit
 

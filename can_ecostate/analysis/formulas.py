@@ -8,11 +8,11 @@ import xarray as xr
 
 from can_constraints import FormulaError, values
 from can_ecostate.analysis.selection import Selection, as_selection
-from can_ecostate.can.changes import with_parameters
 from can_ecostate.can.dynamics import Dynamics
-from can_ecostate.can.shape import inequality_table
-from can_ecostate.can.system import build_system, located, scope_of
-from can_ecostate.can.web import Web
+from can_ecostate.can.geometry import inequality_table
+from can_ecostate.can.perturbations import with_parameters
+from can_ecostate.can.polytope import build_system, located, scope_of
+from can_ecostate.can.variables import Web
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from can_constraints.tokens import quoted
-from can_ecostate.can.web import Web
+from can_ecostate.can.variables import Web
 from can_ecostate.errors import Problem
 from can_ecostate.model.model import table_of
 from can_ecostate.model.schema import CAN_PARAMETERS

@@ -13,7 +13,7 @@ from can_constraints import constraint_rows
 from can_constraints.syntax import parse
 from can_constraints.values import data_in, limit_sides, sides_at, with_sides_scaled
 from can_constraints.years import format_years
-from can_ecostate.can.system import Label, System
+from can_ecostate.can.polytope import Label, System
 from can_sampler.relaxation import least_relaxation
 
 _ROWS_SHOWN = 4

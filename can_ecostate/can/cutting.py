@@ -9,7 +9,7 @@ from can_constraints import FormulaError, Scope
 from can_constraints.cutting import cut_picks
 from can_constraints.syntax import OVER_YEARS, Node, parse
 from can_constraints.years import format_years, parse_years, years_for_r
-from can_ecostate.can.system import build_system
+from can_ecostate.can.polytope import build_system
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, table_of

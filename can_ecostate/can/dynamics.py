@@ -8,7 +8,7 @@ from can_constraints import FormulaError, Linear, Scope
 from can_constraints.linear import combine
 from can_constraints.rows import linear_vector
 from can_constraints.scope import Definition, Unusable
-from can_ecostate.can.web import Web
+from can_ecostate.can.variables import Web
 from can_ecostate.errors import Problem
 from can_ecostate.model.cells import folded
 from can_ecostate.model.model import table_of

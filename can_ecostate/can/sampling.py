@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 import can_sampler
-from can_ecostate.can.system import System, build_system
-from can_ecostate.can.verdict import NoAnswer, doubts_about, explain
+from can_ecostate.can.feasibility import NoAnswer, doubts_about, explain
+from can_ecostate.can.polytope import System, build_system
 from can_ecostate.errors import warn_all
-from can_ecostate.jobs import Progress, interruptions
+from can_ecostate.jobs.executors import Progress, interruptions
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
-from can_ecostate.room import require_draws
+from can_ecostate.support.resource_limits import require_draws
 from can_sampler.store import Store
 
 

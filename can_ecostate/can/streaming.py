@@ -12,16 +12,16 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from can_ecostate.atomic import replacing, require_writable, unwritable
+from can_ecostate.can.polytope import System, build_system
 from can_ecostate.can.sampling import explained, sample_system
-from can_ecostate.can.system import System, build_system
-from can_ecostate.checkpoints import Checkpoint, checkpoint_in, clear_finished, partial_of
 from can_ecostate.errors import bad_input, warn_all
-from can_ecostate.jobs import Progress, silent
+from can_ecostate.jobs.checkpoints import Checkpoint, checkpoint_in, clear_finished, partial_of
+from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.model import Model
 from can_ecostate.results.reading import read_result
 from can_ecostate.results.result import Result, bytes_of
-from can_ecostate.room import require_draws, require_space, reserve
+from can_ecostate.support.atomic_write import replacing, require_writable, unwritable
+from can_ecostate.support.resource_limits import require_draws, require_space, reserve
 from can_sampler.chains import Block
 from can_sampler.store import State, Store
 

@@ -8,8 +8,8 @@ from can_constraints import FormulaError, parse_years
 from can_constraints.errors import suggestion
 from can_constraints.years import format_years, years_for_r
 from can_ecostate.can.built_in import life_history_limits
-from can_ecostate.can.system import build_system, located
-from can_ecostate.can.web import Web
+from can_ecostate.can.polytope import build_system, located
+from can_ecostate.can.variables import Web
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, table_of

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import can_ecostate
-from can_ecostate.atomic import require_writable
 from can_ecostate.errors import bad_input
+from can_ecostate.support.atomic_write import require_writable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,7 @@ Scheduler = Annotated[
 
 def save_changed(model: "Model", path: Path, overwrite: bool, source: Path | None) -> None:
     """Save a model that was made from the one at ``source``, with the rest of that workbook if it is one."""
-    from can_ecostate.model.files import save_model
+    from can_ecostate.model.io.model_files import save_model
 
     save_model(model, path, overwrite, source)
 
@@ -100,7 +100,7 @@ def require_table_folder(folder: Path) -> None:
 
 
 def write_tables(tables: "dict[str, pd.DataFrame]", folder: Path, quietly: bool = False) -> None:
-    from can_ecostate.model.csv_files import write_csv
+    from can_ecostate.model.io.csv_files import write_csv
 
     require_table_folder(folder)
     for name, table in tables.items():

@@ -43,7 +43,7 @@ def get_case(
 
     Downloads are checked against their checksums, and kept in a cache, which CAN_ECOSTATE_CACHE can name.
     """
-    from can_ecostate.published.getting import credit_file
+    from can_ecostate.cases.get import credit_file
 
     case = can_ecostate.get_case(name, folder, overwrite=overwrite, source=source)
     print(f"{case}\n\nWrote {folder}. Keep {credit_file(folder)} with it: it holds the text above.")

@@ -190,7 +190,7 @@ def cross_check(
 ) -> None:
     """Say whether a trajectory from another program is possible, and find the nearest that is."""
     from can_ecostate import plots
-    from can_ecostate.plots.page import save_figure
+    from can_ecostate.reports.page import save_figure
 
     widths, opened = (
         Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds),

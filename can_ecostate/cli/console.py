@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from can_ecostate.atomic import is_disk_full, unwritable
 from can_ecostate.errors import Diverged, InputError, Interrupted, ModelWarning
+from can_ecostate.support.atomic_write import is_disk_full, unwritable
 
 ANSWER_IS_NO, BAD_INPUT = 1, 2
 _MOST_PROBLEMS = 200
@@ -70,7 +70,7 @@ def plain_failures() -> Iterator[None]:
             tell("Error: there is not enough memory for this. Ask for fewer draws, or use fewer years.")
             sys.exit(BAD_INPUT)
         except (ValueError, ArithmeticError) as error:
-            from can_ecostate.can.verdict import NoAnswer
+            from can_ecostate.can.feasibility import NoAnswer
             from can_sampler import NumericalError
 
             if isinstance(error, NumericalError):

@@ -8,11 +8,11 @@ from typing import Annotated
 from typer import Option
 
 import can_ecostate
-from can_ecostate.atomic import require_writable
+from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.cli.arguments import write_tables
 from can_ecostate.cli.console import progress_display
 from can_ecostate.errors import ModelWarning
-from can_ecostate.shipped import shipped_case
+from can_ecostate.support.atomic_write import require_writable
 
 
 def demo(

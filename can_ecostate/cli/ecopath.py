@@ -169,7 +169,7 @@ def calibrate(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit eight parameters for each group to assessed biomasses, as in Aydin's appendix."""
-    from can_ecostate.plots.page import save_figure
+    from can_ecostate.reports.page import save_figure
 
     opened = open_model(model)
     require_table_folder(output)

@@ -170,8 +170,8 @@ def _deliver(
     preview: bool = True,
 ) -> None:
     """Print an estimate and what it changes in the model. No file is written unless both are sound."""
-    from can_ecostate.model.csv_files import write_csv
-    from can_ecostate.model.files import require_new
+    from can_ecostate.model.io.csv_files import write_csv
+    from can_ecostate.model.io.model_files import require_new
 
     if (model or component or save) and not (model and component):
         raise bad_input("--model", "to enter the values in a model, give both --model and --component.")

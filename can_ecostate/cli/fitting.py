@@ -60,7 +60,7 @@ def balance(
     ] = None,
 ) -> None:
     """Solve the mass balance, with trophic levels."""
-    from can_ecostate.model.csv_files import write_csv
+    from can_ecostate.model.io.csv_files import write_csv
 
     opened = open_model(model)
     require_output(output, model, ".csv")
@@ -114,7 +114,7 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the dynamics, under any scenario of fishing, and simulate observations of them."""
-    from can_ecostate.model.files import require_new
+    from can_ecostate.model.io.model_files import require_new
 
     source = open_source(model)
     require_output(output, model, ".nc")

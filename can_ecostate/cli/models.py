@@ -50,7 +50,7 @@ def bounds(
     workers: Workers = None,
 ) -> None:
     """Find the range of every biomass and flux in every year."""
-    from can_ecostate.model.csv_files import write_csv
+    from can_ecostate.model.io.csv_files import write_csv
 
     opened = open_model(model)
     require_output(output, model, ".csv")
@@ -116,7 +116,7 @@ def add_draws(
 
 def binding(model: ModelPath, output: TableFile) -> None:
     """Find the constraints that can never bind, year by year."""
-    from can_ecostate.model.csv_files import write_csv
+    from can_ecostate.model.io.csv_files import write_csv
 
     opened = open_model(model)
     require_output(output, model, ".csv")
@@ -136,7 +136,7 @@ def project(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .csv, .png, .svg or .pdf.")],
 ) -> None:
     """Find all the pairs of values that two quantities can take."""
-    from can_ecostate.model.csv_files import write_csv
+    from can_ecostate.model.io.csv_files import write_csv
 
     if output.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):
         raise bad_input(output, "give a name that ends in .csv, .png, .svg or .pdf.")
@@ -147,7 +147,7 @@ def project(
         write_csv(output, corners)
     else:
         from can_ecostate.plots import projection
-        from can_ecostate.plots.page import save_figure
+        from can_ecostate.reports.page import save_figure
 
         save_figure(projection(corners, opened.unit), output)
     print(f"Wrote a polygon of {len(corners)} corners to {output}.")

@@ -13,7 +13,7 @@ from can_ecostate.errors import Interrupted
 @contextmanager
 def running(workers: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
     """The arguments ``workers``, ``executor`` and ``progress`` of a function."""
-    from can_ecostate.cluster import cluster_executor
+    from can_ecostate.jobs.cluster import cluster_executor
 
     with (
         _logs_hidden() if scheduler else nullcontext(),
@@ -38,7 +38,7 @@ def _logs_hidden() -> Iterator[None]:
 @contextmanager
 def checkpointing(output: Path) -> Iterator[Path]:
     """The folder for an output's unfinished work, which is cleared when the block has written that output."""
-    from can_ecostate.checkpoints import clear_finished, partial_of
+    from can_ecostate.jobs.checkpoints import clear_finished, partial_of
 
     folder = partial_of(output)
     try:

@@ -28,7 +28,7 @@ def withhold(
 ) -> None:
     """Refit without some data, and see how well they are predicted."""
     from can_ecostate import plots
-    from can_ecostate.plots.page import save_figure
+    from can_ecostate.reports.page import save_figure
 
     source = open_source(model)
     require_table_folder(output)
@@ -55,7 +55,7 @@ def retrospective(
 ) -> None:
     """Refit without the last years, and give Mohn's rho."""
     from can_ecostate import plots
-    from can_ecostate.plots.page import save_figure
+    from can_ecostate.reports.page import save_figure
 
     source = open_source(model)
     require_table_folder(output)
@@ -86,7 +86,7 @@ def self_test(
 ) -> None:
     """Simulate data, refit with and without process errors, and score the fits."""
     from can_ecostate import plots
-    from can_ecostate.plots.page import save_figure
+    from can_ecostate.reports.page import save_figure
 
     source = open_source(model)
     require_table_folder(output)

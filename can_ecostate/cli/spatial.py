@@ -119,7 +119,7 @@ def add_indices(
 
 def simulate_survey(fitted: FitPath, output: OutputFolder, seed: Seed = None) -> None:
     """Simulate a survey's catches from a spatial fit."""
-    from can_ecostate.jobs import spawn_seeds
+    from can_ecostate.jobs.executors import spawn_seeds
 
     if any(output.glob("hauls.csv*")):
         raise bad_input(output, "this folder holds a survey already. Choose another.")

@@ -40,7 +40,7 @@ def sensitivity(
 ) -> None:
     """Rerun with parts scaled or switched off, and tabulate what moves."""
     from can_ecostate import plots
-    from can_ecostate.plots.page import save_figure
+    from can_ecostate.reports.page import save_figure
 
     opened = open_model(model)
     require_table_folder(output)

@@ -6,9 +6,9 @@ import xarray as xr
 
 from can_ecostate.analysis.selection import ratio
 from can_ecostate.analysis.summary import statistics, tidy
-from can_ecostate.can.system import System
+from can_ecostate.can.polytope import System
+from can_ecostate.comparison.alignment import Pair
 from can_ecostate.comparison.derivation import names_in
-from can_ecostate.comparison.pair import Pair
 from can_sampler.nearest import ceiling
 
 # A drift beyond this is flagged. docs/validation.md has how often that happens to sound and faulty models.

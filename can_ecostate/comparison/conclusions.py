@@ -8,7 +8,7 @@ import pandas as pd
 
 from can_ecostate.analysis import diets, rates, select, summarise, trophic_control
 from can_ecostate.analysis.selection import Selection, ratio
-from can_ecostate.comparison.pair import Pair
+from can_ecostate.comparison.alignment import Pair
 
 # An engine is sure of a sign that this share of its draws have. Smaller changes and correlations are no news.
 SURE, _LEAST_CHANGE, _LEAST_CORRELATION = 0.95, 0.1, 0.3

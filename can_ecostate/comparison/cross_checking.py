@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from can_ecostate.can.system import build_system
-from can_ecostate.can.verdict import feasible_interior
+from can_ecostate.can.feasibility import feasible_interior
+from can_ecostate.can.polytope import build_system
 from can_ecostate.comparison.derivation import derive
-from can_ecostate.comparison.possibility import Possibility, possibility
+from can_ecostate.comparison.feasibility import Possibility, possibility
 from can_ecostate.comparison.trajectories import read_trajectory
 from can_ecostate.comparison.widths import Widths
-from can_ecostate.description.taxa import has_mass_balance
 from can_ecostate.errors import warn_all
+from can_ecostate.model.io.single_table import Source
 from can_ecostate.model.model import Model, required
-from can_ecostate.model.records import Source
+from can_ecostate.parameters.taxa import has_mass_balance
 
 
 def cross_check(

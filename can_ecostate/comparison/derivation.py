@@ -10,16 +10,16 @@ from can_constraints import FormulaError, Scope, parse_years
 from can_constraints.syntax import parse
 from can_constraints.years import format_years
 from can_ecostate.can.dynamics import Dynamics
-from can_ecostate.can.system import scope_of
-from can_ecostate.can.web import Web
+from can_ecostate.can.polytope import scope_of
+from can_ecostate.can.variables import Web
 from can_ecostate.comparison.derived_rows import Deriver
 from can_ecostate.comparison.widths import Widths
-from can_ecostate.description.whole import Description, describe
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.massbalance.equilibrium import Equilibrium
-from can_ecostate.massbalance.stated import stated_equilibrium
+from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of, with_setting
+from can_ecostate.parameters.specification import Description, describe
 from can_ecostate.results.fitted import Fit
 
 _FITTED = "; catchabilities from a fit"

@@ -10,7 +10,7 @@ from can_ecostate.comparison.agreement import DRIFT_LIMIT
 from can_ecostate.comparison.conclusions import TRENDS
 
 if TYPE_CHECKING:
-    from can_ecostate.comparison.whole import Comparison
+    from can_ecostate.comparison.compare import Comparison
 
 _ALIKE = 0.7
 _VERDICTS = {

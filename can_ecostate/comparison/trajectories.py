@@ -4,11 +4,11 @@ import numpy as np
 
 from can_constraints.errors import suggestion
 from can_constraints.years import format_years
-from can_ecostate.can.web import Web
-from can_ecostate.comparison.layouts import ADVICE, YEARS, entries, unused_columns
+from can_ecostate.can.variables import Web
+from can_ecostate.comparison.trajectory_formats import ADVICE, YEARS, entries, unused_columns
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import BadCell, to_name, to_number
-from can_ecostate.model.records import Source, sheets_at
+from can_ecostate.model.io.single_table import Source, sheets_at
 from can_ecostate.model.table import Sheet
 
 

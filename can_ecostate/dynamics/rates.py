@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from can_ecostate.dynamics.elementary import exp, log
-from can_ecostate.dynamics.lanes import add_to, get, in_place, put
-from can_sampler.lanes import LANES, repeat
+from can_ecostate.numerics.simd import add_to, get, in_place, put
+from can_ecostate.numerics.simd_math import exp, log
+from can_sampler.simd import LANES, repeat
 
 # The coefficients are these for each taxon in turn, then Q by link, x by response, and s and theta by
 # each stock that is not simply a y.

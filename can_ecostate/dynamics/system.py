@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from can_ecostate.description.rows import DEVIATIONS
-from can_ecostate.description.whole import Description
-from can_ecostate.dynamics.ageing import Ageing
+from can_ecostate.dynamics.ages.annual_step import Ageing
+from can_ecostate.dynamics.annual_step import Wiring
 from can_ecostate.dynamics.rates import PER_TAXON, Network
-from can_ecostate.dynamics.years import Wiring
 from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
+from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.table import DEVIATIONS
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from can_constraints import FormulaError, Scope, constraint_rows, parse_years
 from can_constraints.names import checked_tree
 from can_constraints.syntax import parse
 from can_ecostate.can.dynamics import Dynamics
-from can_ecostate.can.system import scope_of
-from can_ecostate.can.web import Web
+from can_ecostate.can.polytope import scope_of
+from can_ecostate.can.variables import Web
 from can_ecostate.editor.draft import Draft, Grid, grid_of, model_of
 from can_ecostate.editor.reading import reading
 from can_ecostate.editor.vocabulary import Vocabulary

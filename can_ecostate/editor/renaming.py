@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from can_ecostate.description.targets import targets_in
 from can_ecostate.editor.draft import Draft, grid_of
 from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import BadCell, to_name, to_text
 from can_ecostate.model.schema import CAN_PARAMETERS
+from can_ecostate.parameters.targets import targets_in
 
 # The columns that give a name, those that hold one, those that hold a list, and those that hold a formula.
 NAMING = (("components", "Component"), ("fluxes", "Flux"), ("aliases", "Alias"))

@@ -11,10 +11,10 @@ from can_ecostate.editor.draft import Draft, Grid, grid_of
 from can_ecostate.editor.renaming import new_name
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import BadCell, Cell, folded, is_missing, to_name, to_number
+from can_ecostate.model.io.single_table import sheets_at
+from can_ecostate.model.io.workbook_reading.workbook import WORKBOOKS
 from can_ecostate.model.limits import LAST_YEAR
-from can_ecostate.model.records import sheets_at
 from can_ecostate.model.table import Sheet
-from can_ecostate.model.workbook import WORKBOOKS
 
 _MOST_YEARS = 2000
 

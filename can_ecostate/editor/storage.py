@@ -9,12 +9,12 @@ from dataclasses import astuple
 from glob import escape
 from pathlib import Path
 
-from can_ecostate.atomic import patiently, replacing
 from can_ecostate.editor.draft import Draft, Grid, blank_draft, draft_of, sheets_in
 from can_ecostate.errors import ModelWarning, bad_input
-from can_ecostate.model.files import read_sheets, require_new
-from can_ecostate.model.folder import table_files
-from can_ecostate.model.saving import Save, prepare_save
+from can_ecostate.model.io.folder import table_files
+from can_ecostate.model.io.model_files import read_sheets, require_new
+from can_ecostate.model.io.saving import Save, prepare_save
+from can_ecostate.support.atomic_write import patiently, replacing
 
 _UNREADABLE = "unreadable"
 

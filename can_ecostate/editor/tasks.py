@@ -11,17 +11,17 @@ import numpy as np
 import can_ecostate
 import can_sampler
 from can_ecostate.can.conflicts import conflict_rows, smallest_relaxation
+from can_ecostate.can.feasibility import Unbounded, doubts_about
+from can_ecostate.can.polytope import System, build_system
 from can_ecostate.can.sampling import sample_system
-from can_ecostate.can.system import System, build_system
-from can_ecostate.can.verdict import Unbounded, doubts_about
-from can_ecostate.description.taxa import has_mass_balance
-from can_ecostate.description.whole import describe
 from can_ecostate.editor.draft import Draft, model_of
 from can_ecostate.editor.workers import Send
 from can_ecostate.errors import InputError
-from can_ecostate.massbalance.stated import stated_equilibrium
-from can_ecostate.model.csv_files import write_csv
+from can_ecostate.massbalance.initial import stated_equilibrium
+from can_ecostate.model.io.csv_files import write_csv
 from can_ecostate.model.model import Model
+from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.taxa import has_mass_balance
 from can_sampler.status import quiet_check
 
 _QUICK = {"draws": 256, "chains": 16, "seed": 1, "thin": 4}

@@ -9,7 +9,7 @@ from can_ecostate.editor.renaming import new_name
 from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import Cell, to_text
-from can_ecostate.model.layout import layers
+from can_ecostate.model.drawing_positions import layers
 
 
 def places(draft: Draft) -> list[list[float]]:

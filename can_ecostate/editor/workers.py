@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from can_ecostate.lifeline import LIFELINE, end_with_parent
+from can_ecostate.jobs.lifeline import LIFELINE, end_with_parent
 
 Send = Callable[[str, Any], None]
 

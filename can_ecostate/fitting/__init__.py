@@ -1,1 +1,1 @@
-"""The likelihood engine: fits, simulations and forecasts."""
+"""The likelihood engine: the objective of a fit, its optimum and its standard errors."""

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from can_ecostate.fitting.cohort_mode import cohort_objective
+from can_ecostate.fitting.ages.laplace import cohort_objective
+from can_ecostate.fitting.inner_problem import Mode, find_mode
 from can_ecostate.fitting.likelihood import Likelihood, Terms
-from can_ecostate.fitting.mode import Mode, find_mode
-from can_ecostate.fitting.riccati import Factor, covariances, factorise, roots, solve
 from can_ecostate.fitting.starts import first_paths
+from can_ecostate.numerics.riccati import Factor, covariances, factorise, roots, solve
 
 _SECOND_DIFFERENCE = 4e-3
 _DIFFERENCE = 1e-5

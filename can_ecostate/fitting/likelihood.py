@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.derivatives import probes, slopes_of
-from can_ecostate.description.scales import normal
-from can_ecostate.dynamics.schemes import Scheme, scheme_of
+from can_ecostate.dynamics.annual_step import pull_back, roll_out
+from can_ecostate.dynamics.integrators import Scheme, scheme_of
 from can_ecostate.dynamics.system import System
-from can_ecostate.dynamics.years import pull_back, roll_out
-from can_ecostate.fitting.age_samples import AgeSamples, sampling_terms
+from can_ecostate.fitting.ages.observations import AgeSamples, sampling_terms
+from can_ecostate.numerics.complex_step import probes, slopes_of
+from can_ecostate.parameters.priors import normal
 
 
 class Terms(NamedTuple):

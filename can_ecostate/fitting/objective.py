@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from can_ecostate.description.rows import DEVIATIONS, SPREADS
-from can_ecostate.dynamics.steps import LADDER, TOLERANCE, enough_steps
+from can_ecostate.dynamics.step_size import LADDER, TOLERANCE, enough_steps
 from can_ecostate.dynamics.system import System
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
-from can_ecostate.fitting.optimiser import Trial
 from can_ecostate.fitting.starts import first_inputs
+from can_ecostate.numerics.bfgs import Trial
+from can_ecostate.parameters.table import DEVIATIONS, SPREADS
 
 KNEE = 0.05
 MOST_INFLATION = 15.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
-from can_ecostate.fitting.optimiser import Ending
+from can_ecostate.numerics.bfgs import Ending
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from can_ecostate.description.rows import DEVIATIONS, Row
-from can_ecostate.description.whole import Description
+from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.system import System
-from can_ecostate.dynamics.years import run
 from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.massbalance.equilibrium import Equilibrium
-from can_ecostate.massbalance.stated import indexed_biomass, stated_equilibrium
+from can_ecostate.massbalance.initial import indexed_biomass, stated_equilibrium
+from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.table import DEVIATIONS, Row
 
 _FIRST_SD = 0.2
 _EARLY_YEARS = 3

@@ -10,7 +10,7 @@ import pandas as pd
 from can_constraints.errors import suggestion
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import is_missing, to_name
-from can_ecostate.model.records import Source, read_records
+from can_ecostate.model.io.single_table import Source, read_records
 from can_ecostate.model.schema import Layout
 
 Years = int | Iterable[int] | None

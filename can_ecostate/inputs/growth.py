@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from can_ecostate.errors import bad_input
 from can_ecostate.inputs.field_tables import Account, Years, counted, read_field
-from can_ecostate.model.records import Source
+from can_ecostate.model.io.single_table import Source
 
 DEFAULT_CURVE = "d=0.8"
 # The exponent d, or None if it is fitted; and whether t0 is fitted.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from can_ecostate.inputs.field_tables import Account, Records, read_field
-from can_ecostate.model.records import Source
+from can_ecostate.model.io.single_table import Source
 
 
 def read_numbers(numbers: Source, further: Iterable[str], species: str | None, account: Account) -> Records:

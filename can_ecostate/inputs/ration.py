@@ -11,7 +11,7 @@ from can_ecostate.inputs.field_tables import Account, Years, positive
 from can_ecostate.inputs.growth import DEFAULT_CURVE, Curve, curve_name, fit_curves
 from can_ecostate.inputs.numbers_at_age import read_numbers
 from can_ecostate.inputs.writing import enter_value
-from can_ecostate.model.records import Source
+from can_ecostate.model.io.single_table import Source
 
 _BASES = "numbers at age (--numbers), a total mortality (--mortality) or one age (--age)"
 

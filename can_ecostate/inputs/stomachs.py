@@ -20,7 +20,7 @@ from can_ecostate.inputs.field_tables import (
 )
 from can_ecostate.inputs.writing import enter_diet
 from can_ecostate.model.cells import folded, to_name
-from can_ecostate.model.records import Source
+from can_ecostate.model.io.single_table import Source
 
 _CHOICES = {"Year": "number", "Species": "name", "Size": "name"}
 _MEASURED = {"Haul": "name", "Prey": "name", "PreyWeight": "number"}

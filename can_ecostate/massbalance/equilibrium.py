@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from can_ecostate.description.parameters import Values
-from can_ecostate.description.taxa import Taxa
-from can_ecostate.description.unknowns import Unknowns
 from can_ecostate.massbalance.stanzas import Cells, stable_cells
+from can_ecostate.parameters.taxa import Taxa
+from can_ecostate.parameters.unknowns import Unknowns
+from can_ecostate.parameters.values import Values
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.description.parameters import Values
-from can_ecostate.description.populations import Populations
+from can_ecostate.parameters.stanzas import Populations
+from can_ecostate.parameters.values import Values
 
 
 class Cells(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from can_ecostate.description.taxa import Taxa
 from can_ecostate.massbalance.equilibrium import by_pair
+from can_ecostate.parameters.taxa import Taxa
 
 
 def tracer(taxa: Taxa, consumption: np.ndarray, source: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate.errors import Problem, bad_input, raise_all
-from can_ecostate.model.records import at_rows
+from can_ecostate.model.io.single_table import at_rows
 from can_ecostate.model.table import Table
 
 PLANE = ["East", "North"]

@@ -13,11 +13,11 @@ from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import folded
 from can_ecostate.model.coordinates import placed, strays
+from can_ecostate.model.io.single_table import Source, at_rows, read_records
+from can_ecostate.model.io.workbook_reading.workbook import WORKBOOKS, read_workbook
 from can_ecostate.model.limits import LAST_YEAR
-from can_ecostate.model.records import Source, at_rows, read_records
 from can_ecostate.model.schema import Layout
 from can_ecostate.model.table import Table
-from can_ecostate.model.workbook import WORKBOOKS, read_workbook
 
 _PLACES = dict.fromkeys(("Lat", "Lon", "East", "North"), "number")
 _SPELLINGS = {

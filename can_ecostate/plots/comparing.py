@@ -24,8 +24,8 @@ from can_ecostate.plots.style import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from can_ecostate.comparison.possibility import Possibility
-    from can_ecostate.comparison.whole import Comparison
+    from can_ecostate.comparison.compare import Comparison
+    from can_ecostate.comparison.feasibility import Possibility
 
 _DRAWS, _FIT = "possible draws (CaN)", "fit (EcoState)"
 

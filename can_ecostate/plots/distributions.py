@@ -29,7 +29,7 @@ from can_ecostate.plots.style import (
 )
 
 if TYPE_CHECKING:
-    from can_ecostate.analysis.sweeps import Sensitivity
+    from can_ecostate.studies.sensitivity import Sensitivity
 
 _CONTROLS = {
     "bottom_up": "Bottom-up: food",

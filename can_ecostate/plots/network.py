@@ -6,8 +6,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import OffsetFrom
 
-from can_ecostate.can.web import Web
-from can_ecostate.model.layout import layers
+from can_ecostate.can.variables import Web
+from can_ecostate.model.drawing_positions import layers
 from can_ecostate.model.model import Model
 from can_ecostate.plots.style import BLUE, BLUES, GREY, INK, VERMILION, house_style, text
 

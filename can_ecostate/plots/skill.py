@@ -10,9 +10,9 @@ from can_ecostate.plots.fits import MOST_PANELS, band
 from can_ecostate.plots.style import BLUE, INK, ORANGE, house_style, panels, text, whole_ticks
 
 if TYPE_CHECKING:
-    from can_ecostate.analysis.peels import Retrospective
-    from can_ecostate.analysis.self_testing import SelfTest
-    from can_ecostate.analysis.withholding import Withheld
+    from can_ecostate.studies.holdout import Withheld
+    from can_ecostate.studies.retrospective import Retrospective
+    from can_ecostate.studies.self_test import SelfTest
 
 
 @house_style()

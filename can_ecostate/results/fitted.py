@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from can_ecostate.description.scales import SCALES
+from can_ecostate.parameters.priors import SCALES
 from can_ecostate.results.result import Result
 
 # Half the width of a 95% interval, in standard errors.

@@ -13,7 +13,7 @@ from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Ensemble, Forecast, Simulation
 from can_ecostate.results.result import FORMAT, Result
 from can_ecostate.results.spatial import SpatialFit, stored_survey
-from can_ecostate.room import require_draws
+from can_ecostate.support.resource_limits import require_draws
 
 _CLASSES: dict[str, type[Result]] = {
     "can": Result,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from can_ecostate.atomic import replacing
 from can_ecostate.model.model import Model, sheets_of
+from can_ecostate.support.atomic_write import replacing
 from can_ecostate.version import __version__
 
 FORMAT = 1

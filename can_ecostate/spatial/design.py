@@ -10,7 +10,7 @@ from can_constraints.years import format_years
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.coordinates import PLANE, nearest
 from can_ecostate.model.survey import Survey
-from can_ecostate.spatial.catches import Catches, pooled
+from can_ecostate.spatial.delta_model import Catches, pooled
 from can_ecostate.spatial.mesh import Mesh
 
 DYNAMICS = ("index", "complete", "same", "different", "interactions")

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.derivatives import probes, slopes_of
-from can_ecostate.spatial.blocks import Factor, Hessian, spread_back, summed
-from can_ecostate.spatial.catches import Slopes
+from can_ecostate.numerics.complex_step import probes, slopes_of
+from can_ecostate.spatial.block_cholesky import Factor, Hessian, spread_back, summed
+from can_ecostate.spatial.delta_model import Slopes
 from can_ecostate.spatial.design import Design
-from can_ecostate.spatial.effects import SPATIAL, Effects, accumulated_fishing
+from can_ecostate.spatial.fixed_effects import SPATIAL, Effects, accumulated_fishing
 
 _AIM, _MOST_STEPS, _MOST_PRODUCTS = 1e-13, 60, 25
 

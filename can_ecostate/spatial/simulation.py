@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from can_ecostate.errors import Diverged, bad_input, warn_all
-from can_ecostate.jobs import (
+from can_ecostate.jobs.executors import (
     Failure,
     Folder,
     Progress,
@@ -24,13 +24,13 @@ from can_ecostate.jobs import (
 )
 from can_ecostate.model.survey import Survey
 from can_ecostate.results.spatial import SpatialFit
-from can_ecostate.spatial.catches import drawn_catches
+from can_ecostate.spatial.delta_model import drawn_catches
 from can_ecostate.spatial.design import Design
-from can_ecostate.spatial.effects import Effects, accumulated_fishing
-from can_ecostate.spatial.estimation import design_of, restored
+from can_ecostate.spatial.fit import design_of, restored
+from can_ecostate.spatial.fixed_effects import Effects, accumulated_fishing
 from can_ecostate.spatial.laplace import knot_precisions
-from can_ecostate.spatial.quantities import TARGET, log_densities, target_rates
-from can_ecostate.spatial.search import search, warm_up
+from can_ecostate.spatial.multistart import search, warm_up
+from can_ecostate.spatial.reference_points import TARGET, log_densities, target_rates
 
 
 def simulate_survey(fitted: SpatialFit, seed: int | None = None) -> Survey:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
-from can_ecostate.derivatives import probes, slopes_of
-from can_ecostate.spatial.effects import Effects
+from can_ecostate.numerics.complex_step import probes, slopes_of
+from can_ecostate.spatial.fixed_effects import Effects
 
 _TRIES, _DISTINCT = 60, 0.1
 _OF_INTERACTIONS = ("rho", "chi", "psi")

@@ -10,8 +10,8 @@ from scipy import sparse
 from can_sampler import kernels
 from can_sampler.frame import Frame
 from can_sampler.kernels import Course, Packed, Scratch
-from can_sampler.lanes import LANES, aligned_zeros
 from can_sampler.programme import NumericalError
+from can_sampler.simd import LANES, aligned_zeros
 
 METHODS = {"gibbs": kernels.GIBBS, "hit-and-run": kernels.HIT_AND_RUN}
 

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from can_sampler.compiling import compiled
-from can_sampler.lanes import (
+from can_sampler.simd import (
     LANES,
     add,
     any_negative,

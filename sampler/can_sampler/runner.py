@@ -11,7 +11,7 @@ import numpy as np
 from can_sampler import kernels
 from can_sampler.chains import Block, advance, cycle_work
 from can_sampler.kernels import Course
-from can_sampler.lanes import LANES
+from can_sampler.simd import LANES
 from can_sampler.workers import Progress
 
 # A task lasts about this many row updates, so that progress shows and an interruption is prompt.

@@ -12,10 +12,10 @@ from can_sampler.chains import METHODS, Block, advance, cycle_work, make_course,
 from can_sampler.diagnostics import diagnose
 from can_sampler.directions import choose_directions
 from can_sampler.draws import Draws, chance_rhat, largest_error
-from can_sampler.lanes import LANES
 from can_sampler.polytope import Polytope
 from can_sampler.rounding import round_polytope
 from can_sampler.runner import Runner
+from can_sampler.simd import LANES
 from can_sampler.status import NoAnswer, examine
 from can_sampler.store import State, Store
 from can_sampler.tuning import choose_thinning, most_cycles

@@ -7,13 +7,13 @@ import pytest
 from scipy import stats
 
 from can_ecostate import fit_spatial, forecast_spatial
-from can_ecostate.spatial.catches import drawn_catches, pooled
+from can_ecostate.spatial.delta_model import drawn_catches, pooled
 from can_ecostate.spatial.design import DYNAMICS
-from can_ecostate.spatial.effects import Effects, accumulated_fishing
-from can_ecostate.spatial.estimation import design_of
+from can_ecostate.spatial.fit import design_of
+from can_ecostate.spatial.fixed_effects import Effects, accumulated_fishing
 from can_ecostate.spatial.laplace import evaluate, knot_precisions
-from can_ecostate.spatial.quantities import quantities
-from shelves import INTERACTIONS, TRUTH, shelf
+from can_ecostate.spatial.reference_points import quantities
+from simulated_surveys import INTERACTIONS, TRUTH, shelf
 
 DISTRIBUTIONS = ["lognormal", "gamma"]
 

@@ -22,11 +22,11 @@ from can_ecostate import (
     spatial_experiment,
     write_report,
 )
-from can_ecostate.shipped import shipped_case
-from can_ecostate.spatial.effects import Effects
-from can_ecostate.spatial.estimation import design_of
+from can_ecostate.cases.shipped import shipped_case
+from can_ecostate.spatial.fit import design_of
+from can_ecostate.spatial.fixed_effects import Effects
 from can_ecostate.spatial.simulation import simulated
-from shelves import TRUTH, layout, shelf
+from simulated_surveys import TRUTH, layout, shelf
 
 SMALL = shelf(knots=8, hauls=50, years=range(2000, 2011, 2))[0]
 HAULS, GRID, FISHING = SMALL.hauls, SMALL.grid, SMALL.fishing

@@ -7,10 +7,10 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from can_ecostate import fit_spatial, make_survey
 from can_ecostate.spatial.design import DYNAMICS
-from can_ecostate.spatial.effects import Effects, accumulated_fishing
-from can_ecostate.spatial.labelling import yearly_of
+from can_ecostate.spatial.fixed_effects import Effects, accumulated_fishing
 from can_ecostate.spatial.laplace import evaluate
-from can_ecostate.spatial.quantities import quantities, stationary
+from can_ecostate.spatial.reference_points import quantities, stationary
+from can_ecostate.spatial.to_xarray import yearly_of
 from vast_example import EigenForm, design_of, gulf, saved, vector
 
 

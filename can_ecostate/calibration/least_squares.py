@@ -1,0 +1,88 @@
+"""Minimise the residuals of the fit in Aydin's appendix, over the sets that persist."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from can_ecostate.calibration.residuals import Tracking
+from can_ecostate.dynamics.step_size import TOLERANCE, enough_steps
+from can_ecostate.errors import Diverged
+from can_ecostate.jobs.executors import Progress
+
+DIFFERENCE, _SETS_A_TASK = 1e-6, 32
+
+
+@dataclass
+class Search:
+    """Trust-region least squares. A rejected set has no residuals, which shrinks the region."""
+
+    tracking: Tracking
+    estimates: np.ndarray
+    free: np.ndarray
+    pool: Executor
+    progress: Progress
+    rejected: int = 0
+    rounds: int = 0
+
+    def sets(self, position: np.ndarray) -> np.ndarray:
+        """The estimates at this position, and then with each free one a little larger."""
+        sets = np.tile(self.estimates, (len(position) + 1, 1))
+        sets[:, self.free] = position + DIFFERENCE * np.eye(len(sets), len(position), -1)
+        return sets
+
+    def residuals(self, position: np.ndarray) -> np.ndarray:
+        estimates = self.sets(position)[0]
+        residuals = self.tracking.residuals(estimates[None])[0]
+        if np.isfinite(residuals).all() and not self.tracking.persists(estimates):
+            self.rejected += 1
+            return np.nan * residuals
+        return residuals
+
+    def jacobian(self, position: np.ndarray) -> np.ndarray:
+        self.progress("Calibrating", 1 - 0.9**self.rounds)
+        sets, self.rounds = self.sets(position), self.rounds + 1
+        tasks = [sets[first : first + _SETS_A_TASK] for first in range(0, len(sets), _SETS_A_TASK)]
+        found = np.vstack(list(self.pool.map(self.tracking.residuals, tasks)))
+        return np.nan_to_num((found[1:] - found[0]).T / DIFFERENCE)
+
+    def _needed_steps(self) -> int:
+        system = self.tracking.system
+        with np.errstate(all="ignore"):
+            state = system.equilibrium(self.estimates[None])
+            inputs = self.tracking.predictions(state)[1][0]
+        inputs = inputs[np.isfinite(inputs[:, : system.count]).all(axis=1)]
+        return system.description.settings.steps or enough_steps(
+            system, "rk4", system.coefficients(state)[0], inputs, TOLERANCE
+        )
+
+    def run(self) -> np.ndarray:
+        """Move the estimates to the optimum, and give the Jacobian there.
+
+        Steps that are not given are refined.
+        """
+        needed, used = self._needed_steps(), 0
+        while needed > used:
+            self.tracking, used = replace(self.tracking, steps=needed), needed
+            if not np.isfinite(self.residuals(self.estimates[self.free])).all():
+                raise Diverged(
+                    f"{self.tracking.system.description.model.name} does not persist for 50 years from its "
+                    "starting values, or cannot be followed. Run 'balance' and 'simulate' to see which group "
+                    "fails."
+                )
+            found = least_squares(
+                self.residuals,
+                self.estimates[self.free],
+                self.jacobian,
+                ftol=1e-6,
+                x_scale=self._scales(),
+                max_nfev=150,
+            )
+            self.estimates[self.free] = found.x
+            needed = self._needed_steps()
+        return found.jac
+
+    def _scales(self) -> np.ndarray:
+        rows = self.tracking.system.description.parameters.estimated
+        return np.array([row.prior.sd if row.prior else 1.0 for row in rows])[self.free]

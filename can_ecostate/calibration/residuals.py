@@ -1,0 +1,120 @@
+"""The residuals of the fit in Aydin's appendix, for many sets of estimates at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from can_ecostate.dynamics.annual_step import roll_out, run
+from can_ecostate.dynamics.forward import Fishing, most_fishing
+from can_ecostate.dynamics.integrators import Scheme, scheme_of
+from can_ecostate.dynamics.system import System
+from can_ecostate.massbalance.equilibrium import Equilibrium
+from can_ecostate.simulation.ecosense import PERSISTENCE_YEARS
+
+LEAST_SHARE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Tracking:
+    """``assessed`` and its ``sds`` are (years, taxa), with NaN for none. ``base`` marks the base years."""
+
+    system: System
+    steps: int
+    fishing: Fishing
+    assessed: np.ndarray
+    sds: np.ndarray
+    base: np.ndarray
+    base_sd: float
+
+    @cached_property
+    def unassessed(self) -> np.ndarray:
+        return np.isnan(self.assessed).all(axis=0)
+
+    @cached_property
+    def tracked(self) -> np.ndarray:
+        """(years, taxa): the assessed values that are predicted. A taxon's first only starts it off."""
+        seen = ~np.isnan(self.assessed)
+        return seen & (seen.cumsum(axis=0) > 1)
+
+    @property
+    def scheme(self) -> Scheme:
+        return scheme_of("rk4", self.steps)
+
+    def predictions(self, state: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
+        """Biomass (sets, years, taxa), each year's from the one before, once that is reset to the assessed.
+
+        The second array has the inputs of each of those runs (sets, years but the first, inputs).
+        """
+        system, biomass, count = self.system, state.values["biomass"], self.system.count
+        coefficients, most = system.coefficients(state), most_fishing(system, state)
+        inputs = np.zeros((len(biomass), len(self.fishing.rates), system.efforts.stop))
+        logs = [np.log(state.values["initial_ratio"])]
+        for year, (assessed, rates, catches, counted) in enumerate(
+            zip(self.assessed[:-1], *self.fishing, strict=True)
+        ):
+            own, fleets = np.ascontiguousarray(inputs[:, year]), np.flatnonzero(catches > 0)
+            own[:, :count] = np.where(np.isnan(assessed), logs[-1], np.log(assessed / biomass))
+            own[:, system.efforts] = np.log(np.where(np.isnan(catches), rates, 0))
+            if len(fleets):
+                self._take(
+                    state, coefficients, own, fleets, catches[fleets], counted[fleets], most[:, fleets]
+                )
+            logs.append(run(system.wiring, self.scheme, coefficients, own)[0][:, :count])
+            inputs[:, year] = own
+        return np.exp(np.stack(logs, axis=1)) * biomass[:, None], inputs
+
+    def _take(
+        self,
+        state: Equilibrium,
+        coefficients: np.ndarray,
+        inputs: np.ndarray,
+        fleets: np.ndarray,
+        catches: np.ndarray,
+        counted: np.ndarray,
+        most: np.ndarray,
+    ) -> None:
+        """Set these fleets' rates: the catch over the first biomass, then one step of Newton's method.
+
+        A fixed number of steps keeps the residuals smooth. The log catch grows by about ``1 - F / 2`` for
+        each unit of the log rate F.
+        """
+        system, taxa = self.system, self.system.description.taxa
+        stocks = (np.exp(inputs[:, : system.count]) * state.values["biomass"])[:, taxa.caught]
+        weights, columns = counted[:, len(taxa.meals) :].T, system.efforts.start + fleets
+        rates = np.minimum(catches / ((stocks * state.values["selectivity"]) @ weights), most)
+        inputs[:, columns] = np.log(rates)
+        flows = system.unsorted(run(system.wiring, self.scheme, coefficients, inputs)[1])
+        short = np.log(catches / (flows[:, : counted.shape[1]] @ counted.T))
+        slope = 1 / (1 + np.minimum(catches / (stocks @ weights), 2) / 2)
+        inputs[:, columns] = np.minimum(np.log(rates) + short / slope, np.log(most))
+
+    def residuals(self, estimates: np.ndarray) -> np.ndarray:
+        """(sets, residuals), in standard deviations (Aydin's appendix, section 3). NaN where a set fails.
+
+            log(assessed / predicted) / SD                                for each tracked value
+            log(mean predicted in the base years / balanced) / base_sd    for each taxon with no assessment
+
+        The departures from the priors follow.
+        """
+        with np.errstate(all="ignore"):
+            state = self.system.equilibrium(estimates)
+            predicted = self.predictions(state)[0]
+            errors = (np.log(self.assessed / predicted) / self.sds)[:, self.tracked]
+            levels = np.log(predicted[:, self.base].mean(axis=1) / state.values["biomass"])[
+                :, self.unassessed
+            ]
+            priors = self.system.description.parameters.departures(state.values)
+        return np.where(state.exists[:, None], np.hstack([errors, levels / self.base_sd, priors]), np.nan)
+
+    def persists(self, estimates: np.ndarray) -> bool:
+        """Whether every biomass stays above a thousandth through 50 years of the balance's own fishing."""
+        system = self.system
+        planned = np.zeros((PERSISTENCE_YEARS, system.efforts.stop))
+        planned[:, system.efforts] = np.where(system.description.fleets.by_effort, 0, -np.inf)
+        feedback = np.zeros((len(planned), planned.shape[1] - system.count, system.count))
+        coefficients = system.coefficients(system.equilibrium(estimates[None]))[0]
+        logs = roll_out(system.wiring, self.scheme, coefficients, np.zeros(system.count), planned, feedback)[
+            1
+        ]
+        return bool(((logs > np.log(LEAST_SHARE)) & (logs < np.inf))[:, : system.count].all())

@@ -1,0 +1,251 @@
+"""From a model's tables to its polytope, with every row labelled by constraint and year."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from can_constraints import FormulaError, Linear, Rows, Scope, constraint_rows, parse_years
+from can_constraints.errors import suggestion
+from can_constraints.linear import combine
+from can_constraints.names import checked_tree
+from can_constraints.scope import Definition
+from can_constraints.syntax import parse
+from can_constraints.tokens import quoted
+from can_ecostate.can.built_in import doubtful_parameters, life_history_limits
+from can_ecostate.can.dynamics import Dynamics
+from can_ecostate.can.variables import Web
+from can_ecostate.errors import Problem, raise_all
+from can_ecostate.model.cells import is_missing
+from can_ecostate.model.model import Model, required, table_of
+from can_ecostate.model.schema import CAN_PARAMETERS
+from can_sampler import Polytope
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """The rows of one constraint. ``meaning`` is its comment, or a built-in one's reading.
+
+    An ``essential`` one (the dynamics, non-negativity) can be neither switched off nor relaxed.
+    """
+
+    id: str
+    formula: str
+    meaning: str
+    built_in: bool
+    rows: Rows
+    essential: bool = False
+
+
+class Label(NamedTuple):
+    """Where a row comes from: its constraint, its year, and which comparison of a chain."""
+
+    constraint: Constraint
+    year: int | None
+    link: int
+
+    @property
+    def comparison(self) -> str:
+        """The part of the formula that gives this row."""
+        left, right = parse(self.constraint.formula).parts[self.link : self.link + 2]
+        return str(left.span.through(right.span))
+
+
+@dataclass(frozen=True)
+class System:
+    """``labels`` gives the constraint and year of the polytope's inequalities, then of its equalities."""
+
+    web: Web
+    scope: Scope
+    constraints: tuple[Constraint, ...]
+    polytope: Polytope
+    labels: tuple[Label, ...]
+    warnings: tuple[str, ...]
+
+    def in_numbers(self, row: int) -> str:
+        """A row with its data filled in, such as ``Catch[1990] <= 0.3 * Cod[1990]``."""
+        polytope, equal = self.polytope, row >= len(self.polytope.b)
+        matrix, side, row = (
+            (polytope.C, polytope.v, row - len(polytope.b)) if equal else (polytope.A, polytope.b, row)
+        )
+        entries = slice(*matrix.indptr[row : row + 2])
+        left, right = list[str](), list[str]()
+        for unknown, value in zip(matrix.indices[entries].tolist(), matrix.data[entries], strict=True):
+            name, year = self.web.label(unknown)
+            factor = f"{abs(value):.6g} * ".removeprefix("1 * ")
+            (left if value > 0 else right).append(f"{factor}{quoted(name)}[{year}]")
+        sign, constant = "=" if equal else "<=", side[row]
+        if not left and right:
+            left, right, sign, constant = right, left, sign.replace("<", ">"), 0.0 - constant
+        left, right = (terms if len(terms) < 7 else [*terms[:3], "...", terms[-1]] for terms in (left, right))
+        if constant or not right:
+            right.append(f"{constant:.7g}")
+        return f"{' + '.join(left) or 0} {sign} {' + '.join(right).replace('+ -', '- ')}"
+
+
+def build_system(model: Model) -> System:
+    """Raises ``InputError`` with every fault in the parameters, aliases, dynamics and constraints."""
+    web = Web(required(model))
+    dynamics = Dynamics(web)
+    scope = scope_of(web, dynamics)
+    problems, warnings = ([], []) if dynamics.generic else doubtful_parameters(web)
+    constraints = [*_non_negativity(web), *_balance(web, dynamics)]
+    if not dynamics.generic:
+        constraints += _limits(web)
+    problems += [*dynamics.problems, *_alias_problems(model, scope)]
+    constraints += _written(model, scope, {constraint.id for constraint in constraints}, problems, warnings)
+    constraints = _without_switched_off(model, constraints, problems)
+    raise_all(problems)
+
+    matrix = sparse.vstack([constraint.rows.matrix for constraint in constraints], format="csr")
+    bound = np.concatenate([constraint.rows.bound for constraint in constraints])
+    equal = np.concatenate([constraint.rows.equal for constraint in constraints])
+    labels = [
+        Label(constraint, year, link)
+        for constraint in constraints
+        for year, link in zip(constraint.rows.years, constraint.rows.links.tolist(), strict=True)
+    ]
+    stages = np.arange(web.size) // len(web.names)
+    return System(
+        web,
+        scope,
+        tuple(constraints),
+        Polytope(matrix[~equal], bound[~equal], matrix[equal], bound[equal], stages=stages),
+        tuple(labels[row] for row in np.argsort(equal, kind="stable")),
+        tuple(map(str, warnings)),
+    )
+
+
+def scope_of(web: Web, dynamics: Dynamics) -> Scope:
+    """The names of the constraint language, for this model."""
+    at_the_end = web.classes.get("End")
+    ends = {f"{name}End": partial(dynamics.next_biomass, name, at_the_end) for name in web.model.inside}
+    names = ends | web.definitions()
+    # A series is named by a heading, and headings may be in any case, unless that makes two names alike.
+    spellings = Counter(name.casefold() for name in names)
+    return Scope(
+        web.model.years, web.size, names, any_case=[n for n in web.series if spellings[n.casefold()] == 1]
+    )
+
+
+def _rows(vector: Linear, years: tuple[int, ...], equal: bool) -> Rows:
+    return Rows(
+        vector.matrix,
+        0.0 - vector.constant,
+        np.full(len(years), equal),
+        years,
+        np.zeros(len(years), int),
+        0,
+        (),
+    )
+
+
+def _non_negativity(web: Web) -> list[Constraint]:
+    constraints = []
+    for position, name in enumerate(web.names):
+        vector = web.total(np.array([position]))
+        rows = _rows(Linear(-vector.matrix, vector.constant), web.model.years, equal=False)
+        meaning = f"{name} cannot be negative"
+        constraints.append(
+            Constraint(f"nonnegative_{name}", f"{quoted(name)} >= 0", meaning, True, rows, essential=True)
+        )
+    return constraints
+
+
+def _balance(web: Web, dynamics: Dynamics) -> list[Constraint]:
+    constraints, years = [], web.model.years
+    steps = np.arange(len(years) - 1)
+    for name in web.model.inside:
+        after, predicted = web.biomass(name).take(steps + 1), dynamics.next_biomass(name).take(steps)
+        excess = combine([(np.ones(1), after), (-np.ones(1), predicted)], len(steps), web.size)
+        meaning = f"next year's {name} follows from this year's biomass and fluxes"
+        constraints.append(
+            Constraint(f"dynamics_{name}", "", meaning, True, _rows(excess, years[:-1], True), essential=True)
+        )
+    return constraints
+
+
+def _limits(web: Web) -> list[Constraint]:
+    """Built-in limits see no series or alias, which could otherwise hide the names that they use."""
+    model, constraints = web.model, []
+    names: dict[str, Definition] = {name: partial(web.flux, i) for i, name in enumerate(model.fluxes)}
+    for component in model.inside:
+        names[component] = partial(web.biomass, component)
+        names |= {component + name: web.parameter(component, name) for name in CAN_PARAMETERS}
+    scope = Scope(model.years, web.size, names)
+    for limit in life_history_limits(web):
+        rows = replace(constraint_rows(limit.formula, scope), lost=0, warnings=())
+        constraints.append(Constraint(limit.id, limit.formula, limit.meaning, True, rows))
+    return constraints
+
+
+def _alias_problems(model: Model, scope: Scope) -> list[Problem]:
+    table, problems = table_of(model, "aliases"), []
+    for name, formula in zip(table.texts("Alias"), table.texts("Formula"), strict=True):
+        try:
+            checked_tree(formula, scope, name)
+        except FormulaError as error:
+            problems += located(error, model, "")
+    return problems
+
+
+def _written(
+    model: Model, scope: Scope, taken: set[str], problems: list[Problem], warnings: list[Problem]
+) -> list[Constraint]:
+    table, constraints = table_of(model, "constraints"), []
+    columns = zip(*map(table.texts, ("Id", "Constraint", "Time-range", "Active", "Comment")), strict=True)
+    for row, (name, formula, time_range, active, comment) in enumerate(columns):
+        if active == "FALSE" or not name:  # A row with no id holds only a comment.
+            continue
+        if name in taken:
+            problems.append(Problem(table.where(row, "Id"), f"'{name}' is a built-in id. Choose another."))
+        where = f"{table.where(row, 'Constraint')}, constraint {name}"
+        years = None
+        try:
+            years = None if is_missing(time_range) else parse_years(time_range)
+        except FormulaError as error:
+            problems += located(error, model, f"{table.where(row, 'Time-range')}, constraint {name}")
+        try:
+            rows = constraint_rows(formula, scope, years)
+        except FormulaError as error:
+            problems += located(error, model, where)
+            continue
+        warnings += [Problem(where, warning) for warning in rows.warnings]
+        constraints.append(
+            Constraint(name, formula.strip(), "" if is_missing(comment) else comment, False, rows)
+        )
+    return constraints
+
+
+def _without_switched_off(
+    model: Model, constraints: list[Constraint], problems: list[Problem]
+) -> list[Constraint]:
+    table = table_of(model, "switched_off")
+    known = [*(c.id for c in constraints if not c.essential), *table_of(model, "constraints").texts("Id")]
+    off: dict[str, set[int | None]] = {}
+    for row, (name, time_range) in enumerate(zip(table.texts("Id"), table.texts("Time-range"), strict=True)):
+        if name not in known:
+            advice = suggestion(name, known) or " Remove this row."
+            problems.append(
+                Problem(table.where(row, "Id"), f"no constraint '{name}' can be switched off.{advice}")
+            )
+        try:
+            years = (*model.years, None) if is_missing(time_range) else parse_years(time_range)
+            off.setdefault(name, set()).update(years)
+        except FormulaError as error:
+            problems += located(error, model, table.where(row, "Time-range"))
+    return [replace(c, rows=c.rows.without(off[c.id])) if c.id in off else c for c in constraints]
+
+
+def located(error: FormulaError, model: Model, where: str) -> list[Problem]:
+    """Each fault with its cell: ``where``, unless the fault lies in an alias that the formula uses."""
+    aliases, problems = table_of(model, "aliases"), []
+    for fault in error.faults:
+        cell, alias = where, fault.span.alias
+        if alias is not None:
+            cell = f"{aliases.where(aliases.texts('Alias').index(alias), 'Formula')}, alias {alias}"
+        problems.append(Problem(cell, str(fault)))
+    return problems

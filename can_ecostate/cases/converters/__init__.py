@@ -1,0 +1,1 @@
+"""From each published case's original files to a model's tables."""

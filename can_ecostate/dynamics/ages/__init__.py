@@ -1,0 +1,1 @@
+"""Age structure within the dynamics."""

@@ -1,0 +1,293 @@
+"""One year of the cells of age, and its exact gradient, for one case after another.
+
+In each of L steps, a stanza with the intake I and the natural loss M (flows, from the biomass dynamics) has
+
+    Z = M / sum N W + rate          ration = I / sum N W^d
+    N <- N exp(-Z / L)              W <- retained W + ration growth
+
+The population then spawns ``S = sum N E(W)``, every cell moves up one, and the first gets
+``R0 exp(deviation) X S / (S0 (X - 1) + S)`` recruits. The plus group adds the numbers of the last two cells,
+and averages their weights. Fecundity E is logistic in W, or with a slope of 0, ``max(W - maturity, 0)``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from can_ecostate.numerics.simd_math import exp, log
+from can_sampler.compiling import compiled
+
+TRAITS = ("retained", "exponent", "maturity", "slope", "compensation", "recruits", "spawning")
+_RETAINED, _EXPONENT, _MATURITY, _SLOPE, _COMPENSATION, _RECRUITS, _SPAWNING = range(len(TRAITS))
+_NUMBER, _WEIGHT, _LOG, _POWER, _MATURE = range(5)
+_loop = compiled(fastmath={"reassoc", "contract"}, error_model="numpy")
+
+
+class Layout(NamedTuple):
+    first_stanza: np.ndarray
+    first_cell: np.ndarray
+
+
+class Forcing(NamedTuple):
+    """What drives a year, or the gradient by it. All arrays lead with the cases.
+
+    ``intake`` and ``loss`` are (steps, stanzas), ``rate`` is by stanza and ``deviation`` by population.
+    ``traits`` (populations, TRAITS) and ``growth`` (cells) may have one row for all cases.
+    """
+
+    intake: np.ndarray
+    loss: np.ndarray
+    rate: np.ndarray
+    deviation: np.ndarray
+    traits: np.ndarray
+    growth: np.ndarray
+
+
+@_loop
+def stanza_sums(
+    numbers: np.ndarray, weights: np.ndarray, exponent: float, logs: np.ndarray, powers: np.ndarray
+) -> tuple[float, float]:
+    biomass = appetite = 0.0
+    for c in range(len(numbers)):
+        logs[c] = log(weights[c])
+    for c in range(len(numbers)):
+        powers[c] = exp(exponent * logs[c]) if weights[c] > 0 else 0.0
+    for c in range(len(numbers)):
+        biomass += numbers[c] * weights[c]
+        appetite += numbers[c] * powers[c]
+    return biomass, appetite
+
+
+@_loop
+def _grow(
+    now: np.ndarray,
+    later: np.ndarray,
+    cells: slice,
+    growth: np.ndarray,
+    survival: float,
+    ration: float,
+    traits: np.ndarray,
+) -> float:
+    """Write the survivors one cell on, and give their spawning biomass."""
+    numbers, weights, mature, gains = (
+        now[_NUMBER, cells],
+        now[_WEIGHT, cells],
+        now[_MATURE, cells],
+        growth[cells],
+    )
+    next_numbers, next_weights = later[_NUMBER, 1:][cells], later[_WEIGHT, 1:][cells]
+    retained, maturity, slope, spawning = traits[_RETAINED], traits[_MATURITY], traits[_SLOPE], 0.0
+    for c in range(len(numbers)):
+        next_numbers[c] = numbers[c] * survival
+    for c in range(len(numbers)):
+        next_weights[c] = retained * weights[c] + ration * gains[c]
+    if slope > 0:
+        for c in range(len(numbers)):
+            mature[c] = 1 / (1 + exp(slope * (maturity - next_weights[c])))
+    else:
+        for c in range(len(numbers)):
+            mature[c] = 1.0 if next_weights[c] > maturity else 0.0
+    hinge = 0.0 if slope > 0 else maturity
+    for c in range(len(numbers)):
+        spawning += next_numbers[c] * (next_weights[c] - hinge) * mature[c]
+    return spawning
+
+
+@compiled(error_model="numpy")
+def _year(layout: Layout, forcing: Forcing, case: int, tape: np.ndarray, totals: np.ndarray) -> None:
+    """From the first cells of the ``tape`` (steps + 1, 5, cells + 1), fill the rest.
+
+    ``totals`` (steps, stanzas, 5) gets each stanza's biomass, appetite, spawning biomass and outgoing
+    biomass; and for a population's first stanza, its recruits.
+    """
+    (first_stanza, first_cell), (intake, loss, rate, deviation, traits, growth) = layout, forcing
+    steps, own = len(totals), min(case, len(traits) - 1)
+    for step in range(steps):
+        now, later = tape[step], tape[step + 1]
+        for population in range(len(first_stanza) - 1):
+            trait, spawning = traits[own, population], 0.0
+            for s in range(first_stanza[population], first_stanza[population + 1]):
+                cells = slice(first_cell[s], first_cell[s + 1])
+                biomass, appetite = stanza_sums(
+                    now[_NUMBER, cells],
+                    now[_WEIGHT, cells],
+                    trait[_EXPONENT],
+                    now[_LOG, cells],
+                    now[_POWER, cells],
+                )
+                survival = np.exp(-(loss[case, step, s] / biomass + rate[case, s]) / steps)
+                spawned = _grow(
+                    now, later, cells, growth[own], survival, intake[case, step, s] / appetite, trait
+                )
+                totals[step, s, 0], totals[step, s, 1], totals[step, s, 2] = biomass, appetite, spawned
+                totals[step, s, 3] = later[_NUMBER, first_cell[s + 1]] * later[_WEIGHT, first_cell[s + 1]]
+                spawning += spawned
+            first, end = first_cell[first_stanza[population]], first_cell[first_stanza[population + 1]]
+            later[_NUMBER, end - 1] += later[_NUMBER, end]
+            later[_WEIGHT, end - 1] = (later[_WEIGHT, end - 1] + later[_WEIGHT, end]) / 2
+            eggs = (
+                trait[_COMPENSATION] * spawning / (trait[_SPAWNING] * (trait[_COMPENSATION] - 1) + spawning)
+            )
+            later[_NUMBER, first] = trait[_RECRUITS] * eggs * np.exp(deviation[case, population])
+            later[_WEIGHT, first], totals[step, first_stanza[population], 4] = 0.0, later[_NUMBER, first]
+
+
+@compiled(nogil=True, error_model="numpy")
+def age(layout: Layout, forcing: Forcing, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From ``cells`` (cases, 2, cells), which are numbers and weights, those a year on; and the totals."""
+    (cases, steps, stanzas), count = forcing.intake.shape, cells.shape[2]
+    tape, ends, totals = (
+        np.empty((steps + 1, 5, count + 1)),
+        np.empty(cells.shape),
+        np.zeros((cases, steps, stanzas, 5)),
+    )
+    for case in range(cases):
+        _copy(cells[case], tape[0], count)
+        _year(layout, forcing, case, tape, totals[case])
+        _copy(tape[steps], ends[case], count)
+    return ends, totals
+
+
+@compiled()
+def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
+    for row in range(2):
+        for c in range(count):
+            target[row, c] = source[row, c]
+
+
+@_loop
+def _grow_back(
+    now: np.ndarray,
+    cells: slice,
+    growth: np.ndarray,
+    survival: float,
+    ration: float,
+    traits: np.ndarray,
+    by_spawning: float,
+    by_later: np.ndarray,
+    by_now: np.ndarray,
+    by_growth: np.ndarray,
+    by_traits: np.ndarray,
+) -> tuple[float, float]:
+    """The adjoint of ``_grow``. It gives the gradient by the survival and by the ration."""
+    numbers, weights, mature, gains = (
+        now[_NUMBER, cells],
+        now[_WEIGHT, cells],
+        now[_MATURE, cells],
+        growth[cells],
+    )
+    by_next_numbers, by_next_weights = by_later[_NUMBER, 1:][cells], by_later[_WEIGHT, 1:][cells]
+    by_numbers, by_weights, by_gains = by_now[_NUMBER, cells], by_now[_WEIGHT, cells], by_growth[cells]
+    retained, maturity, slope = traits[_RETAINED], traits[_MATURITY], traits[_SLOPE]
+    hinged = 0.0 if slope > 0 else 1.0
+    by_survival = by_ration = by_retained = by_maturity = by_slope = 0.0
+    for c in range(len(numbers)):
+        weight, spawners = retained * weights[c] + ration * gains[c], by_spawning * numbers[c] * survival
+        bend = spawners * weight * mature[c] * (1 - mature[c])
+        by_number = by_next_numbers[c] + by_spawning * (weight - hinged * maturity) * mature[c]
+        by_weight = by_next_weights[c] + spawners * mature[c] + bend * slope
+        by_survival += by_number * numbers[c]
+        by_maturity -= bend * slope + hinged * spawners * mature[c]
+        by_slope += bend * (weight - maturity)
+        by_numbers[c], by_weights[c] = by_number * survival, by_weight
+    for c in range(len(numbers)):
+        by_ration += by_weights[c] * gains[c]
+        by_retained += by_weights[c] * weights[c]
+        by_gains[c] += by_weights[c] * ration
+    by_traits[_RETAINED] += by_retained
+    by_traits[_MATURITY] += by_maturity
+    by_traits[_SLOPE] += by_slope
+    return by_survival, by_ration
+
+
+@_loop
+def _sums_back(
+    now: np.ndarray,
+    cells: slice,
+    traits: np.ndarray,
+    by_biomass: float,
+    by_appetite: float,
+    by_now: np.ndarray,
+) -> float:
+    """Complete ``by_now``, whose weights are still the grown ones. It gives the gradient by the exponent."""
+    numbers, weights, logs, powers = (
+        now[_NUMBER, cells],
+        now[_WEIGHT, cells],
+        now[_LOG, cells],
+        now[_POWER, cells],
+    )
+    by_numbers, by_weights = by_now[_NUMBER, cells], by_now[_WEIGHT, cells]
+    retained, exponent, by_exponent = traits[_RETAINED], traits[_EXPONENT], 0.0
+    for c in range(len(numbers)):
+        fed = by_appetite * numbers[c] * powers[c]
+        by_numbers[c] += by_biomass * weights[c] + by_appetite * powers[c]
+        by_weights[c] = (
+            by_weights[c] * retained + by_biomass * numbers[c] + exponent * fed / max(weights[c], 1e-300)
+        )
+        by_exponent += fed * logs[c]
+    return by_exponent
+
+
+@compiled(nogil=True, error_model="numpy")
+def age_back(
+    layout: Layout, forcing: Forcing, cells: np.ndarray, by_ends: np.ndarray, by: Forcing
+) -> np.ndarray:
+    """The adjoint of ``age``: the gradient by the first cells. ``by`` comes as zeros, and gets the rest.
+
+    Its traits and growth have one row, for the sum over the cases.
+    """
+    (first_stanza, first_cell), (intake, loss, rate, deviation, traits, growth) = layout, forcing
+    (cases, steps, stanzas), count = intake.shape, cells.shape[2]
+    tape, totals = np.empty((steps + 1, 5, count + 1)), np.zeros((steps, stanzas, 5))
+    by_later, by_now, by_cells = np.zeros((2, count + 1)), np.zeros((2, count + 1)), np.empty(cells.shape)
+    for case in range(cases):
+        _copy(cells[case], tape[0], count)
+        _year(layout, forcing, case, tape, totals)
+        _copy(by_ends[case], by_later, count)
+        for step in range(steps - 1, -1, -1):
+            # From the last population, as each one's plus group borrows the first cell of the next.
+            for population in range(len(first_stanza) - 2, -1, -1):
+                trait, by_trait = traits[0, population], by.traits[0, population]
+                youngest, oldest = first_stanza[population], first_stanza[population + 1]
+                end, spawning = first_cell[oldest], totals[step, youngest:oldest, 2].sum()
+                by_recruits, crowding = (
+                    by_later[_NUMBER, first_cell[youngest]],
+                    trait[_SPAWNING] * (trait[_COMPENSATION] - 1),
+                )
+                by_log, total = by_recruits * totals[step, youngest, 4], crowding + spawning
+                by.deviation[case, population] += by_log
+                by_trait[_RECRUITS] += by_log / trait[_RECRUITS]
+                by_trait[_COMPENSATION] += by_log * (1 / trait[_COMPENSATION] - trait[_SPAWNING] / total)
+                by_trait[_SPAWNING] -= by_log * (trait[_COMPENSATION] - 1) / total
+                most = trait[_RECRUITS] * trait[_COMPENSATION] * np.exp(deviation[case, population])
+                by_spawning = by_recruits * most * crowding / total**2
+                by_later[_WEIGHT, end - 1] /= 2
+                by_later[_NUMBER, end], by_later[_WEIGHT, end] = (
+                    by_later[_NUMBER, end - 1],
+                    by_later[_WEIGHT, end - 1],
+                )
+                for s in range(youngest, oldest):
+                    own, biomass, appetite = (
+                        slice(first_cell[s], first_cell[s + 1]),
+                        totals[step, s, 0],
+                        totals[step, s, 1],
+                    )
+                    survival = np.exp(-(loss[case, step, s] / biomass + rate[case, s]) / steps)
+                    ration = intake[case, step, s] / appetite
+                    by_survival, by_ration = _grow_back(
+                        tape[step], own, growth[0], survival, ration, trait,
+                        by_spawning, by_later, by_now, by.growth[0], by_trait,
+                    )  # fmt: skip
+                    by_mortality = -by_survival * survival / steps
+                    by.rate[case, s] += by_mortality
+                    by.loss[case, step, s], by.intake[case, step, s] = (
+                        by_mortality / biomass,
+                        by_ration / appetite,
+                    )
+                    by_biomass = -by_mortality * loss[case, step, s] / biomass**2
+                    by_trait[_EXPONENT] += _sums_back(
+                        tape[step], own, trait, by_biomass, -by_ration * ration / appetite, by_now
+                    )
+            by_later, by_now = by_now, by_later
+        _copy(by_later, by_cells[case], count)
+    return by_cells

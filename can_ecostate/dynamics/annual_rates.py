@@ -1,0 +1,71 @@
+"""What happened in a year: its flows, and the rates of growth and mortality with their parts."""
+
+import numpy as np
+
+from can_ecostate.dynamics.annual_step import run
+from can_ecostate.dynamics.integrators import Scheme, instant
+from can_ecostate.dynamics.system import System
+from can_ecostate.massbalance.equilibrium import Equilibrium
+
+
+def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndarray) -> dict[str, np.ndarray]:
+    """Arrays (cases, ...) for years with these ``inputs``. ``state`` has a set for each case, or one for all.
+
+    ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes`` and then the
+    transfers. The rest is from ``rates_at`` the mean of the biomasses on the grid of steps.
+    """
+    taxa, values, coefficients = system.description.taxa, state.values, system.coefficients(state)
+    ages, transfers = {}, np.zeros((len(inputs), 0))
+    if system.ageing:
+        aged = system.ageing.advance(system.watching, scheme, coefficients, inputs)
+        (outputs, flows, means), ages = aged[:3], system.ageing.summary(aged) | {"cells": aged.cells}
+        transfers = ages.pop("ageing")[:, list(taxa.transfers.values())]
+        ages["recruitment"] = ages["recruitment"] / values["asymptotic_weight"]
+    else:
+        outputs, flows, means, _ = run(system.watching, scheme, coefficients, inputs)
+    return (
+        ages
+        | rates_at(system, state, coefficients, means, inputs)
+        | {
+            "outputs": outputs,
+            "biomass": np.exp(outputs[:, : system.count]) * values["biomass"],
+            "flux": np.hstack([system.unsorted(flows)[:, : len(taxa.fluxes)], transfers]),
+        }
+    )
+
+
+def rates_at(
+    system: System, state: Equilibrium, coefficients: np.ndarray, means: np.ndarray, inputs: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Rates a year, without fishing or process errors, for cases with these mean y and these controls.
+
+    As in Thorson et al. (2025), they come from the flows C at one point, the mean biomasses M:
+
+        growth_part = (p_j / w_j) C_ij / M_j       growth_rate = its sum, and production or waste, over M
+        mortality_part = C_ij / M_i                natural_mortality = predation_mortality + residual
+    """
+    taxa, values = system.description.taxa, state.values
+    meals, fluxes, budget, efficiency = (
+        len(taxa.meals),
+        len(taxa.fluxes),
+        taxa.budget,
+        values["growth_efficiency"],
+    )
+    at_mean = np.hstack([np.log(means), inputs[:, system.count :]])
+    typical = system.unsorted(run(system.watching, instant(), coefficients, at_mean)[1])
+    eaten, caught, mean = typical[:, :meals], typical[:, meals:fluxes], means * values["biomass"]
+    intake = taxa.by_predator(eaten)
+    intake[:, taxa.producers] += typical[:, fluxes:]
+    waste = (values["unassimilated"] * intake + state.residual * mean) @ budget.fates
+    intake[:, taxa.pools] = waste + caught @ budget.returned + budget.supply[taxa.pools]
+    predation = taxa.by_prey(eaten) / mean
+    return {
+        "mean_biomass": mean,
+        "consumption": eaten,
+        "growth_rate": efficiency * intake / mean,
+        "natural_mortality": predation + state.loss,
+        "predation_mortality": predation,
+        "fishing_mortality": taxa.by_caught(caught) / mean,
+        "growth_part": eaten * (efficiency / mean)[:, taxa.predator],
+        "mortality_part": eaten / np.pad(mean, ((0, 0), (0, 1)), constant_values=np.inf)[:, taxa.prey],
+    }

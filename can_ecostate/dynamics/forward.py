@@ -1,0 +1,128 @@
+"""Run many cases forward, under stated fishing rates or catches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from can_ecostate.dynamics.annual_rates import accounts
+from can_ecostate.dynamics.annual_step import run
+from can_ecostate.dynamics.integrators import Scheme, scheme_of
+from can_ecostate.dynamics.step_size import TOLERANCE, errors, ladder, with_neighbours
+from can_ecostate.dynamics.system import System
+from can_ecostate.massbalance.equilibrium import Equilibrium
+from can_ecostate.parameters.taxa import Taxa
+
+MOST_FISHING = 5.0
+# What a result keeps of a run, if the run has it.
+KEPT = (
+    "biomass", "flux", "growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality",
+    "process_error", "consumption_deviation", "recruitment", "spawning_biomass", "recruitment_deviation",
+)  # fmt: skip
+# A collapsed stock starts each year from at least this share of its equilibrium, lest it underflow.
+_LEAST = 1e-60
+
+
+class Fishing(NamedTuple):
+    """Each is (years, fleets). Where a catch is not NaN, the rate is solved for, up to ``most_fishing``.
+
+    ``counted`` (years, fleets, fluxes) is the weight of each flux in that catch.
+    """
+
+    rates: np.ndarray
+    catches: np.ndarray
+    counted: np.ndarray
+
+
+def most_fishing(system: System, state: Equilibrium) -> np.ndarray:
+    """(sets, fleets): ``MOST_FISHING``, or the effort that fishes the fleet's main target at that rate."""
+    fleets = system.description.fleets
+    own = np.arange(len(fleets.names))[:, None] == fleets.of_catch
+    hardest = (state.values["selectivity"][:, None] * own).max(axis=-1, initial=1e-300)
+    return MOST_FISHING / np.where(fleets.by_effort, hardest, 1)
+
+
+def project(
+    system: System,
+    state: Equilibrium,
+    start: np.ndarray,
+    deviations: np.ndarray,
+    fishing: Fishing,
+    integrator: str = "rk4",
+    steps: int | None = None,
+) -> dict[str, np.ndarray]:
+    """The ``accounts`` and controls as (cases, years, entries), from each case's ``System.start``.
+
+    ``deviations`` is (cases, years, deviations). Steps that are not given are checked and refined year by
+    year. ``error`` is the integrator's, and is inf from the year in which a case fails.
+    """
+    coefficients, years, rung, rungs, count = system.coefficients(state), [], 0, ladder(system), system.count
+    doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
+    most = most_fishing(system, state)
+    for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
+        with np.errstate(all="ignore"):
+            efforts = np.log(np.where(catches > 0, 0.01, np.where(catches == 0, 0, rates)))
+            inputs = np.hstack(
+                [start[:, :count], deviations[:, year], np.tile(efforts, (len(start), 1)), start[:, count:]]
+            )
+            alive, rung = np.isfinite(start).all(axis=1), max(0, rung - 1)
+            while True:
+                own = steps or rungs[rung]
+                scheme = scheme_of(integrator, own, system.age_steps)
+                solved = taking(system, scheme, coefficients, inputs, catches, counted, most)
+                error = errors(system, integrator, own, doubled, with_neighbours(system, solved))
+                if steps or own == rungs[-1] or error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
+                    break
+                rung += 1
+            found = accounts(system, scheme, state, solved) | system.controls(solved)
+        years.append(found | {"error": error[: len(start), None]})
+        start = np.maximum(found["outputs"][:, : system.count], np.log(_LEAST))
+        if system.ageing:
+            start = np.hstack(
+                [start, np.maximum(found["cells"], _LEAST * (found["cells"] > 0)).reshape(len(start), -1)]
+            )
+    return {name: np.stack([year[name] for year in years], axis=1) for name in years[0]}
+
+
+def shortfalls(system: System, fishing: Fishing, flux: np.ndarray) -> list[str]:
+    """A sentence for each fleet that misses its catch in some of the runs (runs, years, fluxes)."""
+    counted = fishing.counted
+    short = np.einsum("ryx,yfx->ryf", flux[..., : counted.shape[2]], counted) < 0.99 * fishing.catches
+    return [
+        f"In {count} of {len(flux)} draws the catch of {name} cannot be taken in some year, even at the "
+        f"fishing rate of {MOST_FISHING:g} a year that is used there."
+        for name, count in zip(system.description.fleets.names, short.any(axis=1).sum(axis=0), strict=True)
+        if count
+    ]
+
+
+def collapses(taxa: Taxa, biomass: np.ndarray) -> list[str]:
+    """A sentence if some runs (runs, years, taxa) lose a stock."""
+    lost = (biomass.min(axis=1) < 1e-6 * biomass[:, 0]).sum(axis=0)
+    listed = ", ".join(f"{name} in {count}" for name, count in zip(taxa.names, lost, strict=True) if count)
+    return [f"Of {len(biomass)} runs, a stock collapses to under a millionth: {listed}."] if listed else []
+
+
+def taking(
+    system: System,
+    scheme: Scheme,
+    coefficients: np.ndarray,
+    inputs: np.ndarray,
+    catches: np.ndarray,
+    counted: np.ndarray,
+    most: np.ndarray,
+) -> np.ndarray:
+    """The inputs with the fishing rates that take these catches, by secants on the log scale."""
+    fleets = np.flatnonzero(catches > 0)
+    inputs, columns = inputs.copy(), system.efforts.start + fleets
+    move, last = np.zeros((2, len(inputs), len(fleets)))
+    for _ in range(60 if len(fleets) else 0):
+        flows = system.unsorted(run(system.watching, scheme, coefficients, inputs)[1])
+        short = np.log(catches[fleets] / (flows[:, : counted.shape[1]] @ counted[fleets].T))
+        slope = np.clip(np.where(np.abs(move) > 1e-12, (last - short) / move, 1), 0.1, 1)
+        move = np.nan_to_num(
+            np.minimum(np.minimum(short / slope, 2), np.log(most[:, fleets]) - inputs[:, columns])
+        )
+        inputs[:, columns], last = inputs[:, columns] + move, short
+        if np.abs(move).max() < 1e-9:
+            break
+    return inputs

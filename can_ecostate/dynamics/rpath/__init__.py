@@ -1,0 +1,1 @@
+"""Rpath's monthly schemes, which serve forward runs only."""

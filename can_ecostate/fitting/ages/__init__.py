@@ -1,0 +1,1 @@
+"""The likelihood and its Laplace approximation for a web with age structure."""

@@ -1,0 +1,1 @@
+"""Repeated work, here or on a cluster, and its checkpoints."""

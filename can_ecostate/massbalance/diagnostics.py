@@ -1,0 +1,123 @@
+"""Why a model has no mass balance, or an implausible one, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from can_ecostate.errors import Problem
+from can_ecostate.massbalance.equilibrium import Equilibrium, by_pair
+from can_ecostate.parameters.taxa import Taxa
+from can_ecostate.parameters.unknowns import Unknowns
+
+
+def faults(taxa: Taxa, unknowns: Unknowns, state: Equilibrium) -> Iterator[Problem]:
+    """Why the first set has no equilibrium."""
+    values = {kind: own[0] for kind, own in state.values.items()}
+    pools = taxa.ecopath & (taxa.types == "detritus")
+    wanted = ~unknowns.biomass | pools | (taxa.by_caught(taxa.budget.removals) + taxa.budget.accumulation > 0)
+    wanted = np.append(wanted, True)
+    for _ in taxa.names:
+        wanted[taxa.prey[wanted[taxa.predator]]] = True
+    for taxon in np.flatnonzero(~wanted).tolist():
+        yield Problem(
+            taxa.where(taxon, "Biomass"),
+            f"nothing with a known biomass feeds on {taxa.names[taxon]}, even indirectly, so its EE cannot "
+            "set its biomass. Give its Biomass.",
+        )
+    if state.cells is not None and (barren := ~(state.cells.spawning[0] > 0)).any():
+        names = ", ".join(np.array(taxa.populations.names)[barren])
+        yield Problem(
+            taxa.model.name, f"no fish of {names} lives to mature. Lower its maturity, or raise MaxAge."
+        )
+    elif wanted.all() and not state.exists[0]:
+        yield _impossible(taxa, unknowns, values, pools)
+
+
+def _impossible(taxa: Taxa, unknowns: Unknowns, values: dict[str, np.ndarray], pools: np.ndarray) -> Problem:
+    diets = by_pair(taxa, values["diet"][None])[0]
+    own = np.diagonal(diets) / np.maximum(taxa.by_predator(values["diet"]), 1e-300)
+    cannibals = unknowns.biomass & ~pools & (own * values["qb"] >= values["pb"] * values["ee"])
+    loop = (
+        "no positive biomass balances {}: through cannibalism or a loop of feeding, more is eaten than PB "
+        "times EE supplies. Lower those diet shares, raise PB or EE, or give a Biomass."
+    )
+    causes = (
+        (cannibals, "EE", loop),
+        (
+            unknowns.qb & ~(values["qb"] > 0),
+            "QB",
+            "no positive QB of {} balances its prey, whose EE leaves nothing for it. Give that QB.",
+        ),
+        (
+            unknowns.pb & ~(values["pb"] > 0),
+            "PB",
+            "no positive PB balances {}, as nothing of it is eaten, caught or accumulated. Give that PB.",
+        ),
+        (
+            unknowns.biomass & (values["biomass"] <= 0) & (taxa.budget.accumulation < 0),
+            "BioAcc",
+            "no positive biomass balances {}, which declines by more than is eaten and caught. Give a "
+            "Biomass.",
+        ),
+        (~pools & ~(values["biomass"] > 0), "EE", loop),
+        (
+            pools & ~((values["biomass"] > 0) & (values["pb"] > 0)),
+            "Biomass",
+            "nothing flows into {}, on balance. Give it a share in the table of fates, or a DetInput; and "
+            "look for a group that is eaten far beyond its production.",
+        ),
+    )
+    failed, column, message = next(
+        (cause for cause in causes if cause[0].any()),
+        (np.ones_like(pools), "EE", "these values have no balance. Look for a negative or a huge one."),
+    )
+    return Problem(
+        taxa.where(int(np.argmax(failed)), column), message.format(", ".join(np.array(taxa.names)[failed]))
+    )
+
+
+def doubts(taxa: Taxa, state: Equilibrium) -> Iterator[str]:
+    """What is implausible in the first set, but allowed, because published models have it."""
+    values = {kind: own[0] for kind, own in state.values.items()}
+    for taxon, name in enumerate(taxa.names):
+        if values["ee"][taxon] > 1 + 1e-9:
+            fate = "more of it is eaten than it produces"
+            if taxa.ecopath:
+                fate = (
+                    "more is taken than flows in" if taxon in taxa.pools else "more is taken than it produces"
+                )
+            yield (
+                f"The EE of {name} is {values['ee'][taxon]:.4g}: {fate}, so its residual mortality is "
+                f"negative. {_takers(taxa, state, taxon)}"
+            )
+        elif values["ee"][taxon] < -1e-9:
+            yield f"The EE of {name} is below 0: its BioAcc is a decline of more than is eaten and caught."
+        kept = values["qb"][taxon] * (1 - values["unassimilated"][taxon])
+        if taxa.consumers[taxon] and values["pb"][taxon] > kept * (1 + 1e-9):
+            yield f"{name} produces more than it assimilates: its PB is above QB times (1 - Unassimilated)."
+        if not taxa.ecopath and taxon in taxa.pools and state.loss[0, taxon] < -1e-9:
+            yield (
+                f"The turnover of {name} is {state.loss[0, taxon]:.3g} a year: more is "
+                "eaten than flows in, so the pool must feed its own growth."
+            )
+
+
+def _takers(taxa: Taxa, state: Equilibrium, taxon: int) -> str:
+    """The largest users of a taxon's production, until the rest would fit within it."""
+    taken = {"its own accumulation": float(taxa.budget.accumulation[taxon])}
+    users = [taxa.names[predator] for predator in taxa.predator] + [
+        f"the fleet {name}" for name in taxa.fishery
+    ]
+    amounts = np.append(state.consumption[0], taxa.budget.removals)
+    for link in np.flatnonzero(np.append(taxa.prey, taxa.caught) == taxon):
+        taken[users[link]] = taken.get(users[link], 0) + amounts[link]
+    production = state.values["biomass"][0, taxon] * state.values["pb"][0, taxon]
+    listed, rest = list[str](), sum(taken.values()) / production
+    for name, amount in sorted(taken.items(), key=lambda item: -item[1]):
+        if amount > 0 and (rest > 1 or (len(listed) < 3 and amount > 0.05 * production)):
+            listed.append(f"{name} {amount / production:.0%}")
+            rest -= amount / production
+    return (
+        f"As shares of that, the main takers are: {'; '.join(listed)}. Lower those, or raise its Biomass "
+        "or PB."
+    )

@@ -1,0 +1,1 @@
+"""Models and single tables, read from files and saved to them."""

@@ -1,0 +1,1 @@
+"""The cells of a workbook, in each of its formats."""

@@ -1,0 +1,74 @@
+"""Arithmetic on rows of 16 doubles, so that a kernel for 16 trajectories reads like one for a single one.
+
+Arrays are (rows, 16) and contiguous. Nothing is bounds-checked.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, lower_builtin, type_callable
+
+from can_sampler.compiling import compiled
+from can_sampler.simd import LANES, LanesType, address
+
+# For a kernel that makes no array. Counting references to its many arrays would double its time.
+in_place = compiled(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+
+
+def _define(operators: tuple[Any, ...], instruction: str) -> None:
+    def typer(context: Any) -> Any:
+        return lambda left, right: left if isinstance(left, LanesType) and left == right else None
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=["contract"])
+
+    for symbol in operators:
+        type_callable(symbol)(typer)
+        lower_builtin(symbol, LanesType, LanesType)(code)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul, operator.imul), "fmul")
+_define((operator.truediv,), "fdiv")
+
+
+def _place(context: Any, builder: Any, array: Any, values: Any) -> Any:
+    return address(context, builder, array, values[0], builder.mul(values[1], values[1].type(LANES)))
+
+
+@intrinsic
+def get(typing: Any, array: Any, row: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_place(context, builder, array, values), align=8)
+
+    return LanesType(array.dtype)(array, types.intp), code
+
+
+@intrinsic
+def put(typing: Any, array: Any, row: Any, vector: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _place(context, builder, array, values), align=8)
+
+    return types.void(array, types.intp, LanesType(array.dtype)), code
+
+
+@intrinsic
+def add_to(typing: Any, array: Any, row: Any, vector: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = _place(context, builder, array, values)
+        builder.store(
+            builder.fadd(builder.load(place, align=8), values[2], flags=["contract"]), place, align=8
+        )
+
+    return types.void(array, types.intp, LanesType(array.dtype)), code
+
+
+@compiled()
+def rows(count: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no load straddles two."""
+    memory = np.zeros(count * LANES + 8)
+    start = (8 - np.intp(memory.ctypes.data) // 8 % 8) % 8
+    return memory[start : start + count * LANES].reshape(count, LANES)

@@ -1,0 +1,48 @@
+"""All that a model says to the mass-balance engines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from can_ecostate.model.model import Model, required
+from can_ecostate.parameters.age_data import AgeData, read_ages
+from can_ecostate.parameters.fleets import Fleets, read_fleets
+from can_ecostate.parameters.observations import Series, read_observations
+from can_ecostate.parameters.settings import Settings, read_settings
+from can_ecostate.parameters.taxa import Taxa, read_taxa
+from can_ecostate.parameters.values import Parameters, read_parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    model: Model
+    settings: Settings
+    taxa: Taxa
+    series: tuple[Series, ...]
+    ages: AgeData
+    parameters: Parameters
+    fleets: Fleets
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.taxa.notes, *self.parameters.notes, *self.fleets.notes, *self.ages.notes)
+
+    @property
+    def yearly_notes(self) -> tuple[str, ...]:
+        """For a fit or a run in which the cohorts set the stanzas' biomass once a year."""
+        weak = np.array(self.taxa.populations.names, str)[self.parameters.stated["steepness"] < 0.3]
+        note = (
+            f"The steepness of {', '.join(weak)} is under 0.3, as Rpath's is. Outside Rpath's monthly "
+            "schemes, such a population can swing or diverge. Give it a larger one, or merge its stanzas "
+            "with 'simplify'."
+        )
+        return (note,) * (self.taxa.ecopath and len(weak) > 0)
+
+
+def describe(model: Model) -> Description:
+    """Raises ``InputError``."""
+    settings = read_settings(required(model))
+    taxa = read_taxa(model, settings)
+    series, ages = read_observations(taxa), read_ages(model, taxa.populations, settings.composition)
+    parameters = read_parameters(taxa, series, ages, settings.composition)
+    return Description(model, settings, taxa, series, ages, parameters, read_fleets(taxa, series, parameters))

@@ -1,0 +1,1 @@
+"""HTML reports, which put figures and words on one page."""

@@ -1,0 +1,61 @@
+"""One HTML file that opens offline, from a template and its figures."""
+
+import base64
+import io
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from can_ecostate.jobs.executors import Progress
+from can_ecostate.reports.figure import Exhibit
+from can_ecostate.support.atomic_write import replacing
+
+
+def write_page(
+    template: str,
+    path: str | PathLike[str],
+    exhibits: Iterable[Exhibit],
+    values: Mapping[str, object],
+    figures: str | PathLike[str] | None,
+    progress: Progress | None,
+) -> None:
+    """The template gets ``values``, and the ``images`` by name. The folder ``figures`` gets each as SVG."""
+    waiting, images = list(exhibits), {}
+    for done, exhibit in enumerate(waiting):
+        if progress:
+            progress("Drawing the report", done / len(waiting))
+        figure = exhibit.draw()
+        images[exhibit.name] = _embedded(figure)
+        if figures is not None:
+            save_figure(figure, Path(figures) / f"{exhibit.name}.svg")
+    templates = Environment(
+        loader=PackageLoader("can_ecostate", "reports/templates"), autoescape=True, undefined=StrictUndefined
+    )
+    templates.filters["number"] = lambda value, form=".3g": (
+        "-" if value != value else format(value, "z" + form)
+    )
+    page = templates.get_template(template).render(images=images, **values)
+    with replacing(Path(path)) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """In the format of the path's suffix, with text that an editor can still change."""
+    with replacing(path) as temporary, matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=300)
+
+
+def _embedded(figure: Figure) -> str:
+    """A PNG of 256 colours, which is about a third of the size. ``savefig`` would draw the figure twice."""
+    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png")
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

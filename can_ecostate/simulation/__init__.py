@@ -1,0 +1,1 @@
+"""Run the dynamics forward: simulations, forecasts and ensembles."""

@@ -1,0 +1,1 @@
+"""Studies that run an engine many times, on changed models or data."""
