@@ -11,12 +11,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from can_ecostate import Fit, fit, read_model
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.ages.laplace import joint_descent
 from can_ecostate.fitting.fit import fit_system
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.model.model import with_setting
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.simulation.operating_model import Truth, truth_of
 from can_ecostate.studies.refit import starts_of
 from can_ecostate.studies.self_test import simulated
@@ -26,9 +26,9 @@ REPLICATES = 12
 
 
 def estimated_again(truth: Truth, seed: int) -> np.ndarray:
-    description = simulated(truth, seed)[0]
+    specification = simulated(truth, seed)[0]
     likelihood = Likelihood(
-        build_system(description), description.settings.integrator, description.settings.steps
+        build_dynamics(specification), specification.settings.integrator, specification.settings.steps
     )
     with threadpool_limits(1):
         found = joint_descent(likelihood, truth.estimates, np.ones(len(truth.estimates), bool), None, 0.01)
@@ -51,10 +51,10 @@ def variance(fitted: Fit) -> None:
     """The recruitment variances by Laplace, with the other parameters held at the penalised fit's."""
     table = fitted.model.table("parameters")
     table.loc[table["Parameter"] == "recruitment_sd", "Estimate"] = 1
-    system = build_system(
-        describe(with_setting(fitted.model.with_tables(parameters=table), "estimation", "laplace"))
+    system = build_dynamics(
+        specify(with_setting(fitted.model.with_tables(parameters=table), "estimation", "laplace"))
     )
-    starts, labels = starts_of(fitted), [row.label for row in system.description.parameters.estimated]
+    starts, labels = starts_of(fitted), [row.label for row in system.specification.parameters.estimated]
     begun = time.perf_counter()
     found = fit_system(
         system, 1, 1, np.array([starts.get(own, 0.0) for own in labels]), np.isin(labels, list(starts))

@@ -15,7 +15,7 @@ from can_ecostate.calibration.calibrate import eight_parameters
 from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.model import with_rows
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 
 
 def simulated(seed: int) -> tuple:
@@ -26,7 +26,7 @@ def simulated(seed: int) -> tuple:
     rows += [("observation_sd", name, 1e-9) for name in assessed["Series"]]
     while True:
         drawn = []
-        for kind, name, prior in eight_parameters(describe(fjord)):
+        for kind, name, prior in eight_parameters(specify(fjord)):
             centre, sd = map(float, prior[prior.index("(") + 1 : -1].split(","))
             # Far from its balance in the base years, a web would contradict what the fit is told.
             step = sd * random.normal() * (0.25 if kind in ("growth_efficiency", "residual_mortality") else 1)
@@ -44,9 +44,9 @@ def simulated(seed: int) -> tuple:
 def recovery(seed: int) -> pd.DataFrame:
     warnings.simplefilter("ignore")
     truth, data = simulated(seed)
-    found, description = calibrate(data, workers=1), describe(truth)
-    values, names = stated_equilibrium(description).values, [*description.taxa.names, "outside"]
-    responses = description.parameters.responses
+    found, specification = calibrate(data, workers=1), specify(truth)
+    values, names = stated_equilibrium(specification).values, [*specification.taxa.names, "outside"]
+    responses = specification.parameters.responses
     link = {
         (names[i], names[j]): n
         for n, (i, j) in enumerate(zip(responses.prey, responses.predator, strict=True))

@@ -36,7 +36,7 @@ def seconds(work, repeats: int = 15) -> float:
 def bare_run(truth):
     """What Rpath's rsim.run does: from a balanced scenario to biomasses and flows."""
     system, state = truth.system, truth.system.equilibrium(truth.estimates[None])
-    steps = system.description.settings.steps_a_month
+    steps = system.specification.settings.steps_a_month
     return lambda: months(system, state, system.coefficients(state), truth.fishing, steps)
 
 

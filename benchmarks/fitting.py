@@ -9,11 +9,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from can_ecostate import Model, read_model, write_model
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.fit import fit_system
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from commands import cost_of
 from models import longer
 
@@ -22,9 +22,9 @@ PUBLISHED_SECONDS = 2 * 3600
 
 def evaluation_seconds(model: Model, estimates: np.ndarray) -> tuple[float, float]:
     """One marginal likelihood with its gradient: from cold, and from a point nearby. Medians of nine."""
-    description = describe(model)
-    settings = description.settings
-    likelihood = Likelihood(build_system(description), settings.integrator, settings.steps)
+    specification = specify(model)
+    settings = specification.settings
+    likelihood = Likelihood(build_dynamics(specification), settings.integrator, settings.steps)
     near, seconds = evaluate(likelihood, estimates + 0.01, None), []
     for start in (None, near) * 9:
         begun = time.process_time()
@@ -35,7 +35,7 @@ def evaluation_seconds(model: Model, estimates: np.ndarray) -> tuple[float, floa
 
 def main(path: Path) -> None:
     model = read_model(path)
-    system = build_system(describe(model))
+    system = build_dynamics(specify(model))
     estimates = fit_system(system, 1, 1).estimates["scaled_estimate"].values
     begun = time.perf_counter()
     fit_system(system, 1000, 1)

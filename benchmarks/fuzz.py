@@ -32,7 +32,7 @@ from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.editor.draft import blank_draft, draft_of
 from can_ecostate.editor.series_edits import import_series
 from can_ecostate.model.io.model_files import read_sheets
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 
 SLOW_SECONDS = 5
 YEARS = (2000, 2001, 2002, 2003)
@@ -156,7 +156,7 @@ def tables(rng: random.Random, folder: Path) -> None:
     except InputError as error:
         raise AssertionError("the saved model does not open") from error
     if case != "norwegian_sea":
-        describe(model)
+        specify(model)
 
 
 @cache
@@ -199,7 +199,7 @@ def finding(target: Callable[[random.Random, Path], None], seed: str) -> str | N
 
 def main() -> None:
     targets = {target.__name__: target for target in (formulas, tables, workbooks)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(specification=__doc__)
     parser.add_argument("target", choices=targets)
     parser.add_argument("seconds", type=float)
     parser.add_argument("--seed", type=int, default=1)

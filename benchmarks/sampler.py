@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import can_sampler
 from can_ecostate import derive, read_model, read_result, write_model
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from can_ecostate.parameters.taxa import has_mass_balance
 from can_sampler.rounding import round_polytope
 from can_sampler.status import examine
@@ -94,7 +94,7 @@ def main(*paths: Path) -> None:
                 write_model(model, path, overwrite=True)
             else:
                 longest = repeated(model, 10)
-            polytope = build_system(model).polytope
+            polytope = build_constraints(model).polytope
             with threadpool_limits(1):
                 theirs = hopsy_rate(polytope)
                 print(f"  => sampling alone: {our_rate(polytope) / theirs:.0f} times hopsy")

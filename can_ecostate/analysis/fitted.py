@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from can_constraints.errors import suggestion
 from can_ecostate.analysis.summary import tidy
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input
-from can_ecostate.results.fitted import REACH, Fit
+from can_ecostate.results.fitted import Z_95, Fit
+from can_ecostate.support.messages import suggestion
 
 RATES = ("growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality", "trophic_level")
 DEVIATIONS = ("process_error", "consumption_deviation", "recruitment_deviation")
@@ -40,13 +40,13 @@ def intervals(fitted: Fit, quantity: str) -> xr.Dataset:
         raise bad_input("quantity", f"a fit has no '{quantity}'.{advice}")
     centre, error = own[quantity], own[f"{quantity}_se"]
     logged = (centre > 0) & (quantity not in DEVIATIONS)
-    factor = np.exp((REACH * error / centre.where(logged)).clip(max=200))
+    factor = np.exp((Z_95 * error / centre.where(logged)).clip(max=200))
     return xr.Dataset(
         {
             "estimate": centre,
             "se": error,
-            "lower": (centre / factor).where(logged, centre - REACH * error),
-            "upper": (centre * factor).where(logged, centre + REACH * error),
+            "lower": (centre / factor).where(logged, centre - Z_95 * error),
+            "upper": (centre * factor).where(logged, centre + Z_95 * error),
         }
     )
 

@@ -11,7 +11,7 @@ from can_ecostate.analysis.selection import Selection, as_selection
 from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.geometry import inequality_table
 from can_ecostate.can.perturbations import with_parameters
-from can_ecostate.can.polytope import build_system, located, scope_of
+from can_ecostate.can.polytope import build_constraints, located, scope_of
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.model import Model
@@ -61,7 +61,7 @@ def pressure(source: Result | Selection) -> pd.DataFrame:
     """
     part, tables = as_selection(source), []
     for model, points in _points(part):
-        system = build_system(model)
+        system = build_constraints(model)
         table = inequality_table(system)
         idle = system.polytope.A[table.index][:, system.web.size - len(model.fluxes) :]
         table = table[(np.diff(idle.indptr) == 0) | table["year"].isna()]

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from can_constraints.errors import suggestion
 from can_constraints.years import format_years
 from can_ecostate.can.switching import Years, chosen_years
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
+from can_ecostate.support.messages import suggestion
 
 
 @dataclass(frozen=True, eq=False, repr=False)

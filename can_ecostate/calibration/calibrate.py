@@ -10,16 +10,16 @@ from threadpoolctl import threadpool_limits
 from can_constraints import FormulaError, parse_years
 from can_ecostate.calibration.least_squares import DIFFERENCE, Search
 from can_ecostate.calibration.residuals import Tracking
-from can_ecostate.dynamics.system import System, build_system
+from can_ecostate.dynamics.system import DynamicSystem, build_dynamics
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.jobs.executors import Progress, silent, threads_for
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.model import Model, frame_of, with_rows
-from can_ecostate.parameters.specification import Description, describe
+from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.parameters.table import DEVIATIONS, RESPONSES
 from can_ecostate.results.calibrated import Calibration
-from can_ecostate.results.fitted import REACH
+from can_ecostate.results.fitted import Z_95
 from can_ecostate.simulation.operating_model import observed_fishing
 
 # The data fix only the sums of a prey's and a predator's term. These priors anchor the terms themselves.
@@ -50,19 +50,19 @@ def calibrate(
     groups should average their balanced biomass in the ``base_years``, by default the first four. A set
     that does not persist for 50 years is rejected. Rows of the model's own parameters are respected.
     """
-    description = describe(model)
-    if description.taxa.populations.names:
+    specification = specify(model)
+    if specification.taxa.populations.names:
         raise bad_input(
             model.name,
             "this fit has no age structure. Merge each population's stanzas with 'simplify', or use 'fit'.",
         )
     if not 0 < base_sd < np.inf:
         raise bad_input("base_sd", f"it is {base_sd:g}. Give more than 0, such as 0.2.")
-    added = pd.DataFrame(eight_parameters(description), columns=["Parameter", "Target", "Prior"]).assign(
+    added = pd.DataFrame(eight_parameters(specification), columns=["Parameter", "Target", "Prior"]).assign(
         Value=None, Estimate=1
     )
-    system = build_system(describe(with_rows(model, parameters=added)))
-    free = np.array([row.kind not in _UNUSED for row in system.description.parameters.estimated], bool)
+    system = build_dynamics(specify(with_rows(model, parameters=added)))
+    free = np.array([row.kind not in _UNUSED for row in system.specification.parameters.estimated], bool)
     if not free.any():
         raise bad_input(
             model.name, "its parameters fix all that this fit estimates. Set Estimate to 1 for some."
@@ -85,12 +85,12 @@ def calibrate(
     return result
 
 
-def eight_parameters(description: Description) -> Iterator[tuple[str, str, str]]:
+def eight_parameters(specification: Specification) -> Iterator[tuple[str, str, str]]:
     """A row with its prior for each of the eight that does something, and has no row yet."""
     taxa, parameters, values = (
-        description.taxa,
-        description.parameters,
-        stated_equilibrium(description).values,
+        specification.taxa,
+        specification.parameters,
+        stated_equilibrium(specification).values,
     )
     links, given = parameters.responses, {(row.kind, slot) for row in parameters.rows for slot in row.slots}
     inside = links.prey < len(taxa.names)
@@ -111,15 +111,15 @@ def eight_parameters(description: Description) -> Iterator[tuple[str, str, str]]
         yield from ((kind, name, prior) for kind, prior in priors.items() if (kind, taxon) not in given)
 
 
-def _assessments(system: System, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def _assessments(system: DynamicSystem, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Biomass and its SD (years, taxa). Several series of one taxon are averaged, by precision."""
-    description, values = system.description, system.equilibrium(estimates[None]).values
+    specification, values = system.specification, system.equilibrium(estimates[None]).values
     relative = {
-        slot for row in description.parameters.estimated if row.kind == "catchability" for slot in row.slots
+        slot for row in specification.parameters.estimated if row.kind == "catchability" for slot in row.slots
     }
-    sums, precisions = np.zeros((2, len(description.model.years), system.count))
+    sums, precisions = np.zeros((2, len(specification.model.years), system.count))
     unused = []
-    for position, one in enumerate(description.series):
+    for position, one in enumerate(specification.series):
         if one.kind == "index" and position not in relative:
             precision = values["observation_sd"][0, position] ** -2
             sums[one.used, one.parts[0]] += precision * np.log(
@@ -151,12 +151,12 @@ def _base(model: Model, years: str | Iterable[int] | None) -> np.ndarray:
 
 def _result(search: Search, jacobian: np.ndarray, added: int, notes: list[str]) -> Calibration:
     tracking, estimates, free = search.tracking, search.estimates, search.free
-    system, description = tracking.system, tracking.system.description
+    system, specification = tracking.system, tracking.system.specification
     residuals, state = (
         tracking.residuals(estimates[None])[0],
         system.equilibrium(search.sets(estimates[free])),
     )
-    priors = jacobian[len(residuals) - description.parameters.departures(state.values).shape[1] :]
+    priors = jacobian[len(residuals) - specification.parameters.departures(state.values).shape[1] :]
     covariance, before = (
         np.linalg.inv(own.T @ own + 1e-8 * np.eye(free.sum())) for own in (jacobian, priors)
     )
@@ -175,7 +175,7 @@ def _result(search: Search, jacobian: np.ndarray, added: int, notes: list[str]) 
         )
 
     rows, errors = (
-        [row for row, own in zip(description.parameters.estimated, free, strict=True) if own],
+        [row for row, own in zip(specification.parameters.estimated, free, strict=True) if own],
         np.sqrt(np.diag(covariance)),
     )
     parameters = pd.DataFrame(
@@ -183,34 +183,34 @@ def _result(search: Search, jacobian: np.ndarray, added: int, notes: list[str]) 
             (
                 row.kind,
                 row.target,
-                *(float(row.scale.natural(value + sign * REACH * error)) for sign in (0, -1, 1)),
+                *(float(row.scale.natural(value + sign * Z_95 * error)) for sign in (0, -1, 1)),
             )
             for row, value, error in zip(rows, estimates[free], errors, strict=True)
         ],
         columns=["parameter", "target", "estimate", "lower", "upper"],
     ).assign(learned=1 - np.diag(covariance) / np.diag(before))
-    table = frame_of(description.model, "parameters")
+    table = frame_of(specification.model, "parameters")
     table.loc[[row.number for row in rows], "Value"] = parameters["estimate"].to_numpy()
     table.loc[len(table) - added :, ["Estimate", "Prior"]] = 0, None
     return Calibration(
-        description.model.with_tables(parameters=table),
+        specification.model.with_tables(parameters=table),
         parameters,
-        _links(description, state.values, covariance, before),
+        _links(specification, state.values, covariance, before),
         _biomass(tracking, estimates),
         bool(gain < _LEFT_TO_GAIN),
         float(residuals @ residuals / 2),
         search.rejected,
-        (*notes, *description.notes),
+        (*notes, *specification.notes),
     )
 
 
 def _links(
-    description: Description, values: dict[str, np.ndarray], covariance: np.ndarray, before: np.ndarray
+    specification: Specification, values: dict[str, np.ndarray], covariance: np.ndarray, before: np.ndarray
 ) -> pd.DataFrame:
     """By the delta method, from the ``values`` of a search's sets."""
     links, names, tables = (
-        description.parameters.responses,
-        np.array([*description.taxa.names, "outside"]),
+        specification.parameters.responses,
+        np.array([*specification.taxa.names, "outside"]),
         [],
     )
     for kind in RESPONSES:
@@ -220,7 +220,7 @@ def _links(
             slopes = np.nan_to_num(logs[1:] - logs[0]).T / DIFFERENCE
             variance, prior = (((slopes @ own) * slopes).sum(axis=1) for own in (covariance, before))
             ends = {
-                name: origin + np.exp(logs[0] + sign * REACH * np.sqrt(variance))
+                name: origin + np.exp(logs[0] + sign * Z_95 * np.sqrt(variance))
                 for name, sign in (("estimate", 0), ("lower", -1), ("upper", 1))
             }
             table = pd.DataFrame(
@@ -237,7 +237,7 @@ def _links(
 
 
 def _biomass(tracking: Tracking, estimates: np.ndarray) -> pd.DataFrame:
-    description, state = tracking.system.description, tracking.system.equilibrium(estimates[None])
+    specification, state = tracking.system.specification, tracking.system.equilibrium(estimates[None])
     with np.errstate(all="ignore"):
         predicted = tracking.predictions(state)[0][0]
     columns = {
@@ -249,6 +249,6 @@ def _biomass(tracking: Tracking, estimates: np.ndarray) -> pd.DataFrame:
         ),
     }
     index = pd.MultiIndex.from_product(
-        [description.taxa.names, description.model.years], names=["component", "year"]
+        [specification.taxa.names, specification.model.years], names=["component", "year"]
     )
     return pd.DataFrame({name: own.T.ravel() for name, own in columns.items()}, index).reset_index()

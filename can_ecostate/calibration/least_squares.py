@@ -53,7 +53,7 @@ class Search:
             state = system.equilibrium(self.estimates[None])
             inputs = self.tracking.predictions(state)[1][0]
         inputs = inputs[np.isfinite(inputs[:, : system.count]).all(axis=1)]
-        return system.description.settings.steps or enough_steps(
+        return system.specification.settings.steps or enough_steps(
             system, "rk4", system.coefficients(state)[0], inputs, TOLERANCE
         )
 
@@ -67,7 +67,7 @@ class Search:
             self.tracking, used = replace(self.tracking, steps=needed), needed
             if not np.isfinite(self.residuals(self.estimates[self.free])).all():
                 raise Diverged(
-                    f"{self.tracking.system.description.model.name} does not persist for 50 years from its "
+                    f"{self.tracking.system.specification.model.name} does not persist for 50 years from its "
                     "starting values, or cannot be followed. Run 'balance' and 'simulate' to see which group "
                     "fails."
                 )
@@ -84,5 +84,5 @@ class Search:
         return found.jac
 
     def _scales(self) -> np.ndarray:
-        rows = self.tracking.system.description.parameters.estimated
+        rows = self.tracking.system.specification.parameters.estimated
         return np.array([row.prior.sd if row.prior else 1.0 for row in rows])[self.free]

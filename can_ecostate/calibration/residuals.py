@@ -8,7 +8,7 @@ import numpy as np
 from can_ecostate.dynamics.annual_step import roll_out, run
 from can_ecostate.dynamics.forward import Fishing, most_fishing
 from can_ecostate.dynamics.integrators import Scheme, scheme_of
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.simulation.ecosense import PERSISTENCE_YEARS
 
@@ -19,7 +19,7 @@ LEAST_SHARE = 1e-3
 class Tracking:
     """``assessed`` and its ``sds`` are (years, taxa), with NaN for none. ``base`` marks the base years."""
 
-    system: System
+    system: DynamicSystem
     steps: int
     fishing: Fishing
     assessed: np.ndarray
@@ -48,14 +48,14 @@ class Tracking:
         """
         system, biomass, count = self.system, state.values["biomass"], self.system.count
         coefficients, most = system.coefficients(state), most_fishing(system, state)
-        inputs = np.zeros((len(biomass), len(self.fishing.rates), system.efforts.stop))
+        inputs = np.zeros((len(biomass), len(self.fishing.rates), system.layout.size))
         logs = [np.log(state.values["initial_ratio"])]
         for year, (assessed, rates, catches, counted) in enumerate(
             zip(self.assessed[:-1], *self.fishing, strict=True)
         ):
             own, fleets = np.ascontiguousarray(inputs[:, year]), np.flatnonzero(catches > 0)
             own[:, :count] = np.where(np.isnan(assessed), logs[-1], np.log(assessed / biomass))
-            own[:, system.efforts] = np.log(np.where(np.isnan(catches), rates, 0))
+            own[:, system.layout.fishing] = np.log(np.where(np.isnan(catches), rates, 0))
             if len(fleets):
                 self._take(
                     state, coefficients, own, fleets, catches[fleets], counted[fleets], most[:, fleets]
@@ -79,9 +79,9 @@ class Tracking:
         A fixed number of steps keeps the residuals smooth. The log catch grows by about ``1 - F / 2`` for
         each unit of the log rate F.
         """
-        system, taxa = self.system, self.system.description.taxa
+        system, taxa = self.system, self.system.specification.taxa
         stocks = (np.exp(inputs[:, : system.count]) * state.values["biomass"])[:, taxa.caught]
-        weights, columns = counted[:, len(taxa.meals) :].T, system.efforts.start + fleets
+        weights, columns = counted[:, len(taxa.meals) :].T, system.layout.fishing.start + fleets
         rates = np.minimum(catches / ((stocks * state.values["selectivity"]) @ weights), most)
         inputs[:, columns] = np.log(rates)
         flows = system.unsorted(run(system.wiring, self.scheme, coefficients, inputs)[1])
@@ -104,14 +104,14 @@ class Tracking:
             levels = np.log(predicted[:, self.base].mean(axis=1) / state.values["biomass"])[
                 :, self.unassessed
             ]
-            priors = self.system.description.parameters.departures(state.values)
+            priors = self.system.specification.parameters.departures(state.values)
         return np.where(state.exists[:, None], np.hstack([errors, levels / self.base_sd, priors]), np.nan)
 
     def persists(self, estimates: np.ndarray) -> bool:
         """Whether every biomass stays above a thousandth through 50 years of the balance's own fishing."""
         system = self.system
-        planned = np.zeros((PERSISTENCE_YEARS, system.efforts.stop))
-        planned[:, system.efforts] = np.where(system.description.fleets.by_effort, 0, -np.inf)
+        planned = np.zeros((PERSISTENCE_YEARS, system.layout.size))
+        planned[:, system.layout.fishing] = np.where(system.specification.fleets.by_effort, 0, -np.inf)
         feedback = np.zeros((len(planned), planned.shape[1] - system.count, system.count))
         coefficients = system.coefficients(system.equilibrium(estimates[None]))[0]
         logs = roll_out(system.wiring, self.scheme, coefficients, np.zeros(system.count), planned, feedback)[

@@ -13,7 +13,7 @@ from can_constraints import constraint_rows
 from can_constraints.syntax import parse
 from can_constraints.values import data_in, limit_sides, sides_at, with_sides_scaled
 from can_constraints.years import format_years
-from can_ecostate.can.polytope import Label, System
+from can_ecostate.can.polytope import ConstraintSystem, Label
 from can_sampler.relaxation import least_relaxation
 
 _ROWS_SHOWN = 4
@@ -56,7 +56,7 @@ class Relaxation:
 Row = TypeVar("Row", ConflictRow, Relaxation)
 
 
-def conflict_rows(system: System, rows: Sequence[int]) -> tuple[ConflictRow, ...]:
+def conflict_rows(system: ConstraintSystem, rows: Sequence[int]) -> tuple[ConflictRow, ...]:
     """The user's constraints come first."""
     found = []
     for row in sorted(rows, key=lambda row: system.labels[row].constraint.built_in):
@@ -70,7 +70,7 @@ def conflict_rows(system: System, rows: Sequence[int]) -> tuple[ConflictRow, ...
     return tuple(found)
 
 
-def smallest_relaxation(system: System) -> tuple[Relaxation, ...]:
+def smallest_relaxation(system: ConstraintSystem) -> tuple[Relaxation, ...]:
     """Of the user's constraints; or, if those cannot do it, of the built-in limits too."""
     written = np.array([not label.constraint.built_in for label in system.labels])
     optional = np.array([not label.constraint.essential for label in system.labels])
@@ -87,7 +87,7 @@ def smallest_relaxation(system: System) -> tuple[Relaxation, ...]:
     return ()
 
 
-def _limits(system: System) -> sparse.csr_array:
+def _limits(system: ConstraintSystem) -> sparse.csr_array:
     """Each row's limit, times any denominators, over the unknowns and 1: what doubling it adds to the row."""
     blocks = []
     for constraint in system.constraints:
@@ -112,7 +112,7 @@ def _limits(system: System) -> sparse.csr_array:
     return sparse.hstack([change, (np.append(polytope.b, polytope.v) - bound[order])[:, None]], format="csr")
 
 
-def _relaxation(system: System, label: Label, point: np.ndarray) -> Relaxation:
+def _relaxation(system: ConstraintSystem, label: Label, point: np.ndarray) -> Relaxation:
     constraint, year, link = label
     side = limit_sides(constraint.formula, system.scope)[link]
     sides = sides_at(constraint.formula, system.scope, point, link, year)

@@ -9,7 +9,7 @@ from can_constraints import FormulaError, Scope
 from can_constraints.cutting import cut_picks
 from can_constraints.syntax import OVER_YEARS, Node, parse
 from can_constraints.years import format_years, parse_years, years_for_r
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, table_of
@@ -32,7 +32,7 @@ def cut_years(model: Model, first: int, last: int) -> Model:
         tables["ages"] = model.table("ages")[[year in window for year in years]]
     if not any(table_of(model, key).rows for key in ("constraints", "aliases", "switched_off")):
         return model.with_tables(**tables)
-    whole = build_system(model)
+    whole = build_constraints(model)
     for key, label, column in (("aliases", "Alias", "Formula"), ("constraints", "Id", "Constraint")):
         if key in model.table_names:
             tables[key] = model.table(key)
@@ -47,14 +47,14 @@ def cut_years(model: Model, first: int, last: int) -> Model:
     with_rows = {constraint.id for constraint in whole.constraints if constraint.rows.years}
     if "constraints" in tables:
         # Only now can it be seen which constraints have lost all their rows.
-        left = build_system(model.with_tables(**tables, switched_off=None)).constraints
+        left = build_constraints(model.with_tables(**tables, switched_off=None)).constraints
         emptied = [c.id for c in left if not c.built_in and not c.rows.years and c.id in with_rows]
         notes += [f"{name} is removed: it yields no row in {first}-{last}." for name in emptied]
         tables["constraints"] = _within(
             tables["constraints"][~tables["constraints"]["Id"].isin(emptied)], window
         )
     kept = model.with_tables(**tables, switched_off=None)
-    ids = {c.id for c in build_system(kept).constraints} | set(table_of(kept, "constraints").texts("Id"))
+    ids = {c.id for c in build_constraints(kept).constraints} | set(table_of(kept, "constraints").texts("Id"))
     off = model.table("switched_off").loc[lambda table: table["Id"].isin(ids)]
     warn_all(notes)
     return kept.with_tables(switched_off=off) if len(off) else kept

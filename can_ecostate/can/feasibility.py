@@ -8,7 +8,7 @@ from typing import Any, Literal
 import can_sampler
 from can_constraints.years import format_years
 from can_ecostate.can.conflicts import ConflictRow, Relaxation, conflict_rows, in_words, smallest_relaxation
-from can_ecostate.can.polytope import System, build_system
+from can_ecostate.can.polytope import ConstraintSystem, build_constraints
 from can_ecostate.errors import warn_all
 from can_ecostate.model.model import Model
 from can_sampler.interior import Interior, find_interior
@@ -90,11 +90,11 @@ class NoAnswer(ValueError):
 
 def check(model: Model) -> Check:
     """Whether the model is feasible, infeasible or unbounded. Raises ``InputError`` for a faulty one."""
-    system = build_system(model)
+    system = build_constraints(model)
     return explain(system, quiet_check(system.polytope))
 
 
-def explain(system: System, verdict: can_sampler.Check) -> Check:
+def explain(system: ConstraintSystem, verdict: can_sampler.Check) -> Check:
     """The sampler's verdict, in the model's own names."""
     return Check(
         verdict.status,
@@ -108,12 +108,12 @@ def explain(system: System, verdict: can_sampler.Check) -> Check:
     )
 
 
-def doubts_about(system: System, unresolved: Sequence[int]) -> list[str]:
+def doubts_about(system: ConstraintSystem, unresolved: Sequence[int]) -> list[str]:
     """The warning about unknowns that floating point cannot resolve, in the model's own names."""
     return unresolved_warnings(unresolved, lambda unknown: "{} in {}".format(*system.web.label(unknown)))
 
 
-def feasible_interior(system: System) -> Interior:
+def feasible_interior(system: ConstraintSystem) -> Interior:
     """Raises ``NoAnswer`` for an infeasible model; an unbounded one passes."""
     interior = find_interior(system.polytope)
     if interior is None:

@@ -8,7 +8,7 @@ import pandas as pd
 from can_constraints import FormulaError
 from can_constraints.rows import linear_vector
 from can_ecostate.can.feasibility import NoAnswer, explain, feasible_interior
-from can_ecostate.can.polytope import System, build_system, located
+from can_ecostate.can.polytope import ConstraintSystem, build_constraints, located
 from can_ecostate.errors import InputError, bad_input, warn_all
 from can_ecostate.model.model import Model
 from can_sampler import check
@@ -21,12 +21,12 @@ def binding(model: Model) -> pd.DataFrame:
 
     All rows that cannot bind may be dropped together without changing the model.
     """
-    system = build_system(model)
+    system = build_constraints(model)
     warn_all(system.warnings)
     return binding_table(system)
 
 
-def binding_table(system: System, by: Sequence[str] = ("id", "year", "comparison")) -> pd.DataFrame:
+def binding_table(system: ConstraintSystem, by: Sequence[str] = ("id", "year", "comparison")) -> pd.DataFrame:
     """Without the year in ``by``, one year that binds is enough, which is much quicker to find."""
     table = inequality_table(system)
     groups = np.full(len(system.polytope.b), -1)
@@ -35,7 +35,7 @@ def binding_table(system: System, by: Sequence[str] = ("id", "year", "comparison
     return table.drop_duplicates(ignore_index=True)
 
 
-def inequality_table(system: System) -> pd.DataFrame:
+def inequality_table(system: ConstraintSystem) -> pd.DataFrame:
     """The inequalities other than non-negativity, indexed by their row; one comparison of a chain each."""
     rows = {
         row: (label.constraint.id, label.year, label.comparison)
@@ -51,7 +51,7 @@ def project(model: Model, x: str, y: str) -> pd.DataFrame:
 
     Each is a linear formula that gives a single number, and names a column of the table.
     """
-    system = build_system(model)
+    system = build_constraints(model)
     warn_all(system.warnings)
     axes = []
     for formula in (x, y):

@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_constraints.values import limit_sides, with_sides_scaled
-from can_ecostate.can.polytope import System
+from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.can.switching import switch_off
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input
 from can_ecostate.model.model import Model
+from can_ecostate.support.messages import suggestion
 
 _LIMITS = ("Inertia", "Satiation", "RefugeBiomass")
 
@@ -38,7 +38,7 @@ def parameter_targets(web: Web) -> dict[str, Target]:
     return targets
 
 
-def find_target(system: System, text: str) -> Target:
+def find_target(system: ConstraintSystem, text: str) -> Target:
     """Where a name has two meanings, ``parameter:``, ``series:`` or ``constraint:`` in front chooses."""
     named = list(parameter_targets(system.web).items())
     named += [(name, Target("series", name)) for name in system.web.series]
@@ -54,7 +54,7 @@ def find_target(system: System, text: str) -> Target:
     return found[0]
 
 
-def scaled(system: System, target: Target, factor: float) -> Model:
+def scaled(system: ConstraintSystem, target: Target, factor: float) -> Model:
     """Scaling a constraint multiplies its limits: usually the sides that are data."""
     model = system.web.model
     if target.kind != "constraint":
@@ -70,7 +70,7 @@ def scaled(system: System, target: Target, factor: float) -> Model:
     return model.with_tables(constraints=table)
 
 
-def removed(system: System, target: Target) -> Model:
+def removed(system: ConstraintSystem, target: Target) -> Model:
     """A series or parameter is switched off by making it missing in every year."""
     if target.kind == "constraint":
         return switch_off(system.web.model, target.name)

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from can_constraints import FormulaError, Linear, Rows, Scope, constraint_rows, parse_years
-from can_constraints.errors import suggestion
 from can_constraints.linear import combine
 from can_constraints.names import checked_tree
 from can_constraints.scope import Definition
@@ -22,6 +21,7 @@ from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of
 from can_ecostate.model.schema import CAN_PARAMETERS
+from can_ecostate.support.messages import suggestion
 from can_sampler import Polytope
 
 
@@ -55,7 +55,7 @@ class Label(NamedTuple):
 
 
 @dataclass(frozen=True)
-class System:
+class ConstraintSystem:
     """``labels`` gives the constraint and year of the polytope's inequalities, then of its equalities."""
 
     web: Web
@@ -86,7 +86,7 @@ class System:
         return f"{' + '.join(left) or 0} {sign} {' + '.join(right).replace('+ -', '- ')}"
 
 
-def build_system(model: Model) -> System:
+def build_constraints(model: Model) -> ConstraintSystem:
     """Raises ``InputError`` with every fault in the parameters, aliases, dynamics and constraints."""
     web = Web(required(model))
     dynamics = Dynamics(web)
@@ -109,7 +109,7 @@ def build_system(model: Model) -> System:
         for year, link in zip(constraint.rows.years, constraint.rows.links.tolist(), strict=True)
     ]
     stages = np.arange(web.size) // len(web.names)
-    return System(
+    return ConstraintSystem(
         web,
         scope,
         tuple(constraints),

@@ -11,7 +11,7 @@ import xarray as xr
 
 import can_sampler
 from can_ecostate.can.feasibility import NoAnswer, doubts_about, explain
-from can_ecostate.can.polytope import System, build_system
+from can_ecostate.can.polytope import ConstraintSystem, build_constraints
 from can_ecostate.errors import warn_all
 from can_ecostate.jobs.executors import Progress, interruptions
 from can_ecostate.model.model import Model
@@ -37,7 +37,7 @@ def sample(
     The options are those of ``can_sampler.sample``; none needs setting. Raises ``NoAnswer`` for an
     infeasible or unbounded model. Reasons for doubt are issued as ``ModelWarning`` and kept in the result.
     """
-    system = build_system(model)
+    system = build_constraints(model)
     warn_all(system.warnings)
     options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
     if isinstance(draws, Integral) and draws > 0:
@@ -49,7 +49,7 @@ def sample(
 
 
 @contextmanager
-def explained(system: System) -> Iterator[None]:
+def explained(system: ConstraintSystem) -> Iterator[None]:
     """Put the sampler's refusal in the model's own terms."""
     try:
         yield
@@ -59,7 +59,7 @@ def explained(system: System) -> Iterator[None]:
 
 
 def sample_system(
-    system: System, options: dict[str, Any], store: Store | None = None, **running: Any
+    system: ConstraintSystem, options: dict[str, Any], store: Store | None = None, **running: Any
 ) -> Result:
     """``sample`` without its warnings and explanations. Only the ``options`` bear on the draws."""
     from can_sampler.sampling import sample_into
@@ -73,7 +73,7 @@ def sample_system(
     return Result(system.web.model, posterior, diagnostics, options, (*doubts, *system.warnings))
 
 
-def _posterior(system: System, drawn: can_sampler.Draws) -> xr.Dataset:
+def _posterior(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Dataset:
     model, (chains, draws, _) = system.web.model, drawn.values.shape
     by_name = np.swapaxes(drawn.values.reshape(chains, draws, len(model.years), -1), 2, 3)
     split, units = len(model.inside), {"units": model.unit} if model.unit else {}
@@ -93,7 +93,7 @@ def _posterior(system: System, drawn: can_sampler.Draws) -> xr.Dataset:
     )
 
 
-def _diagnostics(system: System, drawn: can_sampler.Draws) -> xr.Dataset:
+def _diagnostics(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Dataset:
     years = system.web.model.years
     return xr.Dataset(
         {

@@ -12,7 +12,7 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from can_ecostate.can.polytope import System, build_system
+from can_ecostate.can.polytope import ConstraintSystem, build_constraints
 from can_ecostate.can.sampling import explained, sample_system
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.checkpoints import Checkpoint, checkpoint_in, clear_finished, partial_of
@@ -45,7 +45,7 @@ def sample_to_file(
     Of a very long run, what comes back holds only some of the draws, evenly spread. The file has them all.
     """
     require_draws("draws", draws)
-    system, path = build_system(model), Path(path)
+    system, path = build_constraints(model), Path(path)
     warn_all(system.warnings)
     options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
     with (
@@ -79,7 +79,7 @@ def add_draws(
         raise bad_input(
             path, "draws can be added only to a result of 'sample'. Run its own command with more."
         )
-    system, about, output = build_system(old.model), old.diagnostics.attrs, Path(output or path)
+    system, about, output = build_constraints(old.model), old.diagnostics.attrs, Path(output or path)
     with h5netcdf.File(path) as file:
         chains, length = file["posterior/biomass"].shape[:2]
     total = chains * (length + -(-draws // chains))
@@ -157,7 +157,7 @@ class _DiskStore(Store):
 @contextmanager
 def _disk_store(
     path: Path,
-    system: System,
+    system: ConstraintSystem,
     inputs: dict[str, Any],
     seed: int | None,
     draws: int,
@@ -188,7 +188,7 @@ def _by_name(values: np.ndarray, model: Model) -> dict[str, np.ndarray]:
     return {"biomass": by_name[:, :, : len(model.inside)], "flux": by_name[:, :, len(model.inside) :]}
 
 
-def _copy_draws(path: Path, store: _DiskStore, system: System) -> None:
+def _copy_draws(path: Path, store: _DiskStore, system: ConstraintSystem) -> None:
     with h5netcdf.File(path) as file:
         arrays = [file[f"posterior/{name}"] for name in ("biomass", "flux")]
         store.prepare(*arrays[0].shape[:2], system.web.size)  # type: ignore[call-arg]

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import pandas as pd
 
 from can_constraints import FormulaError, parse_years
-from can_constraints.errors import suggestion
 from can_constraints.years import format_years, years_for_r
 from can_ecostate.can.built_in import life_history_limits
-from can_ecostate.can.polytope import build_system, located
+from can_ecostate.can.polytope import build_constraints, located
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, table_of
+from can_ecostate.support.messages import suggestion
 
 Years = int | str | Iterable[int] | None
 
@@ -53,7 +53,9 @@ def _switched(model: Model, name: str, years: Years, on: bool) -> Model:
     if wanted is None:
         return fully_on if on else _with_years_off(model, name, set(model.years))
 
-    (rows,) = (constraint.rows for constraint in build_system(fully_on).constraints if constraint.id == name)
+    (rows,) = (
+        constraint.rows for constraint in build_constraints(fully_on).constraints if constraint.id == name
+    )
     own = {year for year in rows.years if year is not None}
     if not wanted & own:
         advice = f"Its years are {format_years(own)}." if own else "Switch it as a whole, without years."

@@ -83,7 +83,7 @@ def list_cases() -> tuple[Case, ...]:
 def find_case(name: str) -> Case:
     cases = {case.name: case for case in list_cases()}
     if name not in cases:
-        from can_constraints.errors import suggestion
+        from can_ecostate.support.messages import suggestion
 
         raise bad_input(
             f"case '{name}'",

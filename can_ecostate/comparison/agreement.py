@@ -6,7 +6,7 @@ import xarray as xr
 
 from can_ecostate.analysis.selection import ratio
 from can_ecostate.analysis.summary import statistics, tidy
-from can_ecostate.can.polytope import System
+from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.comparison.alignment import Pair
 from can_ecostate.comparison.derivation import names_in
 from can_sampler.nearest import ceiling
@@ -69,7 +69,9 @@ def _beside(draws: xr.DataArray, fit: xr.Dataset) -> xr.Dataset:
     )
 
 
-def components_table(pair: Pair, system: System, typical: np.ndarray, values: pd.DataFrame) -> pd.DataFrame:
+def components_table(
+    pair: Pair, system: ConstraintSystem, typical: np.ndarray, values: pd.DataFrame
+) -> pd.DataFrame:
     draws, estimates = pair.drawn(pair.draws, "biomass"), pair.estimated("biomass")["estimate"]
     overlaps = values.query("quantity == 'biomass' and view == 'shape'").groupby("name")["overlap"].mean()
     rows = []
@@ -130,7 +132,7 @@ def drift(draws: np.ndarray, fit: np.ndarray, sd: np.ndarray) -> tuple[float, in
     return float(scores[best]), int(splits[best]), float(shifts[best])
 
 
-def scale_setter(system: System, name: str, typical: np.ndarray) -> dict[str, object]:
+def scale_setter(system: ConstraintSystem, name: str, typical: np.ndarray) -> dict[str, object]:
     """The constraint with the largest part in the most that a component's mean biomass can be.
 
     Larger biomasses allow more fluxes, so the draws gather under that ceiling. ``share_of_ceiling`` says

@@ -10,10 +10,10 @@ import xarray as xr
 from can_constraints.years import format_years
 from can_ecostate.analysis.fitted import intervals
 from can_ecostate.analysis.selection import Selection, select
-from can_ecostate.can.polytope import System, build_system
+from can_ecostate.can.polytope import ConstraintSystem, build_constraints
 from can_ecostate.comparison.derivation import names_in
 from can_ecostate.errors import bad_input
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
@@ -61,8 +61,8 @@ class Pair:
         return select(self.draws, years=steps), select(self.fitted, years=steps)
 
     @cached_property
-    def system(self) -> System:
-        return build_system(self.draws.model)
+    def system(self) -> ConstraintSystem:
+        return build_constraints(self.draws.model)
 
     @cached_property
     def index_sd(self) -> dict[str, np.ndarray]:
@@ -75,11 +75,11 @@ class Pair:
         for constraint in self.system.constraints:
             for name in () if constraint.built_in else names_in(constraint.formula, self.system.scope):
                 bound[name].update(constraint.rows.years)
-        description, own = describe(self.fitted.model), self.fitted.estimates["observation_sd"].values
+        specification, own = specify(self.fitted.model), self.fitted.estimates["observation_sd"].values
         found = {name: np.full(len(self.years), np.inf) for name in self.names["biomass"]}
         shared = np.isin(self.fitted.model.years, self.years)
-        for one, sd in zip(description.series, own, strict=True):
-            if one.kind == "index" and (name := description.taxa.names[one.parts[0]]) in found:
+        for one, sd in zip(specification.series, own, strict=True):
+            if one.kind == "index" and (name := specification.taxa.names[one.parts[0]]) in found:
                 used = one.used[shared] & np.array([year in bound[one.name] for year in self.years])
                 found[name] = np.minimum(found[name], np.where(used, sd, np.inf))
         return found

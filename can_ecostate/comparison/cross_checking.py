@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from can_ecostate.can.feasibility import feasible_interior
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from can_ecostate.comparison.derivation import derive
 from can_ecostate.comparison.feasibility import Possibility, possibility
 from can_ecostate.comparison.trajectories import read_trajectory
@@ -25,7 +25,7 @@ def cross_check(
     """
     if has_mass_balance(required(model)) or widths not in (None, Widths()):
         model = derive(model, widths)
-    system = build_system(model)
+    system = build_constraints(model)
     given, notes = read_trajectory(trajectory, system.web, fluxes_lead)
     feasible_interior(system)
     notes += system.warnings

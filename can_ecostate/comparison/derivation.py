@@ -19,7 +19,7 @@ from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of, with_setting
-from can_ecostate.parameters.specification import Description, describe
+from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
 
 _FITTED = "; catchabilities from a fit"
@@ -40,10 +40,10 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
                 "constraints, or give the options with the model that it came from.",
             )
         return model
-    model, widths = _with_ageing(describe(model)), widths or Widths()
-    description = describe(model)
-    state = stated_equilibrium(description)
-    web = Web(model.with_tables(components=_with_parameters(description, state)))
+    model, widths = _with_ageing(specify(model)), widths or Widths()
+    specification = specify(model)
+    state = stated_equilibrium(specification)
+    web = Web(model.with_tables(components=_with_parameters(specification, state)))
     written, scope = table_of(model, "constraints"), scope_of(web, Dynamics(web))
     spoken: dict[str, set[int]] = {}
     for formula, years, active in zip(
@@ -57,11 +57,11 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
     warn_all(
         f"Your own constraints use {one.name} in {format_years(own)}, so none is derived from it there. They "
         "must bound it from both sides."
-        for one in description.series
+        for one in specification.series
         if (own := spoken.get(one.name, set()) & set(model.years))
     )
     deriver = Deriver(
-        description, state, web, widths, spoken, _catchabilities(description, catchabilities_from)
+        specification, state, web, widths, spoken, _catchabilities(specification, catchabilities_from)
     )
     added = pd.DataFrame(
         [
@@ -74,7 +74,7 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
     own = model.table("constraints").loc[:, lambda table: table.columns != ""]
     constraints = pd.concat([own.astype(object), added], ignore_index=True) if len(own) else added
     borrowed = catchabilities_from and any(
-        row.kind == "catchability" for row in description.parameters.estimated
+        row.kind == "catchability" for row in specification.parameters.estimated
     )
     marker = f"{widths}{_FITTED if borrowed else ''}"
     return with_setting(web.model.with_tables(constraints=constraints), "derived", marker)
@@ -95,9 +95,9 @@ def names_in(formula: str, scope: Scope, seen: frozenset[str] = frozenset()) -> 
                     yield from names_in(definition, scope, seen | {found[1]})
 
 
-def _with_ageing(description: Description) -> Model:
+def _with_ageing(specification: Specification) -> Model:
     """The model with a non-trophic flux from each stanza to the next."""
-    model, taxa, populations = description.model, description.taxa, description.taxa.populations
+    model, taxa, populations = specification.model, specification.taxa, specification.taxa.populations
     rows = []
     for stanza in np.flatnonzero(np.diff(populations.population) == 0):
         if stanza not in taxa.transfers.values():
@@ -106,7 +106,7 @@ def _with_ageing(description: Description) -> Model:
     return model.with_tables(fluxes=pd.concat([model.table("fluxes"), pd.DataFrame(rows)])) if rows else model
 
 
-def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFrame:
+def _with_parameters(specification: Specification, state: Equilibrium) -> pd.DataFrame:
     """The components, with blanks filled so that the balance is a steady state of the CaN dynamics too.
 
     That needs ``OtherLosses b = AssimilationE sum(Digestibility C) - PB EE b``. With the defaults
@@ -114,7 +114,7 @@ def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFra
     plus the mortality that the web does not explain. A stanza's gain counts what ages in, less what ages out.
     An Ecopath balance is steady under its own catches, but for its accumulation.
     """
-    model, taxa, web = description.model, description.taxa, Web(description.model)
+    model, taxa, web = specification.model, specification.taxa, Web(specification.model)
     values = {kind: own[0] for kind, own in state.values.items()}
     table = model.table("components")
 
@@ -156,8 +156,8 @@ def _with_parameters(description: Description, state: Equilibrium) -> pd.DataFra
     return table
 
 
-def _catchabilities(description: Description, fitted: Fit | None) -> dict[str, float]:
-    names, parameters = [one.name for one in description.series], description.parameters
+def _catchabilities(specification: Specification, fitted: Fit | None) -> dict[str, float]:
+    names, parameters = [one.name for one in specification.series], specification.parameters
     known = dict(zip(names, parameters.stated["catchability"].tolist(), strict=True))
     for row in (row for row in parameters.estimated if row.kind == "catchability"):
         if fitted is not None and row.label not in fitted.estimates["parameter"]:

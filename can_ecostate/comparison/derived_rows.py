@@ -13,7 +13,7 @@ from can_ecostate.can.variables import Web
 from can_ecostate.comparison.widths import Widths
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.observations import Series
-from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.specification import Specification
 
 
 class Derived(NamedTuple):
@@ -32,7 +32,7 @@ class Deriver:
     ``catchabilities`` has those that count as known, by series.
     """
 
-    description: Description
+    specification: Specification
     state: Equilibrium
     web: Web
     widths: Widths
@@ -40,12 +40,12 @@ class Deriver:
     catchabilities: Mapping[str, float]
 
     def rows(self) -> Iterator[Derived]:
-        for position, one in enumerate(self.description.series):
+        for position, one in enumerate(self.specification.series):
             yield from self._observed(one, self.state.values["observation_sd"][0, position])
         yield from self._fishing()
-        for taxon in range(len(self.description.taxa.names)):
+        for taxon in range(len(self.specification.taxa.names)):
             yield from self._biomass(taxon)
-            if self.description.taxa.consumers[taxon]:
+            if self.specification.taxa.consumers[taxon]:
                 yield from self._intake(taxon)
                 yield from self._diet(taxon)
         yield from self._ageing()
@@ -55,11 +55,11 @@ class Deriver:
         return name in self.web.model.inside and not np.isnan(self.web.parameter(name, parameter)).all()
 
     def _sum(self, fluxes: Collection[int]) -> str:
-        names = [quoted(self.description.taxa.fluxes[flux]) for flux in fluxes]
+        names = [quoted(self.specification.taxa.fluxes[flux]) for flux in fluxes]
         return names[0] if len(names) == 1 else f"({' + '.join(names)})"
 
     def _biomass(self, taxon: int) -> Iterator[Derived]:
-        name, factor = self.description.taxa.names[taxon], self.widths.biomass_factor
+        name, factor = self.specification.taxa.names[taxon], self.widths.biomass_factor
         if name in self.web.model.inside and factor < inf:
             level = f"{self.state.values['biomass'][0, taxon]:.6g}"
             floor = "" if self._given(name, "RefugeBiomass") else f"{level} / {factor:g} <= "
@@ -67,7 +67,7 @@ class Deriver:
             yield Derived(f"band_{name}", f"{floor}{quoted(name)} <= {level} * {factor:g}", None, comment)
 
     def _intake(self, taxon: int) -> Iterator[Derived]:
-        taxa, factor = self.description.taxa, self.widths.intake_factor
+        taxa, factor = self.specification.taxa, self.widths.intake_factor
         name, qb = taxa.names[taxon], f"{self.state.values['qb'][0, taxon] * taxa.eaten_share[taxon]:.6g}"
         food, stock = self._food(taxon), quoted(name)
         comment = f"It eats within a factor of {factor:g} of its QB"
@@ -82,10 +82,10 @@ class Deriver:
             yield Derived(f"intake_{name}", f"{qb} / {factor:g} * {stock} <= {food}{top}", None, comment)
 
     def _food(self, taxon: int) -> str:
-        return quoted(f"TrophicInflows{self.description.taxa.names[taxon]}")
+        return quoted(f"TrophicInflows{self.specification.taxa.names[taxon]}")
 
     def _diet(self, taxon: int) -> Iterator[Derived]:
-        taxa, factor, eaten = self.description.taxa, self.widths.diet_factor, self.state.consumption[0]
+        taxa, factor, eaten = self.specification.taxa, self.widths.diet_factor, self.state.consumption[0]
         meals = np.flatnonzero(taxa.predator == taxon)
         for meal in meals if len(meals) > 1 and factor < inf else ():
             share, name = eaten[meal] / eaten[meals].sum(), taxa.meals[meal]
@@ -99,7 +99,7 @@ class Deriver:
         """The flow that is observed in a year is the flux of the year before, which leads up to it."""
         years, index = np.array(self.web.model.years), one.kind == "index"
         sds = self.widths.catch_sds if one.kind == "catch" else self.widths.index_sds
-        taxon = self.description.taxa.names[one.parts[0]] if index else None
+        taxon = self.specification.taxa.names[one.parts[0]] if index else None
         if sds == inf or not one.used.any() or (index and taxon not in self.web.model.inside):
             return
         seen = years[one.used].tolist()
@@ -123,12 +123,12 @@ class Deriver:
         yield Derived(f"{one.kind}_{one.name}", formula, format_years(left) if left != own else None, comment)
 
     def _fishing(self) -> Iterator[Derived]:
-        description, years = self.description, np.array(self.web.model.years)
-        taxa, fleets, factor = description.taxa, description.fleets, self.widths.intake_factor
+        specification, years = self.specification, np.array(self.web.model.years)
+        taxa, fleets, factor = specification.taxa, specification.fleets, self.widths.intake_factor
         for catch, (name, fleet) in enumerate(zip(taxa.catches, fleets.of_catch, strict=True)):
             own = [
                 one
-                for one in description.series
+                for one in specification.series
                 if one.kind == "catch" and len(taxa.meals) + catch in one.parts
             ]
             selectivity = self.state.values["selectivity"][0, catch]
@@ -161,9 +161,9 @@ class Deriver:
         self, catch: int, rates: np.ndarray, stated: np.ndarray
     ) -> Iterator[tuple[str, str, np.ndarray]]:
         """The id, the text of the rate, and the years of each row. Each effort has a row of its own."""
-        description, selectivity = self.description, self.state.values["selectivity"][0, catch]
-        label = f"rate_{description.taxa.catches[catch]}"
-        if description.parameters.stated["by_effort"][catch]:
+        specification, selectivity = self.specification, self.state.values["selectivity"][0, catch]
+        label = f"rate_{specification.taxa.catches[catch]}"
+        if specification.parameters.stated["by_effort"][catch]:
             for count, effort in enumerate(dict.fromkeys(rates[stated].tolist())):
                 yield (
                     f"{label}_{count + 1}" if count else label,
@@ -171,14 +171,14 @@ class Deriver:
                     stated & (rates == effort),
                 )
         elif stated.any():
-            row = next(row for row in description.parameters.of_kind("fishing_rate") if catch in row.slots)
+            row = next(row for row in specification.parameters.of_kind("fishing_rate") if catch in row.slots)
             text = row.table.texts("Value")[row.number]
             rate = quoted(f"After{text}") if text in self.web.series else text
             yield label, rate + f" * {selectivity:.6g}" * bool(selectivity != 1), stated
 
     def _ageing(self) -> Iterator[Derived]:
         """Its rate swings with the cohorts, so it gets the width of a biomass."""
-        taxa, cells, factor = self.description.taxa, self.state.cells, self.widths.biomass_factor
+        taxa, cells, factor = self.specification.taxa, self.state.cells, self.widths.biomass_factor
         for name, stanza in taxa.transfers.items() if factor < inf else ():
             assert cells is not None
             rate, young = (
@@ -195,7 +195,7 @@ class Deriver:
             )
 
     def _unmodelled(self) -> Iterator[Derived]:
-        taxa, model = self.description.taxa, self.web.model
+        taxa, model = self.specification.taxa, self.web.model
         # What flows into a producer or detritus that is inside has to be the user's to say.
         fed = {name for name, kind in zip(taxa.names, taxa.types, strict=True) if kind != "consumer"} & set(
             model.inside

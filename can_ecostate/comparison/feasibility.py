@@ -9,7 +9,7 @@ from scipy import sparse
 
 from can_constraints.years import format_years
 from can_ecostate.analysis.selection import ratio
-from can_ecostate.can.polytope import System
+from can_ecostate.can.polytope import ConstraintSystem
 from can_sampler.nearest import filled_scales, nearest_point
 
 TOLERANCE = 1e-3  # Enough for a table that is rounded to four digits.
@@ -110,7 +110,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna() & ~table.isin([np.inf, -np.inf]), None).to_dict("records")
 
 
-def possibility(system: System, given: np.ndarray) -> Possibility:
+def possibility(system: ConstraintSystem, given: np.ndarray) -> Possibility:
     """``given`` is (years, names); a value that is not given is NaN, and free.
 
     Distance is relative to each given value. A given 0 is measured against the mean of its name's other
@@ -153,7 +153,7 @@ def possibility(system: System, given: np.ndarray) -> Possibility:
     )
 
 
-def _labelled(system: System, rows: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+def _labelled(system: ConstraintSystem, rows: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
     labels = [system.labels[row] for row in rows]
     table = pd.DataFrame(
         [
@@ -171,7 +171,7 @@ def _labelled(system: System, rows: np.ndarray, **columns: np.ndarray) -> pd.Dat
     )
 
 
-def _imbalance(system: System, given: np.ndarray, excess: np.ndarray) -> pd.DataFrame:
+def _imbalance(system: ConstraintSystem, given: np.ndarray, excess: np.ndarray) -> pd.DataFrame:
     """Next year's biomass, less what this year's biomass and fluxes lead to."""
     model, found = system.web.model, []
     biomass = given.reshape(len(model.years), -1)

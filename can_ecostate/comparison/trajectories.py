@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_constraints.years import format_years
 from can_ecostate.can.variables import Web
 from can_ecostate.comparison.trajectory_formats import ADVICE, YEARS, entries, unused_columns
@@ -10,6 +9,7 @@ from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import BadCell, to_name, to_number
 from can_ecostate.model.io.single_table import Source, sheets_at
 from can_ecostate.model.table import Sheet
+from can_ecostate.support.messages import suggestion
 
 
 def read_trajectory(source: Source, web: Web, fluxes_lead: str | None) -> tuple[np.ndarray, list[str]]:

@@ -4,17 +4,19 @@ import numpy as np
 
 from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.integrators import Scheme, instant
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
 
 
-def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndarray) -> dict[str, np.ndarray]:
+def accounts(
+    system: DynamicSystem, scheme: Scheme, state: Equilibrium, inputs: np.ndarray
+) -> dict[str, np.ndarray]:
     """Arrays (cases, ...) for years with these ``inputs``. ``state`` has a set for each case, or one for all.
 
     ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes`` and then the
     transfers. The rest is from ``rates_at`` the mean of the biomasses on the grid of steps.
     """
-    taxa, values, coefficients = system.description.taxa, state.values, system.coefficients(state)
+    taxa, values, coefficients = system.specification.taxa, state.values, system.coefficients(state)
     ages, transfers = {}, np.zeros((len(inputs), 0))
     if system.ageing:
         aged = system.ageing.advance(system.watching, scheme, coefficients, inputs)
@@ -35,7 +37,7 @@ def accounts(system: System, scheme: Scheme, state: Equilibrium, inputs: np.ndar
 
 
 def rates_at(
-    system: System, state: Equilibrium, coefficients: np.ndarray, means: np.ndarray, inputs: np.ndarray
+    system: DynamicSystem, state: Equilibrium, coefficients: np.ndarray, means: np.ndarray, inputs: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Rates a year, without fishing or process errors, for cases with these mean y and these controls.
 
@@ -44,7 +46,7 @@ def rates_at(
         growth_part = (p_j / w_j) C_ij / M_j       growth_rate = its sum, and production or waste, over M
         mortality_part = C_ij / M_i                natural_mortality = predation_mortality + residual
     """
-    taxa, values = system.description.taxa, state.values
+    taxa, values = system.specification.taxa, state.values
     meals, fluxes, budget, efficiency = (
         len(taxa.meals),
         len(taxa.fluxes),

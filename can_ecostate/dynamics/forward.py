@@ -8,7 +8,7 @@ from can_ecostate.dynamics.annual_rates import accounts
 from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.integrators import Scheme, scheme_of
 from can_ecostate.dynamics.step_size import TOLERANCE, errors, ladder, with_neighbours
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.taxa import Taxa
 
@@ -33,16 +33,16 @@ class Fishing(NamedTuple):
     counted: np.ndarray
 
 
-def most_fishing(system: System, state: Equilibrium) -> np.ndarray:
+def most_fishing(system: DynamicSystem, state: Equilibrium) -> np.ndarray:
     """(sets, fleets): ``MOST_FISHING``, or the effort that fishes the fleet's main target at that rate."""
-    fleets = system.description.fleets
+    fleets = system.specification.fleets
     own = np.arange(len(fleets.names))[:, None] == fleets.of_catch
     hardest = (state.values["selectivity"][:, None] * own).max(axis=-1, initial=1e-300)
     return MOST_FISHING / np.where(fleets.by_effort, hardest, 1)
 
 
 def project(
-    system: System,
+    system: DynamicSystem,
     state: Equilibrium,
     start: np.ndarray,
     deviations: np.ndarray,
@@ -50,7 +50,7 @@ def project(
     integrator: str = "rk4",
     steps: int | None = None,
 ) -> dict[str, np.ndarray]:
-    """The ``accounts`` and controls as (cases, years, entries), from each case's ``System.start``.
+    """The ``accounts`` and controls as (cases, years, entries), from each case's ``DynamicSystem.start``.
 
     ``deviations`` is (cases, years, deviations). Steps that are not given are checked and refined year by
     year. ``error`` is the integrator's, and is inf from the year in which a case fails.
@@ -83,14 +83,14 @@ def project(
     return {name: np.stack([year[name] for year in years], axis=1) for name in years[0]}
 
 
-def shortfalls(system: System, fishing: Fishing, flux: np.ndarray) -> list[str]:
+def shortfalls(system: DynamicSystem, fishing: Fishing, flux: np.ndarray) -> list[str]:
     """A sentence for each fleet that misses its catch in some of the runs (runs, years, fluxes)."""
     counted = fishing.counted
     short = np.einsum("ryx,yfx->ryf", flux[..., : counted.shape[2]], counted) < 0.99 * fishing.catches
     return [
         f"In {count} of {len(flux)} draws the catch of {name} cannot be taken in some year, even at the "
         f"fishing rate of {MOST_FISHING:g} a year that is used there."
-        for name, count in zip(system.description.fleets.names, short.any(axis=1).sum(axis=0), strict=True)
+        for name, count in zip(system.specification.fleets.names, short.any(axis=1).sum(axis=0), strict=True)
         if count
     ]
 
@@ -103,7 +103,7 @@ def collapses(taxa: Taxa, biomass: np.ndarray) -> list[str]:
 
 
 def taking(
-    system: System,
+    system: DynamicSystem,
     scheme: Scheme,
     coefficients: np.ndarray,
     inputs: np.ndarray,
@@ -113,7 +113,7 @@ def taking(
 ) -> np.ndarray:
     """The inputs with the fishing rates that take these catches, by secants on the log scale."""
     fleets = np.flatnonzero(catches > 0)
-    inputs, columns = inputs.copy(), system.efforts.start + fleets
+    inputs, columns = inputs.copy(), system.layout.fishing.start + fleets
     move, last = np.zeros((2, len(inputs), len(fleets)))
     for _ in range(60 if len(fleets) else 0):
         flows = system.unsorted(run(system.watching, scheme, coefficients, inputs)[1])

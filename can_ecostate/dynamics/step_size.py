@@ -4,7 +4,7 @@ import numpy as np
 
 from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.integrators import scheme_of
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.parameters.settings import MOST_STEPS
 
 # The largest relative error of a biomass or flow after one year.
@@ -12,14 +12,14 @@ TOLERANCE = 1e-4
 LADDER = (6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, MOST_STEPS)
 
 
-def ladder(system: System) -> list[int]:
+def ladder(system: DynamicSystem) -> list[int]:
     """With age structure, only those that put a grid state in the middle of each step of age."""
     unit = 2 * system.age_steps or 1
     return sorted({-(-steps // unit) * unit for steps in LADDER})
 
 
 def errors(
-    system: System, integrator: str, steps: int, coefficients: np.ndarray, inputs: np.ndarray
+    system: DynamicSystem, integrator: str, steps: int, coefficients: np.ndarray, inputs: np.ndarray
 ) -> np.ndarray:
     """Each case's largest difference from RK4 at half the step, in a log biomass or flow; or inf."""
     logs = []
@@ -31,7 +31,7 @@ def errors(
         return np.nan_to_num(np.abs(logs[0] - logs[1]).max(axis=1), nan=np.inf, posinf=np.inf)
 
 
-def with_neighbours(system: System, inputs: np.ndarray) -> np.ndarray:
+def with_neighbours(system: DynamicSystem, inputs: np.ndarray) -> np.ndarray:
     """The cases, and each a little disturbed: at an equilibrium even an unstable step makes no error."""
     nudged = inputs.copy()
     nudged[:, : system.count] += 0.02 * np.cos(
@@ -41,7 +41,7 @@ def with_neighbours(system: System, inputs: np.ndarray) -> np.ndarray:
 
 
 def enough_steps(
-    system: System,
+    system: DynamicSystem,
     integrator: str,
     coefficients: np.ndarray,
     inputs: np.ndarray,

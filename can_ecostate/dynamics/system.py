@@ -8,20 +8,21 @@ import numpy as np
 from can_ecostate.dynamics.ages.annual_step import Ageing
 from can_ecostate.dynamics.annual_step import Wiring
 from can_ecostate.dynamics.rates import PER_TAXON, Network
+from can_ecostate.dynamics.state_layout import StateLayout
 from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
-from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.specification import Specification
 from can_ecostate.parameters.table import DEVIATIONS
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class DynamicSystem:
     """``order`` gives each link's position among the meals, the catches and the producers, in that order.
 
     ``slots`` is each response's slot of vulnerability, and ``stock_slots`` each further stock's slot of
     handling and switching. ``outputs`` is the output that each series observes.
     """
 
-    description: Description
+    specification: Specification
     wiring: Wiring
     order: np.ndarray
     slots: np.ndarray
@@ -36,21 +37,19 @@ class System:
 
     @cached_property
     def count(self) -> int:
-        return len(self.description.taxa.names)
+        return len(self.specification.taxa.names)
 
     @cached_property
     def deviating(self) -> dict[str, np.ndarray]:
         """The taxa or populations that have each kind of deviation."""
-        return {kind: self.description.parameters.deviating(kind) for kind in DEVIATIONS}
+        return {kind: self.specification.parameters.deviating(kind) for kind in DEVIATIONS}
 
     @cached_property
-    def deviations(self) -> slice:
-        """Their place among the inputs. The log fishing rates follow."""
-        return slice(self.count, self.count + sum(map(len, self.deviating.values())))
-
-    @cached_property
-    def efforts(self) -> slice:
-        return slice(self.deviations.stop, self.deviations.stop + len(self.description.fleets.names))
+    def layout(self) -> StateLayout:
+        process, consumption, recruitment = map(len, self.deviating.values())
+        return StateLayout(
+            self.count, process, consumption, recruitment, len(self.specification.fleets.names)
+        )
 
     @cached_property
     def watching(self) -> Wiring:
@@ -64,17 +63,17 @@ class System:
 
     def controls(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
         """Each case's deviations by taxon, with NaN where they are off, and its fishing rate by fleet."""
-        found, first = {"fishing_rate": np.exp(inputs[:, self.efforts])}, self.count
+        found, first = {"fishing_rate": np.exp(inputs[:, self.layout.fishing])}, self.count
         names = ("process_error", "consumption_deviation", "recruitment_deviation")[: 2 + bool(self.ageing)]
         for name, (kind, taxa) in zip(names, self.deviating.items(), strict=False):
-            found[name] = np.full((len(inputs), len(self.description.parameters.stated[kind])), np.nan)
+            found[name] = np.full((len(inputs), len(self.specification.parameters.stated[kind])), np.nan)
             found[name][:, taxa] = inputs[:, first : first + len(taxa)]
             first += len(taxa)
         return found
 
     def equilibrium(self, estimates: np.ndarray) -> Equilibrium:
-        parameters = self.description.parameters
-        return equilibrium(self.description.taxa, parameters.unknowns, parameters.values(estimates))
+        parameters = self.specification.parameters
+        return equilibrium(self.specification.taxa, parameters.unknowns, parameters.values(estimates))
 
     def spreads(self, state: Equilibrium) -> np.ndarray:
         """The standard deviation (sets, deviations) of each deviation."""
@@ -82,7 +81,7 @@ class System:
 
     def coefficients(self, state: Equilibrium) -> np.ndarray:
         """(sets, coefficients), as ``rates`` lays them out."""
-        taxa, values = self.description.taxa, state.values
+        taxa, values = self.specification.taxa, state.values
         biomass, pb = values["biomass"], values["pb"]
         own = {
             "inverse_biomass": 1 / biomass,
@@ -114,9 +113,9 @@ class System:
         return np.hstack([np.log(state.values["initial_ratio"]), *cells])
 
 
-def build_system(description: Description, apart: tuple[str, ...] = ()) -> System:
+def build_dynamics(specification: Specification, apart: tuple[str, ...] = ()) -> DynamicSystem:
     """For the kinds ``apart``, such as vulnerability, each link may take a value of its own."""
-    taxa, parameters, fleets = description.taxa, description.parameters, description.fleets
+    taxa, parameters, fleets = specification.taxa, specification.parameters, specification.fleets
     count, meals, fluxes = len(taxa.names), len(taxa.meals), len(taxa.fluxes)
     erring, hungering, recruiting = (parameters.deviating(kind).tolist() for kind in DEVIATIONS)
     makers = {
@@ -146,9 +145,9 @@ def build_system(description: Description, apart: tuple[str, ...] = ()) -> Syste
         else -1
         for eater, fleet in responses
     ]
-    sums = list(dict.fromkeys(one.parts for one in description.series if one.kind != "index"))
+    sums = list(dict.fromkeys(one.parts for one in specification.series if one.kind != "index"))
     prey = np.concatenate([taxa.prey, taxa.caught, np.full(len(taxa.producers), count)]).astype(np.int64)
-    stock, stock_slots = _stocks(description, makers, prey)
+    stock, stock_slots = _stocks(specification, makers, prey)
     eaters = np.array([eater for eater, _ in responses], np.int64)
     returned = np.zeros((len(prey), len(taxa.pools)))
     returned[meals:fluxes] = taxa.budget.returned
@@ -172,11 +171,11 @@ def build_system(description: Description, apart: tuple[str, ...] = ()) -> Syste
         network,
         np.array([count + erring.index(i) if i in erring else -1 for i in range(count)], np.int64),
         np.array(multipliers, np.int64),
-        description.settings.process_error == "state",
+        specification.settings.process_error == "state",
         np.array([np.isin(order, parts) for parts in sums], bool).reshape(len(sums), len(order)),
     )
     outputs = [
-        one.parts[0] if one.kind == "index" else count + sums.index(one.parts) for one in description.series
+        one.parts[0] if one.kind == "index" else count + sums.index(one.parts) for one in specification.series
     ]
     ageing, populations = None, taxa.populations
     if populations.names:
@@ -193,16 +192,16 @@ def build_system(description: Description, apart: tuple[str, ...] = ()) -> Syste
             (taxa.caught[:, None] == populations.taxon).astype(float),
             wiring.jumps,
         )
-    return System(
-        description, wiring, order, np.array(slots, int), stock_slots, np.array(outputs, int), ageing
+    return DynamicSystem(
+        specification, wiring, order, np.array(slots, int), stock_slots, np.array(outputs, int), ageing
     )
 
 
 def _stocks(
-    description: Description, makers: dict[str, np.ndarray], prey: np.ndarray
+    specification: Specification, makers: dict[str, np.ndarray], prey: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each link's stock, and a meal of each stock that is not simply a prey's y."""
-    taxa, stock, found = description.taxa, prey.copy(), dict[tuple[int, ...], int]()
+    taxa, stock, found = specification.taxa, prey.copy(), dict[tuple[int, ...], int]()
     for meal in np.flatnonzero(taxa.prey < len(taxa.names)).tolist():
         key = (makers["handling"][meal], makers["switching"][meal])
         if taxa.ecopath or max(key) >= 0:

@@ -12,7 +12,7 @@ import can_ecostate
 import can_sampler
 from can_ecostate.can.conflicts import conflict_rows, smallest_relaxation
 from can_ecostate.can.feasibility import Unbounded, doubts_about
-from can_ecostate.can.polytope import System, build_system
+from can_ecostate.can.polytope import ConstraintSystem, build_constraints
 from can_ecostate.can.sampling import sample_system
 from can_ecostate.editor.draft import Draft, model_of
 from can_ecostate.editor.workers import Send
@@ -20,7 +20,7 @@ from can_ecostate.errors import InputError
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.io.csv_files import write_csv
 from can_ecostate.model.model import Model
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.taxa import has_mass_balance
 from can_sampler.status import quiet_check
 
@@ -36,14 +36,14 @@ def warm_draws() -> None:
     can_sampler.sample(can_sampler.Polytope(np.array([[1.0], [-1.0]]), np.ones(2)), 10)
 
 
-def _samplable(model: Model) -> System:
+def _samplable(model: Model) -> ConstraintSystem:
     """The model as it is; or for a mass balance that lacks what the sampler needs, with that derived."""
     try:
-        return build_system(model)
+        return build_constraints(model)
     except InputError:
         if not has_mass_balance(model) or not any(np.isfinite(_stated_pb(model))):
             raise
-    return build_system(can_ecostate.derive(model))
+    return build_constraints(can_ecostate.derive(model))
 
 
 def _stated_pb(model: Model) -> list[float]:
@@ -71,7 +71,7 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
     }
     if has_mass_balance(model):
         try:
-            stated_equilibrium(describe(model))
+            stated_equilibrium(specify(model))
         except InputError as error:
             about["fit_problems"] = error.problems
     send("verdict", about)
@@ -80,7 +80,7 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
 
 
 def draws(send: Send, model: Model, quick_first: bool) -> None:
-    system = build_system(model)
+    system = build_constraints(model)
     for options in (_QUICK, _REAL)[not quick_first :]:
         begun = time.perf_counter()
         result = sample_system(system, options, progress=lambda stage, share: send("progress", None))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from can_ecostate.dynamics.system import System, build_system
+from can_ecostate.dynamics.system import DynamicSystem, build_dynamics
 from can_ecostate.errors import raise_all, warn_all
 from can_ecostate.fitting.diagnostics import integration_error, no_start, obstacles, warnings_of
 from can_ecostate.fitting.multistart import search
@@ -16,7 +16,7 @@ from can_ecostate.fitting.to_xarray import labelled, numbers_in_a_draw, posterio
 from can_ecostate.jobs.executors import Progress, spawn_seeds
 from can_ecostate.massbalance.balance import balance_table
 from can_ecostate.model.model import Model, required
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.table import DEVIATIONS
 from can_ecostate.results.fitted import Fit
 from can_ecostate.support.resource_limits import require_draws
@@ -29,13 +29,13 @@ def fit(model: Model, *, draws: int = 1000, seed: int | None = None, progress: P
     is returned with a ``ModelWarning``. Raises ``Diverged`` if no start can even be run.
     """
     require_draws("draws", draws, 2 * numbers_in_a_draw(required(model)))
-    result = fit_system(build_system(describe(model)), int(draws), seed, progress=progress)
+    result = fit_system(build_dynamics(specify(model)), int(draws), seed, progress=progress)
     warn_all(result.warnings)
     return result
 
 
 def fit_system(
-    system: System,
+    system: DynamicSystem,
     draws: int,
     seed: int | None,
     start: np.ndarray | None = None,
@@ -43,24 +43,24 @@ def fit_system(
     progress: Progress | None = None,
 ) -> Fit:
     """``fit`` without issuing its warnings. The estimates that are ``held`` stay at their start."""
-    description = system.description
-    raise_all(obstacles(description))
+    specification = system.specification
+    raise_all(obstacles(specification))
     seed, (own_seed,) = spawn_seeds(seed, 1)
     with threadpool_limits(1):  # The matrices are small.
         optimum = search(system, start, held, progress)
         if optimum is None:
-            raise no_start(description)
+            raise no_start(specification)
         begun = time.thread_time()
         found = quantities(optimum, draws, np.random.default_rng(own_seed))
     drawn = {name: found.draws[name] for name in ("biomass", "flux")}
-    posterior = posterior_of(description, drawn, time.thread_time() - begun)
-    labels = {"parameter": np.array([row.label for row in description.parameters.estimated], str)}
+    posterior = posterior_of(specification, drawn, time.thread_time() - begun)
+    labels = {"parameter": np.array([row.label for row in specification.parameters.estimated], str)}
     posterior["scaled_parameter"] = (("chain", "draw", "parameter"), found.draws["estimates"][None])
     if system.ageing:
         posterior["last_cells"] = (("chain", "draw", "cell"), found.draws["last_cells"][None])
     error = integration_error(optimum)
     return Fit(
-        description.model,
+        specification.model,
         posterior.assign_coords(labels),
         _diagnostics(optimum, error).assign_coords(labels),
         {"draws": draws, "seed": seed},
@@ -72,7 +72,7 @@ def fit_system(
 
 def _diagnostics(optimum: Optimum, error: float) -> xr.Dataset:
     likelihood, point = optimum.likelihood, optimum.point
-    estimation = likelihood.system.description.settings.estimation
+    estimation = likelihood.system.specification.settings.estimation
     countable = estimation != "penalized" or not len(point.terms.log_deviation_sd)
     return xr.Dataset(
         {
@@ -96,30 +96,30 @@ def _diagnostics(optimum: Optimum, error: float) -> xr.Dataset:
 
 def _estimates(optimum: Optimum, found: Quantities) -> xr.Dataset:
     system, point = optimum.likelihood.system, optimum.point
-    description = system.description
-    rows, meals = description.parameters.estimated, len(description.taxa.meals)
+    specification = system.specification
+    rows, meals = specification.parameters.estimated, len(specification.taxa.meals)
     arrays = {}
     for suffix, source in (("", found.values), ("_se", found.errors)):
         for name, values in (
-            source | {"catch": source["flux"][:, meals : len(description.taxa.fluxes)]}
+            source | {"catch": source["flux"][:, meals : len(specification.taxa.fluxes)]}
         ).items():
             if name not in ("last_cells", "selected_at_age"):
-                arrays[name + suffix] = labelled(description, name, values, yearly=values.ndim == 2)
+                arrays[name + suffix] = labelled(specification, name, values, yearly=values.ndim == 2)
     if system.ageing:
-        ages, shares = description.ages, optimum.likelihood.samples.shares
+        ages, shares = specification.ages, optimum.likelihood.samples.shares
         for name, values in (
             ("count_at_age", ages.counts),
             ("observed_weight", ages.weights),
             ("composition", shares(found.values["selected_at_age"], ages.counts)),
         ):
-            arrays[name] = labelled(description, name, values)
+            arrays[name] = labelled(specification, name, values)
 
     used, sd = optimum.likelihood.used, np.exp(point.terms.log_observation_sd)
     residuals = -optimum.likelihood.residuals(point.terms, point.mode.path.outputs) / sd
-    observed = np.reshape([one.values for one in description.series], used.T.shape).T
+    observed = np.reshape([one.values for one in specification.series], used.T.shape).T
     for name, values in (("observed", observed), ("residual", residuals)):
-        arrays[name] = labelled(description, name, np.where(used, values, np.nan))
-    table = balance_table(description.taxa, system.equilibrium(point.estimates[None]))
+        arrays[name] = labelled(specification, name, np.where(used, values, np.nan))
+    table = balance_table(specification.taxa, system.equilibrium(point.estimates[None]))
 
     covariance = np.full((len(rows), len(rows)), np.nan)
     if optimum.converged:

@@ -95,7 +95,7 @@ def _newton_step(
     likelihood: Likelihood, terms: Terms, path: Path, seeds: np.ndarray, factor: Factor, by_input: np.ndarray
 ) -> Step:
     """From the exact gradient of the Lagrangian, whatever the age of the factor."""
-    deviations = likelihood.system.deviations
+    deviations = likelihood.system.layout.deviations
     gradient = likelihood.pull_back(terms, path.inputs, seeds)[1]
     gradient[:, deviations] += by_input[deviations] * path.inputs[:, deviations]
     return solve(factor, gradient, likelihood.pull(terms, path.outputs) - seeds, np.zeros_like(seeds))

@@ -111,7 +111,9 @@ def _determinant_gradient(
     centre = likelihood.pull_back(terms, inputs, share * seeds, True)
     by_seed, by_input = ((around[n] - centre[n][:, None]).sum(axis=(0, 2)) / (2 * reach**2) for n in (0, 1))
     variances = (responses**2).sum(axis=1)[:, system.outputs] * likelihood.used[1:]
-    inflation = np.einsum("tii->ti", covariance)[:, system.deviations] * np.exp(-2 * terms.log_deviation_sd)
+    inflation = np.einsum("tii->ti", covariance)[:, system.layout.deviations] * np.exp(
+        -2 * terms.log_deviation_sd
+    )
     direct = Terms(
         (around[2] - 2 * size * centre[2]) / (2 * reach**2),
         by_input[0, : system.count],

@@ -8,7 +8,7 @@ import numpy as np
 
 from can_ecostate.dynamics.annual_step import pull_back, roll_out
 from can_ecostate.dynamics.integrators import Scheme, scheme_of
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.observations import AgeSamples, sampling_terms
 from can_ecostate.numerics.complex_step import probes, slopes_of
 from can_ecostate.parameters.priors import normal
@@ -42,7 +42,7 @@ class Path(NamedTuple):
 class Likelihood:
     """A system with its data and its integrator."""
 
-    system: System
+    system: DynamicSystem
     integrator: str
     steps: int
 
@@ -52,21 +52,21 @@ class Likelihood:
 
     @cached_property
     def samples(self) -> AgeSamples:
-        return AgeSamples(self.system.description.ages, self.system.description.settings.composition)
+        return AgeSamples(self.system.specification.ages, self.system.specification.settings.composition)
 
     @cached_property
     def used(self) -> np.ndarray:
         """(years, series)."""
-        return self._by_year([one.used for one in self.system.description.series]) > 0
+        return self._by_year([one.used for one in self.system.specification.series]) > 0
 
     @cached_property
     def logged(self) -> np.ndarray:
         """The data (years, series), with 0 where there are none."""
-        values = self._by_year([one.values for one in self.system.description.series])
+        values = self._by_year([one.values for one in self.system.specification.series])
         return np.log(np.where(self.used, values, 1))
 
     def _by_year(self, series: list[np.ndarray]) -> np.ndarray:
-        return np.reshape(series, (len(series), len(self.system.description.model.years))).T
+        return np.reshape(series, (len(series), len(self.system.specification.model.years))).T
 
     @cached_property
     def observes(self) -> np.ndarray:
@@ -76,17 +76,19 @@ class Likelihood:
     @cached_property
     def free(self) -> np.ndarray:
         """The controls (years but the first, controls) over which the joint cost is minimised."""
-        fleets = self.system.description.fleets.free[1:]
+        fleets = self.system.specification.fleets.free[1:]
         return np.hstack(
-            [np.ones((len(fleets), self.system.deviations.stop - self.system.count), bool), fleets]
+            [np.ones((len(fleets), self.system.layout.deviations.stop - self.system.count), bool), fleets]
         )
 
     @cached_property
     def random(self) -> np.ndarray:
         """Those of them that are integrated out."""
-        if self.system.description.settings.fishing_rates == "integrated":
+        if self.system.specification.settings.fishing_rates == "integrated":
             return self.free
-        return self.free & (np.arange(self.free.shape[1]) < self.system.deviations.stop - self.system.count)
+        return self.free & (
+            np.arange(self.free.shape[1]) < self.system.layout.deviations.stop - self.system.count
+        )
 
     def terms(self, estimates: np.ndarray) -> tuple[Terms, np.ndarray] | None:
         """The terms, and the exact Jacobian (estimates, all terms in a row); None with no equilibrium."""
@@ -100,7 +102,7 @@ class Likelihood:
                 + np.log(state.values["biomass"]) @ self.observes[:, : system.count].T,
                 np.log(state.values["observation_sd"]),
                 np.log(system.spreads(state)),
-                system.description.parameters.penalty(state.values)[:, None],
+                system.specification.parameters.penalty(state.values)[:, None],
                 sampling_terms(state.values),
             )
         stacked = np.hstack(terms)
@@ -128,7 +130,9 @@ class Likelihood:
         Both are normal, the data on the log scale, with no bias correction. The first year's deviations
         move nothing, and count at their mode of 0.
         """
-        deviations = np.vstack([np.zeros_like(terms.log_deviation_sd), inputs[:, self.system.deviations]])
+        deviations = np.vstack(
+            [np.zeros_like(terms.log_deviation_sd), inputs[:, self.system.layout.deviations]]
+        )
         return (
             self.used * normal(self.residuals(terms, outputs), np.exp(terms.log_observation_sd)),
             normal(deviations, np.exp(terms.log_deviation_sd)),
@@ -142,8 +146,8 @@ class Likelihood:
 
     def precisions(self, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
         """The cost's second derivatives by each output (years but the first, outputs) and by each input."""
-        by_input = np.zeros(self.system.efforts.stop)
-        by_input[self.system.deviations] = np.exp(-2 * terms.log_deviation_sd)
+        by_input = np.zeros(self.system.layout.size)
+        by_input[self.system.layout.deviations] = np.exp(-2 * terms.log_deviation_sd)
         return (self.used[1:] * np.exp(-2 * terms.log_observation_sd)) @ self.observes, by_input
 
     def pull(self, terms: Terms, outputs: np.ndarray) -> np.ndarray:
@@ -173,7 +177,7 @@ class Likelihood:
         _, by_input, by_coefficient = self.pull_back(terms, inputs, seeds, by_coefficients=True)
         residuals, count = self.residuals(terms, outputs), self.system.count
         pulls = residuals * np.exp(-2 * terms.log_observation_sd)
-        squares = (inputs[:, self.system.deviations] ** 2).sum(axis=0)
+        squares = (inputs[:, self.system.layout.deviations] ** 2).sum(axis=0)
         return Terms(
             by_coefficient,
             by_input[0, :count] + pulls[0] @ self.observes[:, :count],

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from can_ecostate.dynamics.step_size import LADDER
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.laplace import joint_descent
 from can_ecostate.fitting.objective import KNEE, Objective, first_objective, rows_of
 from can_ecostate.fitting.optimum import Optimum
@@ -30,7 +30,7 @@ _SHARES: dict[str, tuple[float | None, ...]] = {
 
 
 def search(
-    system: System,
+    system: DynamicSystem,
     start: np.ndarray | None = None,
     held: np.ndarray | None = None,
     progress: Progress | None = None,
@@ -59,7 +59,7 @@ def search(
     return best
 
 
-def _starts(system: System, start: np.ndarray, free: np.ndarray) -> Iterator[np.ndarray]:
+def _starts(system: DynamicSystem, start: np.ndarray, free: np.ndarray) -> Iterator[np.ndarray]:
     cold = np.where(free, first_estimates(system, cold=True), start)
     yield from (start, cold)
     if not np.allclose(other := np.where(free, first_estimates(system, ("catchability",)), start), cold):
@@ -70,9 +70,9 @@ def _starts(system: System, start: np.ndarray, free: np.ndarray) -> Iterator[np.
 
 
 def _attempt(
-    system: System, estimates: np.ndarray, free: np.ndarray, eased: bool, report: Progress
+    system: DynamicSystem, estimates: np.ndarray, free: np.ndarray, eased: bool, report: Progress
 ) -> Optimum | None:
-    settings, deviations = system.description.settings, rows_of(system, DEVIATIONS)
+    settings, deviations = system.specification.settings, rows_of(system, DEVIATIONS)
     best, inverse = None, None
     if system.ageing:
         return _attempt_with_ages(system, estimates, free, report)
@@ -83,7 +83,7 @@ def _attempt(
             best = minimise(objective, best, free & ~rows_of(system, SPREADS), 2 * _ROUGH)[0]
             estimates = np.where(deviations, estimates, best.state.estimates)
     shares = _SHARES[settings.estimation]
-    for share in shares if system.deviations.stop > system.count else shares[-1:]:
+    for share in shares if system.layout.deviations.stop > system.count else shares[-1:]:
         objective = first_objective(system, settings.integrator, settings.steps, share, estimates, best)
         if (best := objective.at(estimates, best)) is None:
             return None
@@ -94,10 +94,10 @@ def _attempt(
 
 
 def _attempt_with_ages(
-    system: System, estimates: np.ndarray, free: np.ndarray, report: Progress
+    system: DynamicSystem, estimates: np.ndarray, free: np.ndarray, report: Progress
 ) -> Optimum | None:
     """A penalised fit of everything at once comes first, with the deviations' sizes at their starts."""
-    settings, moving = system.description.settings, free & ~rows_of(system, DEVIATIONS)
+    settings, moving = system.specification.settings, free & ~rows_of(system, DEVIATIONS)
     share = _SHARES[settings.estimation][-1]
     objective = first_objective(system, settings.integrator, settings.steps, share, estimates, None)
     tolerance = _ROUGH if share and objective.likelihood.random.any() else _AIM / 20

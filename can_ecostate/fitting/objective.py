@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from can_ecostate.dynamics.step_size import LADDER, TOLERANCE, enough_steps
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.starts import first_inputs
@@ -52,7 +52,7 @@ class Objective:
     def refined(self, best: Trial) -> tuple["Objective", Trial]:
         """With steps that meet the tolerance at this point, unless the model fixes them."""
         old, point = self.likelihood, best.state
-        if old.system.description.settings.steps is not None:
+        if old.system.specification.settings.steps is not None:
             return self, best
         coefficients, inputs = point.terms.coefficients, point.mode.path.inputs
         steps = enough_steps(old.system, old.integrator, coefficients, inputs, TOLERANCE, old.steps)
@@ -61,12 +61,12 @@ class Objective:
         return (finer, trial) if trial else (self, best)
 
 
-def rows_of(system: System, kinds: tuple[str, ...]) -> np.ndarray:
-    return np.array([row.kind in kinds for row in system.description.parameters.estimated], bool)
+def rows_of(system: DynamicSystem, kinds: tuple[str, ...]) -> np.ndarray:
+    return np.array([row.kind in kinds for row in system.specification.parameters.estimated], bool)
 
 
 def first_objective(
-    system: System,
+    system: DynamicSystem,
     integrator: str,
     steps: int | None,
     share: float | None,
@@ -82,7 +82,7 @@ def first_objective(
         steps = enough_steps(system, integrator, terms.coefficients, inputs, _ROUGH_TOLERANCE)
         likelihood = replace(likelihood, steps=steps)
     unbounded = np.array(
-        [not (r.prior and r.prior.logged) for r in system.description.parameters.estimated], bool
+        [not (r.prior and r.prior.logged) for r in system.specification.parameters.estimated], bool
     )
     floors = np.where(rows_of(system, DEVIATIONS), _NO_DEVIATION, _NO_ERROR)
     return Objective(likelihood, share, floors * (rows_of(system, SPREADS) & unbounded))

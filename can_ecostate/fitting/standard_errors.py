@@ -108,7 +108,7 @@ def _add_dense(
     A column moves no control of an earlier year, so its run begins at its own.
     """
     system, inputs, steps = likelihood.system, point.mode.path.inputs, np.nonzero(likelihood.free)[0]
-    count, size, state = system.count, system.efforts.stop, system.equilibrium(point.estimates[None])
+    count, size, state = system.count, system.layout.size, system.equilibrium(point.estimates[None])
     at = sweep(likelihood, point.terms, inputs[None, :, count:size])
     root = np.linalg.cholesky(convex_inverse(control_hessian(likelihood, point.terms, at, central=False)))
     moved = inputs[:, count:size][likelihood.free] + _DIFFERENCE * root.T
@@ -158,7 +158,9 @@ def _yearly(likelihood: Likelihood, point: Point, state: Equilibrium, inputs: np
     system = likelihood.system
     found = accounts(system, likelihood.scheme, state, inputs) | system.controls(inputs)
     del found["mean_biomass"]
-    found["trophic_level"] = tracer(system.description.taxa, found.pop("consumption"), np.ones(system.count))
+    found["trophic_level"] = tracer(
+        system.specification.taxa, found.pop("consumption"), np.ones(system.count)
+    )
     found["predicted"] = np.exp(found.pop("outputs")[:, system.outputs] + point.terms.offset)
     if system.ageing:
         found |= likelihood.samples.predictions(point.terms.sampling, found["cells"])

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from can_ecostate.dynamics.annual_step import run
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import indexed_biomass, stated_equilibrium
-from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.specification import Specification
 from can_ecostate.parameters.table import DEVIATIONS, Row
 
 _FIRST_SD = 0.2
@@ -19,7 +19,7 @@ _FROM_DATA = ("biomass", "catchability", "initial_ratio")
 
 
 def first_estimates(
-    system: System, from_data: tuple[str, ...] = _FROM_DATA, cold: bool = False
+    system: DynamicSystem, from_data: tuple[str, ...] = _FROM_DATA, cold: bool = False
 ) -> np.ndarray:
     """A Value is its row's start, unless ``cold``. The others are the mode of a prior, or else:
 
@@ -29,15 +29,15 @@ def first_estimates(
 
     Means are geometric. Only the kinds ``from_data`` look at the data.
     """
-    description, stated = system.description, stated_equilibrium(system.description)
-    rows = [replace(row, value=np.nan) if cold else row for row in description.parameters.estimated]
+    specification, stated = system.specification, stated_equilibrium(system.specification)
+    rows = [replace(row, value=np.nan) if cold else row for row in specification.parameters.estimated]
     estimates = np.array([_from_tables(row, stated) for row in rows], float)
     open_rows = [(n, row) for n, row in enumerate(rows) if np.isnan(row.value) and not row.prior]
     for kind in from_data:
         state = system.equilibrium(estimates[None])
         for position, row in open_rows:
             if row.kind == kind and state.exists[0]:
-                logs = [log for slot in row.slots for log in _evidence(description, state, kind, slot)]
+                logs = [log for slot in row.slots for log in _evidence(specification, state, kind, slot)]
                 estimates[position] = np.mean(logs) if logs else estimates[position]
     return estimates
 
@@ -58,27 +58,27 @@ def _from_tables(row: Row, stated: Equilibrium) -> float:
     )
 
 
-def _evidence(description: Description, state: Equilibrium, kind: str, slot: int) -> np.ndarray:
+def _evidence(specification: Specification, state: Equilibrium, kind: str, slot: int) -> np.ndarray:
     """Logs of a parameter, as single observations suggest it."""
     biomass, catchability = state.values["biomass"][0], state.values["catchability"][0]
     if kind == "biomass":
-        populations = description.taxa.populations  # Any stanza's index scales the leading one.
+        populations = specification.taxa.populations  # Any stanza's index scales the leading one.
         own = populations.taxon[
             np.isin(populations.population, populations.population[populations.taxon == slot])
         ]
         means = [
-            indexed_biomass(description, taxon) * biomass[slot] / biomass[taxon]
+            indexed_biomass(specification, taxon) * biomass[slot] / biomass[taxon]
             for taxon in (own if len(own) else [slot])
         ]
         return np.log([mean for mean in means if not np.isnan(mean)])
     if kind == "catchability":
-        one = description.series[slot]
+        one = specification.series[slot]
         level = biomass if one.kind == "index" else state.consumption[0]
         return np.log([] if one.kind == "catch" else one.values[one.used] / level[list(one.parts)].sum())
     return np.log(
         [
             one.values[np.argmax(one.used)] / (scale * biomass[slot])
-            for one, scale in zip(description.series, catchability, strict=True)
+            for one, scale in zip(specification.series, catchability, strict=True)
             if one.kind == "index" and one.parts == (slot,) and one.used[:_EARLY_YEARS].any()
         ]
     )
@@ -86,14 +86,14 @@ def _evidence(description: Description, state: Equilibrium, kind: str, slot: int
 
 def first_inputs(likelihood: Likelihood, terms: Terms, most_fishing: float) -> np.ndarray:
     """Each year at equilibrium with no deviations. An open fishing rate is the catch over that biomass."""
-    system, fleets = likelihood.system, likelihood.system.description.fleets
-    inputs = np.zeros((len(likelihood.free), system.efforts.stop))
-    inputs[:, system.efforts] = np.log(1e-6)
+    system, fleets = likelihood.system, likelihood.system.specification.fleets
+    inputs = np.zeros((len(likelihood.free), system.layout.size))
+    inputs[:, system.layout.fishing] = np.log(1e-6)
     outputs = run(system.wiring, likelihood.scheme, terms.coefficients[None], inputs)[0]
     residuals = likelihood.residuals(terms, np.where(np.isfinite(outputs), outputs, -700))
-    meals = len(system.description.taxa.meals)
+    meals = len(system.specification.taxa.meals)
     of_fleet = np.zeros((len(system.outputs), len(fleets.names)))
-    for position, one in enumerate(system.description.series):
+    for position, one in enumerate(system.specification.series):
         if one.kind == "catch":
             of_fleet[position, fleets.of_catch[np.array(one.parts) - meals]] = 1
     guess = np.log(1e-6) - residuals[1:] @ of_fleet / np.maximum(likelihood.used[1:] @ of_fleet, 1)
@@ -101,7 +101,7 @@ def first_inputs(likelihood: Likelihood, terms: Terms, most_fishing: float) -> n
     with np.errstate(divide="ignore"):
         stated = np.log(np.nan_to_num(fleets.stated[1:]))
     started = np.where(np.isinf(stated), guess, np.minimum(stated, np.log(most_fishing)))
-    inputs[:, system.efforts] = np.where(fleets.free[1:], started, stated)
+    inputs[:, system.layout.fishing] = np.where(fleets.free[1:], started, stated)
     return inputs
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from can_ecostate.model.model import Model
-from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.specification import Specification
 
 _AXES = {
     **dict.fromkeys(("flux", "catch", "growth_part", "mortality_part"), "link"),
@@ -19,19 +19,21 @@ _AXES = {
 }
 
 
-def labelled(description: Description, name: str, values: np.ndarray, yearly: bool = True) -> xr.DataArray:
+def labelled(
+    specification: Specification, name: str, values: np.ndarray, yearly: bool = True
+) -> xr.DataArray:
     """From (entries), (years, entries) or (draws, years, entries). Years go last, and draws get a chain.
 
     The engine labels a year's flows with the year that they lead up to. A ``flux`` is moved to the year
     that it leads away from, as in every result; all else keeps its label.
     """
-    model, taxa, axis = description.model, description.taxa, _AXES.get(name, "component")
+    model, taxa, axis = specification.model, specification.taxa, _AXES.get(name, "component")
     owners = np.array(taxa.populations.names, str)[taxa.populations.class_population]
     labels = {
         "component": taxa.names,
         "link": model.fluxes,
-        "series": tuple(one.name for one in description.series),
-        "fleet": description.fleets.names,
+        "series": tuple(one.name for one in specification.series),
+        "fleet": specification.fleets.names,
         "population": taxa.populations.names,
         "age_class": tuple(
             f"{owner} {age}" for owner, age in zip(owners, taxa.populations.class_age, strict=True)
@@ -65,6 +67,8 @@ def numbers_in_a_draw(model: Model, by_component: int = 1) -> int:
     return (by_component * len(model.components) + len(model.fluxes)) * len(model.years)
 
 
-def posterior_of(description: Description, draws: Mapping[str, np.ndarray], cpu_seconds: float) -> xr.Dataset:
-    arrays = {name: labelled(description, name, values) for name, values in draws.items()}
+def posterior_of(
+    specification: Specification, draws: Mapping[str, np.ndarray], cpu_seconds: float
+) -> xr.Dataset:
+    arrays = {name: labelled(specification, name, values) for name, values in draws.items()}
     return xr.Dataset(arrays, attrs={"sampling_cpu_seconds": cpu_seconds})

@@ -6,13 +6,13 @@ from math import isclose
 import numpy as np
 import pandas as pd
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import bad_input
 from can_ecostate.inputs.estimate import Estimate
 from can_ecostate.inputs.field_tables import Years, listed, positive, year_list
 from can_ecostate.inputs.writing import Revision, enter_biomass
 from can_ecostate.massbalance.balance import balance
 from can_ecostate.model.model import Model, required, series_of, table_of
+from can_ecostate.support.messages import suggestion
 
 _UNFISHED = "This model's balance counts no catch and no BioAcc. The setting balance = ecopath counts both."
 

@@ -7,11 +7,11 @@ from numbers import Real
 
 import pandas as pd
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import is_missing, to_name
 from can_ecostate.model.io.single_table import Source, read_records
 from can_ecostate.model.schema import Layout
+from can_ecostate.support.messages import suggestion
 
 Years = int | Iterable[int] | None
 

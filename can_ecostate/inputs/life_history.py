@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from math import exp, inf
 from typing import TypeVar
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import bad_input, warn_all
+from can_ecostate.support.messages import suggestion
 
 _YODZIS_INERTIA = {"endotherm": 34.3, "vertebrate ectotherm": 6.6, "invertebrate": 9.2}
 _YODZIS_INTAKE = {"endotherm": 89.2 * 1, "vertebrate ectotherm": 8.9 * 0.2, "invertebrate": 9.7 * 0.3}

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, bad_input, raise_all, warn_all
 from can_ecostate.massbalance.aggregation_tables import pruned
 from can_ecostate.massbalance.diagnostics import doubts
@@ -18,8 +17,9 @@ from can_ecostate.model.model import Model, table_of, unique_name
 from can_ecostate.parameters.columns import heading
 from can_ecostate.parameters.ecopath_terms import fates_of
 from can_ecostate.parameters.pedigree import PEDIGREE, read_pedigree
-from can_ecostate.parameters.specification import Description, describe
+from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.parameters.taxa import IMPORT, Taxa
+from can_ecostate.support.messages import suggestion
 
 
 def simplify(
@@ -36,26 +36,26 @@ def simplify(
     detritus from the others come from outside; otherwise diets are rescaled, as in Thorson et al. (2025).
     Rows of other tables that no longer apply are removed, and named in a ``ModelWarning``.
     """
-    description, merge = describe(model), merge or {}
+    specification, merge = specify(model), merge or {}
     if model._setting("derived"):
         raise bad_input(model.name, "its constraints are derived. Simplify the model that it came from.")
     if keep is None and not merge:
         raise bad_input(model.name, "nothing is to be kept or merged. Name some groups.")
     keep = [keep] if isinstance(keep, str) else keep
-    raise_all(_faults(description.taxa, keep, merge))
+    raise_all(_faults(specification.taxa, keep, merge))
     owner = {member: to_name(name) for name, members in merge.items() for member in members}
     new_names = [
-        owner.get(name, name if keep is None or name in keep else "") for name in description.taxa.names
+        owner.get(name, name if keep is None or name in keep else "") for name in specification.taxa.names
     ]
-    smaller, notes = _simplified(description, new_names, imports)
-    again = describe(smaller)
+    smaller, notes = _simplified(specification, new_names, imports)
+    again = specify(smaller)
     warn_all([*notes, *doubts(again.taxa, stated_equilibrium(again))])
     return smaller
 
 
-def without_ages(description: Description) -> Model:
+def without_ages(specification: Specification) -> Model:
     """The model with each stanza as a plain group, of the same biomass and QB."""
-    return _simplified(description, list(description.taxa.names), True, ages=False)[0]
+    return _simplified(specification, list(specification.taxa.names), True, ages=False)[0]
 
 
 def _faults(
@@ -238,10 +238,10 @@ class _Merger:
 
 
 def _simplified(
-    description: Description, new_names: list[str], imports: bool, ages: bool = True
+    specification: Specification, new_names: list[str], imports: bool, ages: bool = True
 ) -> tuple[Model, list[str]]:
-    taxa, model, populations = description.taxa, description.model, description.taxa.populations
-    merger = _Merger(taxa, stated_equilibrium(description), new_names, imports and taxa.ecopath)
+    taxa, model, populations = specification.taxa, specification.model, specification.taxa.populations
+    merger = _Merger(taxa, stated_equilibrium(specification), new_names, imports and taxa.ecopath)
     stanzas = np.array(taxa.names)[populations.taxon]
     whole = {
         name: stanzas[populations.population == position].tolist()
@@ -263,6 +263,6 @@ def _simplified(
     dropped = {old for old, new in zip(taxa.names, new_names, strict=True) if not new}
     remaining = merger.unchanged | ({row["Flux"] for row in fluxes} & set(model.fluxes))
     others, notes = pruned(
-        description, remaining, whole, {row["To"] for row in fluxes} & set(taxa.fishery), dropped
+        specification, remaining, whole, {row["To"] for row in fluxes} & set(taxa.fishery), dropped
     )
     return model.with_tables(**tables, **others), notes

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate.model.model import frame_of, table_of
-from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.specification import Specification
 from can_ecostate.parameters.table import BY_POPULATION
 from can_ecostate.parameters.targets import targets_in
 
 
 def pruned(
-    description: Description,
+    specification: Specification,
     remaining: Collection[str],
     populations: Mapping[str, list[str]],
     fished: Collection[str],
@@ -23,13 +23,13 @@ def pruned(
     ``remaining`` are the taxa and fluxes that are as they were, and ``populations`` those that keep all their
     stanzas. ``fished`` are the fisheries that keep a catch, and ``dropped`` the taxa that are left out.
     """
-    model, taxa, lost = description.model, description.taxa, []
+    model, taxa, lost = specification.model, specification.taxa, []
     kept_series = []
-    for one in description.series:
+    for one in specification.series:
         parts = [(taxa.names if one.kind == "index" else taxa.fluxes)[part] for part in one.parts]
         kept_series.append(all(part in remaining for part in parts))
         lost += [] if kept_series[-1] else [f"the observation of {one.name}"]
-    series = {one.name for one, kept in zip(description.series, kept_series, strict=True) if kept}
+    series = {one.name for one, kept in zip(specification.series, kept_series, strict=True) if kept}
     led = {name for own in populations.values() for name in own}
     meals = [
         (taxa.names[prey], taxa.names[eater])
@@ -43,10 +43,10 @@ def pruned(
         *model.components,
         *model.fluxes,
         *taxa.populations.names,
-        *(one.name for one in description.series),
+        *(one.name for one in specification.series),
     }
     table, kept_rows = frame_of(model, "parameters"), []
-    for row in (row for row in description.parameters.rows if row.number >= 0):
+    for row in (row for row in specification.parameters.rows if row.number >= 0):
         allowed = populations if row.kind in BY_POPULATION else {*remaining, *series, *fished}
         names = targets_in(row.target, known, "") if row.target else []
         own = [name for name in names if name in (led if row.kind == "stanza_mortality" else allowed)]

@@ -5,15 +5,15 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.massbalance.diagnostics import doubts
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.massbalance.tracers import tracer
 from can_ecostate.model.model import Model
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.taxa import COLUMNS, Taxa
+from can_ecostate.support.messages import suggestion
 
 
 def balance(model: Model, tracers: Mapping[str, Collection[str]] | None = None) -> pd.DataFrame:
@@ -23,8 +23,8 @@ def balance(model: Model, tracers: Mapping[str, Collection[str]] | None = None) 
     Each of ``tracers`` adds a column: the share of a component's food that passed through those sources.
     An EE above 1 gets a ``ModelWarning`` that names its causes, as does a negative turnover of detritus.
     """
-    description = describe(model)
-    taxa, state = description.taxa, stated_equilibrium(description)
+    specification = specify(model)
+    taxa, state = specification.taxa, stated_equilibrium(specification)
     table = balance_table(taxa, state)
     for name, sources in (tracers or {}).items():
         sources = [sources] if isinstance(sources, str) else list(sources)
@@ -35,7 +35,7 @@ def balance(model: Model, tracers: Mapping[str, Collection[str]] | None = None) 
             raise bad_input(f"tracer '{name}'", "the table has a column of this name. Choose another.")
         marked = np.isin(taxa.names, sources)
         table[name] = tracer(taxa, state.consumption * ~marked[taxa.predator], marked)[0]
-    warn_all([*taxa.notes, *description.parameters.notes, *doubts(taxa, state)])
+    warn_all([*taxa.notes, *specification.parameters.notes, *doubts(taxa, state)])
     return _with_fleets(taxa, table) if taxa.ecopath else table
 
 

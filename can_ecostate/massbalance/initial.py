@@ -5,19 +5,19 @@ import numpy as np
 from can_ecostate.errors import raise_all
 from can_ecostate.massbalance.diagnostics import faults
 from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
-from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.specification import Specification
 from can_ecostate.parameters.table import OVERRIDES
 
 _USUAL_EE = 0.9
 
 
-def stated_equilibrium(description: Description) -> Equilibrium:
+def stated_equilibrium(specification: Specification) -> Equilibrium:
     """Raises ``InputError`` if there is none.
 
     An estimated parameter with no value anywhere takes the mode of its prior. Failing that, a biomass
     follows from its EE, or else from its indices.
     """
-    taxa, parameters = description.taxa, description.parameters
+    taxa, parameters = specification.taxa, specification.parameters
     values = {kind: stated[None].copy() for kind, stated in parameters.stated.items()}
     for row in parameters.estimated:
         for slot in (slot for slot in row.slots if np.isnan(values[row.kind][0, slot])):
@@ -33,7 +33,7 @@ def stated_equilibrium(description: Description) -> Equilibrium:
                 and slot in np.setdiff1d(taxa.prey, taxa.populations.taxon)
             ):
                 values[row.kind][0, slot] = (
-                    indexed_biomass(description, slot) if row.kind == "biomass" else np.nan
+                    indexed_biomass(specification, slot) if row.kind == "biomass" else np.nan
                 )
                 if np.isnan(values[row.kind][0, slot]):
                     raise_all([row.problem("Value", f"the {row.label} has no start. Give a rough value.")])
@@ -44,15 +44,15 @@ def stated_equilibrium(description: Description) -> Equilibrium:
     return state
 
 
-def indexed_biomass(description: Description, taxon: int) -> float:
+def indexed_biomass(specification: Specification, taxon: int) -> float:
     """The geometric mean of a taxon's indices over their catchabilities, where those are stated; or NaN."""
-    catchability = description.parameters.stated["catchability"].copy()
-    for row in description.parameters.estimated:
+    catchability = specification.parameters.stated["catchability"].copy()
+    for row in specification.parameters.estimated:
         if row.kind == "catchability" and np.isnan(row.value):
             catchability[list(row.slots)] = row.prior.mode if row.prior and row.prior.mode > 0 else np.nan
     logs = [
         np.log(value / scale)
-        for one, scale in zip(description.series, catchability, strict=True)
+        for one, scale in zip(specification.series, catchability, strict=True)
         if one.kind == "index" and one.parts == (taxon,) and not np.isnan(scale)
         for value in one.values[one.used]
     ]

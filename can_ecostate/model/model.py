@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import InputError, Problem, bad_input, raise_all
 from can_ecostate.model.cells import as_cell, folded, to_name, to_text
 from can_ecostate.model.limits import require_shape
@@ -17,6 +16,7 @@ from can_ecostate.model.schema import LAYOUTS, table_key
 from can_ecostate.model.sheet_keys import sheet_keys
 from can_ecostate.model.table import Sheet, Table, is_near, read_table
 from can_ecostate.model.validation import problems_in
+from can_ecostate.support.messages import suggestion
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import folded
 from can_ecostate.model.coordinates import placed, strays
@@ -18,6 +17,7 @@ from can_ecostate.model.io.workbook_reading.workbook import WORKBOOKS, read_work
 from can_ecostate.model.limits import LAST_YEAR
 from can_ecostate.model.schema import Layout
 from can_ecostate.model.table import Table
+from can_ecostate.support.messages import suggestion
 
 _PLACES = dict.fromkeys(("Lat", "Lon", "East", "North"), "number")
 _SPELLINGS = {

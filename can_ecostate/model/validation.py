@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem
 from can_ecostate.model.cells import folded, is_missing, to_text
 from can_ecostate.model.limits import LAST_YEAR
 from can_ecostate.model.schema import FORMAT, LAYOUTS, NEEDED
 from can_ecostate.model.table import Table
+from can_ecostate.support.messages import suggestion
 
 _EMPTY = {
     "components": "the model has no components yet. Add a row for each group of the food web.",

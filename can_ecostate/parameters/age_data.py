@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.cells import BadCell
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.parameters.stanzas import Populations
+from can_ecostate.support.messages import suggestion
 
 
 @dataclass(frozen=True, eq=False)

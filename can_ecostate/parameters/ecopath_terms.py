@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.parameters.columns import heading, numbers_in
+from can_ecostate.support.messages import suggestion
 
 # Shares that were typed with a few digits miss 1 by up to this much.
 ROUNDING = 1e-3

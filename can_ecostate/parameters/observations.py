@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_constraints.years import format_years
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import BadCell
 from can_ecostate.model.model import Model, series_of, table_of
 from can_ecostate.parameters.targets import targets_in
 from can_ecostate.parameters.taxa import Taxa
+from can_ecostate.support.messages import suggestion
 
 DEFAULT_SD = 0.1
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.model import table_of
 from can_ecostate.parameters.taxa import Taxa
+from can_ecostate.support.messages import suggestion
 
 PEDIGREE = ("Biomass", "PB", "QB", "Diet")
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.cells import NUMBER, folded, is_missing, to_name
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.model.table import is_near
+from can_ecostate.support.messages import suggestion
 
 MOST_STEPS = 1024
 _CHOICES = {

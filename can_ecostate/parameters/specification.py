@@ -14,7 +14,7 @@ from can_ecostate.parameters.values import Parameters, read_parameters
 
 
 @dataclass(frozen=True, eq=False)
-class Description:
+class Specification:
     model: Model
     settings: Settings
     taxa: Taxa
@@ -39,10 +39,12 @@ class Description:
         return (note,) * (self.taxa.ecopath and len(weak) > 0)
 
 
-def describe(model: Model) -> Description:
+def specify(model: Model) -> Specification:
     """Raises ``InputError``."""
     settings = read_settings(required(model))
     taxa = read_taxa(model, settings)
     series, ages = read_observations(taxa), read_ages(model, taxa.populations, settings.composition)
     parameters = read_parameters(taxa, series, ages, settings.composition)
-    return Description(model, settings, taxa, series, ages, parameters, read_fleets(taxa, series, parameters))
+    return Specification(
+        model, settings, taxa, series, ages, parameters, read_fleets(taxa, series, parameters)
+    )

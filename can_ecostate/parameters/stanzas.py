@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.model.table import Table
 from can_ecostate.parameters.settings import Settings
+from can_ecostate.support.messages import suggestion
 
 _OLDEST = 500
 

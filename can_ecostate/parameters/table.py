@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import NUMBER, BadCell, folded, is_missing, to_number
 from can_ecostate.model.model import series_of, table_of
@@ -23,6 +22,7 @@ from can_ecostate.parameters.priors import (
 )
 from can_ecostate.parameters.targets import targets_in
 from can_ecostate.parameters.taxa import Taxa
+from can_ecostate.support.messages import suggestion
 
 _TAXON, _CONSUMER, _SERIES = "a component with a Type", "a consumer", "a series of the observations"
 _MEAL, _CATCH, _RESPONSE = "a flux with a Diet", "a catch", "a consumer, a producer or a flux with a Diet"

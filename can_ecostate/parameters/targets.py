@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection
 
-from can_constraints.errors import suggestion
 from can_ecostate.model.cells import BadCell
+from can_ecostate.support.messages import suggestion
 
 
 def targets_in(text: str, known: Collection[str], wanted: str) -> list[str]:

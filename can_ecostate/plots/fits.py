@@ -22,7 +22,7 @@ from can_ecostate.plots.style import (
     text,
     whole_ticks,
 )
-from can_ecostate.results.fitted import REACH, Fit
+from can_ecostate.results.fitted import Z_95, Fit
 
 MOST_PANELS = 48
 
@@ -68,7 +68,7 @@ def fit_to_data(fitted: Fit) -> Figure:
     figure, axes = panels(own["series"].values, "Year", "In the unit of each series")
     for entry, panel in enumerate(axes):
         band(panel, found.isel(series=entry))
-        observed, factor = own["observed"].values[entry], np.exp(REACH * own["observation_sd"].values[entry])
+        observed, factor = own["observed"].values[entry], np.exp(Z_95 * own["observation_sd"].values[entry])
         panel.vlines(own["year"], observed / factor, observed * factor, color=INK, linewidth=0.5)
         panel.plot(
             own["year"], observed, "o", color=INK, markersize=2.5, label="observed, with its 95% range"
@@ -85,8 +85,8 @@ def residuals(fitted: Fit) -> Figure:
     figure, axes = panels(own["series"].values, "Year", "Residual, in standard deviations")
     years = own["year"].values
     for values, panel in zip(own.values, axes, strict=True):
-        panel.axhspan(-REACH, REACH, color=BLUES[0], linewidth=0)
-        colours = np.where(np.abs(values) > REACH, VERMILION, INK)
+        panel.axhspan(-Z_95, Z_95, color=BLUES[0], linewidth=0)
+        colours = np.where(np.abs(values) > Z_95, VERMILION, INK)
         panel.vlines(years, 0, values, color=colours, linewidth=0.7)
         panel.scatter(years, values, s=7, c=colours, zorder=3)
         panel.axhline(0, color=GREY, linewidth=0.6)

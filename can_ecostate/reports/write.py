@@ -10,7 +10,7 @@ from can_constraints.years import format_years
 from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, as_selection
 from can_ecostate.can.geometry import binding_table
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
 from can_ecostate.jobs.executors import Progress
@@ -83,5 +83,5 @@ def _never_binding(result: Result) -> list[tuple[str, str]] | None:
     """Comparisons that bind in no year. None where the parameters were uncertain, as each set has its own."""
     if result.engine != "can" or result.parameter_sets is not None:
         return None
-    table = binding_table(build_system(result.model), by=("id", "comparison"))
+    table = binding_table(build_constraints(result.model), by=("id", "comparison"))
     return [(row.id, row.comparison) for row in table.itertuples() if not row.can_bind]

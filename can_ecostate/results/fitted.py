@@ -10,7 +10,7 @@ from can_ecostate.parameters.priors import SCALES
 from can_ecostate.results.result import Result
 
 # Half the width of a 95% interval, in standard errors.
-REACH = 1.959964
+Z_95 = 1.959964
 
 
 def json_ready(value: Any) -> Any:
@@ -62,7 +62,7 @@ class Estimated(Result):
             }
         )
         for end, sign in (("lower", -1), ("upper", 1)):
-            ends = own["scaled_estimate"].values + sign * REACH * own["se"].values
+            ends = own["scaled_estimate"].values + sign * Z_95 * own["se"].values
             table[end] = [
                 SCALES[name].natural(value) for name, value in zip(table["scale"], ends, strict=True)
             ]

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from can_ecostate.model.survey import Survey
-from can_ecostate.results.fitted import REACH, Estimated, json_ready
+from can_ecostate.results.fitted import Z_95, Estimated, json_ready
 
 _TABLES = ("hauls", "grid", "fishing")
 
@@ -73,9 +73,9 @@ class SpatialFit(Estimated):
     def _table(self, name: str) -> pd.DataFrame:
         estimate, error = self.estimates[name], self.estimates[f"{name}_se"]
         ends = {
-            end: estimate + sign * REACH * error
+            end: estimate + sign * Z_95 * error
             if name in ("f40", "interactions")
-            else estimate * np.exp(sign * REACH * error / estimate.where(estimate > 0))
+            else estimate * np.exp(sign * Z_95 * error / estimate.where(estimate > 0))
             for end, sign in (("lower", -1), ("upper", 1))
         }
         table = _frame(xr.Dataset({"estimate": estimate, "se": error, **ends})).dropna(subset="estimate")

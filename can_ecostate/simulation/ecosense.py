@@ -20,7 +20,7 @@ from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.model.io.single_table import Source
 from can_ecostate.model.model import Model, with_setting
 from can_ecostate.parameters.pedigree import read_pedigree
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.taxa import Taxa
 from can_ecostate.results.projected import Ensemble
 from can_ecostate.simulation.operating_model import Truth, truth_of
@@ -46,7 +46,7 @@ class _Design:
 
     @property
     def ladder(self) -> tuple[int, ...]:
-        settings = self.truth.system.description.settings
+        settings = self.truth.system.specification.settings
         return (settings.steps_a_month,) if settings.monthly else _STEPS_A_MONTH
 
 
@@ -82,19 +82,19 @@ def ensemble(
     ):
         if not low <= value <= high:
             raise bad_input(name, f"it is {value:g}. Give {low:g} to {high:g}.")
-    description, notes = describe(model), []
-    if description.taxa.populations.names:
-        model = without_ages(description)
-        if description.settings.monthly == "rk4-rpath":  # It was for the stanzas' sake.
+    specification, notes = specify(model), []
+    if specification.taxa.populations.names:
+        model = without_ages(specification)
+        if specification.settings.monthly == "rk4-rpath":  # It was for the stanzas' sake.
             model = with_setting(model, "integrator", "rk4")
         notes.append("In an ensemble each stanza is a plain group, with no ageing or recruitment.")
     source, plans = planned(model, years, Scenario(efforts or {}, rates or {}, catches or {}), scenario)
     truth = truth_of(source, plans, tuple(kind for kind, width in widths.items() if width))
-    description = truth.system.description
-    pedigree = read_pedigree(description.taxa)
+    specification = truth.system.specification
+    pedigree = read_pedigree(specification.taxa)
     if (unknown := np.isnan(pedigree).all(axis=0)).any():
         notes.append(
-            f"There is no pedigree for {', '.join(np.array(description.taxa.names)[unknown])}, so those "
+            f"There is no pedigree for {', '.join(np.array(specification.taxa.names)[unknown])}, so those "
             "inputs are fixed."
         )
     design, sizes = (
@@ -154,14 +154,14 @@ def drawn_webs(
 def _block(design: _Design, block: tuple[int, int]) -> dict[str, np.ndarray]:
     """For a seed and a number of draws: what became of each, and the parameters and run of each member."""
     (seed, count), system, begun = block, design.truth.system, time.thread_time()
-    description, balanced = system.description, system.equilibrium(design.truth.estimates[None])
+    specification, balanced = system.specification, system.equilibrium(design.truth.estimates[None])
     state = drawn_webs(
-        description.taxa, balanced, design.pedigree, design.widths, count, np.random.default_rng(seed)
+        specification.taxa, balanced, design.pedigree, design.widths, count, np.random.default_rng(seed)
     )
     coefficients, rungs = system.coefficients(state), np.zeros(count, int)
     failed, shaky = np.full(count, -1), np.zeros(count, bool)
     for years in _STAGES:
-        rates = np.tile(description.fleets.by_effort.astype(float), (years, 1))
+        rates = np.tile(specification.fleets.by_effort.astype(float), (years, 1))
         fishing, alive = Fishing(rates, np.nan * rates, np.zeros(0)), np.flatnonzero(failed < 0)
         for cases, run in _settled_runs(
             design, state, coefficients, alive, rungs, fishing, (1 / design.limit, design.limit)
@@ -219,9 +219,9 @@ def _result(
     design: _Design, blocks: list[dict[str, np.ndarray]], options: dict, notes: list[str]
 ) -> Ensemble:
     system = design.truth.system
-    description, taxa, names = (
-        system.description,
-        system.description.taxa,
+    specification, taxa, names = (
+        system.specification,
+        system.specification.taxa,
         {name for own in blocks for name in own},
     )
     found = {name: np.concatenate([own[name] for own in blocks if name in own]) for name in sorted(names)}
@@ -229,17 +229,17 @@ def _result(
     kept = ~found.pop("lost", np.zeros(0, bool))
     if not kept.any():
         raise Diverged(
-            f"None of the {len(failed)} draws of {description.model.name} persisted. Test more, or narrow "
+            f"None of the {len(failed)} draws of {specification.model.name} persisted. Test more, or narrow "
             "the pedigree or the vulnerability_width."
         )
     found = {name: own[kept] for name, own in found.items()}
     posterior = posterior_of(
-        description, {name: own for name, own in found.items() if name in KEPT}, seconds[1]
+        specification, {name: own for name, own in found.items() if name in KEPT}, seconds[1]
     )
-    meals = [description.model.fluxes.index(name) for name in taxa.meals]
+    meals = [specification.model.fluxes.index(name) for name in taxa.meals]
     for name, own in ((name, own) for name, own in found.items() if name not in KEPT):
         if name in ("diet", "vulnerability", "handling"):
-            by_link = np.full((1, len(own), len(description.model.fluxes)), np.nan)
+            by_link = np.full((1, len(own), len(specification.model.fluxes)), np.nan)
             by_link[0][:, meals] = own[:, : len(meals)]
             posterior[name] = (("chain", "draw", "link"), by_link)
         else:
@@ -251,7 +251,7 @@ def _result(
     balanced = system.equilibrium(design.truth.estimates[None])
     notes = [
         *notes,
-        *description.notes,
+        *specification.notes,
         *doubts(taxa, balanced),
         *shortfalls(system, design.truth.fishing, found["flux"][:, 1:]),
     ]
@@ -281,4 +281,4 @@ def _result(
         {"failed_in_year": ("tested", np.where(failed < 0, 0, failed // 12 + 1))},
         attrs={"testing_cpu_seconds": seconds[0], "with_negative_respiration": int(wasteful.sum())},
     )
-    return Ensemble(description.model, posterior, diagnostics, options, tuple(notes), engine="ensemble")
+    return Ensemble(specification.model, posterior, diagnostics, options, tuple(notes), engine="ensemble")

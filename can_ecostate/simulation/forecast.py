@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from can_constraints.errors import suggestion
 from can_ecostate.dynamics.forward import KEPT, Fishing, collapses, project, shortfalls
-from can_ecostate.dynamics.system import System, build_system
+from can_ecostate.dynamics.system import DynamicSystem, build_dynamics
 from can_ecostate.errors import Diverged, bad_input, warn_all
 from can_ecostate.fitting.diagnostics import COARSE
 from can_ecostate.fitting.to_xarray import posterior_of
 from can_ecostate.jobs.executors import Progress, run_all, spawn_seeds, threads_for
 from can_ecostate.model.limits import require_years
 from can_ecostate.parameters.fleets import Fleets
-from can_ecostate.parameters.specification import Description, describe
+from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Forecast
 from can_ecostate.simulation.scenarios import Plan, amounts_of, counted_by_fleet
 from can_ecostate.simulation.simulate import BLOCK
+from can_ecostate.support.messages import suggestion
 
 
 def forecast(
@@ -45,8 +45,8 @@ def forecast(
     if not isinstance(fitted, Fit):
         raise TypeError(f"Expected a Fit, but found {type(fitted).__name__}. Make one with fit(model).")
     require_years(years, fitted.model.years[-1])
-    system, history = build_system(describe(fitted.model)), fitted.posterior.isel(chain=0)
-    fishing = _fishing(system.description, fitted, years, catches or {}, rates or {})
+    system, history = build_dynamics(specify(fitted.model)), fitted.posterior.isel(chain=0)
+    fishing = _fishing(system.specification, fitted, years, catches or {}, rates or {})
     spreads = system.spreads(system.equilibrium(fitted.estimates["scaled_estimate"].values[None]))[0]
     estimates, last = history["scaled_parameter"].values, history["biomass"].values[..., -1]
     if system.ageing:
@@ -66,19 +66,19 @@ def forecast(
             f"Every forecast of {fitted.model.name} diverged. Look for an EE above 1, or try less fishing."
         )
 
-    taxa, end = system.description.taxa, fitted.model.years[-1]
+    taxa, end = system.specification.taxa, fitted.model.years[-1]
     past = history["flux"].sel(link=[*taxa.fluxes, *taxa.transfers]).shift(year=1)
     before = {"biomass": history["biomass"].values.swapaxes(1, 2), "flux": past.values.swapaxes(1, 2)}
     for name in (name for name in KEPT if name in found):  # The fit's draws have no rates.
         before.setdefault(name, np.full((*before["biomass"].shape[:2], found[name].shape[2]), np.nan))
     draws = {name: np.concatenate([own, found[name]], axis=1)[kept] for name, own in before.items()}
     series = pd.concat([fitted.model.table("series"), pd.DataFrame({"Year": end + 1 + np.arange(years)})])
-    longer = describe(fitted.model.with_tables(series=series))
+    longer = specify(fitted.model.with_tables(series=series))
     notes = shortfalls(system, fishing, found["flux"][kept])
     if not kept.all():
         notes.append(f"{(~kept).sum()} of {len(kept)} draws had no balance or diverged, and are left out.")
     notes += collapses(taxa, draws["biomass"])
-    stated, fleets = {**(catches or {}), **(rates or {})}, system.description.fleets.names
+    stated, fleets = {**(catches or {}), **(rates or {})}, system.specification.fleets.names
     for name, own in zip(fleets, fitted.estimates["fishing_rate"].values, strict=True):
         if name not in stated and own[-1] == 0 < np.nansum(own):
             notes.append(f"{name} has no catch in {end}, so it goes on unfished. Give it a catch or a rate.")
@@ -94,7 +94,7 @@ def forecast(
             attrs={
                 "last_fitted_year": end,
                 "lost_draws": int((~kept).sum()),
-                "plan": _in_words(system.description.fleets, fishing),
+                "plan": _in_words(system.specification.fleets, fishing),
             }
         ),
         {"years": int(years), **plans, "process_errors": bool(process_errors), "seed": seed},
@@ -103,8 +103,8 @@ def forecast(
     )
 
 
-def _fishing(description: Description, fitted: Fit, years: int, catches: Plan, rates: Plan) -> Fishing:
-    fleets, members = description.fleets, description.fleets.members(description.taxa)
+def _fishing(specification: Specification, fitted: Fit, years: int, catches: Plan, rates: Plan) -> Fishing:
+    fleets, members = specification.fleets, specification.fleets.members(specification.taxa)
     stated = {
         "rate": np.tile(fitted.estimates["fishing_rate"].values[:, -1], (years, 1)),
         "catch": np.full((years, len(fleets.names)), np.nan),
@@ -126,7 +126,7 @@ def _fishing(description: Description, fitted: Fit, years: int, catches: Plan, r
             if np.isnan(amounts).any():
                 raise bad_input(where, "a value is missing. Give numbers of 0 or more.")
             stated[kind][:, [fleets.names.index(name)] if name in fleets.names else own] = amounts[:, None]
-    return Fishing(stated["rate"], stated["catch"], counted_by_fleet(description, years))
+    return Fishing(stated["rate"], stated["catch"], counted_by_fleet(specification, years))
 
 
 def _in_words(fleets: Fleets, fishing: Fishing) -> str:
@@ -145,7 +145,7 @@ def _in_words(fleets: Fleets, fishing: Fishing) -> str:
 
 
 def _futures(
-    system: System, fishing: Fishing, spreads: np.ndarray, block: tuple[int, np.ndarray, np.ndarray]
+    system: DynamicSystem, fishing: Fishing, spreads: np.ndarray, block: tuple[int, np.ndarray, np.ndarray]
 ) -> dict[str, np.ndarray]:
     (seed, estimates, biomass), begun = block, time.thread_time()
     deviations = spreads * np.random.default_rng(seed).normal(

@@ -6,12 +6,12 @@ import numpy as np
 
 from can_constraints.years import format_years
 from can_ecostate.dynamics.forward import MOST_FISHING, Fishing, most_fishing, project
-from can_ecostate.dynamics.system import System, build_system
+from can_ecostate.dynamics.system import DynamicSystem, build_dynamics
 from can_ecostate.errors import Diverged, bad_input
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.model.model import Model
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.table import DEVIATIONS
 from can_ecostate.results.fitted import Fit
 from can_ecostate.simulation.scenarios import Scenario, fishing_under, with_extra_fishing
@@ -24,7 +24,7 @@ class Truth:
     A ``monthly`` scheme is that of the settings, if it can serve.
     """
 
-    system: System
+    system: DynamicSystem
     estimates: np.ndarray
     spreads: np.ndarray
     fishing: Fishing
@@ -34,31 +34,31 @@ class Truth:
 
 
 def truth_of(source: Model | Fit, scenario: Scenario | None = None, apart: tuple[str, ...] = ()) -> Truth:
-    description = describe(source.model if isinstance(source, Fit) else source)
+    specification = specify(source.model if isinstance(source, Fit) else source)
     scenario = scenario or Scenario({}, {}, {})
-    if (fished := with_extra_fishing(description, scenario)) is not description.model:
-        description = describe(fished)
-    system, notes = build_system(description, apart), list(description.notes)
-    if len(description.model.years) < 2:
-        raise bad_input(description.model.name, "a run needs two or more years. Add rows to the series.")
+    if (fished := with_extra_fishing(specification, scenario)) is not specification.model:
+        specification = specify(fished)
+    system, notes = build_dynamics(specification, apart), list(specification.notes)
+    if len(specification.model.years) < 2:
+        raise bad_input(specification.model.name, "a run needs two or more years. Add rows to the series.")
     if isinstance(source, Fit):
         estimates = source.estimates["scaled_estimate"].values
-        rates = source.estimates["fishing_rate"].reindex(fleet=list(description.fleets.names), fill_value=0)
+        rates = source.estimates["fishing_rate"].reindex(fleet=list(specification.fleets.names), fill_value=0)
         if not source.converged:
             notes.append("The fit did not converge, so its estimates may be poor.")
         state = system.equilibrium(estimates[None])
         for row, at_zero in zip(
-            description.parameters.estimated, source.diagnostics["at_zero"].values, strict=True
+            specification.parameters.estimated, source.diagnostics["at_zero"].values, strict=True
         ):
             if at_zero and row.kind in DEVIATIONS:
                 state.values[row.kind][0, row.slots] = 0
-        fishing = fishing_under(description, rates.values.T[1:], scenario)
+        fishing = fishing_under(specification, rates.values.T[1:], scenario)
         return Truth(system, estimates, system.spreads(state)[0], fishing, False, tuple(notes))
 
-    estimates, rows = first_estimates(system, from_data=()), description.parameters.estimated
+    estimates, rows = first_estimates(system, from_data=()), specification.parameters.estimated
     state = system.equilibrium(estimates[None])
     if not state.exists[0]:
-        raise bad_input(description.model.name, "its starting values have no balance. Give each a Value.")
+        raise bad_input(specification.model.name, "its starting values have no balance. Give each a Value.")
     unknown = [row for row in rows if row.kind in DEVIATIONS and np.isnan(row.value) and not row.prior]
     for row in unknown:
         state.values[row.kind][0, row.slots] = 0
@@ -68,26 +68,26 @@ def truth_of(source: Model | Fit, scenario: Scenario | None = None, apart: tuple
             "To use estimates, simulate from a fit."
         )
     fishing, monthly = (
-        fishing_under(description, _rates(system, estimates, notes), scenario),
-        description.settings.monthly,
+        fishing_under(specification, _rates(system, estimates, notes), scenario),
+        specification.settings.monthly,
     )
     if monthly and (
         system.spreads(state).any()
-        or description.ages.has("counts").any()
-        or description.ages.has("weights").any()
+        or specification.ages.has("counts").any()
+        or specification.ages.has("weights").any()
     ):
         notes.append(f"The integrator {monthly} takes no deviations or data at age, so this run uses rk4.")
         monthly = None
-    notes += () if monthly else description.yearly_notes
+    notes += () if monthly else specification.yearly_notes
     return Truth(system, estimates, system.spreads(state)[0], fishing, True, tuple(notes), monthly)
 
 
-def observed_fishing(system: System, state: Equilibrium) -> Fishing:
+def observed_fishing(system: DynamicSystem, state: Equilibrium) -> Fishing:
     """The tables' own rates; and where there is none, the observed catch."""
-    description, fleets, taxa = system.description, system.description.fleets, system.description.taxa
+    specification, fleets, taxa = system.specification, system.specification.fleets, system.specification.taxa
     wanted = (fleets.free & np.isnan(fleets.stated))[1:]
     catches, counted = np.zeros(wanted.shape), np.zeros((*wanted.shape, len(taxa.fluxes)))
-    for one, scale in zip(description.series, state.values["catchability"][0], strict=True):
+    for one, scale in zip(specification.series, state.values["catchability"][0], strict=True):
         own = np.unique(fleets.of_catch[np.array(one.parts) - len(taxa.meals)]) if one.kind == "catch" else ()
         for fleet in own:
             catches[one.used[1:], fleet] += one.values[one.used] / scale
@@ -95,9 +95,9 @@ def observed_fishing(system: System, state: Equilibrium) -> Fishing:
     return Fishing(np.nan_to_num(fleets.stated[1:]), np.where(wanted, catches, np.nan), counted)
 
 
-def _rates(system: System, estimates: np.ndarray, notes: list[str]) -> np.ndarray:
-    description, state = system.description, system.equilibrium(estimates[None])
-    fishing, fleets = observed_fishing(system, state), description.fleets
+def _rates(system: DynamicSystem, estimates: np.ndarray, notes: list[str]) -> np.ndarray:
+    specification, state = system.specification, system.equilibrium(estimates[None])
+    fishing, fleets = observed_fishing(system, state), specification.fleets
     if not (wanted := ~np.isnan(fishing.catches)).any():
         return fishing.rates
     start, calm = (
@@ -105,11 +105,11 @@ def _rates(system: System, estimates: np.ndarray, notes: list[str]) -> np.ndarra
         np.zeros((1, len(wanted), system.spreads(state).size)),
     )
     run = project(
-        system, state, start, calm, fishing, description.settings.integrator, description.settings.steps
+        system, state, start, calm, fishing, specification.settings.integrator, specification.settings.steps
     )
     if not run["error"].max() < np.inf:
         raise diverged(system)
-    rates, years = run["fishing_rate"][0], np.array(description.model.years[1:])
+    rates, years = run["fishing_rate"][0], np.array(specification.model.years[1:])
     for name, short in zip(
         fleets.names, (wanted & (rates > 0.999 * most_fishing(system, state))).T, strict=True
     ):
@@ -121,15 +121,15 @@ def _rates(system: System, estimates: np.ndarray, notes: list[str]) -> np.ndarra
     return rates
 
 
-def diverged(system: System) -> Diverged:
-    steps = system.description.settings.steps
-    if not system.description.settings.monthly and system.description.yearly_notes:
+def diverged(system: DynamicSystem) -> Diverged:
+    steps = system.specification.settings.steps
+    if not system.specification.settings.monthly and system.specification.yearly_notes:
         return Diverged(
-            f"The run of {system.description.model.name} diverged. {system.description.yearly_notes[0]}"
+            f"The run of {system.specification.model.name} diverged. {system.specification.yearly_notes[0]}"
         )
-    if monthly := system.description.settings.monthly:
+    if monthly := system.specification.settings.monthly:
         return Diverged(
-            f"The run of {system.description.model.name} diverged. The fixed steps of {monthly} may be too "
+            f"The run of {system.specification.model.name} diverged. The fixed steps of {monthly} may be too "
             "long: set integrator to rk4; or with stanzas, to rk4-rpath with more than 48 steps_per_year."
         )
     advice = (
@@ -137,4 +137,4 @@ def diverged(system: System) -> Diverged:
         if steps
         else "a biomass grows without limit. Run 'balance', and look for an EE above 1."
     )
-    return Diverged(f"The run of {system.description.model.name} diverged. It may be that {advice}")
+    return Diverged(f"The run of {system.specification.model.name} diverged. It may be that {advice}")

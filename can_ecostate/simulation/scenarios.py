@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from can_constraints import FormulaError, parse_years
-from can_constraints.errors import suggestion
 from can_ecostate.dynamics.forward import Fishing
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import folded, is_missing
@@ -15,7 +14,8 @@ from can_ecostate.model.io.single_table import Source, read_records
 from can_ecostate.model.limits import require_years
 from can_ecostate.model.model import Model, with_rows
 from can_ecostate.model.schema import Layout
-from can_ecostate.parameters.specification import Description
+from can_ecostate.parameters.specification import Specification
+from can_ecostate.support.messages import suggestion
 
 Plan = Mapping[str, float | Sequence[float | None]]
 EVERY_FLEET, _EXTRA = "*", "Extra fishing"
@@ -96,10 +96,10 @@ def with_years(model: Model, count: int) -> Model:
     return model.with_tables(series=years.merge(model.table("series"), how="left", on="Year"))
 
 
-def with_extra_fishing(description: Description, scenario: Scenario) -> Model:
+def with_extra_fishing(specification: Specification, scenario: Scenario) -> Model:
     """The model with a further catch, of no fleet and with no discards, for each taxon that is a target."""
-    model, targets = description.model, {**scenario.rates, **scenario.catches}
-    new = [name for name in description.taxa.names if name in targets and _extra(name) not in model.fluxes]
+    model, targets = specification.model, {**scenario.rates, **scenario.catches}
+    new = [name for name in specification.taxa.names if name in targets and _extra(name) not in model.fluxes]
     if not new:
         return model
     fluxes = list(map(_extra, new))
@@ -115,9 +115,9 @@ def _extra(taxon: str) -> str:
     return f"{taxon}_Extra"
 
 
-def fishing_under(description: Description, own_rates: np.ndarray, scenario: Scenario) -> Fishing:
+def fishing_under(specification: Specification, own_rates: np.ndarray, scenario: Scenario) -> Fishing:
     """An effort multiplies the fleets' ``own_rates`` (years, fleets). A rate or a catch replaces them."""
-    fleets, taxa, years = description.fleets, description.taxa, len(own_rates)
+    fleets, taxa, years = specification.fleets, specification.taxa, len(own_rates)
     stated = {kind: np.full(own_rates.shape, np.nan) for kind in Scenario._fields}
     members = fleets.members(taxa) | {EVERY_FLEET: list(range(len(fleets.names)))}
     extra = {name: members[_extra(name)] for name in taxa.names if _extra(name) in members}
@@ -128,7 +128,7 @@ def fishing_under(description: Description, own_rates: np.ndarray, scenario: Sce
             if name not in known:
                 choices = f" The fleets are {', '.join(fleets.names)}." if fleets.names else ""
                 alike = (
-                    "" if name in description.model.components else suggestion(name, [*known, *taxa.names])
+                    "" if name in specification.model.components else suggestion(name, [*known, *taxa.names])
                 )
                 wanted = "a fleet that has a catch" + " or a living group" * (kind != "efforts")
                 raise bad_input(
@@ -147,7 +147,7 @@ def fishing_under(description: Description, own_rates: np.ndarray, scenario: Sce
     rates = np.where(
         np.isnan(stated["rates"]), own_rates * np.nan_to_num(stated["efforts"], nan=1), stated["rates"]
     )
-    return Fishing(rates, stated["catches"], counted_by_fleet(description, years))
+    return Fishing(rates, stated["catches"], counted_by_fleet(specification, years))
 
 
 def amounts_of(value: float | Sequence[float | None], years: int, where: str, most: float) -> np.ndarray:
@@ -159,9 +159,9 @@ def amounts_of(value: float | Sequence[float | None], years: int, where: str, mo
     return np.broadcast_to(amounts, years)
 
 
-def counted_by_fleet(description: Description, years: int) -> np.ndarray:
+def counted_by_fleet(specification: Specification, years: int) -> np.ndarray:
     """``Fishing.counted``, where a fleet's catch is all that it takes."""
-    fleets, taxa = description.fleets, description.taxa
+    fleets, taxa = specification.fleets, specification.taxa
     counted = np.zeros((len(fleets.names), len(taxa.fluxes)))
     counted[fleets.of_catch, len(taxa.meals) + np.arange(len(fleets.of_catch))] = 1
     return np.broadcast_to(counted, (years, *counted.shape))

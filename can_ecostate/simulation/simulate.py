@@ -55,11 +55,11 @@ def simulate(
     """
     source, plans = planned(source, years, Scenario(efforts or {}, rates or {}, catches or {}), scenario)
     truth = truth_of(source, plans)
-    require_draws("replicates", replicates, 2 * numbers_in_a_draw(truth.system.description.model, 10))
-    description, sizes = truth.system.description, np.diff([*range(0, replicates, BLOCK), replicates])
+    require_draws("replicates", replicates, 2 * numbers_in_a_draw(truth.system.specification.model, 10))
+    specification, sizes = truth.system.specification, np.diff([*range(0, replicates, BLOCK), replicates])
     seed, seeds = spawn_seeds(seed, len(sizes))
     task = partial(
-        histories, truth, process_errors, description.settings.integrator, description.settings.steps
+        histories, truth, process_errors, specification.settings.integrator, specification.settings.steps
     )
     with threads_for(executor, workers) as pool:
         blocks = run_all(pool, task, list(zip(seeds, sizes.tolist(), strict=True)), progress, "Simulating")
@@ -68,8 +68,8 @@ def simulate(
     if not (kept := errors < np.inf).any():
         raise diverged(truth.system)
     found, error = {name: own[kept] for name, own in found.items()}, errors[kept].max()
-    notes = [*truth.notes, *doubts(description.taxa, truth.system.equilibrium(truth.estimates[None]))]
-    notes += collapses(description.taxa, found["biomass"])
+    notes = [*truth.notes, *doubts(specification.taxa, truth.system.equilibrium(truth.estimates[None]))]
+    notes += collapses(specification.taxa, found["biomass"])
     notes += shortfalls(truth.system, truth.fishing, found["flux"][:, 1:])
     if lost := (1 + np.flatnonzero(~kept)).tolist():
         notes.append(
@@ -82,8 +82,8 @@ def simulate(
         notes.append(f"The integrator errs by up to {error:.0%} in a year. Raise or remove steps_per_year.")
     warn_all(notes)
     return Simulation(
-        description.model,
-        posterior_of(description, found, seconds),
+        specification.model,
+        posterior_of(specification, found, seconds),
         xr.Dataset(attrs={"integration_error": np.nan if truth.monthly else error}),
         {"replicates": int(replicates), "process_errors": bool(process_errors), "seed": seed}
         | plans.as_options(),
@@ -112,7 +112,7 @@ def histories(
 ) -> dict[str, np.ndarray]:
     """Arrays (replicates, years, entries) for a block, which is a seed and a number of replicates."""
     system, (seed, count) = truth.system, block
-    state, series = system.equilibrium(truth.estimates[None]), system.description.series
+    state, series = system.equilibrium(truth.estimates[None]), system.specification.series
     values, years = state.values, len(truth.fishing.rates)
     process, noise = np.random.default_rng(seed).spawn(2)
     deviations = process_errors * truth.spreads * process.normal(size=(count, years, len(truth.spreads)))
@@ -120,7 +120,9 @@ def histories(
     begun = time.thread_time()
     if truth.monthly:
         coefficients = system.coefficients(state)
-        single = months(system, state, coefficients, truth.fishing, system.description.settings.steps_a_month)
+        single = months(
+            system, state, coefficients, truth.fishing, system.specification.settings.steps_a_month
+        )
         run = {
             name: np.repeat(own, count, axis=0)
             for name, own in yearly(system, state, coefficients, single).items()
@@ -133,7 +135,7 @@ def histories(
         found["strain"] = run["strain"]
     elif system.ageing:
         samples, terms = (
-            AgeSamples(system.description.ages, system.description.settings.composition),
+            AgeSamples(system.specification.ages, system.specification.settings.composition),
             sampling_terms(values)[0],
         )
         cells = np.concatenate(

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Diverged, bad_input, warn_all
 from can_ecostate.jobs.executors import Progress, silent, spawn_seeds, threads_for
 from can_ecostate.model.coordinates import PLANE, nearest, reach
@@ -28,6 +27,7 @@ from can_ecostate.spatial.mesh import mesh_around, place_knots
 from can_ecostate.spatial.multistart import Optimum, search, warm_up
 from can_ecostate.spatial.reference_points import quantities
 from can_ecostate.spatial.to_xarray import diagnostics_of, parameters_of, yearly_of
+from can_ecostate.support.messages import suggestion
 
 _FEWEST_KNOTS, _MOST_BYTES = 4, 32e9
 

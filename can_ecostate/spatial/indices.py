@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from can_constraints.errors import suggestion
 from can_constraints.years import format_years
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.model.cells import folded
 from can_ecostate.model.model import Model, frame_of, make_model, required, unique_name, with_rows
 from can_ecostate.model.survey import Survey
 from can_ecostate.results.spatial import SpatialFit
+from can_ecostate.support.messages import suggestion
 
 
 def catch_of(species: str) -> str:

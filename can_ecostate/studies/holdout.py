@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from can_constraints.errors import suggestion
 from can_ecostate.analysis.fitted import at_age, estimates
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.fitting.fit import fit_system
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.model.cells import folded
 from can_ecostate.model.model import Model
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.results.fitted import Fit
 from can_ecostate.studies.refit import paths_of, refit, stacked, starts_of
+from can_ecostate.support.messages import suggestion
 
 _FITS = ("all data", "withheld")
 
@@ -52,18 +52,20 @@ def withhold(
         source.model if isinstance(source, Fit) else source,
         [series] if isinstance(series, str) else list(series),
     )
-    description = describe(model)
-    known = [one.name for one in description.series if one.kind != "catch" and one.used.any()]
+    specification = specify(model)
+    known = [one.name for one in specification.series if one.kind != "catch" and one.used.any()]
     for name in (name for name in names if name not in known):
         advice = suggestion(name, known) or f" The choices are: {', '.join(known) or 'none'}."
         raise bad_input("series", f"'{name}' is not an index or a consumption that has values.{advice}")
-    if weights and not description.ages.has("weights").any():
+    if weights and not specification.ages.has("weights").any():
         raise bad_input("weights", "the model has none. Add a column Weight to its table of ages.")
     if not (names or weights):
         raise bad_input("series", "there is nothing to withhold. Name a series, or ask for the weights.")
 
     full = (
-        source if isinstance(source, Fit) else fit_system(build_system(description), 1, 0, progress=progress)
+        source
+        if isinstance(source, Fit)
+        else fit_system(build_dynamics(specification), 1, 0, progress=progress)
     )
     tables = {"series": model.table("series").assign(**dict.fromkeys(names, np.nan))}
     if weights:

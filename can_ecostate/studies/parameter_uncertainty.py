@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from can_constraints.errors import suggestion
 from can_ecostate.can.feasibility import NoAnswer, explain
 from can_ecostate.can.perturbations import parameter_targets, with_parameters
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from can_ecostate.can.sampling import sample_system
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input, warn_all
@@ -27,6 +26,7 @@ from can_ecostate.jobs.executors import (
 )
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
+from can_ecostate.support.messages import suggestion
 from can_ecostate.support.resource_limits import require_draws
 from can_sampler.status import quiet_check
 
@@ -55,7 +55,7 @@ def sample_uncertain(
     and independently. Each set that can be sampled gets the same weight, whatever its polytope's
     volume, and becomes one chain of the result. The others are counted in ``parameter_sets``.
     """
-    system = build_system(model)
+    system = build_constraints(model)
     warn_all(system.warnings)
     limits = _limits(system.web, ranges or {}, spreads or {})
     if sets < 1 or draws < 1:
@@ -69,7 +69,7 @@ def sample_uncertain(
         status = run_all(pool, partial(_status, model), settings, progress, "Checking parameter sets")
         kept = [number for number in range(sets) if status[number] == "feasible"]
         if not kept:
-            first = build_system(with_parameters(model, settings[0]))
+            first = build_constraints(with_parameters(model, settings[0]))
             warn_all([f"None of the {sets} parameter sets can be sampled. The first one is explained."])
             raise NoAnswer(explain(first, quiet_check(first.polytope)))
         task = partial(_sample_set, model, -(-draws // len(kept)))
@@ -137,14 +137,14 @@ def _limits(
 
 
 def _status(model: Model, setting: dict[str, float]) -> str:
-    return quiet_check(build_system(with_parameters(model, setting)).polytope).status
+    return quiet_check(build_constraints(with_parameters(model, setting)).polytope).status
 
 
 def _sample_set(model: Model, draws: int, task: tuple[dict[str, float], int]) -> Result:
     """So many draws of one set, taken evenly from its chains and joined into one."""
     setting, seed = task
     options = {"draws": max(draws, _DRAWS_TO_JUDGE), "seed": seed}
-    result = sample_system(build_system(with_parameters(model, setting)), options, workers=1)
+    result = sample_system(build_constraints(with_parameters(model, setting)), options, workers=1)
     chains, length = (result.posterior.sizes[name] for name in ("chain", "draw"))
     chain, draw = np.divmod(np.linspace(0, chains * length - 1, draws).astype(int), length)
     picked = result.posterior.drop_vars(["chain", "draw"]).isel(

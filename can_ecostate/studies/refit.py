@@ -6,27 +6,27 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate.analysis.fitted import POPULATIONS, estimates
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.fit import fit_system
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.model.model import Model
 from can_ecostate.parameters.life_history import NEEDS_DATA
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.results.fitted import Fit
 
 
 def refit(model: Model, starts: Mapping[str, float], progress: Progress | None = None) -> Fit | None:
     """From ``starts``, by label. A parameter with no data left is held there. None if none has any."""
-    description = describe(model)
-    lacking = {kind: ~description.ages.has(needed) for kind, needed in NEEDS_DATA.items()}
-    empty = np.array([not one.used.any() for one in description.series], bool)
+    specification = specify(model)
+    lacking = {kind: ~specification.ages.has(needed) for kind, needed in NEEDS_DATA.items()}
+    empty = np.array([not one.used.any() for one in specification.series], bool)
     lacking |= {"catchability": empty, "observation_sd": empty}
     if all(own.all() for own in lacking.values()):
         return None
-    rows = description.parameters.estimated
+    rows = specification.parameters.estimated
     held = np.array([row.kind in lacking and lacking[row.kind][list(row.slots)].all() for row in rows], bool)
     start = np.array([starts[row.label] for row in rows], float)
-    return fit_system(build_system(description), 1, 0, start, held, progress)
+    return fit_system(build_dynamics(specification), 1, 0, start, held, progress)
 
 
 def starts_of(fitted: Fit) -> dict[str, float]:

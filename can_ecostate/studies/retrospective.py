@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.errors import Diverged, bad_input, warn_all
 from can_ecostate.fitting.fit import fit_system
 from can_ecostate.jobs.executors import Failure, Folder, Progress, executor_for, resumable, try_all
 from can_ecostate.model.model import Model, table_of
-from can_ecostate.parameters.specification import Description, describe
+from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
 from can_ecostate.studies.refit import paths_of, refit, stacked, starts_of
 
@@ -51,8 +51,8 @@ def retrospective(
     A peel that does not converge is left out of rho, with a ``ModelWarning``.
     """
     model = source.model if isinstance(source, Fit) else source
-    system = build_system(describe(model))
-    end = _last_observed(system.description) if forecast else model.years[-1]
+    system = build_dynamics(specify(model))
+    end = _last_observed(system.specification) if forecast else model.years[-1]
     if not 1 <= peels <= end - model.years[0] - 2:
         raise bad_input("peels", f"it is {peels}. Give 1 or more, and leave at least 3 of the model's years.")
     full = source if isinstance(source, Fit) else fit_system(system, 1, 0, progress=progress)
@@ -95,18 +95,18 @@ def retrospective(
     return Retrospective(rho.reset_index(), paths, parameters, runs, tuple(notes))
 
 
-def _last_observed(description: Description) -> int:
+def _last_observed(specification: Specification) -> int:
     """The last year with data other than catches."""
-    ages = description.ages
-    seen = [one.used for one in description.series if one.kind != "catch"]
+    ages = specification.ages
+    seen = [one.used for one in specification.series if one.kind != "catch"]
     seen += [~np.isnan(own).all(axis=1) for own in (ages.counts, ages.weights)]
-    return description.model.years[np.flatnonzero(np.any(seen, axis=0)).max(initial=0)]
+    return specification.model.years[np.flatnonzero(np.any(seen, axis=0)).max(initial=0)]
 
 
 def _peel(model: Model, starts: dict[str, float], forecast: bool, last: int) -> Fit | None:
     series = model.table("series")
     if forecast:
-        names = [one.name for one in describe(model).series if one.kind != "catch"]
+        names = [one.name for one in specify(model).series if one.kind != "catch"]
         series.loc[series["Year"] > last, names] = np.nan
     tables = {"series": series if forecast else series[series["Year"] <= last]}
     if years := table_of(model, "ages").column("Year"):

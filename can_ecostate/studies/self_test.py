@@ -9,7 +9,7 @@ import pandas as pd
 
 from can_ecostate.analysis.fitted import intervals
 from can_ecostate.dynamics.step_size import TOLERANCE
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.errors import Diverged, bad_input, raise_all, warn_all
 from can_ecostate.fitting.diagnostics import obstacles
 from can_ecostate.fitting.fit import fit_system
@@ -25,9 +25,9 @@ from can_ecostate.jobs.executors import (
 )
 from can_ecostate.model.model import Model
 from can_ecostate.parameters.fleets import read_fleets
-from can_ecostate.parameters.specification import Description, describe
+from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.parameters.table import DEVIATIONS
-from can_ecostate.results.fitted import REACH, Fit
+from can_ecostate.results.fitted import Z_95, Fit
 from can_ecostate.simulation.operating_model import Truth, truth_of
 from can_ecostate.simulation.simulate import histories
 
@@ -69,9 +69,9 @@ def self_test(
     if replicates < 2:
         raise bad_input("replicates", f"it is {replicates}. Give 2 or more.")
     if not isinstance(source, Fit):
-        description = describe(source)
-        if any(np.isnan(row.value) for row in description.parameters.estimated):
-            source = fit_system(build_system(description), 1, 0, progress=progress)
+        specification = specify(source)
+        if any(np.isnan(row.value) for row in specification.parameters.estimated):
+            source = fit_system(build_dynamics(specification), 1, 0, progress=progress)
     truth = replace(truth_of(source), monthly=None)
     seed, seeds = spawn_seeds(seed, replicates)
     raise_all(obstacles(simulated(truth, seeds[0])[0]))
@@ -101,10 +101,10 @@ def self_test(
     )
 
 
-def simulated(truth: Truth, seed: int) -> tuple[Description, dict[str, np.ndarray]]:
+def simulated(truth: Truth, seed: int) -> tuple[Specification, dict[str, np.ndarray]]:
     """One history (years, entries), and the description with its observations."""
     history = {name: own[0] for name, own in histories(truth, True, "rk4", None, (seed, 1)).items()}
-    old = truth.system.description
+    old = truth.system.specification
     series = tuple(
         replace(one, values=values) for one, values in zip(old.series, history["observation"].T, strict=True)
     )
@@ -123,8 +123,8 @@ def _replicate(truth: Truth, seed: int) -> tuple[list[dict], list[dict], list[di
     variants = {WITH: full} if len(truth.spreads) else {}
     variants[WITHOUT] = replace(full, parameters=replace(full.parameters, rows=kept))
     runs, paths, parameters = list[dict](), list[dict](), list[dict]()
-    for variant, description in variants.items():
-        system = build_system(description)
+    for variant, specification in variants.items():
+        system = build_dynamics(specification)
         try:
             if not history["error"].max() < np.inf:
                 raise Diverged("The simulated history diverged.")
@@ -145,12 +145,12 @@ def _replicate(truth: Truth, seed: int) -> tuple[list[dict], list[dict], list[di
             pinpoint = (found["upper"] - found["lower"]).values < TOLERANCE * np.abs(true)
             slack = pinpoint * 2 * TOLERANCE * np.abs(true)
             held = (found["lower"].values - slack <= true) & (true <= found["upper"].values + slack)
-            for name, error, inside in zip(description.taxa.names, errors, held, strict=True):
+            for name, error, inside in zip(specification.taxa.names, errors, held, strict=True):
                 if (years := ~np.isnan(error)).any():
                     labels = {"variant": variant, "quantity": quantity, "component": name}
                     paths.append(labels | _scores(error[years], inside[years]))
         for row, estimate, se in zip(
-            description.parameters.estimated,
+            specification.parameters.estimated,
             *(fitted.estimates[name].values for name in ("scaled_estimate", "se")),
             strict=True,
         ):
@@ -163,7 +163,7 @@ def _replicate(truth: Truth, seed: int) -> tuple[list[dict], list[dict], list[di
             value = row.scale.natural(true_value[row])
             absent = row.kind in DEVIATIONS and value < 1e-4  # A true 0, which only a 0 gets right.
             error = np.array([np.nan if np.isnan(se) or absent else estimate - true_value[row]])
-            scores = _scores(error, (np.abs(error) <= REACH * se) | (absent and np.isnan(se)))
+            scores = _scores(error, (np.abs(error) <= Z_95 * se) | (absent and np.isnan(se)))
             parameters.append(labels | {"truth": 0.0 if absent else value, **scores, "at_zero": np.isnan(se)})
     return runs, paths, parameters
 

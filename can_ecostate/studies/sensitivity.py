@@ -14,7 +14,7 @@ from can_ecostate.analysis.selection import select
 from can_ecostate.analysis.summary import summarise
 from can_ecostate.can.feasibility import NoAnswer, explain
 from can_ecostate.can.perturbations import Target, find_target, parameter_targets, removed, scaled
-from can_ecostate.can.polytope import System, build_system
+from can_ecostate.can.polytope import ConstraintSystem, build_constraints
 from can_ecostate.can.sampling import sample_system
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.executors import (
@@ -71,7 +71,7 @@ def sensitivity(
     A name is a parameter of all components (``Inertia``) or of one (``CodInertia``), a series, or a
     constraint's id. With no names, the inertia, satiation and other losses are scaled.
     """
-    system = build_system(model)
+    system = build_constraints(model)
     require_draws("draws", draws, system.web.size)
     warn_all(system.warnings)
     scale, off = ([names] if isinstance(names, str) else list(dict.fromkeys(names)) for names in (scale, off))
@@ -139,7 +139,7 @@ def sensitivity(
 
 
 def _run(draws: int, task: tuple[Model, int]) -> tuple[dict[str, object], pd.DataFrame | None]:
-    system = build_system(task[0])
+    system = build_constraints(task[0])
     try:
         result = sample_system(system, {"draws": draws, "seed": task[1]}, workers=1)
     except can_sampler.NoAnswer as refusal:
@@ -147,7 +147,7 @@ def _run(draws: int, task: tuple[Model, int]) -> tuple[dict[str, object], pd.Dat
     return {"status": "feasible", "cause": "", "warnings": " ".join(result.warnings)}, _conclusions(result)
 
 
-def _cause(system: System, verdict: can_sampler.Check) -> str:
+def _cause(system: ConstraintSystem, verdict: can_sampler.Check) -> str:
     names = [system.labels[row].constraint.id for row in verdict.conflict]
     names = [name for name in names if not name.startswith("nonnegative_")]
     return ", ".join(dict.fromkeys(names + [system.web.label(unknown)[0] for unknown in verdict.unbounded]))
@@ -176,12 +176,12 @@ def _brackets(runs: pd.DataFrame) -> list[tuple[float, float]]:
 
 def _limit(model: Model, task: tuple[str, Target, float, float]) -> tuple[str, float, float, str]:
     name, target, feasible, infeasible = task
-    base = build_system(model)
+    base = build_constraints(model)
     while max(feasible / infeasible, infeasible / feasible) > 1.005:
         middle = sqrt(feasible * infeasible)
-        if find_interior(build_system(scaled(base, target, middle)).polytope) is None:
+        if find_interior(build_constraints(scaled(base, target, middle)).polytope) is None:
             infeasible = middle
         else:
             feasible = middle
-    beyond = build_system(scaled(base, target, infeasible))
+    beyond = build_constraints(scaled(base, target, infeasible))
     return name, feasible, infeasible, _cause(beyond, quiet_check(beyond.polytope))

@@ -18,7 +18,7 @@ from can_ecostate import (
     switch_on,
     write_model,
 )
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from webs import CAPS, pond, pond_tables
 
 START = ("Fish = 10", "2000")
@@ -109,7 +109,7 @@ def test_a_conflict_in_a_large_model_is_irreducible(shared):
     verdict = check(model.with_tables(constraints=table))
     assert {change.id for change in verdict.relaxation} == {"New"}
     assert rows(verdict.conflict) == {(name, 2005) for name in ("C002", "C052", "C114", "New")}
-    system = build_system(model.with_tables(constraints=table))
+    system = build_constraints(model.with_tables(constraints=table))
     chosen = [
         row
         for row, (constraint, year, _) in enumerate(system.labels)

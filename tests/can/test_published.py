@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from can_ecostate import InputError, bounds, check, read_model, sample
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 
 
 def reference(shared, name, what):
@@ -78,7 +78,7 @@ def test_default_draws_are_nearly_independent_and_satisfy_every_row(published):
     assert result.warnings == ()
     assert result.diagnostics.ess.min() > 1000 and result.diagnostics.rhat.max() < 1.03
 
-    polytope = build_system(model).polytope
+    polytope = build_constraints(model).polytope
     x = (
         np.concatenate([result.posterior.biomass, result.posterior.flux], axis=2)
         .swapaxes(2, 3)

@@ -9,7 +9,7 @@ import pytest
 from balanced_webs import six_taxa
 from can_ecostate import InputError, balance, check, derive, read_model, switch_off
 from can_ecostate.can.conflicts import Relaxation
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.editor.checking import check_formula
 from can_ecostate.editor.constraint_edits import relax
@@ -32,7 +32,7 @@ def drafted(model):
 
 
 def same_polytope(first, second):
-    one, other = (build_system(model).polytope for model in (first, second))
+    one, other = (build_constraints(model).polytope for model in (first, second))
     assert (
         one.A.shape == other.A.shape
         and abs(one.A - other.A).max() < 1e-9

@@ -21,12 +21,12 @@ from can_ecostate import (
 )
 from can_ecostate.analysis import estimates
 from can_ecostate.cases.shipped import shipped_case
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.ages.likelihood import control_hessian, planned_with, sweep
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.starts import first_estimates, first_inputs
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 GROWTH = [
@@ -64,7 +64,7 @@ def test_an_unfished_population_stays_at_equilibrium(leading):
     for name in ("biomass", "numbers_at_age", "weight_at_age"):
         own = run[name].values[0, 0]
         np.testing.assert_allclose(own / own[:, :1], 1, atol=1e-8)
-    likelihood = Likelihood(system := build_system(describe(model.with_tables(**tables))), "rk4", 8)
+    likelihood = Likelihood(system := build_dynamics(specify(model.with_tables(**tables))), "rk4", 8)
     terms = likelihood.terms(first_estimates(system) + 0.1)[0]  # Growth has left its start.
     path = sweep(likelihood, terms, np.tile([0, 0, -np.inf], (1, 24, 1))).path
     np.testing.assert_allclose(path.outputs[:, : system.count], 0, atol=1e-8)
@@ -96,16 +96,16 @@ def test_gradients_agree_with_finite_differences(options):
         ("qb", "AdultFish", 3, 1),
     ]
     ages = two_stanzas(last_year=2004).table("ages").assign(Count=lambda own: own["Count"] + 1)
-    system = build_system(
-        describe(two_stanzas(*GROWTH, *extra, last_year=2004, ages=ages, settings=settings(**options)))
+    system = build_dynamics(
+        specify(two_stanzas(*GROWTH, *extra, last_year=2004, ages=ages, settings=settings(**options)))
     )
     likelihood, start = (
-        Likelihood(system, system.description.settings.integrator, 48),
+        Likelihood(system, system.specification.settings.integrator, 48),
         first_estimates(system),
     )
     terms, slopes = likelihood.terms(start)
     planned, random = first_inputs(likelihood, terms, 0.1), np.random.default_rng(0)
-    free = planned[:, system.count : system.efforts.stop][likelihood.free] + 0.1 * random.normal(
+    free = planned[:, system.count : system.layout.size][likelihood.free] + 0.1 * random.normal(
         size=likelihood.free.sum()
     )
 
@@ -126,14 +126,14 @@ def test_gradients_agree_with_finite_differences(options):
 
 
 def test_the_laplace_approximation_is_its_definition():
-    system = build_system(describe(two_stanzas(("recruitment_sd", "Fish", 0.5, 1), last_year=2005)))
+    system = build_dynamics(specify(two_stanzas(("recruitment_sd", "Fish", 0.5, 1), last_year=2005)))
     likelihood, start = Likelihood(system, "rk4", 8), first_estimates(system)
     point = evaluate(likelihood, start, None)
     step = 1e-4 * np.random.default_rng(0).normal(size=len(start))
     ahead, behind = (evaluate(likelihood, start + sign * step, point).value for sign in (1, -1))
     assert (ahead - behind) / 2 == pytest.approx(point.gradient @ step, rel=1e-4)
 
-    controls = point.mode.path.inputs[None, :, system.count : system.efforts.stop]
+    controls = point.mode.path.inputs[None, :, system.count : system.layout.size]
     random = likelihood.random[likelihood.free]
     hessian = control_hessian(likelihood, point.terms, sweep(likelihood, point.terms, controls), False)
     curvatures = np.append(np.linalg.eigvalsh(hessian[np.ix_(random, random)]), [0.6**-2, 0.5**-2])
@@ -143,7 +143,7 @@ def test_the_laplace_approximation_is_its_definition():
 
 
 def test_a_fit_finds_the_truth_and_is_stored_whole(fitted, tmp_path):
-    own, truth = fitted.estimates, first_estimates(build_system(describe(fitted.model)), from_data=())
+    own, truth = fitted.estimates, first_estimates(build_dynamics(specify(fitted.model)), from_data=())
     assert fitted.converged and (abs(own["scaled_estimate"] - truth) < 3 * own["se"]).all()
     assert (abs(own["scaled_estimate"] - truth - 0.5) > 3 * own["se"]).all()
     mass = (own["numbers_at_age"] * own["weight_at_age"]).sum("age_class")
@@ -160,7 +160,7 @@ def test_a_fit_finds_the_truth_and_is_stored_whole(fitted, tmp_path):
 def test_data_are_matched_by_their_labels(fitted):
     model = fitted.model.with_tables(**{key: fitted.model.table(key)[::-1] for key in ("ages", "stanzas")})
     for kind in ("counts", "weights"):
-        np.testing.assert_array_equal(*(getattr(describe(own).ages, kind) for own in (model, fitted.model)))
+        np.testing.assert_array_equal(*(getattr(specify(own).ages, kind) for own in (model, fitted.model)))
 
 
 def test_withheld_weights_are_predicted(fitted):
@@ -218,7 +218,7 @@ def test_an_impossible_maturity_and_input_that_is_not_used():
     with pytest.raises(InputError, match="no fish would mature"):
         fit(two_stanzas(("maturity_age", "Fish", 30, 0)))
     ages = two_stanzas().table("ages").rename(columns={"Count": "N"})
-    notes = " ".join(describe(two_stanzas(("concentration", "Fish", 2, 0), ages=ages)).notes)
+    notes = " ".join(specify(two_stanzas(("concentration", "Fish", 2, 0), ages=ages)).notes)
     assert "its N is not used" in notes and "not used by the multinomial" in notes
 
 

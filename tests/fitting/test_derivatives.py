@@ -7,11 +7,11 @@ from scipy.integrate import solve_ivp
 
 from balanced_webs import observations, parameters, settings, six_taxa
 from can_ecostate import balance, simulate
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.starts import first_estimates
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 
 
 def everything(**options):
@@ -52,8 +52,8 @@ def everything(**options):
         observations=pd.concat([model.table("observations"), added]),
         settings=settings(**options),
     )
-    system = build_system(describe(model))
-    return Likelihood(system, system.description.settings.integrator, 24), first_estimates(system)
+    system = build_dynamics(specify(model))
+    return Likelihood(system, system.specification.settings.integrator, 24), first_estimates(system)
 
 
 def differences(function, at, step):

@@ -5,10 +5,10 @@ import pytest
 
 from can_ecostate import balance
 from can_ecostate.dynamics.annual_rates import accounts
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.massbalance.tracers import tracer
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from reference_webs import close, reference_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
@@ -44,9 +44,9 @@ def test_balance(case):
 
 def test_trajectory_rates_and_likelihood(case):
     about, model, tables, caught = case
-    description = describe(model)
-    system, taxa, count = build_system(description), description.taxa, len(description.taxa.names)
-    likelihood = Likelihood(system, description.settings.integrator, description.settings.steps)
+    specification = specify(model)
+    system, taxa, count = build_dynamics(specification), specification.taxa, len(specification.taxa.names)
+    likelihood = Likelihood(system, specification.settings.integrator, specification.settings.steps)
     terms, state = likelihood.terms(np.zeros(0))[0], system.equilibrium(np.zeros((1, 0)))
     erring, hungering, _ = system.deviating.values()
     if "alpha" in tables:  # The jumps that lead to the stated states, from the reference's own projections.

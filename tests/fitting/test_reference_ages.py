@@ -6,10 +6,10 @@ import pytest
 
 from can_ecostate import balance
 from can_ecostate.dynamics.annual_rates import accounts
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.ages.likelihood import sweep
 from can_ecostate.fitting.likelihood import Likelihood
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from reference_webs import close, reference_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
@@ -23,9 +23,9 @@ def test_balance_cohorts_and_likelihood(name, shared):
     for column, key in {"Biomass": "B", "QB": "QB", "EE": "EE", "TL": "trophic_level"}.items():
         close(table[column], [expected[key][name] for name in table.index])
 
-    description = describe(model)
-    system, populations = build_system(description), description.taxa.populations
-    likelihood = Likelihood(system, description.settings.integrator, description.settings.steps)
+    specification = specify(model)
+    system, populations = build_dynamics(specification), specification.taxa.populations
+    likelihood = Likelihood(system, specification.settings.integrator, specification.settings.steps)
     terms, state = likelihood.terms(np.zeros(0))[0], system.equilibrium(np.zeros((1, 0)))
     cells = pd.read_csv(folder / "expected_equilibrium_cells.csv")
     close(state.cells.numbers[0], cells.numbers)
@@ -45,7 +45,7 @@ def test_balance_cohorts_and_likelihood(name, shared):
     found = accounts(system, likelihood.scheme, state, path.inputs)
     for own, key in {"biomass": "B", "growth_rate": "g", "natural_mortality": "m"}.items():
         close(found[own], tables[key][1:])
-    close(found["flux"][:, len(description.taxa.meals) :], tables["catch"][caught][1:])
+    close(found["flux"][:, len(specification.taxa.meals) :], tables["catch"][caught][1:])
     close(
         found["spawning_biomass"] * populations.steps,
         by_year("expected_by_group_year", "SB_sum", "group")[1:],

@@ -8,7 +8,7 @@ from can_ecostate import balance, check, derive, ensemble, export_rpath, import_
 from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.integrators import instant
 from can_ecostate.massbalance.initial import stated_equilibrium
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.simulation.operating_model import truth_of
 from can_ecostate.simulation.scenarios import Scenario
 from rpath_models import FORCED, custom, files_of, imported, integrated_by, reference, scenario
@@ -31,7 +31,7 @@ def test_balances(shared, name):
 def test_stanzas(shared):
     model = imported(shared, "REcosystem")
     expected = reference(shared, "REcosystem_stanza_groups")
-    np.testing.assert_allclose(stated_equilibrium(describe(model)).cells.recruits[0], expected.R, rtol=1e-9)
+    np.testing.assert_allclose(stated_equilibrium(specify(model)).cells.recruits[0], expected.R, rtol=1e-9)
     assert (12 * model.table("stanzas").MaxAge - 1).tolist() == reference(
         shared, "REcosystem_stanzas"
     ).Last.tolist()
@@ -65,7 +65,7 @@ def test_one_derivative(shared, name):
         _, flows, means, _ = run(system.watching, instant(), system.coefficients(state), inputs)
     slopes = 2 * (means[0] - levels) * state.values["biomass"][0]
     np.testing.assert_allclose(slopes / expected.TotLoss, expected.DerivT / expected.TotLoss, atol=1e-7)
-    taxa = system.description.taxa
+    taxa = system.specification.taxa
     np.testing.assert_allclose(
         taxa.by_prey(system.unsorted(flows)[0, : len(taxa.meals)]), expected.FoodLoss, rtol=1e-9
     )

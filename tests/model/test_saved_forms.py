@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from can_ecostate import InputError, ModelWarning, balance, import_rpath, read_model, read_survey, write_model
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.comparison.trajectories import read_trajectory
 from can_ecostate.editor.draft import draft_of
@@ -22,7 +22,7 @@ from can_ecostate.model.cells import NUMBER
 from can_ecostate.model.io.encodings import decoded
 from can_ecostate.model.model import flux_classes, series_of, sheets_of
 from can_ecostate.model.survey import read_knots
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.simulation.scenarios import Scenario, read_scenario
 from rpath_models import DIET, MODEL
 from webs import CAPS, pond
@@ -68,11 +68,11 @@ def saved(path, text, form):
 def meaning(model):
     found = {"series": series_of(model), "classes": flux_classes(model), "unit": model.unit}
     if "constraints" in model.table_names:
-        system = build_system(model)
+        system = build_constraints(model)
         return found | {
             "rows": [(own.id, own.rows.matrix.data, own.rows.bound) for own in system.constraints]
         }
-    description = describe(model)
+    description = specify(model)
     ages, stated = description.ages, description.parameters.stated
     return found | {"fit": [balance(model).to_dict("list"), description.notes, ages.counts, stated]}
 
@@ -106,7 +106,7 @@ def rpath_diet(path):
 
 
 def trajectory(path):
-    return read_trajectory(path, build_system(pond()).web, "from")
+    return read_trajectory(path, build_constraints(pond()).web, "from")
 
 
 READERS = {
@@ -211,5 +211,5 @@ def test_what_may_be_misread_gets_a_warning(tmp_path, file, content, warning):
 
 def test_a_fit_says_that_its_table_of_ages_is_empty():
     model = read_model(shipped_case("fjord"))
-    notes = describe(model.with_tables(ages=model.table("ages"))).notes
+    notes = specify(model.with_tables(ages=model.table("ages"))).notes
     assert any("ages is empty" in note for note in notes)

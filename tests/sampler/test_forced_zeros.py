@@ -5,7 +5,7 @@ import pytest
 
 import can_ecostate
 from blocked_flows import FAMILIES, Rows, assert_answers, loosened, rescaled, solved, web_with_dead_ends
-from can_ecostate.can.polytope import build_system
+from can_ecostate.can.polytope import build_constraints
 from can_sampler import Polytope, bounds, check, sample
 from uniformity import is_uniform_on_cube
 
@@ -34,10 +34,10 @@ def test_random_systems_agree_with_exact_ranks_and_plain_programmes(family, seed
 
 @pytest.mark.parametrize(("seed", "unit"), [(0, 1.0), (1, 1e-6), (2, 1e6)])
 def test_webs_with_dead_ends_in_any_unit(seed, unit):
-    plain = build_system(web_with_dead_ends(np.random.default_rng(seed))).polytope
+    plain = build_constraints(web_with_dead_ends(np.random.default_rng(seed))).polytope
     expected = solved(Rows(plain.A.toarray(), plain.b, plain.C.toarray(), plain.v))
     model = web_with_dead_ends(np.random.default_rng(seed), unit)
-    assert_answers(build_system(model).polytope, unit, expected, seed)
+    assert_answers(build_constraints(model).polytope, unit, expected, seed)
     assert can_ecostate.check(model).warnings == ()
 
 

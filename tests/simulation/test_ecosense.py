@@ -23,15 +23,15 @@ from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.model import with_rows
 from can_ecostate.parameters.pedigree import read_pedigree
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from can_ecostate.simulation.ecosense import drawn_webs
 
 FJORD = read_model(shipped_case("fjord"))
 
 
 def test_draws_have_the_stated_spreads():
-    description, count = describe(FJORD), 20_000
-    taxa, state = description.taxa, stated_equilibrium(description)
+    specification, count = specify(FJORD), 20_000
+    taxa, state = specification.taxa, stated_equilibrium(specification)
     drawn = drawn_webs(
         taxa, state, read_pedigree(taxa), {"vulnerability": 2}, count, np.random.default_rng(1)
     )

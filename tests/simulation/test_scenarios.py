@@ -22,11 +22,11 @@ from can_ecostate import (
 )
 from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.dynamics.annual_rates import rates_at
-from can_ecostate.dynamics.system import build_system
+from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.starts import first_estimates
-from can_ecostate.parameters.specification import describe
+from can_ecostate.parameters.specification import specify
 from rpath_models import integrated_by, pond
 
 STEADY = ("Pike", "BioAcc", 0)
@@ -45,7 +45,7 @@ def test_the_worked_example_of_the_functional_response():
     ]
     linear = [*rows[:2], ("handling", "Roach_Pike", 1e300, 0)]
     for own, expected in ((rows, 4.833637), (linear, 6.309040)):
-        system = build_system(describe(pond().with_tables(parameters=parameters(*own))))
+        system = build_dynamics(specify(pond().with_tables(parameters=parameters(*own))))
         state, levels = system.equilibrium(np.zeros((1, 0))), np.array([[1.5, 0.5, 1, 1, 1]])
         eaten = rates_at(system, state, system.coefficients(state), levels, np.zeros((1, 6)))["consumption"]
         assert eaten[0, 0] * 10 / 3.2 == pytest.approx(expected, abs=1e-6)
@@ -178,7 +178,7 @@ def test_the_gradient_against_finite_differences():
         ("process_sd", "Roach", 0.1, 1),
         years=6,
     )
-    system = build_system(describe(model))
+    system = build_dynamics(specify(model))
     likelihood, start = Likelihood(system, "rk4", 24), first_estimates(system)
     at = evaluate(likelihood, start, None, 1)
     differences = [
@@ -192,7 +192,7 @@ def test_the_gradient_against_finite_differences():
 @pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 def test_an_imported_model_is_fitted_compared_and_forecast():
     model = surveyed(("biomass", "Pike", 1, 1), ("vulnerability", "Pike", 4, 1))
-    assert describe(model).fleets.names == ("Pike_Nets", "Nets (the rest)")
+    assert specify(model).fleets.names == ("Pike_Nets", "Nets (the rest)")
     fitted = fit(model, draws=200, seed=1)
     errors = (fitted.estimates.scaled_estimate - [0, np.log(3)]) / fitted.estimates.se
     assert fitted.converged and np.abs(errors).max() < 3 < np.abs(errors + 0.3 / fitted.estimates.se).max()

@@ -14,7 +14,7 @@ def close(found, expected):
 
 
 def reference_case(folder):
-    """Its description, its model with every parameter fixed, and its tables of years by taxa."""
+    """Its specification, its model with every parameter fixed, and its tables of years by taxa."""
     about = json.loads((folder / "case.json").read_text())
     setup, given, taxa = about["model"], about["parameters"], about["model"]["taxa"]
     tables = {}

@@ -11,7 +11,7 @@ from can_ecostate.dynamics.integrate import blank_year
 from can_ecostate.dynamics.integrators import month_of
 from can_ecostate.dynamics.rates import BLOCK, Network, Year
 from can_ecostate.dynamics.rpath.kernels import TRAITS, Cohorts, Control, Record, run_months
-from can_ecostate.dynamics.system import System
+from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.numerics.simd import rows
 from can_sampler.simd import LANES
@@ -33,7 +33,7 @@ class Months(NamedTuple):
 
 
 def months(
-    system: System,
+    system: DynamicSystem,
     state: Equilibrium,
     coefficients: np.ndarray,
     fishing: Fishing,
@@ -53,7 +53,7 @@ def months(
     stanzas, years, fleet = (
         network.stanzas,
         len(fishing.rates),
-        system.wiring.multiplier - system.efforts.start,
+        system.wiring.multiplier - system.layout.fishing.start,
     )
     drive = network.eater.copy()
     for position, taxon in enumerate(stanzas):
@@ -99,23 +99,23 @@ def months(
     )
 
 
-def _with_rounded_fates(system: System, network: Network, year: Year) -> Network:
+def _with_rounded_fates(system: DynamicSystem, network: Network, year: Year) -> Network:
     """Rpath leaves alive the discards that reach no pool. That is followed only where it comes from rounding,
     as with fates that sum to 0.9999999, so that old results match to the last digits.
     """
-    taxa, spared = system.description.taxa, np.zeros(len(network.prey))
+    taxa, spared = system.specification.taxa, np.zeros(len(network.prey))
     budget = taxa.budget
     lost = budget.discards / np.maximum(budget.removals, 1e-300) - budget.returned.sum(axis=1)
     rounding = np.abs(lost) * budget.removals < 1e-6 * budget.discards
-    spared[len(taxa.meals) : len(taxa.fluxes)] = lost * rounding * bool(system.description.settings.monthly)
+    spared[len(taxa.meals) : len(taxa.fluxes)] = lost * rounding * bool(system.specification.settings.monthly)
     taken = 1 - spared[system.order, None]
     year.coefficients[BLOCK * system.count :][: len(taken)] *= taken
     return network._replace(returned=network.returned / taken)
 
 
-def _cohorts(system: System, state: Equilibrium) -> Cohorts:
+def _cohorts(system: DynamicSystem, state: Equilibrium) -> Cohorts:
     """As in Rpath, the oldest cell takes its growth from the last cell but one of the stanza before."""
-    populations, cells, values = system.description.taxa.populations, state.cells, state.values
+    populations, cells, values = system.specification.taxa.populations, state.cells, state.values
     first_stanza, first_cell = (
         own.astype(np.int64) for own in (populations.first_stanza, populations.first_cell)
     )
@@ -148,12 +148,12 @@ def _cohorts(system: System, state: Equilibrium) -> Cohorts:
 
 
 def yearly(
-    system: System, state: Equilibrium, coefficients: np.ndarray, run: Months
+    system: DynamicSystem, state: Equilibrium, coefficients: np.ndarray, run: Months
 ) -> dict[str, np.ndarray]:
     """What ``projection.project`` gives, for the cases of a run, which are the sets of ``state``."""
-    taxa, (cases, years) = system.description.taxa, run.ends.shape[:2]
+    taxa, (cases, years) = system.specification.taxa, run.ends.shape[:2]
     transfers = run.aged[..., list(taxa.transfers.values())]
-    inputs, column = np.zeros((cases, years, system.efforts.stop)), system.wiring.multiplier
+    inputs, column = np.zeros((cases, years, system.layout.size)), system.wiring.multiplier
     with np.errstate(all="ignore"):
         inputs[..., column[column >= 0]] = np.log(run.multipliers[..., column >= 0])
         rates = [
@@ -169,14 +169,14 @@ def yearly(
     }
 
 
-def instabilities(system: System, strain: np.ndarray) -> Iterator[str]:
+def instabilities(system: DynamicSystem, strain: np.ndarray) -> Iterator[str]:
     """A sentence if any run (runs, taxa) is unstable."""
     if (shaky := (strain > UNSTABLE).any(axis=0)).any():
         advice = "Set integrator to rk4, whose steps are checked."
         if system.ageing:
             advice = "Set integrator to rk4-rpath, and steps_per_year to more than its usual 48."
         yield (
-            f"The integrator {system.description.settings.monthly} is unstable for "
-            f"{', '.join(np.array(system.description.taxa.names)[shaky])}, so this run is not a solution of "
-            f"the model. {advice}"
+            f"The integrator {system.specification.settings.monthly} is unstable for "
+            f"{', '.join(np.array(system.specification.taxa.names)[shaky])}, so this run is not a solution "
+            f"of the model. {advice}"
         )

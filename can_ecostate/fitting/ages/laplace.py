@@ -28,7 +28,7 @@ def convex_inverse(hessian: np.ndarray) -> np.ndarray:
 
 
 def _free(likelihood: Likelihood, inputs: np.ndarray) -> np.ndarray:
-    return inputs[:, likelihood.system.count : likelihood.system.efforts.stop][likelihood.free]
+    return inputs[:, likelihood.system.count : likelihood.system.layout.size][likelihood.free]
 
 
 def _first_sweep(likelihood: Likelihood, terms: Terms, near: CohortMode | None) -> Sweep | None:

@@ -28,7 +28,7 @@ class Sweep(NamedTuple):
 def planned_with(likelihood: Likelihood, planned: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Controls (cases, years, controls): those of the ``planned`` inputs, with each case's ``free`` ones."""
     system = likelihood.system
-    controls = np.repeat(planned[None, :, system.count : system.efforts.stop], len(free), axis=0)
+    controls = np.repeat(planned[None, :, system.count : system.layout.size], len(free), axis=0)
     controls[:, likelihood.free] = free
     return controls
 
@@ -70,14 +70,17 @@ def sweep(
         len(controls),
     )
     assert system.ageing is not None
-    first, size = along[1] if along else 0, system.efforts.stop
+    first, size = along[1] if along else 0, system.layout.size
     start = np.delete(along[0].inputs[first], slice(count, size)) if along else None
     with np.errstate(all="ignore"):
         years = list(years_of(likelihood, terms, controls, first, start))
         outputs = np.zeros((cases, controls.shape[1], likelihood.observes.shape[1]))
         outputs[:, first:] = np.stack([aged.outputs for _, aged in years], axis=1)
         residuals, sd = likelihood.residuals(terms, outputs), np.exp(terms.log_observation_sd)
-        deviations, spreads = controls[..., : system.deviations.stop - count], np.exp(terms.log_deviation_sd)
+        deviations, spreads = (
+            controls[..., : system.layout.deviations.stop - count],
+            np.exp(terms.log_deviation_sd),
+        )
         cost = (likelihood.used * normal(residuals, sd)).sum(axis=(1, 2)) + normal(deviations, spreads).sum(
             axis=(1, 2)
         )
@@ -134,7 +137,7 @@ def in_blocks(work: Callable[[slice], Any], count: int, size: int = LANES) -> Se
 def control_hessian(likelihood: Likelihood, terms: Terms, at: Sweep, central: bool) -> np.ndarray:
     """By differences of the exact gradient. By symmetry, each column is run only from its own year on."""
     system, steps = likelihood.system, np.nonzero(likelihood.free)[0]
-    free = at.path.inputs[:, system.count : system.efforts.stop][likelihood.free]
+    free = at.path.inputs[:, system.count : system.layout.size][likelihood.free]
     shifts, reach = np.eye(len(free)), 1e-4 if central else 1e-6
 
     def rows(block: slice) -> np.ndarray:

@@ -16,7 +16,7 @@ from can_ecostate.model.io.csv_files import csv_bytes
 from can_ecostate.model.model import Model, frame_of
 from can_ecostate.parameters.ecopath_terms import fates_of
 from can_ecostate.parameters.pedigree import PEDIGREE
-from can_ecostate.parameters.specification import Description, describe
+from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.parameters.taxa import COLUMNS, IMPORT
 from can_ecostate.support.transaction import save_together
 
@@ -29,8 +29,8 @@ def export_rpath(model: Model, folder: str | PathLike[str], *, overwrite: bool =
 
     What Rpath cannot solve for is written as solved here. What its files cannot hold gets a ``ModelWarning``.
     """
-    description, folder = describe(model), Path(folder)
-    taxa, state = description.taxa, stated_equilibrium(description)
+    specification, folder = specify(model), Path(folder)
+    taxa, state = specification.taxa, stated_equilibrium(specification)
     paths = {name: folder / f"{name}.csv" for name in _FILES}
     if (folder / "components.csv").exists():
         raise bad_input(
@@ -48,7 +48,10 @@ def export_rpath(model: Model, folder: str | PathLike[str], *, overwrite: bool =
         for name, kind in zip(model.components, declared, strict=True)
         if name in taxa.fishery or kind == "fleet"
     ] or [_NO_FLEET]
-    tables = {"model": _groups(description, state, order, fleets), "diet": _diets(description, state, order)}
+    tables = {
+        "model": _groups(specification, state, order, fleets),
+        "diet": _diets(specification, state, order),
+    }
     if len(own := frame_of(model, "pedigree")):
         own = own.rename(columns={"Component": "Group"}).set_index("Group")
         own = own.reindex(index=names + fleets).pipe(lambda table: table.where(table.notna(), 0))
@@ -57,21 +60,21 @@ def export_rpath(model: Model, folder: str | PathLike[str], *, overwrite: bool =
             own = own.drop(columns=fleet_columns).assign(**dict.fromkeys(fleets, 0))
         tables["pedigree"] = own.reset_index()
     if taxa.populations.names:
-        tables["stanzas"], tables["stanza_groups"] = _ages(description, state, names)
+        tables["stanzas"], tables["stanza_groups"] = _ages(specification, state, names)
     # The files of tables that this model lacks are removed, as an import would read them.
     contents: dict[str, bytes | None] = {path.name: None for path in paths.values()}
     for name, table in tables.items():
         cells = table.astype(object).where(table.notna(), "NA").to_numpy().tolist()
         contents[paths[name].name] = csv_bytes([list(table.columns), *cells])
     save_together(folder, contents)
-    warn_all(_losses(description, state))
+    warn_all(_losses(specification, state))
     return [paths[name] for name in tables]
 
 
 def _groups(
-    description: Description, state: Equilibrium, order: np.ndarray, fleets: list[str]
+    specification: Specification, state: Equilibrium, order: np.ndarray, fleets: list[str]
 ) -> pd.DataFrame:
-    taxa, unknowns, budget = description.taxa, description.parameters.unknowns, description.taxa.budget
+    taxa, unknowns, budget = specification.taxa, specification.parameters.unknowns, specification.taxa.budget
     values, pools = {kind: own[0] for kind, own in state.values.items()}, taxa.types == "detritus"
     followers = np.isin(range(len(pools)), np.delete(taxa.populations.taxon, taxa.populations.leading))
     open_biomass = unknowns.biomass & (taxa.ecopath | ~pools)
@@ -109,8 +112,8 @@ def _groups(
     return pd.concat([table, *blocks], axis=1)
 
 
-def _diets(description: Description, state: Equilibrium, order: np.ndarray) -> pd.DataFrame:
-    taxa, shares = description.taxa, state.values["diet"][0]
+def _diets(specification: Specification, state: Equilibrium, order: np.ndarray) -> pd.DataFrame:
+    taxa, shares = specification.taxa, state.values["diet"][0]
     wanted = taxa.eaten_share / np.where(taxa.consumers, 1 - taxa.budget.autotrophy, 1)
     scale = wanted[taxa.predator] / taxa.by_predator(shares)[taxa.predator]
     diets = np.zeros((len(order) + 1, len(order)))
@@ -123,11 +126,11 @@ def _diets(description: Description, state: Equilibrium, order: np.ndarray) -> p
 
 
 def _ages(
-    description: Description, state: Equilibrium, names: list[str]
+    specification: Specification, state: Equilibrium, names: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    populations, values, cells = description.taxa.populations, state.values, state.cells
+    populations, values, cells = specification.taxa.populations, state.values, state.cells
     assert cells is not None
-    own = [description.taxa.names[taxon] for taxon in populations.taxon]
+    own = [specification.taxa.names[taxon] for taxon in populations.taxon]
     stanzas = {
         "StGroupNum": populations.population + 1,
         "StanzaNum": 1 + np.arange(len(own)) - populations.first_stanza[populations.population],
@@ -153,11 +156,11 @@ def _ages(
     return pd.DataFrame(stanzas), pd.DataFrame(groups)
 
 
-def _losses(description: Description, state: Equilibrium) -> Iterator[str]:
-    taxa, values, populations = description.taxa, state.values, description.taxa.populations
+def _losses(specification: Specification, state: Equilibrium) -> Iterator[str]:
+    taxa, values, populations = specification.taxa, state.values, specification.taxa.populations
     held = (*COLUMNS, *GROWTH_PARAMETERS, "diet", "maturity_age", "stanza_mortality", "steepness")
     # Series are no part of these files, and so neither is what follows one.
-    rows = [row for row in description.parameters.rows if row.by_year is None or not np.ptp(row.by_year)]
+    rows = [row for row in specification.parameters.rows if row.by_year is None or not np.ptp(row.by_year)]
     lost = {row.kind for row in rows if row.kind not in held}
     lost |= {"steepness"} if (np.abs(values["steepness"] - STEEPNESS) > 1e-9).any() else set()
     if lost:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from can_constraints.errors import suggestion
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import folded, is_missing, to_name
 from can_ecostate.model.io.single_table import Source, read_records
@@ -13,6 +12,7 @@ from can_ecostate.model.schema import Layout
 from can_ecostate.model.table import Table
 from can_ecostate.parameters.pedigree import PEDIGREE
 from can_ecostate.parameters.taxa import IMPORT
+from can_ecostate.support.messages import suggestion
 
 INPUTS = ("Type", "Biomass", "PB", "QB", "EE", "ProdCons", "BioAcc", "Unassim", "DetInput")
 GROWTH = ("VBGF_Ksp", "VBGF_d", "Wmat", "BAB", "RecPower")

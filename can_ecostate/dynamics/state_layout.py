@@ -1,0 +1,93 @@
+"""The vector of a year's inputs: which blocks it has, and where each one lies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class StateLayout:
+    """A year's map takes one vector, of these blocks in this order:
+
+        log_biomass              log(B / equilibrium B) of each taxon, at the year's start
+        process_errors           one for each taxon that has them            \\
+        consumption_deviations   one for each consumer that has them          | deviations  \\
+        recruitment_deviations   one for each population that has them       /               | controls
+        fishing                  the log fishing rate of each fleet                          /
+        ages                     numbers and weights by age bin, where there are populations
+
+    Each name is a slice of the vector. The first and last blocks are the state, which one year hands to
+    the next. The controls act within the year. The map's outputs begin with ``log_biomass`` too.
+    """
+
+    taxon_count: int
+    process_error_count: int
+    consumption_deviation_count: int
+    recruitment_deviation_count: int
+    fleet_count: int
+
+    @cached_property
+    def log_biomass(self) -> slice:
+        return slice(0, self.taxon_count)
+
+    @cached_property
+    def process_errors(self) -> slice:
+        return _after(self.log_biomass, self.process_error_count)
+
+    @cached_property
+    def consumption_deviations(self) -> slice:
+        return _after(self.process_errors, self.consumption_deviation_count)
+
+    @cached_property
+    def recruitment_deviations(self) -> slice:
+        return _after(self.consumption_deviations, self.recruitment_deviation_count)
+
+    @cached_property
+    def fishing(self) -> slice:
+        return _after(self.recruitment_deviations, self.fleet_count)
+
+    @cached_property
+    def ages(self) -> slice:
+        return slice(self.size, None)
+
+    @cached_property
+    def deviations(self) -> slice:
+        return slice(self.process_errors.start, self.recruitment_deviations.stop)
+
+    @cached_property
+    def controls(self) -> slice:
+        return slice(self.log_biomass.stop, self.size)
+
+    @property
+    def size(self) -> int:
+        """The length of the vector without its ages."""
+        return self.fishing.stop
+
+    @property
+    def deviation_count(self) -> int:
+        return self.deviations.stop - self.deviations.start
+
+    @property
+    def control_count(self) -> int:
+        return self.controls.stop - self.controls.start
+
+    def among_controls(self, block: slice) -> slice:
+        """Where a block lies in an array of the controls alone."""
+        return slice(block.start - self.controls.start, block.stop - self.controls.start)
+
+    def blank(self, *cases: int) -> np.ndarray:
+        """Zeros (*cases, size): the equilibrium, with no deviations, and fishing rates of 1."""
+        return np.zeros((*cases, self.size))
+
+    def state_of(self, inputs: np.ndarray) -> np.ndarray:
+        """The log biomasses, and then any ages."""
+        return np.delete(inputs, self.controls, axis=-1)
+
+    def joined(self, state: np.ndarray, controls: np.ndarray) -> np.ndarray:
+        """The inputs (..., inputs) that have this ``state``, as ``state_of`` gives it, and these controls."""
+        return np.concatenate([state[..., self.log_biomass], controls, state[..., self.taxon_count :]], -1)
+
+
+def _after(block: slice, count: int) -> slice:
+    return slice(block.stop, block.stop + count)
