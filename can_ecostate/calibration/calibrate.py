@@ -16,8 +16,8 @@ from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.jobs.executors import Progress, silent, threads_for
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.model import Model, frame_of, with_rows
+from can_ecostate.parameters.kinds import DEVIATIONS, RESPONSES
 from can_ecostate.parameters.specification import Specification, specify
-from can_ecostate.parameters.table import DEVIATIONS, RESPONSES
 from can_ecostate.results.calibrated import Calibration
 from can_ecostate.results.fitted import Z_95
 from can_ecostate.simulation.operating_model import observed_fishing

@@ -10,8 +10,8 @@ from can_ecostate.dynamics.annual_step import Wiring
 from can_ecostate.dynamics.rates import PER_TAXON, Network
 from can_ecostate.dynamics.state_layout import StateLayout
 from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
+from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.specification import Specification
-from can_ecostate.parameters.table import DEVIATIONS
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from can_ecostate.fitting.objective import MOST_INFLATION
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.massbalance.diagnostics import doubts
 from can_ecostate.numerics.bfgs import GRADIENT_LIMIT
+from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.observations import DEFAULT_SD
 from can_ecostate.parameters.specification import Specification
-from can_ecostate.parameters.table import DEVIATIONS
 
 # Beyond these, an integrator's error, a standard error or the spread of residuals gets a warning.
 COARSE, _VAGUE, _MISFIT = 0.05, 2.0, 2.0

@@ -16,8 +16,8 @@ from can_ecostate.fitting.to_xarray import labelled, numbers_in_a_draw, posterio
 from can_ecostate.jobs.executors import Progress, spawn_seeds
 from can_ecostate.massbalance.balance import balance_table
 from can_ecostate.model.model import Model, required
+from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.specification import specify
-from can_ecostate.parameters.table import DEVIATIONS
 from can_ecostate.results.fitted import Fit
 from can_ecostate.support.resource_limits import require_draws
 

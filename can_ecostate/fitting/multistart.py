@@ -15,7 +15,7 @@ from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.numerics.bfgs import Trial, hessian, minimise
-from can_ecostate.parameters.table import DEVIATIONS, SPREADS
+from can_ecostate.parameters.kinds import DEVIATIONS, SPREADS
 
 # Gradients: that aimed at, that which ends a first phase, and that of a point far from any minimum.
 _AIM, _ROUGH, _FAR = 1e-4, 0.05, 0.5

@@ -10,7 +10,7 @@ from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.starts import first_inputs
 from can_ecostate.numerics.bfgs import Trial
-from can_ecostate.parameters.table import DEVIATIONS, SPREADS
+from can_ecostate.parameters.kinds import DEVIATIONS, SPREADS
 
 KNEE = 0.05
 MOST_INFLATION = 15.0

@@ -10,8 +10,9 @@ from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import indexed_biomass, stated_equilibrium
+from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.specification import Specification
-from can_ecostate.parameters.table import DEVIATIONS, Row
+from can_ecostate.parameters.table import Row
 
 _FIRST_SD = 0.2
 _EARLY_YEARS = 3

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate.model.model import frame_of, table_of
+from can_ecostate.parameters.kinds import BY_POPULATION
 from can_ecostate.parameters.specification import Specification
-from can_ecostate.parameters.table import BY_POPULATION
 from can_ecostate.parameters.targets import targets_in
 
 

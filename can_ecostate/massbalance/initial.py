@@ -5,8 +5,8 @@ import numpy as np
 from can_ecostate.errors import raise_all
 from can_ecostate.massbalance.diagnostics import faults
 from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
+from can_ecostate.parameters.kinds import OVERRIDES
 from can_ecostate.parameters.specification import Specification
-from can_ecostate.parameters.table import OVERRIDES
 
 _USUAL_EE = 0.9
 

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from can_ecostate.errors import Problem
-from can_ecostate.parameters.table import RESPONSES, Row
+from can_ecostate.parameters.kinds import KINDS, RESPONSES
+from can_ecostate.parameters.table import Row
 from can_ecostate.parameters.taxa import Taxa
-
-DEFAULT_VULNERABILITY, ECOSIM_HANDLING = 2.0, 1000.0
-# The term of an end that has no row. Two such ends give Ecosim's defaults.
-NEUTRAL = {"vulnerability": 0.0, "handling": np.log(ECOSIM_HANDLING - 1) / 2, "switching": 0.5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +31,10 @@ class Responses:
         """
         for kind, links in self.summed.items():
             if links.any():
-                of_prey = np.pad(values[f"{kind}_prey"], ((0, 0), (0, 1)), constant_values=NEUTRAL[kind])
+                outside = KINDS[f"{kind}_prey"].default
+                of_prey = np.pad(values[f"{kind}_prey"], ((0, 0), (0, 1)), constant_values=outside)
                 total = of_prey[:, self.prey[links]] + values[f"{kind}_predator"][:, self.predator[links]]
                 values[kind][:, links] = total if kind == "switching" else 1 + np.exp(total)
-
-
-def defaults(taxa: Taxa) -> dict[str, np.ndarray]:
-    own = (DEFAULT_VULNERABILITY, ECOSIM_HANDLING if taxa.ecopath else np.inf, 1.0)
-    links = len(taxa.meals) + len(taxa.producers)
-    return {kind: np.full(links, value) for kind, value in zip(RESPONSES, own, strict=True)} | {
-        f"{kind}_{end}": np.full(len(taxa.names), value)
-        for kind, value in NEUTRAL.items()
-        for end in ("prey", "predator")
-    }
 
 
 def read_responses(taxa: Taxa, rows: tuple[Row, ...]) -> Responses:

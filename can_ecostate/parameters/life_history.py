@@ -7,42 +7,20 @@ import numpy as np
 from can_ecostate.errors import Problem
 from can_ecostate.model.table import Table
 from can_ecostate.parameters.age_data import AgeData
-from can_ecostate.parameters.table import Row
-
-# A slope or a weight of 0 stands for none.
-_DEFAULTS = {
-    "growth_k": np.nan,
-    "growth_d": 2 / 3,
-    "maturity_age": 0.0,
-    "maturity_weight": 0.0,
-    "maturity_slope": 0.0,
-    "steepness": 1 / 3,
-    "population_growth": 0.0,
-    "recruitment_power": 1.0,
-    "recruitment_sd": 0.0,
-    "selectivity_a50": 1.0,
-    "selectivity_scale": 1.0,
-    "concentration": 1.0,
-    "asymptotic_weight": 1.0,
-    "weight_sd": 0.2,
-}
-NEEDS_DATA = {
-    **dict.fromkeys(("selectivity_a50", "selectivity_scale", "concentration"), "counts"),
-    **dict.fromkeys(("asymptotic_weight", "weight_sd"), "weights"),
-}
+from can_ecostate.parameters.kinds import BY_POPULATION, NEEDS_DATA, Role, with_role
+from can_ecostate.parameters.table import IMPLIED, Row
 
 
-def defaults(data: AgeData, composition: str) -> dict[str, np.ndarray]:
+def set_starts_from_data(stated: dict[str, np.ndarray], data: AgeData, composition: str) -> None:
     """Selectivity starts from the commonest age, and the asymptotic weight from the heaviest fish."""
-    populations = data.populations
-    stated = {kind: np.full(len(populations.names), value) for kind, value in _DEFAULTS.items()}
-    for position, own in enumerate(data.member.T > 0):
-        if (counts := np.nansum(data.counts[:, own], axis=0)).any():
-            stated["selectivity_a50"][position] = counts.argmax()
-            stated["concentration"][position] = 50 if composition == "dirichlet" else 1
-        if data.has("weights")[position]:
-            stated["asymptotic_weight"][position] = np.nanmax(data.weights[:, own])
-    return stated
+    for population, samples in enumerate(data.member.T > 0):
+        counts_at_age = np.nansum(data.counts[:, samples], axis=0)
+        if counts_at_age.any():
+            stated["selectivity_a50"][population] = counts_at_age.argmax()
+            if composition == "dirichlet":
+                stated["concentration"][population] = 50
+        if data.has("weights")[population]:
+            stated["asymptotic_weight"][population] = np.nanmax(data.weights[:, samples])
 
 
 def implied_rows(data: AgeData, composition: str, rows: tuple[Row, ...], table: Table) -> Iterator[Row]:
@@ -52,7 +30,15 @@ def implied_rows(data: AgeData, composition: str, rows: tuple[Row, ...], table: 
         for position in np.flatnonzero(data.has(needed)).tolist():
             if (kind, position) not in given and (kind != "concentration" or composition != "multinomial"):
                 yield Row(
-                    kind, data.populations.names[position], (position,), np.nan, True, None, None, table, -1
+                    kind,
+                    data.populations.names[position],
+                    (position,),
+                    np.nan,
+                    True,
+                    None,
+                    None,
+                    table,
+                    IMPLIED,
                 )
 
 
@@ -61,14 +47,14 @@ def life_cycle_faults(
 ) -> Iterator[Problem]:
     populations = data.populations
     for position, name in enumerate(populations.names):
-        own = {row.kind: row for row in rows if row.kind in _DEFAULTS and position in row.slots}
+        own = {row.kind: row for row in rows if row.kind in BY_POPULATION and position in row.slots}
         if "growth_k" not in own:
             yield Problem(
                 table.source, f"{name} has no growth_k. Add a row with its von Bertalanffy rate for length."
             )
         if ("maturity_age" in own) == ("maturity_weight" in own):
             yield Problem(table.source, f"{name} needs a row for one of maturity_age and maturity_weight.")
-        for kind in ("growth_k", "maturity_age", "maturity_weight", "maturity_slope"):
+        for kind in with_role(Role.NEEDS_VALUE):
             if kind in own and np.isnan(own[kind].value):
                 yield own[kind].problem("Value", f"this cell is blank. Give the {kind}, or a start for it.")
         oldest = populations.ages[populations.population_of == position].max()

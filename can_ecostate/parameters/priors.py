@@ -13,7 +13,11 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Scale:
-    """``lowest`` and ``highest`` are the open range of natural values."""
+    """A transformation under which a parameter is free to take any real value.
+
+    ``scaled`` takes natural values to that scale, and ``natural`` takes them back.
+    ``lowest`` and ``highest`` are the open range of natural values.
+    """
 
     name: str
     natural: Function
@@ -58,21 +62,27 @@ class Prior:
 
     @property
     def mode(self) -> float:
-        return self.centre + self.origin * self.logged
+        """The value at which the density is highest."""
+        return self.centre + self.origin if self.logged else self.centre
 
 
 def read_prior(text: str, scale: Scale) -> Prior:
     """Raises ``BadCell``. With a semicolon between the two numbers, they may have decimal commas."""
-    found = re.fullmatch(r"(log)?[- ]?normal\s*\((.*)\)", text, re.IGNORECASE)
-    parts = found[2].split(";" if ";" in text else ",") if found else []
-    numbers = [to_number(part, decimal_comma=True) for part in parts] if len(parts) == 2 else [None, None]
-    centre, sd = numbers
-    if not found or centre is None or sd is None:
-        raise BadCell(f"'{text}' is not a prior. Write lognormal(median, sd) or normal(mean, sd).")
+    not_a_prior = BadCell(f"'{text}' is not a prior. Write lognormal(median, sd) or normal(mean, sd).")
+    match = re.fullmatch(r"(?P<log>log)?[- ]?normal\s*\((?P<numbers>.*)\)", text, re.IGNORECASE)
+    if not match:
+        raise not_a_prior
+    parts = match["numbers"].split(";" if ";" in text else ",")
+    if len(parts) != 2:
+        raise not_a_prior
+    centre, sd = (to_number(part, decimal_comma=True) for part in parts)
+    if centre is None or sd is None:
+        raise not_a_prior
     if sd <= 0:
         raise BadCell(
             f"the standard deviation in '{text}' must be above 0. To fix a value, set Estimate to 0."
         )
-    if found[1] and centre <= 0:
+    logged = bool(match["log"])
+    if logged and centre <= 0:
         raise BadCell(f"the first number in '{text}' must be above 0. Give the median, not its log.")
-    return Prior(bool(found[1]), centre, sd, 1.0 if scale is ABOVE_ONE else 0.0)
+    return Prior(logged, centre, sd, origin=1.0 if scale is ABOVE_ONE else 0.0)

@@ -1,14 +1,17 @@
 """The settings of the mass-balance engines."""
 
 from dataclasses import dataclass
+from math import ceil
 
 from can_ecostate.errors import Problem, raise_all
-from can_ecostate.model.cells import NUMBER, folded, is_missing, to_name
+from can_ecostate.model.cells import NUMBER, BadCell, folded, is_missing, to_name
 from can_ecostate.model.model import Model, table_of
-from can_ecostate.model.table import is_near
+from can_ecostate.model.table import Table, is_near
 from can_ecostate.support.messages import suggestion
 
 MOST_STEPS = 1024
+_RPATH_STEPS = 48
+# The first choice of each is its default.
 _CHOICES = {
     "balance": ("ecostate", "ecopath"),
     "integrator": ("rk4", "abm-ecostate", "ab-rpath", "rk4-rpath"),
@@ -17,7 +20,7 @@ _CHOICES = {
     "composition": ("multinomial", "dirichlet-multinomial", "dirichlet"),
     "process_error": ("rate", "state"),
 }
-_OTHER_WORDS = {"penalised": "penalized", "epsilon": "rate", "alpha": "state"}
+_SYNONYMS = {"penalised": "penalized", "epsilon": "rate", "alpha": "state"}
 _MOST = {"age_steps_per_year": 52, "steps_per_year": MOST_STEPS}
 _NAMES = (*_CHOICES, *_MOST)
 
@@ -42,56 +45,74 @@ class Settings:
     @property
     def steps_a_month(self) -> int:
         """Of the monthly scheme; 0 for Adams-Bashforth."""
-        return 0 if self.monthly == "ab-rpath" else -(-(self.steps or 48) // 12)
+        if self.monthly == "ab-rpath":
+            return 0
+        return ceil((self.steps or _RPATH_STEPS) / 12)
 
 
 def read_settings(model: Model) -> Settings:
-    table, found, problems = table_of(model, "settings"), dict[str, str](), []
-    for row, (text, cell) in enumerate(zip(table.texts("Setting"), table.column("Value"), strict=True)):
-        name = next((name for name in _NAMES if folded(name) == folded(text)), None)
-        value = to_name(cell)
-        if name is None:
-            alike = [n for n in _NAMES if is_near(text, n) or folded(text) in ("steps", "nsteps")]
-            if alike:
-                problems.append(
-                    Problem(
-                        table.where(row, "Setting"), f"'{text}' is not known. Did you mean '{alike[-1]}'?"
-                    )
-                )
-        elif name in found:
-            problems.append(Problem(table.where(row, "Setting"), f"{name} is set twice. Keep one row."))
-        elif not is_missing(cell):
-            found[name], fault = _choice(name, value)
-            if fault:
-                problems.append(Problem(table.where(row, "Value"), fault))
-    raise_all(problems)
-    chosen = {name: found.get(name, choices[0]) for name, choices in _CHOICES.items()}
-    steps = int(float(found["steps_per_year"])) if "steps_per_year" in found else None
+    """The table of settings, with a default for each that it lacks."""
+    table = table_of(model, "settings")
+    given = _given_settings(table)
+    chosen = {name: given.get(name, choices[0]) for name, choices in _CHOICES.items()}
+    steps = int(float(given["steps_per_year"])) if "steps_per_year" in given else None
+    age_steps = int(float(given.get("age_steps_per_year", 12)))
     if chosen["integrator"] == "abm-ecostate" and steps is not None and steps < 5:
         raise_all([Problem(table.source, f"steps_per_year is {steps}, but abm-ecostate needs 5 or more.")])
     monthly = chosen["integrator"] if chosen["integrator"].endswith("rpath") else None
-    if monthly and float(found.get("age_steps_per_year", 12)) != 12:
+    if monthly and age_steps != 12:
         raise_all([Problem(table.source, f"{monthly} ages fish by the month. Remove age_steps_per_year.")])
     return Settings(
-        chosen["balance"] == "ecopath",
-        monthly,
-        "rk4" if monthly else chosen["integrator"],
-        steps,
-        chosen["estimation"],
-        chosen["process_error"],
-        chosen["fishing_rates"],
-        chosen["composition"],
-        int(float(found.get("age_steps_per_year", 12))),
+        ecopath=chosen["balance"] == "ecopath",
+        monthly=monthly,
+        integrator="rk4" if monthly else chosen["integrator"],
+        steps=steps,
+        estimation=chosen["estimation"],
+        process_error=chosen["process_error"],
+        fishing_rates=chosen["fishing_rates"],
+        composition=chosen["composition"],
+        age_steps=age_steps,
     )
 
 
-def _choice(name: str, value: str) -> tuple[str, str]:
+def _given_settings(table: Table) -> dict[str, str]:
+    """A name that is not like any of ours is left alone: the table holds other settings too."""
+    given: dict[str, str] = {}
+    problems = []
+    for row, (text, cell) in enumerate(zip(table.texts("Setting"), table.column("Value"), strict=True)):
+        name = next((name for name in _NAMES if folded(name) == folded(text)), None)
+        if name is None:
+            meant = _likely_meant(text)
+            if meant:
+                fault = f"'{text}' is not known. Did you mean '{meant}'?"
+                problems.append(Problem(table.where(row, "Setting"), fault))
+        elif name in given:
+            problems.append(Problem(table.where(row, "Setting"), f"{name} is set twice. Keep one row."))
+        elif not is_missing(cell):
+            given[name] = to_name(cell)
+            try:
+                given[name] = _checked(name, given[name])
+            except BadCell as error:
+                problems.append(Problem(table.where(row, "Value"), str(error)))
+    raise_all(problems)
+    return given
+
+
+def _likely_meant(text: str) -> str | None:
+    if folded(text) in ("steps", "nsteps"):
+        return "steps_per_year"
+    return next((name for name in reversed(_NAMES) if is_near(text, name)), None)
+
+
+def _checked(name: str, value: str) -> str:
+    """The value in its standard spelling. Raises ``BadCell``."""
     if name in _MOST:
-        fits = NUMBER.fullmatch(value) and float(value).is_integer() and 1 <= float(value) <= _MOST[name]
+        if NUMBER.fullmatch(value) and float(value).is_integer() and 1 <= float(value) <= _MOST[name]:
+            return value
         advice = f"Give a whole number from 1 to {_MOST[name]}, or remove the row."
-        return value, "" if fits else f"'{value}' is not a number of steps. {advice}"
+        raise BadCell(f"'{value}' is not a number of steps. {advice}")
     for choice in _CHOICES[name]:
-        if folded(choice) == _OTHER_WORDS.get(folded(value), folded(value)):
-            return choice, ""
+        if folded(choice) == _SYNONYMS.get(folded(value), folded(value)):
+            return choice
     advice = suggestion(value, _CHOICES[name]) or f" Write {' or '.join(_CHOICES[name])}."
-    return value, f"'{value}' is not a choice for {name}.{advice}"
+    raise BadCell(f"'{value}' is not a choice for {name}.{advice}")

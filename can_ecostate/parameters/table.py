@@ -1,7 +1,8 @@
 """The rows of the table of parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,80 +10,27 @@ from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import NUMBER, BadCell, folded, is_missing, to_number
 from can_ecostate.model.model import series_of, table_of
 from can_ecostate.model.table import Table
+from can_ecostate.parameters.kinds import KINDS, YEARLY, Kind, Role, Target
 from can_ecostate.parameters.observations import Series, cell_of, series_named
-from can_ecostate.parameters.priors import (
-    ABOVE_ONE,
-    LOG,
-    LOGIT,
-    NATURAL,
-    STEEPNESS,
-    Prior,
-    Scale,
-    read_prior,
-)
+from can_ecostate.parameters.priors import Prior, Scale, read_prior
 from can_ecostate.parameters.targets import targets_in
 from can_ecostate.parameters.taxa import Taxa
 from can_ecostate.support.messages import suggestion
 
-_TAXON, _CONSUMER, _SERIES = "a component with a Type", "a consumer", "a series of the observations"
-_MEAL, _CATCH, _RESPONSE = "a flux with a Diet", "a catch", "a consumer, a producer or a flux with a Diet"
-_POPULATION, _FISHED = "a population", "a catch or a fishery"
-_LIVING = "a consumer or a producer"
-RESPONSES = ("vulnerability", "handling", "switching")
-# These have a value for each year, and take no place in a vector of estimates.
-YEARLY = ("fishing_rate", "effort")
-# Without a value, these follow from the balance.
-OVERRIDES = ("growth_efficiency", "residual_mortality", "stanza_mortality")
-KINDS = {
-    "biomass": (_TAXON, LOG),
-    "pb": (_TAXON, LOG),
-    "qb": (_CONSUMER, LOG),
-    "ee": (_TAXON, NATURAL),
-    "unassimilated": (_CONSUMER, LOGIT),
-    "diet": (_MEAL, LOG),
-    "initial_ratio": (_TAXON, LOG),
-    "vulnerability": (_RESPONSE, ABOVE_ONE),
-    "handling": (_RESPONSE, ABOVE_ONE),
-    "switching": (_RESPONSE, LOG),
-    **dict.fromkeys(("vulnerability_prey", "handling_prey"), (_TAXON, NATURAL)),
-    **dict.fromkeys(("vulnerability_predator", "handling_predator"), (_LIVING, NATURAL)),
-    "switching_prey": (_TAXON, LOG),
-    "switching_predator": (_LIVING, LOG),
-    "growth_efficiency": (_CONSUMER, LOG),
-    "residual_mortality": (_LIVING, NATURAL),
-    "catchability": (_SERIES, LOG),
-    "observation_sd": (_SERIES, LOG),
-    "process_sd": (_TAXON, LOG),
-    "consumption_sd": (_CONSUMER, LOG),
-    "selectivity": (_CATCH, LOG),
-    **dict.fromkeys(YEARLY, (_FISHED, LOG)),
-    "stanza_mortality": (_CONSUMER, LOG),
-    "population_growth": (_POPULATION, NATURAL),
-    "recruitment_power": (_POPULATION, LOG),
-    "growth_d": (_POPULATION, LOGIT),
-    "steepness": (_POPULATION, STEEPNESS),
-    **dict.fromkeys(("selectivity_a50", "selectivity_scale"), (_POPULATION, NATURAL)),
-    **dict.fromkeys(("growth_k", "maturity_age", "maturity_weight", "maturity_slope"), (_POPULATION, LOG)),
-    **dict.fromkeys(
-        ("recruitment_sd", "concentration", "asymptotic_weight", "weight_sd"), (_POPULATION, LOG)
-    ),
-}
-BY_POPULATION = tuple(kind for kind, (wanted, _) in KINDS.items() if wanted == _POPULATION)
-DEVIATIONS = ("process_sd", "consumption_sd", "recruitment_sd")
-SPREADS = (*DEVIATIONS, "observation_sd")
-_MAY_BE_LOWEST = (
-    *DEVIATIONS, "ee", "selectivity", "vulnerability", "switching", "switching_prey", "switching_predator",
-    "recruitment_power",
-)  # fmt: skip
+# The number of a row that is not in the table, but is implied by the data.
+IMPLIED = -1
+_HIGHEST_RATE = 100
+
+# For each sort of target, the slots that each name stands for.
+_Slots = dict[Target, dict[str, list[int]]]
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """``slots`` are the positions that the row sets, in the array of its kind. ``value`` is NaN if blank.
+    """A row of the table. ``value`` is NaN if blank, and ``number`` is its position, or ``IMPLIED``.
 
-    The slots of the ``RESPONSES`` are the meals, then the producers. Those of a selectivity, a fishing
-    rate or an effort are the catches. Only the last two have a value ``by_year``.
-    A row that is only implied has the number -1.
+    ``slots`` are the positions that the row sets, in the array of its kind: see ``slot_counts``.
+    Only the ``YEARLY`` kinds have a value ``by_year``.
     """
 
     kind: str
@@ -97,126 +45,159 @@ class Row:
 
     @property
     def scale(self) -> Scale:
-        return KINDS[self.kind][1]
+        return KINDS[self.kind].scale
 
     @property
     def label(self) -> str:
         return f"{self.kind} of {self.target}" if self.target else self.kind
 
     def problem(self, column: str, message: str) -> Problem:
-        return Problem(
-            self.table.where(self.number, column) if self.number >= 0 else self.table.source, message
-        )
+        where = self.table.source if self.number == IMPLIED else self.table.where(self.number, column)
+        return Problem(where, message)
+
+
+class _Claim(NamedTuple):
+    """That a row sets a slot. Of two claims on one slot, that with the narrower target wins."""
+
+    kind: str
+    slot: int
+    narrowness: int
 
 
 def read_rows(taxa: Taxa, series: tuple[Series, ...]) -> tuple[Row, ...]:
-    table, slots = table_of(taxa.model, "parameters"), _slots(taxa, series)
-    rows, problems, claims = [], [], dict[tuple[str, int, int], int]()
+    """The checked rows, each with only the slots that no narrower row sets."""
+    table = table_of(taxa.model, "parameters")
+    slots_by_target = _slots_by_target(taxa, series)
+    rows, problems = [], []
+    row_of_claim: dict[_Claim, int] = {}
     texts = zip(*map(table.texts, ("Parameter", "Target", "Value", "Prior")), strict=True)
-    for number, (cells, flag) in enumerate(zip(texts, table.column("Estimate"), strict=True)):
-        kind, target, value, prior = ("" if is_missing(text) else text for text in cells)
-        column = "Parameter"
+    for number, (cells, estimated) in enumerate(zip(texts, table.column("Estimate"), strict=True)):
+        name, target, value_text, prior_text = ("" if is_missing(text) else text for text in cells)
         try:
-            kind = _kind(kind)
-            column, (wanted, scale) = "Target", KINDS[kind]
-            names = [""] if wanted == _RESPONSE and not target else targets_in(target, slots[wanted], wanted)
-            own = []
-            for name in names:
-                # A flux's own vulnerability wins over its predator's, and that over everyone's.
-                rank = bool(name) + (name in taxa.meals) if wanted == _RESPONSE else 0
-                rank += kind == "effort" and name in taxa.catches
-                for slot in slots[wanted][name] if name else range(len(taxa.meals)):
-                    own.append(slot)
-                    if (first := claims.setdefault((kind, slot, rank), number)) != number:
-                        raise BadCell(f"row {table.row_numbers[first]} sets this {kind} too. Keep one.")
+            column = "Parameter"
+            kind = _kind_named(name)
+
+            column = "Target"
+            claims = _claims(kind, target, slots_by_target, taxa)
+            for claim in claims:
+                first = row_of_claim.setdefault(claim, number)
+                if first != number:
+                    raise BadCell(f"row {table.row_numbers[first]} sets this {kind.name} too. Keep one.")
+
             column = "Value"
-            by_year = _rates(value, taxa) if kind in YEARLY else None
-            stated = np.nan if by_year is not None else _value(value, kind)
+            if Role.YEARLY in kind.roles:
+                value, by_year = np.nan, _yearly_rates(value_text, taxa)
+            else:
+                value, by_year = _value(value_text, kind), None
+
             column = "Prior"
-            density = read_prior(prior, scale) if prior else None
+            prior = read_prior(prior_text, kind.scale) if prior_text else None
         except BadCell as error:
             problems.append(Problem(table.where(number, column), str(error)))
             continue
-        rows.append(Row(kind, target, tuple(own), stated, bool(flag), density, by_year, table, number))
+        slots = tuple(dict.fromkeys(claim.slot for claim in claims))
+        rows.append(Row(kind.name, target, slots, value, bool(estimated), prior, by_year, table, number))
     raise_all(problems)
-    winner = {(kind, slot): claims[kind, slot, rank] for kind, slot, rank in sorted(claims)}
-    rows = [
-        replace(row, slots=tuple(s for s in dict.fromkeys(row.slots) if winner[row.kind, s] == row.number))
-        for row in rows
-    ]
+    rows = _without_overruled_slots(rows, row_of_claim)
     raise_all(problem for row in rows for problem in _faults(row))
     return tuple(rows)
 
 
-def range_fault(kind: str, value: float) -> str:
-    """Why a parameter cannot have this value; empty if it can."""
-    if kind == "unassimilated":
-        return "" if 0 <= value < 1 else f"the share {value:g} is not from 0 to under 1. Write 20% as 0.2."
-    lowest, highest = (
-        0 if kind in ("ee", "selectivity_scale") else KINDS[kind][1].lowest,
-        KINDS[kind][1].highest,
-    )
-    if value > highest or (value == highest and kind != "steepness"):
-        return f"the {kind} is {value:g}. Give a value between {lowest:g} and {highest:g}."
-    if value > lowest or (value == lowest and kind in _MAY_BE_LOWEST):
-        return ""
-    return f"the {kind} is {value:g}. Give a value above {lowest:g}."
+def slot_counts(taxa: Taxa, series: tuple[Series, ...]) -> dict[Target, int]:
+    """The length of a kind's array, by its sort of target. The links are the meals, then the producers."""
+    return {
+        Target.TAXON: len(taxa.names),
+        Target.CONSUMER: len(taxa.names),
+        Target.LIVING: len(taxa.names),
+        Target.MEAL: len(taxa.meals),
+        Target.LINK: len(taxa.meals) + len(taxa.producers),
+        Target.CATCH: len(taxa.catches),
+        Target.FISHING: len(taxa.catches),
+        Target.SERIES: len(series),
+        Target.POPULATION: len(taxa.populations.names),
+    }
 
 
-def _kind(text: str) -> str:
-    for kind in KINDS:
-        if folded(kind) == folded(text):
+def _slots_by_target(taxa: Taxa, all_series: tuple[Series, ...]) -> _Slots:
+    def numbered(names: Iterable[str]) -> dict[str, list[int]]:
+        return {name: [position] for position, name in enumerate(names)}
+
+    living = {name: taxon for taxon, name in enumerate(taxa.names) if taxon not in taxa.pools}
+    eater_of_link = np.append(taxa.predator, taxa.producers)
+    links_of_eater = {name: np.flatnonzero(eater_of_link == taxon).tolist() for name, taxon in living.items()}
+    catches_of_fishery: dict[str, list[int]] = {}
+    for catch, fishery in enumerate(taxa.fishery):
+        catches_of_fishery.setdefault(fishery, []).append(catch)
+    return {
+        Target.TAXON: numbered(taxa.names),
+        Target.CONSUMER: {name: [taxon] for taxon, name in enumerate(taxa.names) if taxa.consumers[taxon]},
+        Target.LIVING: {name: [taxon] for name, taxon in living.items()},
+        Target.MEAL: numbered(taxa.meals),
+        Target.LINK: links_of_eater | numbered(taxa.meals),
+        Target.CATCH: numbered(taxa.catches),
+        Target.FISHING: numbered(taxa.catches) | catches_of_fishery,
+        Target.SERIES: numbered(series.name for series in all_series),
+        Target.POPULATION: numbered(taxa.populations.names),
+    }
+
+
+def _kind_named(text: str) -> Kind:
+    for kind in KINDS.values():
+        if folded(kind.name) == folded(text):
             return kind
     advice = suggestion(text, KINDS) or f" The choices are {', '.join(KINDS)}."
     raise BadCell(f"'{text}' is not a parameter.{advice}")
 
 
-def _slots(taxa: Taxa, series: tuple[Series, ...]) -> dict[str, dict[str, list[int]]]:
-    """For each sort of target, the slots that each name stands for."""
+def _claims(kind: Kind, target: str, slots_by_target: _Slots, taxa: Taxa) -> list[_Claim]:
+    """A flux's response wins over its predator's, and that over everyone's, which a blank target sets.
 
-    def numbered(names: tuple[str, ...]) -> dict[str, list[int]]:
-        return {name: [position] for position, name in enumerate(names)}
-
-    consumers = {name: own for name, own in numbered(taxa.names).items() if taxa.consumers[own[0]]}
-    living = {name: own for name, own in numbered(taxa.names).items() if own[0] not in taxa.pools}
-    eaters = np.append(taxa.predator, taxa.producers)
-    return {
-        _TAXON: numbered(taxa.names),
-        _CONSUMER: consumers,
-        _LIVING: living,
-        _SERIES: numbered(tuple(one.name for one in series)),
-        _POPULATION: numbered(taxa.populations.names),
-        _MEAL: numbered(taxa.meals),
-        _CATCH: numbered(taxa.catches),
-        _RESPONSE: {
-            **{name: np.flatnonzero(eaters == own[0]).tolist() for name, own in living.items()},
-            **numbered(taxa.meals),
-        },
-        _FISHED: numbered(taxa.catches)
-        | {name: [n for n, own in enumerate(taxa.fishery) if own == name] for name in taxa.fishery},
-    }
+    Likewise a catch's effort wins over its fishery's.
+    """
+    if kind.target is Target.LINK and not target:
+        return [_Claim(kind.name, meal, narrowness=0) for meal in range(len(taxa.meals))]
+    slots_of, claims = slots_by_target[kind.target], []
+    for name in targets_in(target, slots_of, kind.target.value):
+        is_one_link = kind.target is Target.LINK and name in taxa.meals
+        is_one_effort = kind.name == "effort" and name in taxa.catches
+        narrowness = 2 if is_one_link or is_one_effort else 1
+        claims += [_Claim(kind.name, slot, narrowness) for slot in slots_of[name]]
+    return claims
 
 
-def _value(text: str, kind: str) -> float:
+def _without_overruled_slots(rows: list[Row], row_of_claim: dict[_Claim, int]) -> list[Row]:
+    # In sorted order, the narrowest claim on each slot comes last.
+    winner = {(claim.kind, claim.slot): row_of_claim[claim] for claim in sorted(row_of_claim)}
+    return [
+        replace(row, slots=tuple(slot for slot in row.slots if winner[row.kind, slot] == row.number))
+        for row in rows
+    ]
+
+
+def _value(text: str, kind: Kind) -> float:
     value = to_number(text)
-    if value is not None and (fault := range_fault(kind, value)):
+    if value is None:
+        return np.nan
+    fault = kind.range_fault(value)
+    if fault:
         raise BadCell(fault)
-    return np.nan if value is None else value
+    return value
 
 
-def _rates(text: str, taxa: Taxa) -> np.ndarray:
+def _yearly_rates(text: str, taxa: Taxa) -> np.ndarray:
     """A number for all years, or the name of a series."""
     if not text:
         raise BadCell("this cell is blank. Give a rate a year, or the name of a series of rates.")
     if NUMBER.fullmatch(text):
-        if not 0 <= float(text) <= 100:
-            raise BadCell(f"the fishing rate is {text}. Give one from 0 to 100 a year.")
+        if not 0 <= float(text) <= _HIGHEST_RATE:
+            raise BadCell(f"the fishing rate is {text}. Give one from 0 to {_HIGHEST_RATE} a year.")
         return np.full(len(taxa.model.years), float(text))
     rates = series_named(taxa.model, series_of(taxa.model), text)
-    if (bad := np.flatnonzero((rates < 0) | (rates > 100))).size:
+    bad_years = np.flatnonzero((rates < 0) | (rates > _HIGHEST_RATE))
+    if bad_years.size:
         raise bad_input(
-            cell_of(taxa.model, text, bad[0]),
-            f"the fishing rate is {rates[bad[0]]:g}. Give one from 0 to 100.",
+            cell_of(taxa.model, text, bad_years[0]),
+            f"the fishing rate is {rates[bad_years[0]]:g}. Give one from 0 to {_HIGHEST_RATE}.",
         )
     return rates
 
@@ -231,7 +212,7 @@ def _faults(row: Row) -> Iterator[Problem]:
         yield row.problem(
             "Value", f"an estimate cannot start at {row.value:g}. Clear this cell, or set Estimate to 0."
         )
-    if blank and not row.estimated and row.kind in (*DEVIATIONS, "selectivity"):
+    if blank and not row.estimated and Role.OPT_IN in KINDS[row.kind].roles:
         yield row.problem("Value", f"this {row.kind} is neither given nor estimated. Give one of the two.")
     elif blank and not row.prior and row.table.column("Estimate")[row.number] is None:
         yield row.problem("Estimate", "this row says nothing. Give a Value, or set Estimate to 1 or 0.")

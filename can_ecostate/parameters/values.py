@@ -3,34 +3,35 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.model import table_of
-from can_ecostate.parameters import functional_responses as responses
-from can_ecostate.parameters import life_history as life_cycles
 from can_ecostate.parameters.age_data import AgeData
-from can_ecostate.parameters.functional_responses import Responses
+from can_ecostate.parameters.functional_responses import Responses, idle_terms, read_responses
+from can_ecostate.parameters.kinds import ECOSIM_HANDLING, KINDS, RESPONSES, YEARLY
+from can_ecostate.parameters.life_history import implied_rows, life_cycle_faults, set_starts_from_data
 from can_ecostate.parameters.observations import Series
 from can_ecostate.parameters.priors import Prior, normal
-from can_ecostate.parameters.table import (
-    DEVIATIONS,
-    OVERRIDES,
-    RESPONSES,
-    YEARLY,
-    Row,
-    range_fault,
-    read_rows,
-)
+from can_ecostate.parameters.table import Row, read_rows, slot_counts
 from can_ecostate.parameters.taxa import COLUMNS, Taxa
 from can_ecostate.parameters.unknowns import Unknowns, find_unknowns, gaps
 
 # For each kind of parameter, an array (sets, slots) on the natural scale.
 Values = dict[str, np.ndarray]
+# For each kind of parameter, an array (slots) of what the tables say.
+Stated = dict[str, np.ndarray]
 
-DEFAULT_UNASSIMILATED = 0.2
+# The PB of a pool of detritus that has none, in an Ecopath balance.
 _POOL_TURNOVER = 0.5
+
+
+class _PlacedPrior(NamedTuple):
+    kind: str
+    slot: int
+    prior: Prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Parameters:
     """
 
     rows: tuple[Row, ...]
-    stated: dict[str, np.ndarray]
+    stated: Stated
     unknowns: Unknowns
     responses: Responses
     notes: tuple[str, ...]
@@ -56,7 +57,8 @@ class Parameters:
 
     def deviating(self, kind: str) -> np.ndarray:
         """The taxa or populations for which a row switches deviations on."""
-        return np.array(sorted(s for row in self.of_kind(kind) if row.value != 0 for s in row.slots), int)
+        slots = [slot for row in self.of_kind(kind) if row.value != 0 for slot in row.slots]
+        return np.array(sorted(slots), int)
 
     def values(self, estimates: np.ndarray) -> Values:
         """From real or complex ``estimates`` (sets, estimated rows), each on its row's scale."""
@@ -70,13 +72,15 @@ class Parameters:
         return values
 
     @cached_property
-    def _priors(self) -> list[tuple[str, int, Prior]]:
-        """A value that its row shares counts once."""
-        found = []
+    def _priors(self) -> list[_PlacedPrior]:
+        """A value that all of a row's slots share counts once."""
+        priors = []
         for row in self.rows:
-            shared = row.estimated or not np.isnan(row.value) or row.kind in RESPONSES
-            found += [(row.kind, slot, row.prior) for slot in row.slots[: 1 if shared else None] if row.prior]
-        return found
+            if row.prior:
+                is_shared = _sets_a_value(row) or row.kind in RESPONSES
+                slots = row.slots[:1] if is_shared else row.slots
+                priors += [_PlacedPrior(row.kind, slot, row.prior) for slot in slots]
+        return priors
 
     def departures(self, values: Values) -> np.ndarray:
         """(sets, priors): how many standard deviations each value is from its prior's centre."""
@@ -85,78 +89,134 @@ class Parameters:
 
     def penalty(self, values: Values) -> np.ndarray:
         """Minus the log of the priors (sets)."""
-        sds = np.array([prior.sd for *_, prior in self._priors])
+        sds = np.array([placed.prior.sd for placed in self._priors])
         return normal(self.departures(values) * sds, sds).sum(axis=1)
 
 
 def read_parameters(taxa: Taxa, series: tuple[Series, ...], ages: AgeData, composition: str) -> Parameters:
-    rows, count, table = read_rows(taxa, series), len(taxa.names), table_of(taxa.model, "parameters")
-    rows += tuple(life_cycles.implied_rows(ages, composition, rows, table))
-    stated = {kind: values.copy() for kind, values in taxa.stated.items()} | {
-        "diet": taxa.diet.copy(),
-        "initial_ratio": np.ones(count),
-        "catchability": np.ones(len(series)),
-        "observation_sd": np.array([one.sd for one in series]),
-        "selectivity": np.ones(len(taxa.catches)),
-        **{kind: np.zeros(count) for kind in DEVIATIONS},
-        **{kind: np.full(count, np.nan) for kind in OVERRIDES},
-        "by_effort": (taxa.budget.removals > 0).astype(float),
-        **responses.defaults(taxa),
-        **life_cycles.defaults(ages, composition),
-    }
-    stated["unassimilated"][np.isnan(stated["unassimilated"])] = DEFAULT_UNASSIMILATED
-    in_a_row = {kind: np.zeros(count, bool) for kind in COLUMNS}
+    """Lay the table of parameters over the other tables and the defaults, and check the outcome."""
+    table = table_of(taxa.model, "parameters")
+    rows = read_rows(taxa, series)
+    rows += tuple(implied_rows(ages, composition, rows, table))
+
+    stated = _defaults(taxa, series)
+    set_starts_from_data(stated, ages, composition)
     for row in rows:
         if not np.isnan(row.value):
             stated[row.kind][list(row.slots)] = row.value
-        if row.kind in COLUMNS and (row.estimated or not np.isnan(row.value)):
-            in_a_row[row.kind][list(row.slots)] = True
+    stated["by_effort"] = _fished_by_effort(taxa, rows)
+    _complete_rates(stated, taxa)
+    overruled_stanzas = _hold_places_of_followers(stated, taxa)
+
+    given = _given(stated, rows)
+    unknowns = find_unknowns(taxa, given)
+    responses = read_responses(taxa, rows)
+    raise_all(
+        [
+            *gaps(taxa, unknowns, given),
+            *_component_faults(taxa, stated, unknowns),
+            *_row_faults(taxa, rows, stated, unknowns),
+            *life_cycle_faults(ages, rows, stated, table),
+            *idle_terms(responses, rows),
+        ]
+    )
+    notes = _notes(taxa, rows, stated, unknowns, overruled_stanzas, composition)
+    return Parameters(rows, stated, unknowns, responses, tuple(notes))
+
+
+def _sets_a_value(row: Row) -> bool:
+    return row.estimated or not np.isnan(row.value)
+
+
+def _defaults(taxa: Taxa, all_series: tuple[Series, ...]) -> Stated:
+    """The values without a table of parameters: those of the other tables, or else each kind's default."""
+    counts = slot_counts(taxa, all_series)
+    stated = {
+        name: np.full(counts[kind.target], kind.default, float)
+        for name, kind in KINDS.items()
+        if name not in YEARLY
+    }
+    series_sds = np.array([series.sd for series in all_series])
+    for name, column in (taxa.stated | {"diet": taxa.diet, "observation_sd": series_sds}).items():
+        stated[name] = np.where(np.isnan(column), stated[name], column)
+    if taxa.ecopath:
+        stated["handling"][:] = ECOSIM_HANDLING
+    return stated
+
+
+def _fished_by_effort(taxa: Taxa, rows: tuple[Row, ...]) -> np.ndarray:
+    by_effort = (taxa.budget.removals > 0).astype(float)
+    for row in rows:
         if row.kind in ("fishing_rate", "selectivity"):
-            stated["by_effort"][list(row.slots)] = 0
+            by_effort[list(row.slots)] = 0
+    return by_effort
+
+
+def _complete_rates(stated: Stated, taxa: Taxa) -> None:
+    """Only consumers eat. In an Ecopath balance, a blank PB is ProdCons times QB, or a pool's turnover."""
     for kind in ("qb", "unassimilated"):
         stated[kind][~taxa.consumers] = 0
     if taxa.ecopath:
         stated["pb"] = np.where(np.isnan(stated["pb"]), taxa.budget.ratio * stated["qb"], stated["pb"])
         stated["pb"][taxa.pools] = np.nan_to_num(stated["pb"][taxa.pools], nan=_POOL_TURNOVER)
-    followers = np.delete(taxa.populations.taxon, taxa.populations.leading)
-    ignored = np.array(taxa.names)[
-        followers[~np.isnan([stated[kind][followers] for kind in ("biomass", "qb", "ee")]).all(axis=0)]
-    ]
-    stated["biomass"][followers], stated["qb"][followers], stated["ee"][followers] = 1, 1, np.nan
+
+
+def _hold_places_of_followers(stated: Stated, taxa: Taxa) -> list[str]:
+    """A stanza that follows a leading one gets its biomass and QB in the balance; until then they are 1.
+
+    Returns the names of those for which the tables gave a biomass, a QB or an EE.
+    """
+    overruled = []
+    for taxon in np.delete(taxa.populations.taxon, taxa.populations.leading):
+        if any(not np.isnan(stated[kind][taxon]) for kind in ("biomass", "qb", "ee")):
+            overruled.append(taxa.names[taxon])
+        stated["biomass"][taxon] = stated["qb"][taxon] = 1
+        stated["ee"][taxon] = np.nan
+    return overruled
+
+
+def _given(stated: Stated, rows: tuple[Row, ...]) -> dict[str, np.ndarray]:
+    """Masks by taxon of what has a value, or an estimate that can start, and so is not solved for."""
     given = {kind: ~np.isnan(stated[kind]) for kind in COLUMNS}
     for row in rows:
         if row.kind in COLUMNS and row.estimated and (row.prior or row.kind in ("biomass", "ee")):
             given[row.kind][list(row.slots)] = True
-    unknowns, links = find_unknowns(taxa, given), responses.read_responses(taxa, rows)
-    raise_all(
-        [
-            *gaps(taxa, unknowns, given),
-            *_faults(taxa, rows, stated, unknowns, in_a_row["ee"]),
-            *life_cycles.life_cycle_faults(ages, rows, stated, table),
-            *responses.idle_terms(links, rows),
-        ]
-    )
-    both = np.array(taxa.names)[~np.isnan(taxa.stated["biomass"] + taxa.stated["ee"]) & unknowns.ee]
-    note = f"Both Biomass and EE are given for {', '.join(both)}. EE is ignored, and solved for."
-    led = f"Any Biomass, QB and EE of {', '.join(ignored)} are ignored: they follow from the leading stanza."
-    notes = (note,) * bool(len(both)) + (led,) * bool(len(ignored))
+    return given
+
+
+def _notes(
+    taxa: Taxa,
+    rows: tuple[Row, ...],
+    stated: Stated,
+    unknowns: Unknowns,
+    overruled_stanzas: list[str],
+    composition: str,
+) -> Iterator[str]:
+    has_both = ~np.isnan(taxa.stated["biomass"]) & ~np.isnan(taxa.stated["ee"]) & unknowns.ee
+    if has_both.any():
+        names = ", ".join(np.array(taxa.names)[has_both])
+        yield f"Both Biomass and EE are given for {names}. EE is ignored, and solved for."
+    if overruled_stanzas:
+        names = ", ".join(overruled_stanzas)
+        yield f"Any Biomass, QB and EE of {names} are ignored: they follow from the leading stanza."
     if composition == "multinomial" and any(row.kind == "concentration" for row in rows):
-        notes += ("A concentration is not used by the multinomial. Change the setting composition.",)
+        yield "A concentration is not used by the multinomial. Change the setting composition."
     if (stated["recruitment_power"] != 1).any():
-        notes += ("A recruitment_power counts only in runs with the integrator ab-rpath or rk4-rpath.",)
-    return Parameters(rows, stated, unknowns, links, notes)
+        yield "A recruitment_power counts only in runs with the integrator ab-rpath or rk4-rpath."
 
 
-def _faults(
-    taxa: Taxa, rows: tuple[Row, ...], stated: dict[str, np.ndarray], unknowns: Unknowns, ee_set: np.ndarray
-) -> Iterator[Problem]:
+def _component_faults(taxa: Taxa, stated: Stated, unknowns: Unknowns) -> Iterator[Problem]:
+    """Values in the table of components that the balance would use, and cannot."""
     for taxon, name in enumerate(taxa.names):
-        solving = not (unknowns.ee[taxon] or (taxa.ecopath and taxon in taxa.pools))
-        for kind in (
-            ["pb", "biomass"] + ["ee"] * solving + ["qb", "unassimilated"] * int(taxa.consumers[taxon])
-        ):
+        used = ["pb", "biomass"]
+        if not (unknowns.ee[taxon] or (taxa.ecopath and taxon in taxa.pools)):
+            used.append("ee")
+        if taxa.consumers[taxon]:
+            used += ["qb", "unassimilated"]
+        for kind in used:
             value = stated[kind][taxon]
-            if not np.isnan(value) and (fault := range_fault(kind, value)):
+            fault = "" if np.isnan(value) else KINDS[kind].range_fault(value)
+            if fault:
                 yield Problem(taxa.where(taxon, COLUMNS[kind]), fault)
             elif kind == "ee" and value == 0 and not unknowns.spare[taxon]:
                 missing = "Biomass" if unknowns.biomass[taxon] else "PB"
@@ -164,17 +224,23 @@ def _faults(
                     taxa.where(taxon, "EE"),
                     f"an EE of 0 leaves the {missing} of {name} open. Give its {missing}.",
                 )
+
+
+def _row_faults(taxa: Taxa, rows: tuple[Row, ...], stated: Stated, unknowns: Unknowns) -> Iterator[Problem]:
+    """Rows of the table of parameters that are at odds with the balance."""
     for row in rows:
-        for taxon in row.slots if row.kind == "ee" else ():
-            if unknowns.ee[taxon] and ee_set[taxon]:
-                yield row.problem(
-                    "Target",
-                    f"{taxa.names[taxon]} has a given or estimated biomass, so its EE is solved for. "
-                    "Remove one of the two.",
-                )
-        if row.kind in ("pb", "qb") and row.estimated and getattr(unknowns, row.kind)[list(row.slots)].any():
+        slots = list(row.slots)
+        if row.kind == "ee" and _sets_a_value(row):
+            for taxon in slots:
+                if unknowns.ee[taxon]:
+                    yield row.problem(
+                        "Target",
+                        f"{taxa.names[taxon]} has a given or estimated biomass, so its EE is solved for. "
+                        "Remove one of the two.",
+                    )
+        if row.kind in ("pb", "qb") and row.estimated and getattr(unknowns, row.kind)[slots].any():
             yield row.problem("Value", f"the {row.label} has no start. Give a rough value.")
-        if row.kind == "effort" and not stated["by_effort"][list(row.slots)].any():
+        if row.kind == "effort" and not stated["by_effort"][slots].any():
             yield row.problem(
                 "Target",
                 "an effort multiplies the base year's catch, and this has none, or has a fishing_rate or a "

@@ -11,8 +11,8 @@ from can_ecostate.errors import Diverged, bad_input
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.model.model import Model
+from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.specification import specify
-from can_ecostate.parameters.table import DEVIATIONS
 from can_ecostate.results.fitted import Fit
 from can_ecostate.simulation.scenarios import Scenario, fishing_under, with_extra_fishing
 

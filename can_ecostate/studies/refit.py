@@ -10,7 +10,7 @@ from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.fit import fit_system
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.model.model import Model
-from can_ecostate.parameters.life_history import NEEDS_DATA
+from can_ecostate.parameters.kinds import NEEDS_DATA
 from can_ecostate.parameters.specification import specify
 from can_ecostate.results.fitted import Fit
 

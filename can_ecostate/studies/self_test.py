@@ -25,8 +25,8 @@ from can_ecostate.jobs.executors import (
 )
 from can_ecostate.model.model import Model
 from can_ecostate.parameters.fleets import read_fleets
+from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.specification import Specification, specify
-from can_ecostate.parameters.table import DEVIATIONS
 from can_ecostate.results.fitted import Z_95, Fit
 from can_ecostate.simulation.operating_model import Truth, truth_of
 from can_ecostate.simulation.simulate import histories

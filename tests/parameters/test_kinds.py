@@ -1,0 +1,36 @@
+"""The records of the kinds of parameter."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from can_ecostate.parameters.kinds import KINDS
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def test_the_manual_names_every_kind():
+    pages = [(DOCS / name).read_text(encoding="utf-8") for name in ("fit_tables.md", "ages.md", "ecopath.md")]
+    in_backticks = re.findall(r"`([^`\n]+)`", "".join(pages))
+    named = set(re.findall(r"\w+", " ".join(in_backticks)))
+    assert set(KINDS) - named == set()
+
+
+@pytest.mark.parametrize(
+    ("name", "allowed", "refused"),
+    [
+        ("biomass", [1e-9, 1e9], [0, -1]),
+        ("ee", [0, 1.5], [-0.1]),
+        ("unassimilated", [0, 0.99], [-0.1, 1, 20]),
+        ("vulnerability", [1, 100], [0.99]),
+        ("handling", [1.01], [1, np.inf]),
+        ("steepness", [0.21, 1], [0.2, 1.01]),
+        ("growth_d", [0.5], [0, 1]),
+        ("selectivity_scale", [0.1], [0]),
+        ("residual_mortality", [-1, 0], []),
+    ],
+)
+def test_the_ends_of_a_range(name, allowed, refused):
+    assert [value for value in allowed + refused if KINDS[name].range_fault(value)] == refused
