@@ -1,9 +1,9 @@
 """A food web as a set of tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, count, zip_longest
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,8 +13,9 @@ from can_ecostate.model.cells import as_cell, folded, to_name, to_text
 from can_ecostate.model.limits import require_shape
 from can_ecostate.model.rcan_stanzas import stanza_problems
 from can_ecostate.model.schema import LAYOUTS, table_key
+from can_ecostate.model.sheet import Sheet, Table
 from can_ecostate.model.sheet_keys import sheet_keys
-from can_ecostate.model.table import Sheet, Table, is_near, read_table
+from can_ecostate.model.table import is_near, read_table
 from can_ecostate.model.validation import problems_in
 from can_ecostate.support.messages import suggestion
 
@@ -24,10 +25,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """A validated food web that never changes. ``read_model`` and ``make_model`` make one.
+    """A food web: its components, the fluxes between them, and what is known of them year by year.
 
-    Its public parts are ``name``, ``unit``, ``years``, ``components``, ``inside``, ``fluxes``,
-    ``table_names``, ``table`` and ``with_tables``.
+    ``read_model`` and ``make_model`` make one, and check its tables. A model never changes: ``table`` gives
+    a copy of a table, and ``with_tables`` makes a new model from the edited copy.
+
+    Attributes
+    ----------
+    name : str
+        What the model is called in results and reports.
+    unit : str
+        The unit of biomass; empty if none is stated.
+    years : tuple of int
+        The years of the table ``series``, in rising order and with no gap.
+    components : tuple of str
+        The groups of the food web, and those outside it, such as fisheries.
+    inside : tuple of str
+        The components whose biomass the model follows.
+    fluxes : tuple of str
+        The names of the flows between components.
+    table_names : tuple of str
+        The tables that the model holds.
     """
 
     _tables: dict[str, Table]
@@ -43,16 +61,16 @@ class Model:
     @property
     def unit(self) -> str:
         """The unit of biomass: the setting ``unit``, or else what RCaN's sheet INFO says; or empty."""
-        info = self._unread["INFO"].cells if "INFO" in self._unread else ()
-        stated = (to_name(row[1]) for row in info if len(row) > 1 and folded(row[0]) == "biomassunits")
-        return self._setting("unit") or next(stated, "")
+        return self._setting("unit") or self._unit_in_rcan_info()
 
     @cached_property
     def years(self) -> tuple[int, ...]:
+        """The years of the model, in rising order."""
         return tuple(sorted(int(year) for year in self._tables["series"].texts("Year")))
 
     @cached_property
     def components(self) -> tuple[str, ...]:
+        """The names of all components, inside or outside, in the order of their table."""
         return self._tables["components"].texts("Component")
 
     @cached_property
@@ -63,14 +81,43 @@ class Model:
 
     @cached_property
     def fluxes(self) -> tuple[str, ...]:
+        """The names of the fluxes, in the order of their table."""
         return self._tables["fluxes"].texts("Flux")
 
     @property
     def table_names(self) -> tuple[str, ...]:
+        """The tables that the model holds, with any further sheets that it only carries along."""
         return (*self._tables, *self._unread)
 
     def table(self, name: str) -> "pd.DataFrame":
-        """A copy of one table, such as ``"constraints"``. One that the model lacks comes back empty."""
+        """Return a copy of one of the model's tables.
+
+        Changing the copy does not change the model; give it to ``with_tables`` for that.
+
+        Parameters
+        ----------
+        name : str
+            One of ``table_names``, such as ``"constraints"``. The name of its sheet in a workbook does too.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table's rows under its own headings, with flags as 0 and 1. A standard table that this
+            model lacks comes back with its columns and no rows.
+
+        Raises
+        ------
+        InputError
+            If the name is neither a standard table's nor in ``table_names``.
+
+        Examples
+        --------
+        >>> from can_ecostate import get_case, read_model
+        >>> _ = get_case("six_taxa", "web")
+        >>> fluxes = read_model("web").table("fluxes")
+        >>> fluxes.loc[0, ["From", "To"]].tolist()
+        ['Producer', 'PelagicConsumer']
+        """
         import pandas as pd
 
         key = table_key(name) or name
@@ -87,10 +134,36 @@ class Model:
         raise bad_input(self._source, f"there is no table '{name}'.{suggestion(name, self.table_names)}")
 
     def with_tables(self, **tables: "pd.DataFrame | None") -> "Model":
-        """A new model in which these tables are replaced or added; None removes one."""
-        for name in (name for name in tables if not table_key(name) and name not in self._unread):
-            for key in (key for key in LAYOUTS if is_near(name, key)):
-                raise bad_input(f"table {name}", f"this name is not known. Did you mean '{key}'?")
+        """Return a new model in which some tables are replaced, added or removed.
+
+        Parameters
+        ----------
+        **tables : pandas.DataFrame or None
+            Each table under its name, such as ``constraints=frame``. None removes the table.
+
+        Returns
+        -------
+        Model
+            The changed model, checked as one that is read from a file. This one stays as it is.
+
+        Raises
+        ------
+        InputError
+            If the tables no longer make a model, or if a new name looks like a slip for a standard one.
+
+        Examples
+        --------
+        >>> from can_ecostate import get_case, read_model
+        >>> _ = get_case("six_taxa", "web")
+        >>> model = read_model("web")
+        >>> series = model.table("series")
+        >>> recent = model.with_tables(series=series[series["Year"] >= 2000])
+        >>> model.years[0], recent.years[0]
+        (1980, 2000)
+        """
+        for name in tables:
+            if not table_key(name) and name not in self._unread:
+                _refuse_misspelt_table(name)
         changed = {table_key(name) or name for name in tables}
         kept = [sheet for sheet in sheets_of(self) if sheet.name not in changed]
         return assemble([*kept, *sheets_from(tables)], self._source, self._default_name)
@@ -101,6 +174,13 @@ class Model:
             f"{len(self.fluxes)} fluxes, {self.years[0]}-{self.years[-1]}>"
         )
 
+    def _unit_in_rcan_info(self) -> str:
+        rows = self._unread["INFO"].cells if "INFO" in self._unread else ()
+        for label, value, *_ in (row for row in rows if len(row) > 1):
+            if folded(label) == "biomassunits":
+                return to_name(value)
+        return ""
+
     def _setting(self, name: str) -> str:
         table = table_of(self, "settings")
         values = dict(zip(map(folded, table.column("Setting")), table.texts("Value"), strict=True))
@@ -108,7 +188,37 @@ class Model:
 
 
 def make_model(**tables: "pd.DataFrame | None") -> Model:
-    """A model from DataFrames named like the CSV files: ``components``, ``fluxes``, ``series`` and so on."""
+    """Make a model from pandas DataFrames, with no file.
+
+    Parameters
+    ----------
+    **tables : pandas.DataFrame or None
+        Each table under the name of its CSV file. Three are needed: ``components`` (with the columns
+        Component and Inside), ``fluxes`` (Flux, From, To and Trophic) and ``series`` (Year). Others, such
+        as ``constraints`` and ``settings``, are optional, and None is the same as leaving one out.
+        A named index counts as a column. docs/tables.md describes the tables.
+
+    Returns
+    -------
+    Model
+        The model, called "food web" unless its settings give a name.
+
+    Raises
+    ------
+    InputError
+        If the tables do not make a model. It lists the faults, each with its place.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from can_ecostate import make_model
+    >>> make_model(
+    ...     components=pd.DataFrame({"Component": ["Krill", "Cod"], "Inside": [0, 1]}),
+    ...     fluxes=pd.DataFrame({"Flux": ["Feeding"], "From": ["Krill"], "To": ["Cod"], "Trophic": [1]}),
+    ...     series=pd.DataFrame({"Year": [2001, 2002, 2003]}),
+    ... )
+    <Model 'food web': 1 of 2 components inside, 1 fluxes, 2001-2003>
+    """
     return assemble(sheets_from(tables), "the tables", "food web")
 
 
@@ -132,11 +242,7 @@ def assemble(sheets: Iterable[Sheet], source: str, default_name: str, *, has_run
                 tables[key] = read_table(key, sheet)
             except InputError as error:
                 problems += error.problems
-    for name, sheet in unread.items():
-        for key in {"constraints", "aliases", "dynamics"} - set(seen):
-            if is_near(name, key):
-                advice = f"If it holds the {key}, call it '{key}'; if not, give it a name less like that."
-                problems.append(Problem(sheet.source, f"this name is not known. {advice}"))
+    problems += _misspelt_sheets(unread, set(seen))
     if "components" in tables and not has_run:
         problems += stanza_problems(tables["components"], unread.values())
     raise_all(problems)
@@ -144,7 +250,23 @@ def assemble(sheets: Iterable[Sheet], source: str, default_name: str, *, has_run
     return Model(tables, unread, source, default_name)
 
 
+def _misspelt_sheets(unread: dict[str, Sheet], present: set[str]) -> Iterator[Problem]:
+    """These tables are optional, so one with a slip in its name would silently be left out."""
+    for name, sheet in unread.items():
+        for key in {"constraints", "aliases", "dynamics"} - present:
+            if is_near(name, key):
+                advice = f"If it holds the {key}, call it '{key}'; if not, give it a name less like that."
+                yield Problem(sheet.source, f"this name is not known. {advice}")
+
+
+def _refuse_misspelt_table(name: str) -> None:
+    for key in LAYOUTS:
+        if is_near(name, key):
+            raise bad_input(f"table {name}", f"this name is not known. Did you mean '{key}'?")
+
+
 def required(model: object) -> Model:
+    """The argument of a public function, once it is known to be a ``Model``. Raises ``TypeError``."""
     if not isinstance(model, Model):
         raise TypeError(
             f"Expected a Model, but found {type(model).__name__}. Open one with read_model(path)."
@@ -153,10 +275,11 @@ def required(model: object) -> Model:
 
 
 def with_setting(model: Model, name: str, value: str) -> Model:
+    """The model with this setting in place of any of the same name, which is given in lower case."""
     import pandas as pd
 
     settings = model.table("settings")
-    others = settings[[folded(own) != name for own in table_of(model, "settings").column("Setting")]]
+    others = settings[[folded(setting) != name for setting in table_of(model, "settings").column("Setting")]]
     row = pd.DataFrame({"Setting": [name], "Value": [value]})
     return model.with_tables(settings=pd.concat([others, row], ignore_index=True) if len(others) else row)
 
@@ -167,11 +290,11 @@ def with_rows(model: Model, **added: "pd.DataFrame") -> Model:
 
     tables = {}
     for key, rows in added.items():
-        own = frame_of(model, key)
-        spelt = {folded(name): name for name in own.columns}
+        existing = frame_of(model, key)
+        spelt = {folded(name): name for name in existing.columns}
         rows = rows.rename(columns={name: spelt.get(folded(name), name) for name in rows.columns})
-        cells = own.to_numpy(object).tolist()
-        columns = [*own.columns, *(name for name in rows.columns if name not in own.columns)]
+        cells = existing.to_numpy(object).tolist()
+        columns = [*existing.columns, *(name for name in rows.columns if name not in existing.columns)]
         cells += [[row.get(name) for name in columns] for row in rows.to_dict("records")]
         tables[key] = pd.DataFrame(
             [row + [None] * (len(columns) - len(row)) for row in cells], columns=columns
@@ -202,9 +325,13 @@ def frame_of(model: Model, key: str) -> "pd.DataFrame":
 
 def unique_name(name: str, taken: set[str]) -> str:
     """The name, with a number after it if it is taken. It is then taken too."""
-    own = next(one for one in chain([name], (f"{name}_{n}" for n in count(2))) if one not in taken)
-    taken.add(own)
-    return own
+    candidate = name
+    number = 2
+    while candidate in taken:
+        candidate = f"{name}_{number}"
+        number += 1
+    taken.add(candidate)
+    return candidate
 
 
 def series_of(model: Model) -> dict[str, np.ndarray]:
@@ -221,14 +348,16 @@ def series_of(model: Model) -> dict[str, np.ndarray]:
 def flux_classes(model: Model) -> dict[str, np.ndarray]:
     """For Trophic and every further 0/1 column, which fluxes belong to it."""
     table = model._tables["fluxes"]
-    return {
-        name: np.array(table.column(name), bool)
-        for name in table.columns
-        if name and {type(cell) for cell in table.column(name)} - {type(None)} == {bool}
-    }
+    classes = {}
+    for name in filter(None, table.columns):
+        filled = [cell for cell in table.column(name) if cell is not None]
+        if filled and all(isinstance(cell, bool) for cell in filled):
+            classes[name] = np.array(table.column(name), bool)
+    return classes
 
 
 def sheets_from(tables: "dict[str, pd.DataFrame | None]") -> list[Sheet]:
+    """The cells of each DataFrame under its headings. A named index becomes a column."""
     import pandas as pd
 
     sheets = []

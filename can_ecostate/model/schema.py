@@ -11,12 +11,27 @@ CAN_PARAMETERS = ("AssimilationE", "Digestibility", "OtherLosses", "Inertia", "S
 
 @dataclass(frozen=True)
 class Layout:
-    """``columns`` gives each known column's type: name, text, number or flag. Others are kept as they are.
+    """What one kind of table looks like.
 
-    A table that is read ``on_demand`` is only carried along until a command needs it, since a workbook
-    may hold something else under that name. ``spellings`` gives, for a column, a regular expression for
-    its other headings, without their case, spaces and punctuation. ``others`` is the type of all further
-    columns, which may then share a heading. A ``partial`` table needs only some of the required columns.
+    Attributes
+    ----------
+    sheet
+        Its name in a workbook.
+    required
+        The columns that it must have.
+    columns
+        Each known column's type: name, text, number or flag. Other columns are kept as they are.
+    by_position
+        Whether the first columns are taken as the required ones when their headings differ.
+    on_demand
+        Whether it is only carried along until a command needs it, since a workbook may hold something
+        else under that name.
+    spellings
+        For a column, a regular expression for its other headings, without case, spaces and punctuation.
+    others
+        The type of all further columns, which may then share a heading.
+    partial
+        Whether some of the required columns are enough.
     """
 
     sheet: str

@@ -7,15 +7,15 @@ from can_ecostate.errors import Problem
 from can_ecostate.model.cells import folded, is_missing, to_text
 from can_ecostate.model.limits import LAST_YEAR
 from can_ecostate.model.schema import FORMAT, LAYOUTS, NEEDED
-from can_ecostate.model.table import Table
+from can_ecostate.model.sheet import Table
 from can_ecostate.support.messages import suggestion
 
-_EMPTY = {
+_EMPTY_TABLE_MESSAGES = {
     "components": "the model has no components yet. Add a row for each group of the food web.",
     "fluxes": "the model has no fluxes yet. Add a row for each flow between two components.",
     "series": "the model has no years yet. Add a row for each year, even if there are no series.",
 }
-_FILLED = {
+_COLUMNS_WITHOUT_BLANKS = {
     "components": ("Component", "Inside"),
     "fluxes": ("Flux", "From", "To", "Trophic"),
     "series": ("Year",),
@@ -26,37 +26,52 @@ _FILLED = {
 
 
 def problems_in(tables: Mapping[str, Table], source: str) -> Iterator[Problem]:
+    """The faults of a model's tables. ``source`` names the model, for a table that is missing."""
     if "settings" in tables:
-        yield from _format(tables["settings"])
-    for key in NEEDED:
-        if key not in tables:
-            advice = f"Add a sheet '{LAYOUTS[key].sheet}', or a file {key}.csv."
-            yield Problem(source, f"the table of {key} is missing. {advice}")
-        elif not tables[key].rows:
-            yield Problem(tables[key].source, _EMPTY[key])
-    if not all(key in tables and tables[key].rows for key in NEEDED):
+        yield from _unknown_format(tables["settings"])
+    missing = list(_missing_tables(tables, source))
+    if missing:
+        yield from missing
         return
-    for key, table in tables.items():
-        for column in _FILLED.get(key, ()):
-            for row, cell in enumerate(table.column(column)):
-                if cell is None:
-                    yield Problem(table.where(row, column), "this cell is blank. Fill it, or remove the row.")
-    yield from _names(tables)
-    yield from _ends(tables["components"], tables["fluxes"])
-    yield from _years(tables["series"])
+    yield from _blank_cells(tables)
+    yield from _name_problems(tables)
+    yield from _unknown_components(tables["components"], tables["fluxes"])
+    yield from _year_problems(tables["series"])
     if not any(tables["components"].column("Inside")):
         yield Problem(
             tables["components"].source, "no component is inside the model. Set Inside to 1 for one."
         )
     if "constraints" in tables:
-        ids = tables["constraints"]
-        for row, (name, formula) in enumerate(zip(ids.column("Id"), ids.column("Constraint"), strict=True)):
-            if name is None and formula is not None:
-                yield Problem(ids.where(row, "Id"), "this cell is blank. Give the constraint an id.")
-        yield from _repeats([(name, ids.where(row, "Id")) for row, name in enumerate(ids.texts("Id"))], "id")
+        yield from _constraint_id_problems(tables["constraints"])
 
 
-def _format(settings: Table) -> Iterator[Problem]:
+def _missing_tables(tables: Mapping[str, Table], source: str) -> Iterator[Problem]:
+    for key in NEEDED:
+        if key not in tables:
+            advice = f"Add a sheet '{LAYOUTS[key].sheet}', or a file {key}.csv."
+            yield Problem(source, f"the table of {key} is missing. {advice}")
+        elif not tables[key].rows:
+            yield Problem(tables[key].source, _EMPTY_TABLE_MESSAGES[key])
+
+
+def _blank_cells(tables: Mapping[str, Table]) -> Iterator[Problem]:
+    for key, table in tables.items():
+        for column in _COLUMNS_WITHOUT_BLANKS.get(key, ()):
+            for row, cell in enumerate(table.column(column)):
+                if cell is None:
+                    yield Problem(table.where(row, column), "this cell is blank. Fill it, or remove the row.")
+
+
+def _constraint_id_problems(constraints: Table) -> Iterator[Problem]:
+    formulas = constraints.column("Constraint")
+    for row, name in enumerate(constraints.column("Id")):
+        if name is None and formulas[row] is not None:
+            yield Problem(constraints.where(row, "Id"), "this cell is blank. Give the constraint an id.")
+    ids = [(name, constraints.where(row, "Id")) for row, name in enumerate(constraints.texts("Id"))]
+    yield from _repeats(ids, "id")
+
+
+def _unknown_format(settings: Table) -> Iterator[Problem]:
     for row, (name, value) in enumerate(
         zip(settings.column("Setting"), settings.column("Value"), strict=True)
     ):
@@ -68,7 +83,7 @@ def _format(settings: Table) -> Iterator[Problem]:
             )
 
 
-def _names(tables: Mapping[str, Table]) -> Iterator[Problem]:
+def _name_problems(tables: Mapping[str, Table]) -> Iterator[Problem]:
     """Components, fluxes, series and aliases share the names that formulas use."""
     series = tables["series"]
     names = [(name, f"{series.source}, column {name}") for name in series.columns if name != "Year"]
@@ -86,6 +101,7 @@ def _names(tables: Mapping[str, Table]) -> Iterator[Problem]:
 
 
 def _repeats(named: list[tuple[str, str]], noun: str) -> Iterator[Problem]:
+    """``named`` pairs each name with the place where it stands."""
     first: dict[str, str] = {}
     for name, where in named:
         if name and name in first:
@@ -93,7 +109,7 @@ def _repeats(named: list[tuple[str, str]], noun: str) -> Iterator[Problem]:
         first.setdefault(name, where)
 
 
-def _ends(components: Table, fluxes: Table) -> Iterator[Problem]:
+def _unknown_components(components: Table, fluxes: Table) -> Iterator[Problem]:
     known = components.texts("Component")
     for column in ("From", "To"):
         for row, name in enumerate(fluxes.texts(column)):
@@ -102,8 +118,8 @@ def _ends(components: Table, fluxes: Table) -> Iterator[Problem]:
                 yield Problem(fluxes.where(row, column), f"'{name}' is not a component.{advice}")
 
 
-def _years(series: Table) -> Iterator[Problem]:
-    rows: dict[int, int] = {}
+def _year_problems(series: Table) -> Iterator[Problem]:
+    row_of_year: dict[int, int] = {}
     for row, year in enumerate(series.column("Year")):
         if not isinstance(year, float):
             continue
@@ -112,17 +128,17 @@ def _years(series: Table) -> Iterator[Problem]:
             yield Problem(
                 where, f"{to_text(year)} is not a year. Write a whole number from 0 to {LAST_YEAR}."
             )
-        elif int(year) in rows:
-            first = series.row_numbers[rows[int(year)]]
+        elif int(year) in row_of_year:
+            first = series.row_numbers[row_of_year[int(year)]]
             yield Problem(
                 where, f"the year {int(year)} is repeated; it is also in row {first}. Keep one row."
             )
         else:
-            rows[int(year)] = row
-    for earlier, later in pairwise(sorted(rows)):
+            row_of_year[int(year)] = row
+    for earlier, later in pairwise(sorted(row_of_year)):
         if later > earlier + 1:
             yield Problem(
-                series.where(rows[later], "Year"),
+                series.where(row_of_year[later], "Year"),
                 f"there is a gap between the years {earlier} and {later}. "
                 "Add a row for each missing year; its series may stay blank.",
             )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import product
 from os import PathLike
 from pathlib import Path
 
@@ -15,7 +16,38 @@ from can_ecostate.model.sheet import Sheet
 
 
 def read_model(path: str | PathLike[str]) -> Model:
-    """Read a workbook, or a folder of CSV files. Raises ``InputError`` with every fault found."""
+    """Read a model from a workbook or from a folder of CSV files.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A workbook, such as one made for RCaN, or a folder with a CSV file for each table.
+        docs/tables.md describes the tables.
+
+    Returns
+    -------
+    Model
+        The model, named after the file or folder unless its settings give a name. Its tables are checked
+        here; whether its constraints can be met, or its biomasses balanced, is not.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or its tables do not make a model. It lists the faults, each with
+        its place.
+
+    Warns
+    -----
+    ModelWarning
+        If a cell or heading may not be read as its author meant.
+
+    Examples
+    --------
+    >>> from can_ecostate import get_case, read_model
+    >>> _ = get_case("six_taxa", "web")
+    >>> read_model("web")
+    <Model 'Six taxa (simulated data)': 6 of 7 components inside, 10 fluxes, 1980-2020>
+    """
     path = Path(path)
     model = assemble(read_sheets(path), str(path), path.resolve().name if path.is_dir() else path.stem)
     warn_all(_respelt_by_r(model))
@@ -26,7 +58,8 @@ def _respelt_by_r(model: Model) -> Iterator[str]:
     """A series overrides a parameter by its heading alone, so nothing else would notice R's dots in it."""
     series = table_of(model, "series")
     headings = {name.casefold(): name for name in series.columns}
-    for name in (component + own for component in model.components for own in CAN_PARAMETERS):
+    for component, parameter in product(model.components, CAN_PARAMETERS):
+        name = component + parameter
         dotted = re.sub(r"[^\w.]", ".", name if name[0].isalpha() else f"X{name}").casefold()
         if dotted in headings and name.casefold() not in headings:
             yield (
@@ -36,6 +69,7 @@ def _respelt_by_r(model: Model) -> Iterator[str]:
 
 
 def read_sheets(path: Path) -> list[Sheet]:
+    """The raw sheets of a workbook or folder. Raises ``InputError``."""
     try:
         if path.is_dir():
             return read_folder(path)
@@ -56,24 +90,54 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 
 def write_model(model: Model, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Save as a workbook if the path ends in ``.xlsx``, and otherwise as a folder of CSV files.
+    """Save a model as a workbook or as a folder of CSV files.
 
-    In a workbook that is overwritten, only the cells that differ are changed. If something else in it cannot
-    be kept, a ``ModelWarning`` says so first, and a backup is left beside it. A folder is saved whole or
+    In a workbook that is overwritten, only the cells that differ are changed. A folder is saved whole or
     not at all.
+
+    Parameters
+    ----------
+    model : Model
+        The model to save.
+    path : str or path-like
+        A name that ends in ``.xlsx`` gives a workbook, and a name such as ``"my_web"`` a folder.
+        An ``.xlsm`` workbook can be overwritten, but not made anew.
+    overwrite : bool, default False
+        Whether to replace a workbook, or a folder with CSV files, that is there already.
+
+    Raises
+    ------
+    InputError
+        If the path is taken and ``overwrite`` is false, names another kind of file, or cannot be written.
+
+    Warns
+    -----
+    ModelWarning
+        If something in an overwritten workbook cannot be kept; a backup is then left beside it. Also if
+        spreadsheet formulas in the model's tables depend on cells that changed.
+
+    Examples
+    --------
+    >>> from can_ecostate import get_case, read_model, write_model
+    >>> _ = get_case("six_taxa", "web")
+    >>> model = read_model("web")
+    >>> write_model(model, "web.xlsx")
+    >>> read_model("web.xlsx").components == model.components
+    True
     """
     save_model(model, Path(path), overwrite)
 
 
 def save_model(model: Model, path: Path, overwrite: bool, source: Path | None = None) -> None:
     """A new workbook is a changed copy of the workbook ``source``, with its formulas and formats."""
-    require_new(
-        path, None if overwrite else "Choose another name, or ask to overwrite it (--overwrite).", source
-    )
+    advice = None if overwrite else "Choose another name, or ask to overwrite it (--overwrite)."
+    require_new(path, advice, source)
     save = prepare_save(sheets_of(model), path, source)
-    warn_all(filter(None, [save.losses]))
+    if save.losses:
+        warn_all([save.losses])
     save.carry_out()
-    warn_all(filter(None, [save.outdated]))
+    if save.outdated:
+        warn_all([save.outdated])
 
 
 def require_new(path: Path, advice: str | None, source: Path | None = None) -> None:
@@ -85,7 +149,8 @@ def require_new(path: Path, advice: str | None, source: Path | None = None) -> N
     has_macros = suffix == ".xlsm" and any(
         basis and basis.suffix.lower() == suffix and basis.is_file() for basis in (path, source)
     )
-    if suffix != ".xlsx" and not has_macros and (suffix in (*WORKBOOKS, ".csv", ".nc") or path.is_file()):
+    is_saved_workbook = suffix == ".xlsx" or has_macros
+    if not is_saved_workbook and (suffix in (*WORKBOOKS, ".csv", ".nc") or path.is_file()):
         raise bad_input(path, "a model is saved as an .xlsx workbook or as a folder. Give such a name.")
     if advice and (path.is_file() or (path.is_dir() and any(path.glob("*.[cC][sS][vV]")))):
         raise bad_input(path, f"this already exists. {advice}")
