@@ -79,7 +79,7 @@ def _unknown_format(settings: Table) -> Iterator[Problem]:
             yield Problem(
                 settings.where(row, "Value"),
                 f"the model is in format '{to_text(value)}', but this version reads format {FORMAT}. "
-                "Upgrade can-ecostate.",
+                "Upgrade can-ecostate if a later version saved it; otherwise correct this setting.",
             )
 
 
