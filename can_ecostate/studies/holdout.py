@@ -35,6 +35,21 @@ class Withheld:
     converged: bool
     warnings: tuple[str, ...]
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that the ``withhold`` command writes, by file name without ``.csv``.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            ``skill``, ``predictions``, ``trajectories`` and ``refit_parameters``.
+        """
+        return {
+            "skill": self.skill,
+            "predictions": self.predictions,
+            "trajectories": self.trajectories,
+            "refit_parameters": self.parameters,
+        }
+
 
 def withhold(
     source: Model | Fit,

@@ -27,6 +27,21 @@ class Retrospective:
     runs: pd.DataFrame
     warnings: tuple[str, ...]
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that the ``retrospective`` command writes, by file name without ``.csv``.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            ``rho``, ``trajectories``, ``peel_parameters`` and ``runs``.
+        """
+        return {
+            "rho": self.rho,
+            "trajectories": self.trajectories,
+            "peel_parameters": self.parameters,
+            "runs": self.runs,
+        }
+
 
 @resumable
 def retrospective(

@@ -49,6 +49,20 @@ class SelfTest:
     seed: int
     warnings: tuple[str, ...]
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that the ``self-test`` command writes, by file name without ``.csv``.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            ``trajectories``, ``parameter_errors``, and ``runs`` with a column for the seed.
+        """
+        return {
+            "trajectories": self.trajectories,
+            "parameter_errors": self.parameters,
+            "runs": self.runs.assign(seed=self.seed),
+        }
+
 
 @resumable
 def self_test(

@@ -51,6 +51,20 @@ class Sensitivity:
     limits: pd.DataFrame
     seed: int
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that the ``sensitivity`` command writes, by file name without ``.csv``.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            ``runs`` with a column for the seed, ``conclusions`` and ``limits``.
+        """
+        return {
+            "runs": self.runs.assign(seed=self.seed),
+            "conclusions": self.conclusions,
+            "limits": self.limits,
+        }
+
 
 @resumable
 def sensitivity(
