@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from can_ecostate.calibration.calibrate import calibrate
     from can_ecostate.can.bounds import bounds
     from can_ecostate.can.cutting import cut_years
+    from can_ecostate.can.derivation.derived_model import derive
+    from can_ecostate.can.derivation.widths import Widths
     from can_ecostate.can.feasibility import Check, NoAnswer, check
     from can_ecostate.can.geometry import binding, project
     from can_ecostate.can.sampling import sample
@@ -24,9 +26,7 @@ if TYPE_CHECKING:
     from can_ecostate.cases.get import get_case
     from can_ecostate.comparison.compare import Comparison, compare
     from can_ecostate.comparison.cross_checking import cross_check
-    from can_ecostate.comparison.derivation import derive
     from can_ecostate.comparison.feasibility import Possibility
-    from can_ecostate.comparison.widths import Widths
     from can_ecostate.fitting.fit import fit
     from can_ecostate.formats.rpath.exporter import export_rpath
     from can_ecostate.formats.rpath.importer import import_rpath
@@ -156,10 +156,10 @@ _HOMES = {
     "can.feasibility": ["Check", "NoAnswer", "check"],
     "jobs.cluster": ["cluster_executor"],
     "comparison.cross_checking": ["cross_check"],
-    "comparison.derivation": ["derive"],
+    "can.derivation.derived_model": ["derive"],
     "comparison.feasibility": ["Possibility"],
     "comparison.compare": ["Comparison", "compare"],
-    "comparison.widths": ["Widths"],
+    "can.derivation.widths": ["Widths"],
     "calibration.calibrate": ["calibrate"],
     "simulation.ecosense": ["ensemble"],
     "fitting.fit": ["fit"],

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 import can_ecostate
+from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.cli.arguments import (
     AsJson,
     Draws,
@@ -27,7 +28,6 @@ from can_ecostate.cli.arguments import (
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, tell, warn
 from can_ecostate.cli.running import running
-from can_ecostate.comparison.widths import Widths
 from can_ecostate.errors import InputError, bad_input
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import xarray as xr
 
 from can_ecostate.analysis.selection import ratio
 from can_ecostate.analysis.summary import statistics, tidy
+from can_ecostate.can.derivation.derived_model import names_in
 from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.comparison.alignment import Pair
-from can_ecostate.comparison.derivation import names_in
 from can_sampler.nearest import ceiling
 
 # A drift beyond this is flagged. docs/validation.md has how often that happens to sound and faulty models.

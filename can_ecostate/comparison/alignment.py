@@ -10,8 +10,8 @@ import xarray as xr
 from can_constraints.years import format_years
 from can_ecostate.analysis.fitted import intervals
 from can_ecostate.analysis.selection import Selection, select
+from can_ecostate.can.derivation.derived_model import names_in
 from can_ecostate.can.polytope import ConstraintSystem, build_constraints
-from can_ecostate.comparison.derivation import names_in
 from can_ecostate.errors import bad_input
 from can_ecostate.parameters.specification import specify
 from can_ecostate.results.fitted import Fit

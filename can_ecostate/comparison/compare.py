@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.special import exprel
 
 from can_constraints.years import format_years
+from can_ecostate.can.derivation.derived_model import is_independent
 from can_ecostate.can.variables import Web
 from can_ecostate.comparison.agreement import components_table, values_table
 from can_ecostate.comparison.alignment import Pair
 from can_ecostate.comparison.conclusions import conclusions_table, control_table, diets_table
-from can_ecostate.comparison.derivation import is_independent
 from can_ecostate.comparison.feasibility import Possibility, possibility, records
 from can_ecostate.comparison.findings import findings
 from can_ecostate.errors import warn_all

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from can_ecostate.can.derivation.derived_model import derive
+from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.can.feasibility import feasible_interior
 from can_ecostate.can.polytope import build_constraints
-from can_ecostate.comparison.derivation import derive
 from can_ecostate.comparison.feasibility import Possibility, possibility
 from can_ecostate.comparison.trajectories import read_trajectory
-from can_ecostate.comparison.widths import Widths
 from can_ecostate.errors import warn_all
 from can_ecostate.model.io.single_table import Source
 from can_ecostate.model.model import Model, required

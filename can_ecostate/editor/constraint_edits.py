@@ -9,7 +9,7 @@ from can_constraints import FormulaError, parse_years
 from can_constraints.syntax import Node, parse
 from can_constraints.years import format_years, years_for_r
 from can_ecostate.can.conflicts import Relaxation
-from can_ecostate.comparison.derivation import derive
+from can_ecostate.can.derivation.derived_model import derive
 from can_ecostate.editor.draft import HEADINGS, Draft, draft_of, grid_of, model_of, typed
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import is_missing, to_text

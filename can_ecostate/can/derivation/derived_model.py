@@ -9,11 +9,11 @@ import pandas as pd
 from can_constraints import FormulaError, Scope, parse_years
 from can_constraints.syntax import parse
 from can_constraints.years import format_years
+from can_ecostate.can.derivation.rows import Deriver
+from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.polytope import scope_of
 from can_ecostate.can.variables import Web
-from can_ecostate.comparison.derived_rows import Deriver
-from can_ecostate.comparison.widths import Widths
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import stated_equilibrium

@@ -9,8 +9,8 @@ import numpy as np
 
 from can_constraints.tokens import quoted
 from can_constraints.years import format_years, years_for_r
+from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.can.variables import Web
-from can_ecostate.comparison.widths import Widths
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.observations import Series
 from can_ecostate.parameters.specification import Specification

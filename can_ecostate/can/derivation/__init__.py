@@ -1,0 +1,1 @@
+"""The CaN parameters and constraints that follow from a mass balance."""
