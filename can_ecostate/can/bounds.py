@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import can_sampler
+from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.feasibility import NoAnswer, doubts_about, explain
-from can_ecostate.can.polytope import build_constraints
 from can_ecostate.errors import warn_all
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.model.model import Model
@@ -17,7 +17,7 @@ def bounds(model: Model, *, workers: int | None = None, progress: Progress | Non
 
     Raises ``NoAnswer`` for an infeasible model.
     """
-    system = build_constraints(model)
+    system = build_or_derive(model)
     warn_all(system.warnings)
     try:
         verdict, limits = quiet_bounds(system.polytope, workers, progress)

@@ -8,7 +8,8 @@ from typing import Any, Literal
 import can_sampler
 from can_constraints.years import format_years
 from can_ecostate.can.conflicts import ConflictRow, Relaxation, conflict_rows, in_words, smallest_relaxation
-from can_ecostate.can.polytope import ConstraintSystem, build_constraints
+from can_ecostate.can.derivation.on_demand import build_or_derive
+from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.errors import warn_all
 from can_ecostate.model.model import Model
 from can_sampler.interior import Interior, find_interior
@@ -46,6 +47,7 @@ class Check:
     unbounded: tuple[Unbounded, ...]
     constraints: tuple[RowCount, ...]
     warnings: tuple[str, ...]
+    derived: bool = False
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -90,7 +92,7 @@ class NoAnswer(ValueError):
 
 def check(model: Model) -> Check:
     """Whether the model is feasible, infeasible or unbounded. Raises ``InputError`` for a faulty one."""
-    system = build_constraints(model)
+    system = build_or_derive(model)
     return explain(system, quiet_check(system.polytope))
 
 
@@ -105,6 +107,7 @@ def explain(system: ConstraintSystem, verdict: can_sampler.Check) -> Check:
         tuple(Unbounded(*system.web.label(unknown)) for unknown in verdict.unbounded),
         tuple(RowCount(c.id, len(c.rows.years), c.rows.lost) for c in system.constraints if not c.built_in),
         (*doubts_about(system, verdict.unresolved), *system.warnings),
+        system.derived,
     )
 
 

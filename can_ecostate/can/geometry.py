@@ -7,8 +7,9 @@ import pandas as pd
 
 from can_constraints import FormulaError
 from can_constraints.rows import linear_vector
+from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.feasibility import NoAnswer, explain, feasible_interior
-from can_ecostate.can.polytope import ConstraintSystem, build_constraints, located
+from can_ecostate.can.polytope import ConstraintSystem, located
 from can_ecostate.errors import InputError, bad_input, warn_all
 from can_ecostate.model.model import Model
 from can_sampler import check
@@ -21,7 +22,7 @@ def binding(model: Model) -> pd.DataFrame:
 
     All rows that cannot bind may be dropped together without changing the model.
     """
-    system = build_constraints(model)
+    system = build_or_derive(model)
     warn_all(system.warnings)
     return binding_table(system)
 
@@ -51,7 +52,7 @@ def project(model: Model, x: str, y: str) -> pd.DataFrame:
 
     Each is a linear formula that gives a single number, and names a column of the table.
     """
-    system = build_constraints(model)
+    system = build_or_derive(model)
     warn_all(system.warnings)
     axes = []
     for formula in (x, y):

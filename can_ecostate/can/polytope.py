@@ -64,6 +64,7 @@ class ConstraintSystem:
     polytope: Polytope
     labels: tuple[Label, ...]
     warnings: tuple[str, ...]
+    derived: bool = False  # Whether the model was given as a mass balance, and derived on the way.
 
     def in_numbers(self, row: int) -> str:
         """A row with its data filled in, such as ``Catch[1990] <= 0.3 * Cod[1990]``."""

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 import can_sampler
+from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.feasibility import NoAnswer, doubts_about, explain
-from can_ecostate.can.polytope import ConstraintSystem, build_constraints
+from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.errors import warn_all
 from can_ecostate.jobs.executors import Progress, interruptions
 from can_ecostate.model.model import Model
@@ -37,7 +38,7 @@ def sample(
     The options are those of ``can_sampler.sample``; none needs setting. Raises ``NoAnswer`` for an
     infeasible or unbounded model. Reasons for doubt are issued as ``ModelWarning`` and kept in the result.
     """
-    system = build_constraints(model)
+    system = build_or_derive(model)
     warn_all(system.warnings)
     options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
     if isinstance(draws, Integral) and draws > 0:

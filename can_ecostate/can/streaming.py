@@ -12,6 +12,7 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
+from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.polytope import ConstraintSystem, build_constraints
 from can_ecostate.can.sampling import explained, sample_system
 from can_ecostate.errors import bad_input, warn_all
@@ -45,7 +46,7 @@ def sample_to_file(
     Of a very long run, what comes back holds only some of the draws, evenly spread. The file has them all.
     """
     require_draws("draws", draws)
-    system, path = build_constraints(model), Path(path)
+    system, path = build_or_derive(model), Path(path)
     warn_all(system.warnings)
     options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
     with (

@@ -1,6 +1,7 @@
 """Commands that sample a model many times."""
 
 from math import isnan
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -24,6 +25,12 @@ from can_ecostate.cli.arguments import (
 from can_ecostate.cli.running import checkpointing, running
 
 
+def _open_samplable(path: Path) -> "can_ecostate.Model":
+    from can_ecostate.can.derivation.on_demand import build_or_derive
+
+    return build_or_derive(open_model(path)).web.model
+
+
 def sensitivity(
     model: ModelPath,
     output: OutputFolder,
@@ -42,7 +49,7 @@ def sensitivity(
     from can_ecostate import plots
     from can_ecostate.reports.page import save_figure
 
-    opened = open_model(model)
+    opened = _open_samplable(model)
     require_table_folder(output)
     with checkpointing(output) as folder:
         with running(workers, scheduler) as how:
@@ -94,7 +101,7 @@ def uncertainty(
     scheduler: Scheduler = None,
 ) -> None:
     """Draw parameters from ranges, sample each set, and pool the draws."""
-    opened = open_model(model)
+    opened = _open_samplable(model)
     require_output(output, model, ".nc")
     limits = {
         name: numbers(text, ":", "--range")

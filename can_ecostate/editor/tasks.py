@@ -11,8 +11,9 @@ import numpy as np
 import can_ecostate
 import can_sampler
 from can_ecostate.can.conflicts import conflict_rows, smallest_relaxation
+from can_ecostate.can.derivation.on_demand import build_or_derive_quietly
 from can_ecostate.can.feasibility import Unbounded, doubts_about
-from can_ecostate.can.polytope import ConstraintSystem, build_constraints
+from can_ecostate.can.polytope import build_constraints
 from can_ecostate.can.sampling import sample_system
 from can_ecostate.editor.draft import Draft, model_of
 from can_ecostate.editor.workers import Send
@@ -36,25 +37,11 @@ def warm_draws() -> None:
     can_sampler.sample(can_sampler.Polytope(np.array([[1.0], [-1.0]]), np.ones(2)), 10)
 
 
-def _samplable(model: Model) -> ConstraintSystem:
-    """The model as it is; or for a mass balance that lacks what the sampler needs, with that derived."""
-    try:
-        return build_constraints(model)
-    except InputError:
-        if not has_mass_balance(model) or not any(np.isfinite(_stated_pb(model))):
-            raise
-    return build_constraints(can_ecostate.derive(model))
-
-
-def _stated_pb(model: Model) -> list[float]:
-    return [cell for cell in model.table("components").get("PB", []) if isinstance(cell, float)]
-
-
 def verdict(send: Send, draft: Draft, name: str) -> None:
     """The verdict goes out first, and then the relaxation, which takes longer."""
     try:
         model = model_of(draft, name)
-        system = _samplable(model)
+        system = build_or_derive_quietly(model)
     except InputError as error:
         send("invalid", error.problems)
         return
@@ -66,7 +53,7 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
         "unbounded": [Unbounded(*system.web.label(unknown)) for unknown in found.unbounded],
         "warnings": (*doubts_about(system, found.unresolved), *system.warnings),
         "model": system.web.model,
-        "derived": system.web.model is not model,
+        "derived": system.derived,
         "fit_problems": (),
     }
     if has_mass_balance(model):
@@ -93,7 +80,9 @@ def run(send: Send, kind: str, draft: Draft, name: str, folder: Path) -> None:
     progress("Starting", 0.0)
     results: dict[str, Any] = {}
     if kind != "fit":
-        sampled = can_ecostate.derive(model) if kind == "compare" else _samplable(model).web.model
+        sampled = (
+            can_ecostate.derive(model) if kind == "compare" else build_or_derive_quietly(model).web.model
+        )
         results["draws"] = can_ecostate.sample(sampled, progress=progress)
     if kind != "sample":
         results["fit"] = can_ecostate.fit(model, progress=progress)
