@@ -25,28 +25,62 @@ _AT_AGE = (
 
 
 def estimates(fitted: Fit, quantity: str) -> pd.DataFrame:
-    """One quantity of ``fitted.estimates``, with the columns estimate, se, lower and upper.
+    """Tabulate one quantity of a fit, with its standard error and 95% interval.
 
-    The 95% interval is symmetric on the log scale, except for deviations and for values of 0 or less.
+    Parameters
+    ----------
+    fitted : Fit
+        What ``fit`` returned.
+    quantity : str
+        Any variable of ``fitted.estimates`` that has a standard error, such as "biomass", "flux", "catch",
+        "growth_rate", "natural_mortality", "fishing_mortality" or "process_error".
+
+    Returns
+    -------
+    pandas.DataFrame
+        The quantity's labels, such as component and year, then estimate, se, lower and upper. An entry
+        with no estimate has no row.
+
+    Raises
+    ------
+    InputError
+        If the fit has no such quantity.
+    TypeError
+        If ``fitted`` is not a ``Fit``.
+
+    Notes
+    -----
+    The interval is symmetric on the log scale: the estimate divided and multiplied by
+    exp(1.96 se / estimate). For deviations, and for values of 0 or less, it is the estimate ± 1.96 se.
+
+    Examples
+    --------
+    >>> from can_ecostate import analysis, fit, get_case, read_model
+    >>> _ = get_case("six_taxa", "web")
+    >>> fitted = fit(read_model("web"), draws=20, seed=1)
+    >>> list(analysis.estimates(fitted, "biomass").columns)
+    ['component', 'year', 'estimate', 'se', 'lower', 'upper']
     """
     return tidy(intervals(fitted, quantity)).dropna(subset="estimate").reset_index(drop=True)
 
 
 def intervals(fitted: Fit, quantity: str) -> xr.Dataset:
-    own = required_fit(fitted).estimates
-    known = [str(name) for name in own if f"{name}_se" in own]
+    """The same as ``estimates``, as labelled arrays."""
+    quantities = required_fit(fitted).estimates
+    known = [str(name) for name in quantities if f"{name}_se" in quantities]
     if quantity not in known:
         advice = suggestion(quantity, known) or f" The choices are {', '.join(known)}."
         raise bad_input("quantity", f"a fit has no '{quantity}'.{advice}")
-    centre, error = own[quantity], own[f"{quantity}_se"]
-    logged = (centre > 0) & (quantity not in DEVIATIONS)
-    factor = np.exp((Z_95 * error / centre.where(logged)).clip(max=200))
+    centre = quantities[quantity]
+    error = quantities[f"{quantity}_se"]
+    on_log_scale = (centre > 0) & (quantity not in DEVIATIONS)
+    factor = np.exp((Z_95 * error / centre.where(on_log_scale)).clip(max=200))
     return xr.Dataset(
         {
             "estimate": centre,
             "se": error,
-            "lower": (centre / factor).where(logged, centre - Z_95 * error),
-            "upper": (centre * factor).where(logged, centre + Z_95 * error),
+            "lower": (centre / factor).where(on_log_scale, centre - Z_95 * error),
+            "upper": (centre * factor).where(on_log_scale, centre + Z_95 * error),
         }
     )
 
@@ -65,42 +99,66 @@ def at_age(fitted: Fit, *names: str) -> pd.DataFrame:
 
 
 def rate_parts(fitted: Fit) -> pd.DataFrame:
-    """Each consumer's growth by prey, and each taxon's mortality by predator, with standard errors.
+    """Split each consumer's growth by prey, and each taxon's mortality by predator.
 
-    The columns are rate (growth or mortality), component, other, flux, year, estimate, se, lower and upper.
+    Parameters
+    ----------
+    fitted : Fit
+        What ``fit`` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are rate ("growth" or "mortality"), component, other (its prey or its predator), flux,
+        year, and the rate per year as estimate, se, lower and upper (a 95% interval).
+
+    Raises
+    ------
+    TypeError
+        If ``fitted`` is not a ``Fit``.
     """
-    web, tables = Web(required_fit(fitted).model), []
-    sources, sinks = (dict(zip(web.model.fluxes, ends, strict=True)) for ends in (web.sources, web.sinks))
-    for rate, own, other in (("growth", sinks, sources), ("mortality", sources, sinks)):
+    web = Web(required_fit(fitted).model)
+    prey_of = dict(zip(web.model.fluxes, web.sources, strict=True))
+    predator_of = dict(zip(web.model.fluxes, web.sinks, strict=True))
+    tables = []
+    for rate, component_of, other_of in (
+        ("growth", predator_of, prey_of),
+        ("mortality", prey_of, predator_of),
+    ):
         table = estimates(fitted, f"{rate}_part").rename(columns={"link": "flux"})
-        labels = {"rate": rate, "component": table["flux"].map(own), "other": table["flux"].map(other)}
+        labels = {
+            "rate": rate,
+            "component": table["flux"].map(component_of),
+            "other": table["flux"].map(other_of),
+        }
         tables.append(table.assign(**labels)[[*labels, *table.columns]])
     return pd.concat(tables, ignore_index=True)
 
 
 def fit_tables(fitted: Fit, years: np.ndarray) -> dict[str, pd.DataFrame]:
     """What ``analyse`` adds for a fit, over these years."""
-    own = fitted.estimates
+    quantities = fitted.estimates
 
-    def stacked(*quantities: str) -> pd.DataFrame:
-        table = pd.concat([estimates(fitted, name).assign(quantity=name) for name in quantities])
+    def stacked(*names: str) -> pd.DataFrame:
+        table = pd.concat([estimates(fitted, name).assign(quantity=name) for name in names])
         return table[["quantity", *table.columns[:-1]]].reset_index(drop=True)
 
-    data = intervals(fitted, "predicted").rename(estimate="predicted").assign(own[["observed", "residual"]])
-    balance = own[
+    predictions = intervals(fitted, "predicted").rename(estimate="predicted")
+    predictions = predictions.assign(quantities[["observed", "residual"]])
+    balance = quantities[
         ["equilibrium_biomass", "equilibrium_biomass_se", "pb", "pb_se", "qb", "qb_se", "ee", "ee_se"]
     ]
     tables = {
         "fitted_parameters": fitted.parameters,
         "balance": tidy(
-            balance.assign(own[["equilibrium_trophic_level", "pelagic_share", "residual_mortality"]])
+            balance.assign(quantities[["equilibrium_trophic_level", "pelagic_share", "residual_mortality"]])
         ),
-        "fit_to_data": tidy(data).dropna(subset="observed"),
-        "estimates": stacked("biomass", *RATES, *DEVIATIONS[:2]),
+        "fit_to_data": tidy(predictions).dropna(subset="observed"),
+        "estimates": stacked("biomass", *RATES, "process_error", "consumption_deviation"),
         "flux_estimates": stacked("flux", "catch"),
         "rate_parts": rate_parts(fitted),
     }
-    if "recruitment" in own:
+    if "recruitment" in quantities:
         tables |= {"populations": stacked(*POPULATIONS), "at_age": at_age(fitted, *_AT_AGE)}
     return {
         name: table[table["year"].isin(years)].reset_index(drop=True) if "year" in table else table
@@ -109,6 +167,7 @@ def fit_tables(fitted: Fit, years: np.ndarray) -> dict[str, pd.DataFrame]:
 
 
 def required_fit(fitted: object) -> Fit:
+    """The argument itself, or a ``TypeError`` if it is not a fit."""
     if not isinstance(fitted, Fit):
         raise TypeError(f"Expected a Fit, but found {type(fitted).__name__}. Make one with fit(model).")
     return fitted

@@ -16,7 +16,7 @@ Z_95 = 1.959964
 def json_ready(value: Any) -> Any:
     """With None for each number that is missing or infinite."""
     if isinstance(value, dict):
-        return {name: json_ready(own) for name, own in value.items()}
+        return {name: json_ready(entry) for name, entry in value.items()}
     if isinstance(value, list):
         return list(map(json_ready, value))
     return None if isinstance(value, float) and not isfinite(value) else value
@@ -32,6 +32,7 @@ class Estimated(Result):
 
     @property
     def converged(self) -> bool:
+        """Whether the search ended at an optimum. If not, ``warnings`` says what was seen."""
         return bool(self.diagnostics.attrs["converged"])
 
     @property
@@ -41,38 +42,46 @@ class Estimated(Result):
 
     @property
     def max_gradient(self) -> float:
+        """The objective's largest gradient, in absolute value, where the search ended."""
         return float(self.diagnostics.attrs["max_gradient"])
 
     @property
     def aic(self) -> float:
-        """NaN for a penalised fit with deviations, whose number of parameters is not defined."""
+        """Akaike's criterion. NaN for a penalised fit with deviations, which has no count of parameters."""
         return float(self.diagnostics.attrs["aic"])
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """``estimate`` and its 95% interval are on the natural scale, and ``se`` on that named ``scale``."""
-        own = self.estimates
+        """A row for each estimated parameter: parameter, target, estimate, se, scale, lower and upper.
+
+        ``estimate`` and its 95% interval are on the natural scale, and ``se`` on the one named in ``scale``.
+        """
+        estimates = self.estimates
         table = pd.DataFrame(
             {
-                "parameter": own["kind"].values,
-                "target": own["target"].values,
-                "estimate": own["estimate"].values,
-                "se": own["se"].values,
-                "scale": own["scale"].values,
+                "parameter": estimates["kind"].values,
+                "target": estimates["target"].values,
+                "estimate": estimates["estimate"].values,
+                "se": estimates["se"].values,
+                "scale": estimates["scale"].values,
             }
         )
         for end, sign in (("lower", -1), ("upper", 1)):
-            ends = own["scaled_estimate"].values + sign * Z_95 * own["se"].values
+            ends = estimates["scaled_estimate"].values + sign * Z_95 * estimates["se"].values
             table[end] = [
                 SCALES[name].natural(value) for name, value in zip(table["scale"], ends, strict=True)
             ]
         return table
 
     def as_dict(self) -> dict[str, Any]:
+        """How the search ended, the parameters and the warnings, ready for JSON."""
         at_fault = self.diagnostics["parameter"].values[self.diagnostics["at_fault"].values > 0]
         return json_ready(
             {
-                **{name: getattr(self, name) for name in ("converged", "objective", "max_gradient", "aic")},
+                "converged": self.converged,
+                "objective": self.objective,
+                "max_gradient": self.max_gradient,
+                "aic": self.aic,
                 "parameters": self.parameters.to_dict("records"),
                 "at_fault": at_fault.tolist(),
                 "warnings": list(self.warnings),
@@ -81,31 +90,61 @@ class Estimated(Result):
 
 
 class Fit(Estimated):
-    """``estimates`` holds each quantity with its standard error, and ``posterior`` Gaussian draws.
+    """A mass-balance model's dynamics, fitted to its time series.
 
-    ``fit(result.model, **result.options)`` runs it again. A fit that has not ``converged`` has no standard
-    errors.
+    ``fit`` returns one, and ``fit(result.model, **result.options)`` runs it again. It is a ``Result``, so
+    every analysis takes it. Look at ``converged`` first: a fit that has not converged has no standard
+    errors, and holds its best point as the only draw.
+
+    Attributes
+    ----------
+    estimates : xarray.Dataset
+        Each quantity, such as ``biomass(component, year)``, with its standard error, as ``biomass_se``.
+        ``analysis.estimates`` makes a table of any of them.
+    posterior : xarray.Dataset
+        Biomasses and fluxes drawn from the Gaussian approximation about the estimates.
+    diagnostics : xarray.Dataset
+        How the search ended, and how accurate the integration was.
+
+    References
+    ----------
+    Thorson et al. (2025). The benefits of hierarchical ecosystem models: demonstration using EcoState, a
+    new state-space mass-balance model.
     """
 
     def as_dict(self) -> dict[str, Any]:
-        """What ``fit --json`` prints. A missing number is None."""
-        about = self.diagnostics.attrs
+        """What ``fit --json`` prints.
+
+        Returns
+        -------
+        dict
+            ``converged``, ``objective``, ``max_gradient``, ``aic``, ``parameters`` (a record for each),
+            ``at_fault`` (the parameters that the diagnostics point to), ``warnings``, ``integrator``,
+            ``steps_per_year`` and ``integration_error``. A missing number is None.
+        """
+        attributes = self.diagnostics.attrs
         return super().as_dict() | {
-            "integrator": about["integrator"],
-            "steps_per_year": int(about["steps_per_year"]),
-            "integration_error": json_ready(float(about["integration_error"])),
+            "integrator": attributes["integrator"],
+            "steps_per_year": int(attributes["steps_per_year"]),
+            "integration_error": json_ready(float(attributes["integration_error"])),
         }
 
     def summary(self) -> str:
-        """The lines above the table of parameters."""
-        about = self.diagnostics.attrs
+        """Say in a few lines how the fit ended.
+
+        Returns
+        -------
+        str
+            Whether it converged, its objective, AIC and largest gradient, and the integrator's error.
+        """
+        attributes = self.diagnostics.attrs
         aic = "" if isnan(self.aic) else f" AIC: {self.aic:.2f}."
         return (
             f"The fit of {self.model.name} {'converged' if self.converged else 'did NOT converge'}.\n"
-            f"Objective ({about['estimation']}): {self.objective:.6f}.{aic} "
+            f"Objective ({attributes['estimation']}): {self.objective:.6f}.{aic} "
             f"Largest gradient: {self.max_gradient:.1e}.\n"
-            f"Integrator: {about['integrator']}, with {about['steps_per_year']} steps a year and a largest "
-            f"relative error of {about['integration_error']:.1e} in a year."
+            f"Integrator: {attributes['integrator']}, with {attributes['steps_per_year']} steps a year and a "
+            f"largest relative error of {attributes['integration_error']:.1e} in a year."
         )
 
     def __str__(self) -> str:

@@ -18,14 +18,34 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """``posterior`` holds ``biomass(chain, draw, component, year)`` and ``flux(chain, draw, link, year)``.
+    """A food web's possible histories, with all that is needed to make them again.
 
-    ``diagnostics`` holds ``rhat(name, year)`` and ``ess(name, year)``, NaN for what is fixed.
-    ``sample(result.model, **result.options)`` runs it again. ``warnings`` are reasons for doubt.
+    ``sample`` returns one, and ``sample(result.model, **result.options)`` runs it again. The other engines
+    return subclasses, such as ``Fit``, ``Simulation`` and ``Forecast``, whose diagnostics differ.
 
-    A result of ``sample_uncertain`` also has ``parameter_sets``, with ``value(set, parameter)`` and
-    ``status(set)``. Each of its chains is then the set of the same number. The likelihood engine returns
-    the subclasses ``Fit``, ``Simulation`` and ``Forecast``, with diagnostics of their own.
+    Attributes
+    ----------
+    model : Model
+        The model that was run.
+    posterior : xarray.Dataset
+        The draws: ``biomass(chain, draw, component, year)`` and ``flux(chain, draw, link, year)``, in the
+        model's unit. The flux of a year leads from that year's biomass to the next one's.
+    diagnostics : xarray.Dataset
+        From ``sample``, the R-hat ``rhat(name, year)`` and the effective sample size ``ess(name, year)`` of
+        each biomass and flux. They are NaN for what is fixed.
+    options : dict
+        The arguments of the run, its seed among them.
+    warnings : tuple of str
+        Reasons to doubt the result.
+    parameter_sets : xarray.Dataset or None
+        From ``sample_uncertain`` only: ``value(set, parameter)`` and ``status(set)``. Each chain is then the
+        set of the same number.
+    engine : str
+        What made it: "can", "ecostate", "simulation", "forecast", "ensemble" or "spatial".
+    program_version : str
+        The version of can-ecostate that made it.
+    estimates : xarray.Dataset or None
+        From a fit: each estimated quantity, with its standard error.
     """
 
     model: Model
@@ -39,24 +59,34 @@ class Result:
     estimates: xr.Dataset | None = None
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the NetCDF file. An earlier file of that name is replaced only once this one is whole."""
+        """Write the result as a NetCDF file, which ``read_result`` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, usually ending in ``.nc``. An earlier file of that name is replaced only once the new
+            one is complete.
+        """
         with replacing(Path(path)) as temporary:
             temporary.write_bytes(bytes_of(self))
 
     def _more_groups(self) -> dict[str, xr.Dataset]:
+        """The groups that a subclass adds to the file."""
         return {}
 
     def __str__(self) -> str:
         sizes = self.posterior.sizes
-        held = sizes["chain"] * sizes["draw"]
-        stored = self.diagnostics.attrs.get("stored_draws", held)
+        in_memory = sizes["chain"] * sizes["draw"]
+        stored = self.diagnostics.attrs.get("stored_draws", in_memory)
         lines = [
             f"{stored} trajectories of {self.model.name}.",
             f"Chains: {sizes['chain']}. Dimension: {self.diagnostics.attrs['dimension']}. "
             f"Seed: {self.options['seed']}.",
         ]
-        if stored > held:
-            lines.append(f"Mixing is judged on {held} of them, evenly spread; the whole run is worth more.")
+        if stored > in_memory:
+            lines.append(
+                f"Mixing is judged on {in_memory} of them, evenly spread; the whole run is worth more."
+            )
         if self.parameter_sets is not None:
             status = self.parameter_sets["status"].values.tolist()
             lines.append(
@@ -64,19 +94,22 @@ class Result:
                 f"({status.count('infeasible') / len(status):.0%}). The {sizes['chain']} that could be "
                 "sampled have equal weight, whatever their volumes. Diagnostics are the worst within any set."
             )
-        for label, array, sign, digits in (
-            ("Worst R-hat", self.diagnostics["rhat"], 1, 3),
-            ("Smallest effective sample size", self.diagnostics["ess"], -1, 0),
-        ):
-            if not array.isnull().all():
-                worst = array[np.unravel_index(np.nanargmax(sign * array.values), array.shape)]
-                lines.append(
-                    f"{label}: {worst.item():.{digits}f} ({worst['name'].item()} in {worst['year'].item()})."
-                )
+        rhat, ess = self.diagnostics["rhat"], self.diagnostics["ess"]
+        if not rhat.isnull().all():
+            lines.append(f"Worst R-hat: {_value_and_place(rhat, np.nanargmax(rhat.values), digits=3)}.")
+        if not ess.isnull().all():
+            smallest = _value_and_place(ess, np.nanargmin(ess.values), digits=0)
+            lines.append(f"Smallest effective sample size: {smallest}.")
         return "\n".join(lines)
 
     def __repr__(self) -> str:
         return str(self)
+
+
+def _value_and_place(diagnostic: xr.DataArray, flat_index: np.intp, digits: int) -> str:
+    """One entry of a diagnostic (name, year), as in "1.002 (Herring in 1995)"."""
+    entry = diagnostic[np.unravel_index(flat_index, diagnostic.shape)]
+    return f"{entry.item():.{digits}f} ({entry['name'].item()} in {entry['year'].item()})"
 
 
 def bytes_of(result: Result) -> memoryview:
@@ -87,7 +120,7 @@ def bytes_of(result: Result) -> memoryview:
         coords={"table": [sheet.name for sheet in sheets]},
         attrs={"name": result.model.name},
     )
-    about = {
+    attributes = {
         "program": "can-ecostate",
         "program_version": result.program_version,
         "format_version": FORMAT,
@@ -96,9 +129,13 @@ def bytes_of(result: Result) -> memoryview:
         "options": json.dumps(result.options),
         "warnings": json.dumps(result.warnings),
     }
-    groups = {"/": xr.Dataset(attrs=about), "posterior": result.posterior, "diagnostics": result.diagnostics}
+    groups = {
+        "/": xr.Dataset(attrs=attributes),
+        "posterior": result.posterior,
+        "diagnostics": result.diagnostics,
+    }
     optional = {"parameter_sets": result.parameter_sets, "estimates": result.estimates}
     groups |= {name: group for name, group in optional.items() if group is not None}
-    return xr.DataTree.from_dict(groups | {"model": tables} | result._more_groups()).to_netcdf(
-        engine="h5netcdf"
-    )
+    groups["model"] = tables
+    groups |= result._more_groups()
+    return xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf")
