@@ -88,6 +88,16 @@ class SpatialExperiment:
     seed: int
     warnings: tuple[str, ...]
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that the command ``spatial-experiment`` writes.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            By file name: ``simulated_estimates`` is ``estimates``, and ``simulated_summary`` is ``summary``.
+        """
+        return {"simulated_estimates": self.estimates, "simulated_summary": self.summary}
+
     def __str__(self) -> str:
         runs = self.estimates.groupby("replicate")["converged"].all()
         table = self.summary.to_string(index=False, float_format="{:.3g}".format, na_rep="-")
