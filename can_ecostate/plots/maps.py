@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 
 from can_ecostate.errors import bad_input
 from can_ecostate.model.coordinates import PLANE, nearest
-from can_ecostate.plots.fits import band
-from can_ecostate.plots.style import GREY, INK, VERMILION, house_style, log_ticks, panels, text
+from can_ecostate.plots.style import GREY, INK, VERMILION, band, house_style, log_ticks, panels, text
 from can_ecostate.results.spatial import SpatialFit
 
 _PIXELS = 320

@@ -6,8 +6,17 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from can_ecostate.plots.fits import MOST_PANELS, band
-from can_ecostate.plots.style import BLUE, INK, ORANGE, house_style, panels, text, whole_ticks
+from can_ecostate.plots.style import (
+    BLUE,
+    INK,
+    MOST_PANELS,
+    ORANGE,
+    band,
+    house_style,
+    panels,
+    text,
+    whole_ticks,
+)
 
 if TYPE_CHECKING:
     from can_ecostate.studies.holdout import Withheld

@@ -19,6 +19,7 @@ PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F
 BLUE, ORANGE, VERMILION, GREY = (PALETTE[position] for position in (0, 1, 3, 7))
 BLUES = ("#dbe9f4", "#a3c8e3", "#559ccb")
 INK = "#222222"
+MOST_PANELS = 48
 
 _SETTINGS: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 7),
@@ -103,6 +104,24 @@ def panels(
     figure.supxlabel(x_label)
     figure.supylabel(y_label)
     return figure, axes
+
+
+def largest_entries(sizes: np.ndarray) -> np.ndarray:
+    """The positions, in order, of the entries that get a panel: the largest of those that are not 0."""
+    count = min(MOST_PANELS, np.count_nonzero(sizes))
+    return np.sort(np.argsort(-sizes)[:count])
+
+
+def band(panel: Axes, interval: xr.Dataset) -> None:
+    """Draw an ``estimate`` over the years, with a band from ``lower`` to ``upper``."""
+    years = interval["year"].values
+    panel.fill_between(
+        years, interval["lower"], interval["upper"], color=BLUES[1], linewidth=0, label="95% interval"
+    )
+    panel.plot(years, interval["estimate"], color=BLUE, linewidth=1.3, label="estimate")
+    panel.set_xlim(years[0] - 0.6, years[-1] + 0.6)
+    panel.locator_params(axis="y", nbins=4)
+    whole_ticks(panel.xaxis)
 
 
 def _plain_number(value: float, _: object) -> str:

@@ -9,152 +9,164 @@ from matplotlib.figure import Figure
 from can_ecostate.analysis.rates import dynamic_rates
 from can_ecostate.analysis.selection import Selection
 from can_ecostate.plots import ages, fits, series
-from can_ecostate.plots.style import VERMILION
+from can_ecostate.plots.style import MOST_PANELS, VERMILION, largest_entries
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.results.fitted import Fit
 
-_LABELS = "A year's rate is that of the twelve months that lead up to that year's biomass."
+_RATE_TIMING = "A year's rate is that of the twelve months that lead up to that year's biomass."
 
 
 def fit_exhibits(fitted: Fit) -> dict[str, list[Exhibit]]:
-    def yearly(*plans: tuple[str, str, str, bool]) -> list[Exhibit]:
-        return [
-            Exhibit(name, title, caption, partial(fits.estimates, fitted, name), folded)
-            for name, title, caption, folded in plans
-            if np.nan_to_num(fitted.estimates[name].values).any()
-        ]
-
-    feeding = fitted.estimates["growth_part"].notnull().any()
-    growth = "What each prey adds to a consumer's growth rate."
-    mortality = (
-        "What each predator takes. The residual is from causes outside the model; for detritus, export."
-    )
-    return {
-        "Fit to data": [
-            Exhibit(
-                "fit_to_data",
-                "Observed and predicted",
-                "An index is its catchability times the biomass, after that year's catch.",
-                partial(fits.fit_to_data, fitted),
-            ),
-            Exhibit(
-                "residuals",
-                "Residuals",
-                "About 19 in 20 should lie in the band, with no long runs on one side. Catches lie near 0, "
-                "because the fishing rates are fitted to them.",
-                partial(fits.residuals, fitted),
-            ),
-            *yearly(
-                (
-                    "process_error",
-                    "Process errors",
-                    "Growth that the food web does not explain. A long run on one side points to something "
-                    "missing from the model.",
-                    False,
-                ),
-                ("consumption_deviation", "Consumption deviations", "On the log scale.", False),
-            ),
-        ],
-        "Food web": [
-            Exhibit(
-                "trophic_web",
-                "Trophic level and pelagic share",
-                "At the fitted equilibrium. Sizes and widths are on a log scale.",
-                partial(fits.trophic_web, fitted),
-            ),
-            *yearly(("trophic_level", "Trophic level by year", "From each year's diets.", True)),
-        ],
-        "Trajectories": yearly(
-            ("biomass", "Biomass", "The intervals are from the delta method.", False),
-            ("flux", "Fluxes", f"From each year to the next; at most the {fits.MOST_PANELS} largest.", True),
-        ),
-        **({"Populations": _populations(fitted)} if "recruitment" in fitted.estimates else {}),
-        "Rates": [
-            *yearly(
-                ("growth_rate", "Growth rate", f"Production over biomass. {_LABELS}", False),
-                ("natural_mortality", "Natural mortality", "Predation, plus the residual mortality.", False),
-                ("fishing_mortality", "Fishing mortality", "Summed over the fleets.", False),
-            ),
-            *[Exhibit("growth_parts", "Growth by prey", growth, partial(fits.rate_stacks, fitted))]
-            * int(feeding),
-            Exhibit(
-                "mortality_parts",
-                "Mortality by predator",
-                mortality,
-                partial(fits.rate_stacks, fitted, "mortality"),
-            ),
-        ],
+    """The figures of a fit, by the heading of their section."""
+    sections = {
+        "Fit to data": _fit_to_data(fitted),
+        "Food web": _food_web(fitted),
+        "Trajectories": _trajectories(fitted),
     }
+    if "recruitment" in fitted.estimates:
+        sections["Populations"] = _populations(fitted)
+    sections["Rates"] = _rates(fitted)
+    return sections
+
+
+def _yearly(fitted: Fit, quantity: str, title: str, caption: str, folded: bool = False) -> list[Exhibit]:
+    """The figure of a yearly estimate, or none if it is always 0 or missing."""
+    if not np.nan_to_num(fitted.estimates[quantity].values).any():
+        return []
+    return [Exhibit(quantity, title, caption, partial(fits.estimates, fitted, quantity), folded)]
+
+
+def _fit_to_data(fitted: Fit) -> list[Exhibit]:
+    return [
+        Exhibit(
+            "fit_to_data",
+            "Observed and predicted",
+            "An index is its catchability times the biomass, after that year's catch.",
+            partial(fits.fit_to_data, fitted),
+        ),
+        Exhibit(
+            "residuals",
+            "Residuals",
+            "About 19 in 20 should lie in the band, with no long runs on one side. Catches lie near 0, "
+            "because the fishing rates are fitted to them.",
+            partial(fits.residuals, fitted),
+        ),
+        *_yearly(
+            fitted,
+            "process_error",
+            "Process errors",
+            "Growth that the food web does not explain. A long run on one side points to something "
+            "missing from the model.",
+        ),
+        *_yearly(fitted, "consumption_deviation", "Consumption deviations", "On the log scale."),
+    ]
+
+
+def _food_web(fitted: Fit) -> list[Exhibit]:
+    return [
+        Exhibit(
+            "trophic_web",
+            "Trophic level and pelagic share",
+            "At the fitted equilibrium. Sizes and widths are on a log scale.",
+            partial(fits.trophic_web, fitted),
+        ),
+        *_yearly(fitted, "trophic_level", "Trophic level by year", "From each year's diets.", folded=True),
+    ]
+
+
+def _trajectories(fitted: Fit) -> list[Exhibit]:
+    flux_caption = f"From each year to the next; at most the {MOST_PANELS} largest."
+    return [
+        *_yearly(fitted, "biomass", "Biomass", "The intervals are from the delta method."),
+        *_yearly(fitted, "flux", "Fluxes", flux_caption, folded=True),
+    ]
+
+
+def _rates(fitted: Fit) -> list[Exhibit]:
+    exhibits = [
+        *_yearly(fitted, "growth_rate", "Growth rate", f"Production over biomass. {_RATE_TIMING}"),
+        *_yearly(fitted, "natural_mortality", "Natural mortality", "Predation, plus the residual mortality."),
+        *_yearly(fitted, "fishing_mortality", "Fishing mortality", "Summed over the fleets."),
+    ]
+    if fitted.estimates["growth_part"].notnull().any():
+        caption = "What each prey adds to a consumer's growth rate."
+        exhibits.append(Exhibit("growth_parts", "Growth by prey", caption, partial(fits.rate_stacks, fitted)))
+    caption = "What each predator takes. The residual is from causes outside the model; for detritus, export."
+    draw = partial(fits.rate_stacks, fitted, "mortality")
+    return [*exhibits, Exhibit("mortality_parts", "Mortality by predator", caption, draw)]
 
 
 def _populations(fitted: Fit) -> list[Exhibit]:
-    own = fitted.estimates
-    found = [
-        Exhibit(name, name.replace("_", " ").capitalize(), caption, partial(fits.estimates, fitted, name))
-        for name, caption in (
-            ("spawning_biomass", "The mean over the year, in the unit of biomass."),
-            ("recruitment", "Fish born in the year, such that numbers times weight is biomass."),
-            ("recruitment_deviation", "On the log scale, around the Beverton-Holt curve."),
-        )
-        if np.nan_to_num(own[name].values).any()
-    ]
-    sampled = own["of_population"].values[own["count_at_age"].notnull().any("year").values]
-    for number, name in enumerate(dict.fromkeys(sampled.tolist()), 1):
-        caption = "A strong cohort is a tall bar that moves one age to the right each year."
-        found.append(
-            Exhibit(
-                f"compositions_{number}", f"Ages of {name}", caption, partial(ages.compositions, fitted, name)
-            )
-        )
-    caption = "Lines are predicted from what the fish eat. Any points are observed."
-    return [*found, Exhibit("weights_at_age", "Weight at age", caption, partial(ages.weights_at_age, fitted))]
-
-
-def run_exhibits(part: Selection) -> dict[str, list[Exhibit]]:
-    """Of a simulation or a forecast."""
-    last = part.result.diagnostics.attrs.get("last_fitted_year", 0)
-    caption = "The forecast begins after the red line." if last else "Simulated."
-
-    def draw(values: xr.DataArray) -> Figure:
-        figure = series.envelopes(values)
-        for panel in (
-            figure.axes if last and values["year"].values[0] <= last <= values["year"].values[-1] else ()
-        ):
-            panel.axvline(last, color=VERMILION, linewidth=0.9)
-        return figure
-
-    def shown(words: str, folded: bool, *arrays: xr.DataArray) -> list[Exhibit]:
-        found = []
-        for values in arrays:
-            sizes = np.nan_to_num(np.abs(values.values)).sum(axis=(0, 2))
-            own = values[:, np.sort(np.argsort(-sizes)[: min(fits.MOST_PANELS, np.count_nonzero(sizes))])]
-            if own.size:
-                title = str(values.name).replace("_", " ").capitalize()
-                found.append(
-                    Exhibit(
-                        str(values.name), title, words, partial(draw, own.dropna("year", how="all")), folded
-                    )
-                )
-        return found
-
-    paths = shown(caption, False, part.biomass) + shown(
-        f"From each year to the next. {caption}", True, part.flux
-    )
-    for name in ("spawning_biomass", "recruitment") if "recruitment" in part.result.posterior else ():
-        labels = {"population": part.result.posterior["population"].values}
-        paths += shown(
-            caption,
-            False,
-            part.labelled(part.stored(name, part.years), name, "population", labels, part.years),
-        )
-    if "observation" in part.result.posterior:
-        labels = {"series": part.result.posterior["series"].values}
-        observed = part.labelled(
-            part.stored("observation", part.years), "observation", "series", labels, part.years
-        )
-        paths += shown("Simulated, each in the unit of its series.", False, observed)
-    return {
-        "Food web": [],
-        "Trajectories": paths,
-        "Rates": shown(_LABELS, False, *dynamic_rates(part).values()),
+    captions = {
+        "spawning_biomass": "The mean over the year, in the unit of biomass.",
+        "recruitment": "Fish born in the year, such that numbers times weight is biomass.",
+        "recruitment_deviation": "On the log scale, around the Beverton-Holt curve.",
     }
+    exhibits = []
+    for quantity, caption in captions.items():
+        exhibits += _yearly(fitted, quantity, _title_of(quantity), caption)
+
+    has_age_samples = fitted.estimates["count_at_age"].notnull().any("year").values
+    sampled_populations = dict.fromkeys(fitted.estimates["of_population"].values[has_age_samples].tolist())
+    caption = "A strong cohort is a tall bar that moves one age to the right each year."
+    for number, population in enumerate(sampled_populations, 1):
+        draw = partial(ages.compositions, fitted, population)
+        exhibits.append(Exhibit(f"compositions_{number}", f"Ages of {population}", caption, draw))
+
+    caption = "Lines are predicted from what the fish eat. Any points are observed."
+    exhibits.append(Exhibit("weights_at_age", "Weight at age", caption, partial(ages.weights_at_age, fitted)))
+    return exhibits
+
+
+def run_exhibits(selection: Selection) -> dict[str, list[Exhibit]]:
+    """The figures of a simulation or a forecast, by the heading of their section."""
+    last_fitted_year = selection.result.diagnostics.attrs.get("last_fitted_year", 0)
+    caption = "The forecast begins after the red line." if last_fitted_year else "Simulated."
+    envelopes = partial(_envelope_exhibit, last_fitted_year)
+
+    trajectories = envelopes(selection.biomass, caption)
+    trajectories += envelopes(selection.flux, f"From each year to the next. {caption}", folded=True)
+    if "recruitment" in selection.result.posterior:
+        for quantity in ("spawning_biomass", "recruitment"):
+            trajectories += envelopes(_stored_draws(selection, quantity, "population"), caption)
+    if "observation" in selection.result.posterior:
+        observations = _stored_draws(selection, "observation", "series")
+        trajectories += envelopes(observations, "Simulated, each in the unit of its series.")
+    rates = []
+    for values in dynamic_rates(selection).values():
+        rates += envelopes(values, _RATE_TIMING)
+    return {"Food web": [], "Trajectories": trajectories, "Rates": rates}
+
+
+def _stored_draws(selection: Selection, quantity: str, axis: str) -> xr.DataArray:
+    """A variable of the result's posterior, as (draw, axis, year)."""
+    labels = {axis: selection.result.posterior[axis].values}
+    values = selection.stored(quantity, selection.years)
+    return selection.labelled(values, quantity, axis, labels, selection.years)
+
+
+def _envelope_exhibit(
+    last_fitted_year: int, values: xr.DataArray, caption: str, folded: bool = False
+) -> list[Exhibit]:
+    """The figure of draws (draw, entry, year), or none if they are always 0 or missing."""
+    sizes = np.nan_to_num(np.abs(values.values)).sum(axis=(0, 2))
+    largest = values[:, largest_entries(sizes)]
+    if not largest.size:
+        return []
+    quantity = str(values.name)
+    draw = partial(_marked_envelopes, largest.dropna("year", how="all"), last_fitted_year)
+    return [Exhibit(quantity, _title_of(quantity), caption, draw, folded)]
+
+
+def _marked_envelopes(values: xr.DataArray, last_fitted_year: int) -> Figure:
+    """Envelopes, with a line where a forecast begins. ``last_fitted_year`` is 0 for a simulation."""
+    figure = series.envelopes(values)
+    years = values["year"].values
+    if last_fitted_year and years[0] <= last_fitted_year <= years[-1]:
+        for panel in figure.axes:
+            panel.axvline(last_fitted_year, color=VERMILION, linewidth=0.9)
+    return figure
+
+
+def _title_of(quantity: str) -> str:
+    return quantity.replace("_", " ").capitalize()

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -27,7 +28,8 @@ def write_page(
     progress: Progress | None,
 ) -> None:
     """The template gets ``values``, and the ``images`` by name. The folder ``figures`` gets each as SVG."""
-    waiting, images = list(exhibits), {}
+    waiting = list(exhibits)
+    images = {}
     for done, exhibit in enumerate(waiting):
         if progress:
             progress("Drawing the report", done / len(waiting))
@@ -38,9 +40,8 @@ def write_page(
     templates = Environment(
         loader=PackageLoader("can_ecostate", "reports/templates"), autoescape=True, undefined=StrictUndefined
     )
-    templates.filters["number"] = lambda value, form=".3g": (
-        "-" if value != value else format(value, "z" + form)
-    )
+    templates.filters["number"] = _number
+    templates.tests["nan"] = math.isnan
     page = templates.get_template(template).render(images=images, **values)
     with replacing(Path(path)) as temporary:
         temporary.write_text(page, encoding="utf-8")
@@ -50,6 +51,10 @@ def save_figure(figure: Figure, path: Path) -> None:
     """In the format of the path's suffix, with text that an editor can still change."""
     with replacing(path) as temporary, matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=300)
+
+
+def _number(value: float, form: str = ".3g") -> str:
+    return "-" if math.isnan(value) else format(value, "z" + form)
 
 
 def _embedded(figure: Figure) -> str:

@@ -24,6 +24,7 @@ from can_ecostate.results.result import Result
 from can_ecostate.results.spatial import SpatialFit
 
 _CAN_TABLES = ("constraints", "aliases", "dynamics", "switched_off")
+_DYNAMIC_TABLES = ("observations", "parameters", "stanzas")
 
 
 def write_report(
@@ -34,7 +35,39 @@ def write_report(
     figures: str | PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write the report, with a figure for each of ``formulas``. The folder ``figures`` gets each as SVG."""
+    """Write a result's figures and tables as one HTML page, which opens offline.
+
+    The page puts any warnings first, and each figure has a caption that says how to read it. It is what the
+    command ``report`` writes, and can be sent to someone who does not have the program.
+
+    Parameters
+    ----------
+    source : Result, Selection or Comparison
+        A sample, fit, simulation, forecast, ensemble or spatial fit; a part of one, from
+        ``analysis.select``; or what ``compare`` returned.
+    path : str or path
+        The HTML file. One that is there already is replaced.
+    formulas : sequence of str, optional
+        Formulas in the language of the constraints, such as ``"Cod / Herring"``. Each gets a figure.
+    figures : str or path, optional
+        A folder that also gets each figure as an SVG file. By default there is none.
+    progress : callable, optional
+        Called before each figure with a description of the work and the share of it that is done.
+
+    Raises
+    ------
+    InputError
+        If ``formulas`` are given with a comparison or a spatial fit.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from can_ecostate import get_case, read_model, simulate, write_report
+    >>> _ = get_case("two_stanzas", "web")
+    >>> write_report(simulate(read_model("web"), seed=1), "report.html", figures="figures")
+    >>> Path("report.html").exists(), Path("figures/biomass.svg").exists()
+    (True, True)
+    """
     if isinstance(source, Comparison):
         if formulas:
             raise bad_input("formulas", "the report of a comparison has none. Give them with one result.")
@@ -45,33 +78,47 @@ def write_report(
             raise bad_input("formulas", "the report of a spatial fit has none. Leave them out.")
         write_spatial_report(source, path, figures, progress)
         return
-    part = as_selection(source)
-    result, control = part.result, analysis.trophic_control(part)
-    sections = exhibits(part, control, formulas)
-    members: dict[str, list[str]] = {}
-    for name, group in part.group_of.items():
-        members.setdefault(group, []).append(name)
-    own = _CAN_TABLES if result.engine == "can" else ("observations", "parameters", "stanzas")
-    tables = {key: table_of(result.model, key) for key in ("settings", "components", "fluxes", *own)}
+    selection = as_selection(source)
+    result = selection.result
+    control = analysis.trophic_control(selection)
+    sections = exhibits(selection, control, formulas)
+    is_fishing = zip(result.model.fluxes, selection.fishing, strict=True)
     values = {
         "result": result,
-        "years": format_years(part.biomass["year"].values.tolist()),
-        "draws": len(part.draws),
-        "groups": {group: names for group, names in members.items() if names != [group]},
-        "fishing": [name for name, fished in zip(result.model.fluxes, part.fishing, strict=True) if fished],
+        "years": format_years(selection.biomass["year"].values.tolist()),
+        "draws": len(selection.draws),
+        "groups": _group_members(selection),
+        "fishing": [flux for flux, fished in is_fishing if fished],
         "sections": sections,
         "control": _control_rows(analysis.summarise(control)),
-        "idle": _never_binding(result),
-        "tables": {
-            key: [[to_text(cell) for cell in row] for row in table.sheet().cells[len(table.title) :]]
-            for key, table in tables.items()
-            if table.rows
-        },
+        "never_binding": _never_binding(result),
+        "tables": _model_tables(result),
     }
     write_page("report.html", path, chain(*sections.values()), values, figures, progress)
 
 
+def _group_members(selection: Selection) -> dict[str, list[str]]:
+    """The components of each group that is more than a component under its usual name."""
+    members: dict[str, list[str]] = {}
+    for name, group in selection.group_of.items():
+        members.setdefault(group, []).append(name)
+    return {group: names for group, names in members.items() if names != [group]}
+
+
+def _model_tables(result: Result) -> dict[str, list[list[str]]]:
+    """The model's tables that the result's engine reads, as rows of text."""
+    engine_tables = _CAN_TABLES if result.engine == "can" else _DYNAMIC_TABLES
+    tables = {}
+    for key in ("settings", "components", "fluxes", *engine_tables):
+        table = table_of(result.model, key)
+        if table.rows:
+            rows = table.sheet().cells[len(table.title) :]
+            tables[key] = [[to_text(cell) for cell in row] for row in rows]
+    return tables
+
+
 def _control_rows(table: pd.DataFrame) -> dict[str, list[str]]:
+    """By component, the median and quartiles of each kind of trophic control."""
     rows: dict[str, list[str]] = {}
     for row in table.itertuples():
         cell = "none" if pd.isna(row.q50) else f"{row.q50:z.2f} ({row.q25:z.2f} to {row.q75:z.2f})"
@@ -80,7 +127,7 @@ def _control_rows(table: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _never_binding(result: Result) -> list[tuple[str, str]] | None:
-    """Comparisons that bind in no year. None where the parameters were uncertain, as each set has its own."""
+    """Comparisons that bind in no year. None with uncertain parameters, as each set would differ."""
     if result.engine != "can" or result.parameter_sets is not None:
         return None
     table = binding_table(build_constraints(result.model), by=("id", "comparison"))
