@@ -19,6 +19,7 @@ class Original:
 
     @property
     def name(self) -> str:
+        """The file's name, without its folders."""
         return self.path.rpartition("/")[2]
 
     @property
@@ -28,12 +29,31 @@ class Original:
 
     @property
     def address(self) -> str:
+        """The public URL of the file."""
         return f"{PUBLIC}/{self.place}"
 
 
 @dataclass(frozen=True)
 class Case:
-    """A case's description, which prints as its credit. ``command`` is one that can be run on its tables."""
+    """The description of an example model or survey, which prints as its credit.
+
+    Attributes
+    ----------
+    name : str
+        What ``get_case`` calls it.
+    title : str
+        What it is, in a line.
+    command : str
+        A command that can be run on its tables.
+    credit : str
+        Whose work it is.
+    licence : str
+        The terms on which its tables may be used.
+    cautions : tuple of str
+        What to know before drawing conclusions from it.
+    originals : tuple of Original
+        The published files that it is converted from; none if it is shipped.
+    """
 
     name: str
     title: str
@@ -45,13 +65,16 @@ class Case:
 
     @property
     def shipped(self) -> bool:
+        """Whether it comes with the program, and so needs no download."""
         return not self.originals
 
     @property
     def is_survey(self) -> bool:
+        """Whether it is a trawl survey, for ``read_survey``, and not a food web."""
         return self.command == "spatial"
 
     def as_dict(self) -> dict[str, object]:
+        """Return the description as plain values, for JSON."""
         return {
             "name": self.name,
             "title": self.title,
@@ -76,11 +99,25 @@ class Case:
 
 
 def list_cases() -> tuple[Case, ...]:
-    """The shipped cases, then those that ``get_case`` downloads."""
+    """List the example models and surveys that ``get_case`` can write.
+
+    Returns
+    -------
+    tuple of Case
+        Those that come with the program, then the published ones, which are downloaded. Each has a
+        ``name``, ``title``, ``credit``, ``licence`` and ``cautions``, and says whether it is ``shipped``.
+
+    Examples
+    --------
+    >>> from can_ecostate import list_cases
+    >>> [case.name for case in list_cases() if case.shipped]
+    ['norwegian_sea', 'six_taxa', 'two_stanzas', 'fjord', 'simulated_shelf']
+    """
     return (*_SHIPPED, *_PUBLISHED)
 
 
 def find_case(name: str) -> Case:
+    """The case of this name. Raises ``InputError``."""
     cases = {case.name: case for case in list_cases()}
     if name not in cases:
         from can_ecostate.support.messages import suggestion

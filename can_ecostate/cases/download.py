@@ -96,23 +96,25 @@ def _download(original: Original, address: str) -> bytes:
     try:
         pooch.HTTPDownloader(chunk_size=2**16, timeout=_SECONDS_OF_SILENCE)(address, content, None)
     except (OSError, ValueError) as error:
-        if (response := getattr(error, "response", None)) is not None:
+        response = getattr(error, "response", None)
+        if response is not None:
             fault = f"the server answered '{response.status_code} {response.reason}', and not with the file."
             raise _NotThere(Problem(address, fault)) from error
         fault = f"the download failed ({_cause(error)}). Check the address, your network and any proxy."
         raise InputError(Problem(address, fault), _advice(original)) from error
-    if fault := _difference(original, content.getvalue()):
+    fault = _difference(original, content.getvalue())
+    if fault:
         raise _NotThere(Problem(address, fault))
     return content.getvalue()
 
 
 def _difference(original: Original, content: bytes) -> str:
     """How the content differs from the published file; empty if it does not."""
-    found = hashlib.sha256(content).hexdigest()
-    if found == original.sha256:
+    checksum = hashlib.sha256(content).hexdigest()
+    if checksum == original.sha256:
         return ""
     return (
-        f"this is not the published file: its {len(content):,} bytes have the SHA-256 checksum {found}, and "
+        f"this is not the published file: its {len(content):,} bytes have the SHA-256 checksum {checksum}, and "
         f"not {original.sha256}. It may be cut short, saved again in Excel, or a network's login page."
     )
 
@@ -134,8 +136,9 @@ def _cause(error: BaseException) -> str:
 
 @contextmanager
 def _silenced(logger: logging.Logger) -> Iterator[None]:
-    before, logger.disabled = logger.disabled, True
+    was_disabled = logger.disabled
+    logger.disabled = True
     try:
         yield
     finally:
-        logger.disabled = before
+        logger.disabled = was_disabled

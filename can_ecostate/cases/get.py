@@ -42,15 +42,48 @@ def get_case(
     overwrite: bool = False,
     source: str | PathLike[str] | None = None,
 ) -> Case:
-    """Write one of ``list_cases`` as a folder of CSV files, or as a workbook if the name ends in ``.xlsx``.
+    """Write an example model or survey, to open with ``read_model`` or ``read_survey``.
 
-    Its credit, licence and cautions are written beside the tables, and returned. A published case is
-    downloaded and cached. ``source``, or else the environment variable ``CAN_ECOSTATE_CASES``, names a mirror
-    or a folder to take its files from. Nothing is written unless all of them have the right checksum.
+    Its credit, licence and cautions are written beside the tables. A published case is downloaded, cached
+    and converted; nothing is written unless all of its files have the right checksum.
+
+    Parameters
+    ----------
+    name : str
+        The name of one of ``list_cases()``, such as ``"six_taxa"``.
+    folder : str or path-like
+        The folder for its CSV files. A name that ends in ``.xlsx`` gives a workbook, except for a survey.
+    overwrite : bool, default False
+        Whether to write where there are tables already. Those of an earlier model are then replaced or
+        removed, and other files stay.
+    source : str or path-like, optional
+        A mirror's address, or a folder, to take a published case's original files from. By default it is
+        the environment variable ``CAN_ECOSTATE_CASES``, or else the authors' repository on GitHub.
+
+    Returns
+    -------
+    Case
+        The case's description, which prints as its credit, licence and cautions.
+
+    Raises
+    ------
+    InputError
+        If there is no such case, the place is taken or cannot be written, or no true copy of a published
+        file is found.
+
+    Examples
+    --------
+    >>> from can_ecostate import get_case, read_model
+    >>> case = get_case("six_taxa", "web")
+    >>> case.title
+    'An imaginary food web, with simulated series'
+    >>> len(read_model("web").inside)
+    6
     """
-    case, output = find_case(name), Path(folder)
+    case = find_case(name)
+    output = Path(folder)
     try:
-        _require_room(case, output, overwrite)
+        _require_free_place(case, output, overwrite)
         with TemporaryDirectory() as scratch:
             staged = Path(scratch) / (output.name if _is_workbook(output) else "")
             _write_tables(case, staged, source)
@@ -68,6 +101,7 @@ def get_case(
 
 
 def credit_file(output: Path) -> Path:
+    """Where the credit of a case goes: within its folder, or beside its workbook."""
     return output.with_name(f"{output.stem}_CREDIT.txt") if _is_workbook(output) else output / "CREDIT.txt"
 
 
@@ -75,13 +109,15 @@ def _is_workbook(output: Path) -> bool:
     return output.suffix.lower() == ".xlsx"
 
 
-def _require_room(case: Case, output: Path, overwrite: bool) -> None:
+def _require_free_place(case: Case, output: Path, overwrite: bool) -> None:
     if case.is_survey and (_is_workbook(output) or output.is_file()):
         raise bad_input(output, f"{case.name} is a survey, which is saved as a folder. Give a folder's name.")
     if _is_workbook(output) and output.is_dir():
         raise bad_input(output, "this is a folder, with the name of a workbook. Choose another name.")
     require_new(output, None)
-    for path in () if overwrite else (output, *_tables_in(output), credit_file(output)):
+    if overwrite:
+        return
+    for path in (output, *_tables_in(output), credit_file(output)):
         if path.is_file():
             raise bad_input(
                 path, "this already exists. Choose another place for the case, or ask for --overwrite."
@@ -116,5 +152,9 @@ def _tables_in(folder: Path) -> list[Path]:
 def _is_read_with(case: Case, path: Path) -> bool:
     """Whether a table that an earlier model left would be taken for one of this case's."""
     if case.is_survey:
-        return folded(path.name.lower().removesuffix(".gz")[:-4]) in ("hauls", "grid", "fishing")
+        return folded(path.name.lower().removesuffix(".gz").removesuffix(".csv")) in (
+            "hauls",
+            "grid",
+            "fishing",
+        )
     return path.suffix.lower() == ".csv" and bool(table_key(path.stem))

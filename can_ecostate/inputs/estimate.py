@@ -12,9 +12,21 @@ from can_ecostate.model.model import Model, required
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """A ``table``, and its ``value`` where the answer is one number.
+    """An input of a mass balance, estimated from field data, with an account of how.
 
-    ``notes`` say what was used, left out or rescaled. ``warnings`` repeats the method's ``ModelWarning``s.
+    ``estimate_diet``, ``estimate_ration``, ``estimate_production``, ``estimate_biomass`` and
+    ``estimate_residual_mortality`` return one. It prints as its table and notes.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The results. The function that made it lists the columns.
+    value : float or None
+        The answer, where it is one number.
+    notes : tuple of str
+        What was used, left out or rescaled.
+    warnings : tuple of str
+        The text of each ``ModelWarning`` that the method gave about its result.
     """
 
     table: pd.DataFrame
@@ -25,13 +37,58 @@ class Estimate:
     _enter: Callable[[Revision, str], None] | str = field(default="", kw_only=True)
 
     def write_into(self, model: Model, component: str) -> Model:
-        """A new model that has these values for ``component``."""
+        """Return a new model that has this estimate for one component.
+
+        A diet replaces the predator's whole diet, and a biomass takes the place of the EE. A Value among the
+        parameters that would override the estimate changes with it.
+
+        Parameters
+        ----------
+        model : Model
+            The model to take the estimate. It stays as it is.
+        component : str
+            The component that the estimate is for; for a diet, the predator.
+
+        Returns
+        -------
+        Model
+            The changed model. ``changes`` lists the cells that differ.
+
+        Raises
+        ------
+        InputError
+            If there is no value to write, or the model or this component cannot take it.
+
+        Warns
+        -----
+        ModelWarning
+            If some prey match no component, or if other parameters keep a run from following the new value.
+        """
         revision = self._revision(model, component)
         warn_all(revision.warnings)
         return revision.revised()
 
     def changes(self, model: Model, component: str) -> pd.DataFrame:
-        """Each cell that ``write_into`` changes: its Table, Row and Column, and its Old and New value."""
+        """List the cells that ``write_into`` would change.
+
+        Parameters
+        ----------
+        model : Model
+            The model to take the estimate. It stays as it is.
+        component : str
+            The component that the estimate is for; for a diet, the predator.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each change: the Table, Row and Column, and the Old and New value. A row that is added
+            has the Column "(row)".
+
+        Raises
+        ------
+        InputError
+            If there is no value to write, or the model or this component cannot take it.
+        """
         changes = self._revision(model, component).changes
         return pd.DataFrame(changes, columns=["Table", "Row", "Column", "Old", "New"], dtype=object)
 

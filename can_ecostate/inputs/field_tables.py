@@ -63,8 +63,8 @@ class Records:
             if species and needed:
                 raise self.lacks("Species", f"to choose {species}")
             return
-        found = one_spelling(self.frame["Species"])
-        names = sorted(set(found) - {""})
+        species_of_row = one_spelling(self.frame["Species"])
+        names = sorted(set(species_of_row) - {""})
         wanted = [name for name in names if not species or name.casefold() == to_name(species).casefold()]
         if len(wanted) > 1:
             raise bad_input(
@@ -74,7 +74,7 @@ class Records:
             advice = suggestion(species, names) or f" It has {listed(names)}."
             raise bad_input(self.source, f"there is no species '{species}'.{advice}")
         if wanted:
-            self.frame = self.frame[found.isin([*wanted, ""])]
+            self.frame = self.frame[species_of_row.isin([*wanted, ""])]
             self.leave_out(self.frame["Species"] == "", "no species")
 
     def choose_years(self, years: Years, needed: bool = True) -> None:
@@ -83,10 +83,11 @@ class Records:
             if chosen and needed:
                 raise self.lacks("Year", "to choose years")
             return
-        found = sorted(set(self.frame["Year"].dropna()))
-        if absent := [year for year in chosen if year not in found]:
+        available = sorted(set(self.frame["Year"].dropna()))
+        absent = [year for year in chosen if year not in available]
+        if absent:
             raise bad_input(
-                self.source, f"there is no row for {listed(absent)}. Choose among {listed(found, 60)}."
+                self.source, f"there is no row for {listed(absent)}. Choose among {listed(available, 60)}."
             )
         if chosen:
             self.leave_out(self.frame["Year"].isna(), "no year")
@@ -99,15 +100,18 @@ class Records:
         if rows.all():
             raise bad_input(self.source, f"nothing is left without the rows with {reason}. Check them.")
         numbers = self.frame.index[rows].tolist()
+        noun = "row" if len(numbers) == 1 else "rows"
         self.account.notes.append(
             f"Left out of the {self.name}: {counted(len(numbers), 'row')} with {reason} "
-            f"(row{'s' * (len(numbers) > 1)} {listed(numbers, 5)})."
+            f"({noun} {listed(numbers, 5)})."
         )
         self.frame = self.frame[~rows]
 
     def refuse_repeats(self, columns: Iterable[str], advice: str) -> None:
         keys = [column for column in columns if column in self.frame]
-        for row in self.frame.index[self.frame.duplicated(keys)]:
+        repeated = self.frame.index[self.frame.duplicated(keys)]
+        if len(repeated):
+            row = repeated[0]
             what = ", ".join(f"{key} {listed([self.frame.loc[row, key]])}" for key in keys)
             raise bad_input(f"{self.source}, row {row}", f"{what} is repeated. {advice}")
 
@@ -132,11 +136,17 @@ def read_field(
     if not table.rows:
         raise bad_input(table.source, f"there are no rows under the header. Add the {name}.")
     frame = pd.DataFrame(index=list(table.row_numbers))
-    for column in (column for column in kinds if column in table.columns):
+    for column, kind in kinds.items():
+        if column not in table.columns:
+            continue
         cells = pd.Series(table.column(column), frame.index, dtype=object)
-        blanks = [cell for cell in set(cells) if is_missing(cell)] if kinds[column] == "name" else None
-        frame[column] = cells.astype(float) if blanks is None else cells.mask(cells.isin(blanks), "")
-    if unused := [column for column in table.columns if column and column not in kinds]:
+        if kind == "name":
+            blanks = [cell for cell in set(cells) if is_missing(cell)]
+            frame[column] = cells.mask(cells.isin(blanks), "")
+        else:
+            frame[column] = cells.astype(float)
+    unused = [column for column in table.columns if column and column not in kinds]
+    if unused:
         account.notes.append(f"Columns of the {name} that were not used: {listed(unused)}.")
     return Records(frame, table.source, name, account)
 
@@ -151,8 +161,9 @@ def year_list(years: Years) -> list[int]:
     if years is None:
         return []
     given = list(years) if isinstance(years, Iterable) and not isinstance(years, str) else [years]
-    for year in (year for year in given if not isinstance(year, Real) or year % 1):
-        raise bad_input("years", f"{year!r} is not a year. Give a whole number, or a list of them.")
+    for year in given:
+        if not isinstance(year, Real) or year % 1:
+            raise bad_input("years", f"{year!r} is not a year. Give a whole number, or a list of them.")
     return sorted(set(map(int, given)))
 
 

@@ -72,7 +72,8 @@ class Revision:
 
     def parameter_rows(self, parameter: str, target: str) -> dict[int, list[str]]:
         """The rows of the parameters that apply to ``target``, each with the other targets that share it."""
-        table, rows = self.table("parameters"), {}
+        table = self.table("parameters")
+        rows = {}
         for row, (kind, text) in enumerate(zip(table.texts("Parameter"), table.texts("Target"), strict=True)):
             targets = [text] if text == target else list(map(to_name, text.split(";")))
             if folded(kind) == folded(parameter) and target in targets:
@@ -80,7 +81,7 @@ class Revision:
         return rows
 
     def _label(self, key: str, row: int) -> str:
-        naming = LAYOUTS[key].required[: 2 if key == "parameters" else 1]
+        naming = ("Parameter", "Target") if key == "parameters" else LAYOUTS[key].required[:1]
         return " of ".join(self.table(key).texts(column)[row] for column in naming)
 
 
@@ -90,12 +91,14 @@ def enter_value(column: str, value: float, revision: Revision, component: str) -
         raise bad_input(component, f"its {column} would be {value:.4g}, and must be above 0. Check the data.")
     if column == "QB":
         _require_eater(revision, component)
-    kind, ecopath = _type_of(revision, component), folded(revision.model._setting("balance")) == "ecopath"
+    kind = _type_of(revision, component)
+    ecopath = folded(revision.model._setting("balance")) == "ecopath"
     if kind in _FLEETS or (ecopath and (kind, column) == ("detritus", "PB")):
         raise bad_input(component, f"the {column} of a {kind} is not an input. Name a living group.")
     revision.put("components", revision.row_of(component), column, value)
-    _follow(revision, column.lower(), component, value)
-    if fixed := [own for own in _OVERRIDES if revision.parameter_rows(own, component)]:
+    _update_parameter(revision, column.lower(), component, value)
+    fixed = [parameter for parameter in _OVERRIDES if revision.parameter_rows(parameter, component)]
+    if fixed:
         revision.warnings.append(
             f"The parameters set the {' and '.join(fixed)} of {component}, so a run will not follow its new "
             f"{column}. Remove those rows, or calibrate again."
@@ -123,36 +126,40 @@ def enter_biomass(
             revision.add("observations", {"Series": series, "Target": component})
         if not revision.parameter_rows("catchability", series):
             revision.add("parameters", {"Parameter": "catchability", "Target": series, "Estimate": False})
-        _follow(revision, "catchability", series, value, even_blank=True)
+        _update_parameter(revision, "catchability", series, value, even_blank=True)
 
 
 def enter_diet(diet: pd.DataFrame, revision: Revision, predator: str) -> None:
     """Replace the predator's whole diet. A flux from a prey that it lacks stays, with a share of 0."""
     _require_eater(revision, predator)
-    shares, fluxes = _shares_of_components(diet, revision), revision.table("fluxes")
-    rows = {
-        row: shares.pop(fluxes.texts("From")[row], 0.0)
-        for row, (sink, trophic) in enumerate(zip(fluxes.texts("To"), fluxes.column("Trophic"), strict=True))
-        if sink == predator and trophic
-    }
-    for prey, share in shares.items():
+    shares = _shares_of_components(diet, revision)
+    fluxes = revision.table("fluxes")
+    links = zip(fluxes.texts("From"), fluxes.texts("To"), fluxes.column("Trophic"), strict=True)
+    share_of_row = {}
+    for row, (prey, eater, is_trophic) in enumerate(links):
+        if eater == predator and is_trophic:
+            share_of_row[row] = shares.pop(prey, 0.0)
+    for prey, share in shares.items():  # The prey that are left have no flux yet.
         name = _free_name(revision, f"{prey}_{predator}")
-        rows[revision.add("fluxes", {"Flux": name, "From": prey, "To": predator, "Trophic": True})] = share
-    for row, share in rows.items():
+        row = revision.add("fluxes", {"Flux": name, "From": prey, "To": predator, "Trophic": True})
+        share_of_row[row] = share
+    for row, share in share_of_row.items():
         flux = revision.table("fluxes").texts("Flux")[row]
-        for stale in revision.parameter_rows("diet", flux) if share == 0 else ():
+        diet_parameters = list(revision.parameter_rows("diet", flux)) if share == 0 else []
+        if diet_parameters:
             raise bad_input(
-                revision.table("parameters").where(stale, "Target"),
+                revision.table("parameters").where(diet_parameters[0], "Target"),
                 f"the stomachs give {flux} no share of the diet. Take it out of this row.",
             )
         revision.put("fluxes", row, "Diet", share)
-        _follow(revision, "diet", flux, share)
+        _update_parameter(revision, "diet", flux, share)
 
 
 def _shares_of_components(diet: pd.DataFrame, revision: Revision) -> dict[str, float]:
     names = revision.model.components
     by_case = {name.casefold(): name for name in names}
-    shares, unmatched = dict[str, float](), dict[str, float]()
+    shares: dict[str, float] = {}
+    unmatched: dict[str, float] = {}
     groups = diet["Component"].fillna("") if "Component" in diet else [""] * len(diet)
     for prey, group, share in zip(diet["Prey"], groups, diet["Share"].tolist(), strict=True):
         name = group or prey
@@ -167,8 +174,10 @@ def _shares_of_components(diet: pd.DataFrame, revision: Revision) -> dict[str, f
             unmatched[prey] = share
     advice = "Give a table with the columns Prey and Component (--groups)."
     if not shares:
-        found = ", ".join(list(unmatched)[:5])
-        raise bad_input(revision.model.name, f"none of the prey, such as {found}, is a component. {advice}")
+        examples = ", ".join(list(unmatched)[:5])
+        raise bad_input(
+            revision.model.name, f"none of the prey, such as {examples}, is a component. {advice}"
+        )
     if unmatched:
         listed = ", ".join(f"{prey} ({100 * share:.2g}%)" for prey, share in unmatched.items())
         revision.warnings.append(
@@ -178,7 +187,9 @@ def _shares_of_components(diet: pd.DataFrame, revision: Revision) -> dict[str, f
     return {name: share / sum(shares.values()) for name, share in shares.items()}
 
 
-def _follow(revision: Revision, parameter: str, target: str, value: float, even_blank: bool = False) -> None:
+def _update_parameter(
+    revision: Revision, parameter: str, target: str, value: float, even_blank: bool = False
+) -> None:
     """A Value among the parameters overrides the other tables, so it must change with them."""
     table = revision.table("parameters")
     for row, others in revision.parameter_rows(parameter, target).items():
@@ -193,9 +204,11 @@ def _follow(revision: Revision, parameter: str, target: str, value: float, even_
 
 
 def _require_eater(revision: Revision, component: str) -> None:
-    table, row = revision.table("components"), revision.row_of(component)
+    table = revision.table("components")
+    row = revision.row_of(component)
     column = heading(table, "Type")
-    if (kind := _type_of(revision, component)) in _NO_EATERS:
+    kind = _type_of(revision, component)
+    if kind in _NO_EATERS:
         raise bad_input(
             table.where(row, column), f"{component} is of the type {kind}, and does not eat. Name a consumer."
         )

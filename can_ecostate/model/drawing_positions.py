@@ -18,12 +18,12 @@ def layers(count: int, sources: np.ndarray, sinks: np.ndarray) -> np.ndarray:
     for level in np.unique(levels):
         members = np.flatnonzero(levels == level)
         rows += np.array_split(members, ceil(len(members) / _PER_ROW))
-    places, neighbours = np.zeros((count, 2)), links + links.T + 0.1 * np.eye(count)
+    places = np.zeros((count, 2))
+    neighbours = links + links.T + 0.1 * np.eye(count)
     for _ in range(5):
         for height, row in enumerate(rows):
-            order = row[
-                np.argsort(neighbours[row] @ places[:, 0] / neighbours[row].sum(axis=1), kind="stable")
-            ]
+            mean_x_of_neighbours = neighbours[row] @ places[:, 0] / neighbours[row].sum(axis=1)
+            order = row[np.argsort(mean_x_of_neighbours, kind="stable")]
             stagger = 0.15 * (-1) ** height  # So that an arrow seldom passes straight through a box.
             places[order] = np.column_stack(
                 [(np.arange(len(row)) + 0.5 + stagger) / len(row), np.full(len(row), height)]

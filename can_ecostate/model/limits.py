@@ -7,7 +7,8 @@ MOST_ROWS = 5_000_000
 MOST_COLUMNS = 20_000
 MOST_CELLS = 100_000_000
 MOST_GAPS = 10_000_000  # Cells that a file does not store, but that lie within the rectangle of its table.
-LAST_YEAR, _MOST_YEARS_RUN = 9999, 1000
+LAST_YEAR = 9999
+_MOST_YEARS_RUN = 1000
 
 
 def require_size(where: object, size: int, unpacked: bool = False) -> None:

@@ -45,7 +45,9 @@ def lowest_header(filled: Filled, top: int, merges: Sequence[Area]) -> int:
     reaching = [area for area in merges if area.top < top <= area.bottom + 1]
     grouped = {area.left for area in reaching if area.right > area.left}
     last = max((area.bottom + 1 for area in reaching), default=top)
-    for number in (number for number in filled if top < number <= last):
+    for number in filled:
+        if not top < number <= last:
+            continue
         pairs = enumerate(zip(filled[top], filled[number], strict=True))
         if all(upper in (None, lower) or column in grouped for column, (upper, lower) in pairs):
             return lowest_header(filled, number, merges)
@@ -66,8 +68,11 @@ def merge_problems(table: Table, sheet: Sheet, kinds: list[str], top: int) -> It
     """Merges that leave it unclear which column or row a value belongs to."""
     rows = set(table.row_numbers)
     for area in sheet.merges:
-        cell, where = _value(sheet.cells, area), f"{table.source}, cells {area}"
-        columns = [n for n, column in enumerate(table.column_numbers) if area.left <= column <= area.right]
+        cell = _value(sheet.cells, area)
+        where = f"{table.source}, cells {area}"
+        columns = [
+            index for index, column in enumerate(table.column_numbers) if area.left <= column <= area.right
+        ]
         if is_missing(cell) or all(kinds[column] in ("other", "comment") for column in columns):
             continue
         named = [table.columns[column] for column in columns if table.columns[column]]

@@ -1,6 +1,5 @@
 """A survey as three tables: its hauls, the grid that it covers, and the fishing of each species."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -9,51 +8,37 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from can_ecostate.errors import Problem, bad_input, raise_all
+from can_ecostate.errors import bad_input, raise_all
 from can_ecostate.model.cells import folded
-from can_ecostate.model.coordinates import placed, strays
+from can_ecostate.model.coordinates import hauls_outside_grid, with_east_north
 from can_ecostate.model.io.single_table import Source, at_rows, read_records
 from can_ecostate.model.io.workbook_reading.workbook import WORKBOOKS, read_workbook
-from can_ecostate.model.limits import LAST_YEAR
-from can_ecostate.model.schema import Layout
-from can_ecostate.model.table import Table
-from can_ecostate.support.messages import suggestion
-
-_PLACES = dict.fromkeys(("Lat", "Lon", "East", "North"), "number")
-_SPELLINGS = {
-    "Lat": "latitude",
-    "Lon": "long(itude)?",
-    "East": "east(ing)?(km)?",
-    "North": "north(ing)?(km)?",
-}
-LAYOUTS = {
-    "hauls": Layout(
-        "Hauls",
-        ("Year", "Species", "Catch", "Area"),
-        {"Haul": "name", "Year": "number", **_PLACES, "Species": "name", "Catch": "number", "Area": "number"},
-        spellings=_SPELLINGS | {"Catch": "catchkg", "Area": "area(swept)?(km2)?"},
-    ),
-    "grid": Layout(
-        "Grid", ("Area",), _PLACES | {"Area": "number"}, spellings=_SPELLINGS | {"Area": "areakm2"}
-    ),
-    "fishing": Layout(
-        "Fishing",
-        ("Year", "Species"),
-        {"Year": "number", "Species": "name", **dict.fromkeys(("F", "Catch", "Biomass"), "number")},
-    ),
-    "knots": Layout(
-        "Knots", ("East", "North"), dict.fromkeys(("East", "North"), "number"), spellings=_SPELLINGS
-    ),
-}
-_MOST_YEARS = 300
+from can_ecostate.model.survey_tables import LAYOUTS, as_frame, fishing_rates, haul_problems, require_areas
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey:
-    """Checked tables, which ``read_survey`` and ``make_survey`` make. Places are in kilometres.
+    """A trawl survey, with its tables checked and its places in kilometres.
 
-    ``hauls`` has Year, East, North, Species, Catch (kg) and Area (km2); ``grid`` has East, North and Area;
-    and ``fishing`` has Year, Species and F. Other columns are kept. ``notes`` say what was left out.
+    ``read_survey`` and ``make_survey`` make one, and ``fit_spatial`` fits it. Further columns of the
+    tables are kept.
+
+    Attributes
+    ----------
+    name : str
+        What the survey is called in results.
+    hauls : pandas.DataFrame
+        A row for each haul and species: Year, East, North, Species, Catch (kg) and Area swept (km2).
+    grid : pandas.DataFrame
+        A row for each cell of the surveyed region: East, North and Area (km2).
+    fishing : pandas.DataFrame
+        Year, Species and the fishing mortality F, a year. It has no rows if none was given.
+    notes : tuple of str
+        What was left out of the tables, and what seems to be missing from them.
+    species : tuple of str
+        The species of the hauls.
+    years : tuple of int
+        Every year from the first survey to the last.
     """
 
     name: str
@@ -64,11 +49,12 @@ class Survey:
 
     @cached_property
     def species(self) -> tuple[str, ...]:
+        """The species, in the order in which the hauls first name them."""
         return tuple(self.hauls["Species"].unique())
 
     @cached_property
     def years(self) -> tuple[int, ...]:
-        """From the first survey to the last, with those between."""
+        """Every year from the first survey to the last, surveyed or not."""
         return tuple(range(self.hauls["Year"].min(), self.hauls["Year"].max() + 1))
 
     def __repr__(self) -> str:
@@ -79,16 +65,37 @@ class Survey:
 
 
 def read_survey(path: str | PathLike[str]) -> Survey:
-    """Read a folder with ``hauls.csv``, ``grid.csv`` and any ``fishing.csv``, gzipped or not; or a
-    workbook.
+    """Read a trawl survey from a folder of CSV files or from a workbook.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A folder with ``hauls.csv``, ``grid.csv`` and, optionally, ``fishing.csv``, each gzipped or not; or
+        a workbook with sheets of those names. ``make_survey`` lists their columns.
+
+    Returns
+    -------
+    Survey
+        The survey, named after the folder or file. Its ``notes`` say what was left out.
+
+    Raises
+    ------
+    InputError
+        If the hauls or the grid are missing, or a table cannot be used.
+
+    Examples
+    --------
+    >>> from can_ecostate import get_case, read_survey
+    >>> _ = get_case("simulated_shelf", "shelf")
+    >>> survey = read_survey("shelf")
+    >>> survey.species
+    ('Cod', 'Herring')
+    >>> survey.years[0], survey.years[-1]
+    (2000, 2020)
     """
-    path, sources = Path(path), dict[str, Path]()
+    path = Path(path)
     if path.is_dir():
-        for file in sorted(path.iterdir()):
-            stem = file.name.lower().removesuffix(".gz")
-            key = folded(stem[:-4]) if stem.endswith(".csv") and not stem.startswith((".", "~")) else ""
-            if key in LAYOUTS and sources.setdefault(key, file) != file:
-                raise bad_input(file, f"{sources[key].name} holds the {key} too. Keep one.")
+        sources = _files_by_table(path)
     elif path.suffix.lower() in WORKBOOKS and path.exists():
         sources = {folded(sheet.name): path for sheet in read_workbook(path)}
     else:
@@ -103,51 +110,63 @@ def read_survey(path: str | PathLike[str]) -> Survey:
 def make_survey(
     hauls: Source, grid: Source, fishing: "Source | None" = None, *, name: str = "survey"
 ) -> Survey:
-    """From DataFrames or files. Without East and North in both, Lat and Lon are projected to a UTM zone."""
+    """Make a trawl survey from DataFrames, or from a file for each table.
+
+    Unless both ``hauls`` and ``grid`` have East and North (km) in every row, their Lat and Lon (decimal
+    degrees) are projected to the UTM zone at the middle of the grid.
+
+    Parameters
+    ----------
+    hauls : pandas.DataFrame, str or path-like
+        A row for each haul and species, with Year, Species, Catch (kg), the Area swept (km2) and the
+        place. A species that was not caught needs a Catch of 0; a row with a blank Catch is left out.
+        With a column Haul, repeated records are refused.
+    grid : pandas.DataFrame, str or path-like
+        A row for each cell of the surveyed region, with its place and Area (km2).
+    fishing : pandas.DataFrame, str or path-like, optional
+        Year, Species and the fishing mortality F, a year; or, in place of F, the Catch and the Biomass in
+        one unit. By default there is no fishing.
+    name : str, default "survey"
+        What the survey is called in results.
+
+    Returns
+    -------
+    Survey
+        The checked tables, with East and North. Its ``notes`` say what was left out.
+
+    Raises
+    ------
+    InputError
+        If a table cannot be used, as when a haul lies far outside the grid or a species is caught in
+        fewer than three hauls.
+
+    Notes
+    -----
+    Where F is blank, it is ``-log(1 - Catch / Biomass)``, as in Thorson, Adams and Holsman (2019).
+    """
     tables = {
-        key: read_records(source, key, LAYOUTS[key]) for key, source in (("hauls", hauls), ("grid", grid))
+        "hauls": read_records(hauls, "hauls", LAYOUTS["hauls"]),
+        "grid": read_records(grid, "grid", LAYOUTS["grid"]),
     }
-    frames = {key: _frame(table) for key, table in tables.items()}
-    raise_all(_haul_problems(tables["hauls"], frames["hauls"]))
-    raise_all(
-        at_rows(
-            tables["grid"], "Area", ~(frames["grid"]["Area"] >= 0), "is not an area. Give 0 or more, in km2."
-        )
-    )
-    if not frames["grid"]["Area"].sum() > 0:
-        raise bad_input(tables["grid"].source, "the grid has no area. Add a row for each of its cells.")
-    frames = placed(tables, frames)
-    twice = frames["grid"].duplicated()
-    raise_all(
-        at_rows(
-            tables["grid"],
-            "Area",
-            twice,
-            "is in a row that repeats an earlier one, and would count twice. Remove it.",
-        )
-    )
-    raise_all(strays(tables["hauls"], frames["hauls"], frames["grid"]))
-    own, notes = frames["hauls"].astype({"Year": int}), []
-    if (blank := own["Catch"].isna()).any():
-        notes.append(
-            f"{blank.sum()} records have a blank Catch, and are left out. If nothing was caught, write 0."
-        )
-    own = own[~blank].reset_index(drop=True)
-    counts = own["Species"].value_counts()
-    if len(partial := counts.index[counts < 0.9 * counts.max()]):
-        notes.append(
-            f"Many hauls have no record of {', '.join(partial)}, and say nothing about it. If it was looked "
-            "for and not caught, add records with a Catch of 0; otherwise its biomass is overestimated."
-        )
+    frames = {key: as_frame(table) for key, table in tables.items()}
+    raise_all(haul_problems(tables["hauls"], frames["hauls"]))
+    require_areas(tables["grid"], frames["grid"])
+    frames = with_east_north(tables, frames)
+    repeated = "is in a row that repeats an earlier one, and would count twice. Remove it."
+    raise_all(at_rows(tables["grid"], "Area", frames["grid"].duplicated(), repeated))
+    raise_all(hauls_outside_grid(tables["hauls"], frames["hauls"], frames["grid"]))
+    records, notes = _recorded_catches(frames["hauls"])
     rates = pd.DataFrame({"Year": np.zeros(0, int), "Species": np.zeros(0, str), "F": np.zeros(0)})
     if fishing is not None:
-        rates = _rates(read_records(fishing, "fishing", LAYOUTS["fishing"]), list(counts.index), notes)
-    return Survey(name, own, frames["grid"], rates, tuple(notes))
+        fishing_table = read_records(fishing, "fishing", LAYOUTS["fishing"])
+        rates = fishing_rates(fishing_table, list(records["Species"].unique()), notes)
+    return Survey(name, records, frames["grid"], rates, tuple(notes))
 
 
 def read_knots(source: Source) -> np.ndarray:
+    """East and North of each knot of a spatial model, in kilometres, with a row for each knot."""
     table = read_records(source, "knots", LAYOUTS["knots"])
-    places = _frame(table)[["East", "North"]]
+    places = as_frame(table)[["East", "North"]]
     raise_all(
         at_rows(table, "East", places.isna().any(axis=1), "lacks East or North. Fill it, or remove the row.")
     )
@@ -155,83 +174,35 @@ def read_knots(source: Source) -> np.ndarray:
     return places.to_numpy()
 
 
-def _frame(table: Table) -> pd.DataFrame:
-    frame = pd.DataFrame(list(table.rows), columns=list(table.columns), dtype=object)
-    frame = frame.loc[:, frame.columns != ""]
-    return frame.astype({name: float for name in frame if LAYOUTS[table.key].columns.get(name) == "number"})
+def _files_by_table(folder: Path) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for file in sorted(folder.iterdir()):
+        name = file.name.lower().removesuffix(".gz")
+        if not name.endswith(".csv") or name.startswith((".", "~")):
+            continue
+        key = folded(name.removesuffix(".csv"))
+        if key in files:
+            raise bad_input(file, f"{files[key].name} holds the {key} too. Keep one.")
+        if key in LAYOUTS:
+            files[key] = file
+    return files
 
 
-def _year_problems(table: Table, frame: pd.DataFrame) -> Iterator[Problem]:
-    years = frame["Year"]
-    yield from at_rows(
-        table,
-        "Year",
-        ~(years.between(0, LAST_YEAR) & (years % 1 == 0)),
-        "is not a year. Write one such as 1990.",
-    )
-    yield from at_rows(table, "Species", frame["Species"].isna(), "is not a species. Name one.")
-
-
-def _haul_problems(table: Table, hauls: pd.DataFrame) -> Iterator[Problem]:
-    if hauls.empty:
-        raise bad_input(table.source, "there are no hauls. Add a row for each haul and species.")
-    raise_all(_year_problems(table, hauls))
-    far = (hauls["Year"] - hauls["Year"].median()).abs() > _MOST_YEARS / 2
-    yield from at_rows(
-        table, "Year", far, f"is over {_MOST_YEARS // 2} years from the other surveys. Correct it."
-    )
-    yield from at_rows(
-        table,
-        "Catch",
-        hauls["Catch"] < 0,
-        "is negative. Write 0 if nothing was caught, or a blank if it is unknown.",
-    )
-    yield from at_rows(table, "Area", ~(hauls["Area"] > 0), "is not an area swept. Give more than 0, in km2.")
-    if "Haul" in hauls:
-        keys = [name for name in ("Haul", "Year", "Species", *_PLACES) if name in hauls]
-        twice = hauls.duplicated(keys) & hauls["Haul"].notna()
-        yield from at_rows(
-            table, "Haul", twice, "has a record of this species already. Sum the two, or remove one."
+def _recorded_catches(hauls: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The records that have a Catch, and notes on those that are blank or seem to be missing."""
+    notes = []
+    blank = hauls["Catch"].isna()
+    if blank.any():
+        notes.append(
+            f"{blank.sum()} records have a blank Catch, and are left out. If nothing was caught, write 0."
         )
-    caught = hauls.groupby("Species", sort=False)["Catch"].apply(lambda own: (own > 0).sum())
-    for name, count in caught[caught < 3].items():
-        found = "is never caught" if count == 0 else f"is caught in only {count} of the hauls"
-        alike = suggestion(name, caught.index[caught >= 3].tolist())
-        row = int(np.argmax(hauls["Species"] == name))
-        yield Problem(
-            table.where(row, "Species"),
-            f"'{name}' {found}, so it cannot be modelled. Remove its rows.{alike}",
+    records = hauls.astype({"Year": int})[~blank].reset_index(drop=True)
+    counts = records["Species"].value_counts()
+    seldom_recorded = counts.index[counts < 0.9 * counts.max()]
+    if len(seldom_recorded):
+        notes.append(
+            f"Many hauls have no record of {', '.join(seldom_recorded)}, and say nothing about it. If it was "
+            "looked for and not caught, add records with a Catch of 0; otherwise its biomass is "
+            "overestimated."
         )
-
-
-def _rates(table: Table, species: list[str], notes: list[str]) -> pd.DataFrame:
-    """Where F is blank, it is ``-log(1 - Catch / Biomass)``, as in Thorson, Adams and Holsman (2019)."""
-    frame = _frame(table)
-    if "F" not in frame and not {"Catch", "Biomass"} <= set(frame):
-        raise bad_input(
-            table.source, "the column F is missing. Add it, or the two columns Catch and Biomass."
-        )
-    raise_all(_year_problems(table, frame))
-    rate, catch, biomass = (
-        frame.get(name, pd.Series(np.nan, frame.index)) for name in ("F", "Catch", "Biomass")
-    )
-    impossible = rate.isna() & ((catch < 0) | (catch >= biomass))
-    raise_all(
-        [
-            *at_rows(
-                table, "F", (rate < 0) | (rate > 100), "is not a fishing rate. Give one from 0 to 100 a year."
-            ),
-            *at_rows(
-                table, "Catch", impossible, "is negative, or not below the Biomass. Give both in one unit."
-            ),
-            *at_rows(
-                table,
-                "Year",
-                frame.duplicated(["Year", "Species"]),
-                "has a row for this species already. Keep one.",
-            ),
-        ]
-    )
-    if others := [name for name in frame["Species"].unique() if name not in species]:
-        notes.append(f"There are no hauls of {', '.join(others)}, so that fishing is not used.")
-    return frame.assign(F=rate.fillna(-np.log1p(-(catch / biomass).where(rate.isna())))).astype({"Year": int})
+    return records, notes

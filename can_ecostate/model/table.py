@@ -6,12 +6,7 @@ from difflib import SequenceMatcher
 
 from can_ecostate.errors import Problem, bad_input, raise_all, warn_all
 from can_ecostate.model.addresses import address
-from can_ecostate.model.cells import (
-    Cell,
-    folded,
-    is_missing,
-    to_name,
-)
+from can_ecostate.model.cells import Cell, folded, is_missing, to_name
 from can_ecostate.model.columns import converted, flaws_in_use, is_flag, kind_of_column
 from can_ecostate.model.flaws import REFUSALS, doubts
 from can_ecostate.model.merges import lowest_header, merge_problems, merged_years, title_of
@@ -27,12 +22,7 @@ def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
     A table that is not one of a model's needs its ``layout``.
     """
     layout = layout or LAYOUTS[key]
-    width = max(map(len, sheet.cells), default=0)
-    filled = {
-        number: tuple(cell if to_name(cell) else None for cell in row) + (None,) * (width - len(row))
-        for number, row in enumerate(sheet.cells, start=1)
-        if any(map(to_name, row))
-    }
+    filled = _filled_rows(sheet)
     if not filled and key == "constraints":
         raise bad_input(
             sheet.source, "this is quite empty. If there are no constraints, remove it or add a header."
@@ -46,11 +36,15 @@ def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
             f"{sheet.source}, row {top}", "this looks like an alias, not a header. Add a header above it."
         )
     numbers = [number for number in filled if number > top and not _is_empty(filled[number], header)]
-    used = [i for i, name in enumerate(header) if name or any(filled[n][i] is not None for n in numbers)]
+    used = [
+        column
+        for column, name in enumerate(header)
+        if name or any(filled[number][column] is not None for number in numbers)
+    ]
     located = Table(
         key,
-        tuple(header[i] for i in used),
-        tuple(tuple(filled[number][i] for i in used) for number in numbers),
+        tuple(header[column] for column in used),
+        tuple(tuple(filled[number][column] for column in used) for number in numbers),
         Sheet("", title_of(filled, top, sheet.merges)).plain("").cells,
         sheet.source,
         tuple(numbers),
@@ -65,15 +59,28 @@ def read_table(key: str, sheet: Sheet, layout: Layout | None = None) -> Table:
     return table
 
 
+def _filled_rows(sheet: Sheet) -> dict[int, tuple[Cell, ...]]:
+    """The rows that hold something, by their numbers from 1, and all as wide as the widest."""
+    width = max(map(len, sheet.cells), default=0)
+    filled = {}
+    for number, row in enumerate(sheet.cells, start=1):
+        if any(map(to_name, row)):
+            cells = tuple(cell if to_name(cell) else None for cell in row)
+            filled[number] = cells + (None,) * (width - len(row))
+    return filled
+
+
 def _is_empty(row: tuple[Cell, ...], header: list[str]) -> bool:
     """R numbers even an empty row, in a first column with no heading."""
     numbered = not header[0] and to_name(row[0]).isdigit()
-    return all(map(is_missing, row[numbered:]))
+    return all(map(is_missing, row[1:] if numbered else row))
 
 
 def headings_of(row: tuple[Cell, ...], layout: Layout) -> list[str]:
+    """A row's cells as headings, with each known column in the layout's spelling."""
     known = {folded(name): name for name in layout.columns}
-    known = {f"x{own}": name for own, name in known.items() if own[:1].isdigit()} | known  # As R spells them.
+    # R puts an X before a heading that starts with a digit.
+    known = {f"x{spelling}": name for spelling, name in known.items() if spelling[:1].isdigit()} | known
     known |= {other: name for other, name in OTHER_HEADINGS.items() if name in layout.columns}
     for name, pattern in layout.spellings.items():
         known = {other: name for other in map(folded, row) if re.fullmatch(pattern, other)} | known
@@ -107,28 +114,37 @@ def _header_row(filled: dict[int, tuple[Cell, ...]], layout: Layout, source: str
 
 def _header_problems(table: Table, layout: Layout, top: int) -> Iterator[Problem]:
     where = f"{table.source}, row {top}"
-    others = [name for name in table.columns if name and name not in layout.columns]
-    for name in () if layout.partial else layout.required:
-        if name not in table.columns:
-            found = ", ".join(filter(None, table.columns))
-            yield Problem(where, f"the column {name} is missing; the header has {found}. Add or rename it.")
-    # Left unread, a misnamed column would silently switch its constraints or priors on or off.
-    for name in ("Time-range", "Active", "Inertia", "Satiation", "RefugeBiomass", "Prior", "Count", "Weight"):
-        for other in others if name in layout.columns and name not in table.columns else ():
-            within = len(folded(other)) > 3 and (
-                folded(name).startswith(folded(other)) or folded(name) in folded(other)
-            )
-            if within or is_near(other, name) or _holds(name, table.column(other)):
-                yield Problem(
-                    where,
-                    f"the column '{other}' is not known. If it means {name}, rename it so; "
-                    "if not, add that column.",
-                )
+    for name in layout.required:
+        if name not in table.columns and not layout.partial:
+            header = ", ".join(filter(None, table.columns))
+            yield Problem(where, f"the column {name} is missing; the header has {header}. Add or rename it.")
+    for heading, name in _misnamed_columns(table, layout):
+        yield Problem(
+            where,
+            f"the column '{heading}' is not known. If it means {name}, rename it so; if not, add that column.",
+        )
     for position, name in enumerate(table.columns):
         if name and name in table.columns[:position] and (name in layout.columns or not layout.others):
             yield Problem(where, f"the column {name} appears twice. Rename or remove one of them.")
         elif not any(table.columns[position:]):
             yield from _spilled_numbers(table, position)
+
+
+def _misnamed_columns(table: Table, layout: Layout) -> Iterator[tuple[str, str]]:
+    """Each unknown heading that may stand for an absent optional column, with that column's name.
+
+    Left unread, it would silently switch its constraints or priors on or off.
+    """
+    unknown = [heading for heading in table.columns if heading and heading not in layout.columns]
+    for name in ("Time-range", "Active", "Inertia", "Satiation", "RefugeBiomass", "Prior", "Count", "Weight"):
+        if name not in layout.columns or name in table.columns:
+            continue
+        for heading in unknown:
+            overlaps = len(folded(heading)) > 3 and (
+                folded(name).startswith(folded(heading)) or folded(name) in folded(heading)
+            )
+            if overlaps or is_near(heading, name) or _holds(name, table.column(heading)):
+                yield heading, name
 
 
 def is_near(heading: str, name: str) -> bool:
@@ -142,7 +158,9 @@ def _holds(name: str, cells: tuple[Cell, ...]) -> bool:
     if name == "Active":
         return bool(texts) and all(map(is_flag, texts))
     return (
-        name == "Time-range" and bool(texts) and all(re.match(r"(c\()?\d{4}\s*([-:,.]|$)", t) for t in texts)
+        name == "Time-range"
+        and bool(texts)
+        and all(re.match(r"(c\()?\d{4}\s*([-:,.]|$)", text) for text in texts)
     )
 
 

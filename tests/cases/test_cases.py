@@ -125,7 +125,7 @@ def test_the_survey_equals_the_published_one(mirror, shared, tmp_path):
     assert set(files_under(output)) == {"hauls.csv.gz", "grid.csv", "fishing.csv", "CREDIT.txt"}
     for name in ("hauls.csv.gz", "grid.csv", "fishing.csv"):
         found, expected = (
-            pd.read_csv(own / name) for own in (output, shared / "cases" / "gulf_of_alaska_spatial")
+            pd.read_csv(folder / name) for folder in (output, shared / "cases" / "gulf_of_alaska_spatial")
         )
         assert list(found) == list(expected)
         plane = [column for column in ("East", "North") if column in found]

@@ -31,7 +31,7 @@ def test_hauls_then_strata_then_sizes():
 
 def test_named_size_classes_each_with_their_own_biomass():
     stomachs = table(HEADER + SMALL + LARGE).assign(
-        size_class=lambda own: own.pop("Length").map(lambda length: "Small" if length < 20 else "Large")
+        size_class=lambda frame: frame.pop("Length").map(lambda length: "Small" if length < 20 else "Large")
     )
     survey = table("Stratum,Size,Biomass / 1,small,1 / 2,small,3 / 1,large,5 / 2,large,5")
     estimate = estimate_diet(stomachs, survey, sizes=SIZES[["Size", "Biomass", "Ration"]])

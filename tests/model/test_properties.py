@@ -101,7 +101,9 @@ def test_the_unit_and_the_order_of_rows_change_no_conclusion(unit, seed, food, c
     expected = conclusions(plain)
     assert conclusions(changed) == expected
     if expected[0] == "feasible":
-        first, second = (bounds(own).set_index(["name", "year"]).sort_index() for own in (plain, changed))
+        first, second = (
+            bounds(version).set_index(["name", "year"]).sort_index() for version in (plain, changed)
+        )
         np.testing.assert_allclose(second / unit, first, rtol=1e-6, atol=1e-7)
 
 
@@ -120,7 +122,7 @@ def test_the_unit_and_the_order_of_rows_change_no_balance(case, unit, seed):
         for kind, value in zip(stated.Parameter, stated.Value, strict=True)
     ]
     changed = make_model(**shuffled(tables, seed))
-    first, second = (balance(own).set_index("Component").sort_index() for own in (model, changed))
+    first, second = (balance(version).set_index("Component").sort_index() for version in (model, changed))
     second["Biomass"] /= unit
     columns = ["Biomass", "PB", "QB", "EE", "TL"]
     np.testing.assert_allclose(second[columns], first[columns], rtol=1e-8, atol=1e-12)

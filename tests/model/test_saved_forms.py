@@ -70,7 +70,10 @@ def meaning(model):
     if "constraints" in model.table_names:
         system = build_constraints(model)
         return found | {
-            "rows": [(own.id, own.rows.matrix.data, own.rows.bound) for own in system.constraints]
+            "rows": [
+                (constraint.id, constraint.rows.matrix.data, constraint.rows.bound)
+                for constraint in system.constraints
+            ]
         }
     description = specify(model)
     ages, stated = description.ages, description.parameters.stated
@@ -180,8 +183,8 @@ WESTERN = [
 
 @pytest.mark.parametrize("text", WESTERN)
 def test_the_western_code_page_is_read(text):
-    for own in (text, *text.split(", ")):
-        assert decoded(own.encode("cp1252"), "a.csv") == own
+    for phrase in (text, *text.split(", ")):
+        assert decoded(phrase.encode("cp1252"), "a.csv") == phrase
 
 
 @pytest.mark.parametrize("start", ["Blåhval", "Треска", "\ufeffCod"])

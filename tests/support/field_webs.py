@@ -13,7 +13,7 @@ def table(text):
 
 def forage_web(biomass=2.5, **tables):
     """Cod and Seal eat 2 * 3 * 0.2 + 0.5 * 4 * 0.1 = 1.4 of Forage a year."""
-    own = {
+    defaults = {
         "components": table(
             "Component,Inside,Type,Biomass,PB,QB,EE / Algae,1,producer,100,50,, / "
             f"Forage,1,consumer,{biomass},1,5, / Cod,1,consumer,2,0.5,3, / Seal,1,consumer,0.5,0.1,4, / "
@@ -26,7 +26,7 @@ def forage_web(biomass=2.5, **tables):
         ),
         "series": table("Year,Trawl / 1991,0.035 / 1992,0.05 / 1993,"),
     }
-    return make_model(**own | tables)
+    return make_model(**defaults | tables)
 
 
 def cell(model, name, row, column):

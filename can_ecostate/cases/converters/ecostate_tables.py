@@ -6,7 +6,8 @@ import pandas as pd
 
 FISHERY = "Fishery"
 # ecostate's defaults, which both papers keep.
-_UNASSIMILATED, _OBSERVATION_SD = 0.2, 0.1
+_UNASSIMILATED = 0.2
+_OBSERVATION_SD = 0.1
 
 ParameterRow = tuple[str, str, float | None, int, str | None]
 
@@ -34,10 +35,13 @@ def web_tables(
         for prey in names
         if diets.loc[prey, predator] > 0
     ]
-    series, observations = pd.DataFrame(index=pd.Index(list(years), name="Year")), []
+    series = pd.DataFrame(index=pd.Index(list(years), name="Year"))
+    observations = []
     for kind, records in (("Index", indices), ("Catch", catches)):
         masses = records.astype({"Year": int}).pivot(index="Year", columns="Taxon", values="Mass")
-        for name in (name for name in names if name in masses):
+        for name in names:
+            if name not in masses:
+                continue
             target = name
             if kind == "Catch":
                 target = f"{short(name)}_{FISHERY}"

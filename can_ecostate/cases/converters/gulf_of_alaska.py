@@ -20,7 +20,9 @@ from can_ecostate.model.model import Model, make_model
 _TYPES = {"hetero": "consumer", "auto": "producer", "detritus": "detritus"}
 _RATES = {"Biomass": "B", "PB": "P_over_B", "QB": "Q_over_B", "EE": "EE"}
 _LIFE_HISTORY = {"growth_k": "K", "growth_d": "d", "maturity_age": "Amat", "maturity_slope": "Wmatslope"}
-_STEEPNESS, _RECRUITMENT_SD, _PLANKTON_SD = 0.999, 1.0, 1.0
+_STEEPNESS = 0.999
+_RECRUITMENT_SD = 1.0
+_PLANKTON_SD = 1.0
 _POLLOCK, _SABLEFISH = "Walleye pollock adult", "Sablefish adult"
 _SETTINGS = {
     "steps_per_year": 50,

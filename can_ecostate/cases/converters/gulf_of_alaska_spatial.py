@@ -20,14 +20,17 @@ _LONGITUDE_LATITUDE, _UTM_ZONE_5 = 4326, 32605
 
 def convert(example: Path, grid: Path) -> dict[str, pd.DataFrame]:
     """The survey's tables, by the names of their files."""
-    data, cells = read_r_object(example), read_r_object(grid)
-    records, rates = data["Data_Geostat"], data["F_tc"].to_pandas()
+    data = read_r_object(example)
+    cells = read_r_object(grid)
+    records = data["Data_Geostat"]
+    rates = data["F_tc"].to_pandas()
     hauls, fishing = [], []
     for species, (latin, assessment) in _SPECIES.items():
         # Every species has the same hauls in the same order, so a haul's position is its number.
-        own = records[(records["spp"] == latin) & (records["Year"] <= _LAST_SURVEY)].reset_index(drop=True)
-        columns = {"Haul": own.index, "Year": own["Year"], **_places(own), "Species": species}
-        hauls.append(pd.DataFrame({**columns, "Catch": own["Catch_KG"], "Area": _HECTARE}))
+        is_used = (records["spp"] == latin) & (records["Year"] <= _LAST_SURVEY)
+        catches = records[is_used].reset_index(drop=True)
+        columns = {"Haul": catches.index, "Year": catches["Year"], **_places(catches), "Species": species}
+        hauls.append(pd.DataFrame({**columns, "Catch": catches["Catch_KG"], "Area": _HECTARE}))
         fishing.append(
             pd.DataFrame({"Year": rates["X"].astype(int), "Species": species, "F": rates[assessment]})
         )

@@ -15,7 +15,7 @@ from can_ecostate.model.limits import require_shape, require_size
 _CHUNK = 2**22
 # In .xlsx, a cell with something in it. Where it has no address, it follows the last one in its row.
 _ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(?=[\s>])([^<>]*)(?<!/)>(?!</)")
-_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})([0-9]{1,18})""")
+_ADDRESS = re.compile(rb"""\sr\s*=\s*["'](?P<column>[A-Za-z]{0,9})(?P<row>[0-9]{1,18})""")
 # In .ods, rows and cells have no address, but may be repeated.
 _OPEN_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s/>])([^<>]*)>")
 _REPEATS = re.compile(rb"""-repeated\s*=\s*["']([0-9]{1,18})""")
@@ -57,34 +57,45 @@ def workbook_parts(content: bytes, path: Path) -> Iterator[tuple[str, bytes]]:
 
 def _extent(sheet: bytes) -> tuple[int, int, int]:
     """The last row and column in use, and the number of cells."""
-    row = column = rows = columns = stored = 0
+    row = column = last_row = last_column = stored = 0
     for tag in _ROW_OR_CELL.finditer(sheet):
-        address = _ADDRESS.search(tag[2])
-        if tag[1] == b"row":
-            row, column = int(address[2]) if address else row + 1, 0
+        kind, attributes = tag.groups()
+        address = _ADDRESS.search(attributes)
+        if kind == b"row":
+            row = int(address["row"]) if address else row + 1
+            column = 0
             continue
         column += 1
         if address:
-            row, column = int(address[2]), 0
-            for letter in address[1].upper():
+            row = int(address["row"])
+            column = 0
+            for letter in address["column"].upper():
                 column = 26 * column + letter - ord("A") + 1
-        rows, columns, stored = max(rows, row), max(columns, column), stored + 1
-    return rows, columns, stored
+        last_row = max(last_row, row)
+        last_column = max(last_column, column)
+        stored += 1
+    return last_row, last_column, stored
 
 
 def _measure_open_document(content: bytes, path: Path) -> None:
-    name, row, column, rows, columns, stored = "", 0, 0, 0, 0, 0
+    name = ""
+    row = column = last_row = last_column = stored = 0
     for tag in _OPEN_TAG.finditer(content):
-        count = int(repeats[1]) if (repeats := _REPEATS.search(tag[2])) else 1
-        if tag[1] == b"table":
-            require_shape(f"{path}, sheet '{name}'", rows, columns, stored)
-            named = re.search(rb'table:name="([^"]*)', tag[2])
+        kind, attributes = tag.groups()
+        repeats = _REPEATS.search(attributes)
+        count = int(repeats[1]) if repeats else 1
+        if kind == b"table":
+            require_shape(f"{path}, sheet '{name}'", last_row, last_column, stored)
+            named = re.search(rb'table:name="([^"]*)', attributes)
             name = unescape(named[1].decode(errors="replace")) if named else ""
-            row = rows = columns = stored = 0
-        elif tag[1] == b"table-row":
-            row, column = row + count, 0
+            row = last_row = last_column = stored = 0
+        elif kind == b"table-row":
+            row += count
+            column = 0
         else:
             column += count
-            if b"value" in tag[2] or b"formula" in tag[2]:
-                rows, columns, stored = row, max(columns, column), stored + count
-    require_shape(f"{path}, sheet '{name}'", rows, columns, stored)
+            if b"value" in attributes or b"formula" in attributes:
+                last_row = row
+                last_column = max(last_column, column)
+                stored += count
+    require_shape(f"{path}, sheet '{name}'", last_row, last_column, stored)

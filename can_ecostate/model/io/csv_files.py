@@ -39,10 +39,12 @@ def read_csv(path: Path, name: str, headings: Sequence[str] = (), strict: bool =
     must not stop a command.
     """
     text = _text(path, strict)
-    if declared := re.match(r'"?sep=([^"\r\n])"?\r?\n', text):
-        separator, text = declared[1], "\n" + text[declared.end() :]
+    declared = re.match(r'"?sep=([^"\r\n])"?\r?\n', text)
+    if declared:
+        separator = declared[1]
+        text = "\n" + text[declared.end() :]  # The blank line keeps the rows' numbers.
     else:
-        separator = max(",;\t|", key=lambda candidate: _fit(text, candidate, headings))
+        separator = max(",;\t|", key=lambda candidate: _separator_score(text, candidate, headings))
     require_shape(path, max(text.count("\n"), text.count("\r")), 1)
     rows: list[tuple[Cell, ...]] = []
     try:
@@ -55,7 +57,8 @@ def read_csv(path: Path, name: str, headings: Sequence[str] = (), strict: bool =
                 "text after it.",
             ) from None
         rows = [(line or None,) for line in text.splitlines()]
-    if strict and separator == ";" and (number := _doubtful_point(rows)):
+    number = _doubtful_point(rows) if strict and separator == ";" else ""
+    if number:
         warnings.warn(
             f"{path}: the point in {number} is taken for a decimal one. If it marks thousands, remove it.",
             ModelWarning,
@@ -75,6 +78,7 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
             columns.append([f"{value:.12g}" if value == value else "" for value in column.tolist()])
         else:
             codes, distinct = column.factorize()
+            # A missing value has the code -1, and so takes the last text.
             texts = [*(_guarded(as_cell(value)) for value in distinct.tolist()), ""]
             columns.append([texts[code] for code in codes.tolist()])
     buffer = io.StringIO()
@@ -86,13 +90,16 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
 def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
     """A model's cells, which read back unchanged."""
     buffer = io.StringIO()
-    plain, quoting = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_ALL)
+    plain = csv.writer(buffer)
+    quoting = csv.writer(buffer, quoting=csv.QUOTE_ALL)
     for row in rows:
         # Sixteen digits with no point would be read back as a label.
         texts = [
-            repr(c) if isinstance(c, float) and abs(c) >= 1e15 else _guarded(c) for c in map(as_cell, row)
+            repr(cell) if isinstance(cell, float) and abs(cell) >= 1e15 else _guarded(cell)
+            for cell in map(as_cell, row)
         ]
-        (quoting if any(map(_NEEDS_QUOTES.search, texts)) else plain).writerow(texts)
+        writer = quoting if any(map(_NEEDS_QUOTES.search, texts)) else plain
+        writer.writerow(texts)
     return _encoded(buffer.getvalue())
 
 
@@ -140,12 +147,13 @@ def _split(text: str, separator: str, rows: list[tuple[Cell, ...]], path: Path) 
 
     width = stored = 0
     for row in csv.reader(lines(), delimiter=separator, skipinitialspace=separator != " ", strict=True):
-        width, stored = max(width, len(row)), stored + len(row)
+        width = max(width, len(row))
+        stored += len(row)
         require_shape(path, len(rows) + 1, width, stored)
         rows.append(tuple([cell or None for cell in row]))
 
 
-def _fit(text: str, separator: str, headings: Sequence[str]) -> tuple[int, bool, int]:
+def _separator_score(text: str, separator: str, headings: Sequence[str]) -> tuple[int, bool, int]:
     """How well a separator splits the first lines.
 
     That is the headings that it finds, then whether it agrees with the quotes, then the fields that it makes.
@@ -153,15 +161,17 @@ def _fit(text: str, separator: str, headings: Sequence[str]) -> tuple[int, bool,
     lines = [line[0][:4000] for line in islice(_LINE.finditer(text), 30)]
     rows = list(csv.reader((line.rstrip("\r\n") for line in lines), delimiter=separator))
     wanted = set(map(folded, headings))
-    found = max((len(wanted & set(map(folded, row))) for row in rows), default=0)
+    headings_matched = max((len(wanted & set(map(folded, row))) for row in rows), default=0)
     widths = sorted(len(row) for row in rows if row)
     # A decimal comma also splits rows evenly, but not their header.
-    header = next((len(row) for row in rows if wanted & set(map(folded, row))), widths[0] if widths else 0)
+    header_width = next(
+        (len(row) for row in rows if wanted & set(map(folded, row))), widths[0] if widths else 0
+    )
     try:
         list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error as error:
-        return found, "end of data" in str(error), header
-    return found, True, header
+        return headings_matched, "end of data" in str(error), header_width
+    return headings_matched, True, header_width
 
 
 def _doubtful_point(rows: list[tuple[Cell, ...]]) -> str:

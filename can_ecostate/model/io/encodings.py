@@ -61,19 +61,21 @@ def decoded(content: bytes, source: object) -> str:
 
 
 def _western(content: bytes, source: object) -> str:
-    marked, mixed = content.startswith(codecs.BOM_UTF8), _UTF8.search(content)
-    sample = content[max(0, mixed.start() - 10**5) : mixed.end() + 10**5] if mixed else b""
+    """The text of a file that is not valid UTF-8, unless it seems to be in another code page than 1252."""
+    has_utf8_mark = content.startswith(codecs.BOM_UTF8)
+    utf8 = _UTF8.search(content)
+    sample = content[max(0, utf8.start() - 10**5) : utf8.end() + 10**5] if utf8 else b""
     letters = re.findall(r"[^\x00-\x7f]", sample.decode("utf-8", "replace"))
-    if marked or (mixed and letters.count("\ufffd") <= max(2, len(letters) / 5)):
+    if has_utf8_mark or (utf8 and letters.count("\ufffd") <= max(2, len(letters) / 5)):
         stray = _first_fault(content, "utf-8") or 0
         raise bad_input(
             _line(source, content, stray),
             f"the file is UTF-8, but the character marked \ufffd in '{_around(content, stray, 'utf-8')}' "
             "is in another encoding. Type it again, and save the file as 'CSV UTF-8'.",
         )
-    odd = _NOT_WESTERN.search(content) or mixed
-    odd = odd or (_JAPANESE.search(content) if _first_fault(content, "cp932") is None else None)
-    position = odd.start() if odd else _first_fault(content, "cp1252")
+    foreign = _NOT_WESTERN.search(content) or utf8
+    foreign = foreign or (_JAPANESE.search(content) if _first_fault(content, "cp932") is None else None)
+    position = foreign.start() if foreign else _first_fault(content, "cp1252")
     if position is not None:
         raise bad_input(
             _line(source, content, position),

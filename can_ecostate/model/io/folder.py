@@ -46,11 +46,11 @@ def write_folder(sheets: Iterable[Sheet], folder: Path) -> None:
     contents: dict[str, bytes | None] = {path.name: None for path in saved if _is_table(path)}
     for sheet in sheets:
         stem = _UNSAFE.sub(lambda unsafe: f"%{ord(unsafe[0]):02X}", sheet.name)
-        homes = [path for path in saved if (table_key(path.stem) or path.stem) == stem]
-        if homes and _holds(homes[0], sheet):
-            contents.pop(homes[0].name, None)
+        existing = next((path for path in saved if (table_key(path.stem) or path.stem) == stem), None)
+        if existing and _holds(existing, sheet):
+            contents.pop(existing.name, None)
         else:
-            contents[homes[0].name if homes else f"{stem}.csv"] = csv_bytes(sheet.cells)
+            contents[existing.name if existing else f"{stem}.csv"] = csv_bytes(sheet.cells)
     save_together(folder, contents)
 
 

@@ -55,29 +55,37 @@ def sheets_at(source: Source, name: str, headings: Sequence[str]) -> list[Sheet]
 
 
 def at_rows(table: Table, column: str, wrong: "pd.Series | np.ndarray", message: str) -> Iterator[Problem]:
-    """A problem for each of the first few wrong rows."""
-    rows, cells = np.flatnonzero(wrong).tolist(), table.texts(column) if np.any(wrong) else ()
-    for row in rows[:_MOST_SHOWN]:
-        more = f" So it is in {len(rows) - _MOST_SHOWN} more rows." * (
-            row == rows[:_MOST_SHOWN][-1] != rows[-1]
-        )
-        found = f"'{cells[row]}'" if cells[row] else "a blank"
-        yield Problem(table.where(row, column), f"{found} {message}{more}")
+    """A problem for each of the first few wrong rows. The ``message`` follows the cell's text."""
+    rows = np.flatnonzero(wrong).tolist()
+    if not rows:
+        return
+    cells = table.texts(column)
+    shown = rows[:_MOST_SHOWN]
+    for row in shown:
+        cell = f"'{cells[row]}'" if cells[row] else "a blank"
+        text = f"{cell} {message}"
+        if row == shown[-1] and len(rows) > len(shown):
+            text += f" So it is in {len(rows) - len(shown)} more rows."
+        yield Problem(table.where(row, column), text)
 
 
 def _chosen_sheet(sheets: list[Sheet], path: object, name: str, layout: Layout) -> Sheet:
     named = [sheet for sheet in sheets if folded(sheet.name) in (folded(name), folded(layout.sheet))]
-    filled = named or [sheet for sheet in sheets if sheet.plain("").cells]
-    if len(filled) > 1:
+    candidates = named or [sheet for sheet in sheets if sheet.plain("").cells]
+    if len(candidates) > 1:
         wanted = set(layout.required)
-        filled = [
-            sheet for sheet in filled if any(wanted <= set(headings_of(row, layout)) for row in sheet.cells)
+        candidates = [
+            sheet
+            for sheet in candidates
+            if any(wanted <= set(headings_of(row, layout)) for row in sheet.cells)
         ]
-    if len(filled) != 1:
-        found = (
-            f"the sheets {', '.join(sheet.name for sheet in filled)} all have" if filled else "no sheet has"
+    if len(candidates) != 1:
+        subject = (
+            f"the sheets {', '.join(sheet.name for sheet in candidates)} all have"
+            if candidates
+            else "no sheet has"
         )
         raise bad_input(
-            path, f"{found} the headings {', '.join(layout.required)}. Call the sheet to read '{name}'."
+            path, f"{subject} the headings {', '.join(layout.required)}. Call the sheet to read '{name}'."
         )
-    return filled[0]
+    return candidates[0]

@@ -73,8 +73,8 @@ def belongings(sheet: Worksheet) -> list[str]:
     """What would go with a sheet that is removed, other than its values and formulas."""
     nouns = {"comments": "comments", "drawing": "charts or pictures", "pivotTable": "pivot tables"}
     kinds = {kind for kind, _ in sheet.package.links(sheet.part).values()}
-    found = [noun for kind, noun in nouns.items() if kind in kinds]
-    return [*found, "links"] if sheet.root.find("{*}hyperlinks") is not None else found
+    attached = [noun for kind, noun in nouns.items() if kind in kinds]
+    return [*attached, "links"] if sheet.root.find("{*}hyperlinks") is not None else attached
 
 
 def _follow_area(element: Element, changes: Differences) -> bool:
