@@ -31,8 +31,8 @@ def estimated_again(truth: Truth, seed: int) -> np.ndarray:
         build_dynamics(specification), specification.settings.integrator, specification.settings.steps
     )
     with threadpool_limits(1):
-        found = joint_descent(likelihood, truth.estimates, np.ones(len(truth.estimates), bool), None, 0.01)
-    return found[0] if found else np.nan * truth.estimates
+        optimum = joint_descent(likelihood, truth.estimates, np.ones(len(truth.estimates), bool), None, 0.01)
+    return optimum[0] if optimum else np.nan * truth.estimates
 
 
 def errors(fitted: Fit) -> None:
@@ -56,14 +56,15 @@ def variance(fitted: Fit) -> None:
     )
     starts, labels = starts_of(fitted), [row.label for row in system.specification.parameters.estimated]
     begun = time.perf_counter()
-    found = fit_system(
-        system, 1, 1, np.array([starts.get(own, 0.0) for own in labels]), np.isin(labels, list(starts))
+    refitted = fit_system(
+        system, 1, 1, np.array([starts.get(label, 0.0) for label in labels]), np.isin(labels, list(starts))
     )
-    print(f"{found}\n{found.warnings}\n{time.perf_counter() - begun:.0f} s")
+    print(f"{refitted}\n{refitted.warnings}\n{time.perf_counter() - begun:.0f} s")
 
 
 if __name__ == "__main__":
-    if (part := [*sys.argv, "cost"][2]) == "cost":
+    part = sys.argv[2] if len(sys.argv) > 2 else "cost"
+    if part == "cost":
         with tempfile.TemporaryDirectory() as folder:
             print(f"The command fit: {cost_of('fit', sys.argv[1], '-o', Path(folder) / 'fit.nc')}")
     else:

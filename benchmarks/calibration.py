@@ -44,19 +44,22 @@ def simulated(seed: int) -> tuple:
 def recovery(seed: int) -> pd.DataFrame:
     warnings.simplefilter("ignore")
     truth, data = simulated(seed)
-    found, specification = calibrate(data, workers=1), specify(truth)
+    calibrated = calibrate(data, workers=1)
+    specification = specify(truth)
     values, names = stated_equilibrium(specification).values, [*specification.taxa.names, "outside"]
     responses = specification.parameters.responses
     link = {
         (names[i], names[j]): n
         for n, (i, j) in enumerate(zip(responses.prey, responses.predator, strict=True))
     }
-    links = found.links.assign(
-        true=[values[row.parameter][0, link[row.prey, row.predator]] for row in found.links.itertuples()]
+    links = calibrated.links.assign(
+        true=[values[row.parameter][0, link[row.prey, row.predator]] for row in calibrated.links.itertuples()]
     )
-    own = found.parameters.query("parameter in ('growth_efficiency', 'residual_mortality')")
-    own = own.assign(true=[values[row.parameter][0, names.index(row.target)] for row in own.itertuples()])
-    return pd.concat([links, own]).assign(seed=seed, converged=found.converged)
+    rates = calibrated.parameters.query("parameter in ('growth_efficiency', 'residual_mortality')")
+    rates = rates.assign(
+        true=[values[row.parameter][0, names.index(row.target)] for row in rates.itertuples()]
+    )
+    return pd.concat([links, rates]).assign(seed=seed, converged=calibrated.converged)
 
 
 if __name__ == "__main__":
@@ -64,14 +67,15 @@ if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(recovery, range(replicates)), ignore_index=True)
     print(f"{table.groupby('seed')['converged'].all().sum()} of {replicates} simulated histories converged.")
-    for kind, own in table.groupby("parameter", sort=False):
+    for kind, estimates in table.groupby("parameter", sort=False):
         line = (
             f"{kind}: 95% intervals hold the truth in "
-            f"{own['true'].between(own['lower'], own['upper']).mean():.0%}"
+            f"{estimates['true'].between(estimates['lower'], estimates['upper']).mean():.0%}"
         )
-        line += f"; learned above 0.5 in {(own['learned'] > 0.5).mean():.0%}"
+        line += f"; learned above 0.5 in {(estimates['learned'] > 0.5).mean():.0%}"
         if kind in ("vulnerability", "handling", "switching"):
-            logs = np.log(own[["estimate", "true"]] - (kind != "switching"))
+            lowest = 0 if kind == "switching" else 1
+            logs = np.log(estimates[["estimate", "true"]] - lowest)
             line += f"; correlation with the truth {logs.corr().iloc[0, 1]:.2f}"
-            line += f", and {logs[own['learned'] > 0.5].corr().iloc[0, 1]:.2f} where learned"
+            line += f", and {logs[estimates['learned'] > 0.5].corr().iloc[0, 1]:.2f} where learned"
         print(line)

@@ -52,14 +52,14 @@ FAULTS = {
 
 def coverage(values: pd.DataFrame, truth) -> dict[str, float]:
     """The share of 95% intervals that hold the truth."""
-    found = {}
+    shares = {}
     for (quantity, view), table in values.groupby(["quantity", "view"]):
         true = truth[quantity].to_pandas().stack().reindex(pd.MultiIndex.from_frame(table[["name", "year"]]))
         true = (true / true.groupby("name").transform("mean") if view == "shape" else true).to_numpy()
         for engine in ("fit", "draws"):
             inside = (table[f"{engine}_lower"] <= true) & (true <= table[f"{engine}_upper"])
-            found[f"{engine} holds {quantity} ({view})"] = inside.mean()
-    return found
+            shares[f"{engine} holds {quantity} ({view})"] = inside.mean()
+    return shares
 
 
 def replicate(seed: int) -> list[dict]:
@@ -85,9 +85,9 @@ def replicate(seed: int) -> list[dict]:
             "fit impossible": not comparison.fit_is_possible,
         }
         truth = dict(quantities(Pair(draws[data], fitted), select(run, years=model.years[:-1])))
-        for own in comparison.conclusions.itertuples():
-            right = own.fit * truth[own.component, own.quantity][0] > 0
-            key = f"conclusions: {own.verdict}, and {'true' if right else 'false'}"
+        for conclusion in comparison.conclusions.itertuples():
+            right = conclusion.fit * truth[conclusion.component, conclusion.quantity][0] > 0
+            key = f"conclusions: {conclusion.verdict}, and {'true' if right else 'false'}"
             row[key] = row.get(key, 0) + 1
         rows.append(row | coverage(comparison.values, run.posterior.isel(chain=0, draw=0)))
     return rows

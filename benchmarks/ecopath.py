@@ -45,16 +45,17 @@ if __name__ == "__main__":
     files = (Path(sys.argv[1]) / f"Ecosense_EBS_{name}.csv" for name in ("base", "diet", "pedigree"))
     model = import_rpath(next(files), next(files), pedigree=next(files))
     for integrator, theirs in RPATH_SECONDS.items():
-        own = with_setting(model, "integrator", integrator)
-        run, whole = seconds(bare_run(truth_of(own))), seconds(partial(simulate, own))
+        variant = with_setting(model, "integrator", integrator)
+        run = seconds(bare_run(truth_of(variant)))
+        total = seconds(partial(simulate, variant))
         print(
             f"{integrator}: a run takes {1000 * run:.1f} ms against {1000 * theirs:.0f}, {theirs / run:.0f} "
-            f"times as fast; simulate, with its checks, balance and labelled result, {1000 * whole:.0f} ms"
+            f"times as fast; simulate, with its checks, balance and labelled result, {1000 * total:.0f} ms"
         )
     print(f"rk4 with checked steps: simulate takes {1000 * seconds(partial(simulate, model), 3):.0f} ms")
     for integrator, draws in (("ab-rpath", 10_000), ("rk4", 1000)):
-        own = with_setting(model, "integrator", integrator)
-        rate = draws / seconds(partial(ensemble, own, draws, seed=1, workers=1), 1)
+        variant = with_setting(model, "integrator", integrator)
+        rate = draws / seconds(partial(ensemble, variant, draws, seed=1, workers=1), 1)
         print(f"{integrator}: ensemble tests {rate:.0f} draws a second, and runs its members", end="")
         print(
             f", against {RPATH_DRAWS:.0f}: {rate / RPATH_DRAWS:.0f} times" if integrator == "ab-rpath" else ""

@@ -21,8 +21,8 @@ ROUNDS = 7
 
 def real_draws(editor: RunningEditor) -> None:
     def ready(_: dict) -> bool:
-        found = editor.ask("envelopes", names=["Herring"], view="amount", summed=False)
-        return found["ready"] and not found["quick"]["after"]
+        answer = editor.ask("envelopes", names=["Herring"], view="amount", summed=False)
+        return answer["ready"] and not answer["quick"]["after"]
 
     editor.until(ready)
 
@@ -66,13 +66,14 @@ def main(path: Path) -> None:
         with RunningEditor(Path(folder) / "model") as editor, ThreadPoolExecutor() as threads:
             real_draws(editor)
             print(f"From the command to the first envelopes: {time.perf_counter() - begun:.1f} s")
-            slowest = threads.submit(slowest_answer, editor, stop := Event())
+            stop = Event()
+            slowest = threads.submit(slowest_answer, editor, stop)
             try:
                 rounds = [one_round(editor, number) for number in range(ROUNDS)]
             finally:
                 stop.set()
             for name in rounds[0]:
-                times = [own[name] for own in rounds]
+                times = [timings[name] for timings in rounds]
                 print(f"From an edit to {name}: median {median(times):.2f} s, most {max(times):.2f} s")
             print(f"The slowest answer meanwhile: {slowest.result():.2f} s")
 

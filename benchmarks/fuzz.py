@@ -214,9 +214,10 @@ def main() -> None:
     end, seen, case = time.monotonic() + options.seconds, set(), 0
     while time.monotonic() < end:
         case += 1
-        if (found := finding(targets[options.target], f"{options.seed} {case}")) and found not in seen:
-            seen.add(found)
-            print(f"Case {case}: {found}", flush=True)
+        fault = finding(targets[options.target], f"{options.seed} {case}")
+        if fault and fault not in seen:
+            seen.add(fault)
+            print(f"Case {case}: {fault}", flush=True)
     print(f"{case} cases, {len(seen)} kinds of finding.")
     sys.exit(bool(seen))
 

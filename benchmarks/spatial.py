@@ -56,9 +56,9 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         plain = evaluation(survey, knots)
         print(f"One evaluation: {plain:.2f} s")
-        for name, own in (
+        for name, variant in (
             ("hauls of unequal areas", replace(survey, hauls=more[: len(survey.hauls)])),
             ("four times as many of those", replace(survey, hauls=more)),
             ("four times the years", longer),
         ):
-            print(f"With {name}: {evaluation(own, knots) / plain:.2f} times that")
+            print(f"With {name}: {evaluation(variant, knots) / plain:.2f} times that")

@@ -114,8 +114,9 @@ def _difference(original: Original, content: bytes) -> str:
     if checksum == original.sha256:
         return ""
     return (
-        f"this is not the published file: its {len(content):,} bytes have the SHA-256 checksum {checksum}, and "
-        f"not {original.sha256}. It may be cut short, saved again in Excel, or a network's login page."
+        f"this is not the published file: its {len(content):,} bytes have the SHA-256 checksum {checksum}, "
+        f"and not {original.sha256}. It may be cut short, saved again in Excel, or a network's "
+        "login page."
     )
 
 

@@ -160,8 +160,8 @@ def _add_observed_weights(records: Records, all_years: pd.DataFrame) -> None:
     has_next_year = (year + 1).isin(known["Year"])
     if "Year" in frame and not has_next_year.all():
         notes.append(
-            f"No weights follow {listed(sorted(set(year[~has_next_year])))}, so the next age of the same year "
-            "stood in for them."
+            f"No weights follow {listed(sorted(set(year[~has_next_year])))}, so the next age of the same "
+            "year stood in for them."
         )
     end_year = year.mask(has_next_year, year + 1)
     end_age = (frame["Age"] + 1).round(6)

@@ -121,7 +121,8 @@ def _header_problems(table: Table, layout: Layout, top: int) -> Iterator[Problem
     for heading, name in _misnamed_columns(table, layout):
         yield Problem(
             where,
-            f"the column '{heading}' is not known. If it means {name}, rename it so; if not, add that column.",
+            f"the column '{heading}' is not known. If it means {name}, rename it so; "
+            "if not, add that column.",
         )
     for position, name in enumerate(table.columns):
         if name and name in table.columns[:position] and (name in layout.columns or not layout.others):
