@@ -62,7 +62,9 @@ def _from_folder(original: Original, folder: Path) -> Path:
         except (FileNotFoundError, NotADirectoryError):
             continue
         except OSError as error:
-            fault = f"cannot be read ({error.strerror}). Close it in other programs."
+            fault = (
+                f"cannot be read ({error.strerror}). Check its permissions, or close it in other programs."
+            )
         if not fault:
             return path
         problems.append(Problem(str(path), fault))

@@ -90,7 +90,9 @@ def estimate_production(
         value = mortality
         how = "by method 3: at equilibrium it equals Z"
     if value <= 0:
-        account.warnings.append("The cohorts gain no weight, so PB is not above 0. Check the weights.")
+        account.warnings.append(
+            "Taken together, the cohorts gain no weight, so PB is not above 0. Check the weights."
+        )
     account.notes.append(f"PB is {value:.6g} a year, {how}.")
     warn_all(account.warnings)
     return Estimate(

@@ -76,7 +76,7 @@ def to_number(cell: Cell, decimal_comma: bool = False) -> float | None:
     elif re.fullmatch(r"[-+]?[0-9][0-9,. ']*", text):
         advice = "Write decimals with a point, as in 1234.5, and no separator between thousands."
     elif text.startswith("="):
-        advice = "This spreadsheet formula has no saved value: recalculate and save the file, or type it."
+        advice = "This looks like a formula with no saved value: recalculate and save the file, or type it."
     raise BadCell(f"expected a number, but found '{to_name(cell)}'. {advice}")
 
 

@@ -35,7 +35,9 @@ def file_bytes(path: Path) -> bytes:
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise bad_input(path, f"this gzipped file is damaged ({error}). Copy it again.") from error
     except OSError as error:
-        raise bad_input(path, f"cannot be read ({error.strerror}). Close it in other programs.") from error
+        raise bad_input(
+            path, f"cannot be read ({error.strerror}). Check its permissions, or close it in other programs."
+        ) from error
 
 
 def workbook_parts(content: bytes, path: Path) -> Iterator[tuple[str, bytes]]:

@@ -79,8 +79,8 @@ def _western(content: bytes, source: object) -> str:
     if position is not None:
         raise bad_input(
             _line(source, content, position),
-            "the file's encoding is neither UTF-8 nor the Western code page, in which this would read "
-            f"'{_around(content, position, 'cp1252')}'. {_ADVICE}",
+            "the file's encoding is not UTF-8, nor does it seem to be the Western code page, in which "
+            f"this would read '{_around(content, position, 'cp1252')}'. {_ADVICE}",
         )
     return content.decode("cp1252")
 
