@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from can_ecostate import InputError, ModelWarning, atomic, read_model, write_model
+from can_ecostate import InputError, ModelWarning, read_model, write_model
+from can_ecostate.support import atomic_write
 from can_ecostate.editor.session import Session
 from can_ecostate.editor.table_edits import set_cell
 from webs import CAPS, pond
@@ -20,7 +21,7 @@ CHANGED = ["components.csv", "series.csv", "constraints.csv", "notes.csv"]
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(atomic, "_PAUSES", (0, 0, 0))
+    monkeypatch.setattr(atomic_write, "_PAUSES", (0, 0, 0))
     write_model(OLD, tmp_path / "pond")
     return tmp_path / "pond"
 

@@ -166,10 +166,12 @@ def _follow_comments(sheet: Worksheet, changes: Differences) -> Iterator[str]:
         cell = _BOX_CELL.search(box[0])
         if cell is None:
             return box[0]
-        target = changes.moved((int(cell[2]), int(cell[4])))
+        before_row, row, before_column, column = cell.groups()
+        target = changes.moved((int(row), int(column)))
         if target is None:
             return b""
-        return box[0].replace(cell[0], b"%s%d%s%d" % (cell[1], target[0], cell[3], target[1]))
+        new_row, new_column = target
+        return box[0].replace(cell[0], b"%s%d%s%d" % (before_row, new_row, before_column, new_column))
 
     for part in package.linked(sheet.part, "vmlDrawing"):
         package.parts[part] = _COMMENT_BOX.sub(followed, package.parts[part])

@@ -127,9 +127,11 @@ def withdraw_result(formula: Formula) -> None:
 
     Until then our reader takes the former result from a comment, which such a program does not write back.
     """
+    if not formula.has_result:
+        return
     cells = formula.sheet.cells
     filled = [formula.position] if formula.area.is_one_cell else [at for at in cells if at in formula.area]
-    for position in filled if formula.has_result else ():
+    for position in filled:
         _withdraw(cells[position], formula.value_at(position))
 
 
@@ -168,10 +170,12 @@ class _Users:
 def _directly_outdated(uses: list[tuple[Formula, CellRange]], changes: Differences | None) -> set[Formula]:
     if changes is None:
         return {formula for formula, _ in uses}
+    if not uses:
+        return set()
     stale = {formula for formula, area in uses if area.is_resized(changes)}
     moved = [(formula, area.moved(changes)) for formula, area in uses]
     users = _Users([(formula, area) for formula, area in moved if area])
-    for position in changes.cells if uses else ():
+    for position in changes.cells:
         stale |= users.of(CellRange.parsed(address(position)))
     return stale
 
