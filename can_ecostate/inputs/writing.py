@@ -9,7 +9,7 @@ from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import Cell, folded, is_missing, to_name, to_plain
 from can_ecostate.model.model import Model, assemble, sheets_of, table_of, unique_name
 from can_ecostate.model.schema import LAYOUTS
-from can_ecostate.model.table import Table
+from can_ecostate.model.sheet import Table
 from can_ecostate.parameters.columns import heading
 from can_ecostate.support.messages import suggestion
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.io.single_table import at_rows
-from can_ecostate.model.table import Table
+from can_ecostate.model.sheet import Table
 
 PLANE = ["East", "North"]
 # EPSG codes. That of a UTM zone is its hemisphere's plus the zone's number.

@@ -9,7 +9,7 @@ from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.io.single_table import at_rows
 from can_ecostate.model.limits import LAST_YEAR
 from can_ecostate.model.schema import Layout
-from can_ecostate.model.table import Table
+from can_ecostate.model.sheet import Table
 from can_ecostate.support.messages import suggestion
 
 _PLACES = dict.fromkeys(("Lat", "Lon", "East", "North"), "number")

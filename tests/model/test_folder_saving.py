@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from can_ecostate import InputError, ModelWarning, read_model, write_model
-from can_ecostate.support import atomic_write
 from can_ecostate.editor.session import Session
 from can_ecostate.editor.table_edits import set_cell
+from can_ecostate.support import atomic_write
 from webs import CAPS, pond
 
 OLD = pond(*CAPS)

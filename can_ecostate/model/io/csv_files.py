@@ -14,7 +14,7 @@ from can_ecostate.model.cells import NUMBER, Cell, as_cell, folded, to_text
 from can_ecostate.model.io.archives import file_bytes
 from can_ecostate.model.io.encodings import decoded
 from can_ecostate.model.limits import require_shape
-from can_ecostate.model.table import Sheet
+from can_ecostate.model.sheet import Sheet
 from can_ecostate.support.atomic_write import replacing
 
 if TYPE_CHECKING:

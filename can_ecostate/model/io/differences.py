@@ -14,7 +14,8 @@ from can_ecostate.model.cells import BadCell, Cell, is_missing, to_flag, to_name
 from can_ecostate.model.io.matching import Line, Shift, match, placed
 from can_ecostate.model.merges import lowest_header, title_of
 from can_ecostate.model.schema import LAYOUTS, Layout
-from can_ecostate.model.table import Sheet, headings_of
+from can_ecostate.model.sheet import Sheet
+from can_ecostate.model.table import headings_of
 
 # What a table's further columns are, where they can be.
 _FURTHER_COLUMNS = {"series": "number", "fluxes": "flag"}

@@ -13,7 +13,8 @@ from can_ecostate.model.io.csv_files import read_csv
 from can_ecostate.model.io.workbook_reading.workbook import WORKBOOKS, read_workbook
 from can_ecostate.model.model import sheets_from
 from can_ecostate.model.schema import Layout
-from can_ecostate.model.table import Sheet, Table, headings_of, read_table
+from can_ecostate.model.sheet import Sheet, Table
+from can_ecostate.model.table import headings_of, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
