@@ -11,7 +11,7 @@ from can_ecostate.errors import raise_all, warn_all
 from can_ecostate.fitting.diagnostics import integration_error, no_start, obstacles, warnings_of
 from can_ecostate.fitting.multistart import search
 from can_ecostate.fitting.optimum import Optimum
-from can_ecostate.fitting.standard_errors import Quantities, quantities
+from can_ecostate.fitting.standard_errors import Uncertain, with_uncertainty
 from can_ecostate.fitting.to_xarray import labelled, numbers_in_a_draw, posterior_of
 from can_ecostate.jobs.executors import Progress, spawn_seeds
 from can_ecostate.massbalance.balance import balance_table
@@ -51,7 +51,7 @@ def fit_system(
         if optimum is None:
             raise no_start(specification)
         begun = time.thread_time()
-        found = quantities(optimum, draws, np.random.default_rng(own_seed))
+        found = with_uncertainty(optimum, draws, np.random.default_rng(own_seed))
     drawn = {name: found.draws[name] for name in ("biomass", "flux")}
     posterior = posterior_of(specification, drawn, time.thread_time() - begun)
     labels = {"parameter": np.array([row.label for row in specification.parameters.estimated], str)}
@@ -94,7 +94,7 @@ def _diagnostics(optimum: Optimum, error: float) -> xr.Dataset:
     )
 
 
-def _estimates(optimum: Optimum, found: Quantities) -> xr.Dataset:
+def _estimates(optimum: Optimum, found: Uncertain) -> xr.Dataset:
     system, point = optimum.likelihood.system, optimum.point
     specification = system.specification
     rows, meals = specification.parameters.estimated, len(specification.taxa.meals)

@@ -4,22 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from can_ecostate.fitting import laplace_correction
 from can_ecostate.fitting.ages.laplace import cohort_objective
 from can_ecostate.fitting.inner_problem import Mode, find_mode
 from can_ecostate.fitting.likelihood import Likelihood, Terms
 from can_ecostate.fitting.starts import first_paths
 from can_ecostate.numerics.riccati import Factor, covariances, factorise, roots, solve
 
-_SECOND_DIFFERENCE = 4e-3
-_DIFFERENCE = 1e-5
+# The share of the dynamics' own curvature that the determinant counts, for each method of estimation.
+CURVATURE_SHARES: dict[str, float | None] = {"laplace": 1.0, "gauss-newton": 0.0, "penalized": None}
 
 
 class Point(NamedTuple):
     """The objective at some estimates.
 
     ``inflation`` (years but the first, deviations) is each deviation's variance given the data, over that
-    without them. It is about 1 at most, unless the mode is about to split in two. There the determinant
-    goes to 0, and the objective falls without end though the likelihood does not.
+    without them. It is about 1 at most, unless the mode is about to split in two: a *fold*. There the
+    determinant goes to 0, and the objective falls without end though the likelihood does not.
     """
 
     estimates: np.ndarray
@@ -33,104 +34,99 @@ class Point(NamedTuple):
 def evaluate(
     likelihood: Likelihood, estimates: np.ndarray, near: Point | None, share: float | None = 1.0
 ) -> Point | None:
-    """None where there is no equilibrium or no mode. ``near`` is an earlier point to start from.
+    """The objective that ``laplace_correction`` defines; None where there is no equilibrium or no mode.
 
-    With J the joint cost at its least over the deviations U and the fishing rates, the objective is
-
-        J + log det(d2J / dU2) / 2 - dim(U) log(2 pi) / 2
-
-    Profiled fishing rates are held at their best, outside the determinant; integrated ones are part of U,
-    with a flat density on their logs. The determinant counts this ``share`` of the dynamics' own curvature:
-    with 0 it can never vanish, which makes a safer objective. With None there is no determinant, and the
-    objective is J alone, as in a penalised fit.
+    ``near`` is an earlier point to start from. Profiled fishing rates are held at their best, outside the
+    determinant; integrated ones are part of it. The determinant counts this ``share`` of the dynamics' own
+    curvature: with 0 it can never vanish, which makes a safer objective. With None there is no determinant,
+    and the objective is the joint cost alone, as in a penalised fit.
     """
-    if (found := likelihood.terms(estimates)) is None:
+    linearised = likelihood.terms(estimates)
+    if linearised is None:
         return None
-    terms, jacobian = found
+    terms, jacobian = linearised
+    is_integrated = share is not None and bool(likelihood.random.any())
+    inflation = np.zeros((0, 0))
     if likelihood.system.ageing:
-        laplace = share is not None and bool(likelihood.random.any())
-        if (own := cohort_objective(likelihood, terms, near.mode if near else None, laplace)) is None:
+        with_ages = cohort_objective(likelihood, terms, near.mode if near else None, is_integrated)
+        if with_ages is None:
             return None
-        return Point(estimates, float(own[0]), jacobian @ own[1], terms, own[2], np.zeros((0, 0)))
-    if (mode := _mode(likelihood, terms, near)) is None:
+        value, by_terms, cohort_mode = with_ages
+        return Point(estimates, float(value), jacobian @ by_terms, terms, cohort_mode, inflation)
+
+    mode = _mode(likelihood, terms, near)
+    if mode is None:
         return None
-    path, inflation = mode.path, np.zeros((0, 0))
-    value, gradient = path.cost, np.hstack(likelihood.gradient(terms, path.inputs, path.outputs, mode.seeds))
-    if share is not None and likelihood.random.any():
-        factor = factorise(
-            mode.factor.jacobian, share * mode.curvature, *likelihood.precisions(terms), likelihood.random
-        )
+    value = mode.path.cost
+    by_terms = np.hstack(likelihood.gradient(terms, mode.path.inputs, mode.path.outputs, mode.adjoints))
+    if share is not None and is_integrated:
+        precisions = likelihood.precisions(terms)
+        factor = factorise(mode.factor.jacobian, share * mode.curvature, *precisions, likelihood.random)
         if np.isnan(factor.log_determinant):
             return None
-        # The first year's deviations add their own precisions to the determinant.
-        value += factor.log_determinant / 2 - terms.log_deviation_sd.sum()
-        value -= (likelihood.random.sum() + len(terms.log_deviation_sd)) * np.log(2 * np.pi) / 2
         try:
-            correction, inflation = _determinant_gradient(likelihood, terms, mode, factor, share)
+            by_correction, inflation = _correction_gradient(likelihood, terms, mode, factor, share)
         except np.linalg.LinAlgError:
             return None
-        gradient += correction
-    if not np.isfinite(gradient).all():
+        value = laplace_correction.corrected(value, likelihood, terms, factor.log_determinant)
+        by_terms += by_correction
+    if not np.isfinite(by_terms).all():
         return None
-    return Point(estimates, float(value), jacobian @ gradient, terms, mode, inflation)
+    return Point(estimates, float(value), jacobian @ by_terms, terms, mode, inflation)
 
 
 def _mode(likelihood: Likelihood, terms: Terms, near: Point | None) -> Mode | None:
     if near is None:
         modes = (find_mode(likelihood, terms, path) for path in first_paths(likelihood, terms))
         return next(filter(None, modes), None)
-    paths = [likelihood.path(terms, near.mode.path.inputs, own) for own in (near.mode.factor.feedback, None)]
-    return find_mode(likelihood, terms, min(paths, key=lambda path: path.cost), near.mode)
+    steered = likelihood.path(terms, near.mode.path.inputs, near.mode.factor.feedback)
+    unsteered = likelihood.path(terms, near.mode.path.inputs)
+    return find_mode(likelihood, terms, min(steered, unsteered, key=lambda path: path.cost), near.mode)
 
 
-def _determinant_gradient(
+def _correction_gradient(
     likelihood: Likelihood, terms: Terms, mode: Mode, factor: Factor, share: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Half the log determinant's gradient by the terms, with the mode following them; and the inflation.
+    """The correction's gradient by all the terms in a row; and the inflation.
 
-    The determinant is that of K, the Hessian of the Lagrangian by each year's inputs, outputs and seeds.
-    Its log changes by ``trace(inv(K) dK)``, and each year's block of ``inv(K)`` is a covariance. So the
-    trace is a sum of second differences of the exact gradient, along the columns of that covariance's
-    root. One more solve carries the part that acts through the mode over to the terms, as in TMB
-    (Kristensen et al. 2016). The price does not grow with the number of estimates.
+    The determinant is that of K, the Hessian of the Lagrangian by each year's inputs, outputs and adjoints.
+    Each year's block of ``inv(K)`` is a covariance, so the second differences can be taken year by year.
     """
-    system, (inputs, outputs, _), seeds = likelihood.system, mode.path, mode.seeds
-    size = system.count + np.flatnonzero(likelihood.random.any(axis=0))[-1] + 1
-    directions = np.zeros((len(inputs), size, inputs.shape[1]))
-    covariance = covariances(factor)[:, :size, :size]
-    directions[..., :size] = roots(covariance).swapaxes(1, 2)
+    layout, inputs, outputs, adjoints = likelihood.layout, mode.path.inputs, mode.path.outputs, mode.adjoints
+    # Profiled fishing rates come last among the inputs, and have no variance.
+    varying = layout.controls.start + np.flatnonzero(likelihood.random.any(axis=0))[-1] + 1
+    covariance = covariances(factor)[:, :varying, :varying]
+    directions = layout.blank(len(inputs), varying)
+    directions[..., :varying] = roots(covariance).swapaxes(1, 2)
     responses = directions @ factor.jacobian.swapaxes(1, 2)
-    reach = _SECOND_DIFFERENCE / max(1.0, np.abs(directions).max(), np.abs(responses).max())
-    signs = np.array([reach, -reach])[:, None, None, None]
+
+    step = laplace_correction.second_difference_step(directions, responses)
+    both_ways = np.array([step, -step])[:, None, None, None]
     around = likelihood.pull_back(
         terms,
-        inputs[:, None] + signs * directions,
-        share * seeds[:, None] + signs * (responses @ factor.future),
-        True,
+        inputs[:, None] + both_ways * directions,
+        share * adjoints[:, None] + both_ways * (responses @ factor.future),
+        by_coefficients=True,
     )
-    centre = likelihood.pull_back(terms, inputs, share * seeds, True)
-    by_seed, by_input = ((around[n] - centre[n][:, None]).sum(axis=(0, 2)) / (2 * reach**2) for n in (0, 1))
-    variances = (responses**2).sum(axis=1)[:, system.outputs] * likelihood.used[1:]
-    inflation = np.einsum("tii->ti", covariance)[:, system.layout.deviations] * np.exp(
-        -2 * terms.log_deviation_sd
-    )
+    centre = likelihood.pull_back(terms, inputs, share * adjoints, by_coefficients=True)
+    by_adjoint = (around.outputs - centre.outputs[:, None]).sum(axis=(0, 2)) / (2 * step**2)
+    by_input = (around.by_input - centre.by_input[:, None]).sum(axis=(0, 2)) / (2 * step**2)
+    prediction_variances = (responses**2).sum(axis=1)[:, likelihood.system.outputs] * likelihood.used[1:]
+    inflation = np.einsum("tii->ti", covariance)[:, layout.deviations] * np.exp(-2 * terms.log_deviation_sd)
     direct = Terms(
-        (around[2] - 2 * size * centre[2]) / (2 * reach**2),
-        by_input[0, : system.count],
-        np.zeros_like(terms.offset),
-        -variances.sum(axis=0) * np.exp(-2 * terms.log_observation_sd),
-        -1 - inflation.sum(axis=0),
-        np.zeros(1),
+        coefficients=(around.by_coefficient - 2 * varying * centre.by_coefficient) / (2 * step**2),
+        start=by_input[0, layout.log_biomass],
+        offset=np.zeros_like(terms.offset),
+        log_observation_sd=-prediction_variances.sum(axis=0) * np.exp(-2 * terms.log_observation_sd),
+        log_deviation_sd=-inflation.sum(axis=0),
+        prior=np.zeros(1),
     )
 
-    step = solve(mode.factor, by_input, np.zeros_like(seeds), share * by_seed)
-    length = _DIFFERENCE / max(np.abs(step.inputs).max(), np.abs(step.outputs).max(), 1e-8)
-    ahead, behind = (
-        np.hstack(
-            likelihood.gradient(
-                terms, inputs + h * step.inputs, outputs + h * step.outputs, seeds + h * step.seeds
-            )
-        )
-        for h in (length, -length)
-    )
-    return np.hstack(direct) + (ahead - behind) / (2 * length), inflation
+    shift = solve(mode.factor, by_input, np.zeros_like(adjoints), share * by_adjoint)
+
+    def gradient_at(length: float) -> np.ndarray:
+        moved = inputs + length * shift.inputs, outputs + length * shift.outputs
+        return np.hstack(likelihood.gradient(terms, *moved, adjoints + length * shift.adjoints))
+
+    through_mode = laplace_correction.through_the_mode(gradient_at, shift.inputs, shift.outputs)
+    return np.hstack(direct) + laplace_correction.first_year_gradient(terms) + through_mode, inflation

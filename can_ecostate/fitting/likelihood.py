@@ -1,4 +1,9 @@
-"""The joint likelihood of the data and the deviations, given a vector of estimates."""
+"""The joint likelihood of the data and the deviations, given a vector of estimates.
+
+Each year is a map from its inputs, as ``StateLayout`` lays them out, to its outputs: the log biomasses a
+year on, and then the logs of the observed flows. Arrays by year leave out the first, which is only a start,
+unless they say "years". An *adjoint* is the derivative of the whole cost by one of a year's outputs.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +13,7 @@ import numpy as np
 
 from can_ecostate.dynamics.annual_step import pull_back, roll_out
 from can_ecostate.dynamics.integrators import Scheme, scheme_of
+from can_ecostate.dynamics.state_layout import StateLayout
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.observations import AgeSamples, sampling_terms
 from can_ecostate.numerics.complex_step import probes, slopes_of
@@ -17,8 +23,8 @@ from can_ecostate.parameters.priors import normal
 class Terms(NamedTuple):
     """All that depends on the estimates; or the gradient of some function by it.
 
-    ``start`` is the first year's log y, and any cells. A series' log prediction is its ``offset`` plus an
-    output. ``sampling`` is for the data at age.
+    ``start`` is the first year's state. A series' log prediction is its ``offset`` plus an output.
+    ``prior`` is minus the log density of the priors, and ``sampling`` is for the data at age.
     """
 
     coefficients: np.ndarray
@@ -30,12 +36,27 @@ class Terms(NamedTuple):
     sampling: np.ndarray = np.zeros(0)
 
 
+class Linearised(NamedTuple):
+    """The ``terms``, and their exact ``jacobian`` (estimates, all terms in a row)."""
+
+    terms: Terms
+    jacobian: np.ndarray
+
+
 class Path(NamedTuple):
-    """The ``inputs`` and ``outputs`` of the map for each year but the first, and their joint cost."""
+    """The ``inputs`` and ``outputs`` of each year's map, and their joint cost."""
 
     inputs: np.ndarray
     outputs: np.ndarray
     cost: float
+
+
+class Pulled(NamedTuple):
+    """Some cases' ``outputs``, and the gradient of ``adjoints . outputs``; by the coefficients, summed."""
+
+    outputs: np.ndarray
+    by_input: np.ndarray
+    by_coefficient: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +66,10 @@ class Likelihood:
     system: DynamicSystem
     integrator: str
     steps: int
+
+    @property
+    def layout(self) -> StateLayout:
+        return self.system.layout
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -56,13 +81,13 @@ class Likelihood:
 
     @cached_property
     def used(self) -> np.ndarray:
-        """(years, series)."""
-        return self._by_year([one.used for one in self.system.specification.series]) > 0
+        """Where there are data (years, series)."""
+        return self._by_year([series.used for series in self.system.specification.series]) > 0
 
     @cached_property
     def logged(self) -> np.ndarray:
-        """The data (years, series), with 0 where there are none."""
-        values = self._by_year([one.values for one in self.system.specification.series])
+        """The logs of the data (years, series), with 0 where there are none."""
+        values = self._by_year([series.values for series in self.system.specification.series])
         return np.log(np.where(self.used, values, 1))
 
     def _by_year(self, series: list[np.ndarray]) -> np.ndarray:
@@ -70,53 +95,51 @@ class Likelihood:
 
     @cached_property
     def observes(self) -> np.ndarray:
-        """(series, outputs)."""
+        """(series, outputs): 1 for the output that a series observes."""
         return np.eye(self.system.count + len(self.system.wiring.sums))[self.system.outputs]
 
     @cached_property
     def free(self) -> np.ndarray:
-        """The controls (years but the first, controls) over which the joint cost is minimised."""
-        fleets = self.system.specification.fleets.free[1:]
-        return np.hstack(
-            [np.ones((len(fleets), self.system.layout.deviations.stop - self.system.count), bool), fleets]
-        )
+        """The controls, by year, over which the joint cost is minimised: deviations, and unknown fishing."""
+        fishing = self.system.specification.fleets.free[1:]
+        free = np.ones((len(fishing), self.layout.control_count), bool)
+        free[:, self.layout.among_controls(self.layout.fishing)] = fishing
+        return free
 
     @cached_property
     def random(self) -> np.ndarray:
-        """Those of them that are integrated out."""
-        if self.system.specification.settings.fishing_rates == "integrated":
-            return self.free
-        return self.free & (
-            np.arange(self.free.shape[1]) < self.system.layout.deviations.stop - self.system.count
-        )
+        """Those of the ``free`` controls that are integrated out."""
+        random = self.free.copy()
+        if self.system.specification.settings.fishing_rates == "profiled":
+            random[:, self.layout.among_controls(self.layout.fishing)] = False
+        return random
 
-    def terms(self, estimates: np.ndarray) -> tuple[Terms, np.ndarray] | None:
-        """The terms, and the exact Jacobian (estimates, all terms in a row); None with no equilibrium."""
+    def terms(self, estimates: np.ndarray) -> Linearised | None:
+        """None where there is no equilibrium. The Jacobian comes from complex steps."""
         system = self.system
         with np.errstate(all="ignore"):
             state = system.equilibrium(probes(estimates))
+            observed_biomass = np.log(state.values["biomass"]) @ self.observes[:, self.layout.log_biomass].T
             terms = Terms(
-                system.coefficients(state),
-                system.start(state),
-                np.log(state.values["catchability"])
-                + np.log(state.values["biomass"]) @ self.observes[:, : system.count].T,
-                np.log(state.values["observation_sd"]),
-                np.log(system.spreads(state)),
-                system.specification.parameters.penalty(state.values)[:, None],
-                sampling_terms(state.values),
+                coefficients=system.coefficients(state),
+                start=system.start(state),
+                offset=np.log(state.values["catchability"]) + observed_biomass,
+                log_observation_sd=np.log(state.values["observation_sd"]),
+                log_deviation_sd=np.log(system.spreads(state)),
+                prior=system.specification.parameters.penalty(state.values)[:, None],
+                sampling=sampling_terms(state.values),
             )
         stacked = np.hstack(terms)
         if not (state.exists[0] and np.isfinite(stacked).all() and not stacked[0].imag.any()):
             return None
-        return Terms(*(term[0].real.copy() for term in terms)), slopes_of(stacked)
+        return Linearised(Terms(*(term[0].real.copy() for term in terms)), slopes_of(stacked))
 
     def path(self, terms: Terms, planned: np.ndarray, feedback: np.ndarray | None = None) -> Path:
         """Run the years under the controls of ``planned``. The cost is inf if the integrator fails."""
-        system = self.system
         if feedback is None:
-            feedback = np.zeros((*self.free.shape, system.count))
+            feedback = np.zeros((*self.free.shape, self.system.count))
         inputs, outputs = roll_out(
-            system.wiring, self.scheme, terms.coefficients, terms.start, planned, feedback
+            self.system.wiring, self.scheme, terms.coefficients, terms.start, planned, feedback
         )
         if not np.isfinite(outputs).all():
             return Path(inputs, outputs, np.inf)
@@ -130,9 +153,7 @@ class Likelihood:
         Both are normal, the data on the log scale, with no bias correction. The first year's deviations
         move nothing, and count at their mode of 0.
         """
-        deviations = np.vstack(
-            [np.zeros_like(terms.log_deviation_sd), inputs[:, self.system.layout.deviations]]
-        )
+        deviations = np.vstack([np.zeros_like(terms.log_deviation_sd), inputs[:, self.layout.deviations]])
         return (
             self.used * normal(self.residuals(terms, outputs), np.exp(terms.log_observation_sd)),
             normal(deviations, np.exp(terms.log_deviation_sd)),
@@ -140,49 +161,51 @@ class Likelihood:
 
     def residuals(self, terms: Terms, outputs: np.ndarray) -> np.ndarray:
         """Log prediction minus log observation (years, series), with 0 where there is no observation."""
-        first = self.observes[:, : self.system.count] @ terms.start[: self.system.count]
-        logs = np.insert(outputs[..., self.system.outputs], 0, first, axis=-2)
+        biomass = self.layout.log_biomass
+        first_year = self.observes[:, biomass] @ terms.start[biomass]
+        logs = np.insert(outputs[..., self.system.outputs], 0, first_year, axis=-2)
         return self.used * (logs + terms.offset - self.logged)
 
     def precisions(self, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
-        """The cost's second derivatives by each output (years but the first, outputs) and by each input."""
-        by_input = np.zeros(self.system.layout.size)
-        by_input[self.system.layout.deviations] = np.exp(-2 * terms.log_deviation_sd)
+        """The cost's second derivatives by each output (by year), and by each input."""
+        by_input = self.layout.blank()
+        by_input[self.layout.deviations] = np.exp(-2 * terms.log_deviation_sd)
         return (self.used[1:] * np.exp(-2 * terms.log_observation_sd)) @ self.observes, by_input
 
-    def pull(self, terms: Terms, outputs: np.ndarray) -> np.ndarray:
-        """The gradient of the data's cost by each output (years but the first, outputs)."""
+    def data_gradient(self, terms: Terms, outputs: np.ndarray) -> np.ndarray:
+        """The gradient of the data's cost by each output, by year."""
         return (self.residuals(terms, outputs)[1:] * np.exp(-2 * terms.log_observation_sd)) @ self.observes
 
     def pull_back(
-        self, terms: Terms, inputs: np.ndarray, seeds: np.ndarray, by_coefficients: bool = False
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """``years.pull_back`` for cases of any shape."""
-        outputs, gradient, total = pull_back(
+        self, terms: Terms, inputs: np.ndarray, adjoints: np.ndarray, by_coefficients: bool = False
+    ) -> Pulled:
+        """``annual_step.pull_back`` for cases of any shape."""
+        no_stanza_budgets = np.zeros((0, 0, 3, 0))
+        outputs, by_input, by_coefficient = pull_back(
             self.system.wiring,
             self.scheme,
             terms.coefficients,
             np.ascontiguousarray(inputs).reshape(-1, inputs.shape[-1]),
-            np.ascontiguousarray(seeds).reshape(-1, seeds.shape[-1]),
-            np.zeros((0, 0, 3, 0)),
+            np.ascontiguousarray(adjoints).reshape(-1, adjoints.shape[-1]),
+            no_stanza_budgets,
             by_coefficients,
         )
-        return outputs.reshape(seeds.shape), gradient.reshape(inputs.shape), total
+        return Pulled(outputs.reshape(adjoints.shape), by_input.reshape(inputs.shape), by_coefficient)
 
-    def gradient(self, terms: Terms, inputs: np.ndarray, outputs: np.ndarray, seeds: np.ndarray) -> Terms:
-        """The exact gradient of the Lagrangian ``cost + sum seeds . (map(inputs) - outputs)``.
+    def gradient(self, terms: Terms, inputs: np.ndarray, outputs: np.ndarray, adjoints: np.ndarray) -> Terms:
+        """The exact gradient, by the terms, of the Lagrangian ``cost + adjoints . (map(inputs) - outputs)``.
 
-        Where the seeds are the cost's total derivatives by the outputs, it is that of the joint cost.
+        With the true adjoints, it is that of the joint cost.
         """
-        _, by_input, by_coefficient = self.pull_back(terms, inputs, seeds, by_coefficients=True)
-        residuals, count = self.residuals(terms, outputs), self.system.count
-        pulls = residuals * np.exp(-2 * terms.log_observation_sd)
-        squares = (inputs[:, self.system.layout.deviations] ** 2).sum(axis=0)
+        pulled = self.pull_back(terms, inputs, adjoints, by_coefficients=True)
+        residuals, biomass = self.residuals(terms, outputs), self.layout.log_biomass
+        by_residual = residuals * np.exp(-2 * terms.log_observation_sd)
+        squared_deviations = (inputs[:, self.layout.deviations] ** 2).sum(axis=0)
         return Terms(
-            by_coefficient,
-            by_input[0, :count] + pulls[0] @ self.observes[:, :count],
-            pulls.sum(axis=0),
-            (self.used - pulls * residuals).sum(axis=0),
-            len(residuals) - squares * np.exp(-2 * terms.log_deviation_sd),
-            np.ones(1),
+            coefficients=pulled.by_coefficient,
+            start=pulled.by_input[0, biomass] + by_residual[0] @ self.observes[:, biomass],
+            offset=by_residual.sum(axis=0),
+            log_observation_sd=(self.used - by_residual * residuals).sum(axis=0),
+            log_deviation_sd=len(residuals) - squared_deviations * np.exp(-2 * terms.log_deviation_sd),
+            prior=np.ones(1),
         )

@@ -79,41 +79,41 @@ def _sweep(matrix: np.ndarray, pivot: int) -> None:
 
 
 class Step(NamedTuple):
-    """The change in each year's ``inputs``, ``outputs`` and ``seeds``.
+    """The change in each year's ``inputs``, ``outputs`` and ``adjoints``.
 
-    ``opening`` is the controls' change without their feedback. The cost falls by half the ``decrement``.
+    ``open_loop`` is the controls' change without their feedback. The cost falls by half the ``decrement``.
     """
 
     inputs: np.ndarray
     outputs: np.ndarray
-    seeds: np.ndarray
-    opening: np.ndarray
+    adjoints: np.ndarray
+    open_loop: np.ndarray
     decrement: float
 
 
 @compiled(nogil=True)
-def solve(factor: Factor, gradient: np.ndarray, pull: np.ndarray, defect: np.ndarray) -> Step:
-    """Minimise the cost plus ``gradient . w + pull . outputs``, with the outputs ``A w + defect``.
+def solve(factor: Factor, gradient: np.ndarray, by_output: np.ndarray, defect: np.ndarray) -> Step:
+    """Minimise the cost plus ``gradient . w + by_output . outputs``, with the outputs ``A w + defect``.
 
     The first state is fixed.
     """
     jacobian, future, spread, feedback, _ = factor
     (years, outputs, inputs), (controls, count) = jacobian.shape, feedback.shape[1:]
-    seeds, opening, decrement = pull.copy(), np.zeros((years, controls)), 0.0
+    adjoints, open_loop, decrement = by_output.copy(), np.zeros((years, controls)), 0.0
     for t in range(years - 1, -1, -1):
-        slope = gradient[t] + (future[t] @ defect[t] + seeds[t]) @ jacobian[t]
+        slope = gradient[t] + (future[t] @ defect[t] + adjoints[t]) @ jacobian[t]
         for control in range(controls):
             for other in range(controls):
-                opening[t, control] -= spread[t, control, other] * slope[count + other]
-            decrement -= opening[t, control] * slope[count + control]
+                open_loop[t, control] -= spread[t, control, other] * slope[count + other]
+            decrement -= open_loop[t, control] * slope[count + control]
         for i in range(count if t else 0):
-            seeds[t - 1, i] += slope[i]
+            adjoints[t - 1, i] += slope[i]
             for control in range(controls):
-                seeds[t - 1, i] += feedback[t, control, i] * slope[count + control]
+                adjoints[t - 1, i] += feedback[t, control, i] * slope[count + control]
     moves, changes = np.zeros((years, inputs)), defect.copy()
     for t in range(years):
         for control in range(controls):
-            moves[t, count + control] = opening[t, control]
+            moves[t, count + control] = open_loop[t, control]
         for i in range(count if t else 0):
             moves[t, i] = changes[t - 1, i]
             for control in range(controls):
@@ -123,8 +123,8 @@ def solve(factor: Factor, gradient: np.ndarray, pull: np.ndarray, defect: np.nda
                 changes[t, k] += jacobian[t, k, a] * moves[t, a]
         for k in range(outputs):
             for other in range(outputs):
-                seeds[t, k] += future[t, k, other] * changes[t, other]
-    return Step(moves, changes, seeds, opening, decrement)
+                adjoints[t, k] += future[t, k, other] * changes[t, other]
+    return Step(moves, changes, adjoints, open_loop, decrement)
 
 
 def covariances(factor: Factor) -> np.ndarray:

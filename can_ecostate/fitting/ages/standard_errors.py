@@ -1,0 +1,51 @@
+"""The uncertainty that the deviations and fishing rates add, in a web with age structure."""
+
+import numpy as np
+
+from can_ecostate.fitting.ages.laplace import convex_inverse
+from can_ecostate.fitting.ages.likelihood import control_hessian, in_blocks, planned_with, sweep
+from can_ecostate.fitting.laplace import Point
+from can_ecostate.fitting.likelihood import Likelihood
+from can_ecostate.fitting.quantities import Arrays, yearly_quantities
+
+_DIFFERENCE = 1e-5
+
+
+def add_uncertainty_with_ages(
+    likelihood: Likelihood,
+    point: Point,
+    values: Arrays,
+    variances: Arrays,
+    departures: Arrays,
+    random: np.random.Generator,
+) -> None:
+    """The controls' part of the variances and the draws: a run along each column of their covariance's root.
+
+    A column moves no control of an earlier year, so its run begins at its own.
+    """
+    system, inputs, steps = likelihood.system, point.mode.path.inputs, np.nonzero(likelihood.free)[0]
+    count, size, state = system.count, system.layout.size, system.equilibrium(point.estimates[None])
+    at = sweep(likelihood, point.terms, inputs[None, :, count:size])
+    root = np.linalg.cholesky(convex_inverse(control_hessian(likelihood, point.terms, at, central=False)))
+    moved = inputs[:, count:size][likelihood.free] + _DIFFERENCE * root.T
+
+    def slopes(block: slice) -> Arrays:
+        controls, first = planned_with(likelihood, inputs, moved[block]), steps[block][0]
+        own, found = np.repeat(inputs[None, first], len(controls), axis=0), dict[str, np.ndarray]()
+        for step in range(first, len(inputs)):
+            own[:, count:size] = controls[:, step]
+            year = yearly_quantities(likelihood, point, state, own)
+            own[:, :count] = np.log(year["biomass"] / state.values["biomass"])
+            own[:, size:] = year.pop("last_cells")
+            for name, around in year.items():
+                slope = found.setdefault(name, np.zeros((*values[name].shape, len(own)), np.float32))
+                slope[step + 1] = (around - values[name][step + 1]).T / _DIFFERENCE
+        return found | {"last_cells": (own[:, size:] - values["last_cells"]).T / _DIFFERENCE}
+
+    blocks = in_blocks(slopes, len(root))
+    normals = random.normal(size=(len(root), departures["flux"].shape[-1]))
+    for name in blocks[0] if blocks else ():
+        slope = np.concatenate([block[name] for block in blocks], axis=-1)
+        variances[name] += np.square(slope, dtype=float).sum(axis=-1)
+        if name in departures:
+            departures[name] += slope @ normals
