@@ -1,7 +1,6 @@
 """Commands that hold one engine against the other."""
 
 import json
-from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -28,7 +27,7 @@ from can_ecostate.cli.arguments import (
 )
 from can_ecostate.cli.console import ANSWER_IS_NO, tell, warn
 from can_ecostate.cli.running import running
-from can_ecostate.errors import InputError, bad_input
+from can_ecostate.errors import bad_input
 
 if TYPE_CHECKING:
     from can_ecostate import Fit, Model, Result
@@ -91,84 +90,69 @@ def compare(
     scheduler: Scheduler = None,
 ) -> None:
     """Run both engines, and say which conclusions of the fit hold without its functional responses."""
+    from can_ecostate.comparison.workflow import run_comparison
+
     widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
-    opened, sampled, fitted = _inputs([model, other] if other else [model])
+    opened, sampled, fitted = _model_and_results([model, other] if other else [model])
     if sampled and (widths != _USUAL or fitted_catchability):
         raise bad_input(
             "compare", "the draws are made already, so widths and --fitted-catchability cannot apply."
         )
     require_table_folder(output)
     with running(workers, scheduler) as how:
-        progress = how["progress"]
-        if not fitted and fitted_catchability:
-            (fitted := can_ecostate.fit(opened, seed=seed, progress=progress)).save(output / "fit.nc")
-        if not sampled:
-            derived = can_ecostate.derive(
-                opened, widths, catchabilities_from=fitted if fitted_catchability else None
+        try:
+            comparison, _, fitted = run_comparison(
+                opened,
+                output,
+                sampled=sampled,
+                fitted=fitted,
+                widths=widths,
+                fitted_catchability=fitted_catchability,
+                draws=draws,
+                seed=seed,
+                announce_derived=lambda path: tell(f"The derived model is {path}."),
+                **how,
             )
-            _keep(derived, output)
-            try:
-                sampled = can_ecostate.sample(derived, draws, seed=seed, **how)
-            except can_ecostate.NoAnswer as refusal:
-                if as_json:
-                    print(
-                        json.dumps(
-                            {"fit_is_possible": None, "components": [], "check": refusal.check.as_dict()},
-                            indent=2,
-                        )
-                    )
-                tell("Nothing was widened. Edit the derived model and compare that, or give other widths.")
-                raise
-            sampled.save(output / "draws.nc")
-        if not fitted:
-            (fitted := can_ecostate.fit(opened, seed=seed, progress=progress)).save(output / "fit.nc")
-        progress("Comparing", 0.0)
-        comparison = can_ecostate.compare(sampled, fitted)
-        can_ecostate.write_report(comparison, output / "report.html", progress=progress)
-    write_tables(comparison.tables(), output, quietly=True)
+        except can_ecostate.NoAnswer as refusal:
+            if as_json:
+                no_comparison = {"fit_is_possible": None, "components": [], "check": refusal.check.as_dict()}
+                print(json.dumps(no_comparison, indent=2))
+            tell("Nothing was widened. Edit the derived model and compare that, or give other widths.")
+            raise
+        can_ecostate.write_report(comparison, output / "report.html", progress=how["progress"])
     ending = f"Wrote the tables to {output}. Open in a browser: {output / 'report.html'}"
     print(json.dumps(comparison.as_dict(), indent=2) if as_json else f"{comparison}\n{ending}")
     if not fitted.converged:
         raise Exit(ANSWER_IS_NO)
 
 
-def _inputs(paths: list[Path]) -> "tuple[Model, Result | None, Fit | None]":
+def _model_and_results(paths: list[Path]) -> "tuple[Model, Result | None, Fit | None]":
     """The model to run, and whichever of its two results were given."""
-    found: dict[str, list] = {"model": [], "can": [], "ecostate": []}
+    models, results = [], []
     for path in paths:
-        if path.suffix.lower() != ".nc":
-            found["model"].append(can_ecostate.read_model(path))
-            continue
-        result = open_result(path)
-        if result.engine not in found:
-            raise bad_input(
-                path,
-                f"this is {'an' if result.engine == 'ensemble' else 'a'} {result.engine}. Give a result of "
-                "'sample' or of 'fit'.",
-            )
-        found[result.engine].append(result)
-        for warning in result.warnings:
-            warn(warning)
-    if any(len(own) > 1 for own in found.values()):
+        if path.suffix.lower() == ".nc":
+            results.append(_open_draws_or_fit(path))
+        else:
+            models.append(can_ecostate.read_model(path))
+    samples = [result for result in results if result.engine == "can"]
+    fits = [result for result in results if isinstance(result, can_ecostate.Fit)]
+    if max(len(models), len(samples), len(fits)) > 1:
         raise bad_input(
             paths[1],
             "both are of one kind. Give a model, a result of 'sample', or one of 'fit'; no two alike.",
         )
-    model, sampled, fitted = (own[0] if own else None for own in found.values())
-    return model or (sampled or fitted).model, sampled, fitted  # type: ignore[union-attr]
+    model = models[0] if models else [*samples, *fits][0].model
+    return model, samples[0] if samples else None, fits[0] if fits else None
 
 
-def _keep(derived: "Model", folder: Path) -> None:
-    """Save it under the first name that holds no other model: an earlier one may have been edited."""
-    for number in range(1, 10**4):
-        path = folder / ("derived_model.xlsx" if number == 1 else f"derived_model_{number}.xlsx")
-        if not path.exists():
-            can_ecostate.write_model(derived, path)
-            break
-        with suppress(InputError):
-            if can_ecostate.read_model(path) == derived:
-                break
-    tell(f"The derived model is {path}.")
+def _open_draws_or_fit(path: Path) -> "Result":
+    result = open_result(path)
+    if result.engine not in ("can", "ecostate"):
+        article = "an" if result.engine == "ensemble" else "a"
+        raise bad_input(path, f"this is {article} {result.engine}. Give a result of 'sample' or of 'fit'.")
+    for warning in result.warnings:
+        warn(warning)
+    return result
 
 
 def cross_check(

@@ -9,7 +9,7 @@ from typer import Option
 
 import can_ecostate
 from can_ecostate.cases.shipped import shipped_case
-from can_ecostate.cli.arguments import write_tables
+from can_ecostate.cli.arguments import require_table_folder
 from can_ecostate.cli.console import progress_display
 from can_ecostate.errors import ModelWarning
 from can_ecostate.support.atomic_write import require_writable
@@ -21,27 +21,20 @@ def demo(
     ),
 ) -> None:
     """Run both engines on a simulated food web and compare them; then sample one of written constraints."""
+    from can_ecostate.comparison.workflow import run_comparison
+
     compared = output / "comparison"
     require_writable(compared / "report.html")
-    balanced, constrained = (
-        can_ecostate.read_model(shipped_case(name)) for name in ("six_taxa", "norwegian_sea")
-    )
-    others = [
-        (can_ecostate.read_model(shipped_case(name)), f"{name}.xlsx") for name in ("two_stanzas", "fjord")
-    ]
-    for model, name in ((balanced, "six_taxa.xlsx"), (constrained, "model.xlsx"), *others):
-        if not (output / name).exists():  # The user may have edited it since an earlier run.
-            can_ecostate.write_model(model, output / name)
+    require_table_folder(compared)
+    balanced = _copy_case("six_taxa", output / "six_taxa.xlsx")
+    constrained = _copy_case("norwegian_sea", output / "model.xlsx")
+    for name in ("two_stanzas", "fjord"):
+        _copy_case(name, output / f"{name}.xlsx")
     if not (output / "simulated_shelf").exists():
         shutil.copytree(shipped_case("simulated_shelf"), output / "simulated_shelf")
     # The reports show the warnings.
     with progress_display() as progress, warnings.catch_warnings(action="ignore", category=ModelWarning):
-        draws = can_ecostate.sample(can_ecostate.derive(balanced), seed=1, progress=progress)
-        fitted = can_ecostate.fit(balanced, seed=1, progress=progress)
-        comparison = can_ecostate.compare(draws, fitted)
-        draws.save(compared / "draws.nc")
-        fitted.save(compared / "fit.nc")
-        write_tables(comparison.tables(), compared, quietly=True)
+        comparison = run_comparison(balanced, compared, seed=1, progress=progress).comparison
         can_ecostate.write_report(comparison, compared / "report.html", progress=progress)
 
         result = can_ecostate.sample(constrained, seed=1, progress=progress)
@@ -52,3 +45,11 @@ def demo(
     print(
         f"{result}\nThe model, to edit: {output / 'model.xlsx'}\nOpen in a browser: {output / 'report.html'}"
     )
+
+
+def _copy_case(name: str, workbook: Path) -> "can_ecostate.Model":
+    """A shipped model, saved unless its workbook is there: the user may have edited that since."""
+    model = can_ecostate.read_model(shipped_case(name))
+    if not workbook.exists():
+        can_ecostate.write_model(model, workbook)
+    return model

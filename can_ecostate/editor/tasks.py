@@ -18,6 +18,7 @@ from can_ecostate.can.sampling import sample_system
 from can_ecostate.editor.draft import Draft, model_of
 from can_ecostate.editor.workers import Send
 from can_ecostate.errors import InputError
+from can_ecostate.jobs.executors import Progress
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.io.csv_files import write_csv
 from can_ecostate.model.model import Model
@@ -76,32 +77,36 @@ def draws(send: Send, model: Model, quick_first: bool) -> None:
 
 def run(send: Send, kind: str, draft: Draft, name: str, folder: Path) -> None:
     """Fill the folder with ``report.html`` and ``results.zip``, as the commands would make them."""
+    from can_ecostate.comparison.workflow import run_comparison  # The other workers never need the fit.
+
     model, progress = model_of(draft, name), partial(_progress, send)
     progress("Starting", 0.0)
-    results: dict[str, Any] = {}
-    if kind != "fit":
-        sampled = (
-            can_ecostate.derive(model) if kind == "compare" else build_or_derive_quietly(model).web.model
-        )
-        results["draws"] = can_ecostate.sample(sampled, progress=progress)
-    if kind != "sample":
-        results["fit"] = can_ecostate.fit(model, progress=progress)
-    progress("Analysing", 0.0)
-    whole: Any = (
-        can_ecostate.compare(*results.values()) if kind == "compare" else next(iter(results.values()))
-    )
-    tables = whole.tables() if kind == "compare" else can_ecostate.analyse(whole)
     folder.mkdir()
-    for label, result in results.items():
-        result.save(folder / f"{label}.nc")
-    for label, table in tables.items():
-        write_csv(folder / f"{label}.csv", table)
-    can_ecostate.write_report(whole, folder / "report.html", progress=progress)
+    outcome: can_ecostate.Comparison | can_ecostate.Result
+    if kind == "compare":
+        outcome = run_comparison(model, folder, progress=progress).comparison
+    else:
+        outcome = _run_one_engine(kind, model, folder, progress)
+    can_ecostate.write_report(outcome, folder / "report.html", progress=progress)
     files = sorted(folder.iterdir())
     with ZipFile(folder / "results.zip", "w", ZIP_DEFLATED, compresslevel=1) as archive:
         for file in files:
             archive.write(file, file.name)
-    send("finished", whole.warnings)
+    send("finished", outcome.warnings)
+
+
+def _run_one_engine(kind: str, model: Model, folder: Path, progress: Progress) -> "can_ecostate.Result":
+    """Sample or fit, and write the result and its tables."""
+    if kind == "sample":
+        result = can_ecostate.sample(model, progress=progress)
+        result.save(folder / "draws.nc")
+    else:
+        result = can_ecostate.fit(model, progress=progress)
+        result.save(folder / "fit.nc")
+    progress("Analysing", 0.0)
+    for name, table in can_ecostate.analyse(result).items():
+        write_csv(folder / f"{name}.csv", table)
+    return result
 
 
 def _progress(send: Send, stage: str, share: float) -> None:
