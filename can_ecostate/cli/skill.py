@@ -35,8 +35,7 @@ def withhold(
     with progress_display() as progress:
         found = can_ecostate.withhold(source, series or (), weights=weights, progress=progress)
     print(found.skill.to_string(index=False, float_format="{:z.3f}".format))
-    tables = {"skill": found.skill, "predictions": found.predictions, "trajectories": found.trajectories}
-    write_tables(tables | {"refit_parameters": found.parameters}, output)
+    write_tables(found.tables(), output)
     save_figure(plots.withheld(found), output / "withheld.png")
     print(f"Wrote {output / 'withheld.png'}.")
     if not found.converged:
@@ -64,12 +63,7 @@ def retrospective(
             peeled = can_ecostate.retrospective(source, peels, forecast=forecast, **how, checkpoint=folder)
         if len(peeled.rho):
             print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
-        tables = {
-            "rho": peeled.rho,
-            "trajectories": peeled.trajectories,
-            "peel_parameters": peeled.parameters,
-        }
-        write_tables(tables | {"runs": peeled.runs}, output)
+        write_tables(peeled.tables(), output)
     save_figure(plots.retrospective(peeled), output / "biomass.png")
     print(f"Wrote {output / 'biomass.png'}.")
     if peeled.rho.empty or not peeled.runs["converged"][0]:
@@ -93,8 +87,7 @@ def self_test(
     with checkpointing(output) as folder:
         with running(workers, scheduler) as how:
             tested = can_ecostate.self_test(source, replicates, seed=seed, **how, checkpoint=folder)
-        tables = {"trajectories": tested.trajectories, "parameter_errors": tested.parameters}
-        write_tables(tables | {"runs": tested.runs.assign(seed=tested.seed)}, output)
+        write_tables(tested.tables(), output)
     if tested.trajectories.empty:
         raise Exit(ANSWER_IS_NO)
     means = tested.trajectories.groupby(["quantity", "variant"], sort=False)[

@@ -153,4 +153,4 @@ def spatial_experiment(
                 opened, replicates, species=names, knots=knots, seed=seed, **how, checkpoint=folder
             )
         print(found)
-        write_tables({"simulated_estimates": found.estimates, "simulated_summary": found.summary}, output)
+        write_tables(found.tables(), output)

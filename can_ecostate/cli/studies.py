@@ -71,14 +71,7 @@ def sensitivity(
                 f"{limit.target}: infeasible from a factor of {limit.infeasible_factor:.3g} "
                 f"({limit.conflict})."
             )
-        write_tables(
-            {
-                "runs": sweep.runs.assign(seed=sweep.seed),
-                "conclusions": sweep.conclusions,
-                "limits": sweep.limits,
-            },
-            output,
-        )
+        write_tables(sweep.tables(), output)
     for quantity in ("mean_biomass", "bottom_up", "top_down"):
         save_figure(plots.sensitivity(sweep, quantity), output / f"{quantity}.png")
 
