@@ -4,78 +4,108 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from can_ecostate.cli import (
-    cases,
-    comparing,
-    demo,
-    ecopath,
-    editing,
-    field,
-    fitting,
-    models,
-    results,
-    skill,
+    balance_and_fit,
+    change_model,
+    compare,
+    estimate_inputs,
+    estimate_life_history,
+    fit_studies,
+    read_results,
+    run_forward,
+    sample,
+    sample_studies,
     spatial,
-    studies,
+    start,
 )
 from can_ecostate.cli.console import plain_failures
 from can_ecostate.version import __version__
 
+# A command is named after its function, and its summary is the first line of that function's docstring.
+# A summary has room for 56 characters.
+COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Start": [start.demo, start.cases, start.edit],
+    "Change a model": [
+        change_model.convert,
+        change_model.import_rpath,
+        change_model.export_rpath,
+        change_model.simplify,
+        change_model.switch,
+        change_model.cut,
+    ],
+    "Estimate inputs": [
+        estimate_life_history.estimate,
+        estimate_inputs.diet,
+        estimate_inputs.ration,
+        estimate_inputs.production,
+        estimate_inputs.minimum_biomass,
+        estimate_inputs.residual_mortality,
+    ],
+    "Sample (CaN)": [
+        sample.check,
+        sample.sample,
+        sample.add_draws,
+        sample.bounds,
+        sample.binding,
+        sample.project,
+        sample_studies.sensitivity,
+        sample_studies.uncertainty,
+    ],
+    "Balance and fit": [
+        balance_and_fit.balance,
+        balance_and_fit.fit,
+        balance_and_fit.calibrate,
+        fit_studies.retrospective,
+        fit_studies.withhold,
+        fit_studies.self_test,
+    ],
+    "Run forward": [run_forward.simulate, run_forward.forecast, run_forward.ensemble],
+    "Compare": [compare.compare, compare.derive, compare.cross_check],
+    "Spatial": [spatial.spatial, spatial.add_indices, spatial.simulate_survey, spatial.spatial_experiment],
+    "Read results": [read_results.analyse, read_results.report],
+}
+
+
+def _name_of(command: Callable[..., None]) -> str:
+    name = command.info.name if isinstance(command, typer.Typer) else command.__name__
+    return str(name).replace("_", "-")
+
+
+class _UnderHeadings(TyperGroup):
+    """Lists the commands under their headings. Typer's own panels would need Rich, which is slow to load."""
+
+    # The arguments are Click's types, which newer versions of Typer keep in a private copy.
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for heading, commands in COMMANDS.items():
+            rows = []
+            for name in map(_name_of, commands):
+                summary = (self.commands[name].help or "").partition("\n")[0]
+                rows.append((name.ljust(width), summary))
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+
 app = typer.Typer(
+    cls=_UnderHeadings,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for command in (
-    demo.demo,
-    models.check,
-    models.sample,
-    fitting.fit,
-    comparing.compare,
-    spatial.spatial,
-    editing.edit,
-    results.analyse,
-    results.report,
-    models.add_draws,
-    models.bounds,
-    models.binding,
-    models.project,
-    studies.sensitivity,
-    studies.uncertainty,
-    fitting.balance,
-    fitting.simulate,
-    fitting.forecast,
-    skill.retrospective,
-    skill.withhold,
-    skill.self_test,
-    comparing.derive,
-    comparing.cross_check,
-    ecopath.import_rpath,
-    ecopath.export_rpath,
-    ecopath.simplify,
-    ecopath.ensemble,
-    ecopath.calibrate,
-    spatial.add_indices,
-    spatial.simulate_survey,
-    spatial.spatial_experiment,
-    editing.convert,
-    editing.switch,
-    editing.cut,
-    editing.estimate,
-    field.diet,
-    field.ration,
-    field.production,
-    field.minimum_biomass,
-    field.residual_mortality,
-):
-    app.command()(command)
-app.add_typer(cases.app, name="cases")
+for command in chain.from_iterable(COMMANDS.values()):
+    if isinstance(command, typer.Typer):
+        app.add_typer(command)
+    else:
+        app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

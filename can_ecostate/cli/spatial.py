@@ -19,13 +19,15 @@ from can_ecostate.cli.arguments import (
     Seed,
     Workers,
     named_values,
+)
+from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
+from can_ecostate.cli.files import (
     open_model,
     require_output,
     require_table_folder,
     save_changed,
     write_tables,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
 from can_ecostate.cli.running import checkpointing, running
 from can_ecostate.errors import bad_input
 
@@ -72,7 +74,10 @@ def spatial(
     seed: Seed = None,
     workers: Workers = None,
 ) -> None:
-    """Fit species' densities in space and time to survey hauls (MICE-in-space)."""
+    """Fit densities in space and time to survey hauls.
+
+    The model is MICE-in-space.
+    """
     require_output(output, survey, ".nc")
     opened = _open_fit(survey).survey if survey.suffix.lower() == ".nc" else can_ecostate.read_survey(survey)
     with progress_display() as progress:
@@ -107,7 +112,10 @@ def add_indices(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Save a food-web model with the indices of a spatial fit as its observations."""
+    """Save a food web with the indices of a spatial fit.
+
+    They become its observations.
+    """
     opened = open_model(model)
     linked = can_ecostate.add_indices(
         _open_fit(fitted), opened, named_values(targets, "--target", "cod=Cod"), scale=scale
@@ -143,7 +151,10 @@ def spatial_experiment(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Refit simulated surveys with fewer species and knots, and compare with the truth."""
+    """Refit simulated surveys, and compare with the truth.
+
+    The refits can have fewer species and knots.
+    """
     opened = _open_fit(fitted)
     require_table_folder(output)
     names = [name.strip() for name in species.split(",")] if species else None

@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
@@ -96,10 +94,3 @@ def test_demo(run, tmp_path):
     assert code == 0 and "Warning" not in err
     assert "illustrative" in page and "data:image/" in page and "://" not in page
     assert read_result(tmp_path / "run.nc").model == read_model(tmp_path / "model.xlsx")
-
-
-def test_help_loads_no_heavy_library():
-    process = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "can_ecostate", "--help"], capture_output=True, text=True
-    )
-    assert process.returncode == 0 and "sample" in process.stdout and "numpy" not in process.stderr

@@ -1,38 +1,33 @@
-"""Commands for classic Ecopath and Ecosim models."""
+"""Commands that save a model in another format, or with a change."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 import can_ecostate
 from can_ecostate.cli.arguments import (
-    Catches,
-    Efforts,
     ModelPath,
     NewModel,
     OutputFolder,
     Overwrite,
-    Rates,
-    ResultFile,
-    ScenarioFile,
-    Scheduler,
-    Seed,
-    Workers,
-    Years,
     named_lists,
-    named_numbers,
-    open_model,
-    require_output,
-    require_table_folder,
-    save_changed,
-    write_tables,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, tell
-from can_ecostate.cli.running import checkpointing, running
+from can_ecostate.cli.console import tell
+from can_ecostate.cli.files import (
+    open_model,
+    save_changed,
+)
 from can_ecostate.errors import bad_input
 
 _Optional = Path | None
+
+
+def convert(model: ModelPath, out: NewModel, overwrite: Overwrite = False) -> None:
+    """Save a model as a workbook or a folder of CSV files."""
+    save_changed(open_model(model), out, overwrite, source=model)
+    print(f"Wrote {out}.")
 
 
 def import_rpath(
@@ -48,7 +43,7 @@ def import_rpath(
     years: Annotated[int, Option(help="How many years follow it.")] = 50,
     overwrite: Overwrite = False,
 ) -> None:
-    """Turn the files of an Rpath model into a model's tables.
+    """Turn an Rpath model's files into a model's tables.
 
     Files beside MODEL.csv that are named like it, but end in pedigree, stanzas and stanza_groups, are read
     too.
@@ -90,7 +85,10 @@ def simplify(
     ] = True,
     overwrite: Overwrite = False,
 ) -> None:
-    """Save a smaller food web: a subset of the groups, or groups merged by biomass."""
+    """Save a smaller food web, of fewer or merged groups.
+
+    Groups are merged by biomass.
+    """
     whole = open_model(model)
     kept = keep and [name for text in keep for name in _names(text, whole.components)]
     merged = {
@@ -113,76 +111,41 @@ def _names(text: str, known: tuple[str, ...]) -> list[str]:
     return names
 
 
-def ensemble(
+def switch(
     model: ModelPath,
-    output: ResultFile,
-    draws: Annotated[int, Option(min=1, max=10**7, help="How many sets of parameters to test.")] = 1000,
-    vulnerability_width: Annotated[float, Option(help="log(vulnerability - 1) varies by up to this.")] = 4.5,
-    handling_width: Annotated[float, Option(help="Likewise for log(handling - 1).")] = 0.0,
-    limit: Annotated[
-        float, Option(help="A draw fails if a biomass changes by more than this factor.")
-    ] = 1000.0,
-    years: Years = None,
-    catches: Catches = None,
-    rates: Rates = None,
-    efforts: Efforts = None,
-    scenario: ScenarioFile = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-) -> None:
-    """Draw models from the pedigree, keep those that persist for 50 years, and run them."""
-    opened = open_model(model)
-    require_output(output, model, ".nc")
-    with checkpointing(output) as folder:
-        with running(workers, scheduler) as how:
-            result = can_ecostate.ensemble(
-                opened,
-                draws,
-                vulnerability_width=vulnerability_width,
-                handling_width=handling_width,
-                limit=limit,
-                years=years,
-                efforts=named_numbers(efforts, "--effort"),
-                rates=named_numbers(rates, "--rate"),
-                catches=named_numbers(catches, "--catch"),
-                scenario=scenario,
-                seed=seed,
-                **how,
-                checkpoint=folder,
-            )
-        result.save(output)
-    print(f"{result}\nWrote {output}.")
-
-
-def calibrate(
-    model: ModelPath,
-    output: OutputFolder,
-    base_years: Annotated[
-        str | None,
-        Option(metavar="1990:1993", help="The years that the balance describes; else the first four."),
+    out: NewModel,
+    off: Annotated[
+        list[str] | None, Option(metavar="ID", help="An exact id, or ID[YEARS]. Repeatable.")
     ] = None,
-    base_sd: Annotated[
-        float, Option(help="SD of the log of an unassessed group's biomass in those years.")
-    ] = 0.2,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    on: Annotated[list[str] | None, Option(metavar="ID", help="The same; done after every --off.")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Fit eight parameters for each group to assessed biomasses, as in Aydin's appendix."""
-    from can_ecostate.reports.page import save_figure
+    """Save a model with constraints switched off or on."""
+    if not off and not on:
+        raise bad_input("switch", "no constraint is named. Give --off ID or --on ID.")
+    changed = open_model(model)
+    ids = set(changed.table("constraints")["Id"])
+    for change, texts in ((can_ecostate.switch_off, off), (can_ecostate.switch_on, on)):
+        for text in texts or ():
+            with_years = None if text in ids else re.fullmatch(r"(.+)\[(.+)\]", text)
+            changed = change(changed, with_years[1], with_years[2]) if with_years else change(changed, text)
+    save_changed(changed, out, overwrite, source=model)
+    print(f"Wrote {out}.")
 
-    opened = open_model(model)
-    require_table_folder(output)
-    if (output / "model").resolve() == model.resolve():
-        raise bad_input(
-            output, "the calibrated model would take the place of this one. Choose another folder."
-        )
-    with running(workers, scheduler) as how:
-        result = can_ecostate.calibrate(opened, base_years=base_years, base_sd=base_sd, **how)
-    can_ecostate.write_model(result.model, output / "model", overwrite=True)
-    save_figure(can_ecostate.plots.calibration(result), output / "calibration.png")
-    print(result)
-    write_tables(result.tables(), output)
-    print(f"The calibrated model is {output / 'model'}, and its figure {output / 'calibration.png'}.")
-    if not result.converged:
-        raise Exit(ANSWER_IS_NO)
+
+def cut(
+    model: ModelPath,
+    out: NewModel,
+    first: Annotated[int | None, Option("--from", help="The first year to keep.")] = None,
+    last: Annotated[int | None, Option("--to", help="The last year to keep.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Save a model cut to fewer years."""
+    if first is None and last is None:
+        raise bad_input("cut", "no year is given. Give --from YEAR, --to YEAR, or both.")
+    whole = open_model(model)
+    shorter = can_ecostate.cut_years(
+        whole, whole.years[0] if first is None else first, whole.years[-1] if last is None else last
+    )
+    save_changed(shorter, out, overwrite, source=model)
+    print(f"Wrote {out}.")

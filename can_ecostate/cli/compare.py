@@ -19,13 +19,15 @@ from can_ecostate.cli.arguments import (
     Scheduler,
     Seed,
     Workers,
+)
+from can_ecostate.cli.console import ANSWER_IS_NO, tell, warn
+from can_ecostate.cli.files import (
     open_model,
     open_result,
     require_table_folder,
     save_changed,
     write_tables,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, tell, warn
 from can_ecostate.cli.running import running
 from can_ecostate.errors import bad_input
 
@@ -55,7 +57,10 @@ def derive(
     catch_sds: CatchSds = _USUAL.catch_sds,
     overwrite: Overwrite = False,
 ) -> None:
-    """Save a mass-balance model with the constraints that follow from its inputs."""
+    """Save a mass balance with its derived CaN constraints.
+
+    They follow from the model's own inputs, and can be edited.
+    """
     widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
     derived = can_ecostate.derive(open_model(model), widths)
     save_changed(derived, out, overwrite, source=model)
@@ -89,7 +94,10 @@ def compare(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run both engines, and say which conclusions of the fit hold without its functional responses."""
+    """Run both engines, and say which conclusions hold.
+
+    It says which conclusions of the fit hold without its functional responses.
+    """
     from can_ecostate.comparison.workflow import run_comparison
 
     widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
@@ -172,7 +180,10 @@ def cross_check(
     index_sds: IndexSds = _USUAL.index_sds,
     catch_sds: CatchSds = _USUAL.catch_sds,
 ) -> None:
-    """Say whether a trajectory from another program is possible, and find the nearest that is."""
+    """Say whether another program's trajectory is possible.
+
+    It also finds the nearest trajectory that is.
+    """
     from can_ecostate import plots
     from can_ecostate.reports.page import save_figure
 

@@ -1,4 +1,4 @@
-"""Commands that take a model."""
+"""Commands that check a CaN model, sample it, and explore what it allows."""
 
 import json
 from enum import StrEnum
@@ -17,10 +17,12 @@ from can_ecostate.cli.arguments import (
     Seed,
     TableFile,
     Workers,
+)
+from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell, warn
+from can_ecostate.cli.files import (
     open_model,
     require_output,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell, warn
 from can_ecostate.cli.running import checkpointing, running
 from can_ecostate.errors import bad_input
 
@@ -34,7 +36,12 @@ def check(
     model: ModelPath,
     as_json: AsJson = False,
 ) -> None:
-    """Say whether a model can be sampled, and if not, why."""
+    """Say whether CaN can sample a model, and if not, why.
+
+    This is for CaN alone. It does not say whether a model can be fitted: see 'balance' and 'fit'.
+
+    A mass-balance model first gets the constraints that 'derive' would give it.
+    """
     opened = open_model(model)
     verdict = can_ecostate.check(opened)
     for warning in verdict.warnings:
@@ -49,7 +56,10 @@ def bounds(
     output: TableFile,
     workers: Workers = None,
 ) -> None:
-    """Find the range of every biomass and flux in every year."""
+    """Find the range of each biomass and flux in each year.
+
+    A mass-balance model first gets the constraints that 'derive' would give it.
+    """
     from can_ecostate.model.io.csv_files import write_csv
 
     opened = open_model(model)
@@ -80,7 +90,10 @@ def sample(
         int | None, Option(min=1, max=10**9, help="Cycles between draws. Chosen if not given.")
     ] = None,
 ) -> None:
-    """Draw trajectories uniformly from all that a model allows."""
+    """Draw trajectories uniformly from all that are possible.
+
+    A mass-balance model first gets the constraints that 'derive' would give it.
+    """
     opened = open_model(model)
     require_output(output, model, ".nc")
     with checkpointing(output), running(workers, scheduler) as how:
@@ -115,7 +128,10 @@ def add_draws(
 
 
 def binding(model: ModelPath, output: TableFile) -> None:
-    """Find the constraints that can never bind, year by year."""
+    """Find the constraints that can never bind, year by year.
+
+    A mass-balance model first gets the constraints that 'derive' would give it.
+    """
     from can_ecostate.model.io.csv_files import write_csv
 
     opened = open_model(model)
@@ -135,7 +151,13 @@ def project(
     y: Annotated[str, Argument(help="Another.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .csv, .png, .svg or .pdf.")],
 ) -> None:
-    """Find all the pairs of values that two quantities can take."""
+    """Find two quantities' joint range. This is no forecast.
+
+    It finds all the pairs of values that they can take in the model's own years. For later years, see
+    'forecast'.
+
+    A mass-balance model first gets the constraints that 'derive' would give it.
+    """
     from can_ecostate.model.io.csv_files import write_csv
 
     if output.suffix.lower() not in (".csv", ".png", ".svg", ".pdf"):

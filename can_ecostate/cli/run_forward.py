@@ -1,14 +1,12 @@
-"""Commands of the likelihood engine."""
+"""Commands that run the dynamics forward in time."""
 
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 import can_ecostate
 from can_ecostate.cli.arguments import (
-    AsJson,
     Catches,
     Efforts,
     ModelPath,
@@ -17,83 +15,20 @@ from can_ecostate.cli.arguments import (
     ScenarioFile,
     Scheduler,
     Seed,
-    TableFile,
+    SourcePath,
     Workers,
     Years,
-    named_lists,
     named_numbers,
+)
+from can_ecostate.cli.files import (
     open_model,
-    open_result,
+    open_source,
     require_output,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell
 from can_ecostate.cli.running import checkpointing, running
-from can_ecostate.errors import Diverged, bad_input
+from can_ecostate.errors import bad_input
 
-if TYPE_CHECKING:
-    from can_ecostate import Fit, Model
-
-SourcePath = Annotated[Path, Argument(metavar="MODEL", help="A model, or the .nc file of its fit.")]
 ProcessErrors = Annotated[bool, Option(help="Draw new process errors and consumption deviations.")]
-
-
-def open_source(path: Path) -> "Model | Fit":
-    if path.suffix.lower() != ".nc":
-        return can_ecostate.read_model(path)
-    result = open_result(path)
-    if isinstance(result, can_ecostate.Fit):
-        return result
-    tell(
-        f"{path} is not a fit, so only the model that it was made from is used, with that model's own series."
-    )
-    return result.model
-
-
-def balance(
-    model: ModelPath,
-    output: TableFile,
-    tracers: Annotated[
-        list[str] | None,
-        Option(
-            "--tracer", metavar="NAME=A,B", help="Add the share of food that came through these. Repeatable."
-        ),
-    ] = None,
-) -> None:
-    """Solve the mass balance, with trophic levels."""
-    from can_ecostate.model.io.csv_files import write_csv
-
-    opened = open_model(model)
-    require_output(output, model, ".csv")
-    if model.suffix.lower() == ".nc":
-        tell("This balances the tables' own values. 'analyse' writes the balance of a fit's estimates.")
-    table = can_ecostate.balance(opened, named_lists(tracers, "--tracer", "Plankton=Copepods,Krill"))
-    write_csv(output, table)
-    print(table.iloc[:, :6].to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
-    print(f"Wrote {output}.")
-
-
-def fit(
-    model: ModelPath,
-    output: ResultFile,
-    as_json: AsJson = False,
-    draws: Annotated[int, Option(min=1, max=10**7, help="Draws from the Gaussian approximation.")] = 1000,
-    seed: Seed = None,
-) -> None:
-    """Fit the food web's dynamics to its observations (EcoState)."""
-    opened = open_model(model)
-    require_output(output, model, ".nc")
-    try:
-        with progress_display() as progress:
-            result = can_ecostate.fit(opened, draws=draws, seed=seed, progress=progress)
-    except Diverged as error:
-        if as_json:
-            empty: dict = {"converged": False, "objective": None, "max_gradient": None, "parameters": []}
-            print(json.dumps(empty | {"warnings": [str(error)]}, indent=2))
-        raise
-    result.save(output)
-    print(json.dumps(result.as_dict(), indent=2) if as_json else f"{result}\nWrote {output}.")
-    if not result.converged:
-        raise Exit(ANSWER_IS_NO)
 
 
 def simulate(
@@ -113,7 +48,10 @@ def simulate(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run the dynamics, under any scenario of fishing, and simulate observations of them."""
+    """Run the dynamics, and simulate observations of them.
+
+    They can be run under any scenario of fishing.
+    """
     from can_ecostate.model.io.model_files import require_new
 
     source = open_source(model)
@@ -152,7 +90,10 @@ def forecast(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Carry a fit into later years, under stated catches or fishing rates."""
+    """Carry a fit into later years, under stated fishing.
+
+    State catches or fishing rates.
+    """
     source = can_ecostate.read_result(fitted) if fitted.suffix.lower() == ".nc" else None
     require_output(output, fitted, ".nc")
     if isinstance(source, can_ecostate.SpatialFit):
@@ -175,4 +116,49 @@ def forecast(
             **how,
         )
     result.save(output)
+    print(f"{result}\nWrote {output}.")
+
+
+def ensemble(
+    model: ModelPath,
+    output: ResultFile,
+    draws: Annotated[int, Option(min=1, max=10**7, help="How many sets of parameters to test.")] = 1000,
+    vulnerability_width: Annotated[float, Option(help="log(vulnerability - 1) varies by up to this.")] = 4.5,
+    handling_width: Annotated[float, Option(help="Likewise for log(handling - 1).")] = 0.0,
+    limit: Annotated[
+        float, Option(help="A draw fails if a biomass changes by more than this factor.")
+    ] = 1000.0,
+    years: Years = None,
+    catches: Catches = None,
+    rates: Rates = None,
+    efforts: Efforts = None,
+    scenario: ScenarioFile = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run many models drawn from the pedigree.
+
+    Only those that persist for 50 years are kept.
+    """
+    opened = open_model(model)
+    require_output(output, model, ".nc")
+    with checkpointing(output) as folder:
+        with running(workers, scheduler) as how:
+            result = can_ecostate.ensemble(
+                opened,
+                draws,
+                vulnerability_width=vulnerability_width,
+                handling_width=handling_width,
+                limit=limit,
+                years=years,
+                efforts=named_numbers(efforts, "--effort"),
+                rates=named_numbers(rates, "--rate"),
+                catches=named_numbers(catches, "--catch"),
+                scenario=scenario,
+                seed=seed,
+                **how,
+                checkpoint=folder,
+            )
+        result.save(output)
     print(f"{result}\nWrote {output}.")

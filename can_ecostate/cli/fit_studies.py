@@ -1,4 +1,4 @@
-"""Commands that test how well a fit does."""
+"""Commands that test how well a fit does, by fitting again."""
 
 from typing import Annotated
 
@@ -9,37 +9,16 @@ from can_ecostate.cli.arguments import (
     OutputFolder,
     Scheduler,
     Seed,
+    SourcePath,
     Workers,
+)
+from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
+from can_ecostate.cli.files import (
+    open_source,
     require_table_folder,
     write_tables,
 )
-from can_ecostate.cli.console import ANSWER_IS_NO, progress_display
-from can_ecostate.cli.fitting import SourcePath, open_source
 from can_ecostate.cli.running import checkpointing, running
-
-
-def withhold(
-    model: SourcePath,
-    output: OutputFolder,
-    series: Annotated[
-        list[str] | None, Option(metavar="NAME", help="A series to leave out. Repeatable.")
-    ] = None,
-    weights: Annotated[bool, Option("--weights", help="Leave out the weights at age.")] = False,
-) -> None:
-    """Refit without some data, and see how well they are predicted."""
-    from can_ecostate import plots
-    from can_ecostate.reports.page import save_figure
-
-    source = open_source(model)
-    require_table_folder(output)
-    with progress_display() as progress:
-        found = can_ecostate.withhold(source, series or (), weights=weights, progress=progress)
-    print(found.skill.to_string(index=False, float_format="{:z.3f}".format))
-    write_tables(found.tables(), output)
-    save_figure(plots.withheld(found), output / "withheld.png")
-    print(f"Wrote {output / 'withheld.png'}.")
-    if not found.converged:
-        raise Exit(ANSWER_IS_NO)
 
 
 def retrospective(
@@ -70,6 +49,30 @@ def retrospective(
         raise Exit(ANSWER_IS_NO)
 
 
+def withhold(
+    model: SourcePath,
+    output: OutputFolder,
+    series: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A series to leave out. Repeatable.")
+    ] = None,
+    weights: Annotated[bool, Option("--weights", help="Leave out the weights at age.")] = False,
+) -> None:
+    """Refit without some data, and score their prediction."""
+    from can_ecostate import plots
+    from can_ecostate.reports.page import save_figure
+
+    source = open_source(model)
+    require_table_folder(output)
+    with progress_display() as progress:
+        found = can_ecostate.withhold(source, series or (), weights=weights, progress=progress)
+    print(found.skill.to_string(index=False, float_format="{:z.3f}".format))
+    write_tables(found.tables(), output)
+    save_figure(plots.withheld(found), output / "withheld.png")
+    print(f"Wrote {output / 'withheld.png'}.")
+    if not found.converged:
+        raise Exit(ANSWER_IS_NO)
+
+
 def self_test(
     model: SourcePath,
     output: OutputFolder,
@@ -78,7 +81,10 @@ def self_test(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Simulate data, refit with and without process errors, and score the fits."""
+    """Refit simulated data, and score the fits.
+
+    Each set of data is fitted with and without process errors.
+    """
     from can_ecostate import plots
     from can_ecostate.reports.page import save_figure
 

@@ -1,4 +1,4 @@
-"""Commands that take a result."""
+"""Commands that turn a result into tables and figures."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,8 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import can_ecostate
-from can_ecostate.cli.arguments import OutputFolder, named_lists, require_output, write_tables
+from can_ecostate.cli.arguments import (
+    OutputFolder,
+    named_lists,
+)
 from can_ecostate.cli.console import progress_display, warn
+from can_ecostate.cli.files import (
+    require_output,
+    write_tables,
+)
 from can_ecostate.errors import bad_input
 
 if TYPE_CHECKING:
@@ -64,7 +71,7 @@ def analyse(
     fisheries: Fisheries = None,
     single_draws: Annotated[int, Option(min=1, help="How many draws the tables by draw hold.")] = 30,
 ) -> None:
-    """Write trophic control, diets, rates and more as CSV tables."""
+    """Write trophic control, diets and more as CSV tables."""
     from can_ecostate.analysis.tables import OCCASIONAL
 
     tables = can_ecostate.analyse(_selection(result, groups, years, fisheries), formulas or (), single_draws)
@@ -83,7 +90,7 @@ def report(
     fisheries: Fisheries = None,
     figures: Annotated[Path | None, Option(metavar="DIR", help="Also save each figure here, as SVG.")] = None,
 ) -> None:
-    """Write one HTML page with every figure, that opens offline."""
+    """Write every figure to one HTML page that opens offline."""
     part = _selection(result, groups, years, fisheries)
     require_output(output, result, ".html")
     with progress_display() as progress:

@@ -1,4 +1,4 @@
-"""Commands that sample a model many times."""
+"""Commands that sample a CaN model many times."""
 
 from math import isnan
 from pathlib import Path
@@ -17,18 +17,14 @@ from can_ecostate.cli.arguments import (
     Workers,
     named_values,
     numbers,
+)
+from can_ecostate.cli.files import (
     open_model,
     require_output,
     require_table_folder,
     write_tables,
 )
 from can_ecostate.cli.running import checkpointing, running
-
-
-def _open_samplable(path: Path) -> "can_ecostate.Model":
-    from can_ecostate.can.derivation.on_demand import build_or_derive
-
-    return build_or_derive(open_model(path)).web.model
 
 
 def sensitivity(
@@ -45,7 +41,12 @@ def sensitivity(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Rerun with parts scaled or switched off, and tabulate what moves."""
+    """See what moves when parts are scaled or switched off.
+
+    The model is sampled again for each change.
+
+    A mass-balance model first gets the constraints that 'derive' would give it.
+    """
     from can_ecostate import plots
     from can_ecostate.reports.page import save_figure
 
@@ -93,7 +94,10 @@ def uncertainty(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Draw parameters from ranges, sample each set, and pool the draws."""
+    """Sample over ranges of parameters, and pool the draws.
+
+    A mass-balance model first gets the constraints that 'derive' would give it.
+    """
     opened = _open_samplable(model)
     require_output(output, model, ".nc")
     limits = {
@@ -111,3 +115,9 @@ def uncertainty(
             )
         result.save(output)
     print(f"{result}\nWrote {output}.")
+
+
+def _open_samplable(path: Path) -> "can_ecostate.Model":
+    from can_ecostate.can.derivation.on_demand import build_or_derive
+
+    return build_or_derive(open_model(path)).web.model

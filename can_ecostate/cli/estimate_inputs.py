@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import can_ecostate
-from can_ecostate.cli.arguments import Overwrite, open_model, require_output, save_changed
+from can_ecostate.cli.arguments import (
+    Overwrite,
+)
+from can_ecostate.cli.files import (
+    open_model,
+    require_output,
+    save_changed,
+)
 from can_ecostate.errors import bad_input
 
 if TYPE_CHECKING:
@@ -52,7 +59,10 @@ def diet(
     save: Save = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Estimate a diet from stomachs, by haul, stratum and size class."""
+    """Estimate a diet from stomachs.
+
+    It goes by haul, stratum and size class.
+    """
     method = partial(
         can_ecostate.estimate_diet,
         stomachs,
@@ -115,7 +125,7 @@ def production(
     save: Save = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Estimate PB from numbers at age, or from total mortality."""
+    """Estimate PB from numbers at age or total mortality."""
     method = partial(
         can_ecostate.estimate_production,
         numbers,
@@ -143,7 +153,10 @@ def minimum_biomass(
     save: Save = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Estimate a prey's biomass and catchability from what is eaten."""
+    """Estimate a prey's biomass from what is eaten of it.
+
+    With --series, it estimates the catchability of the prey's index too.
+    """
     method = partial(
         can_ecostate.estimate_biomass, open_model(model), component, ee=ee, series=series, years=years
     )
@@ -155,7 +168,10 @@ def residual_mortality(
     component: Annotated[str | None, Option(metavar="NAME", help="All if not given.")] = None,
     output: Output = None,
 ) -> None:
-    """Show the mortality that predators and catches leave unexplained."""
+    """Show the mortality that the web leaves unexplained.
+
+    That is what predators and catches do not account for.
+    """
     _deliver(partial(can_ecostate.estimate_residual_mortality, open_model(model), component), [model], output)
 
 
