@@ -100,8 +100,8 @@ def calibrate(
         raise bad_input(
             output, "the calibrated model would take the place of this one. Choose another folder."
         )
-    with running(workers, scheduler) as how:
-        result = can_ecostate.calibrate(opened, base_years=base_years, base_sd=base_sd, **how)
+    with running(workers, scheduler) as run_options:
+        result = can_ecostate.calibrate(opened, base_years=base_years, base_sd=base_sd, **run_options)
     can_ecostate.write_model(result.model, output / "model", overwrite=True)
     save_figure(can_ecostate.plots.calibration(result), output / "calibration.png")
     print(result)

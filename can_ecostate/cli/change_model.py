@@ -21,8 +21,6 @@ from can_ecostate.cli.files import (
 )
 from can_ecostate.errors import bad_input
 
-_Optional = Path | None
-
 
 def convert(model: ModelPath, out: NewModel, overwrite: Overwrite = False) -> None:
     """Save a model as a workbook or a folder of CSV files."""
@@ -36,9 +34,9 @@ def import_rpath(
     output: Annotated[
         Path, Option("--output", "-o", metavar="DIR", help="A folder, or a name ending in .xlsx.")
     ],
-    pedigree: Annotated[_Optional, Option(metavar="FILE", help="Its pedigree, for ensembles.")] = None,
-    stanzas: Annotated[_Optional, Option(metavar="FILE", help="Its stanzas.")] = None,
-    stanza_groups: Annotated[_Optional, Option(metavar="FILE", help="Its stanza groups.")] = None,
+    pedigree: Annotated[Path | None, Option(metavar="FILE", help="Its pedigree, for ensembles.")] = None,
+    stanzas: Annotated[Path | None, Option(metavar="FILE", help="Its stanzas.")] = None,
+    stanza_groups: Annotated[Path | None, Option(metavar="FILE", help="Its stanza groups.")] = None,
     first_year: Annotated[int, Option(help="The year of the balance.")] = 0,
     years: Annotated[int, Option(help="How many years follow it.")] = 50,
     overwrite: Overwrite = False,
@@ -49,13 +47,8 @@ def import_rpath(
     too.
     """
     given = {"pedigree": pedigree, "stanzas": stanzas, "stanza_groups": stanza_groups}
-    stem = (
-        model.stem.removesuffix("model") if model.stem.endswith("model") else model.stem.removesuffix("base")
-    )
     for name, path in given.items():
-        if path is None and stem != model.stem and (beside := model.with_name(f"{stem}{name}.csv")).is_file():
-            tell(f"Reading {beside} too.")
-            given[name] = beside
+        given[name] = path or _file_beside(model, name)
     if any(path and path.resolve().parent == output.resolve() for path in (model, diet, *given.values())):
         raise bad_input(
             output, "this folder holds Rpath's files, which could be overwritten. Choose another."
@@ -63,6 +56,16 @@ def import_rpath(
     imported = can_ecostate.import_rpath(model, diet, **given, first_year=first_year, years=years)
     can_ecostate.write_model(imported, output, overwrite=overwrite)
     print(f"Wrote {output}: {len(imported.inside)} groups and {len(imported.fluxes)} fluxes.")
+
+
+def _file_beside(model: Path, ending: str) -> Path | None:
+    """Rpath's files share the start of their names: X_model.csv or X_base.csv, X_pedigree.csv and so on."""
+    for model_ending in ("model", "base"):
+        beside = model.parent / f"{model.stem.removesuffix(model_ending)}{ending}.csv"
+        if model.stem.endswith(model_ending) and beside.is_file():
+            tell(f"Reading {beside} too.")
+            return beside
+    return None
 
 
 def export_rpath(model: ModelPath, output: OutputFolder, overwrite: Overwrite = False) -> None:
@@ -89,24 +92,27 @@ def simplify(
 
     Groups are merged by biomass.
     """
-    whole = open_model(model)
-    kept = keep and [name for text in keep for name in _names(text, whole.components)]
+    opened = open_model(model)
+    kept = keep and [name for text in keep for name in _names(text, opened.components)]
     merged = {
-        name: _names(",".join(members), whole.components)
+        name: _names(",".join(members), opened.components)
         for name, members in named_lists(merge, "--merge", "Flatfish=Sole,Plaice").items()
     }
-    smaller = can_ecostate.simplify(whole, keep=kept, merge=merged, imports=imports)
+    smaller = can_ecostate.simplify(opened, keep=kept, merge=merged, imports=imports)
     save_changed(smaller, out, overwrite, source=model)
     print(f"Wrote {out}: {len(smaller.components)} components and {len(smaller.fluxes)} fluxes.")
 
 
 def _names(text: str, known: tuple[str, ...]) -> list[str]:
-    """A list with commas between, whose names may hold commas themselves."""
-    parts, names = [part.strip() for part in text.split(",")], []
-    tight = {name.replace(", ", ","): name for name in known}
+    """A list with commas between, whose names may hold commas themselves. The longest known name wins."""
+    parts = [part.strip() for part in text.split(",")]
+    by_unspaced = {name.replace(", ", ","): name for name in known}
+    names = []
     while parts:
-        size = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]) in tight), 1)
-        names.append(tight.get(",".join(parts[:size]), parts[0]))
+        size = len(parts)
+        while size > 1 and ",".join(parts[:size]) not in by_unspaced:
+            size -= 1
+        names.append(by_unspaced.get(",".join(parts[:size]), parts[0]))
         parts = parts[size:]
     return names
 
@@ -128,7 +134,8 @@ def switch(
     for change, texts in ((can_ecostate.switch_off, off), (can_ecostate.switch_on, on)):
         for text in texts or ():
             with_years = None if text in ids else re.fullmatch(r"(.+)\[(.+)\]", text)
-            changed = change(changed, with_years[1], with_years[2]) if with_years else change(changed, text)
+            name, years = with_years.groups() if with_years else (text, None)
+            changed = change(changed, name, years)
     save_changed(changed, out, overwrite, source=model)
     print(f"Wrote {out}.")
 
@@ -143,9 +150,9 @@ def cut(
     """Save a model cut to fewer years."""
     if first is None and last is None:
         raise bad_input("cut", "no year is given. Give --from YEAR, --to YEAR, or both.")
-    whole = open_model(model)
-    shorter = can_ecostate.cut_years(
-        whole, whole.years[0] if first is None else first, whole.years[-1] if last is None else last
-    )
+    opened = open_model(model)
+    first = opened.years[0] if first is None else first
+    last = opened.years[-1] if last is None else last
+    shorter = can_ecostate.cut_years(opened, first, last)
     save_changed(shorter, out, overwrite, source=model)
     print(f"Wrote {out}.")

@@ -34,7 +34,7 @@ from can_ecostate.errors import bad_input
 if TYPE_CHECKING:
     from can_ecostate import Fit, Model, Result
 
-_USUAL = Widths()
+_DEFAULT_WIDTHS = Widths()
 BiomassFactor = Annotated[float, Option(help="Biomass is within this factor of the input balance.")]
 IntakeFactor = Annotated[float, Option(help="Intake is within this factor of QB.")]
 DietFactor = Annotated[float, Option(help="Each share of a diet is within this factor of its input.")]
@@ -50,11 +50,11 @@ class Lead(StrEnum):
 def derive(
     model: ModelPath,
     out: NewModel,
-    biomass_factor: BiomassFactor = _USUAL.biomass_factor,
-    intake_factor: IntakeFactor = _USUAL.intake_factor,
-    diet_factor: DietFactor = _USUAL.diet_factor,
-    index_sds: IndexSds = _USUAL.index_sds,
-    catch_sds: CatchSds = _USUAL.catch_sds,
+    biomass_factor: BiomassFactor = _DEFAULT_WIDTHS.biomass_factor,
+    intake_factor: IntakeFactor = _DEFAULT_WIDTHS.intake_factor,
+    diet_factor: DietFactor = _DEFAULT_WIDTHS.diet_factor,
+    index_sds: IndexSds = _DEFAULT_WIDTHS.index_sds,
+    catch_sds: CatchSds = _DEFAULT_WIDTHS.catch_sds,
     overwrite: Overwrite = False,
 ) -> None:
     """Save a mass balance with its derived CaN constraints.
@@ -81,11 +81,11 @@ def compare(
         Path | None, Argument(metavar="[RESULT]", help="A saved result of the other engine.")
     ] = None,
     as_json: AsJson = False,
-    biomass_factor: BiomassFactor = _USUAL.biomass_factor,
-    intake_factor: IntakeFactor = _USUAL.intake_factor,
-    diet_factor: DietFactor = _USUAL.diet_factor,
-    index_sds: IndexSds = _USUAL.index_sds,
-    catch_sds: CatchSds = _USUAL.catch_sds,
+    biomass_factor: BiomassFactor = _DEFAULT_WIDTHS.biomass_factor,
+    intake_factor: IntakeFactor = _DEFAULT_WIDTHS.intake_factor,
+    diet_factor: DietFactor = _DEFAULT_WIDTHS.diet_factor,
+    index_sds: IndexSds = _DEFAULT_WIDTHS.index_sds,
+    catch_sds: CatchSds = _DEFAULT_WIDTHS.catch_sds,
     fitted_catchability: Annotated[
         bool, Option("--fitted-catchability", help="Take the fit's catchabilities as known. Not independent.")
     ] = False,
@@ -102,12 +102,12 @@ def compare(
 
     widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
     opened, sampled, fitted = _model_and_results([model, other] if other else [model])
-    if sampled and (widths != _USUAL or fitted_catchability):
+    if sampled and (widths != _DEFAULT_WIDTHS or fitted_catchability):
         raise bad_input(
             "compare", "the draws are made already, so widths and --fitted-catchability cannot apply."
         )
     require_table_folder(output)
-    with running(workers, scheduler) as how:
+    with running(workers, scheduler) as run_options:
         try:
             comparison, _, fitted = run_comparison(
                 opened,
@@ -119,7 +119,7 @@ def compare(
                 draws=draws,
                 seed=seed,
                 announce_derived=lambda path: tell(f"The derived model is {path}."),
-                **how,
+                **run_options,
             )
         except can_ecostate.NoAnswer as refusal:
             if as_json:
@@ -127,7 +127,7 @@ def compare(
                 print(json.dumps(no_comparison, indent=2))
             tell("Nothing was widened. Edit the derived model and compare that, or give other widths.")
             raise
-        can_ecostate.write_report(comparison, output / "report.html", progress=how["progress"])
+        can_ecostate.write_report(comparison, output / "report.html", progress=run_options["progress"])
     ending = f"Wrote the tables to {output}. Open in a browser: {output / 'report.html'}"
     print(json.dumps(comparison.as_dict(), indent=2) if as_json else f"{comparison}\n{ending}")
     if not fitted.converged:
@@ -174,11 +174,11 @@ def cross_check(
         Option(help="Whether a year's fluxes lead to that year's biomass (ecostate), or from it."),
     ] = None,
     as_json: AsJson = False,
-    biomass_factor: BiomassFactor = _USUAL.biomass_factor,
-    intake_factor: IntakeFactor = _USUAL.intake_factor,
-    diet_factor: DietFactor = _USUAL.diet_factor,
-    index_sds: IndexSds = _USUAL.index_sds,
-    catch_sds: CatchSds = _USUAL.catch_sds,
+    biomass_factor: BiomassFactor = _DEFAULT_WIDTHS.biomass_factor,
+    intake_factor: IntakeFactor = _DEFAULT_WIDTHS.intake_factor,
+    diet_factor: DietFactor = _DEFAULT_WIDTHS.diet_factor,
+    index_sds: IndexSds = _DEFAULT_WIDTHS.index_sds,
+    catch_sds: CatchSds = _DEFAULT_WIDTHS.catch_sds,
 ) -> None:
     """Say whether another program's trajectory is possible.
 
@@ -187,18 +187,16 @@ def cross_check(
     from can_ecostate import plots
     from can_ecostate.reports.page import save_figure
 
-    widths, opened = (
-        Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds),
-        open_model(model),
-    )
+    widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
+    opened = open_model(model)
     require_table_folder(output)
-    found = can_ecostate.cross_check(
+    possibility = can_ecostate.cross_check(
         opened, table, fluxes_lead=fluxes_lead and fluxes_lead.value, widths=widths
     )
-    if table.resolve() in ((output / f"{name}.csv").resolve() for name in found.tables()):
+    if table.resolve() in ((output / f"{name}.csv").resolve() for name in possibility.tables()):
         raise bad_input(output, f"this would overwrite {table}. Choose another folder.")
-    print(json.dumps(found.as_dict(), indent=2) if as_json else found)
-    write_tables(found.tables(), output, quietly=as_json)
-    save_figure(plots.nearest(found), output / "nearest.png")
-    if not found.possible:
+    print(json.dumps(possibility.as_dict(), indent=2) if as_json else possibility)
+    write_tables(possibility.tables(), output, quietly=as_json)
+    save_figure(plots.nearest(possibility), output / "nearest.png")
+    if not possibility.possible:
         raise Exit(ANSWER_IS_NO)

@@ -29,9 +29,10 @@ def progress_display() -> Iterator[Callable[[str, float], None]]:
 
         def log(stage: str, share: float) -> None:
             nonlocal shown
-            if shown != (stage, int(4 * share)):
-                shown = (stage, int(4 * share))
-                tell(f"{stage}... {share:.0%}" if shown[1] else f"{stage}...")
+            quarter = int(4 * share)
+            if shown != (stage, quarter):
+                shown = (stage, quarter)
+                tell(f"{stage}... {share:.0%}" if quarter else f"{stage}...")
 
         yield log
         return

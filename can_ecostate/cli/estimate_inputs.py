@@ -74,7 +74,7 @@ def diet(
         species=species,
         max_length=max_length,
     )
-    _deliver(method, [stomachs, biomass, sizes, groups], output, model, component, save, overwrite)
+    _show_and_save(method, [stomachs, biomass, sizes, groups], output, model, component, save, overwrite)
 
 
 def ration(
@@ -104,7 +104,7 @@ def ration(
         years=years,
         species=species,
     )
-    _deliver(method, [weights, numbers], output, model, component, save, overwrite)
+    _show_and_save(method, [weights, numbers], output, model, component, save, overwrite)
 
 
 def production(
@@ -135,7 +135,7 @@ def production(
         years=years,
         species=species,
     )
-    _deliver(method, [numbers, weights], output, model, component, save, overwrite)
+    _show_and_save(method, [numbers, weights], output, model, component, save, overwrite)
 
 
 def minimum_biomass(
@@ -160,7 +160,7 @@ def minimum_biomass(
     method = partial(
         can_ecostate.estimate_biomass, open_model(model), component, ee=ee, series=series, years=years
     )
-    _deliver(method, [], output, model, component, save, overwrite, preview=False)
+    _show_and_save(method, [], output, model, component, save, overwrite, preview=False)
 
 
 def residual_mortality(
@@ -172,10 +172,12 @@ def residual_mortality(
 
     That is what predators and catches do not account for.
     """
-    _deliver(partial(can_ecostate.estimate_residual_mortality, open_model(model), component), [model], output)
+    _show_and_save(
+        partial(can_ecostate.estimate_residual_mortality, open_model(model), component), [model], output
+    )
 
 
-def _deliver(
+def _show_and_save(
     method: "Callable[[], Estimate]",
     inputs: list[Path | None],
     output: Path | None,
@@ -215,4 +217,6 @@ def _deliver(
 
 
 def _shown(cell: object) -> str:
-    return "blank" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell)
+    if cell is None:
+        return "blank"
+    return f"{cell:.6g}" if isinstance(cell, float) else str(cell)

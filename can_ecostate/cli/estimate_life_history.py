@@ -43,8 +43,8 @@ def estimate(
     }
     estimator = getattr(can_ecostate, f"estimate_{parameter.name}")
     given = {name: value for name, value in options.items() if value is not None}
-    for name in given.keys() - inspect.signature(estimator).parameters.keys():
-        raise bad_input(
-            f"--{name.replace('_', '-')}", f"this plays no part in {parameter.value}. Leave it out."
-        )
+    for name in given:
+        if name not in inspect.signature(estimator).parameters:
+            option = f"--{name.replace('_', '-')}"
+            raise bad_input(option, f"this plays no part in {parameter.value}. Leave it out.")
     print(f"{estimator(taxon, weight, **given):.7g}")

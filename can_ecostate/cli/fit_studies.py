@@ -38,14 +38,17 @@ def retrospective(
     source = open_source(model)
     require_table_folder(output)
     with checkpointing(output) as folder:
-        with running(workers, scheduler) as how:
-            peeled = can_ecostate.retrospective(source, peels, forecast=forecast, **how, checkpoint=folder)
+        with running(workers, scheduler) as run_options:
+            peeled = can_ecostate.retrospective(
+                source, peels, forecast=forecast, **run_options, checkpoint=folder
+            )
         if len(peeled.rho):
             print(peeled.rho.to_string(index=False, float_format="{:z.3f}".format))
         write_tables(peeled.tables(), output)
     save_figure(plots.retrospective(peeled), output / "biomass.png")
     print(f"Wrote {output / 'biomass.png'}.")
-    if peeled.rho.empty or not peeled.runs["converged"][0]:
+    full_fit_converged = peeled.runs["converged"][0]
+    if peeled.rho.empty or not full_fit_converged:
         raise Exit(ANSWER_IS_NO)
 
 
@@ -64,12 +67,12 @@ def withhold(
     source = open_source(model)
     require_table_folder(output)
     with progress_display() as progress:
-        found = can_ecostate.withhold(source, series or (), weights=weights, progress=progress)
-    print(found.skill.to_string(index=False, float_format="{:z.3f}".format))
-    write_tables(found.tables(), output)
-    save_figure(plots.withheld(found), output / "withheld.png")
+        withheld = can_ecostate.withhold(source, series or (), weights=weights, progress=progress)
+    print(withheld.skill.to_string(index=False, float_format="{:z.3f}".format))
+    write_tables(withheld.tables(), output)
+    save_figure(plots.withheld(withheld), output / "withheld.png")
     print(f"Wrote {output / 'withheld.png'}.")
-    if not found.converged:
+    if not withheld.converged:
         raise Exit(ANSWER_IS_NO)
 
 
@@ -91,8 +94,8 @@ def self_test(
     source = open_source(model)
     require_table_folder(output)
     with checkpointing(output) as folder:
-        with running(workers, scheduler) as how:
-            tested = can_ecostate.self_test(source, replicates, seed=seed, **how, checkpoint=folder)
+        with running(workers, scheduler) as run_options:
+            tested = can_ecostate.self_test(source, replicates, seed=seed, **run_options, checkpoint=folder)
         write_tables(tested.tables(), output)
     if tested.trajectories.empty:
         raise Exit(ANSWER_IS_NO)

@@ -40,10 +40,10 @@ def _within_memory(path: Path) -> "Result":
     """All the draws; or of a file of over a gigabyte, as many as fit in that."""
     if not path.is_file() or path.stat().st_size <= _MOST_BYTES:
         return can_ecostate.read_result(path)
-    few = can_ecostate.read_result(path, most_draws=1).posterior
-    most = int(_MOST_BYTES * few.sizes["chain"] / few.nbytes)
-    warn(f"{path} is large, so about {most} of its draws are used, evenly spread.")
-    return can_ecostate.read_result(path, most_draws=most)
+    one_draw_a_chain = can_ecostate.read_result(path, most_draws=1).posterior
+    most_draws = int(_MOST_BYTES * one_draw_a_chain.sizes["chain"] / one_draw_a_chain.nbytes)
+    warn(f"{path} is large, so about {most_draws} of its draws are used, evenly spread.")
+    return can_ecostate.read_result(path, most_draws=most_draws)
 
 
 def _selection(
@@ -91,8 +91,8 @@ def report(
     figures: Annotated[Path | None, Option(metavar="DIR", help="Also save each figure here, as SVG.")] = None,
 ) -> None:
     """Write every figure to one HTML page that opens offline."""
-    part = _selection(result, groups, years, fisheries)
+    selection = _selection(result, groups, years, fisheries)
     require_output(output, result, ".html")
     with progress_display() as progress:
-        can_ecostate.write_report(part, output, formulas or (), figures=figures, progress=progress)
+        can_ecostate.write_report(selection, output, formulas or (), figures=figures, progress=progress)
     print(f"Wrote {output}.")

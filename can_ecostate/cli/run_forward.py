@@ -59,7 +59,7 @@ def simulate(
     if data:
         require_new(data, "Choose another name.")
     with checkpointing(output) as folder:
-        with running(workers, scheduler) as how:
+        with running(workers, scheduler) as run_options:
             result = can_ecostate.simulate(
                 source,
                 replicates,
@@ -70,7 +70,7 @@ def simulate(
                 scenario=scenario,
                 process_errors=process_errors,
                 seed=seed,
-                **how,
+                **run_options,
                 checkpoint=folder,
             )
         result.save(output)
@@ -105,7 +105,7 @@ def forecast(
         return
     if not isinstance(source, can_ecostate.Fit):
         raise bad_input(fitted, "this is not a fit. Give the .nc file that 'fit' wrote.")
-    with running(workers, scheduler) as how:
+    with running(workers, scheduler) as run_options:
         result = can_ecostate.forecast(
             source,
             years,
@@ -113,7 +113,7 @@ def forecast(
             rates=named_numbers(rates, "--rate"),
             process_errors=process_errors,
             seed=seed,
-            **how,
+            **run_options,
         )
     result.save(output)
     print(f"{result}\nWrote {output}.")
@@ -144,7 +144,7 @@ def ensemble(
     opened = open_model(model)
     require_output(output, model, ".nc")
     with checkpointing(output) as folder:
-        with running(workers, scheduler) as how:
+        with running(workers, scheduler) as run_options:
             result = can_ecostate.ensemble(
                 opened,
                 draws,
@@ -157,7 +157,7 @@ def ensemble(
                 catches=named_numbers(catches, "--catch"),
                 scenario=scenario,
                 seed=seed,
-                **how,
+                **run_options,
                 checkpoint=folder,
             )
         result.save(output)

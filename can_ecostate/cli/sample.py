@@ -68,8 +68,9 @@ def bounds(
         table = can_ecostate.bounds(opened, workers=workers, progress=progress)
     write_csv(output, table)
     print(f"Wrote the bounds of {len(table)} unknowns to {output}.")
-    if endless := int((table["maximum"] == float("inf")).sum()):
-        tell(f"The model is unbounded: {endless} of them have a maximum of inf. 'check' lists them.")
+    unbounded = int((table["maximum"] == float("inf")).sum())
+    if unbounded:
+        tell(f"The model is unbounded: {unbounded} of them have a maximum of inf. 'check' lists them.")
         raise Exit(ANSWER_IS_NO)
 
 
@@ -96,7 +97,7 @@ def sample(
     """
     opened = open_model(model)
     require_output(output, model, ".nc")
-    with checkpointing(output), running(workers, scheduler) as how:
+    with checkpointing(output), running(workers, scheduler) as run_options:
         result = can_ecostate.sample_to_file(
             opened,
             output,
@@ -105,7 +106,7 @@ def sample(
             seed=seed,
             method=method.value,
             thin=thin,
-            **how,
+            **run_options,
         )
     print(f"{result}\nWrote {output}.")
 
@@ -122,8 +123,8 @@ def add_draws(
     """Carry on the chains of a result, for more draws."""
     if output and output.resolve() != result.resolve():
         require_output(output, result, ".nc")
-    with checkpointing(output or result), running(workers, scheduler) as how:
-        longer = can_ecostate.add_draws(result, draws, output=output, **how)
+    with checkpointing(output or result), running(workers, scheduler) as run_options:
+        longer = can_ecostate.add_draws(result, draws, output=output, **run_options)
     print(f"{longer}\nWrote {output or result}.")
 
 

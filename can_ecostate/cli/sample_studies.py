@@ -53,7 +53,7 @@ def sensitivity(
     opened = _open_samplable(model)
     require_table_folder(output)
     with checkpointing(output) as folder:
-        with running(workers, scheduler) as how:
+        with running(workers, scheduler) as run_options:
             sweep = can_ecostate.sensitivity(
                 opened,
                 scale or (),
@@ -61,7 +61,7 @@ def sensitivity(
                 factors=numbers(factors, ",", "--factors"),
                 draws=draws,
                 seed=seed,
-                **how,
+                **run_options,
                 checkpoint=folder,
             )
         for run in sweep.runs.itertuples():
@@ -109,9 +109,9 @@ def uncertainty(
         for name, text in named_values(spreads, "--spread", "Satiation=0.2").items()
     }
     with checkpointing(output) as folder:
-        with running(workers, scheduler) as how:
+        with running(workers, scheduler) as run_options:
             result = can_ecostate.sample_uncertain(
-                opened, limits, shares, sets=sets, draws=draws, seed=seed, **how, checkpoint=folder
+                opened, limits, shares, sets=sets, draws=draws, seed=seed, **run_options, checkpoint=folder
             )
         result.save(output)
     print(f"{result}\nWrote {output}.")

@@ -52,7 +52,8 @@ class Distribution(StrEnum):
 
 
 def _open_fit(path: Path) -> "SpatialFit":
-    if not isinstance(result := can_ecostate.read_result(path), can_ecostate.SpatialFit):
+    result = can_ecostate.read_result(path)
+    if not isinstance(result, can_ecostate.SpatialFit):
         raise bad_input(path, "this is not a spatial fit. Give the .nc file that 'spatial' wrote.")
     return result
 
@@ -159,9 +160,9 @@ def spatial_experiment(
     require_table_folder(output)
     names = [name.strip() for name in species.split(",")] if species else None
     with checkpointing(output) as folder:
-        with running(workers, scheduler) as how:
-            found = can_ecostate.spatial_experiment(
-                opened, replicates, species=names, knots=knots, seed=seed, **how, checkpoint=folder
+        with running(workers, scheduler) as run_options:
+            experiment = can_ecostate.spatial_experiment(
+                opened, replicates, species=names, knots=knots, seed=seed, **run_options, checkpoint=folder
             )
-        print(found)
-        write_tables(found.tables(), output)
+        print(experiment)
+        write_tables(experiment.tables(), output)

@@ -40,8 +40,8 @@ def formulas(model):
 
 def tidy(run):
     """A simulation's first draw, as another program might give it."""
-    own = run.posterior.isel(chain=0, draw=0)
-    return pd.concat([own.biomass.to_pandas().T, own.flux.to_pandas().T], axis=1).rename_axis(
+    draw = run.posterior.isel(chain=0, draw=0)
+    return pd.concat([draw.biomass.to_pandas().T, draw.flux.to_pandas().T], axis=1).rename_axis(
         index="Year", columns=None
     )
 
@@ -60,8 +60,12 @@ def test_a_balanced_web_is_a_steady_state_of_both_engines(case, request):
     np.testing.assert_allclose(
         trajectory[list(model.inside)], np.tile(balance(model).Biomass, (len(trajectory), 1)), rtol=1e-8
     )
-    found = cross_check(model, trajectory, fluxes_lead="from", widths=Widths(1.01, 1.01, 1.01))
-    assert found.possible and found.imbalance.relative.abs().max() < 1e-8 and len(found.imbalance) >= 4 * 5
+    possibility = cross_check(model, trajectory, fluxes_lead="from", widths=Widths(1.01, 1.01, 1.01))
+    assert (
+        possibility.possible
+        and possibility.imbalance.relative.abs().max() < 1e-8
+        and len(possibility.imbalance) >= 4 * 5
+    )
     trajectory.iloc[3, 2] *= 1.005
     assert not cross_check(model, trajectory, fluxes_lead="from").possible
 
@@ -137,7 +141,7 @@ def test_what_the_model_has_already_is_kept():
     model = six_taxa(1990)
     components = model.table("components")
     components.loc[4, ["Satiation", "RefugeBiomass", "OtherLosses"]] = [5, 0.3, 2]
-    own = pd.DataFrame(
+    written = pd.DataFrame(
         {
             "Id": ["mine", "band_BenthicPredator"],
             "Constraint": ["PelagicPredator <= Top", "BenthicPredator <= 1"],
@@ -146,22 +150,24 @@ def test_what_the_model_has_already_is_kept():
         }
     )
     aliases = pd.DataFrame({"Alias": ["Top"], "Formula": ["2 * PelagicPredatorSurvey"]})
-    derived = derive(model.with_tables(components=components, constraints=own, aliases=aliases))
-    found = formulas(derived)
+    derived = derive(model.with_tables(components=components, constraints=written, aliases=aliases))
+    by_id = formulas(derived)
     assert derived.table("components").OtherLosses[4] == 2 and derived.table("constraints").By[0] == "Åse"
     with pytest.warns(ModelWarning, match="use PelagicPredatorSurvey in 1983, so none is derived"):
-        once = derive(model.with_tables(constraints=own.assign(**{"Time-range": "1983"}), aliases=aliases))
+        once = derive(
+            model.with_tables(constraints=written.assign(**{"Time-range": "1983"}), aliases=aliases)
+        )
     assert (
         once.table("constraints").set_index("Id")["Time-range"]["index_PelagicPredatorSurvey"]
         == "1980-1982, 1984-1990"
     )
-    assert "index_PelagicPredatorSurvey" not in found and "index_BenthicPredatorSurvey" in found
+    assert "index_PelagicPredatorSurvey" not in by_id and "index_BenthicPredatorSurvey" in by_id
     assert (
-        found["band_BenthicPredator"] == "BenthicPredator <= 1"
-        and found["band_PelagicPredator"] == "PelagicPredator <= 1 * 10"
+        by_id["band_BenthicPredator"] == "BenthicPredator <= 1"
+        and by_id["band_PelagicPredator"] == "PelagicPredator <= 1 * 10"
     )
     assert (
-        found["intake_PelagicPredator"].endswith("TrophicInflowsPelagicPredator")
+        by_id["intake_PelagicPredator"].endswith("TrophicInflowsPelagicPredator")
         and check(derived).status == "feasible"
     )
 

@@ -102,12 +102,12 @@ def test_analyse_and_report(run, folder, tmp_path):
 
 def test_a_producer_that_is_outside_for_the_sampler_is_still_fitted(folder):
     model = six_taxa(1995)
-    found = fit(
+    fitted = fit(
         model.with_tables(components=model.table("components").assign(Inside=[0, 0, 1, 1, 1, 1, 0])), draws=5
     )
-    assert found.objective == pytest.approx(read_result(folder / "fit.nc").objective)
-    assert analysis.select(found).biomass.sizes["component"] == 6
-    assert analysis.evaluate(found, "Producer / Detritus").notnull().all()
+    assert fitted.objective == pytest.approx(read_result(folder / "fit.nc").objective)
+    assert analysis.select(fitted).biomass.sizes["component"] == 6
+    assert analysis.evaluate(fitted, "Producer / Detritus").notnull().all()
 
 
 def test_simulate_and_forecast(run, folder, tmp_path):

@@ -1,6 +1,6 @@
 """From a mass-balance model to one that the sampler can run too."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from can_constraints import FormulaError, Scope, parse_years
 from can_constraints.syntax import parse
 from can_constraints.years import format_years
-from can_ecostate.can.derivation.rows import Deriver
+from can_ecostate.can.derivation.rows import Derived, Deriver
 from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.polytope import scope_of
@@ -26,11 +26,57 @@ _FITTED = "; catchabilities from a fit"
 
 
 def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: Fit | None = None) -> Model:
-    """The model with the CaN parameters and constraints that it lacks, worked out from its own inputs.
+    """Give a mass-balance model the CaN parameters and constraints that follow from its own inputs.
 
-    Nothing comes from a fit, unless one is given for the catchabilities; a comparison with it is then no
-    longer independent. The result has the setting ``derived``, and a model with that setting comes back
-    as it is.
+    The derived model can be sampled. Biomasses, intakes and diets stay near the balance, and each observed
+    series bounds what it observes. No functional response is assumed. `check`, `bounds` and `sample`
+    derive a mass-balance model by themselves: call this to see the rows, edit them, or set their widths.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a mass balance. The CaN parameters and constraints that it has are kept.
+    widths : Widths, optional
+        How much room the constraints leave. The default is ``Widths()``.
+    catchabilities_from : Fit, optional
+        A fit of this model, whose estimated catchabilities are taken as known. A comparison with that fit
+        is then no longer independent. By default nothing comes from a fit, and a series whose catchability
+        is estimated bounds only a trend.
+
+    Returns
+    -------
+    Model
+        With AssimilationE, Digestibility and OtherLosses filled in, a flux of ageing between stanzas, and
+        further constraints, whose comments begin with "Derived". Producers and detritus that have no
+        OtherLosses are put outside. It has the setting ``derived``, and a model with that setting comes
+        back as it is.
+
+    Raises
+    ------
+    InputError
+        If the mass balance is faulty, no consumer is inside, or the fit lacks a catchability; or if the
+        model is derived already, and other widths or a fit are given.
+
+    Warns
+    -----
+    ModelWarning
+        If the model's own constraints use an observed series, so that none is derived from it in some years.
+
+    Notes
+    -----
+    The blank parameters are chosen so that the mass balance is a steady state of CaN's dynamics
+    (Planque et al. 2022) too. By default AssimilationE is ``1 - Unassimilated`` and Digestibility is 1, so
+    that OtherLosses is ``(1 - Unassimilated) QB - PB EE``.
+
+    Examples
+    --------
+    >>> from can_ecostate import Widths, derive, get_case, read_model
+    >>> _ = get_case("six_taxa", "web")
+    >>> derived = derive(read_model("web"), Widths(biomass_factor=4))
+    >>> derived.inside
+    ('PelagicConsumer', 'BenthicConsumer', 'PelagicPredator', 'BenthicPredator')
+    >>> derived.table("constraints").set_index("Id").loc["band_PelagicPredator", "Constraint"]
+    '1 / 4 <= PelagicPredator <= 1 * 4'
     """
     if required(model)._setting("derived"):
         if widths not in (None, Widths()) or catchabilities_from is not None:
@@ -40,44 +86,21 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
                 "constraints, or give the options with the model that it came from.",
             )
         return model
-    model, widths = _with_ageing(specify(model)), widths or Widths()
+    widths = widths or Widths()
+    model = _with_ageing(specify(model))
     specification = specify(model)
     state = stated_equilibrium(specification)
     web = Web(model.with_tables(components=_with_parameters(specification, state)))
-    written, scope = table_of(model, "constraints"), scope_of(web, Dynamics(web))
-    spoken: dict[str, set[int]] = {}
-    for formula, years, active in zip(
-        *map(written.texts, ("Constraint", "Time-range", "Active")), strict=True
-    ):
-        for name in names_in(formula, scope) if active != "FALSE" else ():
-            with suppress(FormulaError):
-                spoken.setdefault(name, set()).update(
-                    model.years if is_missing(years) else parse_years(years)
-                )
-    warn_all(
-        f"Your own constraints use {one.name} in {format_years(own)}, so none is derived from it there. They "
-        "must bound it from both sides."
-        for one in specification.series
-        if (own := spoken.get(one.name, set()) & set(model.years))
-    )
-    deriver = Deriver(
-        specification, state, web, widths, spoken, _catchabilities(specification, catchabilities_from)
-    )
-    added = pd.DataFrame(
-        [
-            (row.id, row.formula, row.years, 1, f"Derived. {row.comment}.")
-            for row in deriver.rows()
-            if row.id not in written.texts("Id")
-        ],
-        columns=["Id", "Constraint", "Time-range", "Active", "Comment"],
-    )
-    own = model.table("constraints").loc[:, lambda table: table.columns != ""]
-    constraints = pd.concat([own.astype(object), added], ignore_index=True) if len(own) else added
-    borrowed = catchabilities_from and any(
-        row.kind == "catchability" for row in specification.parameters.estimated
-    )
-    marker = f"{widths}{_FITTED if borrowed else ''}"
-    return with_setting(web.model.with_tables(constraints=constraints), "derived", marker)
+    constrained_years = _constrained_years(model, scope_of(web, Dynamics(web)))
+    _warn_of_constrained_series(specification, constrained_years)
+    catchabilities = _known_catchabilities(specification, catchabilities_from)
+    deriver = Deriver(specification, state, web, widths, constrained_years, catchabilities)
+    constraints = _constraints_with(model, deriver.rows())
+
+    setting = str(widths)
+    if catchabilities_from and any(row.kind == "catchability" for row in specification.parameters.estimated):
+        setting += _FITTED
+    return with_setting(web.model.with_tables(constraints=constraints), "derived", setting)
 
 
 def is_independent(model: Model) -> bool:
@@ -86,13 +109,60 @@ def is_independent(model: Model) -> bool:
 
 
 def names_in(formula: str, scope: Scope, seen: frozenset[str] = frozenset()) -> Iterator[str]:
-    """The names that a formula uses, through its aliases too, without their time prefixes."""
+    """Yield the names that a formula uses, through its aliases too, without their time prefixes."""
     with suppress(FormulaError):  # The sampler reports a faulty formula, with its cell.
         for node in parse(formula).walk():
-            if node.kind == "name" and (found := scope.split(node.name)) and found[1] not in seen:
-                yield found[1]
-                if isinstance(definition := scope.names[found[1]], str):
-                    yield from names_in(definition, scope, seen | {found[1]})
+            prefix_and_name = scope.split(node.name) if node.kind == "name" else None
+            if not prefix_and_name:
+                continue
+            _, name = prefix_and_name
+            if name not in seen:
+                yield name
+                definition = scope.names[name]
+                if isinstance(definition, str):  # An alias.
+                    yield from names_in(definition, scope, seen | {name})
+
+
+def _constrained_years(model: Model, scope: Scope) -> dict[str, set[int]]:
+    """For each name, the years in which an active constraint of the user's uses it."""
+    written = table_of(model, "constraints")
+    columns = map(written.texts, ("Constraint", "Time-range", "Active"))
+    years_by_name: dict[str, set[int]] = {}
+    for formula, time_range, active in zip(*columns, strict=True):
+        if active == "FALSE":
+            continue
+        for name in names_in(formula, scope):
+            years = years_by_name.setdefault(name, set())
+            with suppress(FormulaError):
+                years.update(model.years if is_missing(time_range) else parse_years(time_range))
+    return years_by_name
+
+
+def _warn_of_constrained_series(specification: Specification, constrained_years: dict[str, set[int]]) -> None:
+    messages = []
+    for series in specification.series:
+        years = constrained_years.get(series.name, set()) & set(specification.model.years)
+        if years:
+            messages.append(
+                f"Your own constraints use {series.name} in {format_years(years)}, so none is derived from "
+                "it there. They must bound it from both sides."
+            )
+    warn_all(messages)
+
+
+def _constraints_with(model: Model, rows: Iterable[Derived]) -> pd.DataFrame:
+    """The user's constraints, and then the derived rows whose ids are still free."""
+    taken_ids = table_of(model, "constraints").texts("Id")
+    added = pd.DataFrame(
+        [
+            (row.id, row.formula, row.years, 1, f"Derived. {row.comment}.")
+            for row in rows
+            if row.id not in taken_ids
+        ],
+        columns=["Id", "Constraint", "Time-range", "Active", "Comment"],
+    )
+    written = model.table("constraints").loc[:, lambda table: table.columns != ""]
+    return pd.concat([written.astype(object), added], ignore_index=True) if len(written) else added
 
 
 def _with_ageing(specification: Specification) -> Model:
@@ -114,11 +184,13 @@ def _with_parameters(specification: Specification, state: Equilibrium) -> pd.Dat
     plus the mortality that the web does not explain. A stanza's gain counts what ages in, less what ages out.
     An Ecopath balance is steady under its own catches, but for its accumulation.
     """
-    model, taxa, web = specification.model, specification.taxa, Web(specification.model)
-    values = {kind: own[0] for kind, own in state.values.items()}
+    model, taxa = specification.model, specification.taxa
+    web = Web(model)
+    values = {kind: by_draw[0] for kind, by_draw in state.values.items()}
     table = model.table("components")
 
     def filled(name: str, parameter: str, default: float) -> float:
+        """The parameter's mean over the years; or if it is blank, the default, which goes in the table."""
         given = web.parameter(name, parameter)
         if not np.isnan(given).all():
             return float(np.nanmean(given))
@@ -147,7 +219,10 @@ def _with_parameters(specification: Specification, state: Equilibrium) -> pd.Dat
             for stanza in taxa.transfers.values():
                 assert state.cells is not None
                 young, old = taxa.populations.taxon[stanza : stanza + 2]
-                gain += state.cells.ageing[0, stanza] * (int(taxon == old) - int(taxon == young))
+                if taxon == old:
+                    gain += state.cells.ageing[0, stanza]
+                elif taxon == young:
+                    gain -= state.cells.ageing[0, stanza]
             filled(
                 name,
                 "OtherLosses",
@@ -156,8 +231,10 @@ def _with_parameters(specification: Specification, state: Equilibrium) -> pd.Dat
     return table
 
 
-def _catchabilities(specification: Specification, fitted: Fit | None) -> dict[str, float]:
-    names, parameters = [one.name for one in specification.series], specification.parameters
+def _known_catchabilities(specification: Specification, fitted: Fit | None) -> dict[str, float]:
+    """By series: those that are fixed, and with a fit, those that it estimated."""
+    names = [series.name for series in specification.series]
+    parameters = specification.parameters
     known = dict(zip(names, parameters.stated["catchability"].tolist(), strict=True))
     for row in (row for row in parameters.estimated if row.kind == "catchability"):
         if fitted is not None and row.label not in fitted.estimates["parameter"]:

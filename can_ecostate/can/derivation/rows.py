@@ -27,21 +27,22 @@ class Derived(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Deriver:
-    """``web`` has its CaN parameters. ``spoken`` has the years in which the user's constraints use a name.
+    """Writes the rows. ``state`` is the balance of the stated values, and ``web`` has its CaN parameters.
 
-    ``catchabilities`` has those that count as known, by series.
+    ``constrained_years`` has the years in which the user's constraints use a name, and ``catchabilities``
+    those that count as known, by series.
     """
 
     specification: Specification
     state: Equilibrium
     web: Web
     widths: Widths
-    spoken: Mapping[str, Collection[int]]
+    constrained_years: Mapping[str, Collection[int]]
     catchabilities: Mapping[str, float]
 
     def rows(self) -> Iterator[Derived]:
-        for position, one in enumerate(self.specification.series):
-            yield from self._observed(one, self.state.values["observation_sd"][0, position])
+        for position, series in enumerate(self.specification.series):
+            yield from self._observed(series, self.state.values["observation_sd"][0, position])
         yield from self._fishing()
         for taxon in range(len(self.specification.taxa.names)):
             yield from self._biomass(taxon)
@@ -61,101 +62,127 @@ class Deriver:
     def _biomass(self, taxon: int) -> Iterator[Derived]:
         name, factor = self.specification.taxa.names[taxon], self.widths.biomass_factor
         if name in self.web.model.inside and factor < inf:
-            level = f"{self.state.values['biomass'][0, taxon]:.6g}"
+            level = self._balanced_biomass(taxon)
             floor = "" if self._given(name, "RefugeBiomass") else f"{level} / {factor:g} <= "
             comment = f"An assumption: within a factor of {factor:g} of the biomass that balances the inputs"
             yield Derived(f"band_{name}", f"{floor}{quoted(name)} <= {level} * {factor:g}", None, comment)
 
     def _intake(self, taxon: int) -> Iterator[Derived]:
         taxa, factor = self.specification.taxa, self.widths.intake_factor
-        name, qb = taxa.names[taxon], f"{self.state.values['qb'][0, taxon] * taxa.eaten_share[taxon]:.6g}"
-        food, stock = self._food(taxon), quoted(name)
-        comment = f"It eats within a factor of {factor:g} of its QB"
-        if name not in self.web.model.inside:
-            factor, stock = (
-                factor * self.widths.biomass_factor,
-                f"{self.state.values['biomass'][0, taxon]:.6g}",
-            )
+        name, food = taxa.names[taxon], self._food(taxon)
+        qb = f"{self.state.values['qb'][0, taxon] * taxa.eaten_share[taxon]:.6g}"
+        if name in self.web.model.inside:
+            stock = quoted(name)
+            comment = f"It eats within a factor of {factor:g} of its QB"
+        else:
+            factor *= self.widths.biomass_factor
+            stock = self._balanced_biomass(taxon)
             comment = f"It is outside, so it eats within a factor of {factor:g} of QB times its input biomass"
         if factor < inf:
             top = "" if self._given(name, "Satiation") else f" <= {qb} * {factor:g} * {stock}"
             yield Derived(f"intake_{name}", f"{qb} / {factor:g} * {stock} <= {food}{top}", None, comment)
 
+    def _balanced_biomass(self, taxon: int) -> str:
+        return f"{self.state.values['biomass'][0, taxon]:.6g}"
+
     def _food(self, taxon: int) -> str:
         return quoted(f"TrophicInflows{self.specification.taxa.names[taxon]}")
 
     def _diet(self, taxon: int) -> Iterator[Derived]:
-        taxa, factor, eaten = self.specification.taxa, self.widths.diet_factor, self.state.consumption[0]
+        taxa, factor = self.specification.taxa, self.widths.diet_factor
+        eaten = self.state.consumption[0]
         meals = np.flatnonzero(taxa.predator == taxon)
-        for meal in meals if len(meals) > 1 and factor < inf else ():
-            share, name = eaten[meal] / eaten[meals].sum(), taxa.meals[meal]
+        if len(meals) < 2 or factor == inf:
+            return
+        for meal in meals:
+            name = taxa.meals[meal]
+            share = eaten[meal] / eaten[meals].sum()
             top = f" <= {share:.6g} * {factor:g}" if share * factor < 1 else ""
             formula = f"{share:.6g} / {factor:g} <= {quoted(name)} / {self._food(taxon)}{top}"
             yield Derived(
                 f"diet_{name}", formula, None, f"Within a factor of {factor:g} of its share of the diet"
             )
 
-    def _observed(self, one: Series, sd: float) -> Iterator[Derived]:
+    def _observed(self, series: Series, sd: float) -> Iterator[Derived]:
         """The flow that is observed in a year is the flux of the year before, which leads up to it."""
-        years, index = np.array(self.web.model.years), one.kind == "index"
-        sds = self.widths.catch_sds if one.kind == "catch" else self.widths.index_sds
-        taxon = self.specification.taxa.names[one.parts[0]] if index else None
-        if sds == inf or not one.used.any() or (index and taxon not in self.web.model.inside):
+        is_index = series.kind == "index"
+        sds = self.widths.catch_sds if series.kind == "catch" else self.widths.index_sds
+        if sds == inf or not series.used.any():
             return
-        seen = years[one.used].tolist()
-        own = seen if index else [year - 1 for year in seen]
-        if not (left := [year for year in own if year not in self.spoken.get(one.name, ())]):
-            return
-        subject = quoted(taxon) if taxon else self._sum(one.parts)
-        value, comment = quoted(one.name if index else f"After{one.name}"), f"Within {sds:g} SD of {one.name}"
-        if one.name not in self.catchabilities:
-            if len(seen) < 2:
+        observed_years = np.array(self.web.model.years)[series.used].tolist()
+        if is_index:
+            taxon = self.specification.taxa.names[series.parts[0]]
+            if taxon not in self.web.model.inside:
                 return
-            subject += f" / mean({subject}[{years_for_r(own)}])"
-            value += f" / mean({quoted(one.name)}[{years_for_r(seen)}])"
+            subject, value = quoted(taxon), quoted(series.name)
+            row_years = observed_years
+        else:
+            subject, value = self._sum(series.parts), quoted(f"After{series.name}")
+            row_years = [year - 1 for year in observed_years]
+        free_years = [year for year in row_years if year not in self.constrained_years.get(series.name, ())]
+        if not free_years:
+            return
+
+        comment = f"Within {sds:g} SD of {series.name}"
+        catchability = self.catchabilities.get(series.name)
+        if catchability is None:
+            if len(observed_years) < 2:
+                return
+            subject += f" / mean({subject}[{years_for_r(row_years)}])"
+            value += f" / mean({quoted(series.name)}[{years_for_r(observed_years)}])"
             comment += ", each over its mean in the observed years"
-        elif (scale := self.catchabilities[one.name]) != 1:
-            value, comment = f"{value} / {scale:.6g}", f"{comment}, over its catchability"
-        if not index:
+        elif catchability != 1:
+            value += f" / {catchability:.6g}"
+            comment += ", over its catchability"
+        if not is_index:
             comment += ". The flux of a year is observed as the next year's"
-        reach = f"exp({sds:g} * {sd:g})"
-        formula = f"{value} / {reach} <= {subject} <= {value} * {reach}"
-        yield Derived(f"{one.kind}_{one.name}", formula, format_years(left) if left != own else None, comment)
+        factor = f"exp({sds:g} * {sd:g})"
+        formula = f"{value} / {factor} <= {subject} <= {value} * {factor}"
+        time_range = format_years(free_years) if free_years != row_years else None
+        yield Derived(f"{series.kind}_{series.name}", formula, time_range, comment)
 
     def _fishing(self) -> Iterator[Derived]:
-        specification, years = self.specification, np.array(self.web.model.years)
-        taxa, fleets, factor = specification.taxa, specification.fleets, self.widths.intake_factor
+        """No catch in the years without fishing, and a catch near its rate where that is stated."""
+        taxa, fleets = self.specification.taxa, self.specification.fleets
+        years = np.array(self.web.model.years)
         for catch, (name, fleet) in enumerate(zip(taxa.catches, fleets.of_catch, strict=True)):
-            own = [
-                one
-                for one in specification.series
-                if one.kind == "catch" and len(taxa.meals) + catch in one.parts
-            ]
-            selectivity = self.state.values["selectivity"][0, catch]
-            free, rates = (
-                np.append(table[1:, fleet], 0) for table in (fleets.free, np.nan_to_num(fleets.stated))
-            )
-            fished = ((free > 0) | (rates > 0)) & (selectivity > 0)
-            for spoken in (name, *(one.name for one in own)):
-                fished[:-1] |= np.isin(years[:-1], list(self.spoken.get(spoken, ())))
+            is_selected = self.state.values["selectivity"][0, catch] > 0
+            # A flux leads away from its year, so it goes by the fishing of the next. The last has none.
+            estimated = np.append(fleets.free[1:, fleet], 0)
+            rates = np.append(np.nan_to_num(fleets.stated)[1:, fleet], 0)
+            fished = ((estimated > 0) | (rates > 0)) & is_selected
+            fished[:-1] |= np.isin(years[:-1], self._years_with_a_written_catch(catch))
             if not fished.all():
+                unfished = format_years(years[~fished].tolist())
                 comment = "No catch leads away from these years"
-                yield Derived(
-                    f"unfished_{name}", f"{quoted(name)} = 0", format_years(years[~fished].tolist()), comment
-                )
-            stated = (free == 0) & (rates > 0) & (selectivity > 0)
-            for label, rate, when in self._stated_rates(catch, rates, stated):
-                stock = taxa.names[taxa.caught[catch]]
-                level, width = f"({quoted(stock)} + {quoted(f'After{stock}')}) / 2", factor
-                if stock not in self.web.model.inside:
-                    level = f"{self.state.values['biomass'][0, taxa.caught[catch]]:.6g}"
-                    width *= self.widths.biomass_factor
-                if width < inf:
-                    formula = (
-                        f"{rate} / {width:g} * {level} <= {quoted(name)} <= {rate} * {width:g} * {level}"
-                    )
-                    comment = f"Within a factor of {width:g} of the stated fishing rate"
-                    yield Derived(label, formula, format_years(years[when].tolist()), comment)
+                yield Derived(f"unfished_{name}", f"{quoted(name)} = 0", unfished, comment)
+            yield from self._catch_at_stated_rates(catch, rates, (estimated == 0) & (rates > 0) & is_selected)
+
+    def _years_with_a_written_catch(self, catch: int) -> list[int]:
+        """Those in which the user's constraints use this catch, or a series that observes it."""
+        taxa = self.specification.taxa
+        flux = len(taxa.meals) + catch
+        names = [taxa.catches[catch]]
+        for series in self.specification.series:
+            if series.kind == "catch" and flux in series.parts:
+                names.append(series.name)
+        return [year for name in names for year in self.constrained_years.get(name, ())]
+
+    def _catch_at_stated_rates(self, catch: int, rates: np.ndarray, stated: np.ndarray) -> Iterator[Derived]:
+        taxa, years = self.specification.taxa, np.array(self.web.model.years)
+        flux, stock = quoted(taxa.catches[catch]), taxa.names[taxa.caught[catch]]
+        factor = self.widths.intake_factor
+        if stock in self.web.model.inside:
+            level = f"({quoted(stock)} + {quoted(f'After{stock}')}) / 2"
+        else:
+            level = self._balanced_biomass(taxa.caught[catch])
+            factor *= self.widths.biomass_factor
+        if factor == inf:
+            return
+        for label, rate, when in self._stated_rates(catch, rates, stated):
+            formula = f"{rate} / {factor:g} * {level} <= {flux} <= {rate} * {factor:g} * {level}"
+            comment = f"Within a factor of {factor:g} of the stated fishing rate"
+            yield Derived(label, formula, format_years(years[when].tolist()), comment)
 
     def _stated_rates(
         self, catch: int, rates: np.ndarray, stated: np.ndarray
@@ -174,17 +201,19 @@ class Deriver:
             row = next(row for row in specification.parameters.of_kind("fishing_rate") if catch in row.slots)
             text = row.table.texts("Value")[row.number]
             rate = quoted(f"After{text}") if text in self.web.series else text
-            yield label, rate + f" * {selectivity:.6g}" * bool(selectivity != 1), stated
+            if selectivity != 1:
+                rate += f" * {selectivity:.6g}"
+            yield label, rate, stated
 
     def _ageing(self) -> Iterator[Derived]:
         """Its rate swings with the cohorts, so it gets the width of a biomass."""
         taxa, cells, factor = self.specification.taxa, self.state.cells, self.widths.biomass_factor
-        for name, stanza in taxa.transfers.items() if factor < inf else ():
+        if factor == inf:
+            return
+        for name, stanza in taxa.transfers.items():
             assert cells is not None
-            rate, young = (
-                f"{cells.ageing[0, stanza] / cells.biomass[0, stanza]:.6g}",
-                taxa.names[taxa.populations.taxon[stanza]],
-            )
+            rate = f"{cells.ageing[0, stanza] / cells.biomass[0, stanza]:.6g}"
+            young = taxa.names[taxa.populations.taxon[stanza]]
             stock = quoted(young) if young in self.web.model.inside else f"{cells.biomass[0, stanza]:.6g}"
             formula = f"{rate} / {factor:g} * {stock} <= {quoted(name)} <= {rate} * {factor:g} * {stock}"
             yield Derived(
@@ -201,7 +230,11 @@ class Deriver:
             model.inside
         )
         for name, sink in zip(model.fluxes, self.web.sinks, strict=True):
-            if name not in (*taxa.fluxes, *taxa.transfers) and name not in self.spoken and sink not in fed:
+            if (
+                name not in (*taxa.fluxes, *taxa.transfers)
+                and name not in self.constrained_years
+                and sink not in fed
+            ):
                 yield Derived(
                     f"none_{name}", f"{quoted(name)} = 0", None, "The mass balance has no such flow"
                 )
