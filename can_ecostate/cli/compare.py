@@ -123,8 +123,8 @@ def compare(
             )
         except can_ecostate.NoAnswer as refusal:
             if as_json:
-                no_comparison = {"fit_is_possible": None, "components": [], "check": refusal.check.as_dict()}
-                print(json.dumps(no_comparison, indent=2))
+                verdict = refusal.check.as_dict()
+                print(json.dumps({"fit_is_possible": None, "components": [], "check": verdict}, indent=2))
             tell("Nothing was widened. Edit the derived model and compare that, or give other widths.")
             raise
         can_ecostate.write_report(comparison, output / "report.html", progress=run_options["progress"])
