@@ -12,36 +12,49 @@ from can_ecostate.parameters.unknowns import Unknowns
 
 def faults(taxa: Taxa, unknowns: Unknowns, state: Equilibrium) -> Iterator[Problem]:
     """Why the first set has no equilibrium."""
-    values = {kind: own[0] for kind, own in state.values.items()}
-    pools = taxa.ecopath & (taxa.types == "detritus")
-    wanted = ~unknowns.biomass | pools | (taxa.by_caught(taxa.budget.removals) + taxa.budget.accumulation > 0)
-    wanted = np.append(wanted, True)
-    for _ in taxa.names:
-        wanted[taxa.prey[wanted[taxa.predator]]] = True
-    for taxon in np.flatnonzero(~wanted).tolist():
+    is_anchored = _anchored(taxa, unknowns)
+    for taxon in np.flatnonzero(~is_anchored).tolist():
         yield Problem(
             taxa.where(taxon, "Biomass"),
             f"nothing with a known biomass feeds on {taxa.names[taxon]}, even indirectly, so its EE cannot "
             "set its biomass. Give its Biomass.",
         )
-    if state.cells is not None and (barren := ~(state.cells.spawning[0] > 0)).any():
-        names = ", ".join(np.array(taxa.populations.names)[barren])
+    never_matures = np.zeros(0, bool) if state.cells is None else ~(state.cells.spawning[0] > 0)
+    if never_matures.any():
+        names = ", ".join(np.array(taxa.populations.names)[never_matures])
         yield Problem(
             taxa.model.name, f"no fish of {names} lives to mature. Lower its maturity, or raise MaxAge."
         )
-    elif wanted.all() and not state.exists[0]:
-        yield _impossible(taxa, unknowns, values, pools)
+    elif is_anchored.all() and not state.exists[0]:
+        yield _impossible(taxa, unknowns, state.first_values)
 
 
-def _impossible(taxa: Taxa, unknowns: Unknowns, values: dict[str, np.ndarray], pools: np.ndarray) -> Problem:
+def _ecopath_pools(taxa: Taxa) -> np.ndarray:
+    """A mask of the detritus that follows from its inflow. EcoState's is solved for like any taxon."""
+    return taxa.ecopath & (taxa.types == "detritus")
+
+
+def _anchored(taxa: Taxa, unknowns: Unknowns) -> np.ndarray:
+    """The taxa whose biomass has a scale: it is known, or a known demand reaches it down the web."""
+    has_fixed_demand = taxa.by_caught(taxa.budget.removals) + taxa.budget.accumulation > 0
+    # The last place is for imported food.
+    anchored = np.append(~unknowns.biomass | _ecopath_pools(taxa) | has_fixed_demand, True)
+    for _ in taxa.names:
+        anchored[taxa.prey[anchored[taxa.predator]]] = True
+    return anchored[:-1]
+
+
+def _impossible(taxa: Taxa, unknowns: Unknowns, values: dict[str, np.ndarray]) -> Problem:
+    """The first of the known ways to fail that these values show."""
+    pools = _ecopath_pools(taxa)
     diets = by_pair(taxa, values["diet"][None])[0]
-    own = np.diagonal(diets) / np.maximum(taxa.by_predator(values["diet"]), 1e-300)
-    cannibals = unknowns.biomass & ~pools & (own * values["qb"] >= values["pb"] * values["ee"])
+    cannibalism = np.diagonal(diets) / np.maximum(taxa.by_predator(values["diet"]), 1e-300)
+    cannibals = unknowns.biomass & ~pools & (cannibalism * values["qb"] >= values["pb"] * values["ee"])
     loop = (
         "no positive biomass balances {}: through cannibalism or a loop of feeding, more is eaten than PB "
         "times EE supplies. Lower those diet shares, raise PB or EE, or give a Biomass."
     )
-    causes = (
+    failures = (
         (cannibals, "EE", loop),
         (
             unknowns.qb & ~(values["qb"] > 0),
@@ -67,33 +80,32 @@ def _impossible(taxa: Taxa, unknowns: Unknowns, values: dict[str, np.ndarray], p
             "look for a group that is eaten far beyond its production.",
         ),
     )
-    failed, column, message = next(
-        (cause for cause in causes if cause[0].any()),
-        (np.ones_like(pools), "EE", "these values have no balance. Look for a negative or a huge one."),
-    )
-    return Problem(
-        taxa.where(int(np.argmax(failed)), column), message.format(", ".join(np.array(taxa.names)[failed]))
-    )
+    for failed, column, message in failures:
+        if failed.any():
+            names = ", ".join(np.array(taxa.names)[failed])
+            return Problem(taxa.where(int(np.argmax(failed)), column), message.format(names))
+    return Problem(taxa.where(0, "EE"), "these values have no balance. Look for a negative or a huge one.")
 
 
 def doubts(taxa: Taxa, state: Equilibrium) -> Iterator[str]:
     """What is implausible in the first set, but allowed, because published models have it."""
-    values = {kind: own[0] for kind, own in state.values.items()}
+    values = state.first_values
     for taxon, name in enumerate(taxa.names):
         if values["ee"][taxon] > 1 + 1e-9:
-            fate = "more of it is eaten than it produces"
-            if taxa.ecopath:
-                fate = (
-                    "more is taken than flows in" if taxon in taxa.pools else "more is taken than it produces"
-                )
+            if not taxa.ecopath:
+                excess = "more of it is eaten than it produces"
+            elif taxon in taxa.pools:
+                excess = "more is taken than flows in"
+            else:
+                excess = "more is taken than it produces"
             yield (
-                f"The EE of {name} is {values['ee'][taxon]:.4g}: {fate}, so its residual mortality is "
+                f"The EE of {name} is {values['ee'][taxon]:.4g}: {excess}, so its residual mortality is "
                 f"negative. {_takers(taxa, state, taxon)}"
             )
         elif values["ee"][taxon] < -1e-9:
             yield f"The EE of {name} is below 0: its BioAcc is a decline of more than is eaten and caught."
-        kept = values["qb"][taxon] * (1 - values["unassimilated"][taxon])
-        if taxa.consumers[taxon] and values["pb"][taxon] > kept * (1 + 1e-9):
+        assimilated = values["qb"][taxon] * (1 - values["unassimilated"][taxon])
+        if taxa.consumers[taxon] and values["pb"][taxon] > assimilated * (1 + 1e-9):
             yield f"{name} produces more than it assimilates: its PB is above QB times (1 - Unassimilated)."
         if not taxa.ecopath and taxon in taxa.pools and state.loss[0, taxon] < -1e-9:
             yield (
@@ -105,18 +117,19 @@ def doubts(taxa: Taxa, state: Equilibrium) -> Iterator[str]:
 def _takers(taxa: Taxa, state: Equilibrium, taxon: int) -> str:
     """The largest users of a taxon's production, until the rest would fit within it."""
     taken = {"its own accumulation": float(taxa.budget.accumulation[taxon])}
-    users = [taxa.names[predator] for predator in taxa.predator] + [
-        f"the fleet {name}" for name in taxa.fishery
-    ]
+    users = [taxa.names[predator] for predator in taxa.predator]
+    users += [f"the fleet {name}" for name in taxa.fishery]
     amounts = np.append(state.consumption[0], taxa.budget.removals)
     for link in np.flatnonzero(np.append(taxa.prey, taxa.caught) == taxon):
         taken[users[link]] = taken.get(users[link], 0) + amounts[link]
     production = state.values["biomass"][0, taxon] * state.values["pb"][0, taxon]
-    listed, rest = list[str](), sum(taken.values()) / production
+    listed: list[str] = []
+    unlisted_share = sum(taken.values()) / production
     for name, amount in sorted(taken.items(), key=lambda item: -item[1]):
-        if amount > 0 and (rest > 1 or (len(listed) < 3 and amount > 0.05 * production)):
+        is_notable = len(listed) < 3 and amount > 0.05 * production
+        if amount > 0 and (unlisted_share > 1 or is_notable):
             listed.append(f"{name} {amount / production:.0%}")
-            rest -= amount / production
+            unlisted_share -= amount / production
     return (
         f"As shares of that, the main takers are: {'; '.join(listed)}. Lower those, or raise its Biomass "
         "or PB."

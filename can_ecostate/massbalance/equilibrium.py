@@ -28,30 +28,32 @@ class Equilibrium:
     declining: np.ndarray
 
     def of_sets(self, sets: Sequence[int] | np.ndarray) -> "Equilibrium":
+        """That of these sets of parameters alone."""
         return Equilibrium(
-            {kind: own[sets] for kind, own in self.values.items()},
-            self.consumption[sets],
-            self.residual[sets],
-            self.loss[sets],
-            self.cells and Cells(*(own[sets] for own in self.cells)),
-            self.declining,
+            values={kind: by_set[sets] for kind, by_set in self.values.items()},
+            consumption=self.consumption[sets],
+            residual=self.residual[sets],
+            loss=self.loss[sets],
+            cells=None if self.cells is None else Cells(*(by_set[sets] for by_set in self.cells)),
+            declining=self.declining,
         )
 
     @property
+    def first_values(self) -> dict[str, np.ndarray]:
+        """The values of the first set, without the axis of sets."""
+        return {kind: by_set[0] for kind, by_set in self.values.items()}
+
+    @property
     def exists(self) -> np.ndarray:
-        biomass = self.values["biomass"].real
-        sound = (
-            np.isfinite(biomass)
-            & (biomass > 0)
-            & (self.values["pb"].real > 0)
-            & (self.values["qb"].real >= 0)
+        """By set, whether every taxon and population has values that make sense."""
+        biomass, pb, qb, ee = (self.values[kind].real for kind in ("biomass", "pb", "qb", "ee"))
+        taxon_is_sound = (
+            np.isfinite(biomass) & (biomass > 0) & (pb > 0) & (qb >= 0) & ((ee > -1e-9) | self.declining)
         )
-        sound = (sound & ((self.values["ee"].real > -1e-9) | self.declining)).all(axis=1)
         if self.cells is None:
-            return sound
-        return sound & ((self.cells.spawning.real > 0) & (self.values["selectivity_scale"].real > 0)).all(
-            axis=1
-        )
+            return taxon_is_sound.all(axis=1)
+        population_is_sound = (self.cells.spawning.real > 0) & (self.values["selectivity_scale"].real > 0)
+        return taxon_is_sound.all(axis=1) & population_is_sound.all(axis=1)
 
 
 def equilibrium(taxa: Taxa, unknowns: Unknowns, values: Values) -> Equilibrium:
@@ -63,10 +65,13 @@ def equilibrium(taxa: Taxa, unknowns: Unknowns, values: Values) -> Equilibrium:
 
         consumption C_ij = D_ij w_j b_j          residual mortality m_i = p_i (1 - e_i)
     """
-    values, budget, cells = {kind: own.copy() for kind, own in values.items()}, taxa.budget, None
+    values = {kind: by_set.copy() for kind, by_set in values.items()}
+    budget = taxa.budget
+    cells = None
     if taxa.populations.names:
-        cells, stanzas = stable_cells(taxa.populations, values), taxa.populations.taxon
-        values["biomass"][:, stanzas], values["qb"][:, stanzas] = cells.biomass, cells.qb
+        cells = stable_cells(taxa.populations, values)
+        values["biomass"][:, taxa.populations.taxon] = cells.biomass
+        values["qb"][:, taxa.populations.taxon] = cells.qb
     shares = values["diet"] / taxa.by_predator(values["diet"])[:, taxa.predator]
     shares = shares * taxa.eaten_share[taxa.predator]
     removed = taxa.by_caught(budget.removals) + budget.accumulation
@@ -92,32 +97,45 @@ def equilibrium(taxa: Taxa, unknowns: Unknowns, values: Values) -> Equilibrium:
 
 
 def _solve(taxa: Taxa, unknowns: Unknowns, values: Values, diets: np.ndarray, removed: np.ndarray) -> None:
-    """Fill in the biomasses, PBs and QBs. No product holds two of them, so the equations are linear."""
-    solved = (taxa.types != "detritus") | (not taxa.ecopath)
-    own, hungry = (np.flatnonzero(mask) for mask in ((unknowns.biomass & solved) | unknowns.pb, unknowns.qb))
-    equations = np.append(own, np.flatnonzero(unknowns.spare))
+    """Fill in the biomasses, PBs and QBs.
 
-    def fill(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Put these values in, and give each taxon's used production and its intake."""
-        for kind in ("biomass", "pb"):
-            chosen = getattr(unknowns, kind)[own]
-            values[kind][:, own[chosen]] = first[..., chosen]
-        values["qb"][:, hungry] = second
+    No product holds two unknowns, so the equations are linear. Their constant terms come from setting every
+    unknown to 0, and their slopes from the change when all are set to 1.
+    """
+    is_solved_here = (taxa.types != "detritus") | (not taxa.ecopath)
+    lacking_biomass_or_pb = np.flatnonzero((unknowns.biomass & is_solved_here) | unknowns.pb)
+    lacking_qb = np.flatnonzero(unknowns.qb)
+    equations = np.append(lacking_biomass_or_pb, np.flatnonzero(unknowns.spare))
+    count = len(lacking_biomass_or_pb)
+
+    def fill(solution: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Put in the biomasses or PBs, then the QBs. Returns each taxon's used production and its intake."""
+        for kind, is_unknown in (("biomass", unknowns.biomass), ("pb", unknowns.pb)):
+            places = np.flatnonzero(is_unknown[lacking_biomass_or_pb])
+            values[kind][:, lacking_biomass_or_pb[places]] = solution[..., places]
+        values["qb"][:, lacking_qb] = solution[..., count:]
         values["qb"][:, unknowns.tied] = (values["pb"] / taxa.budget.ratio)[:, unknowns.tied]
         return values["biomass"] * values["pb"] * values["ee"], values["biomass"] * values["qb"]
 
     values["biomass"][:, unknowns.biomass] = 1
-    none, no_food = np.zeros(len(own)), np.zeros(len(hungry))
-    (produced, eaten), (more_produced, more_eaten) = fill(none, no_food), fill(none + 1, no_food + 1)
-    slopes = (more_produced - produced)[:, equations, None] * (equations[:, None] == own)
-    slopes = slopes - diets[:, equations[:, None], own] * ((more_eaten - eaten) * ~unknowns.qb)[:, None, own]
-    slopes = np.dstack([slopes, -diets[:, equations[:, None], hungry] * values["biomass"][:, None, hungry]])
-    short = diets[:, equations] @ eaten[..., None] + (removed - produced)[:, equations, None]
+    production_at_0, intake_at_0 = fill(np.zeros(count + len(lacking_qb)))
+    production_at_1, intake_at_1 = fill(np.ones(count + len(lacking_qb)))
+
+    # The slopes are (sets, equations, unknowns).
+    rows = equations[:, None]
+    production_slopes = (production_at_1 - production_at_0)[:, equations, None] * (
+        rows == lacking_biomass_or_pb
+    )
+    intake_slopes = (intake_at_1 - intake_at_0) * ~unknowns.qb
+    predation_slopes = diets[:, rows, lacking_biomass_or_pb] * intake_slopes[:, None, lacking_biomass_or_pb]
+    qb_slopes = -diets[:, rows, lacking_qb] * values["biomass"][:, None, lacking_qb]
+    slopes = np.dstack([production_slopes - predation_slopes, qb_slopes])
+    shortfall = diets[:, equations] @ intake_at_0[..., None] + (removed - production_at_0)[:, equations, None]
     try:
-        found = np.linalg.solve(slopes, short)[..., 0]
+        solution = np.linalg.solve(slopes, shortfall)[..., 0]
     except np.linalg.LinAlgError:
-        found = np.nan * short[..., 0]
-    fill(found[:, : len(own)], found[:, len(own) :])
+        solution = np.nan * shortfall[..., 0]
+    fill(solution)
 
 
 def _balance_pools(taxa: Taxa, unknowns: Unknowns, values: Values, used: np.ndarray) -> np.ndarray:
@@ -130,7 +148,8 @@ def _balance_pools(taxa: Taxa, unknowns: Unknowns, values: Values, used: np.ndar
     EcoState's is solved like any taxon, and loses ``(I - U) / b``. In Ecopath's, ``m b = I - U`` and
     ``p = I / b``, which is a linear system if pools feed each other.
     """
-    pools, budget, biomass, pb = taxa.pools, taxa.budget, values["biomass"], values["pb"]
+    pools, budget = taxa.pools, taxa.budget
+    biomass, pb = values["biomass"], values["pb"]
     loss = pb * (1 - values["ee"])
     waste = (values["unassimilated"] * values["qb"] + loss) * biomass
     if taxa.ecopath:
@@ -139,7 +158,8 @@ def _balance_pools(taxa: Taxa, unknowns: Unknowns, values: Values, used: np.ndar
     if taxa.ecopath:
         inflow = inflow @ np.linalg.pinv(np.eye(len(pools)) - budget.fates[pools])
         biomass[:, pools] = np.where(unknowns.biomass[pools], inflow / pb[:, pools], biomass[:, pools])
-        pb[:, pools], values["ee"][:, pools] = inflow / biomass[:, pools], used[:, pools] / inflow
+        pb[:, pools] = inflow / biomass[:, pools]
+        values["ee"][:, pools] = used[:, pools] / inflow
     loss[:, pools] = (inflow - used[:, pools]) / biomass[:, pools]
     return loss
 

@@ -39,49 +39,74 @@ def stable_cells(populations: Populations, values: Values) -> Cells:
     The plus group's growth keeps its weight steady; the published one is that of the cell before.
     """
     of_cell, steps, leading = populations.population_of, populations.steps, populations.leading
-    rate, exponent, last = (
-        values["growth_k"],
-        values["growth_d"],
-        populations.first_cell[populations.first_stanza[1:]] - 1,
+    rate, exponent = values["growth_k"], values["growth_d"]
+    plus_groups = populations.first_cell[populations.first_stanza[1:]] - 1
+    # The newborn weigh nothing. They are masked, since a power of 0 has no derivative.
+    has_weight = populations.ages > 0
+    weights = has_weight * _weight(
+        np.where(has_weight, populations.ages, 1), rate[:, of_cell], exponent[:, of_cell]
     )
-    born = populations.ages > 0
-    weights = born * _weight(np.where(born, populations.ages, 1), rate[:, of_cell], exponent[:, of_cell])
-    mortality = np.where(np.isnan(values["stanza_mortality"]), values["pb"], values["stanza_mortality"])
-    deaths = (
-        mortality[:, populations.taxon[populations.stanza_of]] + values["population_growth"][:, of_cell]
-    ) / steps
-    before = np.cumsum(deaths, axis=1) - deaths
-    survivors = np.exp(before[:, populations.first_cell[populations.first_stanza[of_cell]]] - before)
-    if not populations.truncated:
-        survivors[:, last] /= -np.expm1(-deaths[:, last])
+    deaths, survivors = _survival(populations, values, plus_groups)
 
-    biomass, qb = (values[kind][:, populations.taxon[leading]] for kind in ("biomass", "qb"))
-    recruits = biomass / populations.by_stanza(survivors * weights)[:, leading]
+    leading_biomass = values["biomass"][:, populations.taxon[leading]]
+    leading_qb = values["qb"][:, populations.taxon[leading]]
+    recruits = leading_biomass / populations.by_stanza(survivors * weights)[:, leading]
     numbers = recruits[:, of_cell] * survivors
-    masses = populations.by_stanza(numbers * weights)
-    appetites = populations.by_stanza(numbers * born * np.where(born, weights, 1) ** exponent[:, of_cell])
-    ration = qb * biomass / appetites[:, leading]
-    following = np.roll(weights, -1, axis=1)
-    following[:, last] = weights[:, last]
-    growth = (following - (1 - 3 * rate[:, of_cell] / steps) * weights) / ration[:, of_cell]
-    if populations.published:
-        growth[:, last] = growth[:, last - 1]
+    biomass = populations.by_stanza(numbers * weights)
+    appetites = populations.by_stanza(
+        numbers * has_weight * np.where(has_weight, weights, 1) ** exponent[:, of_cell]
+    )
+    ration = leading_qb * leading_biomass / appetites[:, leading]
+    qb = ration[:, populations.population] * appetites / biomass
 
-    by_age = values["maturity_age"].real > 0
-    maturity = np.where(
-        by_age,
-        _weight(np.where(by_age, values["maturity_age"], 1), rate, exponent),
-        values["maturity_weight"],
+    next_weights = np.roll(weights, -1, axis=1)
+    next_weights[:, plus_groups] = weights[:, plus_groups]
+    growth = (next_weights - (1 - 3 * rate[:, of_cell] / steps) * weights) / ration[:, of_cell]
+    if populations.published:
+        growth[:, plus_groups] = growth[:, plus_groups - 1]
+
+    last_cells = populations.first_cell[1:] - 1
+    ageing = (
+        steps * (numbers * np.exp(-deaths) * next_weights)[:, last_cells] * ~np.isin(last_cells, plus_groups)
     )
-    excess, slope = weights - maturity[:, of_cell], values["maturity_slope"][:, of_cell]
+    maturity, spawning = _spawning(populations, values, numbers, weights)
+    return Cells(numbers, weights, growth, recruits, spawning, maturity, biomass, qb, ageing)
+
+
+def _survival(
+    populations: Populations, values: Values, plus_groups: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By cell, the mortality in one step, and the survivors of one recruit."""
+    of_cell = populations.population_of
+    by_taxon = np.where(np.isnan(values["stanza_mortality"]), values["pb"], values["stanza_mortality"])
+    mortality = by_taxon[:, populations.taxon[populations.stanza_of]]
+    deaths = (mortality + values["population_growth"][:, of_cell]) / populations.steps
+    earlier_deaths = np.cumsum(deaths, axis=1) - deaths
+    newborn_cell = populations.first_cell[populations.first_stanza[of_cell]]
+    survivors = np.exp(earlier_deaths[:, newborn_cell] - earlier_deaths)
+    if not populations.truncated:
+        survivors[:, plus_groups] /= -np.expm1(-deaths[:, plus_groups])
+    return deaths, survivors
+
+
+def _spawning(
+    populations: Populations, values: Values, numbers: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By population, the weight at maturity M, and the spawning biomass.
+
+    A fish of weight W counts ``max(W - M, 0)``; or, with a slope s, ``W / (1 + exp(-s (W - M)))``.
+    """
+    of_cell = populations.population_of
+    is_by_age = values["maturity_age"].real > 0
+    weight_at_age = _weight(
+        np.where(is_by_age, values["maturity_age"], 1), values["growth_k"], values["growth_d"]
+    )
+    maturity = np.where(is_by_age, weight_at_age, values["maturity_weight"])
+    excess = weights - maturity[:, of_cell]
+    slope = values["maturity_slope"][:, of_cell]
     fecundity = np.where(slope.real > 0, weights / (1 + np.exp(-slope * excess)), excess * (excess.real > 0))
-    spawning = np.add.reduceat(
-        numbers * fecundity, populations.first_cell[populations.first_stanza[:-1]], axis=1
-    )
-    edge = populations.first_cell[1:] - 1
-    ageing = steps * (numbers * np.exp(-deaths) * following)[:, edge] * ~np.isin(edge, last)
-    rations = ration[:, populations.population] * appetites / masses
-    return Cells(numbers, weights, growth, recruits, spawning, maturity, masses, rations, ageing)
+    newborn_cells = populations.first_cell[populations.first_stanza[:-1]]
+    return maturity, np.add.reduceat(numbers * fecundity, newborn_cells, axis=1)
 
 
 def _weight(age: np.ndarray, rate: np.ndarray, exponent: np.ndarray) -> np.ndarray:

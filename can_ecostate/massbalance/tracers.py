@@ -14,8 +14,8 @@ def tracer(taxa: Taxa, consumption: np.ndarray, source: np.ndarray) -> np.ndarra
     of 1 everywhere gives the trophic level, and one of 1 for the producers gives the pelagic share.
     """
     eaten = by_pair(taxa, consumption)
-    imported = taxa.by_predator(taxa.diet * (taxa.prey == len(source)))
-    imported = imported * taxa.eaten_share / np.maximum(taxa.by_predator(taxa.diet), 1e-300)
-    total = (taxa.eaten_share - imported) / np.maximum(1 - imported, 1e-9)
-    shares = total * eaten / np.maximum(eaten.sum(axis=1, keepdims=True), 1e-300)
+    imported_diet = taxa.by_predator(np.where(taxa.prey == len(taxa.names), taxa.diet, 0))
+    imported_share = imported_diet * taxa.eaten_share / np.maximum(taxa.by_predator(taxa.diet), 1e-300)
+    column_sums = (taxa.eaten_share - imported_share) / np.maximum(1 - imported_share, 1e-9)
+    shares = column_sums * eaten / np.maximum(eaten.sum(axis=1, keepdims=True), 1e-300)
     return np.linalg.solve(np.eye(len(source)) - shares.swapaxes(1, 2), source.astype(float))

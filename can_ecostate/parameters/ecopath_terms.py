@@ -8,14 +8,19 @@ import numpy as np
 
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.model import Model, table_of
+from can_ecostate.model.table import Table
 from can_ecostate.parameters.columns import heading, numbers_in
 from can_ecostate.support.messages import suggestion
 
 # Shares that were typed with a few digits miss 1 by up to this much.
 ROUNDING = 1e-3
+# The types of taxa that have a diet.
+EATERS = ("consumer", "mixotroph")
 
 
 class Catch(NamedTuple):
+    """A flux from a taxon to a fishery, with its ``row`` in the table of fluxes."""
+
     row: int
     taxon: int
     fishery: str
@@ -23,11 +28,13 @@ class Catch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """By taxon: the ``autotrophy`` (the share of its intake that is primary production), the ``accumulation``
+    """The terms of the balance other than feeding.
+
+    By taxon: the ``autotrophy`` (the share of its intake that is primary production), the ``accumulation``
     of biomass, a pool's ``supply`` from outside, and the ``ratio`` of PB to QB, or NaN.
 
     By catch: the base year's ``landings`` and ``discards``. ``fates`` (taxa, pools) and ``returned``
-    (catches, pools) are the shares of dead matter, and of each whole catch, that reach each pool.
+    (catches, pools) are the shares of dead matter, and of each catch's removals, that reach each pool.
     """
 
     autotrophy: np.ndarray
@@ -46,73 +53,98 @@ class Budget:
 
 def unfished_budget(types: Mapping[str, str], catches: int) -> Budget:
     """EcoState's: all dead matter, the pool's own included, goes to the one pool."""
-    kinds = np.array(list(types.values()))
-    none, pools = np.zeros(len(kinds)), int((kinds == "detritus").sum())
+    type_of = np.array(list(types.values()))
+    taxa, pools = len(type_of), np.count_nonzero(type_of == "detritus")
     return Budget(
-        (kinds == "producer").astype(float),
-        *(none, none, np.nan * none, np.zeros(catches), np.zeros(catches)),
-        np.ones((len(kinds), pools)),
-        np.zeros((catches, pools)),
+        autotrophy=(type_of == "producer").astype(float),
+        accumulation=np.zeros(taxa),
+        supply=np.zeros(taxa),
+        ratio=np.full(taxa, np.nan),
+        landings=np.zeros(catches),
+        discards=np.zeros(catches),
+        fates=np.ones((taxa, pools)),
+        returned=np.zeros((catches, pools)),
     )
 
 
 def read_budget(model: Model, types: Mapping[str, str], catches: Sequence[Catch]) -> Budget:
+    """Ecopath's, from the tables of components, fluxes and fates."""
     components, fluxes = table_of(model, "components"), table_of(model, "fluxes")
-    kinds, rows = np.array(list(types.values())), [model.components.index(name) for name in types]
+    type_of = np.array(list(types.values()))
+    taxon_rows = [model.components.index(name) for name in types]
+    catch_rows = [catch.row for catch in catches]
     autotrophy, accumulation, supply, ratio = numbers_in(
-        components, ("Autotrophy", "BioAcc", "DetInput", "ProdCons"), rows
+        components, ("Autotrophy", "BioAcc", "DetInput", "ProdCons"), taxon_rows
     )
     amounts = np.nan_to_num(numbers_in(fluxes, ("Landings", "Discards"), range(len(fluxes.rows))))
-    taken, mixed = [catch.row for catch in catches], kinds == "mixotroph"
-    problems = [
-        Problem(components.where(rows[taxon], heading(components, column)), message)
-        for column, wrong, message in (
-            (
-                "Autotrophy",
-                mixed & ~((autotrophy > 0) & (autotrophy < 1)),
-                "give the share of this mixotroph's intake that is primary production, between 0 and 1.",
-            ),
-            (
-                "Autotrophy",
-                (kinds == "consumer") & (autotrophy > 0),
-                "a consumer has no autotrophy. Clear this cell, or make its Type mixotroph.",
-            ),
-            (
-                "DetInput",
-                (supply < 0) | ((kinds != "detritus") & (supply > 0)),
-                "only detritus has an inflow from outside, of 0 or more. Clear this cell.",
-            ),
-            (
-                "ProdCons",
-                np.isin(kinds, ("consumer", "mixotroph")) & ((ratio <= 0) | (ratio > 1)),
-                "this is not a ratio of PB to QB. Give one between 0 and 1, or clear the cell.",
-            ),
-        )
-        for taxon in np.flatnonzero(wrong)
-    ]
-    for column, own in zip(("Landings", "Discards"), amounts, strict=True):
-        for row in np.flatnonzero((own < 0) | ((own > 0) & ~np.isin(range(len(own)), taken))).tolist():
-            fault = "this is negative" if own[row] < 0 else "this flux does not lead from a group to a fleet"
-            problems.append(
-                Problem(fluxes.where(row, heading(fluxes, column)), f"{fault}. Clear or correct the cell.")
-            )
-    raise_all(problems)
-
-    landings, discards = amounts[:, taken]
-    discarding = {catch.fishery for catch, own in zip(catches, discards, strict=True) if own > 0}
-    fates = _fates(model, types, discarding)
-    pools = int((kinds == "detritus").sum())
-    shares = discards / np.where(discards > 0, landings + discards, 1)
-    return Budget(
-        np.where(mixed, autotrophy, kinds == "producer"),
-        np.nan_to_num(accumulation),
-        np.nan_to_num(supply),
-        np.where(np.isin(kinds, ("consumer", "mixotroph")), ratio, np.nan),
-        landings,
-        discards,
-        np.reshape([fates[name] for name in types], (len(types), pools)),
-        np.reshape([fates[catch.fishery] for catch in catches], (len(catches), pools)) * shares[:, None],
+    raise_all(
+        [
+            *_component_problems(components, taxon_rows, type_of, autotrophy, supply, ratio),
+            *_catch_problems(fluxes, catch_rows, amounts),
+        ]
     )
+
+    landings, discards = amounts[:, catch_rows]
+    discarding = {catch.fishery for catch, amount in zip(catches, discards, strict=True) if amount > 0}
+    fates = _fates(model, types, discarding)
+    pools = np.count_nonzero(type_of == "detritus")
+    fates_of_discards = np.reshape([fates[catch.fishery] for catch in catches], (len(catches), pools))
+    discarded_share = discards / np.where(discards > 0, landings + discards, 1)
+    return Budget(
+        autotrophy=np.where(type_of == "mixotroph", autotrophy, type_of == "producer"),
+        accumulation=np.nan_to_num(accumulation),
+        supply=np.nan_to_num(supply),
+        ratio=np.where(np.isin(type_of, EATERS), ratio, np.nan),
+        landings=landings,
+        discards=discards,
+        fates=np.reshape([fates[name] for name in types], (len(types), pools)),
+        returned=fates_of_discards * discarded_share[:, None],
+    )
+
+
+def _component_problems(
+    table: Table,
+    rows: list[int],
+    type_of: np.ndarray,
+    autotrophy: np.ndarray,
+    supply: np.ndarray,
+    ratio: np.ndarray,
+) -> Iterator[Problem]:
+    checks = (
+        (
+            "Autotrophy",
+            (type_of == "mixotroph") & ~((autotrophy > 0) & (autotrophy < 1)),
+            "give the share of this mixotroph's intake that is primary production, between 0 and 1.",
+        ),
+        (
+            "Autotrophy",
+            (type_of == "consumer") & (autotrophy > 0),
+            "a consumer has no autotrophy. Clear this cell, or make its Type mixotroph.",
+        ),
+        (
+            "DetInput",
+            (supply < 0) | ((type_of != "detritus") & (supply > 0)),
+            "only detritus has an inflow from outside, of 0 or more. Clear this cell.",
+        ),
+        (
+            "ProdCons",
+            np.isin(type_of, EATERS) & ((ratio <= 0) | (ratio > 1)),
+            "this is not a ratio of PB to QB. Give one between 0 and 1, or clear the cell.",
+        ),
+    )
+    for column, is_wrong, message in checks:
+        for taxon in np.flatnonzero(is_wrong):
+            yield Problem(table.where(rows[taxon], heading(table, column)), message)
+
+
+def _catch_problems(table: Table, catch_rows: list[int], amounts: np.ndarray) -> Iterator[Problem]:
+    is_catch = np.isin(range(len(table.rows)), catch_rows)
+    for column, by_flux in zip(("Landings", "Discards"), amounts, strict=True):
+        for row in np.flatnonzero((by_flux < 0) | ((by_flux > 0) & ~is_catch)).tolist():
+            fault = (
+                "this is negative" if by_flux[row] < 0 else "this flux does not lead from a group to a fleet"
+            )
+            yield Problem(table.where(row, heading(table, column)), f"{fault}. Clear or correct the cell.")
 
 
 def fates_of(model: Model, types: Mapping[str, str]) -> dict[str, np.ndarray]:
@@ -121,13 +153,13 @@ def fates_of(model: Model, types: Mapping[str, str]) -> dict[str, np.ndarray]:
 
 
 def _fates(model: Model, types: Mapping[str, str], discarding: set[str]) -> dict[str, np.ndarray]:
-    """With no row, a pool's surplus leaves the system, and all else goes to the pool, if there is just
-    one.
-    """
-    table, pools = table_of(model, "fates"), [name for name, kind in types.items() if kind == "detritus"]
+    """With no row, a pool's surplus leaves the system, and all else goes to the pool if there is only one."""
+    table = table_of(model, "fates")
+    pools = [name for name, kind in types.items() if kind == "detritus"]
     raise_all(_row_problems(model, pools))
     fates = {name: np.zeros(len(pools)) for name in model.components}
-    sources, problems = table.texts("Component"), []
+    sources = table.texts("Component")
+    problems = []
     for source, pool, share in zip(sources, table.texts("Pool"), table.column("Share"), strict=True):
         fates[source][pools.index(pool)] = share
     for name, shares in fates.items():
@@ -136,7 +168,7 @@ def _fates(model: Model, types: Mapping[str, str], discarding: set[str]) -> dict
                 fault = f"the shares of {name} sum to {shares.sum():g}. Make that 1 or less."
                 problems.append(Problem(table.where(sources.index(name), "Share"), fault))
         elif len(pools) == 1:
-            shares[0] = name not in pools
+            shares[0] = 0 if name in pools else 1
         elif pools and name not in pools and (name in types or name in discarding):
             problems.append(
                 Problem(

@@ -1,5 +1,6 @@
 """Which series observe what."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,44 +34,57 @@ class Series:
     @property
     def used(self) -> np.ndarray:
         """The years that enter the likelihood. No flow leads up to the first one."""
-        return (self.values > 0) & ((np.arange(len(self.values)) > 0) | (self.kind == "index"))
+        used = self.values > 0
+        if self.kind != "index":
+            used[:1] = False
+        return used
 
 
 def read_observations(taxa: Taxa) -> tuple[Series, ...]:
-    table, found, problems = table_of(taxa.model, "observations"), list[Series](), []
+    """A series for each row of the table of observations."""
+    table = table_of(taxa.model, "observations")
     known = series_of(taxa.model)
-    for row, (name, target, sd) in enumerate(
-        zip(table.texts("Series"), table.texts("Target"), table.column("SD"), strict=True)
-    ):
-        column = "Series"
+    observed: list[Series] = []
+    problems = []
+    records = zip(table.texts("Series"), table.texts("Target"), table.column("SD"), strict=True)
+    for row, (name, target, sd_cell) in enumerate(records):
         try:
+            column = "Series"
             values = series_named(taxa.model, known, name)
-            if name in (series.name for series in found):
+            if name in (series.name for series in observed):
                 raise BadCell(f"'{name}' has a row already. Keep one.")
             column = "Target"
-            kind, parts = _observed(target, taxa)
+            kind, parts = _kind_and_parts(target, taxa)
             column = "SD"
-            if isinstance(sd, float) and sd <= 0:
+            sd = sd_cell if isinstance(sd_cell, float) else DEFAULT_SD
+            if sd <= 0:
                 raise BadCell(f"it is {sd:g}. Give the standard deviation of the log, above 0, such as 0.2.")
         except BadCell as error:
             problems.append(Problem(table.where(row, column), str(error)))
             continue
-        spread = sd if isinstance(sd, float) else DEFAULT_SD
-        found.append(Series(name, target, kind, parts, spread, values, table.where(row, "Series")))
-        if (bad := np.flatnonzero((values < 0) | ((values == 0) & (kind != "catch")))).size:
-            years = format_years([taxa.model.years[year] for year in bad])
-            problems.append(
-                Problem(
-                    cell_of(taxa.model, name, bad[0]),
-                    f"{name} is {'negative' if kind == 'catch' else '0 or less'} in {years}, which a "
-                    "lognormal error cannot give. Leave a missing value blank.",
-                )
-            )
+        series = Series(name, target, kind, parts, sd, values, table.where(row, "Series"))
+        observed.append(series)
+        problems.extend(_impossible_values(taxa.model, series))
     raise_all(problems)
-    return tuple(found)
+    return tuple(observed)
+
+
+def _impossible_values(model: Model, series: Series) -> Iterator[Problem]:
+    if series.kind == "catch":
+        bad_years, fault = np.flatnonzero(series.values < 0), "negative"
+    else:
+        bad_years, fault = np.flatnonzero(series.values <= 0), "0 or less"
+    if bad_years.size:
+        years = format_years([model.years[year] for year in bad_years])
+        yield Problem(
+            cell_of(model, series.name, bad_years[0]),
+            f"{series.name} is {fault} in {years}, which a lognormal error cannot give. "
+            "Leave a missing value blank.",
+        )
 
 
 def series_named(model: Model, known: dict[str, np.ndarray], name: str) -> np.ndarray:
+    """The values of a column of the table of series. Raises ``BadCell`` if there is none."""
     if name in known:
         return known[name]
     table = table_of(model, "series")
@@ -86,7 +100,7 @@ def cell_of(model: Model, series: str, year: int) -> str:
     return table.where(table.column("Year").index(model.years[year]), series)
 
 
-def _observed(target: str, taxa: Taxa) -> tuple[str, tuple[int, ...]]:
+def _kind_and_parts(target: str, taxa: Taxa) -> tuple[str, tuple[int, ...]]:
     fluxes = {name: [position] for position, name in enumerate(taxa.fluxes)}
     for catch, fishery in enumerate(taxa.fishery):
         fluxes.setdefault(fishery, []).append(len(taxa.meals) + catch)
@@ -104,6 +118,9 @@ def _observed(target: str, taxa: Taxa) -> tuple[str, tuple[int, ...]]:
             raise BadCell("an index follows one component. Give each its own series.")
         return "index", (taxa.names.index(names[0]),)
     parts = sorted({part for name in names for part in fluxes[name]})
-    if parts[0] < len(taxa.meals) <= parts[-1]:
+    is_meal = [part < len(taxa.meals) for part in parts]
+    if all(is_meal):
+        return "consumption", tuple(parts)
+    if any(is_meal):
         raise BadCell("this sums feeding and catches. Give each kind its own series.")
-    return "consumption" if parts[0] < len(taxa.meals) else "catch", tuple(parts)
+    return "catch", tuple(parts)

@@ -15,6 +15,8 @@ from can_ecostate.parameters.values import Parameters, read_parameters
 
 @dataclass(frozen=True, eq=False)
 class Specification:
+    """A model's tables, checked and held as arrays."""
+
     model: Model
     settings: Settings
     taxa: Taxa
@@ -31,20 +33,22 @@ class Specification:
     def yearly_notes(self) -> tuple[str, ...]:
         """For a fit or a run in which the cohorts set the stanzas' biomass once a year."""
         weak = np.array(self.taxa.populations.names, str)[self.parameters.stated["steepness"] < 0.3]
+        if not (self.taxa.ecopath and len(weak)):
+            return ()
         note = (
             f"The steepness of {', '.join(weak)} is under 0.3, as Rpath's is. Outside Rpath's monthly "
             "schemes, such a population can swing or diverge. Give it a larger one, or merge its stanzas "
             "with 'simplify'."
         )
-        return (note,) * (self.taxa.ecopath and len(weak) > 0)
+        return (note,)
 
 
 def specify(model: Model) -> Specification:
-    """Raises ``InputError``."""
+    """Read and check all that the mass-balance engines need. Raises ``InputError``."""
     settings = read_settings(required(model))
     taxa = read_taxa(model, settings)
-    series, ages = read_observations(taxa), read_ages(model, taxa.populations, settings.composition)
+    series = read_observations(taxa)
+    ages = read_ages(model, taxa.populations, settings.composition)
     parameters = read_parameters(taxa, series, ages, settings.composition)
-    return Specification(
-        model, settings, taxa, series, ages, parameters, read_fleets(taxa, series, parameters)
-    )
+    fleets = read_fleets(taxa, series, parameters)
+    return Specification(model, settings, taxa, series, ages, parameters, fleets)

@@ -11,7 +11,9 @@ def targets_in(text: str, known: Collection[str], wanted: str) -> list[str]:
     """One known name, or several with semicolons, commas or plus signs between them. Raises ``BadCell``."""
     if not text:
         raise BadCell(f"this cell is blank. Name {wanted}.")
-    splits = ([text], *([part.strip() for part in text.split(mark)] for mark in ";,+"))
+    splits = [[text]]
+    for separator in ";,+":
+        splits.append([part.strip() for part in text.split(separator)])
     for names in splits:
         if all(name in known for name in names):
             if len(set(names)) < len(names):

@@ -11,7 +11,8 @@ from can_ecostate.model.cells import folded, is_missing, to_name
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.model.table import Table
 from can_ecostate.parameters.columns import heading, numbers_in
-from can_ecostate.parameters.ecopath_terms import ROUNDING, Budget, Catch, read_budget, unfished_budget
+from can_ecostate.parameters.ecopath_terms import EATERS, ROUNDING, Budget, read_budget, unfished_budget
+from can_ecostate.parameters.fluxes import sort_fluxes
 from can_ecostate.parameters.settings import Settings
 from can_ecostate.parameters.stanzas import Populations, read_populations
 
@@ -23,7 +24,6 @@ _TYPES = {
 }
 # The component that stands for imported food, where the program has to name one.
 IMPORT = "Import"
-_EATERS = ("consumer", "mixotroph")
 COLUMNS = {"biomass": "Biomass", "pb": "PB", "qb": "QB", "ee": "EE", "unassimilated": "Unassimilated"}
 
 
@@ -57,7 +57,7 @@ class Taxa:
     @cached_property
     def consumers(self) -> np.ndarray:
         """A mask, which has the mixotrophs too."""
-        return np.isin(self.types, _EATERS)
+        return np.isin(self.types, EATERS)
 
     @cached_property
     def producers(self) -> np.ndarray:
@@ -72,18 +72,17 @@ class Taxa:
     @cached_property
     def eaten_share(self) -> np.ndarray:
         """What each consumer's meals sum to, as a share of its QB. Ecopath does not rescale diets."""
-        totals, eaten = self.by_predator(self.diet), 1 - self.budget.autotrophy
+        heterotrophy = 1 - self.budget.autotrophy
         if not self.ecopath:
-            return eaten
-        return totals * np.where(self.scaled_already, 1, eaten)
+            return heterotrophy
+        return self.by_predator(self.diet) * np.where(self.scaled_already, 1, heterotrophy)
 
     @cached_property
     def scaled_already(self) -> np.ndarray:
         """The mixotrophs whose diet sums to the share that they eat, and not to 1."""
-        totals, eaten = self.by_predator(self.diet), 1 - self.budget.autotrophy
-        return (self.types == "mixotroph") & (
-            np.abs(totals - eaten) < np.minimum(ROUNDING, np.abs(totals - 1))
-        )
+        totals = self.by_predator(self.diet)
+        miss = np.abs(totals - (1 - self.budget.autotrophy))
+        return (self.types == "mixotroph") & (miss < np.minimum(ROUNDING, np.abs(totals - 1)))
 
     def by_predator(self, by_meal: np.ndarray) -> np.ndarray:
         """Sums over the last axis, by taxon. The next two are alike."""
@@ -104,83 +103,46 @@ class Taxa:
         return self.meals + self.catches
 
     def where(self, taxon: int, column: str) -> str:
+        """The place of a taxon's cell in the table of components."""
         table = table_of(self.model, "components")
         return table.where(self.model.components.index(self.names[taxon]), heading(table, column))
 
 
 def has_mass_balance(model: Model) -> bool:
+    """Whether the table of components has the columns Type and PB."""
     return {"type", "pb"} <= set(map(folded, table_of(model, "components").columns))
 
 
 def read_taxa(model: Model, settings: Settings) -> Taxa:
-    components, fluxes = table_of(model, "components"), table_of(model, "fluxes")
+    """The tables of components, fluxes, stanzas and fates."""
+    components = table_of(model, "components")
     types = _types(model, components, settings.ecopath)
-    names, rows = tuple(types), [model.components.index(name) for name in types]
+    rows = [model.components.index(name) for name in types]
     stated = dict(zip(COLUMNS, numbers_in(components, list(COLUMNS.values()), rows), strict=True))
-    notes = [
-        f"{name} has Inside 0 but a Type, so it is part of the mass balance. To leave it out, clear its Type."
-        for name in names
-        if types[name] == "consumer" and name not in model.inside
-    ]
-    populations, transfers = read_populations(model, types, settings), dict[str, int]()
-    steps = {
-        (names[populations.taxon[stanza]], names[populations.taxon[stanza + 1]]): stanza
-        for stanza in np.flatnonzero(np.diff(populations.population) == 0).tolist()
-    }
-    place = {name: position for position, name in enumerate(names)}
-    meals, catches, unused, problems = [], [], [], []
-    for row, (name, source, sink, trophic, share) in enumerate(
-        zip(*map(fluxes.texts, ("Flux", "From", "To")), *map(fluxes.column, ("Trophic", "Diet")), strict=True)
-    ):
-        if source in types and sink not in types:
-            catches.append(Catch(row, place[source], sink))
-        elif (
-            sink in types
-            and (source in types or settings.ecopath)
-            and trophic
-            and (share or types[sink] in _EATERS)
-        ):
-            if fault := _diet_fault(share, sink, types[sink]):
-                problems.append(Problem(fluxes.where(row, "Diet"), fault))
-            elif share:
-                meals.append((name, place.get(source, len(names)), place[sink], share))
-        elif not trophic and (source, sink) in steps:
-            transfers[name] = steps.pop((source, sink))
-        elif sink in types:
-            unused.append(name)
-    if "Diet" not in fluxes.columns and problems:
-        raise bad_input(fluxes.source, "the column Diet is missing. Add each prey's share of the food.")
-    raise_all(problems)
-    if unused and settings.ecopath:
-        notes.append(
-            f"The mass balance has no place for {', '.join(unused)}, which count as 0. Flows to detritus "
-            "follow from the table of fates and the column DetInput."
-        )
-    elif unused:
-        notes.append(
-            f"The mass balance has no place for {', '.join(unused)}: it has no imports, migration or "
-            "stated flows to detritus. They count as 0, and diets are rescaled over the other prey."
-        )
+    populations = read_populations(model, types, settings)
+    meals, catches, transfers, unused = sort_fluxes(model, types, populations, settings.ecopath)
     taxa = Taxa(
-        model,
-        settings.ecopath,
-        names,
-        np.array(list(types.values())),
-        stated,
-        tuple(meal[0] for meal in meals),
-        np.array([meal[1] for meal in meals], int),
-        np.array([meal[2] for meal in meals], int),
-        np.array([meal[3] for meal in meals], float),
-        tuple(model.fluxes[catch.row] for catch in catches),
-        np.array([catch.taxon for catch in catches], int),
-        tuple(catch.fishery for catch in catches),
-        read_budget(model, types, catches) if settings.ecopath else unfished_budget(types, len(catches)),
-        populations,
-        transfers,
-        tuple(notes),
+        model=model,
+        ecopath=settings.ecopath,
+        names=tuple(types),
+        types=np.array(list(types.values())),
+        stated=stated,
+        meals=tuple(meal.name for meal in meals),
+        prey=np.array([meal.prey for meal in meals], int),
+        predator=np.array([meal.predator for meal in meals], int),
+        diet=np.array([meal.share for meal in meals], float),
+        catches=tuple(model.fluxes[catch.row] for catch in catches),
+        caught=np.array([catch.taxon for catch in catches], int),
+        fishery=tuple(catch.fishery for catch in catches),
+        budget=read_budget(model, types, catches)
+        if settings.ecopath
+        else unfished_budget(types, len(catches)),
+        populations=populations,
+        transfers=transfers,
+        notes=(),
     )
-    raise_all(_starving(taxa))
-    return replace(taxa, notes=(*notes, *_diet_notes(taxa))) if settings.ecopath else taxa
+    raise_all(_unfed_consumers(taxa))
+    return replace(taxa, notes=tuple(_notes(taxa, unused)))
 
 
 def _types(model: Model, table: Table, ecopath: bool) -> dict[str, str]:
@@ -191,7 +153,8 @@ def _types(model: Model, table: Table, ecopath: bool) -> dict[str, str]:
             "a mass balance needs the columns Type, Biomass, PB, QB and EE, and Type is missing. "
             "Add them. A model with only constraints is for 'sample'.",
         )
-    types, problems = dict[str, str](), []
+    types: dict[str, str] = {}
+    problems = []
     for row, (name, cell) in enumerate(zip(model.components, table.column(column), strict=True)):
         kind = _TYPES.get(folded(cell))
         if not ecopath and (kind == "mixotroph" or (kind == "detritus" and kind in types.values())):
@@ -201,38 +164,52 @@ def _types(model: Model, table: Table, ecopath: bool) -> dict[str, str]:
         elif kind:
             types[name] = kind
         elif name in model.inside or not (is_missing(cell) or folded(cell) in ("fishery", "fleet")):
-            found = "this cell is blank" if is_missing(cell) else f"'{to_name(cell)}' is not a type"
+            fault = "this cell is blank" if is_missing(cell) else f"'{to_name(cell)}' is not a type"
             advice = "Write consumer, producer or detritus; or leave it blank, with Inside 0."
-            problems.append(Problem(table.where(row, column), f"{found}. {advice}"))
+            problems.append(Problem(table.where(row, column), f"{fault}. {advice}"))
     raise_all(problems)
     return types
+
+
+def _notes(taxa: Taxa, unused_fluxes: list[str]) -> Iterator[str]:
+    for name, kind in zip(taxa.names, taxa.types, strict=True):
+        if kind == "consumer" and name not in taxa.model.inside:
+            yield (
+                f"{name} has Inside 0 but a Type, so it is part of the mass balance. To leave it out, clear "
+                "its Type."
+            )
+    if unused_fluxes and taxa.ecopath:
+        yield (
+            f"The mass balance has no place for {', '.join(unused_fluxes)}, which count as 0. Flows to "
+            "detritus follow from the table of fates and the column DetInput."
+        )
+    elif unused_fluxes:
+        yield (
+            f"The mass balance has no place for {', '.join(unused_fluxes)}: it has no imports, migration or "
+            "stated flows to detritus. They count as 0, and diets are rescaled over the other prey."
+        )
+    if taxa.ecopath:
+        yield from _diet_notes(taxa)
 
 
 def _diet_notes(taxa: Taxa) -> Iterator[str]:
     totals = taxa.by_predator(taxa.diet)
     for taxon in np.flatnonzero(taxa.consumers & (np.abs(totals - 1) > ROUNDING)):
-        found = f"diet of {taxa.names[taxon]} sums to {totals[taxon]:.4g}"
+        diet_sum = f"diet of {taxa.names[taxon]} sums to {totals[taxon]:.4g}"
         if totals[taxon] > 1.5:
             where = table_of(taxa.model, "fluxes").source
-            raise bad_input(where, f"the {found}. Give shares that sum to 1, and write 20% as 0.2.")
+            raise bad_input(where, f"the {diet_sum}. Give shares that sum to 1, and write 20% as 0.2.")
         if taxa.scaled_already[taxon]:
-            yield f"The {found}, the share that this mixotroph eats. So it is not scaled by that again."
+            yield f"The {diet_sum}, the share that this mixotroph eats. So it is not scaled by that again."
         else:
             yield (
-                f"The {found}. An Ecopath balance takes diets as they are, so it does not eat its QB, and a "
-                "run starts off balance. Make the shares sum to 1, with any imported food."
+                f"The {diet_sum}. An Ecopath balance takes diets as they are, so it does not eat its QB, and "
+                "a run starts off balance. Make the shares sum to 1, with any imported food."
             )
 
 
-def _diet_fault(share: object, eater: str, kind: str) -> str:
-    if kind not in _EATERS:
-        return f"{eater} is of the type {kind}, and has no diet. Clear this cell, or change its Type."
-    if not isinstance(share, float):
-        return f"this cell is blank. Give this prey's share of the food of {eater}, or 0."
-    return f"the share {share:g} is negative. Give 0 or more." if share < 0 else ""
-
-
-def _starving(taxa: Taxa) -> Iterator[Problem]:
+def _unfed_consumers(taxa: Taxa) -> Iterator[Problem]:
+    # The last place is for imported food. Each pass carries food one step up the web.
     fed = np.append(taxa.types != "consumer", True)
     for _ in taxa.names:
         fed[taxa.predator[fed[taxa.prey]]] = True

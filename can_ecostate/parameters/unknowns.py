@@ -24,32 +24,48 @@ class Unknowns(NamedTuple):
 
     @property
     def ee(self) -> np.ndarray:
+        """The taxa whose equation gives their EE."""
         return ~(self.biomass | self.pb | self.spare)
 
 
 def find_unknowns(taxa: Taxa, given: dict[str, np.ndarray]) -> Unknowns:
     """``given`` marks what has a value or is estimated. EcoState's balance solves for biomass or EE only."""
-    none = np.zeros(len(taxa.names), bool)
     if not taxa.ecopath:
-        return Unknowns(~given["biomass"], none, none, none, none)
-    living, has_ratio = taxa.types != "detritus", ~np.isnan(taxa.budget.ratio)
-    lacking = taxa.consumers & ~given["qb"] & ~has_ratio
-    complete, spare = living & given["biomass"] & given["pb"] & given["ee"], none.copy()
-    solvable = lacking & given["biomass"]
-    if solvable.any() and complete.any():
-        from scipy.optimize import linear_sum_assignment
-
-        diets = np.zeros((len(none) + 1, len(none)))
-        diets[taxa.prey, taxa.predator] = taxa.diet
-        diets = diets[:-1] * np.outer(complete, solvable)
-        prey, predators = linear_sum_assignment(diets + len(none) * (diets > 0), maximize=True)
-        fed = diets[prey, predators] > 0
-        spare[prey[fed]], solvable = True, np.isin(range(len(none)), predators[fed])
+        none = np.zeros(len(taxa.names), bool)
+        return Unknowns(biomass=~given["biomass"], pb=none, qb=none, tied=none, spare=none)
+    living = taxa.types != "detritus"
+    has_ratio = ~np.isnan(taxa.budget.ratio)
+    lacks_qb = taxa.consumers & ~given["qb"]
+    spare, qb = _match_prey_to_predators(
+        taxa,
+        prey=living & given["biomass"] & given["pb"] & given["ee"],
+        predators=lacks_qb & ~has_ratio & given["biomass"],
+    )
     pb = living & ~given["pb"] & given["biomass"] & given["ee"]
     pb[taxa.populations.taxon] = False
-    return Unknowns(
-        ~given["biomass"], pb, solvable & spare.any(), taxa.consumers & ~given["qb"] & has_ratio, spare
-    )
+    return Unknowns(biomass=~given["biomass"], pb=pb, qb=qb, tied=lacks_qb & has_ratio, spare=spare)
+
+
+def _match_prey_to_predators(
+    taxa: Taxa, prey: np.ndarray, predators: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair as many of these predators as can be with a different one of these prey each; all are masks.
+
+    Among such pairings, that with the largest shares of the diets is taken. Returns those that are paired.
+    """
+    count = len(taxa.names)
+    paired_prey, paired_predators = np.zeros(count, bool), np.zeros(count, bool)
+    if prey.any() and predators.any():
+        from scipy.optimize import linear_sum_assignment
+
+        diets = np.zeros((count + 1, count))
+        diets[taxa.prey, taxa.predator] = taxa.diet
+        diets = diets[:-1] * np.outer(prey, predators)
+        rows, columns = linear_sum_assignment(np.where(diets > 0, diets + count, 0), maximize=True)
+        is_meal = diets[rows, columns] > 0
+        paired_prey[rows[is_meal]] = True
+        paired_predators[columns[is_meal]] = True
+    return paired_prey, paired_predators
 
 
 def gaps(taxa: Taxa, unknowns: Unknowns, given: dict[str, np.ndarray]) -> Iterator[Problem]:
@@ -57,26 +73,27 @@ def gaps(taxa: Taxa, unknowns: Unknowns, given: dict[str, np.ndarray]) -> Iterat
     for taxon, name in enumerate(taxa.names):
         if taxa.ecopath and taxa.types[taxon] == "detritus":
             continue
-        if not (given["pb"] | unknowns.pb)[taxon]:
-            others = " Or give its Biomass and EE, or its QB and ProdCons." * taxa.ecopath
-            yield Problem(
-                taxa.where(taxon, "PB"), f"this cell is blank. Give the PB of {name}, a year.{others}"
-            )
-        if taxon in taxa.populations.taxon and not given["biomass"][taxon]:
+        is_stanza = taxon in taxa.populations.taxon
+        if not (given["pb"][taxon] or unknowns.pb[taxon]):
+            message = f"this cell is blank. Give the PB of {name}, a year."
+            if taxa.ecopath:
+                message += " Or give its Biomass and EE, or its QB and ProdCons."
+            yield Problem(taxa.where(taxon, "PB"), message)
+        if is_stanza and not given["biomass"][taxon]:
             yield Problem(
                 taxa.where(taxon, "Biomass"),
                 f"this cell is blank. Give the Biomass of {name}, which leads its population.",
             )
-        elif not (given["biomass"] | given["ee"])[taxon]:
+        elif not (given["biomass"][taxon] or given["ee"][taxon]):
             yield Problem(
                 taxa.where(taxon, "EE"),
                 f"{name} has neither Biomass nor EE. Give one; the other is solved for.",
             )
-        stanza = taxon in taxa.populations.taxon
-        solvable = (unknowns.qb | unknowns.tied)[taxon] and not stanza
-        if taxa.consumers[taxon] and not (given["qb"][taxon] or solvable):
-            others = " Or give its ProdCons; or its Biomass, and the Biomass, PB and EE of one of its prey."
-            yield Problem(
-                taxa.where(taxon, "QB"),
-                f"this cell is blank. Give the QB of {name}, a year.{others * (taxa.ecopath and not stanza)}",
-            )
+        qb_is_solved = (unknowns.qb[taxon] or unknowns.tied[taxon]) and not is_stanza
+        if taxa.consumers[taxon] and not (given["qb"][taxon] or qb_is_solved):
+            message = f"this cell is blank. Give the QB of {name}, a year."
+            if taxa.ecopath and not is_stanza:
+                message += (
+                    " Or give its ProdCons; or its Biomass, and the Biomass, PB and EE of one of its prey."
+                )
+            yield Problem(taxa.where(taxon, "QB"), message)

@@ -21,11 +21,11 @@ RUNS = [(name, "default") for name in FORCED] + [("EBS", "custom"), ("GOA", "cus
 @pytest.mark.parametrize("name", FORCED)
 def test_balances(shared, name):
     expected = reference(shared, f"{name}_balance")
-    found = balance(imported(shared, name)).rename(columns={"ResidualMortality": "M0"}).fillna(0)
-    assert found.Component.tolist() == expected.Group.tolist()
-    np.testing.assert_allclose(found.TL, expected.TL, rtol=1e-9)
+    table = balance(imported(shared, name)).rename(columns={"ResidualMortality": "M0"}).fillna(0)
+    assert table.Component.tolist() == expected.Group.tolist()
+    np.testing.assert_allclose(table.TL, expected.TL, rtol=1e-9)
     columns, groups = ["Biomass", "PB", "QB", "EE", "GE", "M0", "Landings", "Discards"], expected.Type < 3
-    np.testing.assert_allclose(found[columns][groups], expected[columns][groups], rtol=1e-9)
+    np.testing.assert_allclose(table[columns][groups], expected[columns][groups], rtol=1e-9)
 
 
 def test_stanzas(shared):
@@ -43,12 +43,12 @@ def test_runs(shared, name, kind):
     model = custom(imported(shared, name)) if kind == "custom" else imported(shared, name)
     schemes = [("ab-rpath", "AB", 1e-8), ("rk4-rpath", "RK4", 1e-8), ("rk4", "RK4fine", 1e-6)]
     for integrator, method, tolerance in schemes[: 2 if name == "REcosystem" else 3]:
-        found = simulate(integrated_by(model, integrator), scenario=scenario(name))
+        simulated = simulate(integrated_by(model, integrator), scenario=scenario(name))
         expected = reference(shared, f"{name}_{kind}_{method}_biomass").set_index("t")
-        np.testing.assert_allclose(found.posterior.biomass[0, 0].T, expected, rtol=tolerance)
+        np.testing.assert_allclose(simulated.posterior.biomass[0, 0].T, expected, rtol=tolerance)
         if method == "AB":
-            fluxes = found.model.table("fluxes")
-            caught = found.posterior.flux[0, 0, :, :-1].to_pandas()[(fluxes.Trophic == 0).to_numpy()]
+            fluxes = simulated.model.table("fluxes")
+            caught = simulated.posterior.flux[0, 0, :, :-1].to_pandas()[(fluxes.Trophic == 0).to_numpy()]
             caught = caught.groupby(fluxes.From[fluxes.Trophic == 0].to_numpy()).sum()
             expected = reference(shared, f"{name}_{kind}_AB_catch").set_index("year")
             np.testing.assert_allclose(caught.reindex(expected.columns, fill_value=0).T, expected, rtol=2e-7)
@@ -79,8 +79,8 @@ def test_links_one_by_one_are_the_same_as_terms(shared):
         for kind, column in (("vulnerability", "X"), ("handling", "D"), ("switching", "theta"))
     ]
     model = integrated_by(model.with_tables(parameters=pd.concat(rows)), "ab-rpath")
-    found = simulate(model, scenario=scenario("EBS")).posterior.biomass[0, 0].T
-    np.testing.assert_allclose(found, reference(shared, "EBS_custom_AB_biomass").set_index("t"), rtol=1e-8)
+    biomass = simulate(model, scenario=scenario("EBS")).posterior.biomass[0, 0].T
+    np.testing.assert_allclose(biomass, reference(shared, "EBS_custom_AB_biomass").set_index("t"), rtol=1e-8)
 
 
 @STRICT
@@ -89,12 +89,12 @@ def test_export_gives_the_files_back(shared, name, tmp_path):
     written = {path.stem: path for path in export_rpath(imported(shared, name), tmp_path)}
     assert written.keys() == files_of(shared, name).keys()
     for key in ("model", "diet"):
-        found, original = (
-            pd.read_csv(own[key]).iloc[:, 1:].fillna(0) for own in (written, files_of(shared, name))
+        exported, original = (
+            pd.read_csv(files[key]).iloc[:, 1:].fillna(0) for files in (written, files_of(shared, name))
         )
         if key == "model":  # Rpath's own default for a pool is written out.
-            found.loc[(found.Type == 2) & (original.PB == 0), "PB"] = 0
-        np.testing.assert_allclose(found, original, rtol=1e-14)
+            exported.loc[(exported.Type == 2) & (original.PB == 0), "PB"] = 0
+        np.testing.assert_allclose(exported, original, rtol=1e-14)
     pd.testing.assert_frame_equal(
         balance(import_rpath(**written)), balance(imported(shared, name)), rtol=1e-12
     )

@@ -181,7 +181,7 @@ def test_stanzas_led_by_the_juvenile(tmp_path):
     quiet = [STEADY, ("Roach", "EE", None), ("Roach", "Nets", 0), ("Roach", "Nets.disc", 0)]
     options = {"diet": diet, "stanza_groups": groups}
     by_adult = solved(pond(*quiet, ("Roach", "QB", None), stanzas=frame(text.format(False, True)), **options))
-    given = [("Roach", own, by_adult[own].Roach) for own in ("Biomass", "QB")]
+    given = [("Roach", column, by_adult[column].Roach) for column in ("Biomass", "QB")]
     model = pond(
         *quiet,
         *given,
@@ -202,11 +202,11 @@ def test_stanzas_led_by_the_juvenile(tmp_path):
 
 
 def test_field_data_goes_only_where_it_counts():
-    found = estimate_production(mortality=1.0)
+    production = estimate_production(mortality=1.0)
     for name in ("Nets", "Mud"):
         with pytest.raises(InputError, match="not an input"):
-            found.write_into(pond(), name)
+            production.write_into(pond(), name)
     with pytest.warns(ModelWarning, match="will not follow its new PB"):
-        found.write_into(
+        production.write_into(
             pond().with_tables(parameters=parameters(("residual_mortality", "Pike", 0.2, 0))), "Pike"
         )

@@ -1,6 +1,5 @@
 """Each fault in the likelihood engine's tables gets a message that says where it is."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -86,31 +85,6 @@ def test_tables(tables, message):
         fit(six_taxa(**tables))
 
 
-def test_a_web_with_no_known_biomass():
-    components = six_taxa().table("components").assign(Biomass=None, EE=0.5)
-    with pytest.raises(InputError, match="nothing with a known biomass feeds on PelagicPredator"):
-        balance(six_taxa(components=components, parameters=None))
-
-
-def test_implausible_balances_are_warnings():
-    with pytest.warns(ModelWarning) as caught:
-        table = balance(
-            six_taxa(2020, ("biomass", "PelagicConsumer", 0.1, 0), ("pb", "BenthicPredator", 0.9, 0))
-        )
-    assert table.EE[2] == pytest.approx(2.8 / 0.4)
-    text = " ".join(str(warning.message) for warning in caught)
-    assert (
-        "EE of PelagicConsumer is 7" in text and "BenthicPredator produces more than it assimilates" in text
-    )
-
-
-def test_tracers():
-    table = balance(
-        six_taxa(), {"Benthos": "BenthicConsumer", "All": ["Producer", "Detritus", "PelagicConsumer"]}
-    )
-    np.testing.assert_allclose(table[["Benthos", "All"]].T, [[0, 0, 0, 1, 0.2, 0.6], [1] * 6])
-
-
 def test_a_gap_in_a_catch_is_pointed_out():
     model = changed("series", 5, "PelagicLandings", None).with_tables(
         parameters=parameters(("vulnerability", "Producer", 91, 0))
@@ -140,14 +114,16 @@ def test_semicolons_decimal_commas_and_a_title(tmp_path):
 
 
 def test_fleets_that_the_data_leave_out():
-    own = observations(("PelagicLandings", "PelagicCatch", 0.1), ("ProducerSurvey", "Producer", 0.1))
-    model = six_taxa(1990, parameters=None, observations=own)
+    observed = observations(("PelagicLandings", "PelagicCatch", 0.1), ("ProducerSurvey", "Producer", 0.1))
+    model = six_taxa(1990, parameters=None, observations=observed)
     with pytest.warns(ModelWarning) as caught:
         fit(model, draws=1)
-    assert any("no fishing_rate for BenthicCatch, so nothing is taken" in str(own.message) for own in caught)
+    assert any(
+        "no fishing_rate for BenthicCatch, so nothing is taken" in str(warning.message) for warning in caught
+    )
     with pytest.raises(InputError, match="BenthicCatch has no catch or rate of its own"):
         fit(
             model.with_tables(
-                observations=pd.concat([own, observations(("BenthicLandings", "Fishery", 0.1))])
+                observations=pd.concat([observed, observations(("BenthicLandings", "Fishery", 0.1))])
             )
         )

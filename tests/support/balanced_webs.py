@@ -49,8 +49,8 @@ WALKING = ("vulnerability", "Kelp", 1e13, 0)
 def six_taxa(last_year=2020, *rows, **tables):
     """The shipped case, with these rows added to its parameters."""
     model = read_model(shipped_case("six_taxa"))
-    own = {
+    defaults = {
         "series": model.table("series").query(f"Year <= {last_year}"),
         "parameters": pd.concat([model.table("parameters"), parameters(*rows)]),
     }
-    return model.with_tables(**own | tables)
+    return model.with_tables(**defaults | tables)

@@ -20,8 +20,8 @@ FORCED = {
 
 def files_of(shared, name):
     stem = shared / "cases" / "rpath" / (f"Ecosense_{name}" if name in ("EBS", "GOA") else name)
-    found = {path.stem.removeprefix(f"{stem.name}_"): path for path in stem.parent.glob(f"{stem.name}_*.csv")}
-    return {"model" if key == "base" else key: path for key, path in found.items()}
+    paths = {path.stem.removeprefix(f"{stem.name}_"): path for path in stem.parent.glob(f"{stem.name}_*.csv")}
+    return {"model" if key == "base" else key: path for key, path in paths.items()}
 
 
 @cache

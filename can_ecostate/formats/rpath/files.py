@@ -1,12 +1,13 @@
-"""Rpath's five files, as checked arrays. Names are matched where they are given, and places otherwise."""
+"""Rpath's files of groups, pedigree and stanzas, checked. Names are matched where given, else places."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from can_ecostate.errors import Problem, bad_input, raise_all
-from can_ecostate.model.cells import folded, is_missing, to_name
+from can_ecostate.model.cells import folded
 from can_ecostate.model.io.single_table import Source, read_records
 from can_ecostate.model.schema import Layout
 from can_ecostate.model.table import Table
@@ -16,7 +17,8 @@ from can_ecostate.support.messages import suggestion
 
 INPUTS = ("Type", "Biomass", "PB", "QB", "EE", "ProdCons", "BioAcc", "Unassim", "DetInput")
 GROWTH = ("VBGF_Ksp", "VBGF_d", "Wmat", "BAB", "RecPower")
-DETRITUS, FLEET = 2, 3
+# The codes in the column Type. A mixotroph has its share of primary production, between the first two.
+CONSUMER, PRODUCER, DETRITUS, FLEET = 0, 1, 2, 3
 
 
 def _layout(name: str, required: tuple[str, ...], numbers: Sequence[str] = (), **more: object) -> Layout:
@@ -26,8 +28,10 @@ def _layout(name: str, required: tuple[str, ...], numbers: Sequence[str] = (), *
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """The model file. ``inputs`` has ``INPUTS`` by row; ``fates`` is (rows, pools), and each catch (rows,
-    fleets).
+    """The model file, by row.
+
+    ``inputs`` has each of ``INPUTS``. ``fates`` is (rows, pools); ``landings`` and ``discards`` are
+    (rows, fleets).
     """
 
     table: Table
@@ -37,52 +41,83 @@ class Groups:
     landings: np.ndarray
     discards: np.ndarray
 
-    def of_type(self, low: float, high: float) -> list[str]:
-        return [
-            name for name, kind in zip(self.names, self.inputs["Type"], strict=True) if low <= kind <= high
-        ]
+    @property
+    def living(self) -> list[str]:
+        return self._names_where(self.inputs["Type"] <= PRODUCER)
+
+    @property
+    def pools(self) -> list[str]:
+        return self._names_where(self.inputs["Type"] == DETRITUS)
+
+    @property
+    def fleets(self) -> list[str]:
+        return self._names_where(self.inputs["Type"] == FLEET)
+
+    def _names_where(self, mask: np.ndarray) -> list[str]:
+        return [self.names[row] for row in np.flatnonzero(mask)]
 
 
-def _numbers(table: Table, positions: Sequence[int]) -> np.ndarray:
+class StanzaFiles(NamedTuple):
+    """The two tables, and each stanza's row in the model file."""
+
+    stanzas: Table
+    populations: Table
+    model_rows: list[int]
+
+
+def numbers_at(table: Table, positions: Sequence[int]) -> np.ndarray:
+    """The columns at these positions, as (rows, columns), with NaN for a blank."""
     cells = [[row[position] for position in positions] for row in table.rows]
     return np.array(cells, float).reshape(len(table.rows), len(positions))
 
 
 def read_groups(source: Source) -> Groups:
+    """The model file: the ``INPUTS``, then a block of columns each for fates, landings and discards."""
     table = read_records(source, "model", _layout("Model", ("Group", *INPUTS), INPUTS))
-    names, inputs = table.texts("Group"), {name: np.array(table.column(name), float) for name in INPUTS}
-    problems = []
-    for row, (name, kind) in enumerate(zip(names, inputs["Type"], strict=True)):
+    names = table.texts("Group")
+    inputs = {name: np.array(table.column(name), float) for name in INPUTS}
+    codes = inputs["Type"]
+    raise_all(_group_problems(table, names, codes))
+    if not (codes <= PRODUCER).any():
+        raise bad_input(table.source, "there is no living group. Add a row for each.")
+    pools = [names[row] for row in np.flatnonzero(codes == DETRITUS)]
+    fleets = [names[row] for row in np.flatnonzero(codes == FLEET)]
+    after_names = range(table.columns.index("Group") + 1, len(table.columns))
+    columns = [column for column in after_names if table.columns[column] not in ("Group", *INPUTS)]
+    needed = len(pools) + 2 * len(fleets)
+    if len(columns) != needed:
+        raise bad_input(
+            table.source,
+            f"after DetInput there are {len(columns)} columns, but {needed} are needed: a "
+            f"fate for each of the {len(pools)} pools of detritus, then landings for each of the "
+            f"{len(fleets)} fleets, then their discards.",
+        )
+
+    def block(start: int, owners: list[str]) -> np.ndarray:
+        positions = columns[start : start + len(owners)]
+        return numbers_at(table, _in_order(table, positions, owners, pools + fleets))
+
+    return Groups(
+        table,
+        names,
+        inputs,
+        fates=block(0, pools),
+        landings=block(len(pools), fleets),
+        discards=block(len(pools) + len(fleets), fleets),
+    )
+
+
+def _group_problems(table: Table, names: tuple[str, ...], codes: np.ndarray) -> Iterator[Problem]:
+    for row, (name, code) in enumerate(zip(names, codes, strict=True)):
         if not name or name in (*names[:row], IMPORT):
             fault = f"the name '{name}' is blank, taken, or kept for imported food. Give another."
-            problems.append(Problem(table.where(row, "Group"), fault))
-        if not (0 <= kind <= 1 or kind in (DETRITUS, FLEET)):
+            yield Problem(table.where(row, "Group"), fault)
+        if not (CONSUMER <= code <= PRODUCER or code in (DETRITUS, FLEET)):
             advice = (
                 "Write 0 for a consumer, 1 for a producer, a share between for a mixotroph, 2 for "
                 "detritus or 3 for a fleet."
             )
-            problems.append(Problem(table.where(row, "Type"), f"this is not a type. {advice}"))
-    raise_all(problems)
-    if not (inputs["Type"] <= 1).any():
-        raise bad_input(table.source, "there is no living group. Add a row for each.")
-    pools, fleets = (
-        [n for n, own in zip(names, inputs["Type"], strict=True) if own == kind] for kind in (DETRITUS, FLEET)
-    )
-    first = table.columns.index("Group")
-    rest = [n for n, name in enumerate(table.columns) if n > first and name not in ("Group", *INPUTS)]
-    if len(rest) != len(pools) + 2 * len(fleets):
-        raise bad_input(
-            table.source,
-            f"after DetInput there are {len(rest)} columns, but {len(pools) + 2 * len(fleets)} are needed: a "
-            f"fate for each of the {len(pools)} pools of detritus, then landings for each of the "
-            f"{len(fleets)} fleets, then their discards.",
-        )
-    blocks = np.split(np.array(rest, int), [len(pools), len(pools) + len(fleets)])
-    fates, landings, discards = (
-        _numbers(table, _in_order(table, block.tolist(), owners, pools + fleets))
-        for block, owners in zip(blocks, (pools, fleets, fleets), strict=True)
-    )
-    return Groups(table, names, inputs, fates, landings, discards)
+            yield Problem(table.where(row, "Type"), f"this is not a type. {advice}")
 
 
 def _in_order(table: Table, positions: list[int], owners: list[str], known: list[str]) -> list[int]:
@@ -102,108 +137,73 @@ def _in_order(table: Table, positions: list[int], owners: list[str], known: list
     return positions
 
 
-def _matched(labels: Sequence[str], known: Sequence[str], places: Sequence[str]) -> list[int]:
-    """The position of each label among the known names. R may have put dots for spaces and punctuation."""
+def match_names(labels: Sequence[str], known: Sequence[str], places: Sequence[str]) -> list[int]:
+    """The position of each label among the known names. ``places`` says where each label stands.
+
+    R may have put dots for spaces and punctuation, and an X before a leading digit.
+    """
     plain = list(map(folded, known))
-    position = {name: n for n, name in enumerate(plain) if plain.count(name) == 1}
-    position = {f"x{name}": n for name, n in position.items() if name[:1].isdigit()} | position
-    found, problems = (
-        [known.index(own) if own in known else position.get(folded(own), -1) for own in labels],
-        [],
-    )
-    for n, (label, own, place) in enumerate(zip(labels, found, places, strict=True)):
-        if own < 0:
+    position_of = {name: position for position, name in enumerate(plain) if plain.count(name) == 1}
+    with_x = {f"x{name}": position for name, position in position_of.items() if name[:1].isdigit()}
+    position_of = with_x | position_of
+    positions: list[int] = []
+    problems = []
+    for label, place in zip(labels, places, strict=True):
+        position = known.index(label) if label in known else position_of.get(folded(label))
+        if position is None:
             advice = suggestion(label, known) or " Use the names of the model file."
             problems.append(Problem(place, f"'{label}' is not a group that belongs here.{advice}"))
-        elif own in found[:n]:
-            problems.append(Problem(place, f"{known[own]} appears twice. Keep one."))
+        elif position in positions:
+            problems.append(Problem(place, f"{known[position]} appears twice. Keep one."))
+        else:
+            positions.append(position)
     raise_all(problems)
-    return found
+    return positions
 
 
-def read_diets(source: Source, groups: Groups) -> np.ndarray:
-    """Shares (rows of the model and then the import, rows of the model), with 0 for a blank."""
-    living = groups.of_type(0, 1)
-    table = read_records(
-        source, "diet", Layout("Diet", tuple(living), dict.fromkeys(living, "number"), partial=True)
-    )
-    columns = [n for n, name in enumerate(table.columns) if name in living]
-    others = [n for n in range(len(table.columns)) if n not in columns]
-    labelled = [
-        n for n in others if any(isinstance(row[n], str) and not is_missing(row[n]) for row in table.rows)
-    ]
-    known = [*groups.names, IMPORT]
-    for n in (n for n in others if n not in labelled[:1] and table.columns[n] and n > min(columns)):
-        _matched([table.columns[n]], groups.names, [f"{table.source}, column {table.columns[n]}"])
-        if any(not is_missing(row[n]) and row[n] != 0 for row in table.rows):
-            raise bad_input(
-                f"{table.source}, column {table.columns[n]}", "only living groups eat. Remove it."
-            )
-    prey = _prey(table, labelled, groups)
-    shares, diets = np.nan_to_num(_numbers(table, columns)), np.zeros((len(known), len(groups.names)))
-    diets[np.ix_(prey, [groups.names.index(table.columns[n]) for n in columns])] = shares
-    kinds = groups.inputs["Type"]
-    problems = [
-        Problem(table.where(row, table.columns[columns[column]]), "this share is negative. Give 0 or more.")
-        for row, column in np.argwhere(shares < 0)
-    ]
-    for n, (own, kind, total) in enumerate(zip(groups.names, kinds, diets.sum(axis=0), strict=True)):
-        if (kind < 1) != (total > 0):
-            fault = (
-                "has no diet. Give its column"
-                if kind < 1
-                else "is a producer, but has a diet. Clear its column"
-            )
-            problems.append(Problem(table.source, f"{own} {fault}, or change its Type."))
-        if kind == FLEET and diets[n].any():
-            problems.append(Problem(table.source, f"{own} is a fleet, and cannot be eaten. Remove its row."))
-    raise_all(problems)
-    return diets
-
-
-def _prey(table: Table, labelled: list[int], groups: Groups) -> list[int]:
-    """Each row's place among the groups and the import: by the first column of text, if there is one."""
-    known = [*groups.names, IMPORT]
-    if labelled:
-        places = [f"{table.source}, row {number}" for number in table.row_numbers]
-        return _matched([to_name(row[labelled[0]]) for row in table.rows], known, places)
-    edible = [known.index(name) for name in groups.of_type(0, DETRITUS)] + [len(groups.names)]
-    if table.row_numbers != tuple(range(2, 2 + len(edible))):
-        raise bad_input(table.source, "no column names the prey. Add one in front, headed Group.")
-    return edible
+def _model_rows(table: Table, groups: Groups) -> list[int]:
+    """The row in the model file of each name in a table's column Group."""
+    places = [table.where(row, "Group") for row in range(len(table.rows))]
+    return match_names(table.texts("Group"), groups.names, places)
 
 
 def read_pedigree(source: Source, groups: Groups) -> tuple[Table, list[int]]:
-    """The table, and each row's place in the model."""
+    """The table, and the row in the model file of each of its rows."""
     layout = _layout("Pedigree", ("Group", *PEDIGREE), PEDIGREE, spellings={"Biomass": "b", "Diet": "dc"})
     table = read_records(source, "pedigree", layout)
-    places = [table.where(row, "Group") for row in range(len(table.rows))]
-    return table, _matched(table.texts("Group"), groups.names, places)
+    return table, _model_rows(table, groups)
 
 
-def read_stanzas(stanzas: Source, populations: Source, groups: Groups) -> tuple[Table, Table, list[int]]:
-    """The two tables, and each stanza's place in the model."""
+def read_stanzas(stanza_source: Source, population_source: Source, groups: Groups) -> StanzaFiles:
+    """The file of stanzas and that of stanza groups, which StGroupNum links."""
     numbers = ("StGroupNum", "First", "Last", "Z")
     layout = _layout("Stanzas", ("Group", *numbers, "Leading"), numbers)
-    own = read_records(
-        stanzas, "stanzas", replace(layout, columns={**layout.columns, "Leading": "flag"}, others="other")
-    )
+    layout = replace(layout, columns={**layout.columns, "Leading": "flag"}, others="other")
+    stanzas = read_records(stanza_source, "stanzas", layout)
     layout = _layout("Stanza groups", ("StGroupNum", "StanzaGroup", *GROWTH), ("StGroupNum", *GROWTH))
-    owners = read_records(populations, "stanza groups", replace(layout, others="other"))
-    problems = [
-        Problem(table.where(row, column), "this cell is blank, or negative. Give a number of 0 or more.")
-        for table, columns in ((own, ("StGroupNum", "First", "Z")), (owners, ("StGroupNum", *GROWTH[:3])))
-        for column in columns
-        for row, cell in enumerate(table.column(column))
-        if not isinstance(cell, float) or cell < 0
-    ]
-    for table, other in ((own, owners), (owners, own)):
-        for row, number in enumerate(table.column("StGroupNum")):
-            if number not in other.column("StGroupNum") or (
-                table is owners and number in table.column("StGroupNum")[:row]
-            ):
-                fault = f"this number is repeated, or is not in {other.source}. Give each population its own."
-                problems.append(Problem(table.where(row, "StGroupNum"), fault))
-    raise_all(problems)
-    places = [own.where(row, "Group") for row in range(len(own.rows))]
-    return own, owners, _matched(own.texts("Group"), groups.names, places)
+    populations = read_records(population_source, "stanza groups", replace(layout, others="other"))
+    raise_all(
+        [
+            *_blank_or_negative(stanzas, ("StGroupNum", "First", "Z")),
+            *_blank_or_negative(populations, ("StGroupNum", "VBGF_Ksp", "VBGF_d", "Wmat")),
+            *_unlinked(stanzas, populations, may_repeat=True),
+            *_unlinked(populations, stanzas, may_repeat=False),
+        ]
+    )
+    return StanzaFiles(stanzas, populations, _model_rows(stanzas, groups))
+
+
+def _blank_or_negative(table: Table, columns: Sequence[str]) -> Iterator[Problem]:
+    for column in columns:
+        for row, cell in enumerate(table.column(column)):
+            if not isinstance(cell, float) or cell < 0:
+                fault = "this cell is blank, or negative. Give a number of 0 or more."
+                yield Problem(table.where(row, column), fault)
+
+
+def _unlinked(table: Table, other: Table, may_repeat: bool) -> Iterator[Problem]:
+    numbers = table.column("StGroupNum")
+    for row, number in enumerate(numbers):
+        if number not in other.column("StGroupNum") or (not may_repeat and number in numbers[:row]):
+            fault = f"this number is repeated, or is not in {other.source}. Give each population its own."
+            yield Problem(table.where(row, "StGroupNum"), fault)
