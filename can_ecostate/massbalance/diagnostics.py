@@ -50,21 +50,22 @@ def _impossible(taxa: Taxa, unknowns: Unknowns, values: dict[str, np.ndarray]) -
     diets = by_pair(taxa, values["diet"][None])[0]
     cannibalism = np.diagonal(diets) / np.maximum(taxa.by_predator(values["diet"]), 1e-300)
     cannibals = unknowns.biomass & ~pools & (cannibalism * values["qb"] >= values["pb"] * values["ee"])
-    loop = (
-        "no positive biomass balances {}: through cannibalism or a loop of feeding, more is eaten than PB "
-        "times EE supplies. Lower those diet shares, raise PB or EE, or give a Biomass."
-    )
     failures = (
-        (cannibals, "EE", loop),
+        (
+            cannibals,
+            "EE",
+            "no positive biomass balances {}: through cannibalism, more is eaten than PB times EE supplies. "
+            "Lower that diet share, raise PB or EE, or give a Biomass.",
+        ),
         (
             unknowns.qb & ~(values["qb"] > 0),
             "QB",
-            "no positive QB of {} balances its prey, whose EE leaves nothing for it. Give that QB.",
+            "no positive QB of {} balances its prey. Give that QB, or see whether the prey's EE is too low.",
         ),
         (
             unknowns.pb & ~(values["pb"] > 0),
             "PB",
-            "no positive PB balances {}, as nothing of it is eaten, caught or accumulated. Give that PB.",
+            "no positive PB balances {}. Give that PB, or see whether any of it is eaten or caught.",
         ),
         (
             unknowns.biomass & (values["biomass"] <= 0) & (taxa.budget.accumulation < 0),
@@ -72,7 +73,12 @@ def _impossible(taxa: Taxa, unknowns: Unknowns, values: dict[str, np.ndarray]) -
             "no positive biomass balances {}, which declines by more than is eaten and caught. Give a "
             "Biomass.",
         ),
-        (~pools & ~(values["biomass"] > 0), "EE", loop),
+        (
+            ~pools & ~(values["biomass"] > 0),
+            "EE",
+            "no positive biomass balances {}. Look for a loop of feeding, in which more is eaten than PB "
+            "times EE supplies. Lower such diet shares, raise PB or EE, or give a Biomass.",
+        ),
         (
             pools & ~((values["biomass"] > 0) & (values["pb"] > 0)),
             "Biomass",

@@ -74,7 +74,7 @@ def export_rpath(model: Model, folder: str | PathLike[str], *, overwrite: bool =
     paths = {name: folder / f"{name}.csv" for name in _FILES}
     if (folder / "components.csv").exists():
         raise bad_input(
-            folder, "this folder holds a model, whose tables would be overwritten. Choose another."
+            folder, "this folder holds a model, whose tables could be overwritten. Choose another."
         )
     if not overwrite and any(path.exists() for path in paths.values()):
         raise bad_input(
