@@ -1,6 +1,6 @@
-"""A year with age structure: the biomass dynamics drive the cells, which then set the stanzas' biomass.
+"""A year with age structure: the biomass dynamics drive the age bins, which then set the stanzas' biomass.
 
-The map's inputs end with the cells' numbers and weights, and its coefficients with those of ``Ageing``.
+The map's inputs end with the bins' numbers and weights, and its coefficients with those of ``Ageing``.
 """
 
 from dataclasses import dataclass
@@ -10,15 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.dynamics.ages.kernels import TRAITS, Forcing, Layout, age, age_back
+from can_ecostate.dynamics.ages.kernels import (
+    OUTGOING,
+    RECRUITED,
+    SPAWNED,
+    TRAITS,
+    BinLayout,
+    Forcing,
+    age,
+    age_back,
+)
 from can_ecostate.dynamics.annual_step import Wiring, pull_back, run
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.stanzas import Populations
 
+# The rows of an array (cases, 2, age bins).
+NUMBERS, WEIGHTS = 0, 1
+
 
 class Aged(NamedTuple):
-    """A year's ``outputs``, flows and mean y as from ``years.run``, its last ``cells``, and their causes."""
+    """A year's ``outputs``, flows and mean y as from ``annual_step.run``, and what became of its age bins.
+
+    ``cells`` (cases, 2, age bins) are the numbers and weights at the year's end, and ``totals`` and
+    ``forcing`` those of ``kernels.age``. ``ratios`` (cases, steps, stanzas) is y in each step of age.
+    """
 
     outputs: np.ndarray
     flows: np.ndarray
@@ -27,6 +43,16 @@ class Aged(NamedTuple):
     totals: np.ndarray
     forcing: Forcing
     ratios: np.ndarray
+
+
+class _Coefficients(NamedTuple):
+    """By stanza its biomass and residual mortality, by catch its selectivity, and then the kernels' own."""
+
+    biomass: np.ndarray
+    residual: np.ndarray
+    selectivity: np.ndarray
+    traits: np.ndarray
+    growth: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,80 +70,85 @@ class Ageing:
     jumps: bool
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(
+    def _bin_layout(self) -> BinLayout:
+        return BinLayout(
             self.populations.first_stanza.astype(np.int64), self.populations.first_cell.astype(np.int64)
         )
 
     @cached_property
-    def _sizes(self) -> list[int]:
-        stanzas, populations = len(self.populations.taxon), self.populations
-        return [
-            stanzas,
-            stanzas,
-            len(self.efforts),
-            len(populations.names) * len(TRAITS),
-            len(populations.ages),
-        ]
+    def _coefficient_counts(self) -> list[int]:
+        """Of each of the ``_Coefficients``."""
+        populations = self.populations
+        stanzas = len(populations.taxon)
+        traits = len(populations.names) * len(TRAITS)
+        return [stanzas, stanzas, len(self.efforts), traits, len(populations.ages)]
+
+    @property
+    def _size(self) -> int:
+        """That of ``StateLayout``: how many inputs come before the age bins."""
+        return len(self.errors)
 
     def coefficients(self, state: Equilibrium) -> np.ndarray:
-        """By stanza its biomass and residual mortality, then selectivities, traits and growth."""
-        values, cells, taxon = state.values, state.cells, self.populations.taxon
-        assert cells is not None
+        """(sets, coefficients): the ``_Coefficients``, side by side."""
+        values, stable, taxon = state.values, state.cells, self.populations.taxon
+        assert stable is not None
         traits = {
             "retained": 1 - 3 * values["growth_k"] / self.populations.steps,
             "exponent": values["growth_d"],
-            "maturity": cells.maturity,
+            "maturity": stable.maturity,
             "slope": values["maturity_slope"],
             "compensation": 0.8 * values["steepness"] / (values["steepness"] - 0.2),
-            "recruits": cells.recruits,
-            "spawning": cells.spawning,
+            "recruits": stable.recruits,
+            "spawning": stable.spawning,
         }
-        stacked = np.stack([traits[name] for name in TRAITS], axis=-1).reshape(len(cells.growth), -1)
-        return np.hstack([cells.biomass, state.loss[:, taxon], values["selectivity"], stacked, cells.growth])
+        stacked = np.stack([traits[name] for name in TRAITS], axis=-1).reshape(len(stable.growth), -1)
+        return np.hstack(
+            _Coefficients(stable.biomass, state.loss[:, taxon], values["selectivity"], stacked, stable.growth)
+        )
 
     def first_cells(self, state: Equilibrium) -> np.ndarray:
-        """(sets, 2 cells): the stable ones, with each stanza's numbers times its initial ratio."""
+        """(sets, 2 age bins): the stable ones, with each stanza's numbers times its initial ratio."""
         assert state.cells is not None
         ratios = state.values["initial_ratio"][:, self.populations.taxon[self.populations.stanza_of]]
         return np.hstack([state.cells.numbers * ratios, state.cells.weights])
 
-    def _parts(self, coefficients: np.ndarray) -> list[np.ndarray]:
-        edges = np.cumsum([coefficients.shape[1] - sum(self._sizes), *self._sizes])
-        return [coefficients[:, start:end] for start, end in pairwise(edges)]
+    def _split(self, coefficients: np.ndarray) -> _Coefficients:
+        counts = self._coefficient_counts
+        edges = np.cumsum([coefficients.shape[1] - sum(counts), *counts])
+        return _Coefficients(*(coefficients[:, start:end] for start, end in pairwise(edges)))
+
+    def _bins(self, inputs: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(inputs[:, self._size :]).reshape(len(inputs), 2, -1)
+
+    def _finite(self, inputs: np.ndarray) -> np.ndarray:
+        """The inputs before the age bins, with 0 for the log of a fishing rate of 0."""
+        leading = inputs[:, : self._size]
+        return np.where(np.isfinite(leading), leading, 0)
 
     def advance(self, wiring: Wiring, scheme: Scheme, coefficients: np.ndarray, inputs: np.ndarray) -> Aged:
         """``coefficients`` has a row for each case, or one. A stanza's process error acts on survival."""
-        populations, size = self.populations, len(self.errors)
-        biomass, residual, selectivity, traits, growth = self._parts(coefficients)
+        populations = self.populations
+        biomass, residual, selectivity, traits, growth = self._split(coefficients)
         outputs, flows, means, budgets = run(wiring, scheme, coefficients, inputs)
-        intake, outflow, ratios = (budgets[:, scheme.slot_of_step, part] for part in range(3))
-        deviations = np.where(np.isfinite(inputs[:, :size]), inputs[:, :size], 0)
-        fishing, errors = (
-            (selectivity * np.exp(inputs[:, self.efforts])) @ self.caught,
-            deviations @ self.errors,
-        )
+        intake, outflow, ratios = np.moveaxis(budgets[:, scheme.slot_of_step], 2, 0)
+        finite = self._finite(inputs)
+        fishing = (selectivity * np.exp(inputs[:, self.efforts])) @ self.caught
+        errors = finite @ self.errors
         forcing = Forcing(
-            *map(
-                np.ascontiguousarray,
-                (
-                    intake,
-                    outflow + ((residual - fishing) * biomass)[:, None] * ratios,
-                    fishing if self.jumps else fishing - errors,
-                    deviations @ self.deviations,
-                    traits.reshape(len(traits), -1, len(TRAITS)),
-                    growth,
-                ),
-            )
+            intake=intake,
+            loss=outflow + ((residual - fishing) * biomass)[:, None] * ratios,
+            rate=fishing if self.jumps else fishing - errors,
+            deviation=finite @ self.deviations,
+            traits=traits.reshape(len(traits), -1, len(TRAITS)),
+            growth=growth,
         )
-        cells, totals = age(self._layout, forcing, self._cells(inputs))
+        forcing = Forcing(*map(np.ascontiguousarray, forcing))
+        bins, totals = age(self._bin_layout, forcing, self._bins(inputs))
         if self.jumps:
-            cells[:, 0] *= np.exp(errors)[:, populations.stanza_of]
-        outputs[:, populations.taxon] = np.log(populations.by_stanza(cells[:, 0] * cells[:, 1]) / biomass)
-        return Aged(outputs, flows, means, cells, totals, forcing, ratios)
-
-    def _cells(self, inputs: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(inputs[:, len(self.errors) :]).reshape(len(inputs), 2, -1)
+            bins[:, NUMBERS] *= np.exp(errors)[:, populations.stanza_of]
+        masses = populations.by_stanza(bins[:, NUMBERS] * bins[:, WEIGHTS])
+        outputs[:, populations.taxon] = np.log(masses / biomass)
+        return Aged(outputs, flows, means, bins, totals, forcing, ratios)
 
     def pull_back(
         self,
@@ -126,49 +157,61 @@ class Ageing:
         coefficients: np.ndarray,
         inputs: np.ndarray,
         aged: Aged,
-        seeds: np.ndarray,
-        by_cells: np.ndarray,
+        adjoints: np.ndarray,
+        by_bins: np.ndarray,
         by_coefficients: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """From the gradient by the outputs and last cells, that by the inputs and coefficients."""
-        populations, size, cells = self.populations, len(self.errors), aged.cells
-        biomass, residual, selectivity, _, _ = self._parts(coefficients)
-        by_log = seeds[:, populations.taxon]
+        """From the gradient by the outputs and the last age bins, that by the inputs and coefficients."""
+        populations, size = self.populations, self._size
+        biomass, residual, selectivity, _, _ = self._split(coefficients)
+
+        # Back through the age bins.
+        by_log = adjoints[:, populations.taxon]
         by_mass = (by_log / (np.exp(aged.outputs[:, populations.taxon]) * biomass))[:, populations.stanza_of]
-        by_cells, by_errors = by_cells + by_mass[:, None] * cells[:, ::-1], np.zeros_like(by_log)
+        by_bins = by_bins + by_mass[:, None] * aged.cells[:, ::-1]
         if self.jumps:
-            by_errors = populations.by_stanza(by_cells[:, 0] * cells[:, 0])
-            errors = np.where(np.isfinite(inputs[:, :size]), inputs[:, :size], 0) @ self.errors
-            by_cells[:, 0] *= np.exp(errors)[:, populations.stanza_of]
+            by_jumps = populations.by_stanza(by_bins[:, NUMBERS] * aged.cells[:, NUMBERS])
+            by_bins[:, NUMBERS] *= np.exp(self._finite(inputs) @ self.errors)[:, populations.stanza_of]
         by = Forcing(*map(np.zeros_like, aged.forcing))
-        by_first = age_back(self._layout, aged.forcing, self._cells(inputs), by_cells, by)
+        by_first_bins = age_back(self._bin_layout, aged.forcing, self._bins(inputs), by_bins, by)
 
+        # Back through the biomass dynamics, whose own outputs for the stanzas were replaced.
         rates = np.exp(inputs[:, self.efforts])
-        net, exposure = residual - (selectivity * rates) @ self.caught, (by.loss * aged.ratios).sum(axis=1)
-        by_steps = np.stack([by.intake, by.loss, by.loss * (net * biomass)[:, None]], axis=2)
-        by_budgets = np.add.reduceat(
-            by_steps, np.flatnonzero(np.diff(scheme.slot_of_step, prepend=-1)), axis=1
-        )
-        seeds = seeds.copy()
-        seeds[:, populations.taxon] = 0
-        _, gradient, total = pull_back(
-            wiring, scheme, coefficients[0], inputs, seeds, by_budgets, by_coefficients
+        net_mortality = residual - (selectivity * rates) @ self.caught
+        by_steps = np.stack([by.intake, by.loss, by.loss * (net_mortality * biomass)[:, None]], axis=2)
+        first_steps = np.flatnonzero(np.diff(scheme.slot_of_step, prepend=-1))
+        by_budgets = np.add.reduceat(by_steps, first_steps, axis=1)
+        adjoints = adjoints.copy()
+        adjoints[:, populations.taxon] = 0
+        _, by_input, by_coefficient = pull_back(
+            wiring, scheme, coefficients[0], inputs, adjoints, by_budgets, by_coefficients
         )
 
+        # What acts on the age bins directly.
+        exposure = (by.loss * aged.ratios).sum(axis=1)
         by_selectivity = (by.rate - exposure * biomass) @ self.caught.T * rates
-        by_errors = by_errors if self.jumps else -by.rate
-        gradient[:, :size] += by_errors @ self.errors.T + by.deviation @ self.deviations.T
-        gradient[:, :size] += (by_selectivity * selectivity) @ np.eye(size)[self.efforts]
-        gradient[:, size:] = by_first.reshape(len(inputs), -1)
-        own = [exposure * net - by_log / biomass, exposure * biomass, by_selectivity, by.traits, by.growth]
-        total[len(total) - sum(self._sizes) :] = np.concatenate([part.sum(axis=0).ravel() for part in own])
-        return gradient, total
+        by_errors = by_jumps if self.jumps else -by.rate
+        by_input[:, :size] += by_errors @ self.errors.T + by.deviation @ self.deviations.T
+        by_input[:, :size] += (by_selectivity * selectivity) @ np.eye(size)[self.efforts]
+        by_input[:, size:] = by_first_bins.reshape(len(inputs), -1)
+        by_case = _Coefficients(
+            biomass=exposure * net_mortality - by_log / biomass,
+            residual=exposure * biomass,
+            selectivity=by_selectivity,
+            traits=by.traits,
+            growth=by.growth,
+        )
+        summed = np.concatenate([part.sum(axis=0).ravel() for part in by_case])
+        by_coefficient[-len(summed) :] = summed
+        return by_input, by_coefficient
 
     def summary(self, aged: Aged) -> dict[str, np.ndarray]:
         """``recruitment`` and mean ``spawning_biomass`` by population, and ``ageing`` by stanza."""
-        sums, youngest = aged.totals.sum(axis=1), self.populations.first_stanza[:-1]
+        sums = aged.totals.sum(axis=1)
+        youngest = self.populations.first_stanza[:-1]
+        spawned = np.add.reduceat(sums[..., SPAWNED], youngest, axis=1)
         return {
-            "recruitment": sums[:, youngest, 4],
-            "spawning_biomass": np.add.reduceat(sums[..., 2], youngest, axis=1) / self.populations.steps,
-            "ageing": sums[..., 3],
+            "recruitment": sums[:, youngest, RECRUITED],
+            "spawning_biomass": spawned / self.populations.steps,
+            "ageing": sums[..., OUTGOING],
         }

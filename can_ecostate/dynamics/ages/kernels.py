@@ -1,12 +1,12 @@
-"""One year of the cells of age, and its exact gradient, for one case after another.
+"""One year of the age bins, and its exact gradient, for one case after another.
 
 In each of L steps, a stanza with the intake I and the natural loss M (flows, from the biomass dynamics) has
 
     Z = M / sum N W + rate          ration = I / sum N W^d
     N <- N exp(-Z / L)              W <- retained W + ration growth
 
-The population then spawns ``S = sum N E(W)``, every cell moves up one, and the first gets
-``R0 exp(deviation) X S / (S0 (X - 1) + S)`` recruits. The plus group adds the numbers of the last two cells,
+The population then spawns ``S = sum N E(W)``, every bin moves up one, and the first gets
+``R0 exp(deviation) X S / (S0 (X - 1) + S)`` recruits. The plus group adds the numbers of the last two bins,
 and averages their weights. Fecundity E is logistic in W, or with a slope of 0, ``max(W - maturity, 0)``.
 """
 
@@ -20,19 +20,23 @@ from can_sampler.compiling import compiled
 TRAITS = ("retained", "exponent", "maturity", "slope", "compensation", "recruits", "spawning")
 _RETAINED, _EXPONENT, _MATURITY, _SLOPE, _COMPENSATION, _RECRUITS, _SPAWNING = range(len(TRAITS))
 _NUMBER, _WEIGHT, _LOG, _POWER, _MATURE = range(5)
+# The totals of a stanza in one step. Only a population's first stanza has recruits.
+_BIOMASS, _APPETITE, SPAWNED, OUTGOING, RECRUITED = range(5)
 _loop = compiled(fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
-class Layout(NamedTuple):
+class BinLayout(NamedTuple):
+    """Each population's first stanza and each stanza's first age bin; and then how many there are."""
+
     first_stanza: np.ndarray
-    first_cell: np.ndarray
+    first_bin: np.ndarray
 
 
 class Forcing(NamedTuple):
     """What drives a year, or the gradient by it. All arrays lead with the cases.
 
     ``intake`` and ``loss`` are (steps, stanzas), ``rate`` is by stanza and ``deviation`` by population.
-    ``traits`` (populations, TRAITS) and ``growth`` (cells) may have one row for all cases.
+    ``traits`` (populations, TRAITS) and ``growth`` (bins) may have one row for all cases.
     """
 
     intake: np.ndarray
@@ -47,6 +51,7 @@ class Forcing(NamedTuple):
 def stanza_sums(
     numbers: np.ndarray, weights: np.ndarray, exponent: float, logs: np.ndarray, powers: np.ndarray
 ) -> tuple[float, float]:
+    """The biomass, sum N W, and the appetite, sum N W^d. It keeps log W and W^d for the adjoint."""
     biomass = appetite = 0.0
     for c in range(len(numbers)):
         logs[c] = log(weights[c])
@@ -62,21 +67,17 @@ def stanza_sums(
 def _grow(
     now: np.ndarray,
     later: np.ndarray,
-    cells: slice,
+    bins: slice,
     growth: np.ndarray,
     survival: float,
     ration: float,
     traits: np.ndarray,
 ) -> float:
-    """Write the survivors one cell on, and give their spawning biomass."""
-    numbers, weights, mature, gains = (
-        now[_NUMBER, cells],
-        now[_WEIGHT, cells],
-        now[_MATURE, cells],
-        growth[cells],
-    )
-    next_numbers, next_weights = later[_NUMBER, 1:][cells], later[_WEIGHT, 1:][cells]
-    retained, maturity, slope, spawning = traits[_RETAINED], traits[_MATURITY], traits[_SLOPE], 0.0
+    """Write the survivors one bin on, and give their spawning biomass."""
+    numbers, weights = now[_NUMBER, bins], now[_WEIGHT, bins]
+    mature, gains = now[_MATURE, bins], growth[bins]
+    next_numbers, next_weights = later[_NUMBER, 1:][bins], later[_WEIGHT, 1:][bins]
+    retained, maturity, slope = traits[_RETAINED], traits[_MATURITY], traits[_SLOPE]
     for c in range(len(numbers)):
         next_numbers[c] = numbers[c] * survival
     for c in range(len(numbers)):
@@ -88,61 +89,66 @@ def _grow(
         for c in range(len(numbers)):
             mature[c] = 1.0 if next_weights[c] > maturity else 0.0
     hinge = 0.0 if slope > 0 else maturity
+    spawning = 0.0
     for c in range(len(numbers)):
         spawning += next_numbers[c] * (next_weights[c] - hinge) * mature[c]
     return spawning
 
 
 @compiled(error_model="numpy")
-def _year(layout: Layout, forcing: Forcing, case: int, tape: np.ndarray, totals: np.ndarray) -> None:
-    """From the first cells of the ``tape`` (steps + 1, 5, cells + 1), fill the rest.
+def _year(layout: BinLayout, forcing: Forcing, case: int, tape: np.ndarray, totals: np.ndarray) -> None:
+    """From the first bins of the ``tape`` (steps + 1, 5, bins + 1), fill the rest.
 
     ``totals`` (steps, stanzas, 5) gets each stanza's biomass, appetite, spawning biomass and outgoing
     biomass; and for a population's first stanza, its recruits.
     """
-    (first_stanza, first_cell), (intake, loss, rate, deviation, traits, growth) = layout, forcing
-    steps, own = len(totals), min(case, len(traits) - 1)
+    (first_stanza, first_bin), (intake, loss, rate, deviation, traits, growth) = layout, forcing
+    steps = len(totals)
+    row = min(case, len(traits) - 1)
     for step in range(steps):
         now, later = tape[step], tape[step + 1]
         for population in range(len(first_stanza) - 1):
-            trait, spawning = traits[own, population], 0.0
+            trait, spawning = traits[row, population], 0.0
             for s in range(first_stanza[population], first_stanza[population + 1]):
-                cells = slice(first_cell[s], first_cell[s + 1])
+                bins = slice(first_bin[s], first_bin[s + 1])
                 biomass, appetite = stanza_sums(
-                    now[_NUMBER, cells],
-                    now[_WEIGHT, cells],
+                    now[_NUMBER, bins],
+                    now[_WEIGHT, bins],
                     trait[_EXPONENT],
-                    now[_LOG, cells],
-                    now[_POWER, cells],
+                    now[_LOG, bins],
+                    now[_POWER, bins],
                 )
                 survival = np.exp(-(loss[case, step, s] / biomass + rate[case, s]) / steps)
                 spawned = _grow(
-                    now, later, cells, growth[own], survival, intake[case, step, s] / appetite, trait
+                    now, later, bins, growth[row], survival, intake[case, step, s] / appetite, trait
                 )
-                totals[step, s, 0], totals[step, s, 1], totals[step, s, 2] = biomass, appetite, spawned
-                totals[step, s, 3] = later[_NUMBER, first_cell[s + 1]] * later[_WEIGHT, first_cell[s + 1]]
+                totals[step, s, _BIOMASS] = biomass
+                totals[step, s, _APPETITE] = appetite
+                totals[step, s, SPAWNED] = spawned
+                totals[step, s, OUTGOING] = (
+                    later[_NUMBER, first_bin[s + 1]] * later[_WEIGHT, first_bin[s + 1]]
+                )
                 spawning += spawned
-            first, end = first_cell[first_stanza[population]], first_cell[first_stanza[population + 1]]
+            first, end = first_bin[first_stanza[population]], first_bin[first_stanza[population + 1]]
             later[_NUMBER, end - 1] += later[_NUMBER, end]
             later[_WEIGHT, end - 1] = (later[_WEIGHT, end - 1] + later[_WEIGHT, end]) / 2
             eggs = (
                 trait[_COMPENSATION] * spawning / (trait[_SPAWNING] * (trait[_COMPENSATION] - 1) + spawning)
             )
             later[_NUMBER, first] = trait[_RECRUITS] * eggs * np.exp(deviation[case, population])
-            later[_WEIGHT, first], totals[step, first_stanza[population], 4] = 0.0, later[_NUMBER, first]
+            later[_WEIGHT, first] = 0.0
+            totals[step, first_stanza[population], RECRUITED] = later[_NUMBER, first]
 
 
 @compiled(nogil=True, error_model="numpy")
-def age(layout: Layout, forcing: Forcing, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From ``cells`` (cases, 2, cells), which are numbers and weights, those a year on; and the totals."""
-    (cases, steps, stanzas), count = forcing.intake.shape, cells.shape[2]
-    tape, ends, totals = (
-        np.empty((steps + 1, 5, count + 1)),
-        np.empty(cells.shape),
-        np.zeros((cases, steps, stanzas, 5)),
-    )
+def age(layout: BinLayout, forcing: Forcing, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From ``bins`` (cases, 2, bins), which are numbers and weights, those a year on; and the totals."""
+    (cases, steps, stanzas), count = forcing.intake.shape, bins.shape[2]
+    tape = np.empty((steps + 1, 5, count + 1))
+    ends = np.empty(bins.shape)
+    totals = np.zeros((cases, steps, stanzas, 5))
     for case in range(cases):
-        _copy(cells[case], tape[0], count)
+        _copy(bins[case], tape[0], count)
         _year(layout, forcing, case, tape, totals[case])
         _copy(tape[steps], ends[case], count)
     return ends, totals
@@ -158,7 +164,7 @@ def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
 @_loop
 def _grow_back(
     now: np.ndarray,
-    cells: slice,
+    bins: slice,
     growth: np.ndarray,
     survival: float,
     ration: float,
@@ -170,14 +176,10 @@ def _grow_back(
     by_traits: np.ndarray,
 ) -> tuple[float, float]:
     """The adjoint of ``_grow``. It gives the gradient by the survival and by the ration."""
-    numbers, weights, mature, gains = (
-        now[_NUMBER, cells],
-        now[_WEIGHT, cells],
-        now[_MATURE, cells],
-        growth[cells],
-    )
-    by_next_numbers, by_next_weights = by_later[_NUMBER, 1:][cells], by_later[_WEIGHT, 1:][cells]
-    by_numbers, by_weights, by_gains = by_now[_NUMBER, cells], by_now[_WEIGHT, cells], by_growth[cells]
+    numbers, weights = now[_NUMBER, bins], now[_WEIGHT, bins]
+    mature, gains = now[_MATURE, bins], growth[bins]
+    by_next_numbers, by_next_weights = by_later[_NUMBER, 1:][bins], by_later[_WEIGHT, 1:][bins]
+    by_numbers, by_weights, by_gains = by_now[_NUMBER, bins], by_now[_WEIGHT, bins], by_growth[bins]
     retained, maturity, slope = traits[_RETAINED], traits[_MATURITY], traits[_SLOPE]
     hinged = 0.0 if slope > 0 else 1.0
     by_survival = by_ration = by_retained = by_maturity = by_slope = 0.0
@@ -203,20 +205,16 @@ def _grow_back(
 @_loop
 def _sums_back(
     now: np.ndarray,
-    cells: slice,
+    bins: slice,
     traits: np.ndarray,
     by_biomass: float,
     by_appetite: float,
     by_now: np.ndarray,
 ) -> float:
     """Complete ``by_now``, whose weights are still the grown ones. It gives the gradient by the exponent."""
-    numbers, weights, logs, powers = (
-        now[_NUMBER, cells],
-        now[_WEIGHT, cells],
-        now[_LOG, cells],
-        now[_POWER, cells],
-    )
-    by_numbers, by_weights = by_now[_NUMBER, cells], by_now[_WEIGHT, cells]
+    numbers, weights = now[_NUMBER, bins], now[_WEIGHT, bins]
+    logs, powers = now[_LOG, bins], now[_POWER, bins]
+    by_numbers, by_weights = by_now[_NUMBER, bins], by_now[_WEIGHT, bins]
     retained, exponent, by_exponent = traits[_RETAINED], traits[_EXPONENT], 0.0
     for c in range(len(numbers)):
         fed = by_appetite * numbers[c] * powers[c]
@@ -230,31 +228,29 @@ def _sums_back(
 
 @compiled(nogil=True, error_model="numpy")
 def age_back(
-    layout: Layout, forcing: Forcing, cells: np.ndarray, by_ends: np.ndarray, by: Forcing
+    layout: BinLayout, forcing: Forcing, bins: np.ndarray, by_ends: np.ndarray, by: Forcing
 ) -> np.ndarray:
-    """The adjoint of ``age``: the gradient by the first cells. ``by`` comes as zeros, and gets the rest.
+    """The adjoint of ``age``: the gradient by the first bins. ``by`` comes as zeros, and gets the rest.
 
     Its traits and growth have one row, for the sum over the cases.
     """
-    (first_stanza, first_cell), (intake, loss, rate, deviation, traits, growth) = layout, forcing
-    (cases, steps, stanzas), count = intake.shape, cells.shape[2]
+    (first_stanza, first_bin), (intake, loss, rate, deviation, traits, growth) = layout, forcing
+    (cases, steps, stanzas), count = intake.shape, bins.shape[2]
     tape, totals = np.empty((steps + 1, 5, count + 1)), np.zeros((steps, stanzas, 5))
-    by_later, by_now, by_cells = np.zeros((2, count + 1)), np.zeros((2, count + 1)), np.empty(cells.shape)
+    by_later, by_now, by_starts = np.zeros((2, count + 1)), np.zeros((2, count + 1)), np.empty(bins.shape)
     for case in range(cases):
-        _copy(cells[case], tape[0], count)
+        _copy(bins[case], tape[0], count)
         _year(layout, forcing, case, tape, totals)
         _copy(by_ends[case], by_later, count)
         for step in range(steps - 1, -1, -1):
-            # From the last population, as each one's plus group borrows the first cell of the next.
+            # From the last population, as each one's plus group borrows the first bin of the next.
             for population in range(len(first_stanza) - 2, -1, -1):
                 trait, by_trait = traits[0, population], by.traits[0, population]
                 youngest, oldest = first_stanza[population], first_stanza[population + 1]
-                end, spawning = first_cell[oldest], totals[step, youngest:oldest, 2].sum()
-                by_recruits, crowding = (
-                    by_later[_NUMBER, first_cell[youngest]],
-                    trait[_SPAWNING] * (trait[_COMPENSATION] - 1),
-                )
-                by_log, total = by_recruits * totals[step, youngest, 4], crowding + spawning
+                end, spawning = first_bin[oldest], totals[step, youngest:oldest, SPAWNED].sum()
+                by_recruits = by_later[_NUMBER, first_bin[youngest]]
+                crowding = trait[_SPAWNING] * (trait[_COMPENSATION] - 1)
+                by_log, total = by_recruits * totals[step, youngest, RECRUITED], crowding + spawning
                 by.deviation[case, population] += by_log
                 by_trait[_RECRUITS] += by_log / trait[_RECRUITS]
                 by_trait[_COMPENSATION] += by_log * (1 / trait[_COMPENSATION] - trait[_SPAWNING] / total)
@@ -262,32 +258,25 @@ def age_back(
                 most = trait[_RECRUITS] * trait[_COMPENSATION] * np.exp(deviation[case, population])
                 by_spawning = by_recruits * most * crowding / total**2
                 by_later[_WEIGHT, end - 1] /= 2
-                by_later[_NUMBER, end], by_later[_WEIGHT, end] = (
-                    by_later[_NUMBER, end - 1],
-                    by_later[_WEIGHT, end - 1],
-                )
+                by_later[_NUMBER, end] = by_later[_NUMBER, end - 1]
+                by_later[_WEIGHT, end] = by_later[_WEIGHT, end - 1]
                 for s in range(youngest, oldest):
-                    own, biomass, appetite = (
-                        slice(first_cell[s], first_cell[s + 1]),
-                        totals[step, s, 0],
-                        totals[step, s, 1],
-                    )
+                    stanza_bins = slice(first_bin[s], first_bin[s + 1])
+                    biomass, appetite = totals[step, s, _BIOMASS], totals[step, s, _APPETITE]
                     survival = np.exp(-(loss[case, step, s] / biomass + rate[case, s]) / steps)
                     ration = intake[case, step, s] / appetite
                     by_survival, by_ration = _grow_back(
-                        tape[step], own, growth[0], survival, ration, trait,
+                        tape[step], stanza_bins, growth[0], survival, ration, trait,
                         by_spawning, by_later, by_now, by.growth[0], by_trait,
                     )  # fmt: skip
                     by_mortality = -by_survival * survival / steps
                     by.rate[case, s] += by_mortality
-                    by.loss[case, step, s], by.intake[case, step, s] = (
-                        by_mortality / biomass,
-                        by_ration / appetite,
-                    )
+                    by.loss[case, step, s] = by_mortality / biomass
+                    by.intake[case, step, s] = by_ration / appetite
                     by_biomass = -by_mortality * loss[case, step, s] / biomass**2
                     by_trait[_EXPONENT] += _sums_back(
-                        tape[step], own, trait, by_biomass, -by_ration * ration / appetite, by_now
+                        tape[step], stanza_bins, trait, by_biomass, -by_ration * ration / appetite, by_now
                     )
             by_later, by_now = by_now, by_later
-        _copy(by_later, by_cells[case], count)
-    return by_cells
+        _copy(by_later, by_starts[case], count)
+    return by_starts

@@ -4,14 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.fitting.ages.likelihood import Sweep, control_hessian, in_blocks, planned_with, sweep
+from can_ecostate.fitting import laplace_correction
+from can_ecostate.fitting.ages.likelihood import (
+    Sweep,
+    control_hessian,
+    free_controls,
+    in_blocks,
+    planned_with,
+    sweep,
+)
 from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.fitting.starts import first_inputs
 from can_ecostate.numerics.bfgs import Trial, minimise
 
 _AT_THE_MODE = 2e-6
 _STEPS_BETWEEN_HESSIANS, _MOST_HESSIANS = 50, 8
-_SECOND_DIFFERENCE = 4e-3
 
 
 class CohortMode(NamedTuple):
@@ -27,17 +34,13 @@ def convex_inverse(hessian: np.ndarray) -> np.ndarray:
     return (vectors / np.maximum(np.abs(values), 0.01)) @ vectors.T
 
 
-def _free(likelihood: Likelihood, inputs: np.ndarray) -> np.ndarray:
-    return inputs[:, likelihood.system.count : likelihood.system.layout.size][likelihood.free]
-
-
 def _first_sweep(likelihood: Likelihood, terms: Terms, near: CohortMode | None) -> Sweep | None:
     plans = [near.path.inputs] if near else (first_inputs(likelihood, terms, most) for most in (0.1, 0.001))
     sweeps = (
-        sweep(likelihood, terms, planned_with(likelihood, plan, _free(likelihood, plan)[None]), True)
+        sweep(likelihood, terms, planned_with(likelihood, plan, free_controls(likelihood, plan)[None]), True)
         for plan in plans
     )
-    return next((own for own in sweeps if own.cost[0] < np.inf), None)
+    return next((swept for swept in sweeps if swept.cost[0] < np.inf), None)
 
 
 def cohort_objective(
@@ -49,10 +52,10 @@ def cohort_objective(
     planned, inverse = found.path.inputs, near and near.inverse
 
     def function(free: np.ndarray, _: Trial) -> Trial | None:
-        own = sweep(likelihood, terms, planned_with(likelihood, planned, free[None]), True)
-        return Trial(free, own.cost[0], own.gradient[0], own) if own.cost[0] < np.inf else None
+        swept = sweep(likelihood, terms, planned_with(likelihood, planned, free[None]), True)
+        return Trial(free, swept.cost[0], swept.gradient[0], swept) if swept.cost[0] < np.inf else None
 
-    best = Trial(_free(likelihood, planned), found.cost[0], found.gradient[0], found)
+    best = Trial(free_controls(likelihood, planned), found.cost[0], found.gradient[0], found)
     for _ in range(_MOST_HESSIANS):
         if inverse is None:
             inverse = convex_inverse(control_hessian(likelihood, terms, best.state, central=False))
@@ -83,16 +86,16 @@ def _corrected(
         root, inverse = np.linalg.cholesky(hessian[np.ix_(random, random)]), np.linalg.inv(hessian)
     except np.linalg.LinAlgError:
         return None
-    free, directions = _free(likelihood, mode.path.inputs), np.zeros((random.sum(), len(hessian)))
+    free, directions = free_controls(likelihood, mode.path.inputs), np.zeros((random.sum(), len(hessian)))
     directions[:, random] = np.linalg.inv(root)
-    reach = _SECOND_DIFFERENCE / max(1.0, np.abs(directions).max())
+    reach = laplace_correction.second_difference_step(directions)
 
     def moved(shifts: np.ndarray) -> Sweep:
         return sweep(likelihood, terms, planned_with(likelihood, mode.path.inputs, free + shifts), True)
 
     def bends(block: slice) -> np.ndarray:
-        own = moved(reach * np.vstack([directions[block], -directions[block]]))
-        return np.append(own.gradient.sum(axis=0), own.by_terms) - len(own.cost) * np.append(
+        swept = moved(reach * np.vstack([directions[block], -directions[block]]))
+        return np.append(swept.gradient.sum(axis=0), swept.by_terms) - len(swept.cost) * np.append(
             mode.gradient, mode.by_terms
         )
 
@@ -100,17 +103,12 @@ def _corrected(
         np.sum(in_blocks(bends, len(directions)), axis=0) / (2 * reach**2), [len(free)]
     )
     step = -inverse @ by_free
-    length = 1e-5 / max(np.abs(step).max(), 1e-8)
-    through_mode = (moved(length * step[None]).by_terms - moved(-length * step[None]).by_terms) / (2 * length)
-    # The first year's deviations add their own precisions to the determinant.
-    first_year = np.hstack(
-        Terms(*map(np.zeros_like, terms))._replace(log_deviation_sd=np.ones_like(terms.log_deviation_sd))
+    through_mode = laplace_correction.through_the_mode(
+        lambda length: moved(length * step[None]).by_terms, step
     )
-    constant = (random.sum() + len(terms.log_deviation_sd)) * np.log(
-        2 * np.pi
-    ) / 2 + terms.log_deviation_sd.sum()
-    value = mode.cost[0] + np.log(np.diagonal(root)).sum() - constant
-    return value, mode.by_terms + by_terms + through_mode - first_year, CohortMode(mode.path, inverse)
+    value = laplace_correction.corrected(mode.cost[0], likelihood, terms, 2 * np.log(np.diagonal(root)).sum())
+    by_terms += through_mode + laplace_correction.first_year_gradient(terms)
+    return value, mode.by_terms + by_terms, CohortMode(mode.path, inverse)
 
 
 def joint_descent(
@@ -132,17 +130,17 @@ def joint_descent(
     def function(position: np.ndarray, _: Trial | None = None) -> Trial | None:
         if (terms := likelihood.terms(position[:count])) is None:
             return None
-        own = sweep(
+        swept = sweep(
             likelihood, terms[0], planned_with(likelihood, first.path.inputs, position[None, count:]), True
         )
-        gradient = np.append(terms[1] @ own.by_terms, own.gradient)
+        gradient = np.append(terms[1] @ swept.by_terms, swept.gradient)
         return (
-            Trial(position, own.cost[0], gradient, (terms[0], own))
-            if np.isfinite(own.cost + gradient).all()
+            Trial(position, swept.cost[0], gradient, (terms[0], swept))
+            if np.isfinite(swept.cost + gradient).all()
             else None
         )
 
-    best, inverse = function(np.append(estimates, _free(likelihood, first.path.inputs))), None
+    best, inverse = function(np.append(estimates, free_controls(likelihood, first.path.inputs))), None
     if best is None:
         return None
     free = np.append(moving, np.ones(len(best.position) - count, bool))

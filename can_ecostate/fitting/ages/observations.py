@@ -1,26 +1,41 @@
-"""Counts and weights at age, given the cells: their predictions, their likelihood, and draws of them."""
+"""Counts and weights at age, given the age bins: their predictions, their likelihood, and draws of them."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma, expit, gammaln
 
+from can_ecostate.dynamics.ages.annual_step import NUMBERS, WEIGHTS
 from can_ecostate.parameters.age_data import AgeData
 from can_ecostate.parameters.priors import normal
 from can_ecostate.parameters.values import Values
 
-SAMPLING = ("selectivity_a50", "selectivity_scale", "concentration", "asymptotic_weight", "weight_sd")
+
+class _Sampling(NamedTuple):
+    """The parameters of the samples, each by population; or the gradient by them."""
+
+    selectivity_a50: np.ndarray
+    selectivity_scale: np.ndarray
+    concentration: np.ndarray
+    asymptotic_weight: np.ndarray
+    weight_sd: np.ndarray
 
 
 def sampling_terms(values: Values) -> np.ndarray:
-    """(sets, SAMPLING by population)."""
-    return np.hstack([values[kind] for kind in SAMPLING])
+    """(sets, terms): the parameters of the samples, side by side."""
+    return np.hstack([values[kind] for kind in _Sampling._fields])
+
+
+def _split(terms: np.ndarray) -> _Sampling:
+    """Views of one set of ``sampling_terms``."""
+    return _Sampling(*terms.reshape(len(_Sampling._fields), -1))
 
 
 @dataclass(frozen=True, eq=False)
 class AgeSamples:
-    """``cells`` are (cases, 2, cells), at the end of the year at a position. ``terms`` are of one set."""
+    """``bins`` (cases, 2, age bins) are numbers and weights at a year's end. ``terms`` are of one set."""
 
     data: AgeData
     composition: str
@@ -30,19 +45,30 @@ class AgeSamples:
         """Those that have any data."""
         return ~np.isnan(self.data.counts).all(axis=1) | ~np.isnan(self.data.weights).all(axis=1)
 
-    def _selectivity(self, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By cell: ``1 / (1 + exp(-(age - a50) / scale))``, and that exponent's size."""
-        half, scale = terms.reshape(len(SAMPLING), -1)[:2, self.data.populations.population_of]
-        return expit(distance := (self.data.populations.ages - half) / scale), distance
+    @cached_property
+    def _class_of_bin(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.data.member)), self.data.populations.steps)
 
-    def predictions(self, terms: np.ndarray, cells: np.ndarray) -> dict[str, np.ndarray]:
+    def _counted(self, year: int, population: int) -> np.ndarray:
+        """The age classes that have a count."""
+        return np.flatnonzero((self.data.member[:, population] > 0) & ~np.isnan(self.data.counts[year]))
+
+    def _selectivity(self, sampling: _Sampling) -> tuple[np.ndarray, np.ndarray]:
+        """By age bin: ``1 / (1 + exp(-distance))``, and ``distance = (age - a50) / scale``."""
+        ages, population = self.data.populations.ages, self.data.populations.population_of
+        distance = (ages - sampling.selectivity_a50[population]) / sampling.selectivity_scale[population]
+        return expit(distance), distance
+
+    def predictions(self, terms: np.ndarray, bins: np.ndarray) -> dict[str, np.ndarray]:
         """By age class: numbers; mean weight, weighted by numbers; and the ``selected`` numbers."""
-        populations, numbers = self.data.populations, self.data.populations.by_class(cells[:, 0])
-        asymptote = terms.reshape(len(SAMPLING), -1)[3, populations.class_population]
+        populations, sampling = self.data.populations, _split(terms)
+        numbers = populations.by_class(bins[:, NUMBERS])
+        asymptote = sampling.asymptotic_weight[populations.class_population]
+        selectivity, _ = self._selectivity(sampling)
         return {
             "numbers_at_age": numbers / asymptote,
-            "weight_at_age": asymptote * populations.by_class(cells[:, 0] * cells[:, 1]) / numbers,
-            "selected_at_age": populations.by_class(cells[:, 0] * self._selectivity(terms)[0]),
+            "weight_at_age": asymptote * populations.by_class(bins[:, NUMBERS] * bins[:, WEIGHTS]) / numbers,
+            "selected_at_age": populations.by_class(bins[:, NUMBERS] * selectivity),
         }
 
     def shares(self, selected: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -52,104 +78,124 @@ class AgeSamples:
         return selected / np.where(np.isnan(counts), np.nan, totals)
 
     def cost(
-        self, terms: np.ndarray, year: int, cells: np.ndarray
+        self, terms: np.ndarray, year: int, bins: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Minus the log likelihood of each case, and its gradient by the cells and (summed) by the terms.
+        """Minus the log likelihood of each case, and its gradient by the bins and (summed) by the terms."""
+        costs, by_bins, by_terms = np.zeros(len(bins)), np.zeros_like(bins), np.zeros_like(terms)
+        self._add_counts(_split(terms), year, bins, costs, by_bins, _split(by_terms))
+        if not np.isnan(self.data.weights[year]).all():
+            self._add_weights(terms, year, bins, costs, by_bins, _split(by_terms))
+        return costs, by_bins, by_terms
 
-        Weights are lognormal. With counts o that sum to n, shares p and the concentration t:
+    def _add_counts(
+        self,
+        sampling: _Sampling,
+        year: int,
+        bins: np.ndarray,
+        costs: np.ndarray,
+        by_bins: np.ndarray,
+        by: _Sampling,
+    ) -> None:
+        populations = self.data.populations
+        selectivity, distance = self._selectivity(sampling)
+        selected_at_age = populations.by_class(bins[:, NUMBERS] * selectivity)
+        by_selected = np.zeros_like(selected_at_age)
+        for population, concentration in enumerate(sampling.concentration):
+            classes = self._counted(year, population)
+            if not classes.size:
+                continue
+            selected = selected_at_age[:, classes]
+            total = selected.sum(axis=1, keepdims=True)
+            log_likelihood, by_share, by_concentration = self._composition(
+                self.data.counts[year, classes], selected / total, concentration
+            )
+            costs -= log_likelihood
+            mean_by_share = (by_share * selected).sum(axis=1, keepdims=True) / total
+            by_selected[:, classes] = (mean_by_share - by_share) / total
+            by.concentration[population] = -by_concentration.sum()
+        by_bins[:, NUMBERS] = by_selected[:, self._class_of_bin] * selectivity
+        by_distance = (by_bins[:, NUMBERS] * bins[:, NUMBERS]).sum(axis=0) * (1 - selectivity)
+        scale = sampling.selectivity_scale
+        by.selectivity_a50[:] = -np.bincount(populations.population_of, by_distance) / scale
+        by.selectivity_scale[:] = -np.bincount(populations.population_of, by_distance * distance) / scale
+
+    def _add_weights(
+        self,
+        terms: np.ndarray,
+        year: int,
+        bins: np.ndarray,
+        costs: np.ndarray,
+        by_bins: np.ndarray,
+        by: _Sampling,
+    ) -> None:
+        """Weights are lognormal."""
+        member, sampling, observed = self.data.member, _split(terms), self.data.weights[year]
+        weighed = ~np.isnan(observed)
+        sd = member @ sampling.weight_sd
+        mean = np.where(weighed, self.predictions(terms, bins)["weight_at_age"], 1)
+        residuals = np.log(mean / np.where(weighed, observed, 1))
+        costs += (weighed * normal(residuals, sd)).sum(axis=1)
+        by_residual = residuals / sd**2
+        by.asymptotic_weight[:] = by_residual.sum(axis=0) @ member / sampling.asymptotic_weight
+        by.weight_sd[:] = (weighed - by_residual * residuals).sum(axis=0) @ member / sampling.weight_sd
+        per_fish = (by_residual / self.data.populations.by_class(bins[:, NUMBERS]))[:, self._class_of_bin]
+        relative_mean = (mean / (member @ sampling.asymptotic_weight))[:, self._class_of_bin]
+        by_bins[:, NUMBERS] += per_fish * (bins[:, WEIGHTS] / relative_mean - 1)
+        by_bins[:, WEIGHTS] += per_fish * bins[:, NUMBERS] / relative_mean
+
+    def _composition(
+        self, counts: np.ndarray, shares: np.ndarray, concentration: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log likelihood, and its gradient by the shares and by the concentration.
+
+        With counts o that sum to n, shares p and the concentration t:
 
             multinomial             c + sum o log p                 where c = log n! - sum log o!
             Dirichlet-multinomial   c + lgamma(t n) - lgamma(n + t n)
                                       + sum (lgamma(o + t n p) - lgamma(t n p))
             Dirichlet               lgamma(t) + sum ((t p - 1) log(o / n) - lgamma(t p))
         """
-        populations, member, found = self.data.populations, self.data.member, self.predictions(terms, cells)
-        _, scale, concentration, asymptote, sd = terms.reshape(len(SAMPLING), -1)
-        by_terms, by_cells = np.zeros((len(SAMPLING), len(sd))), np.zeros_like(cells)
-        costs, classes = np.zeros(len(cells)), np.repeat(np.arange(len(member)), populations.steps)
-        selectivity, distance = self._selectivity(terms)
-        by_selected = np.zeros_like(found["selected_at_age"])
-        for position in range(len(sd)):
-            if (own := np.flatnonzero((member[:, position] > 0) & ~np.isnan(self.data.counts[year]))).size:
-                total = (selected := found["selected_at_age"][:, own]).sum(axis=1, keepdims=True)
-                value, by_share, by_size = self._composition(
-                    self.data.counts[year, own], selected / total, concentration[position]
-                )
-                costs -= value
-                by_selected[:, own] = (
-                    (by_share * selected).sum(axis=1, keepdims=True) / total - by_share
-                ) / total
-                by_terms[2, position] = -by_size.sum()
-        by_cells[:, 0] = by_selected[:, classes] * selectivity
-        by_distance = (by_cells[:, 0] * cells[:, 0]).sum(axis=0) * (1 - selectivity)
-        for row, own in enumerate((by_distance, by_distance * distance)):
-            by_terms[row] = -np.bincount(populations.population_of, own) / scale
-
-        weighed, spread = ~np.isnan(self.data.weights[year]), member @ sd
-        if weighed.any():
-            mean = np.where(weighed, found["weight_at_age"], 1)
-            residuals = np.log(mean / np.where(weighed, self.data.weights[year], 1))
-            costs += (weighed * normal(residuals, spread)).sum(axis=1)
-            pulls = residuals / spread**2
-            by_terms[3] = pulls.sum(axis=0) @ member / asymptote
-            by_terms[4] = (weighed - pulls * residuals).sum(axis=0) @ member / sd
-            per_fish, relative = (
-                (pulls / populations.by_class(cells[:, 0]))[:, classes],
-                (mean / (member @ asymptote))[:, classes],
-            )
-            by_cells[:, 0] += per_fish * (cells[:, 1] / relative - 1)
-            by_cells[:, 1] += per_fish * cells[:, 0] / relative
-        return costs, by_cells, by_terms.ravel()
-
-    def _composition(
-        self, counts: np.ndarray, shares: np.ndarray, size: float
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The log likelihood, and its gradient by the shares and by the concentration."""
-        total = counts.sum()
+        n, t = counts.sum(), concentration
         if self.composition == "dirichlet":
-            logs = np.log(counts / total)
-            slopes = logs - digamma(size * shares)
-            value = gammaln(size) + ((size * shares - 1) * logs - gammaln(size * shares)).sum(axis=1)
-            return value, size * slopes, digamma(size) + (shares * slopes).sum(axis=1)
-        orders = gammaln(total + 1) - gammaln(counts + 1).sum()
+            logs = np.log(counts / n)
+            slopes = logs - digamma(t * shares)
+            value = gammaln(t) + ((t * shares - 1) * logs - gammaln(t * shares)).sum(axis=1)
+            return value, t * slopes, digamma(t) + (shares * slopes).sum(axis=1)
+        c = gammaln(n + 1) - gammaln(counts + 1).sum()
         if self.composition == "multinomial":
-            return orders + np.log(shares + 1e-20) @ counts, counts / (shares + 1e-20), np.zeros(len(shares))
-        prior = size * total * shares
+            return c + np.log(shares + 1e-20) @ counts, counts / (shares + 1e-20), np.zeros(len(shares))
+        prior = t * n * shares
         slopes = digamma(counts + prior) - digamma(prior)
-        value = (
-            gammaln(size * total)
-            - gammaln(total + size * total)
-            + (gammaln(counts + prior) - gammaln(prior)).sum(axis=1)
-        )
-        return (
-            orders + value,
-            size * total * slopes,
-            total * (digamma(size * total) - digamma(total + size * total) + (shares * slopes).sum(axis=1)),
-        )
+        value = gammaln(t * n) - gammaln(n + t * n) + (gammaln(counts + prior) - gammaln(prior)).sum(axis=1)
+        by_concentration = n * (digamma(t * n) - digamma(n + t * n) + (shares * slopes).sum(axis=1))
+        return c + value, t * n * slopes, by_concentration
 
     def drawn(
         self, terms: np.ndarray, predicted: dict[str, np.ndarray], random: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        """New data (cases, years, age classes) wherever there are some. A sample's size is rounded."""
-        _, _, concentration, _, sd = terms.reshape(len(SAMPLING), -1)
-        data, shares = self.data, self.shares(predicted["selected_at_age"], self.data.counts)
+        """New data (cases, years, age classes) wherever there are some."""
+        data, sampling = self.data, _split(terms)
+        shares = self.shares(predicted["selected_at_age"], data.counts)
         counts = np.full(shares.shape, np.nan)
-        for year, position in np.argwhere(~np.isnan(data.counts) @ data.member):
-            own = np.flatnonzero((data.member[:, position] > 0) & ~np.isnan(data.counts[year]))
-            total = data.counts[year, own].sum()
-            for case in np.flatnonzero(np.isfinite(shares[:, year, own]).all(axis=1)):
-                share = shares[case, year, own]
-                if self.composition != "multinomial":
-                    size = concentration[position] * (1 if self.composition == "dirichlet" else total)
-                    share = random.dirichlet(np.maximum(size * share, 1e-300))
-                whole = self.composition != "dirichlet"
-                counts[case, year, own] = (
-                    random.multinomial(max(1, round(total)), share)
-                    if whole
-                    else total * np.maximum(share, 1e-300)
+        for year, population in np.argwhere(~np.isnan(data.counts) @ data.member):
+            classes = self._counted(year, population)
+            total = data.counts[year, classes].sum()
+            for case in np.flatnonzero(np.isfinite(shares[:, year, classes]).all(axis=1)):
+                counts[case, year, classes] = self._drawn_counts(
+                    shares[case, year, classes], total, sampling.concentration[population], random
                 )
-        errors = np.exp(data.member @ sd * random.normal(size=shares.shape))
+        errors = np.exp(data.member @ sampling.weight_sd * random.normal(size=shares.shape))
         return {
             "count_at_age": counts,
             "observed_weight": np.where(np.isnan(data.weights), np.nan, predicted["weight_at_age"] * errors),
         }
+
+    def _drawn_counts(
+        self, shares: np.ndarray, total: float, concentration: float, random: np.random.Generator
+    ) -> np.ndarray:
+        """One sample. Where its counts are whole numbers, its size is rounded."""
+        if self.composition == "dirichlet":
+            return total * np.maximum(random.dirichlet(np.maximum(concentration * shares, 1e-300)), 1e-300)
+        if self.composition == "dirichlet-multinomial":
+            shares = random.dirichlet(np.maximum(concentration * total * shares, 1e-300))
+        return random.multinomial(max(1, round(total)), shares)

@@ -3,7 +3,13 @@
 import numpy as np
 
 from can_ecostate.fitting.ages.laplace import convex_inverse
-from can_ecostate.fitting.ages.likelihood import control_hessian, in_blocks, planned_with, sweep
+from can_ecostate.fitting.ages.likelihood import (
+    control_hessian,
+    free_controls,
+    in_blocks,
+    planned_with,
+    sweep,
+)
 from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.quantities import Arrays, yearly_quantities
@@ -23,24 +29,25 @@ def add_uncertainty_with_ages(
 
     A column moves no control of an earlier year, so its run begins at its own.
     """
-    system, inputs, steps = likelihood.system, point.mode.path.inputs, np.nonzero(likelihood.free)[0]
-    count, size, state = system.count, system.layout.size, system.equilibrium(point.estimates[None])
-    at = sweep(likelihood, point.terms, inputs[None, :, count:size])
+    layout, inputs, steps = likelihood.layout, point.mode.path.inputs, np.nonzero(likelihood.free)[0]
+    state = likelihood.system.equilibrium(point.estimates[None])
+    at = sweep(likelihood, point.terms, inputs[None, :, layout.controls])
     root = np.linalg.cholesky(convex_inverse(control_hessian(likelihood, point.terms, at, central=False)))
-    moved = inputs[:, count:size][likelihood.free] + _DIFFERENCE * root.T
+    moved = free_controls(likelihood, inputs) + _DIFFERENCE * root.T
 
     def slopes(block: slice) -> Arrays:
         controls, first = planned_with(likelihood, inputs, moved[block]), steps[block][0]
-        own, found = np.repeat(inputs[None, first], len(controls), axis=0), dict[str, np.ndarray]()
+        cases = np.repeat(inputs[None, first], len(controls), axis=0)
+        by_name = dict[str, np.ndarray]()
         for step in range(first, len(inputs)):
-            own[:, count:size] = controls[:, step]
-            year = yearly_quantities(likelihood, point, state, own)
-            own[:, :count] = np.log(year["biomass"] / state.values["biomass"])
-            own[:, size:] = year.pop("last_cells")
+            cases[:, layout.controls] = controls[:, step]
+            year = yearly_quantities(likelihood, point, state, cases)
+            cases[:, layout.log_biomass] = np.log(year["biomass"] / state.values["biomass"])
+            cases[:, layout.ages] = year.pop("last_cells")
             for name, around in year.items():
-                slope = found.setdefault(name, np.zeros((*values[name].shape, len(own)), np.float32))
+                slope = by_name.setdefault(name, np.zeros((*values[name].shape, len(cases)), np.float32))
                 slope[step + 1] = (around - values[name][step + 1]).T / _DIFFERENCE
-        return found | {"last_cells": (own[:, size:] - values["last_cells"]).T / _DIFFERENCE}
+        return by_name | {"last_cells": (cases[:, layout.ages] - values["last_cells"]).T / _DIFFERENCE}
 
     blocks = in_blocks(slopes, len(root))
     normals = random.normal(size=(len(root), departures["flux"].shape[-1]))
