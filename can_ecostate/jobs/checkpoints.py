@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,18 @@ from can_ecostate.model.model import Model, sheets_of
 from can_ecostate.support.atomic_write import replacing, require_writable
 from can_ecostate.version import __version__
 
-_FINISHED, _LOCK = "finished", "lock"
-# Work is saved this many seconds apart, or less often if saving would take over a twentieth of the time.
-_INTERVAL, _PATIENCE = 1.0, 20
+_FINISHED = "finished"
+_LOCK = "lock"
+# Work is saved this many seconds apart...
+_INTERVAL = 1.0
+# ...or this many times as long as the last save took, if that is longer.
+_PATIENCE = 20
+
+
+class Saved(NamedTuple):
+    """A value read from a checkpoint. It is wrapped because None may itself have been saved."""
+
+    value: Any
 
 
 @dataclass
@@ -47,6 +56,7 @@ class Checkpoint:
 
     @contextmanager
     def saving(self) -> Iterator[None]:
+        """Time a save, and put off the next one accordingly."""
         begun = time.monotonic()
         yield
         self._due = time.monotonic() + max(_INTERVAL, _PATIENCE * (time.monotonic() - begun))
@@ -62,10 +72,10 @@ class Checkpoint:
         with replacing(self.folder / f"{name}.npz") as temporary, temporary.open("wb") as file:
             np.savez(file, layout=np.frombuffer(text.encode(), np.uint8), **arrays)
 
-    def load(self, name: str) -> tuple[Any] | None:
-        """The value in a tuple; or None if it is not there, or is damaged, and must be made again."""
+    def load(self, name: str) -> Saved | None:
+        """What was saved under this name; None if it is not there, or is damaged, and must be made again."""
         with suppress(Exception), np.load(self.folder / f"{name}.npz") as arrays:
-            return (_decoded(json.loads(arrays["layout"].tobytes()), arrays, self.folder / name),)
+            return Saved(_decoded(json.loads(arrays["layout"].tobytes()), arrays, self.folder / name))
         return None
 
 
@@ -93,8 +103,9 @@ def checkpoint_in(
         pass  # Some network drives have no locks.
     try:
         checkpoint = Checkpoint(folder, secrets.randbits(31) if seed is None else seed)
-        if stored := checkpoint.load("seed"):
-            checkpoint.seed = stored[0]
+        saved_seed = checkpoint.load("seed")
+        if saved_seed is not None:
+            checkpoint.seed = saved_seed.value
         else:
             checkpoint.save("seed", checkpoint.seed)
         yield checkpoint
@@ -123,6 +134,7 @@ def _remove(folder: Path) -> None:
 
 
 def _fingerprint(value: object) -> object:
+    """What stands for an input that JSON cannot hold, in the name of a run's folder."""
     from can_ecostate.results.result import Result
 
     if isinstance(value, Model):
@@ -143,22 +155,23 @@ def _encoded(value: Any, arrays: dict[str, Any], stem: Path) -> Any:
     from can_ecostate.results.result import Result
 
     if isinstance(value, np.ndarray):
-        arrays[name := f"array_{len(arrays)}"] = value
+        name = f"array_{len(arrays)}"
+        arrays[name] = value
         return {"array": name}
     if isinstance(value, Result):
         value.save(stem.with_suffix(".nc"))
         return {"result": None}
     if isinstance(value, pd.DataFrame):
         columns = {
-            name: own.to_numpy() if own.dtype.kind in "biuf" else own.tolist() for name, own in value.items()
+            name: column.to_numpy() if column.dtype.kind in "biuf" else column.tolist()
+            for name, column in value.items()
         }
         return {"frame": _encoded([columns, value.index.to_numpy()], arrays, stem)}
     if isinstance(value, dict):
-        return {"dict": {name: _encoded(own, arrays, stem) for name, own in value.items()}}
+        return {"dict": {name: _encoded(item, arrays, stem) for name, item in value.items()}}
     if isinstance(value, list | tuple):
-        return {
-            "list" if isinstance(value, list) else "tuple": [_encoded(own, arrays, stem) for own in value]
-        }
+        kind = "list" if isinstance(value, list) else "tuple"
+        return {kind: [_encoded(item, arrays, stem) for item in value]}
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -175,6 +188,6 @@ def _decoded(value: Any, arrays: Mapping[str, np.ndarray], stem: Path) -> Any:
     if kind == "frame":
         return pd.DataFrame(*_decoded(content, arrays, stem))
     if kind == "dict":
-        return {name: _decoded(own, arrays, stem) for name, own in content.items()}
-    items = [_decoded(own, arrays, stem) for own in content]
+        return {name: _decoded(item, arrays, stem) for name, item in content.items()}
+    items = [_decoded(item, arrays, stem) for item in content]
     return items if kind == "list" else tuple(items)

@@ -21,10 +21,30 @@ _LOST = "The connection to the Dask scheduler was lost. Start it again, or leave
 
 @contextmanager
 def cluster_executor(address: str) -> Iterator[Executor]:
-    """An ``executor`` on the Dask scheduler at this address, or in this scheduler file (.json).
+    """Connect to a Dask cluster, so that a long run can use its machines.
 
-    A task whose worker dies is run again on another. The results are those of a local run, if the machines
-    are alike. If the cluster itself fails, as when its scheduler dies, the run is ``Interrupted``.
+    Use it in a ``with`` statement, and pass what it gives as the ``executor`` of a function such as
+    ``sample`` or ``fit``. A task whose worker dies is run again on another. The results are those of a
+    local run, if the machines are alike. It needs ``can-ecostate[cluster]``, and the same version of
+    can-ecostate on every worker.
+
+    Parameters
+    ----------
+    address : str
+        The address that ``dask scheduler`` prints, or the path of the scheduler file (.json) that it wrote.
+
+    Yields
+    ------
+    concurrent.futures.Executor
+        It sends tasks to the cluster until the ``with`` block ends. The cluster itself is left running.
+
+    Raises
+    ------
+    InputError
+        If Dask is not installed, the scheduler file cannot be read, no scheduler answers within 15 seconds,
+        or a worker has another version of can-ecostate.
+    Interrupted
+        From the run that uses it, if the cluster itself fails, as when its scheduler dies.
     """
     try:
         from distributed import Client
@@ -70,7 +90,8 @@ class _Cluster(Executor):
     """Tells a task's own error from a fault of the cluster, and leaves no future waiting on a dead one."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._dask = client, client.get_executor(pure=False)
+        self._client = client
+        self._dask = client.get_executor(pure=False)
         self._stream = client.scheduler_comm
         self._pending: set[Future] = set()
         self._closed = threading.Event()

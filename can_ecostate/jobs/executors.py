@@ -47,7 +47,8 @@ def resumable(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
     @wraps(function)
     def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Outcome:
         given = inspect.signature(function).bind(*arguments, **named)
-        if (root := given.arguments.get("checkpoint")) is None:
+        root = given.arguments.get("checkpoint")
+        if root is None:
             return function(*arguments, **named)
         from can_ecostate.jobs.checkpoints import checkpoint_in
 
@@ -57,7 +58,8 @@ def resumable(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
             value = given.arguments[name]
             inputs[name] = Path(value) if name == "scenario" and isinstance(value, str) else value
         with checkpoint_in(root, inputs, inputs.get("seed")) as checkpoint:
-            given.arguments |= {"seed": checkpoint.seed} if "seed" in inputs else {}
+            if "seed" in inputs:
+                given.arguments["seed"] = checkpoint.seed
             token = _checkpoint.set(checkpoint)
             try:
                 return function(*given.args, **given.kwargs)
@@ -126,7 +128,7 @@ def run_all(
     stage: str,
 ) -> list[Outcome]:
     """The outcomes in order. The first error stops the rest."""
-    return _outcomes(executor, function, tasks, progress, stage, tolerant=False)
+    return _run_tasks(executor, function, tasks, progress, stage, keep_going=False)
 
 
 def try_all(
@@ -136,27 +138,29 @@ def try_all(
     progress: Progress | None,
     stage: str,
 ) -> list[Outcome | Failure]:
-    """The same, but a task that fails gives a ``Failure``, and the rest go on.
+    """The outcomes in order. A task that fails gives a ``Failure``, and the rest go on.
 
     If all fail, that is an error. So is a fault of the executor, which raises ``Interrupted``.
     """
-    outcomes = _outcomes(executor, function, tasks, progress, stage, tolerant=True)
+    outcomes = _run_tasks(executor, function, tasks, progress, stage, keep_going=True)
     if outcomes and all(isinstance(outcome, Failure) for outcome in outcomes):
         raise outcomes[0].error
     return outcomes
 
 
-def _outcomes(
+def _run_tasks(
     executor: Executor,
     function: Callable,
     tasks: Sequence,
     progress: Progress | None,
     stage: str,
-    tolerant: bool,
+    keep_going: bool,
 ) -> list:
-    report, checkpoint = progress or silent, _checkpoint.get()
+    """Run the tasks that no checkpoint holds yet, and save their outcomes as they end."""
+    report = progress or silent
+    checkpoint = _checkpoint.get()
     names = [f"{stage.replace(' ', '_')}_{number}" for number in range(len(tasks))]
-    outcomes = {name: found[0] for name in names if checkpoint and (found := checkpoint.load(name))}
+    outcomes = _saved_outcomes(checkpoint, names) if checkpoint else {}
     if outcomes:
         report("Going on from the saved work", 0.0)
     report(stage, len(outcomes) / max(len(tasks), 1))
@@ -172,7 +176,7 @@ def _outcomes(
         while waiting:
             future = ended.get()
             name = waiting.pop(future)
-            outcomes[name] = _outcome_of(future, tolerant)
+            outcomes[name] = _outcome_of(future, keep_going)
             if checkpoint and not isinstance(outcomes[name], Failure):
                 checkpoint.unsaved[name] = outcomes[name]
             if checkpoint and checkpoint.is_due:
@@ -190,6 +194,11 @@ def _outcomes(
     return [outcomes[name] for name in names]
 
 
+def _saved_outcomes(checkpoint: "Checkpoint", names: list[str]) -> dict[str, Any]:
+    loaded = {name: checkpoint.load(name) for name in names}
+    return {name: saved.value for name, saved in loaded.items() if saved is not None}
+
+
 def _submit(executor: Executor, function: Callable, task: object) -> Future:
     try:
         with interruptions():
@@ -200,12 +209,12 @@ def _submit(executor: Executor, function: Callable, task: object) -> Future:
         raise Interrupted(f"The executor refused a task ({type(error).__name__}: {error}).") from error
 
 
-def _outcome_of(future: Future, tolerant: bool) -> Any:
+def _outcome_of(future: Future, keep_going: bool) -> Any:
     try:
         with interruptions():
             return future.result()
     except Exception as error:
-        if isinstance(error, Interrupted) or not tolerant:
+        if isinstance(error, Interrupted) or not keep_going:
             raise
         return Failure(error)
 
@@ -218,4 +227,5 @@ def spawn_seeds(seed: int | None, count: int) -> tuple[int, list[int]]:
     """The run's seed, random if none is given, and one for each task."""
     seed = secrets.randbits(31) if seed is None else int(seed)
     children = np.random.SeedSequence(seed).spawn(count)
+    # One bit is dropped so that each seed fits a signed 64-bit integer.
     return seed, [int(child.generate_state(1, np.uint64)[0]) >> 1 for child in children]

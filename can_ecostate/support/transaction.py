@@ -17,7 +17,8 @@ from pathlib import Path
 from can_ecostate.errors import InputError, Problem, bad_input
 from can_ecostate.support.atomic_write import flush, move_over, patiently, unwritable
 
-_PREFIX, _JOURNAL = ".saving-", "journal.json"
+_PREFIX = ".saving-"
+_JOURNAL = "journal.json"
 
 
 def save_together(folder: Path, contents: Mapping[str, bytes | None]) -> None:
@@ -25,23 +26,24 @@ def save_together(folder: Path, contents: Mapping[str, bytes | None]) -> None:
     for name in contents:
         if (folder / name).is_dir():
             raise bad_input(folder / name, "this is a folder, where a file should go. Rename it.")
-    is_new, current = not folder.exists(), folder
-    stage = folder / f"{_PREFIX}{secrets.token_hex(4)}"
+    is_new = not folder.exists()
+    current = folder  # What an error will name.
+    staging = folder / f"{_PREFIX}{secrets.token_hex(4)}"
     try:
         for earlier in folder.glob(f"{_PREFIX}*"):
             _undo(earlier)
-        _prepare(stage, contents)
+        _prepare(staging, contents)
         for name, content in contents.items():
             current = folder / name
             if content is None:
                 patiently(partial(current.unlink, missing_ok=True))
             else:
-                move_over(stage / "new" / name, current)
-        patiently((stage / _JOURNAL).unlink)
-        shutil.rmtree(stage, ignore_errors=True)
+                move_over(staging / "new" / name, current)
+        patiently((staging / _JOURNAL).unlink)
+        shutil.rmtree(staging, ignore_errors=True)
     except BaseException as error:
         with suppress(OSError):  # The journal then stays, and stands for the files that were not put back.
-            _undo(stage)
+            _undo(staging)
             if is_new:
                 folder.rmdir()
         if not isinstance(error, OSError):
@@ -52,45 +54,47 @@ def save_together(folder: Path, contents: Mapping[str, bytes | None]) -> None:
 
 def as_last_saved(folder: Path) -> dict[str, Path | None]:
     """For each file that an unfinished save has changed, its old copy; None if it is new."""
-    return {name: old for stage in folder.glob(f"{_PREFIX}*") for name, old in _changed_by(stage).items()}
+    return {name: old for staging in folder.glob(f"{_PREFIX}*") for name, old in _changed_by(staging).items()}
 
 
-def _prepare(stage: Path, contents: Mapping[str, bytes | None]) -> None:
+def _prepare(staging: Path, contents: Mapping[str, bytes | None]) -> None:
+    """Fill the hidden folder with copies of the old files, the new files, and last the journal."""
     for part in ("old", "new"):
-        (stage / part).mkdir(parents=True)
+        (staging / part).mkdir(parents=True)
     for name, content in contents.items():
-        if (stage.parent / name).exists():
-            patiently(partial(shutil.copyfile, stage.parent / name, stage / "old" / name))
-            flush(stage / "old" / name)
+        if (staging.parent / name).exists():
+            patiently(partial(shutil.copyfile, staging.parent / name, staging / "old" / name))
+            flush(staging / "old" / name)
         if content is not None:
-            (stage / "new" / name).write_bytes(content)
-            flush(stage / "new" / name)
-    (stage / _JOURNAL).write_text(json.dumps({name: _digest(contents[name]) for name in contents}), "ascii")
-    flush(stage / _JOURNAL)
+            (staging / "new" / name).write_bytes(content)
+            flush(staging / "new" / name)
+    (staging / _JOURNAL).write_text(json.dumps({name: _digest(contents[name]) for name in contents}), "ascii")
+    flush(staging / _JOURNAL)
 
 
-def _changed_by(stage: Path) -> dict[str, Path | None]:
+def _changed_by(staging: Path) -> dict[str, Path | None]:
     """A file counts only while it is just as the save left it, so that no later edit by hand is undone."""
     try:
-        digests = dict(json.loads((stage / _JOURNAL).read_text("ascii")))
+        digests = dict(json.loads((staging / _JOURNAL).read_text("ascii")))
     except (OSError, TypeError, ValueError):  # The save had not begun to replace anything, or has ended.
         return {}
     changed = {}
     for name, digest in digests.items():
-        path, old = stage.parent / Path(name).name, stage / "old" / Path(name).name
+        path = staging.parent / Path(name).name
+        old = staging / "old" / path.name
         with suppress(OSError):
             if _digest_of(path) == digest != _digest_of(old):
                 changed[path.name] = old if old.exists() else None
     return changed
 
 
-def _undo(stage: Path) -> None:
-    for name, old in _changed_by(stage).items():
+def _undo(staging: Path) -> None:
+    for name, old in _changed_by(staging).items():
         if old is None:
-            patiently((stage.parent / name).unlink)
+            patiently((staging.parent / name).unlink)
         else:
-            move_over(old, stage.parent / name)
-    shutil.rmtree(stage, ignore_errors=True)
+            move_over(old, staging.parent / name)
+    shutil.rmtree(staging, ignore_errors=True)
 
 
 def _digest_of(path: Path) -> str | None:

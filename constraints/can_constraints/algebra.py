@@ -16,7 +16,7 @@ class NotLinear(Exception):
 
 
 class SignNotKnown(Exception):
-    """A denominator can be negative."""
+    """A denominator has a negative term, so it may be negative."""
 
 
 class Algebra:
@@ -45,7 +45,8 @@ class Algebra:
         terms: list[tuple[np.ndarray, Linear | None]] = []
         for term in self._terms(expression):
             number, product = term.as_coeff_Mul()
-            weights, vector = np.full(1, float(number)), None
+            weights = np.full(1, float(number))
+            vector = None
             for symbol, power in product.as_powers_dict().items():
                 if symbol in self._data:
                     weights = weights * self._data[symbol] ** int(power)
@@ -117,6 +118,7 @@ class Algebra:
         return sympy.Add.make_args(sympy.expand_mul(expression))
 
     def _fraction(self, expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+        """The expression as a numerator over the product of its denominators that hold unknowns."""
         terms = self._terms(expression)
         powers: dict[sympy.Symbol, int] = {}
         for term in terms:

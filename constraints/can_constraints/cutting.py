@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection
 
+from can_constraints.errors import Span
 from can_constraints.syntax import OVER_YEARS, Node, parse
 from can_constraints.years import years_for_r
 
@@ -15,26 +16,36 @@ def cut_picks(formula: str, window: Collection[int]) -> str | None:
     tree = parse(formula)
     partners: dict[tuple[int, int], list[Node]] = defaultdict(list)
     _collect(tree, 0, partners)
-    edits = []
+    edits: dict[Span, str] = {}
     for picks in partners.values():
-        kept = [all(year in window for year in pair) for pair in zip(*(p.years for p in picks), strict=True)]
+        paired_years = zip(*(pick.years for pick in picks), strict=True)
+        kept = [all(year in window for year in pair) for pair in paired_years]
         if not any(kept):
             return None
-        for pick in picks if not all(kept) else ():
+        if all(kept):
+            continue
+        for pick in picks:
             years = [year for year, keep in zip(pick.years, kept, strict=True) if keep]
             assert pick.brackets is not None
-            edits.append(
-                (pick.brackets, f"[{years_for_r(years) if len(years) > 1 else f'{years[0]}:{years[0]}'}]")
-            )
+            edits[pick.brackets] = _brackets(years)
     text = tree.span.text
-    for span, new in sorted(edits, key=lambda edit: -edit[0].start):
-        text = text[: span.start] + new + text[span.end :]
+    for span in sorted(edits, key=lambda span: span.start, reverse=True):
+        text = text[: span.start] + edits[span] + text[span.end :]
     return text
+
+
+def _brackets(years: list[int]) -> str:
+    """A lone year is written as a range, since ``[1990]`` would turn the pick into a single number."""
+    if len(years) == 1:
+        return f"[{years[0]}:{years[0]}]"
+    return f"[{years_for_r(years)}]"
 
 
 def _collect(node: Node, within: int, partners: dict[tuple[int, int], list[Node]]) -> None:
     """Group picks by their length and by the sum or mean that they stand in."""
     if node.kind == "pick":
         partners[within, len(node.years)].append(node)
+    if node.kind == "pick" or node.name in OVER_YEARS:
+        within = id(node)
     for part in node.parts:
-        _collect(part, id(node) if node.kind == "pick" or node.name in OVER_YEARS else within, partners)
+        _collect(part, within, partners)

@@ -18,6 +18,7 @@ class Span:
         return self.text[self.start : self.end]
 
     def through(self, last: "Span") -> "Span":
+        """Return the span from the start of this one to the end of ``last``."""
         return Span(self.text, self.start, last.end, self.alias)
 
     def underlined(self, context: int = 40) -> str:
@@ -30,6 +31,8 @@ class Span:
 
 @dataclass(frozen=True)
 class Fault:
+    """One thing that is wrong with a formula: the characters at fault, and what to do about them."""
+
     span: Span
     message: str
 
@@ -38,7 +41,21 @@ class Fault:
 
 
 class FormulaError(ValueError):
-    """A formula or time range cannot be used. ``faults`` holds each cause with its position."""
+    """A formula or a time range cannot be used.
+
+    Its text shows the formula with the faulty part underlined.
+
+    Parameters
+    ----------
+    *faults : Fault
+        What is wrong.
+
+    Attributes
+    ----------
+    faults : tuple of Fault
+        Each has a ``message`` and a ``span``. The span has the formula's ``text``, the ``start`` and ``end``
+        of the faulty characters, and the name of the ``alias`` if the fault is within one.
+    """
 
     def __init__(self, *faults: Fault) -> None:
         super().__init__(*faults)
@@ -49,6 +66,7 @@ class FormulaError(ValueError):
 
 
 def refusal(span: Span, message: str) -> FormulaError:
+    """Make the error for a single fault, for the caller to raise."""
     return FormulaError(Fault(span, message))
 
 

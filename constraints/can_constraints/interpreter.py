@@ -66,10 +66,12 @@ class Interpreter:
         self._named: dict[tuple[int, str], Value] = {}
 
     def value(self, node: Node) -> Value:
+        """Evaluate a term, by the method that is named after its kind: ``_sum``, ``_pick`` and so on."""
         with np.errstate(all="ignore"):
             return getattr(self, f"_{node.kind}")(node)
 
     def operate(self, sign: str, left: Value, right: Value, span: Span) -> Value:
+        """Combine two values by one of the signs + - * / ^."""
         left, right = self.aligned(left, right, span)
         years = later_years(left, right)
         length = max(len(left), len(right))
@@ -107,9 +109,10 @@ class Interpreter:
         value = self._lookup(name)
         if prefix:
             sign, later, earlier = TIME_PREFIXES[prefix]
-            base, value = value, self._shifted(value, later, node.span)
+            unshifted = value
+            value = self._shifted(unshifted, later, node.span)
             if sign:
-                value = self.operate(sign, value, self._shifted(base, earlier, node.span), node.span)
+                value = self.operate(sign, value, self._shifted(unshifted, earlier, node.span), node.span)
         if value.is_data:
             return value
         # Were SymPy to see that A - A is 0, a missing factor beside it would vanish too.
@@ -118,23 +121,23 @@ class Interpreter:
     def _lookup(self, name: str) -> Value:
         key = (id(self.scope), name)
         if key not in self._named:
-            definition = self.scope.names[name]
-            assert not isinstance(definition, Unusable)
-            if isinstance(definition, str):
-                tree = parse(definition, name)
-                value = self.value(tree)
-                if not value.is_data:
-                    value = self._simplified(value, tree.span)
-            else:
-                content = definition() if callable(definition) else definition
-                if not isinstance(content, Linear):
-                    value = Value(np.asarray(content, float), self.scope.years)
-                elif self._points is not None:
-                    value = Value(content.at(self._points), self.scope.years)
-                else:
-                    value = Value(self.algebra.symbol(content), self.scope.years)
-            self._named[key] = value
+            self._named[key] = self._defined(name)
         return self._named[key]
+
+    def _defined(self, name: str) -> Value:
+        """The value of an alias, of data or of unknowns, from its definition in the scope."""
+        definition = self.scope.names[name]
+        assert not isinstance(definition, Unusable)
+        if isinstance(definition, str):
+            tree = parse(definition, name)
+            value = self.value(tree)
+            return value if value.is_data else self._simplified(value, tree.span)
+        content = definition() if callable(definition) else definition
+        if not isinstance(content, Linear):
+            return Value(np.asarray(content, float), self.scope.years)
+        if self._points is not None:
+            return Value(content.at(self._points), self.scope.years)
+        return Value(self.algebra.symbol(content), self.scope.years)
 
     def _shifted(self, value: Value, offset: int, span: Span) -> Value:
         if value.years is None:
@@ -166,7 +169,8 @@ class Interpreter:
         value = self.value(node.parts[0])
         if value.years is None or not node.years:
             raise refusal(node.span, "there are no years to pick here. Remove the square brackets.")
-        if absent := set(node.years) - set(value.years):
+        absent = set(node.years) - set(value.years)
+        if absent:
             raise refusal(
                 node.span,
                 f"there is no year {format_years(absent)} to pick. "
@@ -276,20 +280,27 @@ class Interpreter:
         terms = np.log(value.content) if node.name == "geomean" else value.content
         count = present.sum(axis=-1, keepdims=True)
         total = np.where(count > 0, np.where(present, terms, 0.0).sum(axis=-1, keepdims=True), np.nan)
-        return Value({"sum": total, "mean": total / count, "geomean": np.exp(total / count)}[node.name], None)
+        if node.name == "sum":
+            return Value(total, None)
+        mean = total / count
+        return Value(np.exp(mean) if node.name == "geomean" else mean, None)
 
     def _choice(self, node: Node) -> Value:
         """``ifelse``. What is not chosen may be missing."""
-        test = self.condition(node.parts[0])
-        if (test.content == 1).all() or (test.content == 0).all():
-            return self.value(node.parts[1] if test.content.all() else node.parts[2])
-        chosen, other = (self.value(part) for part in node.parts[1:])
+        condition, if_true, if_false = node.parts
+        test = self.condition(condition)
+        if (test.content == 1).all():
+            return self.value(if_true)
+        if (test.content == 0).all():
+            return self.value(if_false)
+        chosen, other = self.value(if_true), self.value(if_false)
         test, chosen = self.aligned(test, chosen, node.span)
         test, other = self.aligned(test, other, node.span)
         chosen, other = self.aligned(chosen, other, node.span)
         test, chosen = self.aligned(test, chosen, node.span)
         years = test.years or chosen.years or other.years
         if chosen.is_data and other.is_data:
+            # Adding 0 times the test leaves a year missing where the test is.
             return Value(np.where(test.content == 1, chosen.content, other.content) + 0 * test.content, years)
         terms = []
         for branch, wanted in ((chosen, test.content), (other, 1 - test.content)):
@@ -308,9 +319,9 @@ class Interpreter:
         result = _number(1.0)
         for sign, strict, pair in zip(node.signs, node.strict, pairwise(sides), strict=True):
             left, right = self.aligned(*pair, node.span)
-            holds = _COMPARISONS[sign](left.content, right.content) & ~(
-                strict & (left.content == right.content)
-            )
+            holds = _COMPARISONS[sign](left.content, right.content)
+            if strict:
+                holds &= left.content != right.content
             missing = ~(np.isfinite(left.content) & np.isfinite(right.content))
             link = Value(np.where(missing, np.nan, holds), left.years or right.years)
             result = self.operate("*", result, link, node.span)
@@ -342,6 +353,7 @@ class Interpreter:
 
 
 def _one_minus_exp(rate: Node) -> Node:
+    """The tree of ``1 - exp(-rate)``."""
     here = rate.span
     decay = Node("call", here, (Node("negative", here, (rate,)),), name="exp")
     return Node("sum", here, (Node("number", here, number=1.0), decay), signs=("-",), strict=(False,))

@@ -12,9 +12,21 @@ _CANCELLED = 4e-15
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """The vector ``matrix @ x + constant``, of shapes (k, unknowns) and (k,).
+    """A vector whose entries are linear in the unknowns x: ``matrix @ x + constant``.
 
-    A constant of NaN marks an entry as missing.
+    In a ``Scope`` it stands for a quantity that is not known, such as a biomass, with an entry for each year.
+
+    Parameters
+    ----------
+    matrix : scipy.sparse.csr_array
+        The coefficients, of shape (entries, unknowns).
+    constant : numpy.ndarray
+        Of shape (entries,). NaN marks an entry as missing.
+
+    Attributes
+    ----------
+    matrix, constant
+        As given.
     """
 
     matrix: sparse.csr_array
@@ -22,7 +34,20 @@ class Linear:
 
     @staticmethod
     def sum_of(columns: np.ndarray, unknowns: int) -> "Linear":
-        """Entry i is the sum of the unknowns numbered ``columns[i, :]``."""
+        """Make a vector whose entries are plain sums of unknowns.
+
+        Parameters
+        ----------
+        columns : numpy.ndarray
+            Whole numbers, of shape (entries, terms). Entry i is the sum of the unknowns ``columns[i, :]``.
+        unknowns : int
+            The number of unknowns in the whole problem.
+
+        Returns
+        -------
+        Linear
+            With coefficients of 1 and constants of 0.
+        """
         length, width = columns.shape
         starts = np.arange(length + 1) * width
         matrix = sparse.csr_array((np.ones(columns.size), columns.ravel(), starts), shape=(length, unknowns))
@@ -32,16 +57,49 @@ class Linear:
         return len(self.constant)
 
     def take(self, positions: np.ndarray) -> "Linear":
-        """The entries at these positions, where -1 gives a missing one."""
+        """Pick some of the entries.
+
+        Parameters
+        ----------
+        positions : numpy.ndarray
+            Their positions, counted from 0. A position of -1 gives a missing entry.
+
+        Returns
+        -------
+        Linear
+            With an entry for each position.
+        """
         return Linear(self.matrix[positions], np.where(positions < 0, np.nan, self.constant[positions]))
 
     def total(self, weight: float) -> "Linear":
-        """The sum of all entries times ``weight``, as a vector of length 1."""
+        """Add up the entries.
+
+        Parameters
+        ----------
+        weight : float
+            Multiplies each entry: 1 for a sum, or one over their number for a mean.
+
+        Returns
+        -------
+        Linear
+            With a single entry, which is missing if any of these is.
+        """
         weights = np.full((1, len(self)), weight)
         return Linear(sparse.csr_array(weights) @ self.matrix, weights @ self.constant)
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """Values at ``points`` of shape (count, unknowns), as (count, k)."""
+        """Work out the entries at given values of the unknowns.
+
+        Parameters
+        ----------
+        points : numpy.ndarray
+            Of shape (points, unknowns).
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (points, entries), with NaN for a missing entry.
+        """
         used = np.unique(self.matrix.indices)
         return np.asarray(self.matrix[:, used] @ points[:, used].T).T + self.constant
 

@@ -43,15 +43,17 @@ class _Checker:
         if node.kind == "name":
             return self._name(node, scope, path, above)
         over_members = node.kind == "call" and node.name == "sum" and scope.members is not None
+        scopes = (scope.members or ()) if over_members else (scope,)
         operations = aliases = 0
-        for own in (scope.members or ()) if over_members else (scope,):
+        for inner_scope in scopes:
             for part in node.parts:
-                below = self.check(part, own, path, above + 1)
+                below = self.check(part, inner_scope, path, above + 1)
                 operations, aliases = max(operations, below.operations + 1), max(aliases, below.aliases)
         return _Depth(operations, aliases)
 
     def _name(self, node: Node, scope: Scope, path: tuple[str, ...], above: int) -> _Depth:
-        if objection := scope.objection(node.name):
+        objection = scope.objection(node.name)
+        if objection:
             return self._refuse(node, objection)
         _, name = scope.split(node.name) or ("", "")
         definition = scope.names[name]
@@ -82,12 +84,14 @@ class _Checker:
 
 def _circle(path: tuple[str, ...], name: str, scope: Scope) -> list[str]:
     """The first circle of aliases that the path runs into by this name, however long; empty if none."""
-    trail: dict[str, Iterator[str]] = {own: iter(()) for own in path} | {path[-1]: iter((name,))}
+    # A depth-first search: each alias on the trail, with the aliases in it that are still to be followed.
+    trail: dict[str, Iterator[str]] = {alias: iter(()) for alias in path} | {path[-1]: iter((name,))}
     cleared = set()
     while trail:
         following = next(trail[next(reversed(trail))], None)
         if following is None:
-            cleared.add(trail.popitem()[0])
+            finished, _ = trail.popitem()
+            cleared.add(finished)
         elif following in trail:
             names = list(trail)
             return [*names[names.index(following) :], following]
@@ -102,9 +106,8 @@ def _aliases_in(alias: str, scope: Scope) -> Iterator[str]:
     except FormulaError:
         return
     for node in tree.walk():
-        if (
-            node.kind == "name"
-            and (known := scope.split(node.name))
-            and isinstance(scope.names[known[1]], str)
-        ):
-            yield known[1]
+        known = scope.split(node.name) if node.kind == "name" else None
+        if known is not None:
+            _, name = known
+            if isinstance(scope.names[name], str):
+                yield name

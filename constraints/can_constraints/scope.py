@@ -31,13 +31,26 @@ Definition = np.ndarray | Linear | str | Unusable | Callable[[], np.ndarray | Li
 
 @dataclass(frozen=True)
 class Scope:
-    """What each name stands for over consecutive ``years``, in a problem with so many ``unknowns``.
+    """The years of a problem, and what each name in its formulas stands for.
 
-    A name is data (an array with a value for each year, NaN where missing), a ``Linear`` vector
-    of unknowns, a function that makes either when it is needed, or the formula of an alias.
+    Parameters
+    ----------
+    years : tuple of int
+        Consecutive years.
+    unknowns : int
+        The number of unknowns in the whole problem.
+    names : mapping
+        For each name: data (an array with a value for each year, NaN where missing), a ``Linear`` vector with
+        an entry for each year, a function that makes either when it is needed, or the formula of an alias.
+    members : sequence of Scope, optional
+        If given, ``sum(x)`` adds x over these scopes, year by year. By default it adds over the years.
+    any_case : collection of str, optional
+        The names that may be written in other letter case. By default there are none.
 
-    With ``members``, ``sum(x)`` adds x over those scopes, year by year, and not over the years.
-    The names listed in ``any_case`` may be written in other letter case.
+    Attributes
+    ----------
+    years, unknowns, names, members, any_case
+        As given.
     """
 
     years: tuple[int, ...]
@@ -47,7 +60,18 @@ class Scope:
     any_case: Collection[str] = ()
 
     def split(self, name: str) -> tuple[str, str] | None:
-        """A name's time prefix (empty if it has none) and the rest; None if it is not known."""
+        """Split a name such as ``BeforeCod`` into its time prefix and a known name.
+
+        Parameters
+        ----------
+        name : str
+            The name as a formula has it.
+
+        Returns
+        -------
+        tuple of str, or None
+            The prefix (empty if there is none) and the name as the scope spells it. None if it is not known.
+        """
         for prefix in ("", *TIME_PREFIXES):
             if name.startswith(prefix) and name[len(prefix) :] in self.names:
                 return prefix, name[len(prefix) :]
@@ -58,11 +82,25 @@ class Scope:
         return None
 
     def objection(self, name: str) -> str | None:
-        """Why this name cannot be used, or None if it can."""
+        """Say why a name cannot be used.
+
+        Parameters
+        ----------
+        name : str
+            The name as a formula has it.
+
+        Returns
+        -------
+        str or None
+            The reason, with the nearest known name if one is near. None if the name can be used.
+        """
         known = self.split(name)
         if known is not None:
-            definition = self.names[known[1]]
+            _, base_name = known
+            definition = self.names[base_name]
             return definition.reason if isinstance(definition, Unusable) else None
         prefix = next((prefix for prefix in TIME_PREFIXES if name.startswith(prefix)), "")
-        candidates = [*self.names, *(prefix + other for other in self.names if prefix)]
+        candidates = list(self.names)
+        if prefix:
+            candidates += [prefix + other for other in self.names]
         return f"the name '{name}' is not known.{suggestion(name, candidates) or ' Check its spelling.'}"

@@ -69,6 +69,7 @@ def _advice(tokens: Tokens) -> str:
 
 
 def _chain(tokens: Tokens, level: int = 0) -> Node:
+    """Read a comparison (level 0), a sum (1) or a product (2): parts of the next level, between signs."""
     kind, allowed = _LEVELS[level]
     parts, signs, strict = [], [], []
     while True:
@@ -86,12 +87,14 @@ def _chain(tokens: Tokens, level: int = 0) -> Node:
 
 
 def _power(tokens: Tokens) -> Node:
-    start, negative = tokens.next.span, False
+    start = tokens.next.span
     if tokens.nesting > MAX_NESTING:
         raise refusal(start, f"brackets and powers nest more than {MAX_NESTING} deep. Simplify the formula.")
     tokens.nesting += 1
-    while sign := tokens.accept("+", "-"):
-        negative ^= sign.kind == "-"
+    negative = False
+    while tokens.accept("+", "-"):
+        if tokens.last.kind == "-":
+            negative = not negative
     node = _picked(tokens)
     if tokens.accept("^"):
         exponent = _power(tokens)
@@ -103,7 +106,8 @@ def _power(tokens: Tokens) -> Node:
 def _picked(tokens: Tokens) -> Node:
     node = _operand(tokens)
     if tokens.accept("["):
-        opening, years = tokens.last.span, read_years(tokens)
+        opening = tokens.last.span
+        years = read_years(tokens)
         brackets = opening.through(tokens.expect("]", "']' to close the years").span)
         single = len(years) == 1 and ":" not in str(brackets)
         node = Node(
@@ -113,11 +117,12 @@ def _picked(tokens: Tokens) -> Node:
 
 
 def _operand(tokens: Tokens) -> Node:
-    if token := tokens.accept("number"):
+    token = tokens.next
+    if tokens.accept("number"):
         if not isfinite(token.number):
             raise refusal(token.span, f"the number {token} is too large. Use a larger unit.")
         return Node("number", token.span, number=token.number)
-    if token := tokens.accept("("):
+    if tokens.accept("("):
         inner = _chain(tokens)
         return replace(inner, span=token.span.through(_close(tokens)))
     token = tokens.expect("name", "a name, a number or '('")

@@ -57,9 +57,9 @@ def quoted(name: str) -> str:
 
 def name_tokens(text: str) -> Iterator[Token]:
     """The names in a text, even one that is not a whole formula yet."""
-    for found in _TOKEN.finditer(text):
-        if found.lastgroup == "name" and not text[found.end() :].lstrip().startswith("("):
-            yield Token("name", Span(text, *found.span()))
+    for match in _TOKEN.finditer(text):
+        if match.lastgroup == "name" and not text[match.end() :].lstrip().startswith("("):
+            yield Token("name", Span(text, *match.span()))
 
 
 class Tokens:
@@ -78,20 +78,23 @@ class Tokens:
         self._position = 0
         start = depth = 0
         while start < len(text):
-            found = _TOKEN.match(text, start)
-            if found is None:
+            match = _TOKEN.match(text, start)
+            if match is None:
                 here = Span(text, start, start + 1, alias)
                 if text[start] == "`":
                     raise refusal(here, "this backtick is never closed. Quote a name as `Polar cod`.")
                 raise refusal(here, f"the character {text[start]!r} has no meaning here. Remove it.")
-            span = Span(text, start, found.end(), alias)
-            kind = _SIGNS[found[0]] if found.lastgroup == "sign" else str(found.lastgroup)
-            depth += (kind in "([") - (kind in ")]")
+            span = Span(text, start, match.end(), alias)
+            kind = _SIGNS[match.group()] if match.lastgroup == "sign" else str(match.lastgroup)
+            if kind in ("(", "["):
+                depth += 1
+            elif kind in (")", "]"):
+                depth -= 1
             if depth > MAX_NESTING:
                 raise refusal(span, f"brackets nest more than {MAX_NESTING} deep. Simplify the formula.")
             if kind != "space":
                 self._tokens.append(Token(kind, span))
-            start = found.end()
+            start = match.end()
         self._tokens.append(Token("end", Span(text, len(text), len(text), alias)))
 
     @property

@@ -18,10 +18,12 @@ def evaluate(
     The formula need not be linear. A comparison is 1 where it holds and 0 where it does not. Sums and means
     that pick no years of their own cover ``years``. If one of unknowns lacks the last year, all leave it out.
     """
-    tree, last = checked_tree(formula, scope), scope.years[-1]
-    for also in ((), (last,)):
+    tree = checked_tree(formula, scope)
+    last = scope.years[-1]
+    unwanted = set(scope.years) - set(years)
+    for left_out in (unwanted, unwanted | {last}):
         interpreter = Interpreter(scope, points)
-        interpreter.left_out = {*(set(scope.years) - set(years)), *also}
+        interpreter.left_out = left_out
         value = interpreter.condition(tree) if tree.kind == "comparison" else interpreter.value(tree)
         if not any(last in skipped for skipped in interpreter.draws_skipped.values()):
             break
@@ -32,7 +34,8 @@ def sides_at(
     formula: str, scope: Scope, point: np.ndarray, link: int, year: int | None
 ) -> tuple[float, float]:
     """Both sides of one comparison of a constraint, in the row of that year."""
-    tree, interpreter = parse(formula), Interpreter(scope, point[None])
+    tree = parse(formula)
+    interpreter = Interpreter(scope, point[None])
     left, right = map(interpreter.value, tree.parts[link : link + 2])
     left, right = interpreter.aligned(left, right, tree.span)
     years = later_years(left, right)
@@ -46,15 +49,22 @@ def limit_sides(formula: str, scope: Scope) -> list[int]:
 
     That is the side that is data. Failing that, it is the first side of a chain, or else the right-hand one.
     """
-    tree, interpreter = checked_tree(formula, scope), Interpreter(scope)
-    data = [interpreter.value(side).is_data for side in tree.parts]
-    return [
-        link + (data[link + 1] if data[link] != data[link + 1] else link > 0 or len(data) == 2)
-        for link in range(len(tree.signs))
-    ]
+    tree = checked_tree(formula, scope)
+    interpreter = Interpreter(scope)
+    is_data = [interpreter.value(side).is_data for side in tree.parts]
+    is_chain = len(tree.signs) > 1
+    sides = []
+    for left in range(len(tree.signs)):
+        right = left + 1
+        if is_data[left] != is_data[right]:
+            sides.append(left if is_data[left] else right)
+        else:
+            sides.append(left if is_chain and left == 0 else right)
+    return sides
 
 
 def with_sides_scaled(formula: str, sides: Collection[int], factor: float) -> str:
+    """The constraint's text with the sides at these positions multiplied by a factor."""
     tree = parse(formula)
     text = tree.span.text
     for span in (tree.parts[side].span for side in sorted(set(sides), reverse=True)):
@@ -64,21 +74,24 @@ def with_sides_scaled(formula: str, sides: Collection[int], factor: float) -> st
 
 def data_in(formula: str, scope: Scope, link: int, year: int | None) -> dict[str, float]:
     """The series, parameters and sums of data in one row of a constraint, by their text."""
-    interpreter, found = Interpreter(scope), {}
-    waiting, seen = list(parse(formula).parts[link : link + 2]), set()
+    interpreter = Interpreter(scope)
+    numbers = {}
+    waiting = list(parse(formula).parts[link : link + 2])
+    seen = set()
     while waiting:
         node = waiting.pop(0)
         if node.kind not in ("name", "pick") and node.name not in OVER_YEARS:
             waiting += node.parts
             continue
         value = interpreter.value(node)
-        if value.is_data and not np.isnan(number := _in_year(value, year)):
-            found[str(node.span)] = number
+        number = _in_year(value, year) if value.is_data else np.nan
+        if not np.isnan(number):
+            numbers[str(node.span)] = number
         definition = scope.names.get(node.name) if node.kind == "name" else None
         if isinstance(definition, str) and node.name not in seen:
             seen.add(node.name)
             waiting.append(parse(definition, node.name))
-    return found
+    return numbers
 
 
 def _in_year(value: Value, year: int | None) -> float:

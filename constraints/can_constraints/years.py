@@ -11,10 +11,29 @@ _EXAMPLE = "a year, as in 1990, 1990:1994 or c(1990, 1993)"
 
 
 def parse_years(text: str) -> tuple[int, ...]:
-    """The years of a time range, in the order written.
+    """Read a time range.
 
-    Takes ``1990``, ``1988:2019``, ``1988-2019``, lists of these with or without ``c(...)``,
-    ``seq(1990, 2000, by=2)`` and ``setdiff(1988:2019, 1996)``.
+    Parameters
+    ----------
+    text : str
+        ``1990``, ``1988:2019``, ``1988-2019``, a list of these with or without ``c(...)``,
+        ``seq(1990, 2000, by=2)`` or ``setdiff(1988:2019, 1996)``. A range includes both its ends.
+
+    Returns
+    -------
+    tuple of int
+        The years, in the order written.
+
+    Raises
+    ------
+    FormulaError
+        If the text is no time range, or looks like the duration that a spreadsheet makes of one.
+
+    Examples
+    --------
+    >>> from can_constraints import parse_years
+    >>> parse_years("1988-1990, 1995")
+    (1988, 1989, 1990, 1995)
     """
     if re.fullmatch(r"\s*\d+:\d\d(:\d\d)?\s*", text) and (text.count(":") == 2 or len(text.strip()) == 7):
         raise refusal(
@@ -29,6 +48,7 @@ def parse_years(text: str) -> tuple[int, ...]:
 
 
 def read_years(tokens: Tokens) -> tuple[int, ...]:
+    """Read a list of years and ranges, up to the first token that does not belong to it."""
     years = list(_item(tokens))
     while tokens.accept(",", ";"):
         years += _item(tokens)
@@ -80,7 +100,8 @@ def _sequence(tokens: Tokens) -> tuple[int, ...]:
     for position, name in enumerate(("from", "to", "by")):
         if position and not tokens.accept(","):
             break
-        if label := tokens.accept("name"):
+        label = tokens.accept("name")
+        if label is not None:
             tokens.expect("=", "'='")
             name = label.name
         arguments[name] = _year(tokens)
@@ -108,10 +129,10 @@ def years_for_r(years: Iterable[int]) -> str:
 
 
 def _runs(years: Iterable[int], dash: str) -> list[str]:
-    runs: list[list[int]] = []
+    runs: list[range] = []
     for year in years:
-        if runs and year == runs[-1][1] + 1:
-            runs[-1][1] = year
+        if runs and year == runs[-1].stop:
+            runs[-1] = range(runs[-1].start, year + 1)
         else:
-            runs.append([year, year])
-    return [str(first) if first == last else f"{first}{dash}{last}" for first, last in runs]
+            runs.append(range(year, year + 1))
+    return [str(run.start) if len(run) == 1 else f"{run.start}{dash}{run[-1]}" for run in runs]

@@ -15,21 +15,31 @@ def can_bind(interior: Interior, groups: np.ndarray) -> np.ndarray:
     taken to bind.
     """
     frame, polytope = interior.frame, interior.polytope
-    # A row outside the frame is constant on the polytope, or has room all over the box.
+    # A row outside the frame is constant on the polytope, or has slack all over the box.
     terms = abs(polytope.A) @ np.abs(frame.origin) + np.abs(polytope.b)
     tight = polytope.b - polytope.A @ frame.origin <= 1e-11 * terms
-    tight[interior.hidden], tight[frame.rows] = True, False
+    tight[interior.hidden] = True
+    tight[frame.rows] = False
+    # A spare last entry stands for the group -1. It starts as settled, so its rows get no programme.
     binds = np.zeros(groups.max(initial=-1) + 2, bool)
-    binds[groups[tight]] = binds[-1] = True
-    own = groups[frame.rows]
-    if len(own):
-        programme, _ = programme_over(interior)
-    for row in (row for row in range(len(own)) if not binds[own[row]]):
-        cost, entries = np.zeros(len(frame.free)), slice(*frame.G.indptr[row : row + 2])
+    binds[-1] = True
+    binds[groups[tight]] = True
+    row_groups = groups[frame.rows]
+    if not len(row_groups):
+        return binds[:-1]
+    programme, _ = programme_over(interior)
+    for row, group in enumerate(row_groups):
+        if binds[group]:
+            continue
+        entries = slice(frame.G.indptr[row], frame.G.indptr[row + 1])
+        cost = np.zeros(len(frame.free))
         cost[frame.G.indices[entries]] = -frame.G.data[entries] / np.abs(frame.G.data[entries]).max()
         try:
             u = programme.minimise(cost)
         except NumericalError:
             u = None
-        binds[own[row] if u is None else own[frame.h - frame.G @ u <= FLAT]] = True
+        if u is None:
+            binds[group] = True
+        else:
+            binds[row_groups[frame.h - frame.G @ u <= FLAT]] = True
     return binds[:-1]

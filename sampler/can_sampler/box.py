@@ -11,6 +11,8 @@ from can_sampler.polytope import Polytope
 ROUNDING = 1e-13
 # Two constants that differ by more than this share of their sum differ within their first 15 digits.
 LAST_DIGIT = 2.5e-15
+# Rounds of propagation, not counting those that make an infinite limit finite.
+_MOST_ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -40,41 +42,47 @@ def implied_box(polytope: Polytope) -> Box:
     """
     rows = sparse.vstack([polytope.A, polytope.C, -polytope.C], format="coo")
     sides = np.concatenate([polytope.b, polytope.v, -polytope.v])
-    size, weight = polytope.size, np.abs(rows.data)
+    size = polytope.size
+    weight = np.abs(rows.data)
     # limits[j] bounds x[j] from above, and limits[size + j] bounds -x[j].
     limits, errors = np.full(2 * size, np.inf), np.zeros(2 * size)
-    bounded = rows.col + size * (rows.data < 0)
-    opposite = rows.col + size * (rows.data > 0)
+    # For each entry of a row: the limit that it can tighten, and the one at which its term is least.
+    bounded = np.where(rows.data < 0, rows.col + size, rows.col)
+    opposite = np.where(rows.data > 0, rows.col + size, rows.col)
 
     def others(values: np.ndarray) -> np.ndarray:
+        """For each entry, the sum of the values of the other entries of its row."""
         return np.bincount(rows.row, values, len(sides))[rows.row] - values
 
-    patience, narrowed = 30, np.zeros(2 * size, bool)
+    rounds_left = _MOST_ROUNDS
+    narrowed = np.zeros(2 * size, bool)
     with np.errstate(over="ignore", invalid="ignore"):
-        while patience:
+        while rounds_left:
             infinite = np.isinf(limits[opposite])
             terms = np.where(infinite, 0.0, weight * limits[opposite])
-            doubt = np.where(infinite, 0.0, weight * errors[opposite]) + ROUNDING * np.abs(terms)
+            rounding = np.where(infinite, 0.0, weight * errors[opposite]) + ROUNDING * np.abs(terms)
             candidate = (sides[rows.row] + others(terms)) / weight
             # Taking a term back out of a sum leaves its rounding behind, unless it was alone there.
-            left_behind = 1e-15 * np.abs(terms) * (others(terms != 0) > 0)
-            error = (ROUNDING * np.abs(sides[rows.row]) + others(doubt) + left_behind) / weight
+            left_behind = np.where(others(terms != 0) > 0, 1e-15 * np.abs(terms), 0.0)
+            error = (ROUNDING * np.abs(sides[rows.row]) + others(rounding) + left_behind) / weight
             candidate[np.abs(candidate) <= error] = 0.0
             usable = (others(infinite) == 0) & (np.abs(candidate) + error < 1e100)
             safe = np.where(usable, candidate + error, np.inf)
-            best, before = limits + errors, limits.copy()
+            before = limits.copy()
+            best = limits + errors
             np.minimum.at(best, bounded, safe)
-            won = usable & (safe == best[bounded])
-            limits[bounded[won]], errors[bounded[won]] = candidate[won], error[won]
-            width, doubt = limits[:size] + limits[size:], errors[:size] + errors[size:]
-            if (width < -doubt).any():
-                return Box(-before[size:], before[:size], doubt, empty=True)
+            tightest = usable & (safe == best[bounded])
+            limits[bounded[tightest]], errors[bounded[tightest]] = candidate[tightest], error[tightest]
+            width, rounding = limits[:size] + limits[size:], errors[:size] + errors[size:]
+            if (width < -rounding).any():
+                return Box(-before[size:], before[:size], rounding, empty=True)
             if not (np.isinf(before) & np.isfinite(limits)).any():
-                narrowed = before - limits > 0.01 * np.tile(np.maximum(width, doubt), 2)
-                patience = patience - 1 if narrowed.any() else 0
+                narrowed = before - limits > 0.01 * np.tile(np.maximum(width, rounding), 2)
+                rounds_left = rounds_left - 1 if narrowed.any() else 0
     lower, upper = 0.0 - limits[size:], limits[:size]
     value = np.where(errors[size:] <= errors[:size], lower, upper)
-    fixed, still_closing = width <= doubt, narrowed[:size] | narrowed[size:]
-    unresolved = np.flatnonzero(fixed & ~still_closing & (width > LAST_DIGIT / ROUNDING * doubt))
+    fixed = width <= rounding
+    still_closing = narrowed[:size] | narrowed[size:]
+    unresolved = np.flatnonzero(fixed & ~still_closing & (width > LAST_DIGIT / ROUNDING * rounding))
     lower, upper = np.where(fixed, value, lower), np.where(fixed, value, upper)
-    return Box(lower, upper, doubt, empty=False, unresolved=tuple(unresolved.tolist()))
+    return Box(lower, upper, rounding, empty=False, unresolved=tuple(unresolved.tolist()))

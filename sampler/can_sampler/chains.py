@@ -26,20 +26,21 @@ class Block:
 
 
 def make_course(frame: Frame, directions: sparse.csc_array) -> Course:
+    """Pack the frame and the directions (variables, directions) as the kernels read them."""
     effects = sparse.csc_array(frame.G @ directions)
     effects.data[np.abs(effects.data) < 1e-12 * frame.h[effects.indices]] = 0.0
     effects.eliminate_zeros()
     effects.sort_indices()
-    single = _packed(-effects, np.float32)
+    single_effects = _packed(-effects, np.float32)
     return Course(
-        single,
-        (-(1 - 2.0**-21) / single.values.astype(float)).astype(np.float32),
-        _packed(directions.tocsr(), np.float64),
-        _packed(-frame.G, np.float64),
-        frame.h,
-        frame.origin,
-        frame.scale,
-        frame.free.astype(np.uint32),
+        effects=single_effects,
+        reaches=(-(1 - 2.0**-21) / single_effects.values.astype(float)).astype(np.float32),
+        directions=_packed(directions.tocsr(), np.float64),
+        rows=_packed(-frame.G, np.float64),
+        h=frame.h,
+        origin=frame.origin,
+        scale=frame.scale,
+        free=frame.free.astype(np.uint32),
     )
 
 
@@ -59,9 +60,8 @@ def cycle_work(course: Course, method: int) -> int:
 
 def signature(course: Course) -> str:
     """A name for the coordinates of the blocks' positions."""
-    return hashlib.sha256(
-        b"".join(own.tobytes() for own in (course.origin, course.scale, course.free))
-    ).hexdigest()
+    coordinates = course.origin.tobytes() + course.scale.tobytes() + course.free.tobytes()
+    return hashlib.sha256(coordinates).hexdigest()
 
 
 def new_block(size: int, seed: np.random.SeedSequence, chains: int) -> Block:
@@ -76,8 +76,13 @@ def advance(
     start = time.thread_time()
     u, random = aligned_zeros(len(course.free), np.float64), aligned_zeros(4, np.uint32)
     u[:], random[:] = block.u, block.random
-    lengths = (len(course.h), len(course.effects.starts) - 1) * 2
-    scratch = Scratch(*(aligned_zeros(length, np.float32) for length in lengths))
+    rows, directions = len(course.h), len(course.effects.starts) - 1
+    scratch = Scratch(
+        slack=aligned_zeros(rows, np.float32),
+        travel=aligned_zeros(directions, np.float32),
+        slack_change=aligned_zeros(rows, np.float32),
+        travel_change=aligned_zeros(directions, np.float32),
+    )
     out = np.empty((block.chains, draws, len(course.origin)))
     if not kernels.run(course, u, random, scratch, method, cycles, out):
         raise NumericalError("The polytope is so thin that rounding errors push the chains out of it.")

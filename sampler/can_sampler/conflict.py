@@ -28,30 +28,33 @@ def irreducible_conflict(polytope: Polytope) -> tuple[int, ...]:
     np.maximum.at(last, entries.row, polytope.stages[entries.col])
     stages = np.unique(polytope.stages[entries.col[np.isin(entries.row, conflict)]])
     for width in (1, 2):
-        for start in stages[:_MOST_WINDOWS] if len(stages) > width else ():
+        if len(stages) <= width:
+            break
+        for start in stages[:_MOST_WINDOWS]:
             rows = np.flatnonzero((first >= start) & (last < start + width))
             if _is_empty(polytope, rows.tolist()):
-                return tuple(rows[list(_any_conflict(_part(polytope, rows.tolist())))].tolist())
+                return tuple(rows[list(_any_conflict(_only_rows(polytope, rows.tolist())))].tolist())
     return conflict
 
 
 def _any_conflict(polytope: Polytope) -> tuple[int, ...]:
     count = len(polytope.b)
-    false = np.append(polytope.b < 0, polytope.v != 0)
-    for row in np.flatnonzero(
-        false & (np.append(np.diff(polytope.A.indptr), np.diff(polytope.C.indptr)) == 0)
-    ):
-        return (int(row),)
+    broken_at_zero = np.append(polytope.b < 0, polytope.v != 0)
+    has_no_terms = np.append(np.diff(polytope.A.indptr), np.diff(polytope.C.indptr)) == 0
+    impossible_alone = np.flatnonzero(broken_at_zero & has_no_terms)
+    if len(impossible_alone):
+        return (int(impossible_alone[0]),)
     for scales in typical_sizes(polytope):
         with suppress(NumericalError):
             frame = make_frame(polytope, np.arange(count), np.zeros(polytope.size), scales)
-            rows, weights = np.append(frame.rows, count + frame.equalities), np.abs(farkas_weights(frame))
+            rows = np.append(frame.rows, count + frame.equalities)
+            weights = np.abs(farkas_weights(frame))
             large = weights > 1e-7 * weights.max()
             firm, doubtful = rows[large].tolist(), rows[~large & (weights > 0)].tolist()
             if _is_empty(polytope, firm + doubtful):
                 return tuple(sorted(firm + _needed(polytope, firm, doubtful)))
     # The contradiction is too slight for a linear programme to see.
-    return tuple(sorted(_needed(polytope, [], list(range(len(false))))))
+    return tuple(sorted(_needed(polytope, [], list(range(count + len(polytope.v))))))
 
 
 def _needed(polytope: Polytope, kept: list[int], candidates: list[int]) -> list[int]:
@@ -67,11 +70,11 @@ def _needed(polytope: Polytope, kept: list[int], candidates: list[int]) -> list[
 
 def _is_empty(polytope: Polytope, rows: list[int]) -> bool:
     with suppress(NumericalError):
-        return find_interior(_part(polytope, rows)) is None
+        return find_interior(_only_rows(polytope, rows)) is None
     return False
 
 
-def _part(polytope: Polytope, rows: list[int]) -> Polytope:
+def _only_rows(polytope: Polytope, rows: list[int]) -> Polytope:
     """These rows alone, in their original order, over the variables that they hold."""
     chosen = np.zeros(len(polytope.b) + len(polytope.v), bool)
     chosen[rows] = True
@@ -83,6 +86,7 @@ def _part(polytope: Polytope, rows: list[int]) -> Polytope:
 
 def typical_sizes(polytope: Polytope) -> list[np.ndarray]:
     """Positive sizes for the variables to try in turn, even if the polytope is empty."""
-    box, zeros = implied_box(polytope), np.zeros(polytope.size)
+    box = implied_box(polytope)
+    zeros = np.zeros(polytope.size)
     reach = np.maximum(np.abs(box.lower), np.abs(box.upper))
     return trial_scales(polytope, Box(zeros, np.where(reach > 0, reach, np.inf), zeros, empty=False))

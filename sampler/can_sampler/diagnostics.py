@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from can_sampler.compiling import compiled
 
 FEWEST_DRAWS = 4
+_NUMBERS_PER_BATCH = 200_000
 
 
 def diagnose(values: np.ndarray, variables: np.ndarray, threads: Executor) -> tuple[np.ndarray, np.ndarray]:
@@ -26,24 +27,24 @@ def diagnose(values: np.ndarray, variables: np.ndarray, threads: Executor) -> tu
     rhat, effective = np.full(size, np.nan), np.full(size, np.nan)
     if draws < FEWEST_DRAWS:
         return rhat, effective
-    half, count = draws // 2, 2 * chains * (draws // 2)
+    half = draws // 2
+    count = 2 * chains * half
     # Normal scores of the ranks 1, 1.5, 2, ...: ties share their mean rank.
     scores = ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
 
-    def batch(chosen: np.ndarray) -> None:
-        whole = np.ascontiguousarray(np.moveaxis(values[:, :, chosen], 2, 0))
-        split = np.concatenate([whole[:, :, :half], whole[:, :, -half:]], axis=1).reshape(len(chosen), count)
-        ordered = np.sort(whole.reshape(len(chosen), -1), axis=1)
+    def diagnose_batch(chosen: np.ndarray) -> None:
+        by_variable = np.ascontiguousarray(np.moveaxis(values[:, :, chosen], 2, 0))
+        split = np.concatenate([by_variable[:, :, :half], by_variable[:, :, -half:]], axis=1).reshape(
+            len(chosen), count
+        )
+        ordered = np.sort(by_variable.reshape(len(chosen), -1), axis=1)
         tails = np.ascontiguousarray(
             ordered[:, [int(share * (chains * draws - 1)) for share in (0.05, 0.95)]]
         )
         rhat[chosen], effective[chosen] = _diagnose(split, np.argsort(split, axis=1), tails, scores, half)
 
-    list(
-        threads.map(
-            batch, np.array_split(variables, min(len(variables), 1 + len(variables) * count // 200_000))
-        )
-    )
+    batch_count = min(len(variables), 1 + len(variables) * count // _NUMBERS_PER_BATCH)
+    list(threads.map(diagnose_batch, np.array_split(variables, batch_count)))
     return rhat, effective
 
 
@@ -51,6 +52,11 @@ def diagnose(values: np.ndarray, variables: np.ndarray, threads: Executor) -> tu
 def _diagnose(
     split: np.ndarray, orders: np.ndarray, tails: np.ndarray, scores: np.ndarray, half: int
 ) -> tuple[np.ndarray, np.ndarray]:
+    """R-hat and effective size of each row of ``split``: half-chains of ``half`` draws, end to end.
+
+    ``orders`` sorts each row, ``tails`` holds its 5% and 95% quantiles, and ``scores`` the ranks' normal
+    scores. R-hat is the larger of that of the draws and that of their distances from the median.
+    """
     variables, count = split.shape
     rhat, effective = np.empty(variables), np.empty(variables)
     work, distance, outward = np.empty(count), np.empty(count), np.empty(count, np.intp)
@@ -61,10 +67,8 @@ def _diagnose(
         if within < 1e-20:
             rhat[variable], effective[variable] = np.inf, 0.0
             continue
-        rhat[variable], effective[variable] = (
-            sqrt(pooled / within),
-            _effective_size(work, half, within, pooled),
-        )
+        rhat[variable] = sqrt(pooled / within)
+        effective[variable] = _effective_size(work, half, within, pooled)
 
         median = (x[order[count // 2 - 1]] + x[order[count // 2]]) / 2
         for i in range(count):
@@ -72,9 +76,11 @@ def _diagnose(
         below, above = count // 2 - 1, count // 2
         for i in range(count):  # Merging the two sorted halves sorts by distance from the median.
             if above == count or (below >= 0 and distance[order[below]] <= distance[order[above]]):
-                outward[i], below = order[below], below - 1
+                outward[i] = order[below]
+                below -= 1
             else:
-                outward[i], above = order[above], above + 1
+                outward[i] = order[above]
+                above += 1
         _score(distance, outward, scores, work)
         within, pooled = _centre(work, half)
         if within > 0:
@@ -91,6 +97,7 @@ def _diagnose(
 
 @njit(nogil=True)
 def _score(x: np.ndarray, order: np.ndarray, scores: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` with the normal score of each value's rank. Ties share their mean rank."""
     first = 0
     while first < len(x):
         last = first
@@ -110,14 +117,16 @@ def _centre(x: np.ndarray, length: int) -> tuple[float, float]:
     chains = len(x) // length
     squares = means = squared_means = 0.0
     for chain in range(chains):
-        own, mean = x[chain * length : (chain + 1) * length], 0.0
+        draws = x[chain * length : (chain + 1) * length]
+        mean = 0.0
         for i in range(length):
-            mean += own[i]
+            mean += draws[i]
         mean /= length
         for i in range(length):
-            own[i] -= mean
-            squares += own[i] * own[i]
-        means, squared_means = means + mean, squared_means + mean * mean
+            draws[i] -= mean
+            squares += draws[i] * draws[i]
+        means += mean
+        squared_means += mean * mean
     between = (squared_means - means * means / chains) / (chains - 1)
     return squares / (chains * (length - 1)), squares / len(x) + between
 
@@ -143,5 +152,5 @@ def _effective_size(x: np.ndarray, length: int, within: float, pooled: float) ->
         even = _correlation(x, length, lag, within, pooled)
         odd = _correlation(x, length, lag + 1, within, pooled)
         lag += 2
-    time = 2 * total - 1 + (even if even > 0 or even + odd >= 0 else 0.0)
-    return len(x) / max(time, 1 / log10(len(x)))
+    autocorrelation_time = 2 * total - 1 + (even if even > 0 or even + odd >= 0 else 0.0)
+    return len(x) / max(autocorrelation_time, 1 / log10(len(x)))

@@ -7,6 +7,8 @@ basis, and small for a vector along which the chains would creep. Directions are
 supports to wide ones, wherever coverage is still low.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -23,7 +25,12 @@ _WIDTHS = (3, 6, 12)
 _LARGEST_WINDOW = 600
 _PROBES = 6
 
-_Block = tuple[slice, np.ndarray]
+
+class _Block(NamedTuple):
+    """Some ``directions``, as columns over the only ``variables`` that they move."""
+
+    variables: slice
+    directions: np.ndarray
 
 
 def choose_directions(rounding: Rounding) -> sparse.csc_array:
@@ -31,19 +38,19 @@ def choose_directions(rounding: Rounding) -> sparse.csc_array:
     frame, size = rounding.frame, len(rounding.frame.free)
     weighted = times_rows(frame.G, np.sqrt(rounding.weights))
     blocks = _in_windows(weighted, frame)
-    slow = _slow(rounding.factor, weighted, _matrix(blocks, size))
+    slow = _slow_drifts(rounding.factor, weighted, _side_by_side(blocks, size))
     for width in _WIDTHS:
         if slow and width * size / (frame.stages[-1] + 1) <= _LARGEST_WINDOW:
-            blocks += _in_wider_windows(weighted, frame, _matrix(blocks, size), width)
-            slow = _slow(rounding.factor, weighted, _matrix(blocks, size))
+            blocks += _in_wider_windows(weighted, frame, _side_by_side(blocks, size), width)
+            slow = _slow_drifts(rounding.factor, weighted, _side_by_side(blocks, size))
     blocks += slow
     for _ in range(rounding.factor.tree.dimension + 1):
-        directions = _matrix(blocks, size)
+        directions = _side_by_side(blocks, size)
         missed = _missed(rounding.factor, weighted, directions)
         if not missed.shape[1]:
             return directions
         # A small remainder was scaled up to unit length, and its rounding errors with it.
-        blocks.append((slice(0, size), missed - least_change(frame.E, frame.E @ missed)))
+        blocks.append(_Block(slice(0, size), missed - least_change(frame.E, frame.E @ missed)))
     raise NumericalError("No set of directions was found that spans the polytope.")
 
 
@@ -52,21 +59,22 @@ def _in_windows(weighted: sparse.csr_array, frame: Frame) -> list[_Block]:
     edges = stage_edges(frame.stages)
     by_column, balances = weighted.tocsc(), unit_rows(frame.E).tocsc()
     blocks: list[_Block] = []
-    singles: list[tuple[np.ndarray, np.ndarray]] = []
+    last_two_stages: list[tuple[np.ndarray, np.ndarray]] = []
     for stop in range(1, len(edges)):
         variables = slice(edges[stop - 1], edges[stop])
         window = open_window(by_column, balances, variables)
         coefficients = window.sparse_combinations(np.eye(len(window.metric)))
-        blocks.append((variables, window.elementary @ coefficients))
-        singles = [*singles[-1:], (window.rows, window.effects @ coefficients)]
+        blocks.append(_Block(variables, window.elementary @ coefficients))
+        last_two_stages = [*last_two_stages[-1:], (window.rows, window.effects @ coefficients)]
         if stop > 1:
             variables = slice(edges[stop - 2], edges[stop])
             window = open_window(by_column, balances, variables)
             overlaps = [
-                window.effects[np.searchsorted(window.rows, rows)].T @ effects for rows, effects in singles
+                window.effects[np.searchsorted(window.rows, rows)].T @ effects
+                for rows, effects in last_two_stages
             ]
-            wanting = _poorly_covered(window.whitening.T @ np.hstack(overlaps), _WINDOW_COVERAGE)
-            blocks.append((variables, window.elementary @ window.sparse_combinations(wanting)))
+            uncovered = _poorly_covered(window.whitening.T @ np.hstack(overlaps), _WINDOW_COVERAGE)
+            blocks.append(_Block(variables, window.elementary @ window.sparse_combinations(uncovered)))
     return blocks
 
 
@@ -74,19 +82,16 @@ def _in_wider_windows(
     weighted: sparse.csr_array, frame: Frame, directions: sparse.csc_array, width: int
 ) -> list[_Block]:
     """What the directions leave poorly covered in overlapping windows of so many stages."""
-    edges, pulls = stage_edges(frame.stages), _pulls(weighted, directions)
+    edges = stage_edges(frame.stages)
+    pulls = _pulls(weighted, directions)
     by_column, balances = weighted.tocsc(), unit_rows(frame.E).tocsc()
     blocks = []
     for first in range(0, max(1, len(edges) - 1 - width + width // 2), width // 2):
         variables = slice(edges[first], edges[min(first + width, len(edges) - 1)])
         window = open_window(by_column, balances, variables)
         overlaps = _product(pulls, variables, window.elementary @ window.whitening).T
-        blocks.append(
-            (
-                variables,
-                window.elementary @ window.sparse_combinations(_poorly_covered(overlaps, _WIDER_COVERAGE)),
-            )
-        )
+        uncovered = _poorly_covered(overlaps, _WIDER_COVERAGE)
+        blocks.append(_Block(variables, window.elementary @ window.sparse_combinations(uncovered)))
     return blocks
 
 
@@ -101,15 +106,18 @@ def _poorly_covered(overlaps: np.ndarray, least: float) -> np.ndarray:
     return vectors[:, coverage < least]
 
 
-def _slow(factor: Factor, weighted: sparse.csr_array, directions: sparse.csc_array) -> list[_Block]:
+def _slow_drifts(factor: Factor, weighted: sparse.csr_array, directions: sparse.csc_array) -> list[_Block]:
     """Drifts over many stages, such as a long-lived group's, from the nodes of the dissection."""
-    pulls, by_column, blocks = _pulls(weighted, directions), weighted.tocsc(), []
+    pulls = _pulls(weighted, directions)
+    by_column = weighted.tocsc()
+    blocks = []
     for index, node in enumerate(factor.tree.nodes):
         if node.local and (node.children or len(factor.tree.nodes) == 1):
             basis = factor.directions(index)
             slow = basis @ _poorly_covered(_product(pulls, node.variables, basis).T, _WIDE_COVERAGE)
             if slow.shape[1]:
-                blocks.append((node.variables, slow @ quartimax(_product(by_column, node.variables, slow))))
+                rotation = quartimax(_product(by_column, node.variables, slow))
+                blocks.append(_Block(node.variables, slow @ rotation))
     return blocks
 
 
@@ -136,12 +144,12 @@ def _missed(factor: Factor, weighted: sparse.csr_array, directions: sparse.csc_a
         if (residual**2).sum() < 1e-3:
             return probes[:, :0]
         gradient = transposed @ residual
-        size = (gradient**2).sum(axis=0) + 1e-200
-        if size.max() < 1e-16:
+        squared_norm = (gradient**2).sum(axis=0) + 1e-200
+        if squared_norm.max() < 1e-16:
             break
-        search, previous = gradient + size / previous * search, size
+        search, previous = gradient + squared_norm / previous * search, squared_norm
         change = effects @ search
-        length = size / ((change**2).sum(axis=0) + 1e-200)
+        length = squared_norm / ((change**2).sum(axis=0) + 1e-200)
         fitted += length * search
         residual -= length * change
     _, singular, right = np.linalg.svd(residual, full_matrices=False)
@@ -149,9 +157,10 @@ def _missed(factor: Factor, weighted: sparse.csr_array, directions: sparse.csc_a
     return (probes - directions @ fitted) @ (right[large].T / singular[large])
 
 
-def _matrix(blocks: list[_Block], size: int) -> sparse.csc_array:
+def _side_by_side(blocks: list[_Block], size: int) -> sparse.csc_array:
+    """The blocks' directions side by side, in order of the middle of their variables."""
     rows, values, counts = [], [], [np.zeros(1, int)]
-    for variables, block in sorted(blocks, key=lambda item: item[0].start + item[0].stop):
+    for variables, block in sorted(blocks, key=lambda block: block.variables.start + block.variables.stop):
         columns, offsets = np.nonzero(block.T)
         rows.append(offsets + variables.start)
         values.append(block[offsets, columns])

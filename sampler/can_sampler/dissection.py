@@ -9,6 +9,7 @@ each node that it crosses.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -42,8 +43,7 @@ class _Node:
         return self.basis.shape[1] - self.local
 
 
-@dataclass(frozen=True)
-class _Open:
+class _Open(NamedTuple):
     """Rows that reach outside a node: their values on its handed-up directions, and their size within it."""
 
     rows: np.ndarray
@@ -81,6 +81,20 @@ def _nearly_dependent(rows: np.ndarray, null: np.ndarray, spanned: np.ndarray, l
     weakest = np.abs(rows @ spanned[:, -1:]).sum(axis=1)
     barely_independent = (weakest.max(initial=0.0) < _FIRMLY_INDEPENDENT) & (weakest > RANK_TOLERANCE / 2)
     return barely_independent | (unmet > LAST_DIGIT * np.sqrt(len(null)))
+
+
+def _joined(left: _Open, right: _Open) -> _Open:
+    """The open rows of two sibling nodes, over the directions of both."""
+    rows = np.union1d(left.rows, right.rows)
+    blocks = []
+    squares = np.zeros(len(rows))
+    for half in (left, right):
+        positions = np.searchsorted(rows, half.rows)
+        block = np.zeros((len(rows), half.values.shape[1]))
+        block[positions] = half.values
+        blocks.append(block)
+        squares[positions] += half.squares
+    return _Open(rows, np.hstack(blocks), squares)
 
 
 def triangle(matrix: np.ndarray) -> np.ndarray:
@@ -121,6 +135,7 @@ class Dissection:
         self.dimension = sum(node.local for node in self.nodes)
 
     def _build(self, edges: np.ndarray) -> _Open:
+        """Add the nodes for the stages between these edges, children first. Returns the rows left open."""
         variables = slice(edges[0], edges[-1])
         children: list[int] = []
         if len(edges) <= 2:
@@ -131,14 +146,7 @@ class Dissection:
             for half in (edges[: len(edges) // 2 + 1], edges[len(edges) // 2 :]):
                 halves.append(self._build(half))
                 children.append(len(self.nodes) - 1)
-            rows = np.union1d(halves[0].rows, halves[1].rows)
-            blocks, squares = [], np.zeros(len(rows))
-            for part in halves:
-                positions = np.searchsorted(rows, part.rows)
-                blocks.append(np.zeros((len(rows), part.values.shape[1])))
-                blocks[-1][positions] = part.values
-                squares[positions] += part.squares
-            values = np.hstack(blocks)
+            rows, values, squares = _joined(*halves)
         closed = (self._first[rows] >= variables.start) & (self._last[rows] < variables.stop)
         equality = rows >= self._inequalities
         balances = values[closed & equality]
@@ -147,9 +155,16 @@ class Dissection:
         self.unresolved += (rows[closed & equality][alike] - self._inequalities).tolist()
         local, shared = split_by_rank(values[~closed] @ allowed / np.sqrt(squares[~closed])[:, None])
         basis = allowed @ np.hstack([local, shared])
-        own = closed & ~equality
+        closing_inequalities = closed & ~equality
         self.nodes.append(
-            _Node(tuple(children), variables, basis, local.shape[1], rows[own], values[own] @ basis)
+            _Node(
+                tuple(children),
+                variables,
+                basis,
+                local.shape[1],
+                rows[closing_inequalities],
+                values[closing_inequalities] @ basis,
+            )
         )
         return _Open(rows[~closed], values[~closed] @ basis[:, local.shape[1] :], squares[~closed])
 
@@ -208,8 +223,10 @@ class Factor:
         pending = [(len(self.steps) - 1, np.zeros((0, 1)))]
         while pending:
             index, shared = pending.pop()
-            node, (inverse, gain) = self.tree.nodes[index], self.steps[index]
-            front = np.zeros((node.basis.shape[1], shared.shape[1] + node.local * spread))
+            node = self.tree.nodes[index]
+            inverse, gain = self.steps[index]
+            new_columns = node.local if spread else 0
+            front = np.zeros((node.basis.shape[1], shared.shape[1] + new_columns))
             front[node.local :, : shared.shape[1]] = shared
             front[: node.local, : shared.shape[1]] = -gain[:, :-1] @ shared
             front[: node.local, 0] += gain[:, -1]
@@ -229,10 +246,9 @@ class Factor:
         Over all nodes they are a basis of the null space, orthonormal under the Gaussian's precision.
         """
         node = self.tree.nodes[index]
-        own = np.eye(node.local)
-        return self._descend(
-            index, np.zeros((node.handed_up, node.local)), lambda at: own if at == index else None
-        )
+        identity = np.eye(node.local)
+        handed_up = np.zeros((node.handed_up, node.local))
+        return self._descend(index, handed_up, lambda at: identity if at == index else None)
 
     def random_vectors(self, generator: np.random.Generator, count: int) -> np.ndarray:
         """Draws from the Gaussian less its mean, as columns."""
@@ -244,9 +260,12 @@ class Factor:
     def _descend(
         self, index: int, shared: np.ndarray, noise: Callable[[int], np.ndarray | None]
     ) -> np.ndarray:
-        node, (inverse, gain), own = self.tree.nodes[index], self.steps[index], noise(index)
+        """Vectors over a node's variables, given its handed-up part and each node's z (None for 0)."""
+        node = self.tree.nodes[index]
+        inverse, gain = self.steps[index]
+        deviates = noise(index)
         local = -gain[:, :-1] @ shared
-        front = np.vstack([local if own is None else local + inverse @ own, shared])
+        front = np.vstack([local if deviates is None else local + inverse @ deviates, shared])
         parts = [self._descend(child, basis @ front, noise) for child, basis in self.tree.child_bases(node)]
         return np.vstack(parts) if parts else node.basis @ front
 
@@ -261,7 +280,6 @@ def dense_columns(matrix: sparse.csc_array, columns: slice) -> tuple[np.ndarray,
     starts = matrix.indptr[columns.start : columns.stop + 1]
     rows, positions = np.unique(matrix.indices[starts[0] : starts[-1]], return_inverse=True)
     values = np.zeros((len(rows), len(starts) - 1))
-    values[positions, np.repeat(np.arange(len(starts) - 1), np.diff(starts))] = matrix.data[
-        starts[0] : starts[-1]
-    ]
+    entry_columns = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    values[positions, entry_columns] = matrix.data[starts[0] : starts[-1]]
     return rows, values

@@ -18,12 +18,37 @@ _LEAST_SHARE = 1e-2
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """``values`` is (chains, draws, variables).
+    """Uniform draws from a polytope, with the diagnostics that say how far to trust them.
 
-    ``rhat`` and ``ess`` (the smaller of the bulk and tail effective sizes) have an entry for each
-    variable, NaN where it is fixed. ``warmup`` and ``thin`` count cycles of the sampler. ``error`` is
-    the most by which a draw breaks a row, relative to the row's terms. ``cpu_seconds`` covers the
-    pilot run, the warm-up and the draws, but not set-up or diagnostics. ``unresolved`` is as in ``Check``.
+    ``sample`` makes it. Call ``warnings`` before you use the values.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        The draws, of shape (chains, draws in each chain, variables).
+    dimension : int
+        The number of independent ways in which a point of the polytope can move.
+    rhat : numpy.ndarray
+        Each variable's rank-normalised split R-hat, which is near 1 if the chains agree. It is NaN for a
+        fixed variable, and for all if a chain has fewer than 4 draws.
+    ess : numpy.ndarray
+        The smaller of each variable's bulk and tail effective sample sizes; NaN where ``rhat`` is.
+    error : float
+        The most by which a draw breaks a row, relative to the size of the row's terms.
+    seed : int
+        The seed that repeats the run.
+    warmup : int
+        The cycles of the sampler that each chain made before its first draw.
+    thin : int
+        The cycles between two draws.
+    cpu_seconds : float
+        The processor time of the pilot run, the warm-up and the draws, without set-up or diagnostics.
+    unresolved : tuple of int
+        The variables in rows that lie too close together for floating point, as in ``Check``.
+
+    References
+    ----------
+    Vehtari et al. (2021), Bayesian Analysis 16: 667, for R-hat and the effective sample sizes.
     """
 
     values: np.ndarray
@@ -38,7 +63,19 @@ class Draws:
     unresolved: tuple[int, ...] = ()
 
     def warnings(self, name: Callable[[int], str] = "variable {}".format) -> list[str]:
-        """Reasons not to trust the draws, in plain words. ``name`` words a variable's number."""
+        """List the reasons not to trust the draws, in plain words.
+
+        Parameters
+        ----------
+        name : callable, optional
+            Turns a variable's number into its name. By default that is "variable 0", and so on.
+
+        Returns
+        -------
+        list of str
+            Empty if all is well. It tells of unresolved rows, draws outside a constraint, a polytope that is
+            a single point, an R-hat over 1.05, and too few effective draws.
+        """
         chains, draws, _ = self.values.shape
         warnings = unresolved_warnings(self.unresolved, name)
         if self.error > WORST_ERROR:
@@ -56,12 +93,13 @@ class Draws:
                 "The chains are too short to tell whether they have mixed. Ask for more draws.",
             ]
         remedy = "Ask for more draws."
-        if (rhat := np.nanmax(self.rhat)) > WORST_RHAT:
-            found = f"R-hat is {rhat:.3f}, over {WORST_RHAT}, for {name(int(np.nanargmax(self.rhat)))}"
+        rhat = np.nanmax(self.rhat)
+        if rhat > WORST_RHAT:
+            worst = f"R-hat is {rhat:.3f}, over {WORST_RHAT}, for {name(int(np.nanargmax(self.rhat)))}"
             if rhat > chance_rhat(chains, draws, len(self.rhat)):
-                warnings.append(f"The chains have not mixed: {found}. Do not rely on this result; thin more.")
+                warnings.append(f"The chains have not mixed: {worst}. Do not rely on this result; thin more.")
             else:
-                warnings.append(f"The chains are too short to show that they have mixed: {found}. {remedy}")
+                warnings.append(f"The chains are too short to show that they have mixed: {worst}. {remedy}")
         if np.nanmin(self.ess) < max(FEWEST_EFFECTIVE, min(4 * FEWEST_EFFECTIVE, chains * draws / 4)):
             warnings.append(
                 f"The {chains * draws} draws are worth only {np.nanmin(self.ess):.0f} independent ones for "
@@ -89,7 +127,8 @@ def largest_error(polytope: Polytope, points: np.ndarray, spread: np.ndarray | f
     """
     least = np.reshape(_LEAST_SHARE * spread, (-1, 1))
     matrix = sparse.vstack([polytope.A, polytope.C], format="csr")
-    side, worst = np.concatenate([polytope.b, polytope.v])[:, None], 0.0
+    side = np.concatenate([polytope.b, polytope.v])[:, None]
+    worst = 0.0
     for start in range(0, len(points), 32):
         x = np.ascontiguousarray(points[start : start + 32].T)
         excess = matrix @ x

@@ -23,7 +23,7 @@ _NOISE = 1e-4
 
 
 class Slivers(NamedTuple):
-    """Rows of A that may have room: that varies from point to point, or that is the same everywhere."""
+    """Rows of A that may leave a gap: ``wedges``, where it varies from point to point, and even ``slabs``."""
 
     wedges: np.ndarray
     slabs: np.ndarray
@@ -41,11 +41,12 @@ def find_slivers(
     rows = np.concatenate([frame.rows[flat], len(polytope.b) + frame.equalities])
     used = np.concatenate([flat, np.ones(len(frame.e), bool)])
     matrix, sides = all_rows(polytope)[rows], np.concatenate([polytope.b, polytope.v])[rows]
-    slopes, inequality = matrix[:, frame.free], rows < len(polytope.b)
+    slopes = matrix[:, frame.free]
+    inequality = rows < len(polytope.b)
     row_factors = abs(sparse.vstack([frame.G, frame.E])).sum(axis=1)[used] / (abs(slopes) @ frame.scale)
-    first = weights[used] * row_factors
-    refined, uncancelled = _cancelling(slopes, first, frame.scale)
-    wedges = inequality & ((abs(slopes) @ uncancelled > 0) | (first <= 0) | (refined < first / 2))
+    unrefined = weights[used] * row_factors
+    refined, uncancelled = _cancelling(slopes, unrefined, frame.scale)
+    wedges = inequality & ((abs(slopes) @ uncancelled > 0) | (unrefined <= 0) | (refined < unrefined / 2))
     if uncancelled.any() and not wedges.any():
         wedges = inequality
 
@@ -53,9 +54,9 @@ def find_slivers(
     fixed_sizes = np.where(box.fixed, np.abs(point) + box.error / ROUNDING, 0.0)
     constants = np.abs(refined) @ (np.abs(sides) + abs(matrix) @ fixed_sizes)
     terms = np.abs(refined) @ (abs(matrix) @ np.abs(point))
-    room = refined @ (sides - matrix @ fixed)
-    has_room = room > min(ALLOWED_ERROR * constants, LAST_DIGIT * constants + _EPSILON * terms)
-    return Slivers(rows[wedges], rows[inequality & has_room])
+    slack = refined @ (sides - matrix @ fixed)
+    has_slack = slack > min(ALLOWED_ERROR * constants, LAST_DIGIT * constants + _EPSILON * terms)
+    return Slivers(rows[wedges], rows[inequality & has_slack])
 
 
 def _cancelling(
@@ -69,13 +70,13 @@ def _cancelling(
         active = np.flatnonzero(sizes)
         sizes[active] *= _leniency(columns[active], sizes[active], scale[active])
         shares = times_rows(times_columns(columns[active], weights), 1 / sizes[active])
-        left = _exact_product(columns[active], weights) / sizes[active]
-        change = least_change(shares, -left)
+        remainder = _exact_product(columns[active], weights) / sizes[active]
+        change = least_change(shares, -remainder)
         weights = np.where(np.abs(1 + change) < _NOISE, 0.0, weights * (1 + change))
         # Two terms may each be off by a rounding or two; further terms may bring more.
         allowed = _EPSILON * np.maximum(1, (shares != 0).sum(axis=1) - 1)
         uncancelled[:] = False
-        uncancelled[active] = np.abs(left + shares @ change) > allowed
+        uncancelled[active] = np.abs(remainder + shares @ change) > allowed
         if not uncancelled.any() and np.abs(change).max(initial=0.0) < _NOISE:
             break
     return weights, uncancelled

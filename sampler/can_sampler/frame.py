@@ -40,20 +40,26 @@ def make_frame(polytope: Polytope, rows: np.ndarray, origin: np.ndarray, scales:
     """Keep these rows of A, fix the variables whose scale is 0, and give each row a size of about 1."""
     free = np.flatnonzero(scales > 0)
     free = free[np.argsort(polytope.stages[free], kind="stable")]
-    G, h, own, kept = _scaled(polytope.A[rows], polytope.b[rows], origin, free, scales[free])
-    E, e, others, equalities = _scaled(polytope.C, polytope.v, origin, free, scales[free])
-    constants, stages = np.concatenate([own, others]), polytope.stages[free]
+    G, h, h_constants, kept = _scaled(polytope.A[rows], polytope.b[rows], origin, free, scales[free])
+    E, e, e_constants, equalities = _scaled(polytope.C, polytope.v, origin, free, scales[free])
+    constants = np.concatenate([h_constants, e_constants])
+    stages = polytope.stages[free]
     return Frame(G, h, E, e, constants, rows[kept], equalities, free, stages, origin, scales[free])
 
 
 def _scaled(
     matrix: sparse.csr_array, side: np.ndarray, origin: np.ndarray, free: np.ndarray, scale: np.ndarray
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray, np.ndarray]:
-    """A row of large terms that hardly vary is scaled down further, to keep its rounding below tolerance."""
-    varying, terms = times_columns(matrix[:, free], scale), abs(matrix) @ np.abs(origin)
+    """The rows in the frame's variables, their sides, the size of their constants, and which rows were kept.
+
+    A row of large terms that hardly vary is scaled down further, to keep its rounding below tolerance.
+    """
+    varying = times_columns(matrix[:, free], scale)
+    terms = abs(matrix) @ np.abs(origin)
     kept = np.flatnonzero(np.diff(varying.indptr))
     size = np.maximum(abs(varying).sum(axis=1), 1e-3 * terms)[kept]
-    shifted, constants = (side - matrix @ origin)[kept], (np.abs(side) + terms)[kept]
+    shifted = (side - matrix @ origin)[kept]
+    constants = (np.abs(side) + terms)[kept]
     return times_rows(varying[kept], 1 / size), shifted / size, constants / size, kept
 
 

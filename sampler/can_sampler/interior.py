@@ -17,7 +17,7 @@ from can_sampler.zeros import ALLOWED_ERROR, NEGLIGIBLE, all_rows, broken_rows, 
 
 # Less slack than this, in a frame's units, is more than a linear programme can see.
 FLAT = 1e-9
-_ROOM = 1e-4
+_SLACK_CAP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -49,21 +49,23 @@ def find_interior(polytope: Polytope) -> Interior | None:
     constant = abs(all_rows(polytope)) @ ~box.fixed == 0
     if box.empty or (constant & broken_rows(polytope, origin)).any():
         return None
-    unproven, refusals, wedge_seen = [], 0, False
+    unproven = []
+    refusals = 0  # How many scales gave "infeasible" without a proof.
+    wedge_seen = False
     for scales in trial_scales(polytope, box):
         # Dropping rows that never bind changes no polytope but an empty one.
         for rows in (binding_rows(polytope, box), np.arange(len(polytope.b))):
             frame = make_frame(polytope, rows, origin, scales)
             try:
-                found = _widest_point(frame)
-                if found is None and proven_slack(frame, box, farkas_weights(frame)) < -1e-12:
+                widest = _widest_point(frame)
+                if widest is None and proven_slack(frame, box, farkas_weights(frame)) < -1e-12:
                     return None
             except NumericalError:
                 break
-            if found is None:
+            if widest is None:
                 refusals += 1
                 break
-            u, flat, weights = found
+            u, flat, weights = widest
             interior = _with_equalities(polytope, frame, frame.point(u), flat, box)
             broken = broken_rows(polytope, interior.frame.origin)
             if flat.any():
@@ -91,7 +93,7 @@ def find_interior(polytope: Polytope) -> Interior | None:
 def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """A point with slack in every row that can have any; the mask of the others; the weights that show it.
 
-    Maximise the sum of slacks y, each capped at a small ``_ROOM`` so that all rows get their share:
+    Maximise the sum of slacks y, each capped at a small ``_SLACK_CAP`` so that all rows get their share:
     ``G u + y <= h``. Repeat for the rows that got none, until none gains. The mean of the solutions
     has slack wherever one of them had.
     """
@@ -105,11 +107,11 @@ def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray] | N
         sparse.hstack([frame.E, sparse.csr_array((len(frame.e), count))], format="csr"),
         frame.e,
         np.concatenate([np.full(size, -np.inf), np.zeros(count)]),
-        np.concatenate([np.full(size, np.inf), np.full(count, _ROOM)]),
+        np.concatenate([np.full(size, np.inf), np.full(count, _SLACK_CAP)]),
     )
     points: list[np.ndarray] = []
     while not points or flat.any():
-        solution = programme.minimise(np.concatenate([np.zeros(size), -1.0 * flat]))
+        solution = programme.minimise(np.concatenate([np.zeros(size), -flat.astype(float)]))
         if solution is None:
             return None
         points.append(solution[:size])
@@ -123,7 +125,9 @@ def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray] | N
 def _with_equalities(
     polytope: Polytope, frame: Frame, point: np.ndarray, flat: np.ndarray, box: Box
 ) -> Interior:
-    hidden, scales = frame.rows[flat], np.zeros(polytope.size)
+    """The interior around a point, once the frame's ``flat`` rows have been made equalities."""
+    hidden = frame.rows[flat]
+    scales = np.zeros(polytope.size)
     scales[frame.free] = frame.scale
     if len(hidden):
         C = sparse.vstack([polytope.C, polytope.A[hidden]])

@@ -32,7 +32,7 @@ from can_sampler.simd import (
 )
 
 GIBBS, HIT_AND_RUN, SCATTER = range(3)
-_RANDOM, _MIRROR, _NEAR_AN_END = range(3)
+_RANDOM, _MIRROR, _NEAR_AN_END = range(3)  # Where on its chord a step lands.
 _CYCLES_BETWEEN_REFRESHES = 8
 _STRETCH = 128
 _FAR = np.float32(1e30)
@@ -66,6 +66,8 @@ class Course(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Each row's ``slack``, the ``travel`` along each direction, and their change in a hit-and-run step."""
+
     slack: np.ndarray
     travel: np.ndarray
     slack_change: np.ndarray
@@ -194,13 +196,15 @@ def _catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
 
 @njit(nogil=True)
 def _record(course: Course, u: np.ndarray, out: np.ndarray, draw: int) -> None:
+    """Write each chain's position as a draw of the original variables: ``x[free] = origin + scale * u``."""
     origin, scale, free = course.origin, course.scale, course.free
-    for chain in range(out.shape[0] if len(free) < len(origin) else 0):
-        for position in range(len(origin)):
-            out[chain, draw, position] = origin[position]
+    if len(free) < len(origin):  # Some variables are fixed.
+        for chain in range(out.shape[0]):
+            for position in range(len(origin)):
+                out[chain, draw, position] = origin[position]
     for start in range(0, len(free), _STRETCH):
-        own, factors, lanes = free[start : start + _STRETCH], scale[start:], u[start * LANES :]
+        positions, factors, lanes = free[start : start + _STRETCH], scale[start:], u[start * LANES :]
         for chain in range(out.shape[0]):
             x = out[chain, draw]
-            for i in range(len(own)):
-                x[own[i]] = origin[own[i]] + factors[i] * lanes[i * LANES + chain]
+            for i in range(len(positions)):
+                x[positions[i]] = origin[positions[i]] + factors[i] * lanes[i * LANES + chain]

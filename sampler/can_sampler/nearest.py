@@ -21,10 +21,12 @@ def _scaled(polytope: Polytope, scales: np.ndarray) -> tuple[sparse.csr_array, n
 def filled_scales(polytope: Polytope, scales: np.ndarray) -> np.ndarray:
     """Each NaN becomes the least size at which that variable matches the other terms of one of its rows."""
     rows = abs(sparse.vstack([polytope.A, polytope.C])).tocoo()
-    sides, scales = np.abs(np.append(polytope.b, polytope.v)), scales.copy()
+    sides = np.abs(np.append(polytope.b, polytope.v))
+    scales = scales.copy()
     while True:
         others = (rows @ np.nan_to_num(scales) + sides)[rows.row]
-        useful, sizes = np.isnan(scales[rows.col]) & (others > 0), np.full(len(scales), np.inf)
+        useful = np.isnan(scales[rows.col]) & (others > 0)
+        sizes = np.full(len(scales), np.inf)
         if not useful.any():
             return np.nan_to_num(scales, nan=1.0)
         np.minimum.at(sizes, rows.col[useful], others[useful] / rows.data[useful])
@@ -40,8 +42,9 @@ def nearest_point(polytope: Polytope, given: np.ndarray, scales: np.ndarray) -> 
     # Values far below all that is possible scale the answer badly; the rows' own sizes then do better.
     for sizes in (scales, np.maximum(scales, filled_scales(polytope, np.full(len(scales), np.nan)))):
         for options in ({}, {"equilibrate_enable": False}, {"static_regularization_constant": 1e-7}):
-            if found := _nearest(polytope, given, scales, sizes, options):
-                return found
+            solution = _nearest(polytope, given, scales, sizes, options)
+            if solution is not None:
+                return solution
     raise NumericalError("The nearest possible trajectory could not be found. Check the table's unit.")
 
 
@@ -50,8 +53,11 @@ def _nearest(
 ) -> tuple[np.ndarray, np.ndarray] | None:
     import cvxpy as cp
 
-    (rows, sides), count, known = _scaled(polytope, sizes), len(polytope.b), np.flatnonzero(~np.isnan(given))
-    x, weights = cp.Variable(polytope.size), (sizes / scales)[known]
+    rows, sides = _scaled(polytope, sizes)
+    count = len(polytope.b)
+    known = np.flatnonzero(~np.isnan(given))
+    weights = (sizes / scales)[known]
+    x = cp.Variable(polytope.size)
     conditions = [rows[:count] @ x <= sides[:count]]
     if len(polytope.v):
         conditions.append(rows[count:] @ x == sides[count:])
@@ -67,7 +73,8 @@ def _nearest(
     excess[count:] = np.abs(excess[count:])
     if not (excess < 1e-6 * (1 + abs(rows) @ np.abs(x.value))).all():
         return None
-    return sizes * x.value, np.abs(np.concatenate([np.ravel(own.dual_value) for own in conditions]))
+    multipliers = np.concatenate([np.ravel(condition.dual_value) for condition in conditions])
+    return sizes * x.value, np.abs(multipliers)
 
 
 def ceiling(polytope: Polytope, weights: np.ndarray, scales: np.ndarray) -> tuple[float, np.ndarray]:
@@ -78,9 +85,11 @@ def ceiling(polytope: Polytope, weights: np.ndarray, scales: np.ndarray) -> tupl
     """
     from scipy.optimize import linprog
 
-    (rows, sides), count, size = _scaled(polytope, scales), len(polytope.b), np.abs(weights) @ scales
+    rows, sides = _scaled(polytope, scales)
+    count = len(polytope.b)
+    size = np.abs(weights) @ scales
     for presolve in (True, False):
-        found = linprog(
+        solution = linprog(
             -weights * scales / size,
             rows[:count],
             sides[:count],
@@ -89,8 +98,7 @@ def ceiling(polytope: Polytope, weights: np.ndarray, scales: np.ndarray) -> tupl
             bounds=(None, None),
             options={"presolve": presolve},
         )
-        if found.success:
-            return -found.fun * size, -np.append(
-                found.ineqlin.marginals, found.eqlin.marginals
-            ) * sides * size
+        if solution.success:
+            multipliers = -np.append(solution.ineqlin.marginals, solution.eqlin.marginals)
+            return -solution.fun * size, multipliers * sides * size
     return np.nan, np.full(len(sides), np.nan)

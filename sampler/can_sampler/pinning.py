@@ -12,7 +12,8 @@ from can_sampler.unresolved import variables_of
 from can_sampler.zeros import NEGLIGIBLE, broken_rows, with_zeros
 
 _PROBES = 3
-_SHRINKING, _MOST_SHRINKINGS = 1e-7, 4
+_SHRINKING = 1e-7
+_MOST_SHRINKINGS = 4
 
 
 def pin_and_dissect(interior: Interior) -> tuple[Interior, Dissection | None, set[int]]:
@@ -33,7 +34,8 @@ def pin_and_dissect(interior: Interior) -> tuple[Interior, Dissection | None, se
         unclear = tree.unresolved or (pinned != still).any()
         if unclear and still.any() and shrinkings < _MOST_SHRINKINGS:
             shrinkings += 1
-            if shrunk := _rescaled(interior, still, _SHRINKING):
+            shrunk = _rescaled(interior, still, _SHRINKING)
+            if shrunk is not None:
                 interior = shrunk
                 continue
         unresolved |= variables_of(interior.polytope.C, frame.equalities[tree.unresolved])

@@ -8,11 +8,40 @@ from scipy import sparse
 
 
 class Polytope:
-    """The points x with ``A x <= b`` and ``C x = v``. A and C may be dense or sparse.
+    """The points x with ``A x <= b`` and ``C x = v``.
 
-    If the variables run through time, ``stages`` gives each one's time step. It changes no answer,
-    but makes the cost of sampling linear in the number of steps. Rows are numbered with A's first,
-    then C's.
+    Nothing else is assumed: if the variables cannot be negative, A needs rows that say so. Wherever rows are
+    numbered, A's come first, then C's.
+
+    Parameters
+    ----------
+    A : array_like or sparse matrix
+        The inequalities' coefficients, of shape (inequalities, variables).
+    b : array_like
+        Their upper limits, of shape (inequalities,).
+    C : array_like or sparse matrix, optional
+        The equalities' coefficients, of shape (equalities, variables). By default there are none.
+    v : array_like, optional
+        Their values, of shape (equalities,). Give it with C.
+    stages : array_like, optional
+        Each variable's time step, if the variables run through time. It leaves the set as it is, but makes
+        the cost of sampling linear in the number of steps. By default all are in one step.
+
+    Attributes
+    ----------
+    A, C : scipy.sparse.csr_array
+        Copies of the coefficients.
+    b, v : numpy.ndarray
+        Copies of the right-hand sides.
+    size : int
+        The number of variables.
+    stages : numpy.ndarray
+        Each variable's time step, renumbered from 0.
+
+    Raises
+    ------
+    ValueError
+        If the shapes disagree, or a coefficient or right-hand side is NaN or infinite.
     """
 
     def __init__(
@@ -29,7 +58,8 @@ class Polytope:
         if (C is None) != (v is None):
             raise ValueError("C and v go together: give both, or neither.")
         if C is None or (not sparse.issparse(C) and np.size(C) == 0):
-            C, v = sparse.csr_array((0, self.size)), np.zeros(0) if v is None else v
+            C = sparse.csr_array((0, self.size))
+            v = np.zeros(0) if v is None else v
         self.C, self.v = _rows(C, v, "C", "v")
         if self.size == 0 or self.C.shape[1] != self.size:
             raise ValueError(

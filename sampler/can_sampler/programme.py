@@ -27,7 +27,10 @@ _FRESH_STARTS = (
 
 
 class NumericalError(ArithmeticError):
-    """The polytope is too badly conditioned for an answer that can be trusted."""
+    """Floating point gave no answer for this polytope that can be trusted.
+
+    Look for rows that almost coincide, and for coefficients or limits many orders of magnitude apart.
+    """
 
 
 class Programme:
@@ -52,12 +55,14 @@ class Programme:
         problem.a_matrix_.start_ = matrix.indptr
         problem.a_matrix_.index_ = matrix.indices
         problem.a_matrix_.value_ = matrix.data
-        self._problem, self._cost = problem, np.zeros(len(lower))
+        self._problem = problem
+        self._cost = np.zeros(len(lower))
         self._highs: Any = None
 
     def minimise(self, cost: np.ndarray) -> np.ndarray | None:
         """A point of least cost. None if there is none, because the set is empty or the cost unbounded."""
-        changed, self._cost = np.flatnonzero(cost != self._cost), cost.copy()
+        changed = np.flatnonzero(cost != self._cost)
+        self._cost = cost.copy()
         if self._highs is not None:
             # A new cost leaves the last solution feasible, which suits the primal simplex method.
             self._set(**OPTIONS, **_PRIMAL, solver="simplex")
@@ -71,6 +76,7 @@ class Programme:
         return self._highs.getModelStatus() == _Status.kOptimal
 
     def _start_afresh(self) -> None:
+        """Solve from nothing, with one set of options after another until HiGHS gives an answer."""
         self._problem.col_cost_ = self._cost
         limit = 1000 + 5 * (self._problem.num_row_ + self._problem.num_col_)
         for options in _FRESH_STARTS:

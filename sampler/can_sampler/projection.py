@@ -41,8 +41,14 @@ def shadow(interior: Interior, axes: np.ndarray) -> np.ndarray | None:
             waiting.insert(0, beyond)
         else:
             corners.append(waiting.pop(0))
-    found = np.array(corners[:-1] or corners)
-    # An extreme on an axis may lie partway along an edge.
-    before, after = ((np.roll(found, shift, axis=0) - found) / ranges for shift in (1, -1))
-    straight = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0]) < 1e-12
-    return origin + found[~(straight & ((before * after).sum(axis=1) < 0))]
+    # The walk has ended where it began, unless the shadow is a single point.
+    return origin + _true_corners(np.array(corners[:-1] or corners), ranges)
+
+
+def _true_corners(outline: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """Drop the points that lie partway along an edge, as an extreme on an axis may."""
+    before = (np.roll(outline, 1, axis=0) - outline) / ranges
+    after = (np.roll(outline, -1, axis=0) - outline) / ranges
+    in_line = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0]) < 1e-12
+    between = (before * after).sum(axis=1) < 0
+    return outline[~(in_line & between)]

@@ -15,7 +15,7 @@ from can_sampler.unresolved import variables_of, warn_of
 from can_sampler.workers import Progress, worker_count
 
 _VARIABLES_PER_TASK = 128
-# The share of a row's room by which a solution may break it.
+# The share of a row's greatest slack by which a solution may break it.
 _WORST_OVERSTEP = 1e-4
 
 
@@ -23,21 +23,47 @@ class _Extremes(NamedTuple):
     """Some variables' limits; and the most slack, and the most excess, that each row had at any of them."""
 
     limits: np.ndarray
-    room: np.ndarray
+    most_slack: np.ndarray
     excess: np.ndarray
 
 
 def bounds(
     polytope: Polytope, *, workers: int | None = None, progress: Progress | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each variable's minimum and maximum, infinite where it has none. Raises ``NoAnswer`` if it is empty.
+    """Find the least and the greatest value that each variable takes in a polytope.
 
-    A limit so many orders of magnitude away that the solver cannot find it is NaN. Warns if rows lie too
-    close together for floating point.
+    Each is the answer of a linear programme, so it does not depend on any draws.
+
+    Parameters
+    ----------
+    polytope : Polytope
+        The constraints.
+    workers : int, optional
+        The number of threads. By default there is one for each core.
+    progress : callable, optional
+        Called now and then with the name of a stage and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    minimum, maximum : numpy.ndarray
+        One entry for each variable. It is infinite where there is no limit, and NaN where the solver could
+        not find the limit.
+
+    Raises
+    ------
+    NoAnswer
+        If the polytope is empty.
+    NumericalError
+        If floating point cannot tell whether it is.
+
+    Warns
+    -----
+    UserWarning
+        If some rows lie too close together for floating point.
     """
-    verdict, limits = quiet_bounds(polytope, workers, progress)
+    verdict, (minimum, maximum) = quiet_bounds(polytope, workers, progress)
     warn_of(verdict.unresolved)
-    return limits[0], limits[1]
+    return minimum, maximum
 
 
 def quiet_bounds(
@@ -50,20 +76,22 @@ def quiet_bounds(
         raise NoAnswer(verdict)
     frame = interior.frame
     limits = np.tile(frame.origin, (2, 1))
-    endless = np.isin(frame.free, verdict.unbounded)
+    unbounded_mask = np.isin(frame.free, verdict.unbounded)
     starts = range(0, len(frame.free), _VARIABLES_PER_TASK)
     tasks = [np.arange(len(frame.free))[start : start + _VARIABLES_PER_TASK] for start in starts]
-    room, excess = frame.h, np.zeros(len(frame.h))
+    most_slack, excess = frame.h, np.zeros(len(frame.h))
     with ThreadPoolExecutor(worker_count(workers)) as threads:
-        for variables, extremes in zip(
-            tasks, threads.map(lambda task: _extremes(interior, endless, task), tasks), strict=True
-        ):
+        outcomes = threads.map(lambda task: _extremes(interior, unbounded_mask, task), tasks)
+        for variables, extremes in zip(tasks, outcomes, strict=True):
             limits[:, frame.free[variables]] = extremes.limits
-            room, excess = np.maximum(room, extremes.room), np.maximum(excess, extremes.excess)
+            most_slack, excess = (
+                np.maximum(most_slack, extremes.most_slack),
+                np.maximum(excess, extremes.excess),
+            )
             if progress:
                 progress("Finding bounds", variables[-1] / len(frame.free))
     # In a thin wedge, a slight step over a row is a long way along it.
-    overstepped = variables_of(polytope.A, frame.rows[excess > _WORST_OVERSTEP * room])
+    overstepped = variables_of(polytope.A, frame.rows[excess > _WORST_OVERSTEP * most_slack])
     return replace(verdict, unresolved=tuple(sorted({*verdict.unresolved, *overstepped}))), limits
 
 
@@ -75,16 +103,16 @@ def programme_over(interior: Interior) -> tuple[Programme, np.ndarray]:
     return Programme(frame.G[several], frame.h[several], frame.E, frame.e, box[0], box[1]), box
 
 
-def _extremes(interior: Interior, endless: np.ndarray, variables: np.ndarray) -> _Extremes:
+def _extremes(interior: Interior, unbounded_mask: np.ndarray, variables: np.ndarray) -> _Extremes:
     """A limit of the box that some solution reaches needs no programme of its own.
 
-    Nor does the one infinite limit of a variable that is known to be ``endless``.
+    Nor does the one infinite limit of a variable that is known to be unbounded.
     """
     frame = interior.frame
     programme, box = programme_over(interior)
     limits = np.stack([interior.box.lower, interior.box.upper])[:, frame.free]
-    reached = endless & np.isinf(box) & np.isfinite(box[::-1])
-    room, excess = np.zeros((2, len(frame.h)))
+    reached = unbounded_mask & np.isinf(box) & np.isfinite(box[::-1])
+    most_slack, excess = np.zeros((2, len(frame.h)))
     for side, sign in enumerate((1.0, -1.0)):
         for variable in variables:
             if reached[side, variable]:
@@ -96,13 +124,12 @@ def _extremes(interior: Interior, endless: np.ndarray, variables: np.ndarray) ->
             except NumericalError:
                 u = None
             if u is None:
-                limits[side, variable] = (
-                    -sign * np.inf if endless[variable] and np.isinf(box[side, variable]) else np.nan
-                )
+                is_infinite = unbounded_mask[variable] and np.isinf(box[side, variable])
+                limits[side, variable] = -sign * np.inf if is_infinite else np.nan
                 continue
             slack = frame.h - frame.G @ u
-            room, excess = np.maximum(room, slack), np.maximum(excess, -slack)
+            most_slack, excess = np.maximum(most_slack, slack), np.maximum(excess, -slack)
             reached |= np.abs(u - box) < 1e-12
             if not reached[side, variable]:
                 limits[side, variable] = frame.point(u)[frame.free[variable]]
-    return _Extremes(limits[:, variables], room, excess)
+    return _Extremes(limits[:, variables], most_slack, excess)

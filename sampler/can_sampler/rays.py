@@ -27,29 +27,36 @@ def unbounded_variables(interior: Interior) -> tuple[tuple[int, ...], bool]:
     """
     frame = interior.frame
     # The ways that each variable may move: a lower limit of -1 or 0, and an upper one of 0 or 1.
-    ways = np.stack([-1.0 * np.isinf(interior.box.lower), 1.0 * np.isinf(interior.box.upper)])[:, frame.free]
+    down = np.where(np.isinf(interior.box.lower), -1.0, 0.0)
+    up = np.where(np.isinf(interior.box.upper), 1.0, 0.0)
+    ways = np.stack([down, up])[:, frame.free]
     if not ways.any():
         return (), True
     rows = sparse.vstack([frame.G, frame.E, -frame.E], format="csr")
-    firsts = list(range(frame.stages[-1] + 2 - _WINDOW)) if frame.stages[-1] >= _WINDOW else []
-    waiting = set(firsts)
+    window_starts = list(range(frame.stages[-1] + 2 - _WINDOW)) if frame.stages[-1] >= _WINDOW else []
+    waiting = set(window_starts)
     while waiting:
-        for first in (first for first in firsts + firsts[::-1] if first in waiting):
+        for first in window_starts + window_starts[::-1]:
+            if first not in waiting:
+                continue
             waiting.remove(first)
             window = ways.any(axis=0) & (frame.stages >= first) & (frame.stages < first + _WINDOW)
             with suppress(NumericalError):
-                if len(still := _still(rows, ways, window)):
+                still = _bounded_in(rows, ways, window)
+                if len(still):
                     ways[:, still] = 0.0
-                    waiting |= {other for other in firsts if 0 < abs(other - first) <= _WINDOW}
+                    waiting |= {other for other in window_starts if 0 < abs(other - first) <= _WINDOW}
     certain = True
     try:
-        ways[:, _still(rows, ways, ways[0] < ways[1], verify=not firsts)] = 0.0
+        ways[:, _bounded_in(rows, ways, ways.any(axis=0), verify=not window_starts)] = 0.0
     except NumericalError:
-        certain = bool(firsts)
+        certain = bool(window_starts)
     return tuple(sorted(frame.free[ways.any(axis=0)].tolist())), certain
 
 
-def _still(rows: sparse.csr_array, ways: np.ndarray, window: np.ndarray, verify: bool = False) -> np.ndarray:
+def _bounded_in(
+    rows: sparse.csr_array, ways: np.ndarray, window: np.ndarray, verify: bool = False
+) -> np.ndarray:
     """The window's variables that no ray moves, judged by the rows that no variable outside it can ease.
 
     Those with one finite limit can only move away from it, so one programme finds many at a time.
@@ -57,27 +64,29 @@ def _still(rows: sparse.csr_array, ways: np.ndarray, window: np.ndarray, verify:
     variables = np.flatnonzero(window)
     if not len(variables):
         return variables
-    eased = (rows > 0) @ (-ways[0] * ~window) + (rows < 0) @ (ways[1] * ~window)
+    down_outside, up_outside = np.where(window, 0.0, ways)
+    eased = (rows > 0) @ -down_outside + (rows < 0) @ up_outside
     G = rows[np.flatnonzero((eased == 0) & (abs(rows) @ window > 0))][:, variables]
     lower, upper = ways[:, variables]
     G = unit_rows(G)
     rays = Programme(G, np.zeros(G.shape[0]), G[:0], np.zeros(0), _LENGTH * lower, _LENGTH * upper)
-    found = np.zeros(len(variables), bool)
+    moving = np.zeros(len(variables), bool)
 
     def follow(direction: np.ndarray) -> bool:
+        """Mark the variables that the farthest ray in this direction moves. Returns whether any is new."""
         ray = rays.minimise(-direction)
         if ray is None:
             raise NumericalError("A linear programme missed the ray of length 0.")
         if verify and (G @ ray > ROUNDING * _LENGTH).any():
             raise NumericalError("A linear programme found a ray that leaves the polytope.")
-        new = (np.abs(ray) > 1e-7) & ~found & (direction @ ray > 1e-6)
-        found[new] = True
+        new = (np.abs(ray) > 1e-7) & ~moving & (direction @ ray > 1e-6)
+        moving[new] = True
         return bool(new.any())
 
-    while not found.all() and follow((lower + upper) * ~found):
+    while not moving.all() and follow((lower + upper) * ~moving):
         pass
     for variable in np.flatnonzero(lower + upper == 0):
         for sign in (1.0, -1.0):
-            if not found[variable]:
+            if not moving[variable]:
                 follow(sign * (np.arange(len(variables)) == variable))
-    return variables[~found]
+    return variables[~moving]

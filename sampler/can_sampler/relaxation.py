@@ -23,24 +23,17 @@ def least_relaxation(
     """
     import cvxpy as cp
 
-    # Each equality becomes two rows, the variables get a last one that is 1, and all are scaled.
-    numbers = np.append(np.arange(len(adjustable)), np.arange(len(polytope.b), len(adjustable)))
     scales = np.append(typical_sizes(polytope)[0], 1.0)
-    sides = np.concatenate([polytope.b, polytope.v, -polytope.v])[:, None]
-    rows = sparse.hstack([sparse.vstack([polytope.A, polytope.C, -polytope.C]), -sides], format="csr")
-    rows, limits = times_columns(rows, scales), times_columns(limits[numbers], scales)
-    norms = 1 / np.maximum(abs(rows).sum(axis=1), 1e-300)
+    numbers, rows, limits = _scaled_inequalities(polytope, limits, scales)
     soft = adjustable[numbers]
-    hard, rows, limits = (
-        times_rows(rows, norms)[~soft],
-        times_rows(rows, norms)[soft],
-        times_rows(limits, norms)[soft],
-    )
+    hard = rows[~soft]
+    rows, limits = rows[soft], limits[soft]
     varying = np.diff(limits[:, :-1].indptr) > 0
 
     x, give = cp.Variable(len(scales)), cp.Variable(rows.shape[0])
     sizes = abs(limits).sum(axis=1)
-    sizes, shares, signs = np.where(sizes > 0, sizes, 1.0), np.zeros(len(sizes)), np.zeros(len(sizes))
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    shares, signs = np.zeros(len(sizes)), np.zeros(len(sizes))
     best, least = None, np.inf
     for _ in range(_MOST_ROUNDS):
         eased = rows - times_rows(limits, shares * signs)
@@ -59,8 +52,25 @@ def least_relaxation(
         total = (excess / sizes)[broken].sum()
         if total > 0.999 * least:
             break
-        best, least = ((scales * x.value)[:-1], np.unique(numbers[soft][broken])), total
+        best = (scales * x.value)[:-1], np.unique(numbers[soft][broken])
+        least = total
         if not (broken & varying).any():
             break
         shares, signs = np.where(broken & varying, excess / sizes, 0.0), np.sign(values)
     return best
+
+
+def _scaled_inequalities(
+    polytope: Polytope, limits: sparse.csr_array, scales: np.ndarray
+) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
+    """The polytope as ``rows @ (x, 1) / scales <= 0``, with each equality as two rows, and each of size 1.
+
+    Returns each row's number in the polytope, the rows, and their limits on the same scale.
+    """
+    count = len(polytope.b) + len(polytope.v)
+    numbers = np.append(np.arange(count), np.arange(len(polytope.b), count))
+    sides = np.concatenate([polytope.b, polytope.v, -polytope.v])[:, None]
+    rows = sparse.hstack([sparse.vstack([polytope.A, polytope.C, -polytope.C]), -sides], format="csr")
+    rows, limits = times_columns(rows, scales), times_columns(limits[numbers], scales)
+    norms = 1 / np.maximum(abs(rows).sum(axis=1), 1e-300)
+    return numbers, times_rows(rows, norms), times_rows(limits, norms)

@@ -11,7 +11,9 @@ from can_sampler.interior import Interior, settled
 from can_sampler.programme import NumericalError
 
 _DAMPING = 0.6
-_FAR, _MOST_RESCALINGS = 1e3, 40
+# A centre this far from a frame's origin, in its units, shows that its scales do not fit.
+_FAR = 1e3
+_MOST_RESCALINGS = 40
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,10 @@ class Rounding:
 
 
 def round_polytope(interior: Interior, tree: Dissection) -> Rounding:
-    """The first scales may be far off either way, so the equalities are solved again on better ones."""
+    """Fit the Gaussian, and move the frame to it.
+
+    The first scales may be far off either way, so the equalities are solved again on better ones.
+    """
     rough, dimension = interior.frame, tree.dimension
     centre = analytic_centre(rough, tree)
     for _ in range(_MOST_RESCALINGS):
@@ -37,7 +42,7 @@ def round_polytope(interior: Interior, tree: Dissection) -> Rounding:
         rough = _moved(interior, rough, centre, np.maximum(1.0, np.abs(centre)))
         tree = Dissection(rough.G, rough.E, rough.stages)
         centre = analytic_centre(rough, tree)
-    centre, spread, weights = _propagate(rough, tree, centre)
+    centre, spread, weights = _expectation_propagation(rough, tree, centre)
     relative = np.zeros(len(interior.polytope.b))
     relative[rough.rows] = weights * (rough.h - rough.G @ centre) ** 2
     frame = _moved(interior, rough, centre, spread)
@@ -59,7 +64,7 @@ def _moved(interior: Interior, frame: Frame, centre: np.ndarray, factors: np.nda
     return moved
 
 
-def _propagate(
+def _expectation_propagation(
     frame: Frame, tree: Dissection, centre: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Expectation propagation with one site for each inequality (Cunningham, Hennig and Lacoste-Julien 2011).
@@ -70,23 +75,24 @@ def _propagate(
     analytic centre. The Gaussian only chooses directions, so a poor fit costs time, never accuracy.
     Returns an inner point near its mean, its standard deviations, and the weights.
     """
-    room = frame.h - frame.G @ centre
-    weights, pulls = room**-2.0, -1 / room
-    floor, previous = 1e-12 * weights, np.zeros(len(centre))
+    slack = frame.h - frame.G @ centre
+    weights, pulls = slack**-2.0, -1 / slack
+    floor = 1e-12 * weights
+    previous = np.zeros(len(centre))
     for remaining in reversed(range(40)):
         gaussian = tree.factor(weights, pulls).moments()
         spread = np.sqrt(gaussian.variance)
         spread[spread < RANK_TOLERANCE * spread.max()] = 0.0
-        mean, variance = frame.G @ gaussian.mean, np.maximum(gaussian.row_variance, 1e-24 * room**2)
+        mean, variance = frame.G @ gaussian.mean, np.maximum(gaussian.row_variance, 1e-24 * slack**2)
         if not remaining or (np.abs(spread - previous) <= 0.02 * spread).all():
             break
         previous = spread
         cavity_variance = variance / np.maximum(1 - weights * variance, 1e-4)
         cavity_mean = mean + cavity_variance * (weights * mean - pulls)
-        new_weights, new_pulls = _truncation_sites(cavity_mean, cavity_variance, room)
+        new_weights, new_pulls = _truncation_sites(cavity_mean, cavity_variance, slack)
         weights = np.maximum(weights + _DAMPING * (new_weights - weights), floor)
         pulls = pulls + _DAMPING * (new_pulls - pulls)
-    inward = centre + min(1.0, 0.9 * _reach(room, -mean)) * gaussian.mean
+    inward = centre + min(1.0, 0.9 * _reach(slack, -mean)) * gaussian.mean
     return np.where(spread > 0, inward, 0.0), spread, weights
 
 

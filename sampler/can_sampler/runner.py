@@ -34,6 +34,7 @@ class Runner:
         self._advance(blocks, kernels.SCATTER, 2, 1)
 
     def discard(self, blocks: list[Block], cycles: int, stage: str) -> None:
+        """Advance the blocks by so many cycles, and keep no draw."""
         stretch = max(1, _TASK_WORK // cycle_work(self.course, self.method))
         for done in range(0, cycles, stretch):
             self.progress(stage, done / cycles)
@@ -42,9 +43,7 @@ class Runner:
     def draws(
         self, blocks: list[Block], cycles: int, first: int, end: int, stage: str
     ) -> Iterator[tuple[int, np.ndarray]]:
-        """Stretches (chains, draws, variables) of draws that are ``cycles`` apart, each with its first's
-        number.
-        """
+        """Yield stretches of draws ``cycles`` apart: the first's number, and (chains, draws, variables)."""
         work = cycles * cycle_work(self.course, self.method)
         stretch = max(1, min(_TASK_WORK // work, _TASK_NUMBERS // (LANES * len(self.course.origin))))
         for done in range(first, end, stretch):
@@ -52,10 +51,12 @@ class Runner:
             yield done, self._advance(blocks, self.method, cycles, min(stretch, end - done))
 
     def _advance(self, blocks: list[Block], method: int, cycles: int, draws: int) -> np.ndarray:
-        start, task = time.thread_time(), partial(advance, self.course, method, cycles, draws)
+        start = time.thread_time()
+        task = partial(advance, self.course, method, cycles, draws)
         out = np.empty((sum(block.chains for block in blocks), draws, len(self.course.origin)))
         for index, (block, values, seconds) in enumerate(self.executor.map(task, list(blocks))):
-            blocks[index], out[index * LANES : (index + 1) * LANES] = block, values
+            blocks[index] = block
+            out[index * LANES : (index + 1) * LANES] = values
             self.cpu_seconds += seconds
         self.cpu_seconds += time.thread_time() - start
         return out

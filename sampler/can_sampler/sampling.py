@@ -12,6 +12,7 @@ from can_sampler.chains import METHODS, Block, advance, cycle_work, make_course,
 from can_sampler.diagnostics import diagnose
 from can_sampler.directions import choose_directions
 from can_sampler.draws import Draws, chance_rhat, largest_error
+from can_sampler.frame import Frame
 from can_sampler.polytope import Polytope
 from can_sampler.rounding import round_polytope
 from can_sampler.runner import Runner
@@ -40,12 +41,68 @@ def sample(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Draws:
-    """At least so many uniform draws in all. Raises ``NoAnswer`` for an empty or unbounded polytope.
+    """Draw points uniformly from a polytope.
 
-    Chains run in blocks of 16, one block to a task, on ``workers`` threads or on your own ``executor``;
-    neither changes the draws of a seed. ``method`` is ``gibbs`` or ``hit-and-run``. Unless ``thin`` is
-    given, it is chosen to make draws nearly independent. ``progress`` is called with the name of a
-    stage and the share of it that is done.
+    The warm-up and the thinning are chosen from a pilot run, so nothing needs tuning.
+
+    Parameters
+    ----------
+    polytope : Polytope
+        The constraints. They must allow at least one point, and limit every variable.
+    draws : int, default 2000
+        The number of draws over all chains. It is rounded up to give each chain as many.
+    chains : int, optional
+        The number of chains. By default it is a multiple of 16 that grows with ``draws``, or fewer than 16
+        for a run of under 960 draws.
+    seed : int, optional
+        The same seed gives the same draws. By default one is drawn, and recorded in the result.
+    method : {"gibbs", "hit-and-run"}, default "gibbs"
+        Both have the same distribution. Hit-and-run is much slower, and serves as a check.
+    thin : int, optional
+        The cycles of the sampler between two draws. By default, enough to make them nearly independent.
+    workers : int, optional
+        The number of threads, each of which runs 16 chains at a time. By default there is one for each core.
+        It does not change the draws.
+    executor : concurrent.futures.Executor, optional
+        Runs the chains in place of those threads. It does not change the draws either.
+    progress : callable, optional
+        Called now and then with the name of a stage and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    Draws
+        Its ``values`` have the shape (chains, draws in each chain, variables). No warning is issued: ask its
+        method ``warnings`` for the reasons not to trust them.
+
+    Raises
+    ------
+    NoAnswer
+        If the polytope is empty or unbounded.
+    NumericalError
+        If floating point cannot give an answer that can be trusted.
+    ValueError
+        If an argument is out of range.
+
+    Notes
+    -----
+    The Gibbs sampler takes fixed, sparse directions in turn, and jumps to a point of the chord through the
+    current point. The directions come from a Gaussian that is fitted to the polytope by expectation
+    propagation. A poor fit costs time, not accuracy.
+
+    Examples
+    --------
+    Three shares that add up to 1 each have a mean of a third.
+
+    >>> import numpy as np
+    >>> from can_sampler import Polytope, sample
+    >>> triangle = Polytope(A=-np.eye(3), b=np.zeros(3), C=np.ones((1, 3)), v=[1.0])
+    >>> draws = sample(triangle, 4000, seed=1)
+    >>> draws.values.shape, draws.dimension
+    ((32, 125, 3), 2)
+    >>> bool(np.allclose(draws.values.mean(axis=(0, 1)), 1 / 3, atol=0.02))
+    True
+    >>> draws.warnings()
+    []
     """
     return sample_into(Store(), polytope, draws, chains, seed, method, thin, workers, executor, progress)
 
@@ -62,17 +119,8 @@ def sample_into(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Draws:
-    """``sample``, with the draws in a store. If that has a state, the run goes on from there."""
-    for name, value, least in (
-        ("draws", draws, 1),
-        ("chains", chains, 1),
-        ("thin", thin, 1),
-        ("seed", seed, 0),
-    ):
-        if value is not None and (not isinstance(value, int | np.integer) or not least <= value < 2**63):
-            raise ValueError(f"{name} is {value!r}. Give a whole number, from {least} to 2**63 - 1.")
-    if method not in METHODS:
-        raise ValueError(f"method is {method!r}. Give one of {', '.join(METHODS)}.")
+    """Do as ``sample``, with the draws in a store. If that has a state, the run goes on from there."""
+    _require_options(draws, chains, thin, seed, method)
     seed = secrets.randbits(31) if seed is None else int(seed)
     report = progress or silent
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(worker_count(workers)) as threads:
@@ -86,75 +134,109 @@ def sample_into(
 
         report("Finding directions", 0.0)
         rounding = round_polytope(interior, tree)
-        course, moving = make_course(rounding.frame, choose_directions(rounding)), rounding.frame.free
+        course = make_course(rounding.frame, choose_directions(rounding))
+        moving = rounding.frame.free
         report("Loading the sampler (compiled once, on first use)", 0.0)
         advance(course, METHODS[method], 1, 0, new_block(len(moving), np.random.SeedSequence(0), 1))
         runner = Runner(course, METHODS[method], executor or threads, report)
-        state = (
-            _resumed(runner, store, draws, chains, seed)
-            if store.state
-            else _warmed_up(runner, store, draws, chains, seed, thin)
-        )
-        while True:
-            state = _filled(runner, store, state)
-            report("Checking the draws", 0.0)
-            values = store.read(store.judged())
-            rhat, ess = diagnose(values, moving, threads)
-            if state.settled or state.cycles >= most_cycles(runner) or not _correlated(values, rhat, ess):
-                break
-            # The pilot missed a slow drift. What has been drawn becomes more warm-up.
-            warmup, cycles = (
-                state.warmup + state.cycles * state.done,
-                min(3 * state.cycles, most_cycles(runner)),
-            )
-            state = state._replace(cycles=cycles, warmup=warmup, done=0)
-            store.keep(state, at_once=True)
-        if store.returned() != store.judged():
-            values = store.read(store.returned())
-            rhat, ess = diagnose(values, moving, threads)
-        spread = np.zeros(polytope.size)
-        spread[moving] = rounding.frame.scale
-        error = max(
-            threads.map(
-                lambda own: largest_error(polytope, store.read(own).reshape(-1, polytope.size), spread),
-                store.pieces(),
-            )
-        )
+        if store.state:
+            state = _resumed(runner, store, draws, chains, seed)
+        else:
+            state = _warmed_up(runner, store, draws, chains, seed, thin)
+        state, values, rhat, ess = _draw_until_mixed(runner, store, state, moving, threads)
+        error = _largest_stored_error(store, polytope, rounding.frame, threads)
     return Draws(
-        values,
-        tree.dimension,
-        rhat,
-        ess,
-        error,
-        seed,
-        state.warmup,
-        state.cycles,
-        state.cpu_seconds,
-        verdict.unresolved,
+        values=values,
+        dimension=tree.dimension,
+        rhat=rhat,
+        ess=ess,
+        error=error,
+        seed=seed,
+        warmup=state.warmup,
+        thin=state.cycles,
+        cpu_seconds=state.cpu_seconds,
+        unresolved=verdict.unresolved,
     )
+
+
+def _require_options(draws: int, chains: int | None, thin: int | None, seed: int | None, method: str) -> None:
+    counts = (("draws", draws, 1), ("chains", chains, 1), ("thin", thin, 1), ("seed", seed, 0))
+    for name, value, least in counts:
+        if value is not None and (not isinstance(value, int | np.integer) or not least <= value < 2**63):
+            raise ValueError(f"{name} is {value!r}. Give a whole number, from {least} to 2**63 - 1.")
+    if method not in METHODS:
+        raise ValueError(f"method is {method!r}. Give one of {', '.join(METHODS)}.")
+
+
+def _draw_until_mixed(
+    runner: Runner, store: Store, state: State, moving: np.ndarray, threads: Executor
+) -> tuple[State, np.ndarray, np.ndarray, np.ndarray]:
+    """Fill the store, and again with more thinning while its draws are correlated.
+
+    Returns the last state, the draws to give back, and their R-hat and effective sizes.
+    """
+    while True:
+        state = _filled(runner, store, state)
+        runner.progress("Checking the draws", 0.0)
+        values = store.read(store.judged())
+        rhat, ess = diagnose(values, moving, threads)
+        if state.settled or state.cycles >= most_cycles(runner) or not _correlated(values, rhat, ess):
+            break
+        # The pilot missed a slow drift. What has been drawn becomes more warm-up.
+        state = state._replace(
+            cycles=min(3 * state.cycles, most_cycles(runner)),
+            warmup=state.warmup + state.cycles * state.done,
+            done=0,
+        )
+        store.keep(state, at_once=True)
+    if store.returned() != store.judged():
+        values = store.read(store.returned())
+        rhat, ess = diagnose(values, moving, threads)
+    return state, values, rhat, ess
+
+
+def _largest_stored_error(store: Store, polytope: Polytope, frame: Frame, threads: Executor) -> float:
+    spread = np.zeros(polytope.size)
+    spread[frame.free] = frame.scale
+
+    def error_in(piece: slice) -> float:
+        return largest_error(polytope, store.read(piece).reshape(-1, polytope.size), spread)
+
+    return max(threads.map(error_in, store.pieces()))
 
 
 def _single_point(
     store: Store, polytope: Polytope, point: np.ndarray, draws: int, chains: int | None, seed: int
 ) -> Draws:
-    chains, fixed = chains or _default_chains(draws, 0), np.full(polytope.size, np.nan)
+    chains = chains or _default_chains(draws, 0)
     store.prepare(chains, ceil(draws / chains), polytope.size)
     for piece in store.pieces():
         store.write(piece.start, np.tile(point, (chains, piece.stop - piece.start, 1)))
+    undefined = np.full(polytope.size, np.nan)
     return Draws(
-        store.read(store.returned()), 0, fixed, fixed, largest_error(polytope, point[None]), seed, 0, 0, 0.0
+        values=store.read(store.returned()),
+        dimension=0,
+        rhat=undefined,
+        ess=undefined,
+        error=largest_error(polytope, point[None]),
+        seed=seed,
+        warmup=0,
+        thin=0,
+        cpu_seconds=0.0,
     )
 
 
 def _warmed_up(
     runner: Runner, store: Store, draws: int, chains: int | None, seed: int, thin: int | None
 ) -> State:
-    course, seeds = runner.course, np.random.SeedSequence(seed)
+    course = runner.course
+    seeds = np.random.SeedSequence(seed)
     pilot = new_block(len(course.free), seeds.spawn(1)[0], LANES)
     cycles = thin or choose_thinning(runner, pilot)
     chains = chains or _default_chains(draws, cycles * cycle_work(course, runner.method))
     store.prepare(chains, ceil(draws / chains), len(course.origin))
-    blocks, warmup = _new_blocks(len(course.free), seeds, chains), _WARMUP_DRAWS * max(cycles, 2)
+    blocks = _new_blocks(len(course.free), seeds, chains)
+    warmup = _WARMUP_DRAWS * max(cycles, 2)
     runner.scatter(blocks)
     runner.discard(blocks, warmup, "Warming up")
     return State(blocks, signature(course), int(cycles), bool(thin), warmup, 0, runner.cpu_seconds)
@@ -178,17 +260,19 @@ def _resumed(runner: Runner, store: Store, draws: int, chains: int | None, seed:
     if not state.done:
         return _warmed_up(runner, store, draws, chains, seed, state.cycles)
     blocks = _new_blocks(len(course.free), np.random.SeedSequence([seed, state.done, 1]), chains)
-    last = (store.read(slice(state.done - 1, state.done))[:, 0] - course.origin)[
-        :, course.free
-    ] / course.scale
+    last_draws = store.read(slice(state.done - 1, state.done))[:, 0]
+    positions = (last_draws - course.origin)[:, course.free] / course.scale
     for number, block in enumerate(blocks):
-        block.u[:] = last[np.minimum(LANES * number + np.arange(LANES), chains - 1)].T.ravel()
+        # Lanes beyond the last chain start where it does.
+        chain_of_lane = np.minimum(LANES * number + np.arange(LANES), chains - 1)
+        block.u[:] = positions[chain_of_lane].T.ravel()
     return state._replace(blocks=blocks, signature=signature(course))
 
 
 def _filled(runner: Runner, store: Store, state: State) -> State:
     blocks = list(state.blocks)
-    for first, values in runner.draws(blocks, state.cycles, state.done, store.shape[1], "Sampling"):
+    _, length, _ = store.shape
+    for first, values in runner.draws(blocks, state.cycles, state.done, length, "Sampling"):
         store.write(first, values)
         state = state._replace(
             blocks=list(blocks), done=first + values.shape[1], cpu_seconds=runner.cpu_seconds

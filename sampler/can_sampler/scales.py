@@ -46,18 +46,22 @@ def _imbalance(matrix: sparse.coo_array, sides: np.ndarray, scales: np.ndarray) 
 def _suggested_sizes(matrix: sparse.coo_array, sides: np.ndarray, box: Box) -> np.ndarray:
     """Where the box is infinite, the median size at which a variable matches the rest of its rows."""
     reach = np.maximum(np.abs(box.lower), np.abs(box.upper))
-    sizes, weight, guessing = np.where(reach < np.inf, reach, np.nan), np.abs(matrix.data), 1
+    sizes = np.where(reach < np.inf, reach, np.nan)
+    weight = np.abs(matrix.data)
+    arbitrary_count = 1
     while np.isnan(sizes).any():
         largest = sides.copy()
         np.fmax.at(largest, matrix.row, weight * sizes[matrix.col])
-        telling = np.isnan(sizes[matrix.col]) & (largest[matrix.row] > 0)
-        if not telling.any():
+        informative = np.isnan(sizes[matrix.col]) & (largest[matrix.row] > 0)
+        if not informative.any():
             # Nothing gives the rest a size, so one sets it for those linked to it; then two, and so on.
-            sizes[np.flatnonzero(np.isnan(sizes))[:guessing]] = 1.0
-            guessing *= 2
+            sizes[np.flatnonzero(np.isnan(sizes))[:arbitrary_count]] = 1.0
+            arbitrary_count *= 2
             continue
-        columns = matrix.col[telling]
-        guesses = np.clip(largest[matrix.row[telling]] / np.maximum(weight[telling], 1e-100), 1e-50, 1e50)
+        columns = matrix.col[informative]
+        guesses = np.clip(
+            largest[matrix.row[informative]] / np.maximum(weight[informative], 1e-100), 1e-50, 1e50
+        )
         order = np.lexsort((guesses, columns))
         guessed, first, count = np.unique(columns[order], return_index=True, return_counts=True)
         sizes[guessed] = guesses[order][first + (count - 1) // 2]

@@ -16,11 +16,22 @@ from can_sampler.unresolved import unresolved_warnings, warn_of
 
 @dataclass(frozen=True)
 class Check:
-    """``dimension`` is None for an empty polytope, and 0 for a single point.
+    """What ``check`` finds out about a polytope.
 
-    ``conflict`` numbers rows (A's, then C's) that cannot hold together but can if any one is dropped.
-    ``unbounded`` numbers the variables that have no limit. ``unresolved`` numbers those in rows that lie too
-    close together for floating point; if there are any, the verdict may be wrong.
+    Attributes
+    ----------
+    status : {"feasible", "infeasible", "unbounded"}
+        Only a feasible polytope can be sampled. An infeasible one is empty.
+    dimension : int or None
+        The number of independent ways in which a point can move: 0 for a single point, None if it is empty.
+    conflict : tuple of int
+        If it is empty, rows (numbered with A's first, then C's) that cannot hold together, but can if any
+        one of them is dropped.
+    unbounded : tuple of int
+        The variables that lack a limit on one side or both.
+    unresolved : tuple of int
+        The variables in rows that lie too close together for floating point. If there are any, the verdict
+        may be wrong.
     """
 
     status: Literal["feasible", "infeasible", "unbounded"]
@@ -31,7 +42,18 @@ class Check:
 
 
 class NoAnswer(ValueError):
-    """The polytope is empty or unbounded; ``check`` says which, and why."""
+    """The polytope is empty or unbounded, so what was asked for does not exist.
+
+    Parameters
+    ----------
+    check : Check
+        The verdict.
+
+    Attributes
+    ----------
+    check : Check
+        It says which of the two, and names the rows or variables at fault.
+    """
 
     def __init__(self, check: Check) -> None:
         super().__init__(check)
@@ -45,7 +67,30 @@ class NoAnswer(ValueError):
 
 
 def check(polytope: Polytope) -> Check:
-    """Whether the polytope is feasible, infeasible or unbounded. Warns if floating point cannot tell."""
+    """Find out whether a polytope is feasible, infeasible or unbounded, and its dimension.
+
+    Equalities that the inequalities hide, as in ``x <= 1`` with ``x >= 1``, count toward the dimension.
+
+    Parameters
+    ----------
+    polytope : Polytope
+        The constraints.
+
+    Returns
+    -------
+    Check
+        The status and the dimension, with the conflicting rows or the unbounded variables.
+
+    Raises
+    ------
+    NumericalError
+        If floating point gives no verdict.
+
+    Warns
+    -----
+    UserWarning
+        If some rows lie so close together that the verdict may be wrong.
+    """
     verdict = quiet_check(polytope)
     warn_of(verdict.unresolved)
     return verdict
@@ -54,7 +99,8 @@ def check(polytope: Polytope) -> Check:
 def quiet_check(polytope: Polytope) -> Check:
     """``check``, for a caller that words the warning itself."""
     with threadpool_limits(1, "blas"):
-        return examine(polytope)[0]
+        verdict, _, _ = examine(polytope)
+    return verdict
 
 
 def examine(polytope: Polytope) -> tuple[Check, Interior | None, Dissection | None]:

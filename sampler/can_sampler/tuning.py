@@ -15,7 +15,7 @@ _MOST_CYCLES = 20_000
 
 
 def most_cycles(runner: Runner) -> int:
-    """The thinning at which a run gives up, and warns, and does not go on for hours."""
+    """The most thinning. A run that needs more warns of its draws, rather than going on for hours."""
     return max(10, min(_MOST_CYCLES, _MOST_WORK_PER_DRAW // cycle_work(runner.course, runner.method)))
 
 
@@ -25,12 +25,14 @@ def choose_thinning(runner: Runner, pilot: Block) -> int:
     The correlation r at k cycles is extrapolated as ``r ** (cycles / k)``. That is trusted only for
     a moderate r; for a larger one the pilot is repeated with a larger k.
     """
-    blocks, cycles, most = [pilot], 1, most_cycles(runner)
+    blocks = [pilot]
+    cycles = 1
+    most = most_cycles(runner)
     runner.scatter(blocks)
     while True:
         runner.discard(blocks, 8 * cycles, "Choosing the thinning")
         stretches = runner.draws(blocks, cycles, 0, _PILOT_DRAWS, "Choosing the thinning")
-        values = np.concatenate([own for _, own in stretches], axis=1)
+        values = np.concatenate([stretch for _, stretch in stretches], axis=1)
         start = time.thread_time()
         correlation = min(
             0.99, max(_WANTED_CORRELATION, _successive_correlation(values)[runner.course.free].max())

@@ -49,13 +49,15 @@ def _null_space_by_elimination(matrix: np.ndarray) -> np.ndarray:
     Variables are in units of their spread, so the pivots are those that can best absorb a change.
     """
     matrix = matrix.copy()
-    waiting, pivots = np.ones(len(matrix), bool), {}
+    waiting = np.ones(len(matrix), bool)
+    pivots = {}
     while waiting.any():
-        sizes = np.abs(matrix) * waiting[:, None]
+        sizes = np.where(waiting[:, None], np.abs(matrix), 0.0)
         row, column = divmod(int(sizes.argmax()), matrix.shape[1])
         if sizes[row, column] <= RANK_TOLERANCE:
             break
-        waiting[row], pivots[column] = False, row
+        waiting[row] = False
+        pivots[column] = row
         pivot_row = matrix[row] / matrix[row, column]
         touched = np.flatnonzero(matrix[:, column])
         reduced = matrix[touched] - matrix[touched, column, None] * pivot_row
@@ -72,8 +74,11 @@ def quartimax(loadings: np.ndarray) -> np.ndarray:
     With rows as loadings, each direction then runs into few of them, and has long chords: a box's
     directions become its edges, however it is skewed.
     """
-    rotation, best = np.eye(loadings.shape[1]), 0.0
-    for _ in range(30 if loadings.shape[1] > 1 else 0):
+    rotation = np.eye(loadings.shape[1])
+    if len(rotation) < 2:
+        return rotation
+    best = 0.0
+    for _ in range(30):
         rotated = loadings @ rotation
         left, singular, right = np.linalg.svd(loadings.T @ (rotated * rotated * rotated))
         rotation = left @ right
@@ -94,8 +99,13 @@ def _matching_pursuit(metric: np.ndarray, targets: np.ndarray, exact: np.ndarray
     gram, overlaps = columns.T @ columns, targets.T @ columns
     result = exact.copy()
     waiting = np.arange(targets.shape[1])
-    loss, unexplained, correlation = np.ones(len(waiting)), np.ones(overlaps.shape), overlaps.copy()
-    chosen, factors = np.zeros((len(waiting), 0), int), np.zeros((len(waiting), 0, len(gram)))
+    # For each waiting target: its squared error, and what is left of each column and of its overlap.
+    loss = np.ones(len(waiting))
+    unexplained = np.ones(overlaps.shape)
+    correlation = overlaps.copy()
+    # The columns chosen for it so far, and their rows of the Cholesky factor of the Gram matrix.
+    chosen = np.zeros((len(waiting), 0), int)
+    factors = np.zeros((len(waiting), 0, len(gram)))
     for _ in range(min(_MOST_TERMS, len(gram))):
         gains = np.where(unexplained > 1e-10, correlation**2 / np.maximum(unexplained, 1e-10), 0.0)
         each, best = np.arange(len(waiting)), gains.argmax(axis=1)
@@ -104,7 +114,8 @@ def _matching_pursuit(metric: np.ndarray, targets: np.ndarray, exact: np.ndarray
         correlation -= factor * correlation[each, best, None] / size
         unexplained -= factor**2
         loss -= gains[each, best]
-        chosen, factors = np.column_stack([chosen, best]), np.concatenate([factors, factor[:, None]], axis=1)
+        chosen = np.column_stack([chosen, best])
+        factors = np.concatenate([factors, factor[:, None]], axis=1)
         done = loss <= _LOSS
         if done.any():
             terms, which = chosen[done], waiting[done, None]

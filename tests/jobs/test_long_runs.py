@@ -54,7 +54,7 @@ def stop_at(stage, share):
 def same(first, second):
     if isinstance(first, can_ecostate.Result):
         return first.posterior.equals(second.posterior) and first.diagnostics.equals(second.diagnostics)
-    tables = [name for name, own in vars(first).items() if isinstance(own, pd.DataFrame)]
+    tables = [name for name, value in vars(first).items() if isinstance(value, pd.DataFrame)]
     return all(getattr(first, name).to_csv() == getattr(second, name).to_csv() for name in tables) and bool(
         tables
     )
@@ -161,7 +161,9 @@ def test_added_draws_carry_on_the_chains(tmp_path, run):
         longer.posterior.isel(draw=slice(50)).equals(first.posterior)
         and longer.diagnostics.largest_error < 1e-9
     )
-    old, new = (longer.posterior.biomass.isel(draw=own).mean("year") for own in (slice(50), slice(50, None)))
+    old, new = (
+        longer.posterior.biomass.isel(draw=part).mean("year") for part in (slice(50), slice(50, None))
+    )
     error = old.std(["chain", "draw"]) * np.sqrt(2 * (1 / 1000 + 1 / 2000))
     assert (abs(old.mean(["chain", "draw"]) - new.mean(["chain", "draw"])) < 4 * error).all()
     assert longer.diagnostics.ess.min() > 2 * first.diagnostics.ess.min()
@@ -303,7 +305,7 @@ def test_one_failure_is_recorded_and_the_rest_go_on(stage, failing):
     with pytest.warns(ModelWarning), Faulty(failing) as pool:
         found = STUDIES[stage](executor=pool)
     words = found.runs.warnings if hasattr(found, "runs") else found.warnings
-    assert sum("ZeroDivisionError" in own for own in words) == 1 and len(words) > 1
+    assert sum("ZeroDivisionError" in text for text in words) == 1 and len(words) > 1
 
 
 def test_a_replicate_that_diverges_is_left_out():
