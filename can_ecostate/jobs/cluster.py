@@ -149,13 +149,13 @@ class _Cluster(Executor):
         if not self._is_connected():
             return Interrupted(_LOST)
         if remote.cancelled():
-            return Interrupted("The Dask scheduler cancelled the tasks.")
+            return Interrupted("The tasks were cancelled on the Dask cluster.")
         error = remote.exception()
         if isinstance(error, InputError):
             return _UnfitWorker(*error.problems)
         if isinstance(error, KilledWorker):
             return Interrupted(
-                "Several workers died on one task, perhaps for lack of memory. See their logs."
+                "Several workers died on one task. See their logs, and check that they have enough memory."
             )
         return Interrupted(
             f"The cluster could not run a task ({type(error).__name__}: {' '.join(str(error).split())}). "

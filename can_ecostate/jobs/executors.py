@@ -75,7 +75,7 @@ def interruptions() -> Iterator[None]:
     try:
         yield
     except BrokenExecutor as error:
-        raise Interrupted("A worker process died, perhaps for lack of memory. Try fewer workers.") from error
+        raise Interrupted("A worker process died. If memory is short, try fewer workers.") from error
     except CancelledError as error:
         raise Interrupted("The tasks were cancelled from outside.") from error
 

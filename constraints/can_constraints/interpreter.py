@@ -228,8 +228,9 @@ class Interpreter:
         except SignNotKnown:
             raise refusal(
                 span,
-                "this denominator can be negative, so multiplying it out could reverse the comparison. "
-                "Multiply both sides by it yourself, and keep the sign that you mean.",
+                "this denominator has a negative term. If it can be negative, multiplying it out could "
+                "reverse the comparison. Multiply both sides by it yourself, and keep the sign that you "
+                "mean.",
             ) from None
         self._note_undefined(span, value.years, zero)
         return Value(expression, value.years)

@@ -62,7 +62,7 @@ def _advice(tokens: Tokens) -> str:
     if tokens.next.kind == ",":
         return "Write decimals with a point, as in 0.5, and no separator between thousands."
     if tokens.next.kind in (")", "]"):
-        return "It closes a bracket that was never opened."
+        return "No bracket of this kind is open here."
     if tokens.next.kind == "name" and tokens.last.kind == "name":
         return "Put a sign between two names, or quote a name that has spaces, as in `Polar cod`."
     return "Put a sign such as * or + between terms."

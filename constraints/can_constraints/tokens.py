@@ -82,7 +82,9 @@ class Tokens:
             if match is None:
                 here = Span(text, start, start + 1, alias)
                 if text[start] == "`":
-                    raise refusal(here, "this backtick is never closed. Quote a name as `Polar cod`.")
+                    raise refusal(
+                        here, "this backtick is never closed, or quotes nothing. Quote a name as `Polar cod`."
+                    )
                 raise refusal(here, f"the character {text[start]!r} has no meaning here. Remove it.")
             span = Span(text, start, match.end(), alias)
             kind = _SIGNS[match.group()] if match.lastgroup == "sign" else str(match.lastgroup)

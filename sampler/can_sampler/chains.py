@@ -85,5 +85,7 @@ def advance(
     )
     out = np.empty((block.chains, draws, len(course.origin)))
     if not kernels.run(course, u, random, scratch, method, cycles, out):
-        raise NumericalError("The polytope is so thin that rounding errors push the chains out of it.")
+        raise NumericalError(
+            "Rounding errors pushed the chains out of the polytope. Look for rows that almost coincide."
+        )
     return Block(u, random, block.chains), out, time.thread_time() - start

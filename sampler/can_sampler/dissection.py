@@ -111,7 +111,10 @@ def inverse_triangle(square: np.ndarray) -> np.ndarray:
         return square
     inverse, singular = lapack.dtrtri(square)
     if singular or not np.isfinite(inverse).all():
-        raise NumericalError("The polytope is almost unbounded, or almost flat, in some direction.")
+        raise NumericalError(
+            "The constraints give a singular system. Look for a direction in which the polytope is almost "
+            "unbounded, or almost flat."
+        )
     return inverse
 
 

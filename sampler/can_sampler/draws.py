@@ -80,8 +80,8 @@ class Draws:
         warnings = unresolved_warnings(self.unresolved, name)
         if self.error > WORST_ERROR:
             warnings.append(
-                f"Rounding errors left some draws outside a constraint, by up to {self.error:.1e} of its "
-                "size. Look for constraints that nearly contradict each other."
+                f"Some draws are outside a constraint, by up to {self.error:.1e} of its size. Look for "
+                "constraints that nearly contradict each other."
             )
         if self.dimension == 0 and self.unresolved:
             return warnings

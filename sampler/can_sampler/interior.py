@@ -9,7 +9,7 @@ from can_sampler.box import Box, implied_box
 from can_sampler.flatness import find_slivers
 from can_sampler.frame import Frame, binding_rows, least_change, make_frame
 from can_sampler.polytope import Polytope
-from can_sampler.programme import NumericalError, Programme
+from can_sampler.programme import UNSOLVED, NumericalError, Programme
 from can_sampler.proofs import farkas_weights, proven_slack
 from can_sampler.scales import trial_scales
 from can_sampler.unresolved import variables_of
@@ -87,7 +87,7 @@ def find_interior(polytope: Polytope) -> Interior | None:
         raise NumericalError("Floating point cannot tell whether the constraints leave any room.")
     if refusals > 1:
         return None
-    raise NumericalError("The constraints span too many orders of magnitude to be solved reliably.")
+    raise NumericalError(UNSOLVED)
 
 
 def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:

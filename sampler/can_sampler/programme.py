@@ -15,7 +15,12 @@ OPTIONS = {
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
-_PRIMAL, _DUAL = {"simplex_strategy": 4}, {"simplex_strategy": 1}
+UNSOLVED = (
+    "The constraints could not be solved reliably. Look for numbers in them that are many orders of "
+    "magnitude apart."
+)
+_PRIMAL = {"simplex_strategy": 4}
+_DUAL = {"simplex_strategy": 1}
 _LOOSER = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8}
 _FRESH_STARTS = (
     _DUAL,
@@ -88,7 +93,7 @@ class Programme:
             self._highs.run()
             if self._highs.getModelStatus() in _ANSWERS:
                 return
-        raise NumericalError("The constraints span too many orders of magnitude to be solved reliably.")
+        raise NumericalError(UNSOLVED)
 
     def multipliers(self) -> np.ndarray:
         """The dual value of each row, G's then E's, at the last solution."""

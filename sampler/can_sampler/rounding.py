@@ -60,7 +60,10 @@ def _moved(interior: Interior, frame: Frame, centre: np.ndarray, factors: np.nda
     scales[frame.free] = frame.scale * factors
     moved = settled(interior.polytope, frame.rows, frame.point(centre), scales)
     if not (moved.h > 0).all():
-        raise NumericalError("The possible values span too many orders of magnitude to be sampled.")
+        raise NumericalError(
+            "Rounding errors put the sampler's starting point outside the constraints. Look for limits that "
+            "let the values span many orders of magnitude."
+        )
     return moved
 
 
