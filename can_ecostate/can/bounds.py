@@ -13,9 +13,51 @@ from can_sampler.ranges import quiet_bounds
 
 
 def bounds(model: Model, *, workers: int | None = None, progress: Progress | None = None) -> pd.DataFrame:
-    """Columns name, year, minimum and maximum, by linear programming. What has no limit gets ``inf``.
+    """Find the least and the greatest possible value of every biomass and flux, in each year.
 
-    Raises ``NoAnswer`` for an infeasible model.
+    These are the limits that the constraints set, found by linear programming with no sampling. Each holds
+    by itself: no one trajectory need reach two of them. They are usually much wider than the range of the
+    draws of ``sample``.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. If it has only a mass balance, its CaN parameters and constraints are derived first, as
+        by ``derive``.
+    workers : int, optional
+        The number of threads. By default there is one for each core.
+    progress : callable, optional
+        Called now and then with the name of a stage and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each inside component or flux, and year, with the columns ``name``, ``year``, ``minimum``
+        and ``maximum``, in the model's unit. What has no limit gets ``inf``, and a limit that the solver
+        could not find is NaN.
+
+    Raises
+    ------
+    NoAnswer
+        If the model is infeasible.
+    InputError
+        If a parameter or a formula is at fault.
+
+    Warns
+    -----
+    ModelWarning
+        If the constraints were derived, one of them is doubtful, or a limit is NaN or may be wrong.
+
+    Examples
+    --------
+    >>> from can_ecostate import bounds, cut_years, get_case, read_model
+    >>> _ = get_case("norwegian_sea", "web")
+    >>> limits = bounds(cut_years(read_model("web"), 2000, 2002))
+    >>> list(limits.columns)
+    ['name', 'year', 'minimum', 'maximum']
+    >>> herring = limits.set_index(["name", "year"]).loc["Herring", 2000]
+    >>> bool(0 < herring["minimum"] < herring["maximum"])
+    True
     """
     system = build_or_derive(model)
     warn_all(system.warnings)
@@ -24,7 +66,8 @@ def bounds(model: Model, *, workers: int | None = None, progress: Progress | Non
     except can_sampler.NoAnswer as refusal:
         raise NoAnswer(explain(system, refusal.check)) from None
     warn_all(doubts_about(system, verdict.unresolved))
-    if lost := int(np.isnan(limits).sum()):
+    lost = int(np.isnan(limits).sum())
+    if lost:
         warn_all([f"{lost} bounds are too far out for the solver, and are left blank. Add realistic caps."])
     names, years = system.web.names, model.years
     minimum, maximum = (limit.reshape(len(years), len(names)).T.ravel() for limit in limits)

@@ -32,8 +32,11 @@ def life_history_limits(web: Web) -> Iterator[BuiltIn]:
     """
     for component in web.model.inside:
         biomass, after = quoted(component), quoted(f"After{component}")
-        refuge, sigma, rho = (quoted(component + name) for name in ("RefugeBiomass", "Satiation", "Inertia"))
-        food, immigration = (_inflows(web, component, trophic) for trophic in (True, False))
+        refuge = quoted(f"{component}RefugeBiomass")
+        sigma = quoted(f"{component}Satiation")
+        rho = quoted(f"{component}Inertia")
+        food = _inflows(web, component, trophic=True)
+        immigration = _inflows(web, component, trophic=False)
         if _given(web, component, "RefugeBiomass"):
             yield BuiltIn(
                 f"refuge_{component}", f"{biomass} >= {refuge}", f"{component} stays above its refuge"
@@ -57,25 +60,27 @@ def life_history_limits(web: Web) -> Iterator[BuiltIn]:
 
 def doubtful_parameters(web: Web) -> tuple[list[Problem], list[Problem]]:
     """Values that cannot be right, and values that probably are not."""
-    errors, warnings, series = [], [], table_of(web.model, "series")
+    series = table_of(web.model, "series")
+    errors, warnings = [], []
     for component in web.model.components:
         for name in CAN_PARAMETERS:
             values = web.parameter(component, name)
             if component + name in series.columns and component + name not in web.series:
                 where = f"{series.source}, column {component}{name}"
                 errors.append(Problem(where, "this column sets a parameter, but holds text. Write numbers."))
-            share = name in ("AssimilationE", "Digestibility")
-            for year in np.flatnonzero((values < 0) | (share & (values > 1)))[:1]:
-                where = web.parameter_cell(component, name, year)
-                found = f"the {name} of {component} is {values[year]:g}"
-                if values[year] > 1:
-                    warnings.append(
-                        Problem(where, f"{found}, which creates mass. It is a share from 0 to 1.")
-                    )
-                elif name == "OtherLosses":
-                    warnings.append(Problem(where, f"{found}, so it grows without food. Is the sign right?"))
-                else:
-                    errors.append(Problem(where, f"{found}, but cannot be negative. Write 0 or more."))
+            is_share = name in ("AssimilationE", "Digestibility")
+            out_of_range = (values < 0) | (values > 1) if is_share else values < 0
+            if not out_of_range.any():
+                continue
+            year = int(np.argmax(out_of_range))  # Only the first is reported.
+            where = web.parameter_cell(component, name, year)
+            stated = f"the {name} of {component} is {values[year]:g}"
+            if values[year] > 1:
+                warnings.append(Problem(where, f"{stated}, which creates mass. It is a share from 0 to 1."))
+            elif name == "OtherLosses":
+                warnings.append(Problem(where, f"{stated}, so it grows without food. Is the sign right?"))
+            else:
+                errors.append(Problem(where, f"{stated}, but cannot be negative. Write 0 or more."))
     return errors, warnings
 
 
@@ -84,5 +89,6 @@ def _given(web: Web, component: str, name: str) -> bool:
 
 
 def _inflows(web: Web, component: str, trophic: bool) -> str:
+    """The sum of a component's trophic inflows, or of its others, as a formula; empty if it has none."""
     chosen = (web.sinks == component) & (web.classes["Trophic"] == trophic)
     return " + ".join(quoted(web.model.fluxes[position]) for position in np.flatnonzero(chosen))

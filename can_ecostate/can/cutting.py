@@ -9,55 +9,112 @@ from can_constraints import FormulaError, Scope
 from can_constraints.cutting import cut_picks
 from can_constraints.syntax import OVER_YEARS, Node, parse
 from can_constraints.years import format_years, parse_years, years_for_r
-from can_ecostate.can.polytope import build_constraints
+from can_ecostate.can.polytope import ConstraintSystem, build_constraints
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, table_of
 
 
 def cut_years(model: Model, first: int, last: int) -> Model:
-    """The model from the year ``first`` to ``last``.
+    """Cut a model to fewer years.
 
-    A constraint or alias that is left with no year is removed. A sum or mean that loses years means
-    something else. Each of these gets a ``ModelWarning``.
+    Use it to study one period, or to try things out quickly. Series, age data, time ranges and the years that
+    formulas pick, in aliases too, are kept within the window.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. It is not changed.
+    first, last : int
+        The first and the last year to keep. Both are years of the model, and ``last`` is the later.
+
+    Returns
+    -------
+    Model
+        The shorter model.
+
+    Raises
+    ------
+    InputError
+        If those are not two such years, or the model has constraints and one of them or a parameter is at
+        fault.
+
+    Warns
+    -----
+    ModelWarning
+        For each constraint or alias that is removed because it has no year left, and for each sum or mean
+        that now covers fewer years, and so means something else.
+
+    Examples
+    --------
+    >>> from can_ecostate import cut_years, get_case, read_model
+    >>> _ = get_case("norwegian_sea", "web")
+    >>> cut_years(read_model("web"), 2000, 2003).years
+    (2000, 2001, 2002, 2003)
     """
     first, last = int(first), int(last)
     if not model.years[0] <= first < last <= model.years[-1]:
         raise bad_input(
             f"years {first}-{last}", f"give two or more of the model's years, {format_years(model.years)}."
         )
-    window, notes = range(first, last + 1), list[str]()
-    tables = {"series": model.table("series").loc[lambda table: table["Year"].isin(window)]}
-    if years := table_of(model, "ages").column("Year") if "ages" in model.table_names else ():
-        tables["ages"] = model.table("ages")[[year in window for year in years]]
+    window = range(first, last + 1)
+    tables = _data_within(model, window)
     if not any(table_of(model, key).rows for key in ("constraints", "aliases", "switched_off")):
         return model.with_tables(**tables)
-    whole = build_constraints(model)
-    for key, label, column in (("aliases", "Alias", "Formula"), ("constraints", "Id", "Constraint")):
-        if key in model.table_names:
-            tables[key] = model.table(key)
-            formulas = table_of(model, key).texts(column)
-            tables[key][column] = [_cut(formula, whole.scope, window) for formula in formulas]
-            for name, before, after in zip(tables[key][label], formulas, tables[key][column], strict=True):
-                if pd.isna(after):
-                    notes.append(f"{name} is removed: it picks years outside {first}-{last}.")
-                elif _sums_lost_years(before, window):
-                    notes.append(f"{name} now sums or averages over fewer years. Check that it still holds.")
-            tables[key] = tables[key].dropna(subset=column)
-    with_rows = {constraint.id for constraint in whole.constraints if constraint.rows.years}
+
+    uncut = build_constraints(model)
+    notes: list[str] = []
+    for key, name_column, column in (("aliases", "Alias", "Formula"), ("constraints", "Id", "Constraint")):
+        if key not in model.table_names:
+            continue
+        table = model.table(key)
+        formulas = table_of(model, key).texts(column)
+        table[column] = [_cut(formula, uncut.scope, window) for formula in formulas]
+        for name, before, after in zip(table[name_column], formulas, table[column], strict=True):
+            if pd.isna(after):
+                notes.append(f"{name} is removed: it picks years outside {first}-{last}.")
+            elif _sums_lost_years(before, window):
+                notes.append(f"{name} now sums or averages over fewer years. Check that it still holds.")
+        tables[key] = table.dropna(subset=column)
     if "constraints" in tables:
         # Only now can it be seen which constraints have lost all their rows.
-        left = build_constraints(model.with_tables(**tables, switched_off=None)).constraints
-        emptied = [c.id for c in left if not c.built_in and not c.rows.years and c.id in with_rows]
+        emptied = _emptied(uncut, build_constraints(model.with_tables(**tables, switched_off=None)))
         notes += [f"{name} is removed: it yields no row in {first}-{last}." for name in emptied]
-        tables["constraints"] = _within(
-            tables["constraints"][~tables["constraints"]["Id"].isin(emptied)], window
-        )
-    kept = model.with_tables(**tables, switched_off=None)
-    ids = {c.id for c in build_constraints(kept).constraints} | set(table_of(kept, "constraints").texts("Id"))
-    off = model.table("switched_off").loc[lambda table: table["Id"].isin(ids)]
+        constraints = tables["constraints"]
+        tables["constraints"] = _time_ranges_within(constraints[~constraints["Id"].isin(emptied)], window)
+    shorter = _with_switches_of(model, model.with_tables(**tables, switched_off=None))
     warn_all(notes)
-    return kept.with_tables(switched_off=off) if len(off) else kept
+    return shorter
+
+
+def _data_within(model: Model, window: range) -> dict[str, pd.DataFrame]:
+    """The tables that have rows for each year, without those of other years."""
+    series = model.table("series")
+    tables = {"series": series[series["Year"].isin(window)]}
+    if "ages" in model.table_names:
+        years = table_of(model, "ages").column("Year")
+        if years:
+            tables["ages"] = model.table("ages")[[year in window for year in years]]
+    return tables
+
+
+def _emptied(before: ConstraintSystem, after: ConstraintSystem) -> list[str]:
+    """The ids of the written constraints that had rows, and have none left."""
+    had_rows = {constraint.id for constraint in before.constraints if constraint.rows.years}
+    return [
+        constraint.id
+        for constraint in after.constraints
+        if not constraint.built_in and not constraint.rows.years and constraint.id in had_rows
+    ]
+
+
+def _with_switches_of(original: Model, shorter: Model) -> Model:
+    """Switch off again what was off in the original, for the constraints that remain."""
+    ids = {constraint.id for constraint in build_constraints(shorter).constraints}
+    ids.update(table_of(shorter, "constraints").texts("Id"))
+    off = original.table("switched_off")
+    off = off[off["Id"].isin(ids)]
+    return shorter.with_tables(switched_off=off) if len(off) else shorter
 
 
 def _cut(formula: str, scope: Scope, window: range) -> str | None:
@@ -73,34 +130,38 @@ def _cut(formula: str, scope: Scope, window: range) -> str | None:
 def _with_aliases(formula: str, scope: Scope, seen: set[str]) -> Iterator[str]:
     yield formula
     for node in parse(formula).walk():
-        _, name = (node.kind == "name" and scope.split(node.name)) or ("", "")
-        if isinstance(definition := scope.names.get(name), str) and name not in seen:
+        known = scope.split(node.name) if node.kind == "name" else None
+        if known is None:
+            continue
+        _, name = known
+        definition = scope.names[name]
+        if isinstance(definition, str) and name not in seen:
             seen.add(name)
             yield from _with_aliases(definition, scope, seen)
 
 
 def _sums_lost_years(formula: str, window: range) -> bool:
+    """Whether a sum or mean in the formula takes in a whole series, or picks years outside the window."""
+
     def within(node: Node) -> bool:
-        return (
-            set(node.years) <= set(window)
-            if node.kind == "pick"
-            else node.kind != "name" and all(map(within, node.parts))
-        )
+        if node.kind == "pick":
+            return set(node.years) <= set(window)
+        return node.kind != "name" and all(map(within, node.parts))
 
     with suppress(FormulaError):
-        return any(n.kind == "call" and n.name in OVER_YEARS and not within(n) for n in parse(formula).walk())
+        sums = [node for node in parse(formula).walk() if node.kind == "call" and node.name in OVER_YEARS]
+        return not all(map(within, sums))
     return False
 
 
-def _within(constraints: pd.DataFrame, window: range) -> pd.DataFrame:
+def _time_ranges_within(constraints: pd.DataFrame, window: range) -> pd.DataFrame:
     """Time ranges without the years that are gone. One with no year left stays as it is."""
 
     def narrowed(text: object) -> object:
         with suppress(FormulaError):
             if isinstance(text, str) and not is_missing(text):
-                return (
-                    years_for_r(years) if (years := [y for y in parse_years(text) if y in window]) else text
-                )
+                years = [year for year in parse_years(text) if year in window]
+                return years_for_r(years) if years else text
         return text
 
     if "Time-range" not in constraints:

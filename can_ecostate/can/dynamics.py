@@ -40,6 +40,7 @@ class Dynamics:
         self.problems: list[Problem] = []
         labels = [folded(cell).rstrip("s") for cell in self._table.column("Contributor")]
         wanted = [name.rstrip("s") for name in _CONTRIBUTORS]
+        # The table's row for each contributor: by its label if all three are known, or else in order.
         self._rows = [labels.index(name) for name in wanted] if set(labels) == set(wanted) else [0, 1, 2]
         if self.generic and len(labels) != len(wanted):
             advice = "Give one each for component, inflows and outflows."
@@ -50,42 +51,45 @@ class Dynamics:
 
     def next_biomass(self, component: str, left_out: np.ndarray | None = None) -> Linear:
         """Entry t is B[t+1], without the fluxes of the mask ``left_out``. The last year's is missing."""
-        web, terms = self._web, []
+        web = self._web
+        terms = []
         counted = np.ones(len(web.sinks), bool) if left_out is None else ~left_out
         for contributor, row in zip(_CONTRIBUTORS, self._rows, strict=False):
             formula = self._table.texts("Equation")[row] if self.generic else _STANDARD[row]
             try:
-                terms.append(
-                    (np.ones(1), linear_vector(formula, self._scope(component, contributor, counted)))
-                )
+                vector = linear_vector(formula, self._scope(component, contributor, counted))
             except FormulaError as error:
-                cell = (
-                    self._table.where(row, "Equation")
-                    if self.generic
-                    else web.parameter_cell(component, "OtherLosses", 0)
-                )
+                if self.generic:
+                    cell = self._table.where(row, "Equation")
+                else:
+                    cell = web.parameter_cell(component, "OtherLosses", 0)
                 self.problems += [Problem(cell, str(fault)) for fault in error.faults]
+            else:
+                terms.append((np.ones(1), vector))
         years = len(web.model.years)
-        last = np.where(np.arange(years) == years - 1, np.nan, 0.0)
-        return combine([*terms, (last, None)], years, web.size)
+        missing_last_year = np.where(np.arange(years) == years - 1, np.nan, 0.0)
+        return combine([*terms, (missing_last_year, None)], years, web.size)
 
     def _scope(self, component: str, contributor: str, counted: np.ndarray) -> Scope:
+        """The names in one contributor's formula. In those for fluxes, ``sum`` runs over the fluxes."""
         web, years = self._web, self._web.model.years
         names: dict[str, Definition] = {"TRUE": np.ones(len(years)), "FALSE": np.zeros(len(years))}
         names |= {name: partial(self._needed, component, name) for name in web.parameter_names}
         names["Component"] = partial(web.biomass, component)
         if contributor == "component":
             return Scope(years, web.size, names)
-        vector, ends = ("Inflow", web.sinks) if contributor == "inflows" else ("Outflow", web.sources)
+        flux_word, ends = ("Inflow", web.sinks) if contributor == "inflows" else ("Outflow", web.sources)
         members = []
         for position in np.flatnonzero((ends == component) & counted).tolist():
-            own: dict[str, Definition] = {vector: partial(web.flux, position)}
-            own |= {name: np.full(len(years), float(flags[position])) for name, flags in web.classes.items()}
+            flux_names: dict[str, Definition] = {flux_word: partial(web.flux, position)}
+            flux_names |= {
+                name: np.full(len(years), float(flags[position])) for name, flags in web.classes.items()
+            }
             for name in web.parameter_names:
-                own[f"{name}_source"] = partial(self._needed, str(web.sources[position]), name)
-                own[f"{name}_sink"] = partial(self._needed, str(web.sinks[position]), name)
-            members.append(Scope(years, web.size, names | own))
-        names[vector] = Unusable(f"{vector} stands for several fluxes. Put it inside sum(...).")
+                flux_names[f"{name}_source"] = partial(self._needed, str(web.sources[position]), name)
+                flux_names[f"{name}_sink"] = partial(self._needed, str(web.sinks[position]), name)
+            members.append(Scope(years, web.size, names | flux_names))
+        names[flux_word] = Unusable(f"{flux_word} stands for several fluxes. Put it inside sum(...).")
         return Scope(years, web.size, names, members)
 
     def _needed(self, component: str, name: str) -> np.ndarray:

@@ -19,6 +19,8 @@ from can_sampler.unresolved import unresolved_warnings
 
 @dataclass(frozen=True)
 class Unbounded:
+    """A biomass or a flux that has no upper limit in this year."""
+
     name: str
     year: int
 
@@ -34,9 +36,33 @@ class RowCount:
 
 @dataclass(frozen=True)
 class Check:
-    """The verdict on a model. Printing it gives the same in words.
+    """The verdict of ``check`` on a model. Printing it gives the same in words, apart from the warnings.
 
-    ``dimension`` is the number of ways in which trajectories can differ; None if there are none.
+    Attributes
+    ----------
+    status : {"feasible", "infeasible", "unbounded"}
+        Only a feasible model can be sampled. No trajectory keeps all the constraints of an infeasible one. In
+        an unbounded one, some biomass or flux has no limit.
+    dimension : int or None
+        The number of independent ways in which trajectories can differ; None if there is no trajectory.
+    unknowns : int
+        The number of inside components and fluxes, times the number of years.
+    conflict : tuple of ConflictRow
+        If it is infeasible, constraints that cannot all hold, though any fewer of them can. Each has its
+        ``id``, ``year``, ``formula`` and ``meaning``, the ``values`` of its data, and the ``row`` with those
+        filled in.
+    relaxation : tuple of Relaxation
+        If it is infeasible, the smallest change to the limits that was found to mend it. Each has an ``id``,
+        a ``year``, the ``side`` of the formula to change, its ``value`` and the value ``needed``.
+    unbounded : tuple of Unbounded
+        The ``name`` and ``year`` of each biomass or flux that has no limit.
+    constraints : tuple of RowCount
+        For each active constraint that is not built in: its ``id``, how many ``rows`` it gave, and how many
+        it ``lost`` to missing values.
+    warnings : tuple of str
+        Doubts about the model, or about the verdict.
+    derived : bool
+        Whether the model had only a mass balance, so that the verdict is on constraints derived from that.
     """
 
     status: Literal["feasible", "infeasible", "unbounded"]
@@ -50,16 +76,29 @@ class Check:
     derived: bool = False
 
     def as_dict(self) -> dict[str, Any]:
+        """Give the verdict as plain values, ready for JSON.
+
+        Returns
+        -------
+        dict
+            An entry for each attribute. Tuples become lists, and the records in them dictionaries.
+        """
         return {
             name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()
         }
 
     def __str__(self) -> str:
-        lines = {"feasible": self._feasible, "infeasible": self._infeasible, "unbounded": self._unbounded}
-        lost = [
-            f"  {count.id}: {count.lost} lost, {count.rows} kept" for count in self.constraints if count.lost
-        ]
-        return "\n".join(lines[self.status]() + (["Rows lost to missing values:", *lost] if lost else []))
+        if self.status == "feasible":
+            lines = self._feasible()
+        elif self.status == "infeasible":
+            lines = in_words(self.conflict, self.relaxation)
+        else:
+            lines = self._unbounded()
+        with_losses = [count for count in self.constraints if count.lost]
+        if with_losses:
+            lines.append("Rows lost to missing values:")
+            lines += [f"  {count.id}: {count.lost} lost, {count.rows} kept" for count in with_losses]
+        return "\n".join(lines)
 
     def _feasible(self) -> list[str]:
         if self.dimension == 0:
@@ -68,22 +107,32 @@ class Check:
             f"The model is feasible and bounded. Dimension: {self.dimension}, of {self.unknowns} unknowns."
         ]
 
-    def _infeasible(self) -> list[str]:
-        return in_words(self.conflict, self.relaxation)
-
     def _unbounded(self) -> list[str]:
-        years = defaultdict(list)
+        years_of = defaultdict(list)
         for unknown in self.unbounded:
-            years[unknown.name].append(unknown.year)
+            years_of[unknown.name].append(unknown.year)
         return [
             "The model is unbounded: these can grow without limit.",
-            *(f"  {name} in {format_years(own)}" for name, own in years.items()),
+            *(f"  {name} in {format_years(years)}" for name, years in years_of.items()),
             "Add constraints that cap them, or that cap what feeds them.",
         ]
 
 
 class NoAnswer(ValueError):
-    """The model is infeasible or unbounded. ``check`` says which, and why."""
+    """The model is infeasible or unbounded, so what was asked for does not exist.
+
+    Its text says why, and what to try. A command that meets it ends with status 1.
+
+    Parameters
+    ----------
+    check : Check
+        The verdict.
+
+    Attributes
+    ----------
+    check : Check
+        It says which of the two, and holds the conflict or the names that have no limit.
+    """
 
     def __init__(self, check: Check) -> None:
         super().__init__(check)
@@ -91,33 +140,73 @@ class NoAnswer(ValueError):
 
 
 def check(model: Model) -> Check:
-    """Whether the model is feasible, infeasible or unbounded. Raises ``InputError`` for a faulty one."""
+    """Find out whether a model can be sampled, and if not, why.
+
+    A model is feasible if some trajectory of its biomasses and fluxes keeps all its constraints. If none
+    does, the verdict names constraints that contradict each other, and the least change that would mend them.
+    This concerns the CaN engine alone: it says nothing of whether the model can be fitted.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. If it has only a mass balance, its CaN parameters and constraints are derived first, as
+        by ``derive``.
+
+    Returns
+    -------
+    Check
+        The verdict, which can be printed. An infeasible or unbounded model raises no error here.
+
+    Raises
+    ------
+    InputError
+        If a parameter or a formula is at fault. It lists every fault, with its cell.
+
+    Warns
+    -----
+    ModelWarning
+        If the constraints were derived. Doubts about the constraints are in the verdict's ``warnings``.
+
+    Examples
+    --------
+    >>> from can_ecostate import check, get_case, read_model
+    >>> _ = get_case("norwegian_sea", "web")
+    >>> verdict = check(read_model("web"))
+    >>> verdict.status
+    'feasible'
+    >>> print(verdict)
+    The model is feasible and bounded. Dimension: ..., of ... unknowns...
+    """
     system = build_or_derive(model)
     return explain(system, quiet_check(system.polytope))
 
 
 def explain(system: ConstraintSystem, verdict: can_sampler.Check) -> Check:
-    """The sampler's verdict, in the model's own names."""
+    """Put the sampler's verdict in the model's own names."""
     return Check(
-        verdict.status,
-        verdict.dimension,
-        system.web.size,
-        conflict_rows(system, verdict.conflict),
-        smallest_relaxation(system) if verdict.status == "infeasible" else (),
-        tuple(Unbounded(*system.web.label(unknown)) for unknown in verdict.unbounded),
-        tuple(RowCount(c.id, len(c.rows.years), c.rows.lost) for c in system.constraints if not c.built_in),
-        (*doubts_about(system, verdict.unresolved), *system.warnings),
-        system.derived,
+        status=verdict.status,
+        dimension=verdict.dimension,
+        unknowns=system.web.size,
+        conflict=conflict_rows(system, verdict.conflict),
+        relaxation=smallest_relaxation(system) if verdict.status == "infeasible" else (),
+        unbounded=tuple(Unbounded(*system.web.label(unknown)) for unknown in verdict.unbounded),
+        constraints=tuple(
+            RowCount(constraint.id, len(constraint.rows.years), constraint.rows.lost)
+            for constraint in system.constraints
+            if not constraint.built_in
+        ),
+        warnings=(*doubts_about(system, verdict.unresolved), *system.warnings),
+        derived=system.derived,
     )
 
 
 def doubts_about(system: ConstraintSystem, unresolved: Sequence[int]) -> list[str]:
     """The warning about unknowns that floating point cannot resolve, in the model's own names."""
-    return unresolved_warnings(unresolved, lambda unknown: "{} in {}".format(*system.web.label(unknown)))
+    return unresolved_warnings(unresolved, system.web.in_words)
 
 
 def feasible_interior(system: ConstraintSystem) -> Interior:
-    """Raises ``NoAnswer`` for an infeasible model; an unbounded one passes."""
+    """Find a point inside the polytope. Raises ``NoAnswer`` if there is none; an unbounded model passes."""
     interior = find_interior(system.polytope)
     if interior is None:
         raise NoAnswer(explain(system, quiet_check(system.polytope)))

@@ -18,9 +18,35 @@ from can_sampler.projection import shadow
 
 
 def binding(model: Model) -> pd.DataFrame:
-    """For each inequality, whether any trajectory reaches it: columns id, year, comparison and can_bind.
+    """Find which inequalities some possible trajectory reaches.
 
-    All rows that cannot bind may be dropped together without changing the model.
+    Those that none reaches say nothing that the others do not: they may all be dropped together without
+    changing the model. It is found by linear programming, with no sampling.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. If it has only a mass balance, its CaN parameters and constraints are derived first, as
+        by ``derive``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each inequality and year, built-in limits included and non-negativity left out. The columns
+        are ``id``, ``year`` (missing for a constraint on several years at once), ``comparison`` (the formula,
+        or one part of a chain) and ``can_bind``, which is also True if the solver could not tell.
+
+    Raises
+    ------
+    NoAnswer
+        If the model is infeasible.
+    InputError
+        If a parameter or a formula is at fault.
+
+    Warns
+    -----
+    ModelWarning
+        If the constraints were derived, or one of them is doubtful.
     """
     system = build_or_derive(model)
     warn_all(system.warnings)
@@ -28,11 +54,15 @@ def binding(model: Model) -> pd.DataFrame:
 
 
 def binding_table(system: ConstraintSystem, by: Sequence[str] = ("id", "year", "comparison")) -> pd.DataFrame:
-    """Without the year in ``by``, one year that binds is enough, which is much quicker to find."""
+    """Find whether each group of inequalities, alike in the columns ``by``, can bind.
+
+    Without the year in ``by``, one year that binds is enough, which is much quicker to find.
+    """
     table = inequality_table(system)
     groups = np.full(len(system.polytope.b), -1)
     groups[table.index] = table.groupby(list(by), sort=False, dropna=False).ngroup()
-    table = table[list(by)].assign(can_bind=can_bind(feasible_interior(system), groups)[groups[table.index]])
+    group_binds = can_bind(feasible_interior(system), groups)
+    table = table[list(by)].assign(can_bind=group_binds[groups[table.index]])
     return table.drop_duplicates(ignore_index=True)
 
 
@@ -48,9 +78,35 @@ def inequality_table(system: ConstraintSystem) -> pd.DataFrame:
 
 
 def project(model: Model, x: str, y: str) -> pd.DataFrame:
-    """The corners of the polygon of all possible pairs of two quantities, such as ``"Cod[1990]"``.
+    """Find the polygon of all possible pairs of two quantities.
 
-    Each is a linear formula that gives a single number, and names a column of the table.
+    It shows how the constraints tie one quantity to another. It is the shadow of all possible trajectories
+    on a plane, found by linear programming, and is no forecast.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. If it has only a mass balance, its CaN parameters and constraints are derived first, as
+        by ``derive``.
+    x, y : str
+        Linear formulas that each give a single number, such as ``"Cod[1990]"`` or ``"mean(Catch)"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each corner, anticlockwise, and two columns that are named by the formulas.
+
+    Raises
+    ------
+    NoAnswer
+        If the model is infeasible, or one of the two quantities has no limit.
+    InputError
+        If a formula is not linear, has a value in each year, or is missing; or the model is at fault.
+
+    Warns
+    -----
+    ModelWarning
+        If the constraints were derived, or one of them is doubtful.
     """
     system = build_or_derive(model)
     warn_all(system.warnings)

@@ -28,13 +28,19 @@ class Target:
 def parameter_targets(web: Web) -> dict[str, Target]:
     """``Inertia`` for all components that have it, and ``CodInertia`` for one. A series stands for itself."""
     targets = {}
-    for name in (name for name in web.parameter_names if name not in ("Inside", "X", "Y")):
-        having = tuple(c for c in web.model.components if not np.isnan(web.parameter(c, name)).all())
-        if having:
-            targets[name] = Target("parameter", name, having)
-        targets |= {
-            c + name: Target("parameter", name, (c,)) for c in having if not web.overriding_series(c, name)
-        }
+    for name in web.parameter_names:
+        if name in ("Inside", "X", "Y"):
+            continue
+        components = tuple(
+            component
+            for component in web.model.components
+            if not np.isnan(web.parameter(component, name)).all()
+        )
+        if components:
+            targets[name] = Target("parameter", name, components)
+        for component in components:
+            if not web.overriding_series(component, name):
+                targets[component + name] = Target("parameter", name, (component,))
     return targets
 
 
@@ -42,16 +48,16 @@ def find_target(system: ConstraintSystem, text: str) -> Target:
     """Where a name has two meanings, ``parameter:``, ``series:`` or ``constraint:`` in front chooses."""
     named = list(parameter_targets(system.web).items())
     named += [(name, Target("series", name)) for name in system.web.series]
-    named += [(c.id, Target("constraint", c.id)) for c in system.constraints if not c.essential]
-    found = [target for name, target in named if text in (name, f"{target.kind}:{name}")]
-    if not found:
+    ids = [constraint.id for constraint in system.constraints if not constraint.essential]
+    named += [(name, Target("constraint", name)) for name in ids]
+    matches = [target for name, target in named if text in (name, f"{target.kind}:{name}")]
+    if not matches:
         advice = suggestion(text, [name for name, _ in named])
         raise bad_input(f"'{text}'", f"this is not a parameter, a series or an active constraint.{advice}")
-    if len(found) > 1:
-        raise bad_input(
-            f"'{text}'", f"this has two meanings. Write {' or '.join(f'{t.kind}:{text}' for t in found)}."
-        )
-    return found[0]
+    if len(matches) > 1:
+        spellings = " or ".join(f"{target.kind}:{text}" for target in matches)
+        raise bad_input(f"'{text}'", f"this has two meanings. Write {spellings}.")
+    return matches[0]
 
 
 def scaled(system: ConstraintSystem, target: Target, factor: float) -> Model:
@@ -59,7 +65,7 @@ def scaled(system: ConstraintSystem, target: Target, factor: float) -> Model:
     model = system.web.model
     if target.kind != "constraint":
         return _multiplied(system.web, target, factor)
-    (constraint,) = (c for c in system.constraints if c.id == target.name)
+    (constraint,) = (candidate for candidate in system.constraints if candidate.id == target.name)
     if constraint.built_in:
         raise bad_input(
             f"'{target.name}'", "a built-in constraint is scaled through its parameter. Name that."
@@ -83,9 +89,11 @@ def removed(system: ConstraintSystem, target: Target) -> Model:
 
 def with_parameters(model: Model, values: dict[str, float]) -> Model:
     """The model with each component + parameter, such as ``CodInertia``, set to a value."""
-    targets, table = parameter_targets(Web(model)), model.table("components")
+    targets = parameter_targets(Web(model))
+    table = model.table("components")
     for name, value in values.items():
-        table.loc[table["Component"] == targets[name].components[0], targets[name].name] = value
+        target = targets[name]
+        table.loc[table["Component"] == target.components[0], target.name] = value
     return model.with_tables(components=table)
 
 
@@ -94,7 +102,8 @@ def _multiplied(web: Web, target: Target, factor: float) -> Model:
     if target.kind == "series":
         series[target.name] = series[target.name].astype(float) * factor
     for component in target.components:
-        if by_year := web.overriding_series(component, target.name):
+        by_year = web.overriding_series(component, target.name)
+        if by_year:
             series[by_year] = series[by_year].astype(float) * factor
         else:
             components.loc[components["Component"] == component, target.name] *= factor

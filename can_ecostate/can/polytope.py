@@ -68,23 +68,31 @@ class ConstraintSystem:
 
     def in_numbers(self, row: int) -> str:
         """A row with its data filled in, such as ``Catch[1990] <= 0.3 * Cod[1990]``."""
-        polytope, equal = self.polytope, row >= len(self.polytope.b)
-        matrix, side, row = (
-            (polytope.C, polytope.v, row - len(polytope.b)) if equal else (polytope.A, polytope.b, row)
-        )
-        entries = slice(*matrix.indptr[row : row + 2])
+        polytope = self.polytope
+        if row < len(polytope.b):
+            matrix, sign, constant = polytope.A, "<=", polytope.b[row]
+        else:
+            row -= len(polytope.b)
+            matrix, sign, constant = polytope.C, "=", polytope.v[row]
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
         left, right = list[str](), list[str]()
         for unknown, value in zip(matrix.indices[entries].tolist(), matrix.data[entries], strict=True):
             name, year = self.web.label(unknown)
             factor = f"{abs(value):.6g} * ".removeprefix("1 * ")
-            (left if value > 0 else right).append(f"{factor}{quoted(name)}[{year}]")
-        sign, constant = "=" if equal else "<=", side[row]
-        if not left and right:
-            left, right, sign, constant = right, left, sign.replace("<", ">"), 0.0 - constant
-        left, right = (terms if len(terms) < 7 else [*terms[:3], "...", terms[-1]] for terms in (left, right))
+            side = left if value > 0 else right
+            side.append(f"{factor}{quoted(name)}[{year}]")
+        if not left and right:  # Turn it round, so that the unknowns stand on the left.
+            left, right = right, left
+            sign = sign.replace("<", ">")
+            constant = 0.0 - constant
+        left, right = _abridged(left), _abridged(right)
         if constant or not right:
             right.append(f"{constant:.7g}")
         return f"{' + '.join(left) or 0} {sign} {' + '.join(right).replace('+ -', '- ')}"
+
+
+def _abridged(terms: list[str]) -> list[str]:
+    return terms if len(terms) < 7 else [*terms[:3], "...", terms[-1]]
 
 
 def build_constraints(model: Model) -> ConstraintSystem:
@@ -93,11 +101,13 @@ def build_constraints(model: Model) -> ConstraintSystem:
     dynamics = Dynamics(web)
     scope = scope_of(web, dynamics)
     problems, warnings = ([], []) if dynamics.generic else doubtful_parameters(web)
-    constraints = [*_non_negativity(web), *_balance(web, dynamics)]
+    constraints = [*_non_negativity(web), *_mass_balance_rows(web, dynamics)]
     if not dynamics.generic:
-        constraints += _limits(web)
+        constraints += _built_in_limits(web)
     problems += [*dynamics.problems, *_alias_problems(model, scope)]
-    constraints += _written(model, scope, {constraint.id for constraint in constraints}, problems, warnings)
+    constraints += _written_constraints(
+        model, scope, {constraint.id for constraint in constraints}, problems, warnings
+    )
     constraints = _without_switched_off(model, constraints, problems)
     raise_all(problems)
 
@@ -127,20 +137,19 @@ def scope_of(web: Web, dynamics: Dynamics) -> Scope:
     names = ends | web.definitions()
     # A series is named by a heading, and headings may be in any case, unless that makes two names alike.
     spellings = Counter(name.casefold() for name in names)
-    return Scope(
-        web.model.years, web.size, names, any_case=[n for n in web.series if spellings[n.casefold()] == 1]
-    )
+    any_case = [name for name in web.series if spellings[name.casefold()] == 1]
+    return Scope(web.model.years, web.size, names, any_case=any_case)
 
 
 def _rows(vector: Linear, years: tuple[int, ...], equal: bool) -> Rows:
     return Rows(
-        vector.matrix,
-        0.0 - vector.constant,
-        np.full(len(years), equal),
-        years,
-        np.zeros(len(years), int),
-        0,
-        (),
+        matrix=vector.matrix,
+        bound=0.0 - vector.constant,
+        equal=np.full(len(years), equal),
+        years=years,
+        links=np.zeros(len(years), int),
+        lost=0,
+        warnings=(),
     )
 
 
@@ -156,8 +165,10 @@ def _non_negativity(web: Web) -> list[Constraint]:
     return constraints
 
 
-def _balance(web: Web, dynamics: Dynamics) -> list[Constraint]:
-    constraints, years = [], web.model.years
+def _mass_balance_rows(web: Web, dynamics: Dynamics) -> list[Constraint]:
+    """The equalities that give each inside component's biomass from the year before."""
+    constraints = []
+    years = web.model.years
     steps = np.arange(len(years) - 1)
     for name in web.model.inside:
         after, predicted = web.biomass(name).take(steps + 1), dynamics.next_biomass(name).take(steps)
@@ -169,9 +180,10 @@ def _balance(web: Web, dynamics: Dynamics) -> list[Constraint]:
     return constraints
 
 
-def _limits(web: Web) -> list[Constraint]:
+def _built_in_limits(web: Web) -> list[Constraint]:
     """Built-in limits see no series or alias, which could otherwise hide the names that they use."""
-    model, constraints = web.model, []
+    model = web.model
+    constraints = []
     names: dict[str, Definition] = {name: partial(web.flux, i) for i, name in enumerate(model.fluxes)}
     for component in model.inside:
         names[component] = partial(web.biomass, component)
@@ -184,7 +196,8 @@ def _limits(web: Web) -> list[Constraint]:
 
 
 def _alias_problems(model: Model, scope: Scope) -> list[Problem]:
-    table, problems = table_of(model, "aliases"), []
+    table = table_of(model, "aliases")
+    problems = []
     for name, formula in zip(table.texts("Alias"), table.texts("Formula"), strict=True):
         try:
             checked_tree(formula, scope, name)
@@ -193,10 +206,12 @@ def _alias_problems(model: Model, scope: Scope) -> list[Problem]:
     return problems
 
 
-def _written(
+def _written_constraints(
     model: Model, scope: Scope, taken: set[str], problems: list[Problem], warnings: list[Problem]
 ) -> list[Constraint]:
-    table, constraints = table_of(model, "constraints"), []
+    """The active rows of the table of constraints. It adds to ``problems`` and ``warnings``."""
+    table = table_of(model, "constraints")
+    constraints = []
     columns = zip(*map(table.texts, ("Id", "Constraint", "Time-range", "Active", "Comment")), strict=True)
     for row, (name, formula, time_range, active, comment) in enumerate(columns):
         if active == "FALSE" or not name:  # A row with no id holds only a comment.
@@ -225,7 +240,8 @@ def _without_switched_off(
     model: Model, constraints: list[Constraint], problems: list[Problem]
 ) -> list[Constraint]:
     table = table_of(model, "switched_off")
-    known = [*(c.id for c in constraints if not c.essential), *table_of(model, "constraints").texts("Id")]
+    known = [constraint.id for constraint in constraints if not constraint.essential]
+    known += table_of(model, "constraints").texts("Id")
     off: dict[str, set[int | None]] = {}
     for row, (name, time_range) in enumerate(zip(table.texts("Id"), table.texts("Time-range"), strict=True)):
         if name not in known:
@@ -238,12 +254,18 @@ def _without_switched_off(
             off.setdefault(name, set()).update(years)
         except FormulaError as error:
             problems += located(error, model, table.where(row, "Time-range"))
-    return [replace(c, rows=c.rows.without(off[c.id])) if c.id in off else c for c in constraints]
+    return [
+        replace(constraint, rows=constraint.rows.without(off[constraint.id]))
+        if constraint.id in off
+        else constraint
+        for constraint in constraints
+    ]
 
 
 def located(error: FormulaError, model: Model, where: str) -> list[Problem]:
     """Each fault with its cell: ``where``, unless the fault lies in an alias that the formula uses."""
-    aliases, problems = table_of(model, "aliases"), []
+    aliases = table_of(model, "aliases")
+    problems = []
     for fault in error.faults:
         cell, alias = where, fault.span.alias
         if alias is not None:

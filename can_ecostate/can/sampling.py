@@ -33,10 +33,78 @@ def sample(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """At least so many trajectories, drawn uniformly from all that the model allows.
+    """Draw trajectories of the food web, uniformly from all that its constraints allow.
 
-    The options are those of ``can_sampler.sample``; none needs setting. Raises ``NoAnswer`` for an
-    infeasible or unbounded model. Reasons for doubt are issued as ``ModelWarning`` and kept in the result.
+    This is the Chance and Necessity (CaN) approach. A trajectory is every biomass and flux in every year.
+    Each one that keeps the mass balance, the limits of life history and your constraints is equally likely,
+    so the spread of the draws shows what the data leave open. No option needs setting.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. If it has only a mass balance, its CaN parameters and constraints are derived first, as
+        by ``derive``.
+    draws : int, default 2000
+        The number of trajectories over all chains. It is rounded up to give each chain as many.
+    chains : int, optional
+        The number of chains. By default it is a multiple of 16 that grows with ``draws``, or fewer than 16
+        for a run of under 960 draws.
+    seed : int, optional
+        The same seed gives the same draws. By default one is drawn, and recorded in the result.
+    method : {"gibbs", "hit-and-run"}, default "gibbs"
+        Both have the same distribution. Hit-and-run is much slower, and serves as a check.
+    thin : int, optional
+        The cycles of the sampler between two draws. By default, enough to make them nearly independent.
+    workers : int, optional
+        The number of threads. By default there is one for each core. It does not change the draws.
+    executor : concurrent.futures.Executor, optional
+        Runs the chains in place of those threads, as that of ``cluster_executor`` does.
+    progress : callable, optional
+        Called now and then with the name of a stage and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    Result
+        Its ``posterior`` has ``biomass`` (chain, draw, component, year) and ``flux`` (chain, draw, link,
+        year), in the model's unit. Its ``diagnostics`` has ``rhat`` and ``ess`` (name, year).
+
+    Raises
+    ------
+    NoAnswer
+        If the model is infeasible or unbounded. It says why.
+    InputError
+        If a parameter or a formula is at fault, or the draws would not fit in memory.
+    ValueError
+        If another argument is out of range.
+
+    Warns
+    -----
+    ModelWarning
+        If the constraints were derived; and for each reason to doubt the model or the draws, such as chains
+        that have not mixed. Those reasons are also kept in the result's ``warnings``.
+
+    See Also
+    --------
+    check : Find out first whether the model can be sampled.
+    sample_to_file : For a run that is too long for memory, or may be interrupted.
+
+    References
+    ----------
+    Drouineau, Planque and Mullon (2021). RCaN: a software for chance and necessity modelling.
+    doi:10.1101/2021.06.09.447734
+
+    Planque et al. (2022). Quantification of trophic interactions in the Norwegian Sea pelagic food-web over
+    multiple decades.
+
+    Examples
+    --------
+    >>> from can_ecostate import cut_years, get_case, read_model, sample
+    >>> _ = get_case("norwegian_sea", "web")
+    >>> model = cut_years(read_model("web"), 2000, 2004)
+    >>> result = sample(model, 1600, seed=1)
+    >>> herring = result.posterior["biomass"].sel(component="Herring")
+    >>> dict(herring.sizes)
+    {'chain': 16, 'draw': 100, 'year': 5}
     """
     system = build_or_derive(model)
     warn_all(system.warnings)
@@ -62,26 +130,34 @@ def explained(system: ConstraintSystem) -> Iterator[None]:
 def sample_system(
     system: ConstraintSystem, options: dict[str, Any], store: Store | None = None, **running: Any
 ) -> Result:
-    """``sample`` without its warnings and explanations. Only the ``options`` bear on the draws."""
+    """Do as ``sample``, without its warnings and explanations. Only the ``options`` bear on the draws."""
     from can_sampler.sampling import sample_into
 
     with interruptions():
         drawn = sample_into(store or Store(), system.polytope, **options, **running)
-    doubts = drawn.warnings(lambda unknown: "{} in {}".format(*system.web.label(unknown)))
+    doubts = drawn.warnings(system.web.in_words)
     options = {name: np.asarray(value).item() for name, value in options.items()}
     options |= {"chains": len(drawn.values), "seed": drawn.seed}
     posterior, diagnostics = _posterior(system, drawn), _diagnostics(system, drawn)
     return Result(system.web.model, posterior, diagnostics, options, (*doubts, *system.warnings))
 
 
+def biomass_and_flux(values: np.ndarray, model: Model) -> dict[str, np.ndarray]:
+    """Split draws (chains, draws, unknowns) into those two arrays, each (chains, draws, names, years)."""
+    chains, draws, _ = values.shape
+    by_name = values.reshape(chains, draws, len(model.years), -1).swapaxes(2, 3)
+    return {"biomass": by_name[:, :, : len(model.inside)], "flux": by_name[:, :, len(model.inside) :]}
+
+
 def _posterior(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Dataset:
-    model, (chains, draws, _) = system.web.model, drawn.values.shape
-    by_name = np.swapaxes(drawn.values.reshape(chains, draws, len(model.years), -1), 2, 3)
-    split, units = len(model.inside), {"units": model.unit} if model.unit else {}
+    model = system.web.model
+    chains, draws, _ = drawn.values.shape
+    arrays = biomass_and_flux(drawn.values, model)
+    units = {"units": model.unit} if model.unit else {}
     return xr.Dataset(
         {
-            "biomass": (("chain", "draw", "component", "year"), by_name[:, :, :split], units),
-            "flux": (("chain", "draw", "link", "year"), by_name[:, :, split:], units),
+            "biomass": (("chain", "draw", "component", "year"), arrays["biomass"], units),
+            "flux": (("chain", "draw", "link", "year"), arrays["flux"], units),
         },
         coords={
             "chain": np.arange(chains),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
+from math import ceil
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 
 from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.polytope import ConstraintSystem, build_constraints
-from can_ecostate.can.sampling import explained, sample_system
+from can_ecostate.can.sampling import biomass_and_flux, explained, sample_system
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.checkpoints import Checkpoint, checkpoint_in, clear_finished, partial_of
 from can_ecostate.jobs.executors import Progress, silent
@@ -22,7 +23,7 @@ from can_ecostate.model.model import Model
 from can_ecostate.results.reading import read_result
 from can_ecostate.results.result import Result, bytes_of
 from can_ecostate.support.atomic_write import replacing, require_writable, unwritable
-from can_ecostate.support.resource_limits import require_draws, require_space, reserve
+from can_ecostate.support.resource_limits import BYTES_PER_NUMBER, require_draws, require_space, reserve
 from can_sampler.chains import Block
 from can_sampler.store import State, Store
 
@@ -40,13 +41,58 @@ def sample_to_file(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """``sample`` and ``save`` in one, with memory that does not grow with the draws.
+    """Sample a model straight to a result file, with memory that does not grow with the draws.
 
-    After an interruption, the same call goes on from the folder ``PATH.unfinished``, to the same draws.
-    Of a very long run, what comes back holds only some of the draws, evenly spread. The file has them all.
+    The draws are those of ``sample``. The work is saved as it goes, in the folder ``PATH.unfinished``. After
+    an interruption, the same call goes on from there, to the same draws.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. If it has only a mass balance, its CaN parameters and constraints are derived first, as
+        by ``derive``.
+    path : str or path-like
+        The NetCDF file to write. A file that is there is replaced only once the new one is complete. The disk
+        must have space for the draws twice over.
+    draws : int, default 2000
+        The number of trajectories over all chains. It is rounded up to give each chain as many.
+    chains : int, optional
+        The number of chains. By default it grows with ``draws``.
+    seed : int, optional
+        The same seed gives the same draws. By default one is drawn, which an interrupted run keeps.
+    method : {"gibbs", "hit-and-run"}, default "gibbs"
+        Both have the same distribution. Hit-and-run is much slower, and serves as a check.
+    thin : int, optional
+        The cycles of the sampler between two draws. By default, enough to make them nearly independent.
+    workers : int, optional
+        The number of threads. By default there is one for each core. It does not change the draws.
+    executor : concurrent.futures.Executor, optional
+        Runs the chains in place of those threads, as that of ``cluster_executor`` does.
+    progress : callable, optional
+        Called now and then with the name of a stage and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    Result
+        As from ``sample``. Of a very long run it holds only some of the draws, evenly spread. The file has
+        them all.
+
+    Raises
+    ------
+    NoAnswer
+        If the model is infeasible or unbounded.
+    InputError
+        If the model is at fault, the file cannot be written, the disk has too little space, or the same run
+        is going on in another process.
+
+    Warns
+    -----
+    ModelWarning
+        If the constraints were derived, and for each reason to doubt the model or the draws.
     """
     require_draws("draws", draws)
-    system, path = build_or_derive(model), Path(path)
+    path = Path(path)
+    system = build_or_derive(model)
     warn_all(system.warnings)
     options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
     with (
@@ -69,27 +115,69 @@ def add_draws(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Carry on the chains of a sampled result's file, for at least so many more draws, and judge them all
-    anew.
+    """Lengthen a sampled result, by carrying on each chain from its last draw.
 
-    The longer result replaces the file once it is whole, or goes to ``output``.
+    Use it when a result warns of too few draws. The thinning stays as it was, and the mixing is judged anew
+    over old and new draws together. After an interruption, the same call goes on from the saved work.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file of the result of ``sample`` or ``sample_to_file``.
+    draws : int, default 2000
+        The number of draws to add over all chains. It is rounded up to give each chain as many.
+    output : str or path-like, optional
+        The file for the longer result. By default that replaces ``path``, once it is complete.
+    workers : int, optional
+        The number of threads. By default there is one for each core. It does not change the draws.
+    executor : concurrent.futures.Executor, optional
+        Runs the chains in place of those threads, as that of ``cluster_executor`` does.
+    progress : callable, optional
+        Called now and then with the name of a stage and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    Result
+        The longer result. Of a very long run it holds only some of the draws, evenly spread. The file has
+        them all.
+
+    Raises
+    ------
+    InputError
+        If the file holds another kind of result, or the output cannot be written.
+
+    Warns
+    -----
+    ModelWarning
+        For each reason to doubt the model or the draws.
     """
     require_draws("draws", draws)
-    path, old = Path(path), read_result(path, most_draws=1)
+    old = read_result(path, most_draws=1)
+    path = Path(path)
     if old.engine != "can" or old.parameter_sets is not None:
         raise bad_input(
             path, "draws can be added only to a result of 'sample'. Run its own command with more."
         )
-    system, about, output = build_constraints(old.model), old.diagnostics.attrs, Path(output or path)
+    output = Path(output or path)
+    system = build_constraints(old.model)
+    about = old.diagnostics.attrs
     with h5netcdf.File(path) as file:
         chains, length = file["posterior/biomass"].shape[:2]
-    total = chains * (length + -(-draws // chains))
+    total = chains * (length + ceil(draws / chains))
     inputs = {"model": old.model, "options": old.options, "length": length, "total": total}
     with _disk_store(output, system, inputs, old.options["seed"], total, progress) as store:
         if store.state is None:
             _copy_draws(path, store, system)
-            seconds = old.posterior.attrs["sampling_cpu_seconds"]
-            store.state = State([], "", int(about["thin"]), True, int(about["warmup"]), length, seconds)
+            # With no blocks and no signature, the sampler starts each chain from its last draw.
+            store.state = State(
+                blocks=[],
+                signature="",
+                cycles=int(about["thin"]),
+                settled=True,
+                warmup=int(about["warmup"]),
+                done=length,
+                cpu_seconds=old.posterior.attrs["sampling_cpu_seconds"],
+            )
         options = old.options | {"draws": total, "chains": chains}
         result = sample_system(system, options, store, workers=workers, executor=executor, progress=progress)
         added = [*np.atleast_1d(about.get("added_draws", [])).tolist(), draws]
@@ -108,14 +196,18 @@ class _DiskStore(Store):
     """
 
     def __init__(self, checkpoint: Checkpoint) -> None:
-        self.checkpoint, self.path, self._unsaved = checkpoint, checkpoint.folder / "draws.bin", False
-        if (stored := checkpoint.load("state")) and self.path.exists():
-            (blocks, *rest), size = stored[0]
-            if self.path.stat().st_size >= size:
-                self.state = State([Block(*own) for own in blocks], *rest)
+        self.checkpoint = checkpoint
+        self.path = checkpoint.folder / "draws.bin"
+        self._unsaved = False
+        saved = checkpoint.load("state")
+        if saved is not None and self.path.exists():
+            (blocks, *other_fields), bytes_written = saved.value
+            if self.path.stat().st_size >= bytes_written:
+                self.state = State([Block(*block) for block in blocks], *other_fields)
 
     def prepare(self, chains: int, length: int, size: int) -> None:
-        self.shape, self._bytes_a_draw = (chains, length, size), 8 * chains * size
+        self.shape = (chains, length, size)
+        self._bytes_a_draw = BYTES_PER_NUMBER * chains * size
         self.path.touch()
 
     def write(self, first: int, values: np.ndarray) -> None:
@@ -124,8 +216,9 @@ class _DiskStore(Store):
             file.write(np.ascontiguousarray(values.swapaxes(0, 1)).data)
 
     def read(self, draws: slice) -> np.ndarray:
-        chosen = range(self.shape[1])[draws]
-        values = np.empty((len(chosen), self.shape[0], self.shape[2]))
+        chains, length, size = self.shape
+        chosen = range(length)[draws]
+        values = np.empty((len(chosen), chains, size))
         with self.path.open("rb") as file:
             for draw, row in zip(chosen, values, strict=True):
                 file.seek(draw * self._bytes_a_draw)
@@ -140,7 +233,8 @@ class _DiskStore(Store):
         return self.judged()
 
     def keep(self, state: State, at_once: bool = False) -> None:
-        self.state, self._unsaved = state, True
+        self.state = state
+        self._unsaved = True
         if at_once or self.checkpoint.is_due:
             self.save()
 
@@ -148,10 +242,10 @@ class _DiskStore(Store):
         if self._unsaved and self.state:
             with self.checkpoint.saving(), self.path.open("r+b") as file:
                 os.fsync(file.fileno())
-                blocks = [(own.u, own.random, own.chains) for own in self.state.blocks]
-                self.checkpoint.save(
-                    "state", ((blocks, *self.state[1:]), self.state.done * self._bytes_a_draw)
-                )
+                _, *other_fields = self.state
+                plain_blocks = [(block.u, block.random, block.chains) for block in self.state.blocks]
+                bytes_written = self.state.done * self._bytes_a_draw
+                self.checkpoint.save("state", ((plain_blocks, *other_fields), bytes_written))
             self._unsaved = False
 
 
@@ -169,9 +263,8 @@ def _disk_store(
     root = partial_of(path)
     with checkpoint_in(root, inputs, seed) as checkpoint:
         store = _DiskStore(checkpoint)
-        require_space(
-            path, 16 * draws * system.web.size - (store.path.stat().st_size if store.path.exists() else 0)
-        )
+        already_written = store.path.stat().st_size if store.path.exists() else 0
+        require_space(path, 2 * BYTES_PER_NUMBER * draws * system.web.size - already_written)
         if store.state and progress:
             progress("Going on from the saved work", 0.0)
         try:
@@ -184,40 +277,40 @@ def _disk_store(
     clear_finished(root)
 
 
-def _by_name(values: np.ndarray, model: Model) -> dict[str, np.ndarray]:
-    by_name = values.reshape(*values.shape[:2], len(model.years), -1).swapaxes(2, 3)
-    return {"biomass": by_name[:, :, : len(model.inside)], "flux": by_name[:, :, len(model.inside) :]}
-
-
 def _copy_draws(path: Path, store: _DiskStore, system: ConstraintSystem) -> None:
+    """Fill the store with the draws of a result's file, a piece at a time."""
     with h5netcdf.File(path) as file:
-        arrays = [file[f"posterior/{name}"] for name in ("biomass", "flux")]
-        store.prepare(*arrays[0].shape[:2], system.web.size)  # type: ignore[call-arg]
+        biomass, flux = file["posterior/biomass"], file["posterior/flux"]
+        chains, length, _, _ = biomass.shape
+        store.prepare(chains, length, system.web.size)
         for piece in store.pieces():
-            values = np.concatenate([own[:, piece] for own in arrays], axis=2).swapaxes(2, 3)
+            values = np.concatenate([biomass[:, piece], flux[:, piece]], axis=2).swapaxes(2, 3)
             store.write(piece.start, values.reshape(*values.shape[:2], -1))
 
 
 def _written(result: Result, store: _DiskStore, path: Path, progress: Progress | None) -> Result:
     """Write the result with all the draws of the store in place of its own."""
-    (chains, length, _), pieces = store.shape, store.pieces()
+    chains, length, size = store.shape
+    pieces = store.pieces()
     result = replace(result, diagnostics=result.diagnostics.assign_attrs(stored_draws=chains * length))
-    frame = result.posterior.drop_vars(["biomass", "flux", "draw"]).assign_coords(draw=np.arange(length))
+    without_draws = result.posterior.drop_vars(["biomass", "flux", "draw"]).assign_coords(
+        draw=np.arange(length)
+    )
     report = progress or silent
     for stale in store.checkpoint.folder.glob(".*.tmp"):  # A kill while writing leaves one.
         stale.unlink()
     with replacing(path, store.checkpoint.folder) as temporary:
         with temporary.open("wb") as blank:
-            blank.write(bytes_of(replace(result, posterior=frame)))
-            reserve(blank, 8 * chains * length * store.shape[2] + 2**16)
+            blank.write(bytes_of(replace(result, posterior=without_draws)))
+            reserve(blank, BYTES_PER_NUMBER * chains * length * size + 2**16)
         with h5netcdf.File(temporary, "a") as file:
             arrays = {}
-            for name, own in result.posterior.data_vars.items():
-                arrays[name] = file["posterior"].create_variable(name, own.dims, float)
-                arrays[name].attrs.update(own.attrs)
+            for name, variable in result.posterior.data_vars.items():
+                arrays[name] = file["posterior"].create_variable(name, variable.dims, float)
+                arrays[name].attrs.update(variable.attrs)
             for done, piece in enumerate(pieces):
                 if store.judged().step > 1:
                     report("Writing", done / len(pieces))
-                for name, values in _by_name(store.read(piece), result.model).items():
+                for name, values in biomass_and_flux(store.read(piece), result.model).items():
                     arrays[name][:, piece] = values
     return result

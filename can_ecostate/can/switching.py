@@ -18,51 +18,121 @@ Years = int | str | Iterable[int] | None
 
 
 def switch_off(model: Model, id: str, years: Years = None) -> Model:
-    """A model without the constraint of exactly this id, in these years or in all."""
+    """Switch a constraint off, in some years or in all.
+
+    Use it to see what a constraint contributes, or to get past a conflict. The constraint stays in the
+    model's tables, so ``switch_on`` can bring it back.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. It is not changed.
+    id : str
+        The exact id of one of your constraints, or of a built-in limit: ``refuge_``, ``satiation_``,
+        ``inertia_decline_`` or ``inertia_growth_``, followed by a component's name.
+    years : int, str or iterable of int, optional
+        A year, a time range such as ``"1990-1992"``, or several years. By default, all.
+
+    Returns
+    -------
+    Model
+        A new model. One of your constraints that is switched off as a whole has its ``Active`` cell set to 0.
+        Single years and built-in limits are listed in the table ``switched_off``.
+
+    Raises
+    ------
+    InputError
+        If there is no such constraint, or it has no row in any of those years.
+
+    Examples
+    --------
+    >>> from can_ecostate import get_case, read_model, switch_off
+    >>> _ = get_case("norwegian_sea", "web")
+    >>> model = switch_off(read_model("web"), "stock_Her", "1990-1992")
+    >>> model.table("switched_off").to_dict("records")
+    [{'Id': 'stock_Her', 'Time-range': '1990:1992'}]
+    """
     return _switched(model, id, years, on=False)
 
 
 def switch_on(model: Model, id: str, years: Years = None) -> Model:
-    """A model in which the constraint holds again, in these years or in all of its time range."""
+    """Switch a constraint on again, in some years or in all of its time range.
+
+    Parameters
+    ----------
+    model : Model
+        The food web. It is not changed.
+    id : str
+        The exact id of one of your constraints, or of a built-in limit, as for ``switch_off``.
+    years : int, str or iterable of int, optional
+        A year, a time range such as ``"1990-1992"``, or several years. The other years stay as they were. By
+        default, all.
+
+    Returns
+    -------
+    Model
+        A new model, in which the constraint holds in those years.
+
+    Raises
+    ------
+    InputError
+        If there is no such constraint, or it has no row in any of those years.
+    """
     return _switched(model, id, years, on=True)
 
 
 def chosen_years(years: Years, model: Model, where: str) -> set[int] | None:
-    """Years given as a number, a time range or a collection."""
-    try:
-        if isinstance(years, str):
+    """Read years that are given as a number, a time range or a collection. None stands for all."""
+    if years is None:
+        return None
+    if isinstance(years, str):
+        try:
             return None if is_missing(years) else set(parse_years(years))
-    except FormulaError as error:
-        raise InputError(*located(error, model, where)) from None
-    return None if years is None else set(map(int, years)) if isinstance(years, Iterable) else {int(years)}
+        except FormulaError as error:
+            raise InputError(*located(error, model, where)) from None
+    return set(map(int, years)) if isinstance(years, Iterable) else {int(years)}
 
 
 def _switched(model: Model, name: str, years: Years, on: bool) -> Model:
     """A whole written constraint has its Active flag. Years and built-in limits go in ``switched_off``."""
-    where, written = f"constraint '{name}'", table_of(model, "constraints")
-    built_in = (
-        [] if table_of(model, "dynamics").rows else [limit.id for limit in life_history_limits(Web(model))]
-    )
-    if name not in (known := [*written.texts("Id"), *built_in]):
+    where = f"constraint '{name}'"
+    written = table_of(model, "constraints")
+    built_in = _built_in_ids(model)
+    known = [*written.texts("Id"), *built_in]
+    if name not in known:
         raise bad_input(where, f"there is no such constraint that can be switched.{suggestion(name, known)}")
     wanted = chosen_years(years, model, where)
-    inactive = (name, False) in zip(written.texts("Id"), written.column("Active"), strict=True)
     if wanted is None and not on and name not in built_in:
         return _with_active(model, name, False)
     fully_on = _with_years_off(model if name in built_in else _with_active(model, name, True), name, set())
     if wanted is None:
         return fully_on if on else _with_years_off(model, name, set(model.years))
 
-    (rows,) = (
-        constraint.rows for constraint in build_constraints(fully_on).constraints if constraint.id == name
-    )
-    own = {year for year in rows.years if year is not None}
-    if not wanted & own:
-        advice = f"Its years are {format_years(own)}." if own else "Switch it as a whole, without years."
+    row_years = _years_with_rows(fully_on, name)
+    if not wanted & row_years:
+        advice = "Switch it as a whole, without years."
+        if row_years:
+            advice = f"Its years are {format_years(row_years)}."
         raise bad_input(where, f"it has no row in {format_years(wanted) or 'those years'}. {advice}")
     if not on:
-        return _with_years_off(model, name, _years_off(model, name) | (wanted & own))
-    return _with_years_off(fully_on, name, (own if inactive else _years_off(model, name)) - wanted)
+        return _with_years_off(model, name, _years_off(model, name) | (wanted & row_years))
+    inactive = (name, False) in zip(written.texts("Id"), written.column("Active"), strict=True)
+    off_before = row_years if inactive else _years_off(model, name)
+    return _with_years_off(fully_on, name, off_before - wanted)
+
+
+def _built_in_ids(model: Model) -> list[str]:
+    """A model with a table of dynamics has no built-in limits."""
+    if table_of(model, "dynamics").rows:
+        return []
+    return [limit.id for limit in life_history_limits(Web(model))]
+
+
+def _years_with_rows(model: Model, name: str) -> set[int]:
+    (rows,) = (
+        constraint.rows for constraint in build_constraints(model).constraints if constraint.id == name
+    )
+    return {year for year in rows.years if year is not None}
 
 
 def _with_active(model: Model, name: str, active: bool) -> Model:
@@ -74,7 +144,8 @@ def _with_active(model: Model, name: str, active: bool) -> Model:
 
 
 def _years_off(model: Model, name: str) -> set[int]:
-    table, years = table_of(model, "switched_off"), set()
+    table = table_of(model, "switched_off")
+    years = set()
     for row, (other, time_range) in enumerate(zip(table.texts("Id"), table.texts("Time-range"), strict=True)):
         if other == name:
             years |= chosen_years(time_range, model, table.where(row, "Time-range")) or set(model.years)

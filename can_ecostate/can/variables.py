@@ -45,12 +45,20 @@ class Web:
     def parameter_names(self) -> tuple[str, ...]:
         """RCaN's six parameters, and every other column of the components that holds a number."""
         table = table_of(self.model, "components")
-        numeric = [name for name in table.columns if any(isinstance(c, float) for c in table.column(name))]
+        numeric = [
+            name for name in table.columns if any(isinstance(cell, float) for cell in table.column(name))
+        ]
         return tuple(filter(None, dict.fromkeys([*CAN_PARAMETERS, "Inside", *numeric])))
 
     def label(self, unknown: int) -> tuple[str, int]:
+        """The name and the year of the unknown with this number."""
         year, position = divmod(unknown, len(self.names))
         return self.names[position], self.model.years[year]
+
+    def in_words(self, unknown: int) -> str:
+        """Such as "Cod in 1990"."""
+        name, year = self.label(unknown)
+        return f"{name} in {year}"
 
     def biomass(self, component: str) -> Linear:
         return self.total(np.array([self.model.inside.index(component)]))
@@ -64,7 +72,8 @@ class Web:
 
     def parameter(self, component: str, name: str) -> np.ndarray:
         """A parameter in each year, NaN where blank. A series named component + parameter overrides it."""
-        if series := self.overriding_series(component, name):
+        series = self.overriding_series(component, name)
+        if series:
             return self.series[series]
         cell = table_of(self.model, "components").column(name)[self.model.components.index(component)]
         return np.full(len(self.model.years), cell if isinstance(cell, float | bool) else np.nan, float)
@@ -81,7 +90,8 @@ class Web:
 
     def parameter_cell(self, component: str, name: str, year: int) -> str:
         """Where the parameter's value for the year at this position was typed."""
-        if series := self.overriding_series(component, name):
+        series = self.overriding_series(component, name)
+        if series:
             table = table_of(self.model, "series")
             return table.where(table.column("Year").index(self.model.years[year]), series)
         return table_of(self.model, "components").where(self.model.components.index(component), name)

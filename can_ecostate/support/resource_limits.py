@@ -9,7 +9,7 @@ from typing import BinaryIO
 from can_ecostate.errors import bad_input
 
 MOST_DRAWS = 10**9
-_BYTES_PER_NUMBER = 8
+BYTES_PER_NUMBER = 8
 
 
 def require_draws(name: str, count: int, numbers_each: int = 0, advice: str = "") -> None:
@@ -21,7 +21,7 @@ def require_draws(name: str, count: int, numbers_each: int = 0, advice: str = ""
         raise bad_input(name, f"it is {count}. Give 1 or more, and at most {MOST_DRAWS:,}.")
     with suppress(AttributeError, OSError):  # Windows refuses such an array by itself.
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        needed = _BYTES_PER_NUMBER * int(count) * numbers_each
+        needed = BYTES_PER_NUMBER * int(count) * numbers_each
         if needed > memory:
             raise bad_input(
                 name,

@@ -99,7 +99,7 @@ def test_sampling_goes_on_after_ctrl_c_with_the_seed_that_it_drew(tmp_path, monk
 # The command line, made to save after each short stretch, and to hang at its third until it is signalled.
 HANGING = """
 import signal, time
-from can_ecostate import checkpoints
+from can_ecostate.jobs import checkpoints
 from can_ecostate.can.streaming import _DiskStore
 from can_ecostate.cli.main import main
 from can_sampler import runner
@@ -185,13 +185,13 @@ def test_too_much_is_refused_before_any_work(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a file's size.")
-@pytest.mark.parametrize("room", [0.5, 1.002])
-def test_a_disk_that_fills_damages_nothing(tmp_path, room):
-    """There is room for half the draws; or for all of them, but not for the result."""
+@pytest.mark.parametrize("share_that_fits", [0.5, 1.002])
+def test_a_disk_that_fills_damages_nothing(tmp_path, share_that_fits):
+    """There is space for half the draws; or for all of them, but not for the result."""
     can_ecostate.write_model(SEA, tmp_path / "sea")
     (path := tmp_path / "run.nc").write_bytes(b"earlier")
     expected = sample(SEA, seed=1)
-    limit = int(room * (expected.posterior.biomass.nbytes + expected.posterior.flux.nbytes))
+    limit = int(share_that_fits * (expected.posterior.biomass.nbytes + expected.posterior.flux.nbytes))
     script = (
         f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); import "
         "can_ecostate.__main__"
