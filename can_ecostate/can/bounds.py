@@ -68,7 +68,7 @@ def bounds(model: Model, *, workers: int | None = None, progress: Progress | Non
     warn_all(doubts_about(system, verdict.unresolved))
     lost = int(np.isnan(limits).sum())
     if lost:
-        warn_all([f"{lost} bounds are too far out for the solver, and are left blank. Add realistic caps."])
+        warn_all([f"The solver did not find {lost} bounds, which are left blank. Try adding realistic caps."])
     names, years = system.web.names, model.years
     minimum, maximum = (limit.reshape(len(years), len(names)).T.ravel() for limit in limits)
     return pd.DataFrame(

@@ -164,7 +164,7 @@ def _relaxation_lines(relaxation: Sequence[Relaxation]) -> list[str]:
         return ["Loosen one of them, or switch it off."]
     lines = []
     if any(change.built_in for change in relaxation):
-        lines.append("No change to the written constraints is enough: a parameter has to change too.")
+        lines.append("No way was found by the written constraints alone, so here a parameter has to change.")
     lines.append("The smallest relaxation that mends this and every other conflict (go a little further):")
     for changes in _by_id(relaxation):
         lines.append(f"  {_heading(changes)}: {changes[0].formula}")
