@@ -50,9 +50,12 @@ def bounds(model: Model, *, workers: int | None = None, progress: Progress | Non
 
     Examples
     --------
+    >>> import warnings
     >>> from can_ecostate import bounds, cut_years, get_case, read_model
     >>> _ = get_case("norwegian_sea", "web")
-    >>> limits = bounds(cut_years(read_model("web"), 2000, 2002))
+    >>> with warnings.catch_warnings(action="ignore"):  # Three years, to be quick.
+    ...     model = cut_years(read_model("web"), 2000, 2002)
+    >>> limits = bounds(model)
     >>> list(limits.columns)
     ['name', 'year', 'minimum', 'maximum']
     >>> herring = limits.set_index(["name", "year"]).loc["Herring", 2000]

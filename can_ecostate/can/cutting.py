@@ -47,10 +47,15 @@ def cut_years(model: Model, first: int, last: int) -> Model:
 
     Examples
     --------
+    >>> import warnings
     >>> from can_ecostate import cut_years, get_case, read_model
     >>> _ = get_case("norwegian_sea", "web")
-    >>> cut_years(read_model("web"), 2000, 2003).years
+    >>> with warnings.catch_warnings(record=True, action="always") as notes:
+    ...     shorter = cut_years(read_model("web"), 2000, 2003)
+    >>> shorter.years
     (2000, 2001, 2002, 2003)
+    >>> print(notes[0].message)
+    index_Cop now sums or averages over fewer years. Check that it still holds.
     """
     first, last = int(first), int(last)
     if not model.years[0] <= first < last <= model.years[-1]:

@@ -98,9 +98,11 @@ def sample(
 
     Examples
     --------
+    >>> import warnings
     >>> from can_ecostate import cut_years, get_case, read_model, sample
     >>> _ = get_case("norwegian_sea", "web")
-    >>> model = cut_years(read_model("web"), 2000, 2004)
+    >>> with warnings.catch_warnings(action="ignore"):  # Five years, to be quick.
+    ...     model = cut_years(read_model("web"), 2000, 2004)
     >>> result = sample(model, 1600, seed=1)
     >>> herring = result.posterior["biomass"].sel(component="Herring")
     >>> dict(herring.sizes)

@@ -48,7 +48,8 @@ def unbounded_variables(interior: Interior) -> tuple[tuple[int, ...], bool]:
                     waiting |= {other for other in window_starts if 0 < abs(other - first) <= _WINDOW}
     certain = True
     try:
-        ways[:, _bounded_in(rows, ways, ways.any(axis=0), verify=not window_starts)] = 0.0
+        lower, upper = ways
+        ways[:, _bounded_in(rows, ways, lower < upper, verify=not window_starts)] = 0.0
     except NumericalError:
         certain = bool(window_starts)
     return tuple(sorted(frame.free[ways.any(axis=0)].tolist())), certain

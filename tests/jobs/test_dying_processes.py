@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 import can_ecostate
-from can_ecostate import InputError, Interrupted, cluster, cluster_executor, read_model, read_result
+from can_ecostate import InputError, Interrupted, cluster_executor, read_model, read_result
 from can_ecostate.cases.shipped import shipped_case
+from can_ecostate.jobs import cluster
 from can_ecostate.jobs.executors import Failure, executor_for, try_all
 from local_cluster import local_cluster, wait_for
 
