@@ -23,19 +23,19 @@ psutil = pytest.importorskip("psutil")
 # The command line, made to kill the scheduler once two parameter sets have been sampled.
 KILLING = """
 import sys, psutil
-from can_ecostate import jobs
+from can_ecostate.jobs import executors
 from can_ecostate.cli.main import main
 
 scheduler = psutil.Process(int(sys.argv.pop()))
 
-def outcome_of(future, tolerant, sampled=[], original=jobs._outcome_of):
-    if tolerant:
+def outcome_of(future, keep_going, sampled=[], original=executors._outcome_of):
+    if keep_going:
         sampled.append(future)
         if len(sampled) == 2:
             scheduler.kill()
-    return original(future, tolerant)
+    return original(future, keep_going)
 
-jobs._outcome_of = outcome_of
+executors._outcome_of = outcome_of
 main()
 """
 
