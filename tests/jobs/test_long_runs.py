@@ -68,7 +68,7 @@ def test_a_file_gets_the_draws_of_a_run_in_memory(tmp_path):
 
 def test_memory_does_not_grow_with_the_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "_MOST_NUMBERS", 1)
-    monkeypatch.setattr(store, "_PIECE", 10**5)
+    monkeypatch.setattr(store, "_NUMBERS_PER_PIECE", 10**5)
     sample(SEA, 100)
     peaks = []
     for draws in (12_000, 40_000):
