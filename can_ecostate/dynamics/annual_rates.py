@@ -16,11 +16,14 @@ def accounts(
     ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes`` and then the
     transfers. The rest is from ``rates_at`` the mean of the biomasses on the grid of steps.
     """
-    taxa, values, coefficients = system.specification.taxa, state.values, system.coefficients(state)
-    ages, transfers = {}, np.zeros((len(inputs), 0))
+    taxa, values = system.specification.taxa, state.values
+    coefficients = system.coefficients(state)
+    ages = {}
+    transfers = np.zeros((len(inputs), 0))
     if system.ageing:
         aged = system.ageing.advance(system.watching, scheme, coefficients, inputs)
-        (outputs, flows, means), ages = aged[:3], system.ageing.summary(aged) | {"cells": aged.cells}
+        outputs, flows, means = aged.outputs, aged.flows, aged.means
+        ages = system.ageing.summary(aged) | {"cells": aged.cells}
         transfers = ages.pop("ageing")[:, list(taxa.transfers.values())]
         ages["recruitment"] = ages["recruitment"] / values["asymptotic_weight"]
     else:
@@ -30,7 +33,7 @@ def accounts(
         | rates_at(system, state, coefficients, means, inputs)
         | {
             "outputs": outputs,
-            "biomass": np.exp(outputs[:, : system.count]) * values["biomass"],
+            "biomass": np.exp(outputs[:, system.layout.log_biomass]) * values["biomass"],
             "flux": np.hstack([system.unsorted(flows)[:, : len(taxa.fluxes)], transfers]),
         }
     )
@@ -47,17 +50,16 @@ def rates_at(
         mortality_part = C_ij / M_i                natural_mortality = predation_mortality + residual
     """
     taxa, values = system.specification.taxa, state.values
-    meals, fluxes, budget, efficiency = (
-        len(taxa.meals),
-        len(taxa.fluxes),
-        taxa.budget,
-        values["growth_efficiency"],
-    )
-    at_mean = np.hstack([np.log(means), inputs[:, system.count :]])
-    typical = system.unsorted(run(system.watching, instant(), coefficients, at_mean)[1])
-    eaten, caught, mean = typical[:, :meals], typical[:, meals:fluxes], means * values["biomass"]
+    meals, fluxes = len(taxa.meals), len(taxa.fluxes)
+    budget = taxa.budget
+    efficiency = values["growth_efficiency"]
+    at_mean = inputs.copy()
+    at_mean[:, system.layout.log_biomass] = np.log(means)
+    _, flows, _, _ = run(system.watching, instant(), coefficients, at_mean)
+    eaten, caught, produced = np.split(system.unsorted(flows), [meals, fluxes], axis=1)
+    mean = means * values["biomass"]
     intake = taxa.by_predator(eaten)
-    intake[:, taxa.producers] += typical[:, fluxes:]
+    intake[:, taxa.producers] += produced
     waste = (values["unassimilated"] * intake + state.residual * mean) @ budget.fates
     intake[:, taxa.pools] = waste + caught @ budget.returned + budget.supply[taxa.pools]
     predation = taxa.by_prey(eaten) / mean

@@ -1,8 +1,9 @@
 """A year as a map on the log scale, run for many cases at once.
 
-Its inputs are the log of each y, then the controls: process errors, consumption deviations and log
-fishing rates. Its outputs are the log of each y a year on, then the logs of the observed sums of flows.
-Any further inputs and coefficients are those of the cells of age, and are passed over here.
+Its inputs are laid out by ``StateLayout``. Compiled code cannot read that class, so it takes the log of each
+y from the front of the vector, and each control from the column that ``Wiring`` gives. The outputs are the
+log of each y a year on, then the logs of the observed sums of flows. Any further inputs and coefficients are
+those of the age bins, and are passed over here.
 """
 
 from typing import NamedTuple
@@ -33,11 +34,10 @@ class Wiring(NamedTuple):
 
 
 @compiled(error_model="numpy")
-def _enter(wiring: Wiring, year: Year, inputs: np.ndarray) -> None:
+def _load_cases(wiring: Wiring, year: Year, inputs: np.ndarray) -> None:
     """Put up to 16 cases in their lanes."""
-    tape, errors, multipliers, error, multiplier = (
-        year.tape, year.errors, year.multipliers, wiring.error, wiring.multiplier
-    )  # fmt: skip
+    tape, errors, multipliers = year.tape, year.errors, year.multipliers
+    error, multiplier = wiring.error, wiring.multiplier
     for lane in range(len(inputs)):
         for i in range(len(error)):
             tape[i, lane] = np.exp(inputs[lane, i])
@@ -48,8 +48,10 @@ def _enter(wiring: Wiring, year: Year, inputs: np.ndarray) -> None:
 
 
 @compiled(error_model="numpy")
-def _leave(wiring: Wiring, year: Year, inputs: np.ndarray, outputs: np.ndarray) -> None:
-    tape, flows, error, sums = year.tape, year.flows, wiring.error, wiring.sums
+def _read_outputs(wiring: Wiring, year: Year, inputs: np.ndarray, outputs: np.ndarray) -> None:
+    """Write the outputs of the cases in the lanes of a year that has been integrated."""
+    tape, flows = year.tape, year.flows
+    error, sums = wiring.error, wiring.sums
     count = len(error)
     end = len(tape) - 2 * (count + 1)
     for lane in range(len(inputs)):
@@ -65,7 +67,7 @@ def _leave(wiring: Wiring, year: Year, inputs: np.ndarray, outputs: np.ndarray) 
 
 
 @compiled()
-def _shared(network: Network, scheme: Scheme, coefficients: np.ndarray) -> Year:
+def _balanced_year(network: Network, scheme: Scheme, coefficients: np.ndarray) -> Year:
     """A year at equilibrium, with the same coefficients in every lane."""
     year = blank_year(network, scheme)
     for lane in range(LANES):
@@ -90,16 +92,17 @@ def roll_out(
     The controls are those of ``planned`` (years, inputs), plus ``feedback`` (years, controls, taxa) times
     the state's departure from the plan.
     """
-    count, year = wiring.network.count, _shared(wiring.network, scheme, coefficients)
+    count = wiring.network.count
+    year = _balanced_year(wiring.network, scheme, coefficients)
     inputs, outputs = planned.copy(), np.empty((len(planned), count + len(wiring.sums)))
     for t in range(len(inputs)):
         for i in range(count):
             inputs[t, i] = outputs[t - 1, i] if t else start[i]
             for control in range(inputs.shape[1] - count):
                 inputs[t, count + control] += feedback[t, control, i] * (inputs[t, i] - planned[t, i])
-        _enter(wiring, year, inputs[t : t + 1])
+        _load_cases(wiring, year, inputs[t : t + 1])
         integrate(wiring.network, scheme, year)
-        _leave(wiring, year, inputs[t : t + 1], outputs[t : t + 1])
+        _read_outputs(wiring, year, inputs[t : t + 1], outputs[t : t + 1])
     return inputs, outputs
 
 
@@ -109,50 +112,56 @@ def pull_back(
     scheme: Scheme,
     coefficients: np.ndarray,
     inputs: np.ndarray,
-    seeds: np.ndarray,
+    adjoints: np.ndarray,
     by_budgets: np.ndarray,
     by_coefficients: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each case, its outputs, and the exact gradient of ``seeds . outputs`` by its inputs.
+    """For each case, its outputs, and the exact gradient of ``adjoints . outputs`` by its inputs.
 
     The third array is the gradient by the coefficients, if asked for, summed over the cases. ``by_budgets``
-    adds seeds for the budgets of ``run``; without stanzas it has no cases.
+    adds adjoints for the budgets of ``run``; without stanzas it has no cases.
     """
     network, error, multiplier, jumps, sums = wiring
-    count, year, by = network.count, _shared(network, scheme, coefficients), blank_year(network, scheme)
+    count = network.count
+    year = _balanced_year(network, scheme, coefficients)
+    by = blank_year(network, scheme)
     tape, flows, by_tape, by_flow = year.tape, year.flows, by.tape, by.flows
     end = len(tape) - 2 * (count + 1)
-    outputs, gradient, total = np.empty(seeds.shape), np.zeros(inputs.shape), np.zeros(len(coefficients))
+    outputs = np.empty(adjoints.shape)
+    gradient = np.zeros(inputs.shape)
+    coefficient_gradient = np.zeros(len(coefficients))
     for first in range(0, len(inputs), LANES):
         last = min(first + LANES, len(inputs))
-        _enter(wiring, year, inputs[first:last])
+        _load_cases(wiring, year, inputs[first:last])
         integrate(network, scheme, year)
-        _leave(wiring, year, inputs[first:last], outputs[first:last])
+        _read_outputs(wiring, year, inputs[first:last], outputs[first:last])
         by_flow[:] = 0.0
         for lane in range(last - first):
             for i in range(count):
-                by_tape[end + i, lane] = seeds[first + lane, i] / tape[end + i, lane]
-            for row, seed in enumerate(by_budgets[first + lane].ravel() if len(by_budgets) else total[:0]):
-                by.budgets[row, lane] = seed
+                by_tape[end + i, lane] = adjoints[first + lane, i] / tape[end + i, lane]
+            if len(by_budgets):
+                for row, adjoint in enumerate(by_budgets[first + lane].ravel()):
+                    by.budgets[row, lane] = adjoint
             for k in range(len(sums)):
-                if seeds[first + lane, count + k] != 0:
-                    seed = seeds[first + lane, count + k] * np.exp(-outputs[first + lane, count + k])
+                if adjoints[first + lane, count + k] != 0:
+                    adjoint = adjoints[first + lane, count + k] * np.exp(-outputs[first + lane, count + k])
                     for link in range(len(flows)):
                         if sums[k, link]:
-                            by_flow[link, lane] += seed
+                            by_flow[link, lane] += adjoint
         integrate_back(network, scheme, year, by, by_coefficients)
         for lane in range(last - first):
             case = first + lane
             for i in range(count):
                 gradient[case, i] = by_tape[i, lane] * tape[i, lane]
                 if error[i] >= 0:
-                    gradient[case, error[i]] = seeds[case, i] if jumps else by.errors[i, lane]
+                    gradient[case, error[i]] = adjoints[case, i] if jumps else by.errors[i, lane]
             for response in range(len(multiplier)):
                 if multiplier[response] >= 0:
                     gradient[case, multiplier[response]] += by.multipliers[response, lane]
-            for row in range(len(by.coefficients) if by_coefficients else 0):
-                total[row] += by.coefficients[row, lane]
-    return outputs, gradient, total
+            if by_coefficients:
+                for row in range(len(by.coefficients)):
+                    coefficient_gradient[row] += by.coefficients[row, lane]
+    return outputs, gradient, coefficient_gradient
 
 
 @compiled(nogil=True, error_model="numpy")
@@ -164,19 +173,22 @@ def run(
     ``coefficients`` has a row for each case, or one for all.
     """
     network, cases = wiring.network, len(inputs)
-    count, year = network.count, _shared(network, scheme, coefficients[0])
-    tape, grid = year.tape, np.flatnonzero(scheme.grid)
+    count = network.count
+    year = _balanced_year(network, scheme, coefficients[0])
+    tape = year.tape
+    grid = np.flatnonzero(scheme.grid)
     outputs = np.empty((cases, count + len(wiring.sums)))
     flows, means = np.empty((cases, len(network.prey))), np.zeros((cases, count))
     budgets = np.empty((cases, len(year.budgets)))
     for first in range(0, cases, LANES):
         last = min(first + LANES, cases)
-        for lane in range(last - first if len(coefficients) > 1 else 0):
-            for row in range(len(year.coefficients)):
-                year.coefficients[row, lane] = coefficients[first + lane, row]
-        _enter(wiring, year, inputs[first:last])
+        if len(coefficients) > 1:
+            for lane in range(last - first):
+                for row in range(len(year.coefficients)):
+                    year.coefficients[row, lane] = coefficients[first + lane, row]
+        _load_cases(wiring, year, inputs[first:last])
         integrate(network, scheme, year)
-        _leave(wiring, year, inputs[first:last], outputs[first:last])
+        _read_outputs(wiring, year, inputs[first:last], outputs[first:last])
         for lane in range(last - first):
             for link in range(len(network.prey)):
                 flows[first + lane, link] = year.flows[link, lane]

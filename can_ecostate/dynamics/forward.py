@@ -20,6 +20,9 @@ KEPT = (
 )  # fmt: skip
 # A collapsed stock starts each year from at least this share of its equilibrium, lest it underflow.
 _LEAST = 1e-60
+# The search for the fishing rate that takes a catch starts here.
+_FIRST_RATE = 0.01
+_MOST_SECANTS = 60
 
 
 class Fishing(NamedTuple):
@@ -36,8 +39,8 @@ class Fishing(NamedTuple):
 def most_fishing(system: DynamicSystem, state: Equilibrium) -> np.ndarray:
     """(sets, fleets): ``MOST_FISHING``, or the effort that fishes the fleet's main target at that rate."""
     fleets = system.specification.fleets
-    own = np.arange(len(fleets.names))[:, None] == fleets.of_catch
-    hardest = (state.values["selectivity"][:, None] * own).max(axis=-1, initial=1e-300)
+    takes = np.arange(len(fleets.names))[:, None] == fleets.of_catch
+    hardest = (state.values["selectivity"][:, None] * takes).max(axis=-1, initial=1e-300)
     return MOST_FISHING / np.where(fleets.by_effort, hardest, 1)
 
 
@@ -55,32 +58,45 @@ def project(
     ``deviations`` is (cases, years, deviations). Steps that are not given are checked and refined year by
     year. ``error`` is the integrator's, and is inf from the year in which a case fails.
     """
-    coefficients, years, rung, rungs, count = system.coefficients(state), [], 0, ladder(system), system.count
+    layout = system.layout
+    coefficients = system.coefficients(state)
+    # Each case is checked together with a neighbour.
     doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
     most = most_fishing(system, state)
+    rungs = [steps] if steps else ladder(system)
+    rung = 0
+    years = []
     for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
         with np.errstate(all="ignore"):
-            efforts = np.log(np.where(catches > 0, 0.01, np.where(catches == 0, 0, rates)))
-            inputs = np.hstack(
-                [start[:, :count], deviations[:, year], np.tile(efforts, (len(start), 1)), start[:, count:]]
-            )
-            alive, rung = np.isfinite(start).all(axis=1), max(0, rung - 1)
-            while True:
-                own = steps or rungs[rung]
-                scheme = scheme_of(integrator, own, system.age_steps)
-                solved = taking(system, scheme, coefficients, inputs, catches, counted, most)
-                error = errors(system, integrator, own, doubled, with_neighbours(system, solved))
-                if steps or own == rungs[-1] or error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
+            log_rates = np.log(np.where(catches > 0, _FIRST_RATE, np.where(catches == 0, 0, rates)))
+            inputs = layout.joined(start, layout.controls_from(deviations[:, year], log_rates))
+            alive = np.isfinite(start).all(axis=1)
+            # A year first tries one rung fewer than the last needed.
+            for rung in range(max(0, rung - 1), len(rungs)):  # noqa: B020
+                scheme = scheme_of(integrator, rungs[rung], system.age_steps)
+                solved = _taking_catches(system, scheme, coefficients, inputs, catches, counted, most)
+                error = errors(system, integrator, rungs[rung], doubled, with_neighbours(system, solved))
+                if error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
                     break
-                rung += 1
-            found = accounts(system, scheme, state, solved) | system.controls(solved)
-        years.append(found | {"error": error[: len(start), None]})
-        start = np.maximum(found["outputs"][:, : system.count], np.log(_LEAST))
-        if system.ageing:
-            start = np.hstack(
-                [start, np.maximum(found["cells"], _LEAST * (found["cells"] > 0)).reshape(len(start), -1)]
-            )
-    return {name: np.stack([year[name] for year in years], axis=1) for name in years[0]}
+            account = accounts(system, scheme, state, solved) | system.controls(solved)
+        years.append(account | {"error": error[: len(start), None]})
+        start = _next_start(system, account)
+    return {name: np.stack([account[name] for account in years], axis=1) for name in years[0]}
+
+
+def _next_start(system: DynamicSystem, account: dict[str, np.ndarray]) -> np.ndarray:
+    log_biomass = np.maximum(account["outputs"][:, system.layout.log_biomass], np.log(_LEAST))
+    if not system.ageing:
+        return log_biomass
+    cells = account["cells"].reshape(len(log_biomass), -1)
+    return system.layout.state_from(log_biomass, np.maximum(cells, np.where(cells > 0, _LEAST, 0.0)))
+
+
+def from_first_year(run: dict[str, np.ndarray], state: Equilibrium) -> dict[str, np.ndarray]:
+    """What a result keeps of a run, with the first year put in front. That has a biomass, and no rates."""
+    kept = {name: np.insert(run[name], 0, np.nan, axis=1) for name in KEPT if name in run}
+    kept["biomass"][:, 0] = state.values["biomass"] * state.values["initial_ratio"]
+    return kept
 
 
 def shortfalls(system: DynamicSystem, fishing: Fishing, flux: np.ndarray) -> list[str]:
@@ -102,7 +118,7 @@ def collapses(taxa: Taxa, biomass: np.ndarray) -> list[str]:
     return [f"Of {len(biomass)} runs, a stock collapses to under a millionth: {listed}."] if listed else []
 
 
-def taking(
+def _taking_catches(
     system: DynamicSystem,
     scheme: Scheme,
     coefficients: np.ndarray,
@@ -113,16 +129,20 @@ def taking(
 ) -> np.ndarray:
     """The inputs with the fishing rates that take these catches, by secants on the log scale."""
     fleets = np.flatnonzero(catches > 0)
-    inputs, columns = inputs.copy(), system.layout.fishing.start + fleets
-    move, last = np.zeros((2, len(inputs), len(fleets)))
-    for _ in range(60 if len(fleets) else 0):
-        flows = system.unsorted(run(system.watching, scheme, coefficients, inputs)[1])
-        short = np.log(catches[fleets] / (flows[:, : counted.shape[1]] @ counted[fleets].T))
-        slope = np.clip(np.where(np.abs(move) > 1e-12, (last - short) / move, 1), 0.1, 1)
-        move = np.nan_to_num(
-            np.minimum(np.minimum(short / slope, 2), np.log(most[:, fleets]) - inputs[:, columns])
-        )
-        inputs[:, columns], last = inputs[:, columns] + move, short
+    inputs = inputs.copy()
+    if not len(fleets):
+        return inputs
+    columns = system.layout.fleet_columns[fleets]
+    move, last_shortfall = np.zeros((2, len(inputs), len(fleets)))
+    for _ in range(_MOST_SECANTS):
+        _, flows, _, _ = run(system.watching, scheme, coefficients, inputs)
+        taken = system.unsorted(flows)[:, : counted.shape[1]] @ counted[fleets].T
+        shortfall = np.log(catches[fleets] / taken)
+        slope = np.clip(np.where(np.abs(move) > 1e-12, (last_shortfall - shortfall) / move, 1), 0.1, 1)
+        largest_move = np.minimum(np.log(most[:, fleets]) - inputs[:, columns], 2)
+        move = np.nan_to_num(np.minimum(shortfall / slope, largest_move))
+        inputs[:, columns] += move
+        last_shortfall = shortfall
         if np.abs(move).max() < 1e-9:
             break
     return inputs

@@ -10,19 +10,19 @@ from can_sampler.simd import repeat
 @compiled()
 def blank_year(network: Network, scheme: Scheme) -> Year:
     count, links, responses = network.count, len(network.prey), len(network.eater)
-    stocks = count + 1 + len(network.sated) + len(network.stanzas)
+    stocks = count + 1 + len(network.handled_prey) + len(network.stanzas)
     return Year(
-        rows(BLOCK * count + links + responses + 2 * len(network.sated)),
-        rows(count),
-        rows(responses),
-        rows(2 * len(scheme.grid) * (count + 1)),
-        rows(links),
-        rows(3 * len(network.stanzas) * (scheme.slot_of_point.max() + 1)),
-        rows(count),
-        rows(count + 1),
-        rows(stocks),
-        rows(stocks),
-        rows(stocks),
+        coefficients=rows(BLOCK * count + links + responses + 2 * len(network.handled_prey)),
+        errors=rows(count),
+        multipliers=rows(responses),
+        tape=rows(2 * len(scheme.grid) * (count + 1)),
+        flows=rows(links),
+        budgets=rows(3 * len(network.stanzas) * (scheme.slot_of_point.max() + 1)),
+        intake=rows(count),
+        outflow=rows(count + 1),
+        stocks=rows(stocks),
+        powers=rows(stocks),
+        demand=rows(stocks),
     )
 
 
@@ -36,25 +36,28 @@ def integrate(network: Network, scheme: Scheme, year: Year) -> None:
 
 @in_place
 def advance(network: Network, scheme: Scheme, year: Year) -> None:
-    """The same, but it adds to the flows."""
+    """Like ``integrate``, but it adds to the flows that are there."""
     count, stanzas, tape, budgets = network.count, network.stanzas, year.tape, year.budgets
     first_term, entries, weights = scheme.points
-    width, last, zero = count + 1, len(scheme.grid) - 1, repeat(0.0)
+    width = count + 1
+    last = len(scheme.grid) - 1
+    zero = repeat(0.0)
     for point in range(last + 1):
         state = 2 * point * width
         for term in range(first_term[point], first_term[point + 1]):
-            weight, source, fresh = repeat(weights[term]), entries[term] * width, term == first_term[point]
+            weight = repeat(weights[term])
+            source = entries[term] * width
+            is_first = term == first_term[point]
             for i in range(count):
-                put(
-                    tape,
-                    state + i,
-                    (zero if fresh else get(tape, state + i)) + weight * get(tape, source + i),
-                )
+                so_far = zero if is_first else get(tape, state + i)
+                put(tape, state + i, so_far + weight * get(tape, source + i))
         if point == last:
             break
         slope_at(network, year, state, state + width, scheme.quadrature[point])
         slot = scheme.slot_of_point[point]
-        for s in range(len(stanzas) if slot >= 0 else 0):
+        if slot < 0:
+            continue
+        for s in range(len(stanzas)):
             i, row = stanzas[s], 3 * slot * len(stanzas) + s
             put(budgets, row, get(year.intake, i))
             put(budgets, row + len(stanzas), get(year.outflow, i))
@@ -70,7 +73,8 @@ def integrate_back(network: Network, scheme: Scheme, year: Year, by: Year, by_co
     """
     count, by_tape, by_coefficient = network.count, by.tape, by.coefficients
     first_use, users, weights = scheme.uses
-    width, zero = count + 1, repeat(0.0)
+    width = count + 1
+    zero = repeat(0.0)
     by.errors[:], by.multipliers[:], by_coefficient[:] = 0.0, 0.0, 0.0
     for point in range(len(scheme.grid) - 2, -1, -1):
         for entry in range(2 * point, 2 * point + 2):
@@ -80,8 +84,10 @@ def integrate_back(network: Network, scheme: Scheme, year: Year, by: Year, by_co
                 weight, user = repeat(weights[use]), 2 * users[use] * width
                 for i in range(count):
                     add_to(by_tape, entry * width + i, weight * get(by_tape, user + i))
-        state, budget = 2 * point * width, 3 * scheme.slot_of_point[point] * len(network.stanzas)
+        state = 2 * point * width
+        budget = 3 * scheme.slot_of_point[point] * len(network.stanzas)
         slope_back(network, year, by, state, state + width, scheme.quadrature[point], budget, by_coefficients)
+    # The gradient by 1 / b was summed times 1 / b. The loss acts as an error of the opposite sign.
     for i in range(count):
         inverse_at = BLOCK * i + INVERSE
         put(by_coefficient, inverse_at, get(by_coefficient, inverse_at) / get(year.coefficients, inverse_at))

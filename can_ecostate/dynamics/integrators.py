@@ -32,9 +32,11 @@ class Scheme(NamedTuple):
     slot_of_step: np.ndarray
 
 
-class _Writer:
+class _SchemeBuilder:
     def __init__(self, steps: int) -> None:
-        self.step, self.grid, self.count = 1 / steps, [0], 1
+        self.step = 1 / steps
+        self.grid = [0]  # The points that start or end a step.
+        self.count = 1  # Of the points so far.
         self.terms: list[tuple[int, int, float]] = []
 
     def point(self, *slopes: tuple[int, float]) -> int:
@@ -53,10 +55,9 @@ class _Writer:
 
     def scheme(self, age_steps: int = 0) -> Scheme:
         """A step of age reads the grid state nearest its middle; of two, the one with an odd number."""
-        nearest = (
-            np.round(1 + (np.arange(age_steps) + 0.5) * (len(self.grid) - 1) / max(age_steps, 1)).astype(int)
-            - 1
-        )
+        middles = (np.arange(age_steps) + 0.5) * (len(self.grid) - 1) / max(age_steps, 1)
+        # NumPy rounds a half to the even number, so the shift by 1 picks the odd one.
+        nearest = np.round(1 + middles).astype(int) - 1
         read, slot_of_step = np.unique(np.array(self.grid)[nearest], return_inverse=True)
         if self.grid[-1] in read:
             self.point()  # The last point has no slope, so it must be a copy.
@@ -66,12 +67,12 @@ class _Writer:
         matrix = sparse.csr_array((weights, (points, entries)), shape=(self.count, 2 * self.count))
         grid = np.isin(range(self.count), self.grid)
         return Scheme(
-            _terms(matrix),
-            _terms(matrix.T.tocsr()),
-            (grid @ matrix)[1::2].copy(),
-            grid,
-            slots,
-            slot_of_step.astype(np.int64),
+            points=_terms(matrix),
+            uses=_terms(matrix.T.tocsr()),
+            quadrature=(grid @ matrix)[1::2].copy(),
+            grid=grid,
+            slot_of_point=slots,
+            slot_of_step=slot_of_step.astype(np.int64),
         )
 
 
@@ -87,39 +88,39 @@ def scheme_of(integrator: str, steps: int, age_steps: int = 0) -> Scheme:
     the R package ecostate, it uses the slope of grid state 1 in place of that of state 2, which makes it
     second order.
     """
-    writer = _Writer(steps)
+    builder = _SchemeBuilder(steps)
     for step in range(steps):
-        here = writer.grid[-1]
+        here = builder.grid[-1]
         if integrator == "rk4":
-            end = writer.runge_kutta()
+            end = builder.runge_kutta()
         elif step < 2:
-            second = writer.point((here, 1 / 2))
-            third = writer.point((second, 3 / 4))
-            end = writer.point((here, 2 / 9), (second, 3 / 9), (third, 4 / 9))
+            second = builder.point((here, 1 / 2))
+            third = builder.point((second, 3 / 4))
+            end = builder.point((here, 2 / 9), (second, 3 / 9), (third, 4 / 9))
         else:
-            now, last, earlier = (writer.grid[1 if k == 2 else k] for k in (step, step - 1, step - 2))
-            guess = writer.point((now, 23 / 12), (last, -16 / 12), (earlier, 5 / 12))
-            end = writer.point((guess, 5 / 12), (now, 8 / 12), (last, -1 / 12))
-        writer.grid.append(end)
-    return writer.scheme(age_steps)
+            now, last, earlier = (builder.grid[1 if k == 2 else k] for k in (step, step - 1, step - 2))
+            guess = builder.point((now, 23 / 12), (last, -16 / 12), (earlier, 5 / 12))
+            end = builder.point((guess, 5 / 12), (now, 8 / 12), (last, -1 / 12))
+        builder.grid.append(end)
+    return builder.scheme(age_steps)
 
 
 @lru_cache(maxsize=16)
 def month_of(steps: int, last_slope: bool) -> Scheme:
     """A month of ``rk4``, which if asked takes the slope at its end too; or with 0 steps, of Euler."""
-    writer = _Writer(12 * max(steps, 1))
+    builder = _SchemeBuilder(12 * max(steps, 1))
     if not steps:
-        writer.grid.append(writer.point((0, 1)))
+        builder.grid.append(builder.point((0, 1)))
     for _ in range(steps):
-        writer.grid.append(writer.runge_kutta())
+        builder.grid.append(builder.runge_kutta())
     if last_slope and steps:
-        writer.point()
-    return writer.scheme()
+        builder.point()
+    return builder.scheme()
 
 
 @cache
 def instant() -> Scheme:
     """One Euler step, whose flows are those at its start."""
-    writer = _Writer(1)
-    writer.grid.append(writer.point((0, 1)))
-    return writer.scheme()
+    builder = _SchemeBuilder(1)
+    builder.grid.append(builder.point((0, 1)))
+    return builder.scheme()

@@ -1,5 +1,7 @@
 """The rates of change of a food web at one instant, and their exact gradient, for 16 states at once.
 
+``plain_rates`` has the same rates in the papers' terms: read that first. Here they are regrouped for speed.
+
 The state is y, biomass over its balanced value b. A link with the balanced flow Q, from prey i to predator j,
 carries (Aydin's appendix, equation 3.2)
 
@@ -33,12 +35,19 @@ _inlined = njit(inline="always", error_model="numpy", fastmath={"contract"})
 
 
 class Network(NamedTuple):
-    """Response g has the links ``starts[g]`` to ``starts[g + 1]``, and the ``eater`` -1 if it is a fleet.
+    """Who eats whom. Each link belongs to one response, and draws on one stock.
 
-    The ``prey`` outside is ``count``, the number of taxa. The first ``count + 1`` stocks are the y
-    themselves, and each further one is that of the prey ``sated``, with a power if it is ``switching``.
-    ``drive`` is the stock that serves a response as y_j. ``fates`` is (taxa, pools), and ``returned`` (links,
-    pools) or empty. Flows are summed for ``watched`` responses only.
+    count           the number of taxa; as a prey or a stock, it stands for the outside
+    starts          response g has the links ``starts[g]`` to ``starts[g + 1]``
+    eater           by response: its taxon, or -1 for a fleet
+    drive           by response: the stock that serves as y_j
+    prey, stock     by link. The first ``count + 1`` stocks are the y themselves
+    handled_prey    the prey of each further stock, which has handling, and if ``switching`` a power too
+    pools           the taxa that are detritus, with their ``supply`` from outside
+    fates           (taxa, pools): the shares of dead matter that reach each pool
+    returned        (links, pools): the same for catches; or empty
+    watched         by response: whether its flows are summed
+    stanzas         the taxa that are stages of a population with ages
     """
 
     count: int  # type: ignore[assignment]
@@ -47,7 +56,7 @@ class Network(NamedTuple):
     drive: np.ndarray
     prey: np.ndarray
     stock: np.ndarray
-    sated: np.ndarray
+    handled_prey: np.ndarray
     switching: bool
     pools: np.ndarray
     fates: np.ndarray
@@ -82,49 +91,64 @@ class Year(NamedTuple):
 
 
 @in_place
-def _raise(
-    sated: np.ndarray, exponents: np.ndarray, stocks: np.ndarray, powers: np.ndarray, width: int
+def _switching_powers(
+    handled_prey: np.ndarray, exponents: np.ndarray, stocks: np.ndarray, powers: np.ndarray, width: int
 ) -> None:
-    ys, logs = stocks.reshape(-1), powers.reshape(-1)
+    """Write log y in the first ``width`` rows of ``powers``, and then each further stock's y^theta."""
+    levels, logs = stocks.reshape(-1), powers.reshape(-1)
     for entry in range(width * LANES):
-        logs[entry] = log(ys[entry])
-    for k in range(len(sated)):
-        put(powers, width + k, get(exponents, k) * get(powers, sated[k]))
-    raised = logs[width * LANES : (width + len(sated)) * LANES]
+        logs[entry] = log(levels[entry])
+    for k in range(len(handled_prey)):
+        put(powers, width + k, get(exponents, k) * get(powers, handled_prey[k]))
+    raised = logs[width * LANES : (width + len(handled_prey)) * LANES]
     for entry in range(len(raised)):
         raised[entry] = exp(raised[entry])
 
 
 @_inlined
 def _fill_stocks(network: Network, year: Year, state: int) -> None:
-    count, sated, stocks, one = network.count, network.sated, year.stocks, repeat(1.0)
-    satiety_at = BLOCK * count + len(network.prey) + len(network.eater)
+    """Each stock's a: the y at row ``state`` of the tape, 1 for the outside, and then z / (1 - s + s z)."""
+    count, handled_prey = network.count, network.handled_prey
+    stocks = year.stocks
+    one = repeat(1.0)
+    handling_at = BLOCK * count + len(network.prey) + len(network.eater)
     for i in range(count):
         put(stocks, i, get(year.tape, state + i))
     put(stocks, count, one)
     if network.switching:
-        _raise(sated, year.coefficients[satiety_at + len(sated) :], stocks, year.powers, count + 1)
-    for k in range(len(sated)):
-        z = get(year.powers, count + 1 + k) if network.switching else get(stocks, sated[k])
-        put(stocks, count + 1 + k, z / (one + get(year.coefficients, satiety_at + k) * (z - one)))
+        _switching_powers(
+            handled_prey, year.coefficients[handling_at + len(handled_prey) :], stocks, year.powers, count + 1
+        )
+    for k in range(len(handled_prey)):
+        z = get(year.powers, count + 1 + k) if network.switching else get(stocks, handled_prey[k])
+        put(stocks, count + 1 + k, z / (one + get(year.coefficients, handling_at + k) * (z - one)))
 
 
 @_inlined
 def slope_at(network: Network, year: Year, state: int, slope: int, weight: float) -> None:
     """From the y at row ``state`` of the tape, write dy/dt at row ``slope``. Add ``weight`` of the flows."""
-    count, starts, eater, drive, prey, stock, sated, _, pools, fates, returned, supply, watched, _ = network
-    coefficients, errors, multipliers, tape, flows, _, intake, outflow, stocks, _, demand = year
-    flow_at, zero, one = BLOCK * count, repeat(0.0), repeat(1.0)
+    count, starts, eater, drive = network.count, network.starts, network.eater, network.drive
+    stock, handled_prey, watched = network.stock, network.handled_prey, network.watched
+    pools, fates, returned, supply = network.pools, network.fates, network.returned, network.supply
+    coefficients, errors, multipliers = year.coefficients, year.errors, year.multipliers
+    tape, flows = year.tape, year.flows
+    intake, outflow, stocks, demand = year.intake, year.outflow, year.stocks, year.demand
+    zero, one = repeat(0.0), repeat(1.0)
+    flow_at = BLOCK * count
+    vulnerability_at = flow_at + len(network.prey)
     _fill_stocks(network, year, state)
     for i in range(count):
         put(intake, i, zero)
-    for k in range(count + 1 + len(sated)):
+    for k in range(count + 1 + len(handled_prey)):
         put(demand, k, zero)
 
+    # Each response's r (``rate``), its eater's intake r sum Q a, and the demand Q r on each stock.
     for response in range(len(eater)):
-        j, rate, food = eater[response], get(multipliers, response), zero
+        j = eater[response]
+        rate = get(multipliers, response)
+        food = zero
         if j >= 0:
-            x, y = get(coefficients, flow_at + len(prey) + response), get(stocks, drive[response])
+            x, y = get(coefficients, vulnerability_at + response), get(stocks, drive[response])
             rate = rate * x * y / (x - one + y)
         for link in range(starts[response], starts[response + 1]):
             flow = get(coefficients, flow_at + link)
@@ -142,16 +166,20 @@ def slope_at(network: Network, year: Year, state: int, slope: int, weight: float
             for link in range(starts[response], starts[response + 1]):
                 add_to(flows, link, rate * get(coefficients, flow_at + link) * get(stocks, stock[link]))
 
+    # A taxon's outflow is a times the demand, over all its stocks.
     for i in range(count):
         put(outflow, i, get(demand, i) * get(stocks, i))
-    for k in range(len(sated)):
-        add_to(outflow, sated[k], get(demand, count + 1 + k) * get(stocks, count + 1 + k))
+    for k in range(len(handled_prey)):
+        add_to(outflow, handled_prey[k], get(demand, count + 1 + k) * get(stocks, count + 1 + k))
+
+    # Unassimilated food and dead bodies go to the pools.
     for p in range(len(pools)):
         waste = repeat(supply[p])
         for i in range(count):
-            own = get(coefficients, BLOCK * i + UNASSIMILATED) * get(intake, i)
-            waste += repeat(fates[i, p]) * (own + get(coefficients, BLOCK * i + DECAY) * get(stocks, i))
+            egested = get(coefficients, BLOCK * i + UNASSIMILATED) * get(intake, i)
+            waste += repeat(fates[i, p]) * (egested + get(coefficients, BLOCK * i + DECAY) * get(stocks, i))
         add_to(intake, pools[p], waste)
+
     for i in range(count):
         net = get(coefficients, BLOCK * i + EFFICIENCY) * get(intake, i) - get(outflow, i)
         linear = get(errors, i) - get(coefficients, BLOCK * i + LOSS)
@@ -160,91 +188,106 @@ def slope_at(network: Network, year: Year, state: int, slope: int, weight: float
 
 @_inlined
 def slope_back(
-    network: Network, year: Year, by: Year, state: int, slope: int, weight: float, budget: int, wanted: bool
+    network: Network,
+    year: Year,
+    by: Year,
+    state: int,
+    slope: int,
+    weight: float,
+    budget: int,
+    by_coefficients: bool,
 ) -> None:
     """The adjoint of ``slope_at``, and of the stanzas' budgets at the row ``budget`` if that is not negative.
 
-    It adds to the gradient by the state, errors and multipliers, and if ``wanted`` by the coefficients.
+    ``by`` holds gradients. It adds to the gradient by the state, errors and multipliers,
+    and if asked, by the coefficients.
     """
-    count, starts, eater, _, prey, stock, sated, switching, pools, fates, returned, _, _, stanzas = network
-    coefficients, errors, multipliers, tape, _, _, _, _, stocks, powers, _ = year
-    # What a unit is worth to the function: of food, of a taxon's biomass that is lost, and of its waste.
-    (
-        by_coefficient,
-        by_error,
-        by_multiplier,
-        by_tape,
-        by_flow,
-        by_budget,
-        meals,
-        costs,
-        by_stock,
-        wastes,
-        worth,
-    ) = by
-    flow_at, zero, one, share = BLOCK * count, repeat(0.0), repeat(1.0), repeat(weight)
+    count, starts, eater, prey = network.count, network.starts, network.eater, network.prey
+    stock, handled_prey, switching = network.stock, network.handled_prey, network.switching
+    pools, fates, returned, stanzas = network.pools, network.fates, network.returned, network.stanzas
+    coefficients, errors, multipliers = year.coefficients, year.errors, year.multipliers
+    tape, stocks, powers = year.tape, year.stocks, year.powers
+    by_coefficient, by_error, by_multiplier = by.coefficients, by.errors, by.multipliers
+    by_tape, by_flow, by_budget, by_stock = by.tape, by.flows, by.budgets, by.stocks
+    # What a unit is worth to the function: of a taxon's intake, its outflow, its waste and its biomass.
+    # The last two borrow rows that the adjoint has no other use for.
+    by_intake, outflow_cost, by_waste, by_biomass = by.intake, by.outflow, by.powers, by.demand
+    zero, one = repeat(0.0), repeat(1.0)
+    share = repeat(weight)
+    flow_at = BLOCK * count
     vulnerability_at = flow_at + len(prey)
     _fill_stocks(network, year, state)
-    for k in range(count, count + 1 + len(sated)):
+    for k in range(count, count + 1 + len(handled_prey)):
         put(by_stock, k, zero)
     for i in range(count):
-        put(worth, i, get(by_tape, slope + i) * get(coefficients, BLOCK * i + INVERSE))
+        put(by_biomass, i, get(by_tape, slope + i) * get(coefficients, BLOCK * i + INVERSE))
     for i in range(count):
-        own, y, by_slope, waste = BLOCK * i, get(stocks, i), get(by_tape, slope + i), zero
+        taxon_at = BLOCK * i
+        y, by_slope = get(stocks, i), get(by_tape, slope + i)
+        waste = zero
         for p in range(len(pools)):
-            waste += repeat(fates[i, p]) * get(worth, pools[p])
-        put(wastes, i, waste)
-        put(costs, i, get(worth, i))
-        gain = get(worth, i) * get(coefficients, own + EFFICIENCY)
-        put(meals, i, gain + waste * get(coefficients, own + UNASSIMILATED))
-        linear = get(errors, i) - get(coefficients, own + LOSS)
-        put(by_stock, i, by_slope * linear + waste * get(coefficients, own + DECAY))
+            waste += repeat(fates[i, p]) * get(by_biomass, pools[p])
+        put(by_waste, i, waste)
+        put(outflow_cost, i, get(by_biomass, i))
+        gain = get(by_biomass, i) * get(coefficients, taxon_at + EFFICIENCY)
+        put(by_intake, i, gain + waste * get(coefficients, taxon_at + UNASSIMILATED))
+        linear = get(errors, i) - get(coefficients, taxon_at + LOSS)
+        put(by_stock, i, by_slope * linear + waste * get(coefficients, taxon_at + DECAY))
         add_to(by_error, i, by_slope * y)
-        if wanted:
-            add_to(by_coefficient, own + DECAY, waste * y)
-            add_to(by_coefficient, own + INVERSE, by_slope * (get(tape, slope + i) - linear * y))
-    for s in range(len(stanzas) if budget >= 0 else 0):
-        add_to(meals, stanzas[s], get(by_budget, budget + s))
-        add_to(costs, stanzas[s], zero - get(by_budget, budget + len(stanzas) + s))
-        add_to(by_stock, stanzas[s], get(by_budget, budget + 2 * len(stanzas) + s))
+        if by_coefficients:
+            add_to(by_coefficient, taxon_at + DECAY, waste * y)
+            add_to(by_coefficient, taxon_at + INVERSE, by_slope * (get(tape, slope + i) - linear * y))
+    if budget >= 0:
+        for s in range(len(stanzas)):
+            add_to(by_intake, stanzas[s], get(by_budget, budget + s))
+            add_to(outflow_cost, stanzas[s], zero - get(by_budget, budget + len(stanzas) + s))
+            add_to(by_stock, stanzas[s], get(by_budget, budget + 2 * len(stanzas) + s))
 
+    # Back through the flows C = Q a r, to the stocks a and the responses r.
     for response in range(len(eater)):
-        j, rate = eater[response], get(multipliers, response)
-        x, y, inverse, meal, food, by_rate = one, one, one, zero, zero, zero
+        j = eater[response]
+        rate = get(multipliers, response)
+        x, y, inverse = one, one, one
+        by_meal, food, by_rate = zero, zero, zero
         if j >= 0:
-            x, y, meal = get(coefficients, vulnerability_at + response), get(stocks, j), get(meals, j)
+            x, y = get(coefficients, vulnerability_at + response), get(stocks, j)
+            by_meal = get(by_intake, j)
             inverse = one / (x - one + y)
             rate = rate * x * y * inverse
         for link in range(starts[response], starts[response + 1]):
             flow, level = get(coefficients, flow_at + link), get(stocks, stock[link])
-            gain = meal - get(costs, prey[link]) + share * get(by_flow, link)
+            gain = by_meal - get(outflow_cost, prey[link]) + share * get(by_flow, link)
             if j < 0 and len(returned):
                 for p in range(len(pools)):
-                    gain += repeat(returned[link, p]) * get(worth, pools[p])
+                    gain += repeat(returned[link, p]) * get(by_biomass, pools[p])
             add_to(by_stock, stock[link], flow * gain * rate)
             by_rate += flow * gain * level
-            if wanted:
+            if by_coefficients:
                 add_to(by_coefficient, flow_at + link, rate * level * gain)
                 food += flow * level
         add_to(by_multiplier, response, by_rate * rate)
         if j >= 0:
             common = by_rate * get(multipliers, response) * inverse * inverse
             add_to(by_stock, j, common * x * (x - one))
-            if wanted:
+            if by_coefficients:
                 add_to(by_coefficient, vulnerability_at + response, common * y * (y - one))
-                add_to(by_coefficient, BLOCK * j + EFFICIENCY, get(worth, j) * food * rate)
-                add_to(by_coefficient, BLOCK * j + UNASSIMILATED, get(wastes, j) * food * rate)
+                add_to(by_coefficient, BLOCK * j + EFFICIENCY, get(by_biomass, j) * food * rate)
+                add_to(by_coefficient, BLOCK * j + UNASSIMILATED, get(by_waste, j) * food * rate)
 
-    for k in range(len(sated)):
-        i, at = sated[k], vulnerability_at + len(eater) + k
-        satiety, z = get(coefficients, at), get(powers, count + 1 + k) if switching else get(stocks, i)
-        divisor = one + satiety * (z - one)
+    # Back through handling and switching, to the prey's y.
+    for k in range(len(handled_prey)):
+        i = handled_prey[k]
+        handling_row = vulnerability_at + len(eater) + k
+        switching_row = handling_row + len(handled_prey)
+        inverse_handling = get(coefficients, handling_row)
+        z = get(powers, count + 1 + k) if switching else get(stocks, i)
+        divisor = one + inverse_handling * (z - one)
         common = get(by_stock, count + 1 + k) / (divisor * divisor)
-        by_z = common * (one - satiety)
-        add_to(by_coefficient, at, common * z * (one - z))
+        by_z = common * (one - inverse_handling)
+        add_to(by_coefficient, handling_row, common * z * (one - z))
         if switching:
-            add_to(by_coefficient, at + len(sated), by_z * z * get(powers, i))
-            by_z = by_z * z * get(coefficients, at + len(sated)) / get(stocks, i)
+            add_to(by_coefficient, switching_row, by_z * z * get(powers, i))
+            by_z = by_z * z * get(coefficients, switching_row) / get(stocks, i)
         add_to(by_stock, i, by_z)
     for i in range(count):
         add_to(by_tape, state + i, get(by_stock, i))

@@ -5,6 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+# In place of the column of an input that is not there.
+NO_COLUMN = -1
+
 
 @dataclass(frozen=True)
 class StateLayout:
@@ -52,6 +55,15 @@ class StateLayout:
         return slice(self.size, None)
 
     @cached_property
+    def ages_in_state(self) -> slice:
+        """Where the ages lie in a state, which has no controls."""
+        return slice(self.log_biomass.stop, None)
+
+    @cached_property
+    def fleet_columns(self) -> np.ndarray:
+        return np.arange(self.fishing.start, self.fishing.stop)
+
+    @cached_property
     def deviations(self) -> slice:
         return slice(self.process_errors.start, self.recruitment_deviations.stop)
 
@@ -76,6 +88,25 @@ class StateLayout:
         """Where a block lies in an array of the controls alone."""
         return slice(block.start - self.controls.start, block.stop - self.controls.start)
 
+    def columns(self, block: slice, members: np.ndarray, count: int) -> np.ndarray:
+        """The column of each of ``count`` taxa or populations, of which only ``members`` are in the block."""
+        columns = np.full(count, NO_COLUMN, np.int64)
+        columns[members] = np.arange(block.start, block.stop)
+        return columns
+
+    def controls_from(self, deviations: np.ndarray, log_fishing: np.ndarray) -> np.ndarray:
+        """The controls (cases, controls) with these deviations, and fishing by case or the same for all."""
+        controls = np.empty((len(deviations), self.control_count))
+        controls[:, self.among_controls(self.deviations)] = deviations
+        controls[:, self.among_controls(self.fishing)] = log_fishing
+        return controls
+
+    def state_from(self, log_biomass: np.ndarray, ages: np.ndarray | None = None) -> np.ndarray:
+        """The states (cases, state) with these log biomasses, and any ages (cases, entries)."""
+        if ages is None:
+            return log_biomass
+        return np.hstack([log_biomass, ages])
+
     def blank(self, *cases: int) -> np.ndarray:
         """Zeros (*cases, size): the equilibrium, with no deviations, and fishing rates of 1."""
         return np.zeros((*cases, self.size))
@@ -86,7 +117,7 @@ class StateLayout:
 
     def joined(self, state: np.ndarray, controls: np.ndarray) -> np.ndarray:
         """The inputs (..., inputs) that have this ``state``, as ``state_of`` gives it, and these controls."""
-        return np.concatenate([state[..., self.log_biomass], controls, state[..., self.taxon_count :]], -1)
+        return np.concatenate([state[..., self.log_biomass], controls, state[..., self.ages_in_state]], -1)
 
 
 def _after(block: slice, count: int) -> slice:

@@ -1,5 +1,7 @@
 """How many steps a year needs."""
 
+import math
+
 import numpy as np
 
 from can_ecostate.dynamics.annual_step import run
@@ -14,8 +16,8 @@ LADDER = (6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, MOST_S
 
 def ladder(system: DynamicSystem) -> list[int]:
     """With age structure, only those that put a grid state in the middle of each step of age."""
-    unit = 2 * system.age_steps or 1
-    return sorted({-(-steps // unit) * unit for steps in LADDER})
+    unit = 2 * system.age_steps if system.ageing else 1
+    return sorted({math.ceil(steps / unit) * unit for steps in LADDER})
 
 
 def errors(
@@ -26,7 +28,7 @@ def errors(
     for scheme in (scheme_of(integrator, steps), scheme_of("rk4", 2 * steps)):
         outputs, flows, _, _ = run(system.watching, scheme, coefficients, inputs)
         with np.errstate(all="ignore"):
-            logs.append(np.hstack([outputs[:, : system.count], np.log(flows + 1e-300)]))
+            logs.append(np.hstack([outputs[:, system.layout.log_biomass], np.log(flows + 1e-300)]))
     with np.errstate(all="ignore"):
         return np.nan_to_num(np.abs(logs[0] - logs[1]).max(axis=1), nan=np.inf, posinf=np.inf)
 
@@ -34,7 +36,7 @@ def errors(
 def with_neighbours(system: DynamicSystem, inputs: np.ndarray) -> np.ndarray:
     """The cases, and each a little disturbed: at an equilibrium even an unstable step makes no error."""
     nudged = inputs.copy()
-    nudged[:, : system.count] += 0.02 * np.cos(
+    nudged[:, system.layout.log_biomass] += 0.02 * np.cos(
         2.4 * np.arange(system.count) + np.arange(len(inputs))[:, None]
     )
     return np.vstack([inputs, nudged])
@@ -50,7 +52,9 @@ def enough_steps(
 ) -> int:
     """The fewest steps of the ladder that meet the tolerance in and near every case; or else the most."""
     cases = with_neighbours(system, inputs)
-    for steps in (steps for steps in ladder(system)[:-1] if steps >= least):
+    for steps in ladder(system)[:-1]:
+        if steps < least:
+            continue
         if errors(system, integrator, steps, coefficients[None], cases).max() <= tolerance:
             return steps
     return ladder(system)[-1]

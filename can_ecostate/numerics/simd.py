@@ -17,7 +17,9 @@ from can_sampler.simd import LANES, LanesType, address
 in_place = compiled(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
 
 
-def _define(operators: tuple[Any, ...], instruction: str) -> None:
+def _define_operator(operators: tuple[Any, ...], instruction: str) -> None:
+    """Teach Numba that these Python operators, between two vectors, are this LLVM instruction."""
+
     def typer(context: Any) -> Any:
         return lambda left, right: left if isinstance(left, LanesType) and left == right else None
 
@@ -29,39 +31,47 @@ def _define(operators: tuple[Any, ...], instruction: str) -> None:
         lower_builtin(symbol, LanesType, LanesType)(code)
 
 
-_define((operator.add, operator.iadd), "fadd")
-_define((operator.sub, operator.isub), "fsub")
-_define((operator.mul, operator.imul), "fmul")
-_define((operator.truediv,), "fdiv")
+_define_operator((operator.add, operator.iadd), "fadd")
+_define_operator((operator.sub, operator.isub), "fsub")
+_define_operator((operator.mul, operator.imul), "fmul")
+_define_operator((operator.truediv,), "fdiv")
 
 
-def _place(context: Any, builder: Any, array: Any, values: Any) -> Any:
-    return address(context, builder, array, values[0], builder.mul(values[1], values[1].type(LANES)))
+def _row_address(context: Any, builder: Any, array: Any, values: Any) -> Any:
+    array_value, row = values[:2]
+    return address(context, builder, array, array_value, builder.mul(row, row.type(LANES)))
 
 
 @intrinsic
 def get(typing: Any, array: Any, row: Any) -> Any:
+    """``array[row]``, as a vector."""
+
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_place(context, builder, array, values), align=8)
+        return builder.load(_row_address(context, builder, array, values), align=8)
 
     return LanesType(array.dtype)(array, types.intp), code
 
 
 @intrinsic
 def put(typing: Any, array: Any, row: Any, vector: Any) -> Any:
+    """``array[row] = vector``."""
+
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _place(context, builder, array, values), align=8)
+        _, _, stored = values
+        builder.store(stored, _row_address(context, builder, array, values), align=8)
 
     return types.void(array, types.intp, LanesType(array.dtype)), code
 
 
 @intrinsic
 def add_to(typing: Any, array: Any, row: Any, vector: Any) -> Any:
+    """``array[row] += vector``."""
+
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = _place(context, builder, array, values)
-        builder.store(
-            builder.fadd(builder.load(place, align=8), values[2], flags=["contract"]), place, align=8
-        )
+        place = _row_address(context, builder, array, values)
+        _, _, addend = values
+        total = builder.fadd(builder.load(place, align=8), addend, flags=["contract"])
+        builder.store(total, place, align=8)
 
     return types.void(array, types.intp, LanesType(array.dtype)), code
 

@@ -13,23 +13,30 @@ from can_sampler.compiling import compiled
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in the low bits.
-_ONE, _ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
+_ONE, _ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD  # The bits of 1 and of sqrt(1 / 2).
+# The coefficients of the series for exp(r) and 2 atanh(s), from the highest power down.
 _EXP = tuple(1 / float(np.prod(np.arange(1.0, n + 1))) for n in range(13, -1, -1))
 _ATANH = tuple(2 / n for n in range(21, 0, -2))
 
 
 @intrinsic
 def _bits(typing: Any, number: Any) -> Any:
-    return types.int64(types.float64), lambda c, builder, s, values: builder.bitcast(
-        values[0], c.get_value_type(types.int64)
-    )
+    """The 64 bits of a double, as an integer."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(types.int64))
+
+    return types.int64(types.float64), code
 
 
 @intrinsic
 def _number(typing: Any, bits: Any) -> Any:
-    return types.float64(types.int64), lambda c, builder, s, values: builder.bitcast(
-        values[0], c.get_value_type(types.float64)
-    )
+    """The double that has these bits."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), code
 
 
 @compiled(fastmath={"contract"}, forceinline=True)

@@ -45,57 +45,70 @@ def months(
     Stanzas and the start are those of the first set of ``state``. A run with ``limits`` on y only tests
     them, and does not sum every flow.
     """
-    network, count, cases = (
-        (system.wiring if limits else system.watching).network,
-        system.count,
-        len(coefficients),
-    )
-    stanzas, years, fleet = (
-        network.stanzas,
-        len(fishing.rates),
-        system.wiring.multiplier - system.layout.fishing.start,
-    )
-    drive = network.eater.copy()
-    for position, taxon in enumerate(stanzas):
-        drive[network.eater == taxon] = count + 1 + len(network.sated) + position
-    network, scheme = network._replace(drive=drive), month_of(steps, len(stanzas) > 0)
+    cases, years = len(coefficients), len(fishing.rates)
+    wiring = system.wiring if limits else system.watching
+    network = _driven_by_appetites(wiring.network)
+    scheme = month_of(steps, len(network.stanzas) > 0)
     year = blank_year(network, scheme)
     year.coefficients[:] = coefficients[np.arange(LANES) % cases, : len(year.coefficients)].T
     if len(network.returned):
         network = _with_rounded_fates(system, network, year)
-    year.tape[:count] = state.values["initial_ratio"][0, :, None]
+    year.tape[: system.count] = state.values["initial_ratio"][0, :, None]
 
-    rates, quotas = np.ones((years, len(fleet))), np.full((years, len(fleet)), np.nan)
-    rates[:, fleet >= 0], quotas[:, fleet >= 0] = (own[:, fleet[fleet >= 0]] for own in fishing[:2])
-    most = np.ones(len(fleet))
-    most[fleet >= 0] = most_fishing(system, state)[0, fleet[fleet >= 0]]
-    sizes = (count, count, len(fleet))
-    record = Record(
-        *(rows(years * size).reshape(years, size, LANES) for size in sizes),  # type: ignore[call-arg, misc]
-        np.zeros((0 if limits else cases, years, len(network.prey))),
-        np.zeros((years, len(stanzas))),
-        np.full(LANES, -1),
-        rows(count),
-        rows(2 * count),
-    )
-    run_months(
-        network,
-        scheme,
-        year,
-        Control(not steps, rates, quotas, most, *(limits or (-np.inf, 1e14))),
-        _cohorts(system, state),
-        record,
-    )
-    ends, means, multipliers = (np.moveaxis(own[..., :cases], -1, 0) for own in record[:3])
-    strain = np.sqrt(record.strain[:, :cases].T)
+    control = _control(system, state, fishing, steps, limits or (-np.inf, 1e14))
+    record = _blank_record(network, years, 0 if limits else cases)
+    run_months(network, scheme, year, control, _cohorts(system, state), record)
+
+    def by_case(by_lane: np.ndarray) -> np.ndarray:
+        return np.moveaxis(by_lane[..., :cases], -1, 0)
+
     return Months(
-        ends,
-        means,
-        np.zeros((cases, 0, 0)) if limits else record.flows,
-        multipliers,
-        np.repeat(record.aged[None], cases, axis=0),
-        record.failed[:cases],
-        strain,
+        ends=by_case(record.ends),
+        means=by_case(record.means),
+        flows=np.zeros((cases, 0, 0)) if limits else record.flows,
+        multipliers=by_case(record.multipliers),
+        aged=np.repeat(record.aged[None], cases, axis=0),
+        failed=record.failed[:cases],
+        strain=np.sqrt(by_case(record.strain)),
+    )
+
+
+def _driven_by_appetites(network: Network) -> Network:
+    """In Rpath a stanza hunts by its sum of N W^d, not its biomass. Those sums are the last stocks."""
+    drive = network.eater.copy()
+    for position, taxon in enumerate(network.stanzas):
+        drive[network.eater == taxon] = network.count + 1 + len(network.handled_prey) + position
+    return network._replace(drive=drive)
+
+
+def _control(
+    system: DynamicSystem, state: Equilibrium, fishing: Fishing, steps: int, limits: tuple[float, float]
+) -> Control:
+    """The fishing by response. Any response but a fleet's has a rate of 1 and no quota."""
+    columns = system.wiring.multiplier
+    responses, fleets = np.nonzero(columns[:, None] == system.layout.fleet_columns)
+    rates = np.ones((len(fishing.rates), len(columns)))
+    rates[:, responses] = fishing.rates[:, fleets]
+    quotas = np.full(rates.shape, np.nan)
+    quotas[:, responses] = fishing.catches[:, fleets]
+    most = np.ones(len(columns))
+    most[responses] = most_fishing(system, state)[0, fleets]
+    return Control(steps == 0, rates, quotas, most, *limits)
+
+
+def _blank_record(network: Network, years: int, cases_with_flows: int) -> Record:
+    def by_year(size: int) -> np.ndarray:
+        return rows(years * size).reshape(years, size, LANES)
+
+    return Record(
+        ends=by_year(network.count),
+        means=by_year(network.count),
+        multipliers=by_year(len(network.eater)),
+        flows=np.zeros((cases_with_flows, years, len(network.prey))),
+        aged=np.zeros((years, len(network.stanzas))),
+        failed=np.full(LANES, -1),
+        strain=rows(network.count),
+        memory=rows(2 * network.count),
     )
 
 
@@ -103,11 +116,13 @@ def _with_rounded_fates(system: DynamicSystem, network: Network, year: Year) -> 
     """Rpath leaves alive the discards that reach no pool. That is followed only where it comes from rounding,
     as with fates that sum to 0.9999999, so that old results match to the last digits.
     """
-    taxa, spared = system.specification.taxa, np.zeros(len(network.prey))
+    taxa = system.specification.taxa
+    spared = np.zeros(len(network.prey))
     budget = taxa.budget
     lost = budget.discards / np.maximum(budget.removals, 1e-300) - budget.returned.sum(axis=1)
     rounding = np.abs(lost) * budget.removals < 1e-6 * budget.discards
-    spared[len(taxa.meals) : len(taxa.fluxes)] = lost * rounding * bool(system.specification.settings.monthly)
+    if system.specification.settings.monthly:
+        spared[len(taxa.meals) : len(taxa.fluxes)] = np.where(rounding, lost, 0)
     taken = 1 - spared[system.order, None]
     year.coefficients[BLOCK * system.count :][: len(taken)] *= taken
     return network._replace(returned=network.returned / taken)
@@ -116,9 +131,8 @@ def _with_rounded_fates(system: DynamicSystem, network: Network, year: Year) -> 
 def _cohorts(system: DynamicSystem, state: Equilibrium) -> Cohorts:
     """As in Rpath, the oldest cell takes its growth from the last cell but one of the stanza before."""
     populations, cells, values = system.specification.taxa.populations, state.cells, state.values
-    first_stanza, first_cell = (
-        own.astype(np.int64) for own in (populations.first_stanza, populations.first_cell)
-    )
+    first_stanza = populations.first_stanza.astype(np.int64)
+    first_cell = populations.first_cell.astype(np.int64)
     if cells is None:
         return Cohorts(
             first_stanza, first_cell, np.zeros((0, len(TRAITS))), np.zeros((5, 0)), np.zeros((2, 0))
@@ -150,10 +164,12 @@ def _cohorts(system: DynamicSystem, state: Equilibrium) -> Cohorts:
 def yearly(
     system: DynamicSystem, state: Equilibrium, coefficients: np.ndarray, run: Months
 ) -> dict[str, np.ndarray]:
-    """What ``projection.project`` gives, for the cases of a run, which are the sets of ``state``."""
-    taxa, (cases, years) = system.specification.taxa, run.ends.shape[:2]
+    """What ``forward.project`` gives, for the cases of a run, which are the sets of ``state``."""
+    taxa = system.specification.taxa
+    cases, years = run.ends.shape[:2]
     transfers = run.aged[..., list(taxa.transfers.values())]
-    inputs, column = np.zeros((cases, years, system.layout.size)), system.wiring.multiplier
+    inputs = system.layout.blank(cases, years)
+    column = system.wiring.multiplier
     with np.errstate(all="ignore"):
         inputs[..., column[column >= 0]] = np.log(run.multipliers[..., column >= 0])
         rates = [
@@ -161,7 +177,7 @@ def yearly(
             | system.controls(inputs[case])
             for case in range(cases)
         ]
-    return {name: np.stack([own[name] for own in rates]) for name in rates[0]} | {
+    return {name: np.stack([of_case[name] for of_case in rates]) for name in rates[0]} | {
         "biomass": run.ends * state.values["biomass"][:, None],
         "flux": np.dstack([system.unsorted(run.flows)[..., : len(taxa.fluxes)], transfers]),
         "strain": run.strain,
@@ -171,12 +187,13 @@ def yearly(
 
 def instabilities(system: DynamicSystem, strain: np.ndarray) -> Iterator[str]:
     """A sentence if any run (runs, taxa) is unstable."""
-    if (shaky := (strain > UNSTABLE).any(axis=0)).any():
+    unstable = (strain > UNSTABLE).any(axis=0)
+    if unstable.any():
         advice = "Set integrator to rk4, whose steps are checked."
         if system.ageing:
             advice = "Set integrator to rk4-rpath, and steps_per_year to more than its usual 48."
         yield (
             f"The integrator {system.specification.settings.monthly} is unstable for "
-            f"{', '.join(np.array(system.specification.taxa.names)[shaky])}, so this run is not a solution "
-            f"of the model. {advice}"
+            f"{', '.join(np.array(system.specification.taxa.names)[unstable])}, so this run is not a "
+            f"solution of the model. {advice}"
         )

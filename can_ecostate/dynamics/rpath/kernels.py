@@ -16,8 +16,14 @@ from can_ecostate.dynamics.rates import BLOCK, DECAY, INVERSE, LOSS, Network, Ye
 from can_ecostate.numerics.simd import add_to, get, in_place, put
 from can_sampler.simd import LANES, repeat
 
-MONTHS, _FAST, _WIDEST = 12, 24.0, 1e15
+MONTHS = 12
+_FAST = 24.0
+_WIDEST = 1e15
 TRAITS = ("retained", "exponent", "maturity", "compensation", "power", "recruits", "spawning")
+_RETAINED, _EXPONENT, _MATURITY, _COMPENSATION, _POWER, _RECRUITS, _SPAWNING = range(len(TRAITS))
+# The rows of ``Cohorts.cells`` and of ``Cohorts.appetites``.
+_NUMBER, _WEIGHT, _GROWTH, _LOG_WEIGHT, _WEIGHT_POWER = range(5)
+_BALANCED, _NOW = range(2)
 
 
 class Control(NamedTuple):
@@ -71,8 +77,9 @@ def run_months(
 ) -> None:
     """From the y in the first rows of the tape, fill the record. It stops once every lane has failed."""
     count, tape, failed = network.count, year.tape, record.failed
-    end, twelfth = len(tape) - 2 * (count + 1), repeat(1 / MONTHS)
-    _weigh(network, year, cohorts, 0)
+    end = len(tape) - 2 * (count + 1)
+    twelfth = repeat(1 / MONTHS)
+    _sum_stanzas(network, year, cohorts, 0)
     for month in range(MONTHS * len(control.rates)):
         t = month // MONTHS
         _set_rates(network, year, control, month)
@@ -80,14 +87,15 @@ def run_months(
         if control.bashforth:
             _bashforth(network, year, record, end, month == 0)
         else:
-            _gauge(count, tape, record, scheme.quadrature[0] * 6)
+            _note_strain(count, tape, record, scheme.quadrature[0] * 6)
         if len(network.stanzas):
             _age(network, year, cohorts, record.aged[t])
-            _weigh(network, year, cohorts, end)
-        for link in range(len(network.prey) if month % MONTHS == MONTHS - 1 else 0):
-            for case in range(len(record.flows)):
-                record.flows[case, t, link] = year.flows[link, case]
-            put(year.flows, link, repeat(0.0))
+            _sum_stanzas(network, year, cohorts, end)
+        if month % MONTHS == MONTHS - 1:
+            for link in range(len(network.prey)):
+                for case in range(len(record.flows)):
+                    record.flows[case, t, link] = year.flows[link, case]
+                put(year.flows, link, repeat(0.0))
         for response in range(len(network.eater)):
             add_to(record.multipliers[t], response, get(year.multipliers, response) * twelfth)
         for i in range(count):
@@ -100,7 +108,8 @@ def run_months(
             put(record.ends[t], i, get(tape, i))
         running = 0
         for lane in range(LANES):
-            running += failed[lane] < 0
+            if failed[lane] < 0:
+                running += 1
         if not running:
             return
 
@@ -108,10 +117,13 @@ def run_months(
 @in_place
 def _set_rates(network: Network, year: Year, control: Control, month: int) -> None:
     """What is left of a quota is spread over what is left of the year."""
-    t, left = month // MONTHS, 1 - month % MONTHS / MONTHS
+    t = month // MONTHS
+    left = 1 - month % MONTHS / MONTHS
     for response in range(len(network.eater)):
         put(year.multipliers, response, repeat(control.rates[t, response]))
-        for lane in range(0 if np.isnan(control.quotas[t, response]) else LANES):
+        if np.isnan(control.quotas[t, response]):
+            continue
+        for lane in range(LANES):
             wanted, available = control.quotas[t, response], 0.0
             for link in range(network.starts[response], network.starts[response + 1]):
                 wanted -= year.flows[link, lane]
@@ -138,7 +150,8 @@ def _bashforth(network: Network, year: Year, record: Record, end: int, first: bo
             earlier = memory[count + i, lane]
             swing = min(move * move, earlier * earlier) / (y * y) if move * earlier < 0 else 0.0
             strain[i, lane] = max(strain[i, lane], swing if failed[lane] < 0 else 0.0)
-            tape[end + i, lane], memory[i, lane], memory[count + i, lane] = y + move, slope, move
+            tape[end + i, lane] = y + move
+            memory[i, lane], memory[count + i, lane] = slope, move
     for i in network.stanzas:
         put(tape, end + i, get(tape, i))
         put(memory, count + i, repeat(0.0))
@@ -151,17 +164,17 @@ def _bashforth(network: Network, year: Year, record: Record, end: int, first: bo
 
 
 @in_place
-def _gauge(count: int, tape: np.ndarray, record: Record, step: float) -> None:
-    width, strain, failed = count + 1, record.strain, record.failed
+def _note_strain(count: int, tape: np.ndarray, record: Record, step: float) -> None:
+    """Note the strain of each Runge-Kutta step, whose four points and four slopes alternate on the tape."""
+    strain, failed = record.strain, record.failed
+    width = count + 1
     for first in range(0, len(tape) - 8 * width, 8 * width):
+        second_slope, third_slope = first + 3 * width, first + 5 * width
         for i in range(count):
             for lane in range(LANES):
-                gap = (
-                    step
-                    * (tape[first + 5 * width + i, lane] - tape[first + 3 * width + i, lane])
-                    / tape[first + i, lane]
-                )
-                square = gap * gap if gap == gap else np.inf
+                difference = tape[third_slope + i, lane] - tape[second_slope + i, lane]
+                gap = step * difference / tape[first + i, lane]
+                square = np.inf if np.isnan(gap) else gap * gap
                 strain[i, lane] = max(strain[i, lane], square if failed[lane] < 0 else 0.0)
 
 
@@ -172,18 +185,19 @@ def _age(network: Network, year: Year, cohorts: Cohorts, aged: np.ndarray) -> No
     N <- N exp(-Z / 12)    W <- retained W + growth intake / sum N W^d    recruits R (X e / (X - 1 + e))^power
     """
     first_stanza, first_cell, traits, cells, appetites = cohorts
-    numbers, weights, growth = cells[0], cells[1], cells[2]
+    numbers, weights, growth = cells[_NUMBER], cells[_WEIGHT], cells[_GROWTH]
     for population in range(len(traits)):
-        trait, eggs = traits[population], 0.0
+        trait = traits[population]
+        eggs = 0.0
         for s in range(first_stanza[population], first_stanza[population + 1]):
             i = network.stanzas[s]
             taken = year.outflow[i, 0] * year.coefficients[BLOCK * i + INVERSE, 0] / year.stocks[i, 0]
             survival = np.exp(-(taken + year.coefficients[BLOCK * i + LOSS, 0]) / MONTHS)
-            ration = year.intake[i, 0] / appetites[1, s]
+            ration = year.intake[i, 0] / appetites[_NOW, s]
             for c in range(first_cell[s], first_cell[s + 1]):
                 numbers[c] *= survival
-                weights[c] = trait[0] * weights[c] + growth[c] * ration
-                eggs += numbers[c] * max(weights[c] - trait[2], 0.0)
+                weights[c] = trait[_RETAINED] * weights[c] + growth[c] * ration
+                eggs += numbers[c] * max(weights[c] - trait[_MATURITY], 0.0)
             aged[s] += numbers[first_cell[s + 1] - 1] * weights[first_cell[s + 1] - 1]
         first, last = first_cell[first_stanza[population]], first_cell[first_stanza[population + 1]] - 1
         oldest = numbers[last] + numbers[last - 1]
@@ -192,23 +206,30 @@ def _age(network: Network, year: Year, cohorts: Cohorts, aged: np.ndarray) -> No
         numbers[last] = oldest
         for c in range(last - 1, first, -1):
             numbers[c], weights[c] = numbers[c - 1], weights[c - 1]
-        eggs /= trait[6]
-        numbers[first], weights[first] = trait[5] * (trait[3] * eggs / (trait[3] - 1 + eggs)) ** trait[4], 0.0
+        eggs /= trait[_SPAWNING]
+        compensation = trait[_COMPENSATION]
+        numbers[first] = trait[_RECRUITS] * (compensation * eggs / (compensation - 1 + eggs)) ** trait[_POWER]
+        weights[first] = 0.0
 
 
 @in_place
-def _weigh(network: Network, year: Year, cohorts: Cohorts, state: int) -> None:
+def _sum_stanzas(network: Network, year: Year, cohorts: Cohorts, state: int) -> None:
     """From the cells, each stanza's y at this row of the tape, and its drive as a predator."""
     first_stanza, first_cell, traits, cells, appetites = cohorts
     for population in range(len(traits)):
         for s in range(first_stanza[population], first_stanza[population + 1]):
-            i, own = network.stanzas[s], slice(first_cell[s], first_cell[s + 1])
-            biomass, appetites[1, s] = stanza_sums(
-                cells[0, own], cells[1, own], traits[population, 1], cells[3, own], cells[4, own]
+            i = network.stanzas[s]
+            bins = slice(first_cell[s], first_cell[s + 1])
+            biomass, appetites[_NOW, s] = stanza_sums(
+                cells[_NUMBER, bins],
+                cells[_WEIGHT, bins],
+                traits[population, _EXPONENT],
+                cells[_LOG_WEIGHT, bins],
+                cells[_WEIGHT_POWER, bins],
             )
             put(year.tape, state + i, repeat(biomass * year.coefficients[BLOCK * i + INVERSE, 0]))
             put(
                 year.stocks,
                 len(year.stocks) - len(network.stanzas) + s,
-                repeat(appetites[1, s] / appetites[0, s]),
+                repeat(appetites[_NOW, s] / appetites[_BALANCED, s]),
             )
