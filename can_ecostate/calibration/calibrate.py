@@ -8,18 +8,18 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from can_constraints import FormulaError, parse_years
-from can_ecostate.calibration.least_squares import DIFFERENCE, Search
+from can_ecostate.calibration.least_squares import Search
 from can_ecostate.calibration.residuals import Tracking
+from can_ecostate.calibration.summary import summarise
 from can_ecostate.dynamics.system import DynamicSystem, build_dynamics
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.jobs.executors import Progress, silent, threads_for
 from can_ecostate.massbalance.initial import stated_equilibrium
-from can_ecostate.model.model import Model, frame_of, with_rows
+from can_ecostate.model.model import Model, with_rows
 from can_ecostate.parameters.kinds import DEVIATIONS, RESPONSES
 from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.calibrated import Calibration
-from can_ecostate.results.fitted import Z_95
 from can_ecostate.simulation.operating_model import observed_fishing
 
 # The data fix only the sums of a prey's and a predator's term. These priors anchor the terms themselves.
@@ -29,10 +29,10 @@ _ANCHORS = {
     "switching": "lognormal(0.5, 0.5)",
 }
 _SPREAD = 0.2
+# Steps a year for the first run, which finds out how many are needed.
+_FIRST_STEPS = 1024
 # These belong to the likelihood of ``fit``, and play no part here.
 _UNUSED = (*DEVIATIONS, "catchability", "observation_sd")
-# A fit has converged if a Gauss-Newton step would gain less than this.
-_LEFT_TO_GAIN = 0.05
 
 
 def calibrate(
@@ -46,9 +46,65 @@ def calibrate(
 ) -> Calibration:
     """Fit each group's growth efficiency, residual mortality and six terms of the functional response.
 
-    Every index with a known catchability counts as an assessed biomass, and is tracked year by year. Other
-    groups should average their balanced biomass in the ``base_years``, by default the first four. A set
-    that does not persist for 50 years is rejected. Rows of the model's own parameters are respected.
+    This is the weighted least-squares fit of Aydin's appendix, for an Ecopath model with assessed biomasses.
+    Every index whose catchability is not estimated counts as one: each year starts from it, and predicts the
+    next. A set of values is rejected if a biomass falls below a thousandth in 50 years of the base fishing.
+
+    Parameters
+    ----------
+    model : Model
+        A mass-balance model with no age structure. A row of its table ``parameters`` fixes one of the
+        parameters, or replaces its prior.
+    base_years : str or iterable of int, optional
+        The years, such as ``"1980:1983"``, in which a group with no assessment should average its balanced
+        biomass. By default, the first four.
+    base_sd : float, default 0.2
+        The standard deviation of the log of that average.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    executor : concurrent.futures.Executor, optional
+        Runs the tasks in place of those threads, for instance on a cluster.
+    progress : callable, optional
+        Called with the name of the stage and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    Calibration
+        Its ``model`` has the estimates as parameters. ``parameters`` (parameter, target) and ``links`` (prey,
+        predator, parameter) have the columns estimate, lower and upper, for a 95% interval, and learned: the
+        share of the prior's variance that the data removed. ``biomass`` has the columns component, year,
+        assessed, predicted, process_error and base_biomass.
+
+    Raises
+    ------
+    InputError
+        If the model has age structure, no assessed biomass or nothing to estimate, or an option is not valid.
+    Diverged
+        If the starting values do not persist, or cannot be followed.
+
+    Warns
+    -----
+    ModelWarning
+        If the fit does not converge, a series is not used, or the errors are over 1.5 times their SD.
+
+    See Also
+    --------
+    fit : The state-space fit, which tells process errors from errors of observation.
+
+    References
+    ----------
+    Aydin's appendix, section 3: *Appendix 1: Model details*, on the Alaskan food web models of Aydin and
+    colleagues.
+
+    Examples
+    --------
+    >>> from can_ecostate import calibrate, get_case, read_model
+    >>> _ = get_case("fjord", "web")
+    >>> calibrated = calibrate(read_model("web"), base_years="1980:1983")
+    >>> calibrated.converged
+    True
+    >>> list(calibrated.links.columns)
+    ['prey', 'predator', 'parameter', 'estimate', 'lower', 'upper', 'learned']
     """
     specification = specify(model)
     if specification.taxa.populations.names:
@@ -58,9 +114,8 @@ def calibrate(
         )
     if not 0 < base_sd < np.inf:
         raise bad_input("base_sd", f"it is {base_sd:g}. Give more than 0, such as 0.2.")
-    added = pd.DataFrame(eight_parameters(specification), columns=["Parameter", "Target", "Prior"]).assign(
-        Value=None, Estimate=1
-    )
+    added = pd.DataFrame(eight_parameters(specification), columns=["Parameter", "Target", "Prior"])
+    added = added.assign(Value=None, Estimate=1)
     system = build_dynamics(specify(with_rows(model, parameters=added)))
     free = np.array([row.kind not in _UNUSED for row in system.specification.parameters.estimated], bool)
     if not free.any():
@@ -70,7 +125,7 @@ def calibrate(
     estimates = first_estimates(system, from_data=())
     assessed, sds, notes = _assessments(system, estimates)
     fishing = observed_fishing(system, system.equilibrium(estimates[None]))
-    tracking = Tracking(system, 1024, fishing, assessed, sds, _base(model, base_years), base_sd)
+    tracking = Tracking(system, _FIRST_STEPS, fishing, assessed, sds, _base(model, base_years), base_sd)
     if not tracking.tracked.any():
         raise bad_input(
             model.name,
@@ -80,19 +135,17 @@ def calibrate(
     with threads_for(executor, workers) as pool, threadpool_limits(1):
         search = Search(tracking, estimates, free, pool, progress or silent)
         jacobian = search.run()
-    result = _result(search, jacobian, len(added), notes)
+    result = summarise(search, jacobian, len(added), notes)
     warn_all(result.warnings)
     return result
 
 
 def eight_parameters(specification: Specification) -> Iterator[tuple[str, str, str]]:
     """A row with its prior for each of the eight that does something, and has no row yet."""
-    taxa, parameters, values = (
-        specification.taxa,
-        specification.parameters,
-        stated_equilibrium(specification).values,
-    )
-    links, given = parameters.responses, {(row.kind, slot) for row in parameters.rows for slot in row.slots}
+    taxa, parameters = specification.taxa, specification.parameters
+    values = stated_equilibrium(specification).values
+    links = parameters.responses
+    given = {(row.kind, slot) for row in parameters.rows for slot in row.slots}
     inside = links.prey < len(taxa.names)
     for taxon, name in enumerate(taxa.names):
         priors = {}
@@ -104,151 +157,51 @@ def eight_parameters(specification: Specification) -> Iterator[tuple[str, str, s
             mortality, pb = values["residual_mortality"][0, taxon], values["pb"][0, taxon]
             priors["residual_mortality"] = f"normal({mortality:.15g}, {_SPREAD * pb:.3g})"
         for kind in RESPONSES:
-            open_links = np.array([(kind, link) not in given for link in range(len(inside))])
-            for end in ("prey", "predator"):
-                if (open_links & (inside | (kind == "vulnerability")) & (getattr(links, end) == taxon)).any():
+            open_links = np.array([(kind, link) not in given for link in range(len(inside))], bool)
+            if kind != "vulnerability":  # Food from outside is constant, so it has no handling or switching.
+                open_links &= inside
+            for end, taxon_at_end in (("prey", links.prey), ("predator", links.predator)):
+                if (open_links & (taxon_at_end == taxon)).any():
                     priors[f"{kind}_{end}"] = _ANCHORS[kind]
         yield from ((kind, name, prior) for kind, prior in priors.items() if (kind, taxon) not in given)
 
 
 def _assessments(system: DynamicSystem, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Biomass and its SD (years, taxa). Several series of one taxon are averaged, by precision."""
-    specification, values = system.specification, system.equilibrium(estimates[None]).values
+    specification = system.specification
+    values = system.equilibrium(estimates[None]).values
     relative = {
         slot for row in specification.parameters.estimated if row.kind == "catchability" for slot in row.slots
     }
     sums, precisions = np.zeros((2, len(specification.model.years), system.count))
     unused = []
-    for position, one in enumerate(specification.series):
-        if one.kind == "index" and position not in relative:
+    for position, series in enumerate(specification.series):
+        if series.kind == "index" and position not in relative:
+            taxon = series.parts[0]
             precision = values["observation_sd"][0, position] ** -2
-            sums[one.used, one.parts[0]] += precision * np.log(
-                one.values[one.used] / values["catchability"][0, position]
+            sums[series.used, taxon] += precision * np.log(
+                series.values[series.used] / values["catchability"][0, position]
             )
-            precisions[one.used, one.parts[0]] += precision
-        elif one.kind != "catch":
-            unused.append(one.name)
+            precisions[series.used, taxon] += precision
+        elif series.kind != "catch":
+            unused.append(series.name)
     precisions[precisions == 0] = np.nan
-    note = f"This fit makes no use of {', '.join(unused)}: it takes only catches and absolute biomasses."
-    return np.exp(sums / precisions), precisions**-0.5, [note] * bool(unused)
+    notes = []
+    if unused:
+        notes.append(
+            f"This fit makes no use of {', '.join(unused)}: it takes only catches and absolute biomasses."
+        )
+    return np.exp(sums / precisions), precisions**-0.5, notes
 
 
 def _base(model: Model, years: str | Iterable[int] | None) -> np.ndarray:
+    """A mask of the base years."""
+    if years is None:
+        years = model.years[:4]
     try:
-        wanted = (
-            model.years[:4]
-            if years is None
-            else parse_years(years)
-            if isinstance(years, str)
-            else list(years)
-        )
+        wanted = list(parse_years(years) if isinstance(years, str) else years)
     except FormulaError as error:
         raise bad_input("base_years", str(error)) from None
     if not wanted or not set(wanted) <= set(model.years):
         raise bad_input("base_years", f"give years from {model.years[0]} to {model.years[-1]}.")
-    return np.isin(model.years, list(wanted))
-
-
-def _result(search: Search, jacobian: np.ndarray, added: int, notes: list[str]) -> Calibration:
-    tracking, estimates, free = search.tracking, search.estimates, search.free
-    system, specification = tracking.system, tracking.system.specification
-    residuals, state = (
-        tracking.residuals(estimates[None])[0],
-        system.equilibrium(search.sets(estimates[free])),
-    )
-    priors = jacobian[len(residuals) - specification.parameters.departures(state.values).shape[1] :]
-    covariance, before = (
-        np.linalg.inv(own.T @ own + 1e-8 * np.eye(free.sum())) for own in (jacobian, priors)
-    )
-    gain = (gradient := jacobian.T @ residuals) @ covariance @ gradient / 2
-    if gain >= _LEFT_TO_GAIN:
-        cause = " Better sets may not persist for 50 years." if search.rejected else ""
-        notes.append(
-            f"The fit did not converge: its objective could fall by another {gain:.2g}.{cause} The best "
-            "point is kept."
-        )
-    misfit = np.sqrt(np.mean(residuals[: tracking.tracked.sum()] ** 2))
-    if misfit > 1.5:
-        notes.append(
-            f"The process errors are {misfit:.1f} times their SD, so the intervals are too narrow. Raise the "
-            "SD of the observations."
-        )
-
-    rows, errors = (
-        [row for row, own in zip(specification.parameters.estimated, free, strict=True) if own],
-        np.sqrt(np.diag(covariance)),
-    )
-    parameters = pd.DataFrame(
-        [
-            (
-                row.kind,
-                row.target,
-                *(float(row.scale.natural(value + sign * Z_95 * error)) for sign in (0, -1, 1)),
-            )
-            for row, value, error in zip(rows, estimates[free], errors, strict=True)
-        ],
-        columns=["parameter", "target", "estimate", "lower", "upper"],
-    ).assign(learned=1 - np.diag(covariance) / np.diag(before))
-    table = frame_of(specification.model, "parameters")
-    table.loc[[row.number for row in rows], "Value"] = parameters["estimate"].to_numpy()
-    table.loc[len(table) - added :, ["Estimate", "Prior"]] = 0, None
-    return Calibration(
-        specification.model.with_tables(parameters=table),
-        parameters,
-        _links(specification, state.values, covariance, before),
-        _biomass(tracking, estimates),
-        bool(gain < _LEFT_TO_GAIN),
-        float(residuals @ residuals / 2),
-        search.rejected,
-        (*notes, *specification.notes),
-    )
-
-
-def _links(
-    specification: Specification, values: dict[str, np.ndarray], covariance: np.ndarray, before: np.ndarray
-) -> pd.DataFrame:
-    """By the delta method, from the ``values`` of a search's sets."""
-    links, names, tables = (
-        specification.parameters.responses,
-        np.array([*specification.taxa.names, "outside"]),
-        [],
-    )
-    for kind in RESPONSES:
-        with np.errstate(all="ignore"):
-            origin = 0 if kind == "switching" else 1
-            logs = np.log(values[kind] - origin)
-            slopes = np.nan_to_num(logs[1:] - logs[0]).T / DIFFERENCE
-            variance, prior = (((slopes @ own) * slopes).sum(axis=1) for own in (covariance, before))
-            ends = {
-                name: origin + np.exp(logs[0] + sign * Z_95 * np.sqrt(variance))
-                for name, sign in (("estimate", 0), ("lower", -1), ("upper", 1))
-            }
-            table = pd.DataFrame(
-                {
-                    "prey": names[links.prey],
-                    "predator": names[links.predator],
-                    "parameter": kind,
-                    **ends,
-                    "learned": 1 - variance / prior,
-                }
-            )
-        tables.append(table[(links.prey < len(names) - 1) | (kind == "vulnerability")])
-    return pd.concat(tables, ignore_index=True)
-
-
-def _biomass(tracking: Tracking, estimates: np.ndarray) -> pd.DataFrame:
-    specification, state = tracking.system.specification, tracking.system.equilibrium(estimates[None])
-    with np.errstate(all="ignore"):
-        predicted = tracking.predictions(state)[0][0]
-    columns = {
-        "assessed": tracking.assessed,
-        "predicted": np.where(tracking.tracked | np.isnan(tracking.assessed), predicted, np.nan),
-        "process_error": np.where(tracking.tracked, np.log(tracking.assessed / predicted), np.nan),
-        "base_biomass": np.where(
-            np.outer(tracking.base, tracking.unassessed), state.values["biomass"], np.nan
-        ),
-    }
-    index = pd.MultiIndex.from_product(
-        [specification.taxa.names, specification.model.years], names=["component", "year"]
-    )
-    return pd.DataFrame({name: own.T.ravel() for name, own in columns.items()}, index).reset_index()
+    return np.isin(model.years, wanted)

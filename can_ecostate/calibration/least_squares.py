@@ -11,7 +11,9 @@ from can_ecostate.dynamics.step_size import TOLERANCE, enough_steps
 from can_ecostate.errors import Diverged
 from can_ecostate.jobs.executors import Progress
 
-DIFFERENCE, _SETS_A_TASK = 1e-6, 32
+# The step of the finite differences.
+DIFFERENCE = 1e-6
+_SETS_A_TASK = 32
 
 
 @dataclass
@@ -42,17 +44,18 @@ class Search:
 
     def jacobian(self, position: np.ndarray) -> np.ndarray:
         self.progress("Calibrating", 1 - 0.9**self.rounds)
-        sets, self.rounds = self.sets(position), self.rounds + 1
+        self.rounds += 1
+        sets = self.sets(position)
         tasks = [sets[first : first + _SETS_A_TASK] for first in range(0, len(sets), _SETS_A_TASK)]
-        found = np.vstack(list(self.pool.map(self.tracking.residuals, tasks)))
-        return np.nan_to_num((found[1:] - found[0]).T / DIFFERENCE)
+        residuals = np.vstack(list(self.pool.map(self.tracking.residuals, tasks)))
+        return np.nan_to_num((residuals[1:] - residuals[0]).T / DIFFERENCE)
 
     def _needed_steps(self) -> int:
         system = self.tracking.system
         with np.errstate(all="ignore"):
             state = system.equilibrium(self.estimates[None])
-            inputs = self.tracking.predictions(state)[1][0]
-        inputs = inputs[np.isfinite(inputs[:, : system.count]).all(axis=1)]
+            _, (inputs,) = self.tracking.predictions(state)
+        inputs = inputs[np.isfinite(inputs[:, system.layout.log_biomass]).all(axis=1)]
         return system.specification.settings.steps or enough_steps(
             system, "rk4", system.coefficients(state)[0], inputs, TOLERANCE
         )
@@ -62,16 +65,18 @@ class Search:
 
         Steps that are not given are refined.
         """
-        needed, used = self._needed_steps(), 0
+        used = 0
+        needed = self._needed_steps()
         while needed > used:
-            self.tracking, used = replace(self.tracking, steps=needed), needed
+            used = needed
+            self.tracking = replace(self.tracking, steps=used)
             if not np.isfinite(self.residuals(self.estimates[self.free])).all():
                 raise Diverged(
                     f"{self.tracking.system.specification.model.name} does not persist for 50 years from its "
                     "starting values, or cannot be followed. Run 'balance' and 'simulate' to see which group "
                     "fails."
                 )
-            found = least_squares(
+            solution = least_squares(
                 self.residuals,
                 self.estimates[self.free],
                 self.jacobian,
@@ -79,9 +84,9 @@ class Search:
                 x_scale=self._scales(),
                 max_nfev=150,
             )
-            self.estimates[self.free] = found.x
+            self.estimates[self.free] = solution.x
             needed = self._needed_steps()
-        return found.jac
+        return solution.jac
 
     def _scales(self) -> np.ndarray:
         rows = self.tracking.system.specification.parameters.estimated

@@ -10,14 +10,17 @@ from can_ecostate.dynamics.forward import Fishing, most_fishing
 from can_ecostate.dynamics.integrators import Scheme, scheme_of
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
-from can_ecostate.simulation.ecosense import PERSISTENCE_YEARS
+from can_ecostate.simulation.ensemble_draws import PERSISTENCE_YEARS
 
 LEAST_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Tracking:
-    """``assessed`` and its ``sds`` are (years, taxa), with NaN for none. ``base`` marks the base years."""
+    """How well the dynamics follow the assessed biomasses from each year to the next.
+
+    ``assessed`` and its ``sds`` are (years, taxa), with NaN for none. ``base`` marks the base years.
+    """
 
     system: DynamicSystem
     steps: int
@@ -46,25 +49,27 @@ class Tracking:
 
         The second array has the inputs of each of those runs (sets, years but the first, inputs).
         """
-        system, biomass, count = self.system, state.values["biomass"], self.system.count
-        coefficients, most = system.coefficients(state), most_fishing(system, state)
-        inputs = np.zeros((len(biomass), len(self.fishing.rates), system.layout.size))
+        system, layout = self.system, self.system.layout
+        biomass = state.values["biomass"]
+        coefficients = system.coefficients(state)
+        most = most_fishing(system, state)
+        inputs_by_year = []
         logs = [np.log(state.values["initial_ratio"])]
-        for year, (assessed, rates, catches, counted) in enumerate(
-            zip(self.assessed[:-1], *self.fishing, strict=True)
-        ):
-            own, fleets = np.ascontiguousarray(inputs[:, year]), np.flatnonzero(catches > 0)
-            own[:, :count] = np.where(np.isnan(assessed), logs[-1], np.log(assessed / biomass))
-            own[:, system.layout.fishing] = np.log(np.where(np.isnan(catches), rates, 0))
+        for assessed, rates, catches, counted in zip(self.assessed[:-1], *self.fishing, strict=True):
+            inputs = layout.blank(len(biomass))
+            inputs[:, layout.log_biomass] = np.where(np.isnan(assessed), logs[-1], np.log(assessed / biomass))
+            inputs[:, layout.fishing] = np.log(np.where(np.isnan(catches), rates, 0))
+            fleets = np.flatnonzero(catches > 0)
             if len(fleets):
-                self._take(
-                    state, coefficients, own, fleets, catches[fleets], counted[fleets], most[:, fleets]
+                self._take_catches(
+                    state, coefficients, inputs, fleets, catches[fleets], counted[fleets], most[:, fleets]
                 )
-            logs.append(run(system.wiring, self.scheme, coefficients, own)[0][:, :count])
-            inputs[:, year] = own
-        return np.exp(np.stack(logs, axis=1)) * biomass[:, None], inputs
+            outputs, _, _, _ = run(system.wiring, self.scheme, coefficients, inputs)
+            logs.append(outputs[:, layout.log_biomass])
+            inputs_by_year.append(inputs)
+        return np.exp(np.stack(logs, axis=1)) * biomass[:, None], np.stack(inputs_by_year, axis=1)
 
-    def _take(
+    def _take_catches(
         self,
         state: Equilibrium,
         coefficients: np.ndarray,
@@ -80,12 +85,13 @@ class Tracking:
         each unit of the log rate F.
         """
         system, taxa = self.system, self.system.specification.taxa
-        stocks = (np.exp(inputs[:, : system.count]) * state.values["biomass"])[:, taxa.caught]
-        weights, columns = counted[:, len(taxa.meals) :].T, system.layout.fishing.start + fleets
+        stocks = (np.exp(inputs[:, system.layout.log_biomass]) * state.values["biomass"])[:, taxa.caught]
+        weights = counted[:, len(taxa.meals) :].T
+        columns = system.layout.fleet_columns[fleets]
         rates = np.minimum(catches / ((stocks * state.values["selectivity"]) @ weights), most)
         inputs[:, columns] = np.log(rates)
-        flows = system.unsorted(run(system.wiring, self.scheme, coefficients, inputs)[1])
-        short = np.log(catches / (flows[:, : counted.shape[1]] @ counted.T))
+        _, flows, _, _ = run(system.wiring, self.scheme, coefficients, inputs)
+        short = np.log(catches / (system.unsorted(flows)[:, : counted.shape[1]] @ counted.T))
         slope = 1 / (1 + np.minimum(catches / (stocks @ weights), 2) / 2)
         inputs[:, columns] = np.minimum(np.log(rates) + short / slope, np.log(most))
 
@@ -99,22 +105,21 @@ class Tracking:
         """
         with np.errstate(all="ignore"):
             state = self.system.equilibrium(estimates)
-            predicted = self.predictions(state)[0]
+            predicted, _ = self.predictions(state)
             errors = (np.log(self.assessed / predicted) / self.sds)[:, self.tracked]
-            levels = np.log(predicted[:, self.base].mean(axis=1) / state.values["biomass"])[
-                :, self.unassessed
-            ]
+            base_means = predicted[:, self.base].mean(axis=1)
+            levels = np.log(base_means / state.values["biomass"])[:, self.unassessed]
             priors = self.system.specification.parameters.departures(state.values)
         return np.where(state.exists[:, None], np.hstack([errors, levels / self.base_sd, priors]), np.nan)
 
     def persists(self, estimates: np.ndarray) -> bool:
         """Whether every biomass stays above a thousandth through 50 years of the balance's own fishing."""
-        system = self.system
-        planned = np.zeros((PERSISTENCE_YEARS, system.layout.size))
-        planned[:, system.layout.fishing] = np.where(system.specification.fleets.by_effort, 0, -np.inf)
-        feedback = np.zeros((len(planned), planned.shape[1] - system.count, system.count))
+        system, layout = self.system, self.system.layout
+        planned = layout.blank(PERSISTENCE_YEARS)
+        planned[:, layout.fishing] = np.where(system.specification.fleets.by_effort, 0, -np.inf)
+        no_feedback = np.zeros((PERSISTENCE_YEARS, layout.control_count, layout.taxon_count))
         coefficients = system.coefficients(system.equilibrium(estimates[None]))[0]
-        logs = roll_out(system.wiring, self.scheme, coefficients, np.zeros(system.count), planned, feedback)[
-            1
-        ]
-        return bool(((logs > np.log(LEAST_SHARE)) & (logs < np.inf))[:, : system.count].all())
+        balanced = np.zeros(layout.taxon_count)
+        _, outputs = roll_out(system.wiring, self.scheme, coefficients, balanced, planned, no_feedback)
+        logs = outputs[:, layout.log_biomass]
+        return bool(((logs > np.log(LEAST_SHARE)) & (logs < np.inf)).all())

@@ -1,8 +1,10 @@
 """Carry a fit on into later years."""
 
 import time
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,11 +19,21 @@ from can_ecostate.jobs.executors import Progress, run_all, spawn_seeds, threads_
 from can_ecostate.model.limits import require_years
 from can_ecostate.parameters.fleets import Fleets
 from can_ecostate.parameters.specification import Specification, specify
+from can_ecostate.parameters.taxa import Taxa
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Forecast
+from can_ecostate.simulation.blocks import BLOCK, concatenated
 from can_ecostate.simulation.scenarios import Plan, amounts_of, counted_by_fleet
-from can_ecostate.simulation.simulate import BLOCK
 from can_ecostate.support.messages import suggestion
+
+
+class _Block(NamedTuple):
+    """Some of a fit's draws: their estimates, and their biomasses and any age bins in its last year."""
+
+    seed: int
+    estimates: np.ndarray
+    biomass: np.ndarray
+    cells: np.ndarray
 
 
 def forecast(
@@ -36,52 +48,98 @@ def forecast(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Forecast:
-    """Run each draw of a fit for so many more years, with its own parameters and new deviations.
+    """Run each draw of a fit on into later years, under the fishing that you state.
 
-    ``catches`` and fishing ``rates`` give a fleet one number, or one for each year. A fleet in neither
-    keeps its last fitted rate. For a fleet of an Ecopath balance, the rate is its effort.
-    The deviations have their estimated sizes.
+    Each draw keeps its parameters and its last biomasses, and gets new deviations of the estimated sizes. So
+    the intervals hold both what the fit leaves uncertain and the web's future variation.
+
+    Parameters
+    ----------
+    fitted : Fit
+        The result of `fit`.
+    years : int, default 10
+        How many years to add after the last that was fitted.
+    catches : dict, optional
+        Each named fleet's yearly catch, in the model's unit of biomass: one number, or one for each year.
+        The rate that takes it is solved for in each draw, up to 5 a year.
+    rates : dict, optional
+        Each named fleet's fishing rate a year, in the same form. For a fleet of an Ecopath balance, it is the
+        effort relative to the base year. A fleet with neither a catch nor a rate keeps its last fitted rate.
+    process_errors : bool, default True
+        False sets the future process errors and all other future deviations to 0.
+    seed : int, optional
+        The same seed gives the same result, on any number of workers. By default one is drawn, and recorded
+        in the result's ``options``.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    executor : concurrent.futures.Executor, optional
+        Runs the tasks in place of those threads, for instance on a cluster.
+    progress : callable, optional
+        Called with the name of the stage and the share of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    Forecast
+        Its ``posterior`` has ``biomass`` (chain, draw, component, year) and ``flux`` (chain, draw, link,
+        year) for the fitted and the new years, and rates of growth and mortality for the new ones.
+
+    Raises
+    ------
+    TypeError
+        If ``fitted`` is not a `Fit`.
+    InputError
+        If a name is not a fleet, a fleet has both a catch and a rate, or a number is out of range.
+    Diverged
+        If no draw can be followed.
+
+    Warns
+    -----
+    ModelWarning
+        If draws are left out, a stock collapses, a catch is not taken, or the fit did not converge.
+
+    References
+    ----------
+    The dynamics are those of Thorson et al. (2025).
+
+    Examples
+    --------
+    >>> from can_ecostate import fit, forecast, get_case, read_model
+    >>> _ = get_case("six_taxa", "web")
+    >>> fitted = fit(read_model("web"), draws=50, seed=1)
+    >>> closed = forecast(fitted, 5, rates={"PelagicCatch": 0}, seed=1)
+    >>> fitted.model.years[-1], closed.model.years[-1]
+    (2020, 2025)
+    >>> float(closed.posterior["flux"].sel(link="PelagicCatch", year=2023).max())
+    0.0
     """
     if not isinstance(fitted, Fit):
         raise TypeError(f"Expected a Fit, but found {type(fitted).__name__}. Make one with fit(model).")
     require_years(years, fitted.model.years[-1])
-    system, history = build_dynamics(specify(fitted.model)), fitted.posterior.isel(chain=0)
+    system = build_dynamics(specify(fitted.model))
+    history = fitted.posterior.isel(chain=0)
     fishing = _fishing(system.specification, fitted, years, catches or {}, rates or {})
     spreads = system.spreads(system.equilibrium(fitted.estimates["scaled_estimate"].values[None]))[0]
-    estimates, last = history["scaled_parameter"].values, history["biomass"].values[..., -1]
-    if system.ageing:
-        last = np.hstack([last, history["last_cells"].values])
-    firsts = range(0, len(last), BLOCK)
-    seed, seeds = spawn_seeds(seed, len(firsts))
-    tasks = [
-        (own, estimates[n : n + BLOCK], last[n : n + BLOCK]) for own, n in zip(seeds, firsts, strict=True)
-    ]
+    if not process_errors:
+        spreads = np.zeros_like(spreads)
+    seed, tasks = _tasks(history, bool(system.ageing), seed)
     with threads_for(executor, workers) as pool:
-        task = partial(_futures, system, fishing, spreads * process_errors)
-        blocks = run_all(pool, task, tasks, progress, "Forecasting")
-    found = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-    kept = found["error"].max(axis=(1, 2)) < COARSE
+        blocks = run_all(pool, partial(_futures, system, fishing, spreads), tasks, progress, "Forecasting")
+    futures = concatenated(blocks)
+    kept = futures["error"].max(axis=(1, 2)) < COARSE
     if not kept.any():
         raise Diverged(
             f"Every forecast of {fitted.model.name} diverged. Look for an EE above 1, or try less fishing."
         )
 
     taxa, end = system.specification.taxa, fitted.model.years[-1]
-    past = history["flux"].sel(link=[*taxa.fluxes, *taxa.transfers]).shift(year=1)
-    before = {"biomass": history["biomass"].values.swapaxes(1, 2), "flux": past.values.swapaxes(1, 2)}
-    for name in (name for name in KEPT if name in found):  # The fit's draws have no rates.
-        before.setdefault(name, np.full((*before["biomass"].shape[:2], found[name].shape[2]), np.nan))
-    draws = {name: np.concatenate([own, found[name]], axis=1)[kept] for name, own in before.items()}
+    draws = {name: values[kept] for name, values in _after_history(taxa, history, futures).items()}
     series = pd.concat([fitted.model.table("series"), pd.DataFrame({"Year": end + 1 + np.arange(years)})])
     longer = specify(fitted.model.with_tables(series=series))
-    notes = shortfalls(system, fishing, found["flux"][kept])
+    notes = shortfalls(system, fishing, futures["flux"][kept])
     if not kept.all():
         notes.append(f"{(~kept).sum()} of {len(kept)} draws had no balance or diverged, and are left out.")
     notes += collapses(taxa, draws["biomass"])
-    stated, fleets = {**(catches or {}), **(rates or {})}, system.specification.fleets.names
-    for name, own in zip(fleets, fitted.estimates["fishing_rate"].values, strict=True):
-        if name not in stated and own[-1] == 0 < np.nansum(own):
-            notes.append(f"{name} has no catch in {end}, so it goes on unfished. Give it a catch or a rate.")
+    notes += _idle_fleets(system.specification.fleets, fitted, {*(catches or {}), *(rates or {})})
     warn_all([*notes, *([] if fitted.converged else fitted.warnings)])
     plans = {
         name: {fleet: np.asarray(value, float).tolist() for fleet, value in (plan or {}).items()}
@@ -89,7 +147,7 @@ def forecast(
     }
     return Forecast(
         longer.model,
-        posterior_of(longer, draws, found["seconds"].sum()),
+        posterior_of(longer, draws, futures["seconds"].sum()),
         xr.Dataset(
             attrs={
                 "last_fitted_year": end,
@@ -103,30 +161,69 @@ def forecast(
     )
 
 
+def _tasks(history: xr.Dataset, has_ages: bool, seed: int | None) -> tuple[int, list[_Block]]:
+    estimates = history["scaled_parameter"].values
+    biomass = history["biomass"].values[..., -1]
+    cells = history["last_cells"].values if has_ages else np.zeros((len(biomass), 0))
+    blocks = [slice(first, first + BLOCK) for first in range(0, len(biomass), BLOCK)]
+    seed, seeds = spawn_seeds(seed, len(blocks))
+    return seed, [
+        _Block(block_seed, estimates[draws], biomass[draws], cells[draws])
+        for block_seed, draws in zip(seeds, blocks, strict=True)
+    ]
+
+
+def _after_history(taxa: Taxa, history: xr.Dataset, futures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Arrays (draws, years, entries) of the fitted years and then the new ones."""
+    past_flux = history["flux"].sel(link=[*taxa.fluxes, *taxa.transfers]).shift(year=1)
+    past = {"biomass": history["biomass"].values.swapaxes(1, 2), "flux": past_flux.values.swapaxes(1, 2)}
+    for name in KEPT:
+        if name in futures and name not in past:  # The fit's draws have no rates.
+            past[name] = np.full((*past["biomass"].shape[:2], futures[name].shape[2]), np.nan)
+    return {name: np.concatenate([past[name], futures[name]], axis=1) for name in past}
+
+
+def _idle_fleets(fleets: Fleets, fitted: Fit, planned: set[str]) -> Iterator[str]:
+    """A sentence for each fleet that has fished, but whose last rate of 0 is carried on."""
+    end = fitted.model.years[-1]
+    for name, rates in zip(fleets.names, fitted.estimates["fishing_rate"].values, strict=True):
+        if name not in planned and rates[-1] == 0 and np.nansum(rates) > 0:
+            yield f"{name} has no catch in {end}, so it goes on unfished. Give it a catch or a rate."
+
+
 def _fishing(specification: Specification, fitted: Fit, years: int, catches: Plan, rates: Plan) -> Fishing:
-    fleets, members = specification.fleets, specification.fleets.members(specification.taxa)
+    fleets = specification.fleets
     stated = {
         "rate": np.tile(fitted.estimates["fishing_rate"].values[:, -1], (years, 1)),
         "catch": np.full((years, len(fleets.names)), np.nan),
     }
     for kind, plan in (("rate", rates), ("catch", catches)):
-        for name, value in sorted(plan.items(), key=lambda item: item[0] in fleets.names):
+        # A fleet comes after its fishery, and so overrules it.
+        for name in sorted(plan, key=lambda name: name in fleets.names):
             where = f"the {kind} of '{name}'"
-            own = members.get(name, [])
-            if name not in fleets.names and own and (kind == "catch" or not fleets.by_effort[own].all()):
-                raise bad_input(
-                    where, f"this is not a fleet. Name one of {', '.join(fleets.names[n] for n in own)}."
-                )
-            if not own:
-                choices = f" The fleets are {', '.join(fleets.names)}." if fleets.names else ""
-                raise bad_input(where, f"this is not a fleet.{suggestion(name, fleets.names)}{choices}")
+            columns = _fleets_named(specification, name, kind, where)
             if name in rates and name in catches:
                 raise bad_input(where, "this fleet has both a catch and a rate. Give one.")
-            amounts = amounts_of(value, years, where, 100 if kind == "rate" else 1e300)
+            amounts = amounts_of(plan[name], years, where, 100 if kind == "rate" else 1e300)
             if np.isnan(amounts).any():
                 raise bad_input(where, "a value is missing. Give numbers of 0 or more.")
-            stated[kind][:, [fleets.names.index(name)] if name in fleets.names else own] = amounts[:, None]
+            stated[kind][:, columns] = amounts[:, None]
     return Fishing(stated["rate"], stated["catch"], counted_by_fleet(specification, years))
+
+
+def _fleets_named(specification: Specification, name: str, kind: str, where: str) -> list[int]:
+    """A fishery's name stands for all its fleets, but only to set their effort."""
+    fleets = specification.fleets
+    if name in fleets.names:
+        return [fleets.names.index(name)]
+    members = fleets.members(specification.taxa).get(name)
+    if not members:
+        choices = f" The fleets are {', '.join(fleets.names)}." if fleets.names else ""
+        raise bad_input(where, f"this is not a fleet.{suggestion(name, fleets.names)}{choices}")
+    if kind == "catch" or not fleets.by_effort[members].all():
+        choices = ", ".join(fleets.names[fleet] for fleet in members)
+        raise bad_input(where, f"this is not a fleet. Name one of {choices}.")
+    return members
 
 
 def _in_words(fleets: Fleets, fishing: Fishing) -> str:
@@ -134,30 +231,31 @@ def _in_words(fleets: Fleets, fishing: Fishing) -> str:
     for name, by_effort, rates, catches in zip(
         fleets.names, fleets.by_effort, fishing.rates.T, fishing.catches.T, strict=True
     ):
-        kind, amounts = (
-            ("relative effort" if by_effort else "rate", rates)
-            if np.isnan(catches[0])
-            else ("catch", catches)
-        )
+        if np.isnan(catches[0]):
+            kind, amounts = "relative effort" if by_effort else "rate", rates
+        else:
+            kind, amounts = "catch", catches
         shown = amounts if np.ptp(amounts) else amounts[:1]
         plans.append(f"{name} at a {kind} of {', '.join(f'{amount:.3g}' for amount in shown)}")
     return "; ".join(plans) or "none"
 
 
 def _futures(
-    system: DynamicSystem, fishing: Fishing, spreads: np.ndarray, block: tuple[int, np.ndarray, np.ndarray]
+    system: DynamicSystem, fishing: Fishing, spreads: np.ndarray, block: _Block
 ) -> dict[str, np.ndarray]:
-    (seed, estimates, biomass), begun = block, time.thread_time()
-    deviations = spreads * np.random.default_rng(seed).normal(
-        size=(len(biomass), len(fishing.rates), len(spreads))
-    )
+    begun = time.thread_time()
+    shape = (len(block.biomass), len(fishing.rates), len(spreads))
+    deviations = spreads * np.random.default_rng(block.seed).normal(size=shape)
     with np.errstate(all="ignore"):
-        state = system.equilibrium(estimates)
-        start = np.where(state.exists[:, None], biomass, np.nan)
+        state = system.equilibrium(block.estimates)
+        biomass = block.biomass.copy()
         if system.ageing:
-            numbers, weights = np.split(start[:, system.count :], 2, axis=1)
-            start[:, system.ageing.populations.taxon] = system.ageing.populations.by_stanza(numbers * weights)
-        start[:, : system.count] = np.log(start[:, : system.count] / state.values["biomass"])
+            numbers, weights = np.split(block.cells, 2, axis=1)
+            biomass[:, system.ageing.populations.taxon] = system.ageing.populations.by_stanza(
+                numbers * weights
+            )
+        start = system.layout.state_from(np.log(biomass / state.values["biomass"]), block.cells)
+        start[~state.exists] = np.nan
         run = project(system, state, start, deviations, fishing)
     kept = {name: run[name] for name in (*KEPT, "error") if name in run}
     return kept | {"seconds": np.array([time.thread_time() - begun])}

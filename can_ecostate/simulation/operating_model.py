@@ -19,9 +19,11 @@ from can_ecostate.simulation.scenarios import Scenario, fishing_under, with_extr
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """``fishing`` has the years but the first.
+    """The operating model: the dynamics and values that a simulation takes to be true.
 
-    A ``monthly`` scheme is that of the settings, if it can serve.
+    ``spreads`` is the SD of each deviation, and ``fishing`` has the years but the first. With
+    ``fill_blank_series``, a series that has no value is simulated in every year. A ``monthly`` scheme is
+    that of the settings, if it can serve.
     """
 
     system: DynamicSystem
@@ -34,28 +36,44 @@ class Truth:
 
 
 def truth_of(source: Model | Fit, scenario: Scenario | None = None, apart: tuple[str, ...] = ()) -> Truth:
+    """The operating model of a fit or a model, under a scenario. ``apart`` is as in ``build_dynamics``."""
     specification = specify(source.model if isinstance(source, Fit) else source)
     scenario = scenario or Scenario({}, {}, {})
-    if (fished := with_extra_fishing(specification, scenario)) is not specification.model:
+    fished = with_extra_fishing(specification, scenario)
+    if fished is not specification.model:
         specification = specify(fished)
-    system, notes = build_dynamics(specification, apart), list(specification.notes)
+    system = build_dynamics(specification, apart)
     if len(specification.model.years) < 2:
         raise bad_input(specification.model.name, "a run needs two or more years. Add rows to the series.")
     if isinstance(source, Fit):
-        estimates = source.estimates["scaled_estimate"].values
-        rates = source.estimates["fishing_rate"].reindex(fleet=list(specification.fleets.names), fill_value=0)
-        if not source.converged:
-            notes.append("The fit did not converge, so its estimates may be poor.")
-        state = system.equilibrium(estimates[None])
-        for row, at_zero in zip(
-            specification.parameters.estimated, source.diagnostics["at_zero"].values, strict=True
-        ):
-            if at_zero and row.kind in DEVIATIONS:
-                state.values[row.kind][0, row.slots] = 0
-        fishing = fishing_under(specification, rates.values.T[1:], scenario)
-        return Truth(system, estimates, system.spreads(state)[0], fishing, False, tuple(notes))
+        return _from_fit(system, source, scenario)
+    return _from_model(system, scenario)
 
-    estimates, rows = first_estimates(system, from_data=()), specification.parameters.estimated
+
+def _from_fit(system: DynamicSystem, fitted: Fit, scenario: Scenario) -> Truth:
+    specification = system.specification
+    notes = list(specification.notes)
+    estimates = fitted.estimates["scaled_estimate"].values
+    rates = fitted.estimates["fishing_rate"].reindex(fleet=list(specification.fleets.names), fill_value=0)
+    if not fitted.converged:
+        notes.append("The fit did not converge, so its estimates may be poor.")
+    state = system.equilibrium(estimates[None])
+    for row, at_zero in zip(
+        specification.parameters.estimated, fitted.diagnostics["at_zero"].values, strict=True
+    ):
+        if at_zero and row.kind in DEVIATIONS:
+            state.values[row.kind][0, row.slots] = 0
+    fishing = fishing_under(specification, rates.values.T[1:], scenario)
+    return Truth(
+        system, estimates, system.spreads(state)[0], fishing, fill_blank_series=False, notes=tuple(notes)
+    )
+
+
+def _from_model(system: DynamicSystem, scenario: Scenario) -> Truth:
+    specification = system.specification
+    notes = list(specification.notes)
+    estimates = first_estimates(system, from_data=())
+    rows = specification.parameters.estimated
     state = system.equilibrium(estimates[None])
     if not state.exists[0]:
         raise bad_input(specification.model.name, "its starting values have no balance. Give each a Value.")
@@ -67,19 +85,18 @@ def truth_of(source: Model | Fit, scenario: Scenario | None = None, apart: tuple
             f"There is no Value for {'; '.join(row.label for row in unknown)}, so those deviations are 0. "
             "To use estimates, simulate from a fit."
         )
-    fishing, monthly = (
-        fishing_under(specification, _rates(system, estimates, notes), scenario),
-        specification.settings.monthly,
-    )
-    if monthly and (
-        system.spreads(state).any()
-        or specification.ages.has("counts").any()
-        or specification.ages.has("weights").any()
-    ):
+    fishing = fishing_under(specification, _rates(system, estimates, notes), scenario)
+    spreads = system.spreads(state)[0]
+    monthly = specification.settings.monthly
+    has_age_data = specification.ages.has("counts").any() or specification.ages.has("weights").any()
+    if monthly and (spreads.any() or has_age_data):
         notes.append(f"The integrator {monthly} takes no deviations or data at age, so this run uses rk4.")
         monthly = None
-    notes += () if monthly else specification.yearly_notes
-    return Truth(system, estimates, system.spreads(state)[0], fishing, True, tuple(notes), monthly)
+    if not monthly:
+        notes += specification.yearly_notes
+    return Truth(
+        system, estimates, spreads, fishing, fill_blank_series=True, notes=tuple(notes), monthly=monthly
+    )
 
 
 def observed_fishing(system: DynamicSystem, state: Equilibrium) -> Fishing:
@@ -87,32 +104,33 @@ def observed_fishing(system: DynamicSystem, state: Equilibrium) -> Fishing:
     specification, fleets, taxa = system.specification, system.specification.fleets, system.specification.taxa
     wanted = (fleets.free & np.isnan(fleets.stated))[1:]
     catches, counted = np.zeros(wanted.shape), np.zeros((*wanted.shape, len(taxa.fluxes)))
-    for one, scale in zip(specification.series, state.values["catchability"][0], strict=True):
-        own = np.unique(fleets.of_catch[np.array(one.parts) - len(taxa.meals)]) if one.kind == "catch" else ()
-        for fleet in own:
-            catches[one.used[1:], fleet] += one.values[one.used] / scale
-            counted[np.ix_(one.used[1:], [fleet], np.array(one.parts))] += 1
+    for series, catchability in zip(specification.series, state.values["catchability"][0], strict=True):
+        if series.kind != "catch":
+            continue
+        for fleet in np.unique(fleets.of_catch[np.array(series.parts) - len(taxa.meals)]):
+            catches[series.used[1:], fleet] += series.values[series.used] / catchability
+            counted[np.ix_(series.used[1:], [fleet], np.array(series.parts))] += 1
     return Fishing(np.nan_to_num(fleets.stated[1:]), np.where(wanted, catches, np.nan), counted)
 
 
 def _rates(system: DynamicSystem, estimates: np.ndarray, notes: list[str]) -> np.ndarray:
-    specification, state = system.specification, system.equilibrium(estimates[None])
-    fishing, fleets = observed_fishing(system, state), specification.fleets
-    if not (wanted := ~np.isnan(fishing.catches)).any():
+    """The fishing rates (years, fleets) of the tables, or those that take the catches with no deviations."""
+    specification, settings = system.specification, system.specification.settings
+    state = system.equilibrium(estimates[None])
+    fishing = observed_fishing(system, state)
+    wanted = ~np.isnan(fishing.catches)
+    if not wanted.any():
         return fishing.rates
-    start, calm = (
-        system.start(state),
-        np.zeros((1, len(wanted), system.spreads(state).size)),
-    )
+    no_deviations = np.zeros((1, len(wanted), system.layout.deviation_count))
     run = project(
-        system, state, start, calm, fishing, specification.settings.integrator, specification.settings.steps
+        system, state, system.start(state), no_deviations, fishing, settings.integrator, settings.steps
     )
     if not run["error"].max() < np.inf:
         raise diverged(system)
-    rates, years = run["fishing_rate"][0], np.array(specification.model.years[1:])
-    for name, short in zip(
-        fleets.names, (wanted & (rates > 0.999 * most_fishing(system, state))).T, strict=True
-    ):
+    rates = run["fishing_rate"][0]
+    years = np.array(specification.model.years[1:])
+    at_limit = wanted & (rates > 0.999 * most_fishing(system, state))
+    for name, short in zip(specification.fleets.names, at_limit.T, strict=True):
         if short.any():
             notes.append(
                 f"The catch of {name} cannot be taken in {format_years(years[short].tolist())}, even at the "
@@ -122,19 +140,20 @@ def _rates(system: DynamicSystem, estimates: np.ndarray, notes: list[str]) -> np
 
 
 def diverged(system: DynamicSystem) -> Diverged:
-    steps = system.specification.settings.steps
-    if not system.specification.settings.monthly and system.specification.yearly_notes:
-        return Diverged(
-            f"The run of {system.specification.model.name} diverged. {system.specification.yearly_notes[0]}"
+    """The error for a run that diverged, with what may be tried."""
+    specification, settings = system.specification, system.specification.settings
+    if settings.monthly:
+        advice = (
+            f"The fixed steps of {settings.monthly} may be too long: set integrator to rk4; or with stanzas, "
+            "to rk4-rpath with more than 48 steps_per_year."
         )
-    if monthly := system.specification.settings.monthly:
-        return Diverged(
-            f"The run of {system.specification.model.name} diverged. The fixed steps of {monthly} may be too "
-            "long: set integrator to rk4; or with stanzas, to rk4-rpath with more than 48 steps_per_year."
+    elif specification.yearly_notes:
+        advice = specification.yearly_notes[0]
+    elif settings.steps:
+        advice = (
+            f"It may be that {settings.steps} steps a year are too few: remove the setting steps_per_year, "
+            "and they are chosen."
         )
-    advice = (
-        f"{steps} steps a year are too few: remove the setting steps_per_year, and they are chosen."
-        if steps
-        else "a biomass grows without limit. Run 'balance', and look for an EE above 1."
-    )
-    return Diverged(f"The run of {system.specification.model.name} diverged. It may be that {advice}")
+    else:
+        advice = "It may be that a biomass grows without limit. Run 'balance', and look for an EE above 1."
+    return Diverged(f"The run of {specification.model.name} diverged. {advice}")

@@ -18,7 +18,8 @@ from can_ecostate.parameters.specification import Specification
 from can_ecostate.support.messages import suggestion
 
 Plan = Mapping[str, float | Sequence[float | None]]
-EVERY_FLEET, _EXTRA = "*", "Extra fishing"
+EVERY_FLEET = "*"
+_EXTRA = "Extra fishing"
 _LAYOUT = Layout(
     "Scenario",
     ("Control", "Target", "Time-range", "Value"),
@@ -49,19 +50,24 @@ class Scenario(NamedTuple):
 
 def read_scenario(source: Source, years: Sequence[int], given: Scenario) -> Scenario:
     """The ``given`` plans, and those of a table with the columns Control, Target, Time-range and Value."""
-    table, problems = read_records(source, "scenario", _LAYOUT), []
+    table = read_records(source, "scenario", _LAYOUT)
+    problems = []
     plans: dict[str, dict[str, list[float | None]]] = {kind: {} for kind in Scenario._fields}
     if not table.rows:
         raise bad_input(
             table.source, "this scenario has no rows. Add one, such as: effort, Trawl, 2001:2010, 0.5."
         )
-    for row, (control, target, span, value) in enumerate(
-        zip(*map(table.texts, _LAYOUT.required[:3]), table.column("Value"), strict=True)
-    ):
+    columns = [
+        table.texts("Control"),
+        table.texts("Target"),
+        table.texts("Time-range"),
+        table.column("Value"),
+    ]
+    for row, (control, target, span, value) in enumerate(zip(*columns, strict=True)):
         kind = _CONTROLS.get(folded(control))
         target = EVERY_FLEET if is_missing(target) else target
         try:
-            own = years[1:] if is_missing(span) else parse_years(span)
+            row_years = years[1:] if is_missing(span) else parse_years(span)
         except FormulaError as error:
             problems.append(Problem(table.where(row, "Time-range"), str(error)))
             continue
@@ -74,17 +80,18 @@ def read_scenario(source: Source, years: Sequence[int], given: Scenario) -> Scen
             )
         elif not isinstance(value, float) or value < 0:
             fault = "Value", "this is blank or negative. Give a number of 0 or more."
-        elif not set(own) <= set(years) or set(own) == {years[0]}:
+        elif not set(row_years) <= set(years) or set(row_years) == {years[0]}:
             fault = "Time-range", f"the run fishes in {years[1]} to {years[-1]}. Give years among those."
         else:
             values = plans[kind].setdefault(target, [None] * len(years[1:]))
-            steps = [year - years[1] for year in own if year > years[0]]
+            steps = [year - years[1] for year in row_years if year > years[0]]
             if all(values[step] is None for step in steps):
                 for step in steps:
                     values[step] = value
                 continue
             fault = "Time-range", f"an earlier row sets this {control} in some of these years. Keep one."
-        problems.append(Problem(table.where(row, fault[0]), fault[1]))
+        column, message = fault
+        problems.append(Problem(table.where(row, column), message))
     raise_all(problems)
     return Scenario(*({**plan, **plans[kind]} for kind, plan in given._asdict().items()))
 
@@ -104,7 +111,7 @@ def with_extra_fishing(specification: Specification, scenario: Scenario) -> Mode
         return model
     fluxes = list(map(_extra, new))
     added = {
-        "components": {"Component": [_EXTRA] * (_EXTRA not in model.components), "Inside": 0},
+        "components": {"Component": [] if _EXTRA in model.components else [_EXTRA], "Inside": 0},
         "fluxes": {"Flux": fluxes, "From": new, "To": _EXTRA, "Trophic": 0},
         "parameters": {"Parameter": "fishing_rate", "Target": fluxes, "Value": 0, "Estimate": 0},
     }
@@ -115,42 +122,47 @@ def _extra(taxon: str) -> str:
     return f"{taxon}_Extra"
 
 
-def fishing_under(specification: Specification, own_rates: np.ndarray, scenario: Scenario) -> Fishing:
-    """An effort multiplies the fleets' ``own_rates`` (years, fleets). A rate or a catch replaces them."""
-    fleets, taxa, years = specification.fleets, specification.taxa, len(own_rates)
-    stated = {kind: np.full(own_rates.shape, np.nan) for kind in Scenario._fields}
+def fishing_under(specification: Specification, usual_rates: np.ndarray, scenario: Scenario) -> Fishing:
+    """An effort multiplies the fleets' ``usual_rates`` (years, fleets). A rate or a catch replaces them."""
+    fleets, taxa, years = specification.fleets, specification.taxa, len(usual_rates)
+    stated = {kind: np.full(usual_rates.shape, np.nan) for kind in Scenario._fields}
     members = fleets.members(taxa) | {EVERY_FLEET: list(range(len(fleets.names)))}
     extra = {name: members[_extra(name)] for name in taxa.names if _extra(name) in members}
     for kind, plan in scenario._asdict().items():
         known = members if kind == "efforts" else members | extra
+        # Wider names come first, so that a fleet overrules its fishery, and that overrules '*'.
         for name in sorted(plan, key=lambda name: (name != EVERY_FLEET, -len(known.get(name, ())))):
             where = f"the {kind} of '{name}'"
             if name not in known:
-                choices = f" The fleets are {', '.join(fleets.names)}." if fleets.names else ""
-                alike = (
-                    "" if name in specification.model.components else suggestion(name, [*known, *taxa.names])
-                )
-                wanted = "a fleet that has a catch" + " or a living group" * (kind != "efforts")
-                raise bad_input(
-                    where,
-                    f"this is not {wanted}.{alike}{choices}",
-                )
+                raise bad_input(where, _unknown_target(specification, kind, name, list(known)))
             if kind != "efforts" and len(known[name]) > 1:
                 raise bad_input(where, f"name one of {', '.join(fleets.names[n] for n in known[name])}.")
             if kind == "rates" and fleets.by_effort[known[name]].any():
                 raise bad_input(where, "this fleet goes by effort. Give that, or give a component a rate.")
             amounts = amounts_of(plan[name], years, where, 1e300 if kind == "catches" else 100)[:, None]
             stated[kind][:, known[name]] = np.where(np.isnan(amounts), stated[kind][:, known[name]], amounts)
-    if (both := ~np.isnan(stated["rates"] + stated["catches"])).any():
+    both = ~np.isnan(stated["rates"] + stated["catches"])
+    if both.any():
         name = fleets.names[both.any(axis=0).argmax()]
         raise bad_input(f"the catch of '{name}'", "this has both a catch and a rate in one year. Give one.")
     rates = np.where(
-        np.isnan(stated["rates"]), own_rates * np.nan_to_num(stated["efforts"], nan=1), stated["rates"]
+        np.isnan(stated["rates"]), usual_rates * np.nan_to_num(stated["efforts"], nan=1), stated["rates"]
     )
     return Fishing(rates, stated["catches"], counted_by_fleet(specification, years))
 
 
+def _unknown_target(specification: Specification, kind: str, name: str, known: list[str]) -> str:
+    message = "this is not a fleet that has a catch"
+    message += "." if kind == "efforts" else " or a living group."
+    if name not in specification.model.components:
+        message += suggestion(name, [*known, *specification.taxa.names])
+    if specification.fleets.names:
+        message += f" The fleets are {', '.join(specification.fleets.names)}."
+    return message
+
+
 def amounts_of(value: float | Sequence[float | None], years: int, where: str, most: float) -> np.ndarray:
+    """An amount for each year, from one number or one a year, with NaN for None."""
     amounts = np.asarray(value, float).ravel()
     if len(amounts) not in (1, years):
         raise bad_input(where, f"there are {len(amounts)} values. Give one, or {years}: one a year.")

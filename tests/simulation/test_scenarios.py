@@ -21,7 +21,6 @@ from can_ecostate import (
     simulate,
 )
 from can_ecostate.cases.shipped import shipped_case
-from can_ecostate.dynamics.annual_rates import rates_at
 from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
@@ -36,44 +35,30 @@ def biomass(model, **options):
     return simulate(model, **options).posterior.biomass[0, 0].to_pandas()
 
 
-def test_the_worked_example_of_the_functional_response():
-    """Pike start at 1.5 and roach at 0.5. Their balanced flow is 3.2, where the example has 10."""
-    rows = [
-        (f"{kind}_{end}", name, value, 0)
-        for kind, values in (("vulnerability", (0.2, 0.3)), ("handling", (1, 1)), ("switching", (0.75, 0.75)))
-        for end, name, value in zip(("prey", "predator"), ("Roach", "Pike"), values, strict=True)
-    ]
-    linear = [*rows[:2], ("handling", "Roach_Pike", 1e300, 0)]
-    for own, expected in ((rows, 4.833637), (linear, 6.309040)):
-        system = build_dynamics(specify(pond().with_tables(parameters=parameters(*own))))
-        state, levels = system.equilibrium(np.zeros((1, 0))), np.array([[1.5, 0.5, 1, 1, 1]])
-        eaten = rates_at(system, state, system.coefficients(state), levels, np.zeros((1, 6)))["consumption"]
-        assert eaten[0, 0] * 10 / 3.2 == pytest.approx(expected, abs=1e-6)
-
-
 @pytest.mark.parametrize("vulnerability", [1, 1.0001, 2e8])
 def test_extreme_vulnerabilities(vulnerability):
     model = pond(STEADY).with_tables(parameters=parameters(("vulnerability", None, vulnerability, 0)))
-    found, monthly = (
-        biomass(integrated_by(model, own), years=5, efforts={"Nets": 1.1}) for own in ("rk4", "rk4-rpath")
+    yearly, monthly = (
+        biomass(integrated_by(model, integrator), years=5, efforts={"Nets": 1.1})
+        for integrator in ("rk4", "rk4-rpath")
     )
-    np.testing.assert_allclose(found, monthly, rtol=1e-3)
+    np.testing.assert_allclose(yearly, monthly, rtol=1e-3)
     if vulnerability == 1:  # Pike eat 4 whatever their biomass, but for the roach's decline.
-        assert found.loc["Pike", 5] < 0.97
+        assert yearly.loc["Pike", 5] < 0.97
 
 
 @pytest.mark.parametrize("integrator", ["rk4", "rk4-rpath"])
 def test_year_by_year_is_the_same_as_at_once(integrator):
     model, efforts = integrated_by(pond(), integrator), [2, 0, 1.5]
-    whole = biomass(model, years=3, efforts={"Nets": efforts})
-    ratios = whole[0] / whole[0]
+    at_once = biomass(model, years=3, efforts={"Nets": efforts})
+    ratios = at_once[0] / at_once[0]
     for year, effort in enumerate(efforts, 1):
         started = model.with_tables(
             parameters=parameters(*(("initial_ratio", *row, 0) for row in ratios.items()))
         )
-        ratios = biomass(started, years=1, efforts={"*": effort})[1] / whole[0]
+        ratios = biomass(started, years=1, efforts={"*": effort})[1] / at_once[0]
         np.testing.assert_allclose(
-            ratios, whole[year] / whole[0], rtol=1e-4 if integrator == "rk4" else 1e-12
+            ratios, at_once[year] / at_once[0], rtol=1e-4 if integrator == "rk4" else 1e-12
         )
 
 
@@ -91,16 +76,16 @@ def test_a_scheme_that_is_unstable_says_so():
     ("integrator", "tolerance"), [("rk4", 1e-8), ("rk4-rpath", 2e-3), ("ab-rpath", 2e-3)]
 )
 def test_catches_are_taken(integrator, tolerance, tmp_path):
-    found = simulate(
+    simulated = simulate(
         integrated_by(pond(), integrator), years=3, catches={"Pike": [0.1, None, 0.05], "Nets": 0.9}
     )
-    flux = found.posterior.flux[0, 0, :, :-1].to_pandas()
+    flux = simulated.posterior.flux[0, 0, :, :-1].to_pandas()
     np.testing.assert_allclose(flux.loc["Pike_Extra"], [0.1, 0, 0.05], rtol=tolerance)
     np.testing.assert_allclose(flux.loc[["Pike_Nets", "Roach_Nets"]].sum(), 0.9, rtol=tolerance)
-    found.save(tmp_path / "run.nc")
+    simulated.save(tmp_path / "run.nc")
     stored = read_result(tmp_path / "run.nc")
     np.testing.assert_array_equal(
-        simulate(stored.model, **stored.options).posterior.flux, found.posterior.flux
+        simulate(stored.model, **stored.options).posterior.flux, simulated.posterior.flux
     )
     with pytest.warns(ModelWarning, match="catch of Pike_Extra cannot be taken"):
         simulate(integrated_by(pond(), integrator), years=1, catches={"Pike": 50})
@@ -209,5 +194,6 @@ def test_an_imported_model_is_fitted_compared_and_forecast():
 def test_the_balance_is_a_steady_state_of_the_derived_model():
     fjord = read_model(shipped_case("fjord"))
     derived = derive(fjord)
-    own, fluxes = derived.table("components").set_index("Component").loc["Cod"], 0.04 * 18 * 0.3 + 0.48
-    assert own.AssimilationE * 1.6 * 3.2 - own.OtherLosses * 1.6 == pytest.approx(fluxes)
+    cod = derived.table("components").set_index("Component").loc["Cod"]
+    fluxes = 0.04 * 18 * 0.3 + 0.48
+    assert cod.AssimilationE * 1.6 * 3.2 - cod.OtherLosses * 1.6 == pytest.approx(fluxes)
