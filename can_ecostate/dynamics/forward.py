@@ -104,8 +104,8 @@ def shortfalls(system: DynamicSystem, fishing: Fishing, flux: np.ndarray) -> lis
     counted = fishing.counted
     short = np.einsum("ryx,yfx->ryf", flux[..., : counted.shape[2]], counted) < 0.99 * fishing.catches
     return [
-        f"In {count} of {len(flux)} draws the catch of {name} cannot be taken in some year, even at the "
-        f"fishing rate of {MOST_FISHING:g} a year that is used there."
+        f"In {count} of {len(flux)} draws the catch of {name} cannot be taken in some year: under 99% of it "
+        f"is caught. Fishing rates are limited to {MOST_FISHING:g} a year."
         for name, count in zip(system.specification.fleets.names, short.any(axis=1).sum(axis=0), strict=True)
         if count
     ]

@@ -176,10 +176,15 @@ def _result(design: Design, blocks: list[dict[str, np.ndarray]], options: dict, 
     failed, unstable = arrays.pop("failed"), arrays.pop("shaky")
     testing_seconds, seconds = arrays.pop("seconds").sum(axis=0)
     kept = ~arrays.pop("lost", np.zeros(0, bool))
-    if not kept.any():
+    if not (failed < 0).any():
         raise Diverged(
             f"None of the {len(failed)} draws of {specification.model.name} persisted. Test more, or narrow "
             "the pedigree or the vulnerability_width."
+        )
+    if not kept.any():
+        raise Diverged(
+            f"All {len(kept)} draws of {specification.model.name} that persisted then diverged under the "
+            "scenario. Test more, or try fishing nearer to that of the base year."
         )
     members = {name: arrays[name][kept] for name in sorted(arrays)}
     posterior = _posterior(specification, members, seconds)
@@ -231,7 +236,7 @@ def _cautions(design: Design, persisted: np.ndarray, unstable: np.ndarray, kept:
         if len(design.ladder) == 1:
             advice = "With the integrator rk4, such draws get shorter steps."
         else:
-            advice = "They are too stiff."
+            advice = f"They stayed unstable at {design.ladder[-1]} steps a month."
         notes.append(
             f"The integrator was unstable for {(unstable & ~persisted).sum()} of the draws that failed and "
             f"{(unstable & persisted).sum()} of those that persisted, so those verdicts may be wrong. "

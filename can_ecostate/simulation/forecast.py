@@ -128,7 +128,8 @@ def forecast(
     kept = futures["error"].max(axis=(1, 2)) < COARSE
     if not kept.any():
         raise Diverged(
-            f"Every forecast of {fitted.model.name} diverged. Look for an EE above 1, or try less fishing."
+            f"Every forecast of {fitted.model.name} had no balance, diverged, or could not be integrated "
+            "accurately. Look for an EE above 1, or try less fishing."
         )
 
     taxa, end = system.specification.taxa, fitted.model.years[-1]
@@ -137,7 +138,10 @@ def forecast(
     longer = specify(fitted.model.with_tables(series=series))
     notes = shortfalls(system, fishing, futures["flux"][kept])
     if not kept.all():
-        notes.append(f"{(~kept).sum()} of {len(kept)} draws had no balance or diverged, and are left out.")
+        notes.append(
+            f"{(~kept).sum()} of {len(kept)} draws had no balance, diverged, or could not be integrated "
+            "accurately, and are left out."
+        )
     notes += collapses(taxa, draws["biomass"])
     notes += _idle_fleets(system.specification.fleets, fitted, {*(catches or {}), *(rates or {})})
     warn_all([*notes, *([] if fitted.converged else fitted.warnings)])
