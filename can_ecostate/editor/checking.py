@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from can_constraints import FormulaError, Scope, constraint_rows, parse_years
+from can_constraints.errors import Span
 from can_constraints.names import checked_tree
 from can_constraints.syntax import parse
 from can_ecostate.can.dynamics import Dynamics
@@ -29,7 +30,9 @@ def _scope(*grids: Grid) -> Scope | None:
 
 def check_formula(draft: Draft, formula: str, years: str = "", alias: bool = False) -> dict[str, Any]:
     """Its ``faults``, with their place if they lie in the formula itself; its ``reading``; ``notes``."""
-    scope, faults, notes = _scope(*(grid_of(draft, key) for key in _NAMING)), [], list[str]()
+    scope = _scope(*(grid_of(draft, key) for key in _NAMING))
+    faults: list[dict[str, Any]] = []
+    notes: list[str] = []
     try:
         chosen = None if is_missing(years or None) else parse_years(years)
         if scope is None:
@@ -40,20 +43,18 @@ def check_formula(draft: Draft, formula: str, years: str = "", alias: bool = Fal
         else:
             notes += constraint_rows(formula, scope, chosen).warnings
     except FormulaError as error:
-        for fault in error.faults:
-            span, message = fault.span, fault.message
-            elsewhere = (
-                f"In the alias {span.alias}: "
-                if span.alias
-                else "In the years: " * (span.text == years != formula)
-            )
-            faults.append(
-                {"message": elsewhere + message if elsewhere else message[:1].upper() + message[1:]}
-                | (
-                    {}
-                    if elsewhere
-                    else {"parts": [span.text[: span.start], str(span), span.text[span.end :]]}
-                )
-            )
+        faults = [_shown(fault.message, fault.span, formula, years) for fault in error.faults]
     words = "" if faults else reading(formula, years, Vocabulary(draft))
     return {"faults": faults, "reading": words, "notes": notes}
+
+
+def _shown(message: str, span: Span, formula: str, years: str) -> dict[str, Any]:
+    """A fault in the formula itself comes with its ``parts``: the text before it, at it, and after it."""
+    if span.alias:
+        return {"message": f"In the alias {span.alias}: {message}"}
+    if span.text == years and years != formula:
+        return {"message": f"In the years: {message}"}
+    return {
+        "message": message[:1].upper() + message[1:],
+        "parts": [span.text[: span.start], str(span), span.text[span.end :]],
+    }

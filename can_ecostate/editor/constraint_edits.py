@@ -17,7 +17,7 @@ from can_ecostate.model.model import sheets_of
 
 
 def _free_id(taken: Sequence[str], stem: str, first: int = 1) -> str:
-    return next(name for n in count(first) if (name := f"{stem}{n}") not in taken)
+    return next(f"{stem}{number}" for number in count(first) if f"{stem}{number}" not in taken)
 
 
 def add_constraint(draft: Draft, formula: str, years: str, proposer: str, comment: str) -> tuple[Draft, str]:
@@ -34,18 +34,17 @@ def add_constraint(draft: Draft, formula: str, years: str, proposer: str, commen
         "Proposer": proposer,
     }
     grid = grid.with_row({column: typed("constraints", column, text) for column, text in texts.items()})
-    line = (
-        f"Added {name}: {formula.strip()}"
-        + f", in {years}" * bool(years)
-        + f", proposed by {proposer}" * bool(proposer)
-    )
+    line = f"Added {name}: {formula.strip()}"
+    if years:
+        line += f", in {years}"
+    if proposer:
+        line += f", proposed by {proposer}"
     return draft | {"constraints": grid}, line
 
 
 def add_derived(draft: Draft) -> tuple[Draft, str]:
-    return draft_of(
-        sheets_of(derive(model_of(draft)))
-    ), "Added the constraints that follow from the mass balance"
+    derived = draft_of(sheets_of(derive(model_of(draft))))
+    return derived, "Added the constraints that follow from the mass balance"
 
 
 def relax(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Draft, str]:
@@ -58,39 +57,48 @@ def relaxed(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Draft, list[st
 
     A constraint that gives way in under half of its years is split, and keeps its limit in the others.
     """
-    by_id, lines = defaultdict(list), list[str]()
+    by_id = defaultdict(list)
     for change in changes:
         by_id[change.id].append(change)
-    for name, own in by_id.items():
-        years = sorted({change.year for change in own if change.year is not None})
-        if own[0].built_in:
+    lines = []
+    for name, its_changes in by_id.items():
+        years = sorted({change.year for change in its_changes if change.year is not None})
+        if its_changes[0].built_in:
             off = grid_of(draft, "switched_off").with_row({"Id": name, "Time-range": format_years(years)})
             draft = draft | {"switched_off": off}
             lines.append(f"{name} is switched off in {format_years(years)}")
-            continue
-        grid = draft["constraints"]
-        row, tree = grid.names("Id").index(name), parse(own[0].formula)
-        cells, formulas = dict(zip(grid.columns, grid.rows[row], strict=True)), _eased(tree, own)
-        others = [year for year in _years_of(draft, cells.get("Time-range")) if year not in years]
-        split = 0 < len(years) < len(others) and not any(node.kind == "pick" for node in _outside_sums(tree))
-        if split:
-            grid = grid.with_cells("Time-range", {row: years_for_r(others)})
-            cells["Time-range"] = years_for_r(years)
         else:
-            grid = grid.with_cells("Constraint", {row: formulas[0]})
-        for formula in reversed(formulas[not split :]):
-            grid = grid.with_row(
-                cells | {"Id": _free_id(grid.names("Id"), f"{name}_eased"), "Constraint": formula}, row + 1
-            )
-        draft = draft | {"constraints": grid}
-        when = format_years(years) if split else "all its years"
-        lines.append(f"{name}, in {when}, goes from '{own[0].formula}' to '{'; '.join(formulas)}'")
+            draft, line = _with_constraint_eased(draft, its_changes, years)
+            lines.append(line)
     return draft, lines
+
+
+def _with_constraint_eased(draft: Draft, changes: list[Relaxation], years: list[int]) -> tuple[Draft, str]:
+    """Apply the changes of one written constraint, which are needed in these years."""
+    name, formula = changes[0].id, changes[0].formula
+    grid, tree = draft["constraints"], parse(formula)
+    row = grid.names("Id").index(name)
+    cells = dict(zip(grid.columns, grid.rows[row], strict=True))
+    formulas = _eased(tree, changes)
+    other_years = [year for year in _years_of(draft, cells.get("Time-range")) if year not in years]
+    picks_years = any(node.kind == "pick" for node in _outside_sums(tree))
+    if 0 < len(years) < len(other_years) and not picks_years:
+        grid = grid.with_cells("Time-range", {row: years_for_r(other_years)})
+        cells["Time-range"] = years_for_r(years)
+        added, when = formulas, format_years(years)
+    else:
+        grid = grid.with_cells("Constraint", {row: formulas[0]})
+        added, when = formulas[1:], "all its years"
+    for eased in reversed(added):
+        new_id = _free_id(grid.names("Id"), f"{name}_eased")
+        grid = grid.with_row(cells | {"Id": new_id, "Constraint": eased}, row + 1)
+    line = f"{name}, in {when}, goes from '{formula}' to '{'; '.join(formulas)}'"
+    return draft | {"constraints": grid}, line
 
 
 def _outside_sums(node: Node) -> list[Node]:
     inner = () if node.kind == "call" and node.name in ("sum", "mean", "geomean") else node.parts
-    return [node, *(own for part in inner for own in _outside_sums(part))]
+    return [node, *(descendant for part in inner for descendant in _outside_sums(part))]
 
 
 def _years_of(draft: Draft, time_range: object) -> list[int]:
@@ -105,19 +113,19 @@ def _years_of(draft: Draft, time_range: object) -> list[int]:
 def _eased(tree: Node, changes: list[Relaxation]) -> list[str]:
     """The comparisons with their limits moved, joined into chains where their sides still match.
 
-    An equality becomes two inequalities, of which one gives way.
+    An equality becomes two inequalities, of which one gives direction.
     """
     links = []
     for left, sign, right in zip(tree.parts, tree.signs, tree.parts[1:], strict=False):
-        own = [change for change in changes if change.comparison == str(left.span.through(right.span))]
-        if sign == "=" and own:
+        of_link = [change for change in changes if change.comparison == str(left.span.through(right.span))]
+        if sign == "=" and of_link:
             links += [
-                (_moved(right, own, -1), "<=", _moved(left, own, 1)),
-                (_moved(left, own, -1), "<=", _moved(right, own, 1)),
+                (_moved(right, of_link, -1), "<=", _moved(left, of_link, 1)),
+                (_moved(left, of_link, -1), "<=", _moved(right, of_link, 1)),
             ]
         else:
-            way = -1 if sign == ">=" else 1
-            links.append((_moved(left, own, -way), sign, _moved(right, own, way)))
+            direction = -1 if sign == ">=" else 1
+            links.append((_moved(left, of_link, -direction), sign, _moved(right, of_link, direction)))
     formulas, last = list[str](), None
     for first, sign, second in links:
         formulas.append(f"{formulas.pop() if first == last else first} {sign} {second}")
@@ -125,27 +133,31 @@ def _eased(tree: Node, changes: list[Relaxation]) -> list[str]:
     return formulas
 
 
-def _moved(side: Node, changes: list[Relaxation], way: int) -> str:
+def _moved(side: Node, changes: list[Relaxation], direction: int) -> str:
     """A side, moved up (1) or down (-1) far enough for every year that asks for it."""
     text = str(side.span)
-    own = [change for change in changes if change.side == text and way * (change.needed - change.value) > 0]
-    if not own:
+    outward = [
+        change for change in changes if change.side == text and direction * (change.needed - change.value) > 0
+    ]
+    if not outward:
         return text
 
     def beyond(start: float, needed: list[float]) -> float:
-        most = way * max(way * number for number in needed)
-        if abs(most) < 1e-12 * abs(start):
+        furthest = direction * max(direction * number for number in needed)
+        if abs(furthest) < 1e-12 * abs(start):
             return 0.0
         # The margin never takes a limit past zero.
-        target = most + way * (0.02 * min(abs(most - start), abs(most)) + 0.002 * abs(most))
+        target = furthest + direction * (
+            0.02 * min(abs(furthest - start), abs(furthest)) + 0.002 * abs(furthest)
+        )
         unit = 10.0 ** (floor(log10(abs(target))) - 2) if target else 1.0
-        return (ceil if way > 0 else floor)(target / unit) * unit
+        return (ceil if direction > 0 else floor)(target / unit) * unit
 
     if side.kind == "number":
-        return f"{beyond(side.number, [change.needed for change in own]):.10g}"
+        return f"{beyond(side.number, [change.needed for change in outward]):.10g}"
     if all(change.value > 0 for change in changes if change.side == text):
-        return f"{beyond(1, [change.needed / change.value for change in own]):.10g} * " + (
+        return f"{beyond(1, [change.needed / change.value for change in outward]):.10g} * " + (
             f"({text})" if side.kind == "sum" else text
         )
-    shift = beyond(0, [change.needed - change.value for change in own])
-    return f"{text} {'+' if way > 0 else '-'} {abs(shift):.10g}"
+    shift = beyond(0, [change.needed - change.value for change in outward])
+    return f"{text} {'+' if direction > 0 else '-'} {abs(shift):.10g}"

@@ -54,15 +54,20 @@ class Grid:
         )
 
     def with_cells(self, column: str, cells: Mapping[int, Cell]) -> "Grid":
-        grid = self.with_columns(column) if cells else self
-        at = grid.columns.index(column) if cells else 0
+        """``cells`` are by row number."""
+        if not cells:
+            return self
+        grid = self.with_columns(column)
+        at = grid.columns.index(column)
         rows = (
-            (*row[:at], cells[n], *row[at + 1 :]) if n in cells else row for n, row in enumerate(grid.rows)
+            (*row[:at], cells[number], *row[at + 1 :]) if number in cells else row
+            for number, row in enumerate(grid.rows)
         )
         return replace(grid, rows=tuple(rows))
 
     def with_row(self, values: Mapping[str, Cell], at: int | None = None) -> "Grid":
-        grid, at = self.with_columns(*values), len(self.rows) if at is None else at
+        grid = self.with_columns(*values)
+        at = len(self.rows) if at is None else at
         row = tuple(values.get(column) for column in grid.columns)
         return replace(grid, rows=(*grid.rows[:at], row, *grid.rows[at:]))
 
@@ -85,7 +90,8 @@ def grid_of(draft: Draft, key: str) -> Grid:
 
 def flag_of(cell: Cell, blank: bool = False) -> bool:
     with suppress(BadCell):
-        return blank if (flag := to_flag(cell)) is None else flag
+        flag = to_flag(cell)
+        return blank if flag is None else flag
     return blank
 
 
@@ -98,13 +104,17 @@ def kind_of(key: str, column: str) -> str:
 def typed(key: str, column: str, text: str) -> Cell:
     """What someone typed, as a cell: a number if it is one and its column may hold one."""
     text = text.strip()
-    return (text if kind_of(key, column) in ("name", "text") else to_plain(text, False)) if text else None
+    if not text:
+        return None
+    return text if kind_of(key, column) in ("name", "text") else to_plain(text, False)
 
 
 def blank_draft() -> Draft:
     draft = {key: grid_of({}, key) for key in (*NEEDED, "constraints")}
-    year = date.today().year
-    return draft | {"series": Grid(("Year",), tuple((float(own),) for own in range(year - 10, year)))}
+    this_year = date.today().year
+    return draft | {
+        "series": Grid(("Year",), tuple((float(year),) for year in range(this_year - 10, this_year)))
+    }
 
 
 def draft_of(sheets: list[Sheet]) -> Draft:
@@ -123,14 +133,15 @@ def draft_of(sheets: list[Sheet]) -> Draft:
 def _grid(key: str, cells: Cells) -> Grid:
     if not cells:
         return grid_of({}, key)
-    width, top = max(map(len, cells)), 0
+    width, header_row = max(map(len, cells)), 0
     rows = [row + (None,) * (width - len(row)) for row in cells]
-    if (layout := LAYOUTS.get(key)) and layout.required:
+    layout = LAYOUTS.get(key)
+    if layout and layout.required:
         matches = [len(set(headings_of(row, layout)) & set(layout.required)) for row in rows]
-        top = matches.index(max(matches))
-        if matches[top]:
-            rows[top] = tuple(name or None for name in headings_of(rows[top], layout))
-    return Grid(rows[top], tuple(rows[top + 1 :]), cells[:top])
+        header_row = matches.index(max(matches))
+        if matches[header_row]:
+            rows[header_row] = tuple(name or None for name in headings_of(rows[header_row], layout))
+    return Grid(rows[header_row], tuple(rows[header_row + 1 :]), cells[:header_row])
 
 
 def sheets_in(draft: Draft) -> list[Sheet]:
@@ -148,10 +159,10 @@ def model_of(draft: Draft, name: str = "food web") -> Model:
 def substance(draft: Draft) -> Draft:
     """The draft without what cannot change a verdict or a draw."""
     idle = {"components": ("X", "Y"), "constraints": ("Comment", "Proposer"), "aliases": ("Comment",)}
-    found = {}
+    grids = {}
     for key, grid in draft.items():
         if key in LAYOUTS:
             kept = [n for n, column in enumerate(grid.columns) if column not in idle.get(key, ())]
             header, *rows = (tuple(to_text(row[n]) for n in kept) for row in (grid.header, *grid.rows))
-            found[key] = Grid(header, tuple(rows))
-    return found
+            grids[key] = Grid(header, tuple(rows))
+    return grids

@@ -11,7 +11,8 @@ from can_ecostate.model.cells import BadCell, to_number
 
 def formula_from(draft: Draft, form: str, answers: Mapping[str, str]) -> str:
     """``subject`` is a component or flux. The forms are ``survey``, ``catch``, ``diet`` and ``range``."""
-    if not (name := answers.get("subject")):
+    name = answers.get("subject")
+    if not name:
         raise bad_input("The form", "choose what the constraint is about.")
     subject = quoted(name)
     if form in ("survey", "catch"):
@@ -33,7 +34,8 @@ def formula_from(draft: Draft, form: str, answers: Mapping[str, str]) -> str:
 
 
 def _near(draft: Draft, subject: str, answers: Mapping[str, str]) -> str:
-    name, below, above = answers.get("series"), _number(answers, "below"), _number(answers, "above")
+    name = answers.get("series")
+    below, above = _number(answers, "below"), _number(answers, "above")
     if not name or below is None or above is None or below > 100:
         raise bad_input(
             "The form", "choose a series, and give the percentages below (up to 100) and above it."
@@ -47,7 +49,7 @@ def _near(draft: Draft, subject: str, answers: Mapping[str, str]) -> str:
         )
         if len(years) < 2:
             raise bad_input("The form", f"a trend needs two or more years of {name}.")
-        subject, series = (f"{own} / mean({own}[{years_for_r(years)}])" for own in (subject, series))
+        subject, series = (f"{term} / mean({term}[{years_for_r(years)}])" for term in (subject, series))
     if below == above == 0:
         return f"{subject} = {series}"
     low, high = (

@@ -31,7 +31,9 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await send({"type": "websocket.close", "code": 1008})
-        elif refusal := self._refusal(scope):
+            return
+        refusal = self._refusal(scope)
+        if refusal:
             await PlainTextResponse(*refusal, headers=_HEADERS)(scope, receive, send)
         else:
 

@@ -48,7 +48,9 @@ def _is_yearly(node: Node) -> bool:
 def _words(node: Node, vocabulary: Vocabulary, within: int = 0) -> str:
     """``within`` is how tightly the surrounding terms bind. A looser node keeps its brackets."""
     binding = _BINDING.get(node.kind, 3)
-    parts = [_words(part, vocabulary, binding + (n > 0 and binding > 0)) for n, part in enumerate(node.parts)]
+    # A later term binds more tightly than the first, so that a - (b - c) keeps its brackets.
+    later = binding if node.kind == "comparison" else binding + 1
+    parts = [_words(part, vocabulary, later if n else binding) for n, part in enumerate(node.parts)]
     if node.kind == "number":
         return f"{node.number:.10g}"
     if node.kind == "name":

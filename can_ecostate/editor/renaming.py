@@ -34,7 +34,8 @@ def new_name(draft: Draft, text: str) -> str:
     name = to_name(text)
     if not name or "`" in name or name == "Year":
         raise bad_input("The name", "give one that is not blank or Year, and has no backtick.")
-    if word := Vocabulary(draft).own.get(name):
+    word = Vocabulary(draft).user_names.get(name)
+    if word:
         raise bad_input("The name", f"'{name}' is taken: it is {word.meaning}. Choose another.")
     return name
 
@@ -42,12 +43,12 @@ def new_name(draft: Draft, text: str) -> str:
 def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
     """A component takes along the series that give its parameters by year, such as ``CodSatiation``."""
     vocabulary, new = Vocabulary(draft), new_name(draft, new)
-    if old not in vocabulary.own:
+    if old not in vocabulary.user_names:
         raise bad_input("The name", f"'{old}' is no longer in the model.")
     changes = {old: new}
-    if vocabulary.own[old].kind in ("component", "outside"):
+    if vocabulary.user_names[old].kind in ("component", "outside"):
         endings = {*CAN_PARAMETERS, *grid_of(draft, "components").columns} - {"", "Component"}
-        for name in (name for name, word in vocabulary.own.items() if word.kind == "series"):
+        for name in (name for name, word in vocabulary.user_names.items() if word.kind == "series"):
             if _gives_parameter(name, old, endings):
                 changes[name] = new_name(draft, new + name[len(old) :])
             elif _gives_parameter(name, new, endings):
@@ -65,7 +66,7 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
         (FORMULAS, lambda text: vocabulary.renamed(text, changes)),
         (
             (("switched_off", "Id"),),
-            lambda text: next((own + new for own in _BUILT_IN if text == own + old), text),
+            lambda text: next((prefix + new for prefix in _BUILT_IN if text == prefix + old), text),
         ),
     ):
         for key, column in columns:
@@ -76,7 +77,7 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
 
 def _gives_parameter(series: str, component: str, endings: set[str]) -> bool:
     exact = series.startswith(component) and series[len(component) :] in endings
-    return exact or series.casefold() in {(component + own).casefold() for own in CAN_PARAMETERS}
+    return exact or series.casefold() in {(component + parameter).casefold() for parameter in CAN_PARAMETERS}
 
 
 def rename_constraint(draft: Draft, row: int, text: str) -> tuple[Draft, str]:
@@ -85,19 +86,21 @@ def rename_constraint(draft: Draft, row: int, text: str) -> tuple[Draft, str]:
         raise bad_input("The id", "give one that is not blank, and that no other constraint has.")
     draft = draft | {"constraints": draft["constraints"].with_cells("Id", {row: new})}
     if ids.count(ids[row]) == 1:
-        draft = _mapped(draft, "switched_off", "Id", lambda own: new if own == ids[row] else own)
+        draft = _mapped(draft, "switched_off", "Id", lambda name: new if name == ids[row] else name)
     return draft, f"Renamed the constraint {ids[row]} to {new}"
 
 
 def _mapped(draft: Draft, key: str, column: str, change: Callable[[str], str]) -> Draft:
     texts = list(map(to_text, grid_of(draft, key).cells(column)))
-    changed = {row: new for row, text in enumerate(texts) if text and (new := change(text)) != text}
+    new_texts = {row: change(text) for row, text in enumerate(texts) if text}
+    changed = {row: new for row, new in new_texts.items() if new != texts[row]}
     return draft | {key: draft[key].with_cells(column, changed)} if changed else draft
 
 
 def _listed(text: str, vocabulary: Vocabulary, changes: Mapping[str, str]) -> str:
     with suppress(BadCell):
-        if changes.keys() & set(names := targets_in(to_name(text), vocabulary.own, "")):
+        names = targets_in(to_name(text), vocabulary.user_names, "")
+        if changes.keys() & set(names):
             return "; ".join(changes.get(name, name) for name in names)
     return text
 

@@ -24,14 +24,15 @@ def pasted_sheet(content: bytes, file_name: str, tabs: bool = False) -> Sheet:
     suffix = Path(file_name).suffix.lower()
     with TemporaryDirectory() as folder:
         path = Path(folder) / f"data{suffix if suffix in WORKBOOKS else ''}"
-        path.write_bytes(b"sep=\t\n" * tabs + content)
+        path.write_bytes(b"sep=\t\n" + content if tabs else content)
         try:
             sheets = sheets_at(path, "series", ["Year"]) or [Sheet("series", ())]
         except InputError as error:
             where = file_name if tabs else error.problems[0].where.replace(str(path), file_name)
             raise bad_input(where, error.problems[0].message) from None
-    sheet = next((own for own in sheets if _header_row(own) is not None), sheets[0])
-    return replace(sheet, cells=sheet.cells[tabs:], source=file_name).plain("series")
+    sheet = next((sheet for sheet in sheets if _header_row(sheet) is not None), sheets[0])
+    cells = sheet.cells[1:] if tabs else sheet.cells  # Without the line that named the separator.
+    return replace(sheet, cells=cells, source=file_name).plain("series")
 
 
 def _header_row(sheet: Sheet) -> int | None:
@@ -63,75 +64,77 @@ def import_series(
             sheet.source,
             f"it has no value in the model's years, {format_years(years)}. Tick the box to add its years.",
         )
-    replaced = [own for own in columns if own in grid.columns]
-    lost = _loss(year for own in replaced for year in _with_values(grid, own) if year not in columns[own])
-    for own, values in columns.items():
-        column = own if own in replaced else new_name(draft, own)
-        grid = grid.with_cells(
-            column,
-            {
-                row: values.get(int(year))
-                for row, year in enumerate(grid.cells("Year"))
-                if isinstance(year, float)
-            },
-        )
-    line = f"Read the series {', '.join(columns)} from {file_name or 'the clipboard'}"
-    line += f", replacing {', '.join(replaced)}" * bool(replaced) + lost
-    return draft | {"series": grid}, line + f". Left out {format_years(seen - set(years))}" * bool(
-        seen - set(years)
+    replaced = [heading for heading in columns if heading in grid.columns]
+    lost = _loss(
+        year for heading in replaced for year in _with_values(grid, heading) if year not in columns[heading]
     )
+    row_years = {row: int(year) for row, year in enumerate(grid.cells("Year")) if isinstance(year, float)}
+    for heading, values in columns.items():
+        column = heading if heading in replaced else new_name(draft, heading)
+        grid = grid.with_cells(column, {row: values.get(year) for row, year in row_years.items()})
+    line = f"Read the series {', '.join(columns)} from {file_name or 'the clipboard'}"
+    if replaced:
+        line += f", replacing {', '.join(replaced)}{lost}"
+    left_out = seen - set(years)
+    if left_out:
+        line += f". Left out {format_years(left_out)}"
+    return draft | {"series": grid}, line
 
 
 def _columns(sheet: Sheet, name: str, years: list[int]) -> dict[str, dict[int, float]]:
-    top, rows = _header_row(sheet), list(enumerate(sheet.cells, 1))
-    if top is not None:
-        header, rows = (
-            ["Year" if folded(cell) == "year" else to_name(cell) for cell in sheet.cells[top]],
-            rows[top + 1 :],
-        )
-    else:
-        width = max((len(row) for _, row in rows), default=0)
-        if (
-            rows
-            and rows[0][1]
-            and isinstance(rows[0][1][-1], str)
-            and not is_missing(rows[0][1][-1])
-            and not rows[0][1][-1][0].isdigit()
-        ):
-            name, rows = name or rows[0][1][-1], rows[1:]
-        if not to_name(name) or width not in (1, 2) or (width == 1 and len(rows) != len(years)):
-            raise bad_input(
-                sheet.source,
-                "it has no heading Year. Add a row of headings; or name the series, and give either two "
-                f"columns (years, then values) or one value for each of the {len(years)} years.",
-            )
-        header = ["Year", to_name(name)]
-        rows = (
-            rows
-            if width == 2
-            else [(n, (float(year), *row)) for year, (n, row) in zip(years, rows, strict=True)]
-        )
-    if len(set(named := list(filter(None, header)))) < len(named):
+    """Each series' values by year."""
+    header, rows = _header_and_rows(sheet, name, years)
+    headings = list(filter(None, header))
+    if len(set(headings)) < len(headings):
         raise bad_input(sheet.source, "two columns have the same heading. Rename one.")
-    found: dict[str, dict[int, float]] = {own: {} for own in named if own != "Year"}
-    taken = set()
-    start = int(header[0] == "")  # Past the names that R gives its rows, even the empty ones.
-    for number, row in ((n, row) for n, row in rows if not all(map(is_missing, row[start:]))):
+    columns: dict[str, dict[int, float]] = {heading: {} for heading in headings if heading != "Year"}
+    taken_years = set()
+    start = 0 if header[0] else 1  # Past the names that R gives its rows, even the empty ones.
+    for number, row in rows.items():
+        if all(map(is_missing, row[start:])):
+            continue
         place = f"{sheet.source}, row {number}"
-        try:
-            if len(row) > len(header):
-                raise BadCell("it has more cells than the headings. Write decimals with a point.")
-            cells = {own: _number(cell, place, own) for own, cell in zip(header, row, strict=False) if own}
-            year = cells.pop("Year", None)
-            if year is None or not year.is_integer() or year in taken:
-                raise BadCell("its year is missing, repeated or not whole. Give one row for each year.")
-        except BadCell as error:
-            raise bad_input(place, str(error)) from None
-        taken.add(year)
-        for own, value in cells.items():
+        if len(row) > len(header):
+            raise bad_input(place, "it has more cells than the headings. Write decimals with a point.")
+        values = {
+            heading: _number(cell, place, heading)
+            for heading, cell in zip(header, row, strict=False)
+            if heading
+        }
+        year = values.pop("Year", None)
+        if year is None or not year.is_integer() or year in taken_years:
+            raise bad_input(place, "its year is missing, repeated or not whole. Give one row for each year.")
+        taken_years.add(year)
+        for heading, value in values.items():
             if value is not None:
-                found[own][int(year)] = value
-    return found
+                columns[heading][int(year)] = value
+    return columns
+
+
+def _header_and_rows(
+    sheet: Sheet, name: str, years: list[int]
+) -> tuple[list[str], dict[int, tuple[Cell, ...]]]:
+    """The headings, made up if the sheet has no Year, and the rows below them by their number."""
+    rows = dict(enumerate(sheet.cells, 1))
+    header_row = _header_row(sheet)
+    if header_row is not None:
+        header = ["Year" if folded(cell) == "year" else to_name(cell) for cell in sheet.cells[header_row]]
+        return header, {number: row for number, row in rows.items() if number > header_row + 1}
+
+    width = max(map(len, sheet.cells), default=0)
+    corner = sheet.cells[0][-1] if sheet.cells and sheet.cells[0] else None
+    if isinstance(corner, str) and not is_missing(corner) and not corner[0].isdigit():
+        name = name or corner  # The values have a heading, though the years have none.
+        del rows[1]
+    if not to_name(name) or width not in (1, 2) or (width == 1 and len(rows) != len(years)):
+        raise bad_input(
+            sheet.source,
+            "it has no heading Year. Add a row of headings; or name the series, and give either two "
+            f"columns (years, then values) or one value for each of the {len(years)} years.",
+        )
+    if width == 1:
+        rows = {number: (float(year), *row) for year, (number, row) in zip(years, rows.items(), strict=True)}
+    return ["Year", to_name(name)], rows
 
 
 def _number(cell: Cell, place: str, column: str) -> float | None:
@@ -166,4 +169,4 @@ def _with_values(grid: Grid, name: str) -> list[int]:
 
 def _loss(years: Iterable[int]) -> str:
     lost = format_years(set(years))
-    return f", which removed the values of {lost} (Undo brings them back)" * bool(lost)
+    return f", which removed the values of {lost} (Undo brings them back)" if lost else ""

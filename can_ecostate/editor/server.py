@@ -18,7 +18,8 @@ from can_ecostate.editor import constraint_edits, renaming, series_edits, table_
 from can_ecostate.editor.checking import check_formula
 from can_ecostate.editor.draft import Draft, substance
 from can_ecostate.editor.forms import formula_from
-from can_ecostate.editor.live import Live, Runs
+from can_ecostate.editor.live import Live
+from can_ecostate.editor.runs import Runs
 from can_ecostate.editor.session import Session, Stale, WouldLose
 from can_ecostate.errors import InputError, bad_input
 
@@ -60,7 +61,8 @@ class Editor:
 
     def __init__(self, session: Session, token: str) -> None:
         self._session, self._token, self._lock = session, token, threading.Lock()
-        self._live, self._runs, self._actions = Live(), Runs(), 0
+        self._live, self._runs = Live(), Runs()
+        self._actions = 0
         self._follow()
 
     def close(self) -> None:
@@ -89,7 +91,7 @@ class Editor:
         return HTMLResponse((_STATIC / "index.html").read_text("utf-8").replace("TOKEN", self._token))
 
     def _static(self, request: Request) -> Response:
-        file = next((own for own in _STATIC.iterdir() if own.name == request.path_params["name"]), None)
+        file = next((path for path in _STATIC.iterdir() if path.name == request.path_params["name"]), None)
         return (
             FileResponse(file, media_type=_TYPES[file.suffix])
             if file and file.suffix in _TYPES
@@ -137,8 +139,8 @@ class Editor:
     def _act(self, action: str, tab: str, revision: int, arguments: dict[str, Any]) -> dict[str, Any]:
         session = self._session
         others: dict[str, Callable[..., None]] = {
-            "undo": partial(session.step, tab, True),
-            "redo": partial(session.step, tab, False),
+            "undo": partial(session.step, tab, back=True),
+            "redo": partial(session.step, tab, back=False),
             "relax": partial(session.edit, tab, self._relaxed),
             "reload": partial(session.reload, tab),
             "note": partial(session.note, tab),

@@ -37,12 +37,11 @@ class Session:
         self.undos: list[_Step] = []
         self.redos: list[_Step] = []
         self.message, self.danger = "", self.storage.doubts
-        if (unsaved := self.storage.recover()) is not None:
+        unsaved = self.storage.recover()
+        if unsaved is not None:
             self.undos.append(_Step(self.draft, "the recovery of unsaved work"))
-            self.draft, self.message = (
-                unsaved,
-                "Unsaved work was recovered. Undo goes back to the saved model.",
-            )
+            self.draft = unsaved
+            self.message = "Unsaved work was recovered. Undo goes back to the saved model."
 
     @property
     def revision(self) -> int:
@@ -55,7 +54,8 @@ class Session:
     def edit(self, tab: str, change: Callable[[Draft], tuple[Draft, str]]) -> None:
         draft, line = change(self.draft)
         if draft != self.draft:
-            self.undos, self.redos = [*self.undos[-_MOST_UNDOS:], _Step(self.draft, line)], []
+            self.undos = [*self.undos[-_MOST_UNDOS:], _Step(self.draft, line)]
+            self.redos = []
             self._become(tab, draft, line)
 
     def step(self, tab: str, back: bool) -> None:
@@ -73,7 +73,8 @@ class Session:
     def reload(self, tab: str) -> None:
         """Take the version on disk. Undo brings this one back, and the two logs are merged."""
         self.saved = draft = self.storage.load()
-        self.undos, self.redos = [*self.undos, _Step(self.draft, "Loaded the model from disk")], []
+        self.undos = [*self.undos, _Step(self.draft, "Loaded the model from disk")]
+        self.redos = []
         log, theirs = grid_of(self.draft, LOG), grid_of(draft, LOG)
         for row in (row for row in theirs.rows if row not in log.rows):
             log = log.with_row(dict(zip(theirs.columns, row, strict=True)))
@@ -92,11 +93,12 @@ class Session:
 
     def _become(self, tab: str, draft: Draft, line: str, task: str = "Edit") -> None:
         log = grid_of(self.draft, LOG)
-        if "Moved " not in line[:13]:  # Where a box is drawn is not worth a line.
+        if "Moved " not in line[: len("Undid: Moved ")]:  # Where a box is drawn is not worth a line.
             when = datetime.now().strftime("%Y-%m-%d %H:%M:%S")
             printable = "".join(letter if letter.isprintable() else " " for letter in line[:2000])
             log = log.with_row({"Date": when, "Task": task, "Annotation": printable})
-        self.draft, self.message = draft | ({LOG: log} if log.rows else {}), line
+        self.draft = draft | ({LOG: log} if log.rows else {})
+        self.message = line
         self.authors.append(tab)
         try:
             self.storage.keep(self.draft)

@@ -64,7 +64,8 @@ class Storage:
             require_new(self.path, None)
         with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
             draft = draft_of(read_sheets(self.path)) if fingerprint else blank_draft()
-        self.known, self.doubts = fingerprint, " ".join(dict.fromkeys(str(one.message) for one in caught))
+        self.known = fingerprint
+        self.doubts = " ".join(dict.fromkeys(str(warning.message) for warning in caught))
         return draft
 
     def prepare(self, draft: Draft, name: str = "") -> Save:
@@ -75,7 +76,8 @@ class Storage:
                 raise bad_input(
                     "The name", "give a plain name, which is saved beside the model: web.xlsx, or a folder's."
                 )
-            if (path := self.path.parent / name.strip()).exists():
+            path = self.path.parent / name.strip()
+            if path.exists():
                 raise bad_input(path.name, "this exists already. Choose another name.")
         else:
             self._require_unchanged()
@@ -92,7 +94,8 @@ class Storage:
         fingerprint = self._settled_fingerprint()
         if fingerprint == _UNREADABLE:
             raise bad_input(
-                self.path.name, "it cannot be read just now. Close it in other programs, and save again."
+                self.path.name,
+                "it cannot be read just now. Close it in other programs, and save again.",
             )
         if fingerprint not in (self.known, ""):
             raise bad_input(
@@ -124,7 +127,7 @@ class Storage:
         """The newest copy that can be read, which becomes this editor's own."""
         start, _, end = self._copy("\n").name.partition("\n")
         copies = self._copy("").parent.glob(f"{escape(start)}*{end}")
-        for copy in sorted(copies, key=lambda own: -own.stat().st_mtime):
+        for copy in sorted(copies, key=lambda path: -path.stat().st_mtime):
             with suppress(OSError, ValueError, KeyError, TypeError):
                 content = json.loads(copy.read_text("ascii"))
                 draft = {

@@ -42,8 +42,8 @@ def paste_cells(draft: Draft, table: str, row: int, column: str, text: str) -> t
         grid = grid.with_row({})
     for position, name in enumerate(columns[: max(map(len, block), default=0)]):
         cells = {
-            row + n: typed(table, name, to_text(own[position]) if position < len(own) else "")
-            for n, own in enumerate(block)
+            row + n: typed(table, name, to_text(pasted[position]) if position < len(pasted) else "")
+            for n, pasted in enumerate(block)
         }
         grid = grid.with_cells(name, cells)
     return draft | {table: grid}, f"Pasted {len(block)} rows into the {table}, from row {row + 1} of {column}"
@@ -57,22 +57,18 @@ def add_row(draft: Draft, table: str) -> tuple[Draft, str]:
 def delete_row(draft: Draft, table: str, row: int) -> tuple[Draft, str]:
     grid = _existing(draft, table, row)
     for key, column in NAMING:
-        if key == table and (name := grid.names(column)[row]) and grid.names(column).count(name) == 1:
-            return delete(draft, name)
+        names = grid.names(column)
+        if key == table and names[row] and names.count(names[row]) == 1:
+            return delete(draft, names[row])
     changed = draft | {table: grid.without_rows([row])}
-    if (
-        table == "constraints"
-        and "switched_off" in draft
-        and grid.names("Id").count(grid.names("Id")[row]) == 1
-    ):
+    ids = grid.names("Id")
+    if table == "constraints" and "switched_off" in draft and ids.count(ids[row]) == 1:
         off = draft["switched_off"]
         changed["switched_off"] = off.without_rows(
-            n for n, own in enumerate(off.names("Id")) if own == grid.names("Id")[row]
+            number for number, name in enumerate(off.names("Id")) if name == ids[row]
         )
-    return (
-        changed,
-        f"Deleted from the {table}: {', '.join(filter(None, map(to_text, grid.rows[row]))) or 'a blank row'}",
-    )
+    content = ", ".join(filter(None, map(to_text, grid.rows[row]))) or "a blank row"
+    return changed, f"Deleted from the {table}: {content}"
 
 
 def add_column(draft: Draft, table: str, name: str) -> tuple[Draft, str]:
@@ -109,12 +105,10 @@ def delete_column(draft: Draft, table: str, position: int) -> tuple[Draft, str]:
 def add_fit_tables(draft: Draft) -> tuple[Draft, str]:
     for key, columns in _BALANCE_COLUMNS.items():
         grid = grid_of(draft, key)
-        draft = draft | {
-            key: grid.with_columns(*(own for own in columns if folded(own) not in map(folded, grid.columns)))
-        }
-    return draft | {
-        key: grid_of(draft, key) for key in ("observations", "parameters")
-    }, "Added the columns for a fit"
+        lacking = [column for column in columns if folded(column) not in map(folded, grid.columns)]
+        draft = draft | {key: grid.with_columns(*lacking)}
+    fit_tables = {key: grid_of(draft, key) for key in ("observations", "parameters")}
+    return draft | fit_tables, "Added the columns for a fit"
 
 
 def _existing(draft: Draft, table: str, row: int) -> Grid:

@@ -46,13 +46,13 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
     except InputError as error:
         send("invalid", error.problems)
         return
-    found = quiet_check(system.polytope)
-    about: dict[str, Any] = {
-        "status": found.status,
-        "dimension": found.dimension,
-        "conflict": conflict_rows(system, found.conflict),
-        "unbounded": [Unbounded(*system.web.label(unknown)) for unknown in found.unbounded],
-        "warnings": (*doubts_about(system, found.unresolved), *system.warnings),
+    check = quiet_check(system.polytope)
+    shown: dict[str, Any] = {
+        "status": check.status,
+        "dimension": check.dimension,
+        "conflict": conflict_rows(system, check.conflict),
+        "unbounded": [Unbounded(*system.web.label(unknown)) for unknown in check.unbounded],
+        "warnings": (*doubts_about(system, check.unresolved), *system.warnings),
         "model": system.web.model,
         "derived": system.derived,
         "fit_problems": (),
@@ -61,15 +61,15 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
         try:
             stated_equilibrium(specify(model))
         except InputError as error:
-            about["fit_problems"] = error.problems
-    send("verdict", about)
-    if found.status == "infeasible":
+            shown["fit_problems"] = error.problems
+    send("verdict", shown)
+    if check.status == "infeasible":
         send("relaxation", smallest_relaxation(system))
 
 
 def draws(send: Send, model: Model, quick_first: bool) -> None:
     system = build_constraints(model)
-    for options in (_QUICK, _REAL)[not quick_first :]:
+    for options in (_QUICK, _REAL) if quick_first else (_REAL,):
         begun = time.perf_counter()
         result = sample_system(system, options, progress=lambda stage, share: send("progress", None))
         send("draws", (result, options is _QUICK, time.perf_counter() - begun))

@@ -8,13 +8,13 @@ import xarray as xr
 from can_constraints.tokens import quoted
 from can_ecostate import analysis
 from can_ecostate.analysis.summary import statistics
-from can_ecostate.editor.draft import HEADINGS, LOG, Draft, flag_of, grid_of, kind_of
+from can_ecostate.editor.draft import HEADINGS, LOG, Draft, Grid, flag_of, grid_of, kind_of
 from can_ecostate.editor.live import Drawn
 from can_ecostate.editor.reading import reading
 from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.editor.web_edits import places
 from can_ecostate.errors import InputError
-from can_ecostate.model.cells import to_text
+from can_ecostate.model.cells import Cell, to_text
 
 _MOST_CHARTS = 12
 
@@ -24,37 +24,34 @@ def document(draft: Draft) -> dict[str, Any]:
     formulas, ranges = (
         list(map(to_text, constraints.cells(column))) for column in ("Constraint", "Time-range")
     )
-    tables = {}
-    for key in dict.fromkeys([*(key for key in HEADINGS if key != LOG), *draft]):
-        grid = grid_of(draft, key)
-        kinds = [kind_of(key, column) for column in grid.columns]
-        tables[key] = {
-            "columns": grid.columns,
-            "rows": [list(map(to_text, row)) for row in grid.rows],
-            # A flag that cannot be read is None, and is shown as text to be mended.
-            "flags": {
-                column: [
-                    flag_of(cell, column == "Active")
-                    if cell is None or flag_of(cell) == flag_of(cell, True)
-                    else None
-                    for cell in grid.cells(column)
-                ]
-                for column, kind in zip(grid.columns, kinds, strict=True)
-                if kind == "flag"
-            },
-        }
+    keys = dict.fromkeys([*(key for key in HEADINGS if key != LOG), *draft])
     return {
-        "tables": tables,
+        "tables": {key: _table(key, grid_of(draft, key)) for key in keys},
         "places": places(draft),
         "names": [
             {"name": name, "spelt": quoted(name), "kind": word.kind, "meaning": word.meaning}
-            for name, word in (vocabulary.own | vocabulary.words).items()
+            for name, word in (vocabulary.user_names | vocabulary.words).items()
         ],
         "readings": [
             reading(formula, years, vocabulary) for formula, years in zip(formulas, ranges, strict=True)
         ],
         "subjects": [vocabulary.subjects(formula) for formula in formulas],
     }
+
+
+def _table(key: str, grid: Grid) -> dict[str, Any]:
+    flag_columns = [column for column in grid.columns if kind_of(key, column) == "flag"]
+    return {
+        "columns": grid.columns,
+        "rows": [list(map(to_text, row)) for row in grid.rows],
+        "flags": {column: [_flag(cell, column) for cell in grid.cells(column)] for column in flag_columns},
+    }
+
+
+def _flag(cell: Cell, column: str) -> bool | None:
+    """A flag that cannot be read is None, and is shown as text to be mended."""
+    is_readable = cell is None or flag_of(cell, blank=False) == flag_of(cell, blank=True)
+    return flag_of(cell, blank=column == "Active") if is_readable else None
 
 
 def envelopes(
@@ -66,20 +63,15 @@ def envelopes(
     """
     charts: dict[str, dict[str, Any]] = {}
     for when, drawn in (("after", after), ("before", before)):
-        for title, values in _selected(drawn, names, view, summed).items() if drawn else ():
-            own = statistics(values)
-            bands = {
-                end: [None if np.isnan(x) else x for x in own[key].values.tolist()]
-                for end, key in (("low", "q025"), ("median", "q50"), ("high", "q975"))
-            }
-            charts.setdefault(title, {"title": title})[when] = {
-                "years": values["year"].values.tolist(),
-                **bands,
-            }
+        if drawn is None:
+            continue
+        for title, values in _selected(drawn, names, view, summed).items():
+            charts.setdefault(title, {"title": title})[when] = _band(values)
     order = {name: position for position, name in enumerate(names)}
     return {
         "charts": sorted(
-            charts.values(), key=lambda own: order.get(own["title"].rpartition(": ")[0] or own["title"], 0)
+            charts.values(),
+            key=lambda chart: order.get(chart["title"].rpartition(": ")[0] or chart["title"], 0),
         )[:_MOST_CHARTS],
         "quick": {"before": bool(before and before.quick), "after": bool(after and after.quick)},
         "ready": after is not None,
@@ -87,26 +79,40 @@ def envelopes(
     }
 
 
+def _band(values: xr.DataArray) -> dict[str, list]:
+    quantiles = statistics(values)
+    band = {"years": values["year"].values.tolist()}
+    for line, quantile in (("low", "q025"), ("median", "q50"), ("high", "q975")):
+        band[line] = [None if np.isnan(value) else value for value in quantiles[quantile].values.tolist()]
+    return band
+
+
 def _selected(drawn: Drawn, names: list[str], view: str, summed: bool) -> dict[str, xr.DataArray]:
+    """The draws to chart, by title."""
     model = drawn.result.model
-    inside, fluxes = ([name for name in names if name in own] for own in (model.inside, model.fluxes))
+    inside = [name for name in names if name in model.inside]
+    fluxes = [name for name in names if name in model.fluxes]
     groups = {" + ".join(inside): inside} if summed and len(inside) > 1 else {}
     try:
-        part = analysis.select(drawn.result, groups=groups)
+        selection = analysis.select(drawn.result, groups=groups)
     except InputError:  # A model of one year.
         return {}
-    found = {}
+    charted: dict[str, xr.DataArray] = {}
     for name in groups or inside:
-        if view in ("diet", "outflows"):
-            whole, piece, word = (
-                ("predator", "prey", "from") if view == "diet" else ("component", "receiver", "to")
-            )
-            shares = (analysis.diets if view == "diet" else analysis.outflow_shares)(part)["share"]
-            for pair in np.flatnonzero(shares[whole] == name):
-                found[f"{name}: share {word} {shares[piece].values[pair]}"] = shares[:, pair]
-        else:
-            values = part.biomass if view == "amount" else analysis.rates(part)[view]
-            found[f"{name}: {str(values.name).replace('_', ' ')}"] = values.sel(component=name)
+        charted |= _of_component(selection, name, view)
     if summed and len(fluxes) > 1:
-        return found | {" + ".join(fluxes): part.flux.sel(link=fluxes).sum("link")}
-    return found | {name: part.flux.sel(link=name) for name in fluxes}
+        return charted | {" + ".join(fluxes): selection.flux.sel(link=fluxes).sum("link")}
+    return charted | {name: selection.flux.sel(link=name) for name in fluxes}
+
+
+def _of_component(selection: analysis.Selection, name: str, view: str) -> dict[str, xr.DataArray]:
+    if view == "diet":
+        shares = analysis.diets(selection)["share"]
+        pairs = np.flatnonzero(shares["predator"] == name)
+        return {f"{name}: share from {shares['prey'].values[pair]}": shares[:, pair] for pair in pairs}
+    if view == "outflows":
+        shares = analysis.outflow_shares(selection)["share"]
+        pairs = np.flatnonzero(shares["component"] == name)
+        return {f"{name}: share to {shares['receiver'].values[pair]}": shares[:, pair] for pair in pairs}
+    values = selection.biomass if view == "amount" else analysis.rates(selection)[view]
+    return {f"{name}: {str(values.name).replace('_', ' ')}": values.sel(component=name)}

@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 from can_constraints.scope import TIME_PREFIXES
 from can_constraints.tokens import name_tokens, quoted
-from can_ecostate.editor.draft import Draft, grid_of
+from can_ecostate.editor.draft import Draft, Grid, grid_of
 from can_ecostate.model.cells import is_missing, to_name
 from can_ecostate.model.schema import CAN_PARAMETERS
 
@@ -39,7 +39,7 @@ class Vocabulary:
         self._draft = draft
 
     @cached_property
-    def own(self) -> dict[str, Word]:
+    def user_names(self) -> dict[str, Word]:
         """Components, fluxes, series and aliases."""
         components, fluxes, series, aliases = (
             grid_of(self._draft, key) for key in ("components", "fluxes", "series", "aliases")
@@ -63,27 +63,16 @@ class Vocabulary:
     @cached_property
     def words(self) -> dict[str, Word]:
         derived = {word.before + word.subject + word.after: word for word in self._derived()}
-        return derived | {"Year": Word("derived", "", "the year", "Year")} | self.own
+        return derived | {"Year": Word("derived", "", "the year", "Year")} | self.user_names
 
     def _derived(self) -> Iterator[Word]:
         components, fluxes = grid_of(self._draft, "components"), grid_of(self._draft, "fluxes")
         names = list(filter(None, components.names("Component")))
-        flags = {"0", "1", "true", "false"}
-        classes = [
-            column
-            for column in fluxes.columns
-            if column == "Trophic"
-            or (
-                column not in ("", "Flux", "From", "To", "Diet")
-                and set()
-                < {to_name(cell).casefold() for cell in fluxes.cells(column) if not is_missing(cell)}
-                <= flags
-            )
-        ]
+        classes = [column for column in fluxes.columns if _is_flux_class(fluxes, column)]
         numeric = [
-            own
-            for own in components.columns
-            if any(isinstance(cell, float) for cell in components.cells(own))
+            column
+            for column in components.columns
+            if any(isinstance(cell, float) for cell in components.cells(column))
         ]
         for name in names:
             yield Word("derived", name, f"the biomass of {name} at the end of the year", after="End")
@@ -104,32 +93,51 @@ class Vocabulary:
 
     def resolve(self, name: str) -> tuple[str, Word] | None:
         """A name's time prefix, and its word."""
-        series = {own.casefold(): word for own, word in self.own.items() if word.kind == "series"}
+        series = {
+            spelling.casefold(): word for spelling, word in self.user_names.items() if word.kind == "series"
+        }
         ways: tuple[tuple[Mapping[str, Word], Callable[[str], str]], ...] = (
             (self.words, str),
             (series, str.casefold),
         )
         for words, spelt in ways:
             for prefix in ("", *TIME_PREFIXES):
-                if name.startswith(prefix) and (word := words.get(spelt(name[len(prefix) :]))):
+                word = words.get(spelt(name[len(prefix) :]))
+                if word and name.startswith(prefix):
                     return prefix, word
         return None
 
     def meaning(self, name: str) -> str:
-        found = self.resolve(name)
-        return _TIMES[found[0]].format(found[1].meaning) if found else name
+        resolved = self.resolve(name)
+        if not resolved:
+            return name
+        prefix, word = resolved
+        return _TIMES[prefix].format(word.meaning)
 
     def subjects(self, formula: str) -> list[str]:
         """The user's own names that a formula touches."""
-        found = (self.resolve(token.name) for token in name_tokens(normalize("NFC", formula)))
-        return list(dict.fromkeys(own[1].subject for own in found if own and own[1].subject))
+        resolved = (self.resolve(token.name) for token in name_tokens(normalize("NFC", formula)))
+        return list(dict.fromkeys(word.subject for _, word in filter(None, resolved) if word.subject))
 
     def renamed(self, formula: str, changes: Mapping[str, str]) -> str:
         """The formula with new names for these subjects, within derived and prefixed names too."""
         text = normalize("NFC", formula)
         for token in reversed(list(name_tokens(text))):
-            if (found := self.resolve(token.name)) and found[1].subject in changes:
-                prefix, word = found
+            resolved = self.resolve(token.name)
+            if not resolved:
+                continue
+            prefix, word = resolved
+            if word.subject in changes:
                 name = quoted(prefix + word.before + changes[word.subject] + word.after)
                 text = text[: token.span.start] + name + text[token.span.end :]
         return text
+
+
+def _is_flux_class(fluxes: Grid, column: str) -> bool:
+    """Trophic is one, and so is any further column that holds flags and nothing else."""
+    if column == "Trophic":
+        return True
+    if column in ("", "Flux", "From", "To", "Diet"):
+        return False
+    texts = {to_name(cell).casefold() for cell in fluxes.cells(column) if not is_missing(cell)}
+    return bool(texts) and texts <= {"0", "1", "true", "false"}

@@ -1,7 +1,5 @@
 """Edits of the drawn food web."""
 
-from itertools import count
-
 import numpy as np
 
 from can_ecostate.editor.draft import Draft, grid_of
@@ -10,6 +8,7 @@ from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import Cell, to_text
 from can_ecostate.model.drawing_positions import layers
+from can_ecostate.model.model import unique_name
 
 
 def places(draft: Draft) -> list[list[float]]:
@@ -19,11 +18,11 @@ def places(draft: Draft) -> list[list[float]]:
     """
     components, fluxes = grid_of(draft, "components"), grid_of(draft, "fluxes")
     names = components.names("Component")
-    own = np.array(
+    positions = np.array(
         [[cell if isinstance(cell, float) else np.nan for cell in components.cells(axis)] for axis in "XY"]
     ).T
-    placed = np.isfinite(own).all(axis=1)
-    if names and (not placed.any() or len(np.unique(own[placed], axis=0)) < placed.sum() / 2):
+    placed = np.isfinite(positions).all(axis=1)
+    if names and (not placed.any() or len(np.unique(positions[placed], axis=0)) < placed.sum() / 2):
         links = [
             (a, b)
             for a, b in zip(fluxes.names("From"), fluxes.names("To"), strict=True)
@@ -32,14 +31,16 @@ def places(draft: Draft) -> list[list[float]]:
         sources, sinks = np.array([list(map(names.index, link)) for link in links], int).reshape(-1, 2).T
         across, rows = layers(len(names), sources, sinks).T
         return np.column_stack([across, 1 - (rows + 0.5) / (rows.max() + 1)]).round(3).tolist()
-    if (own[placed] < 0).any() or (own[placed] > 1).any():
-        low, span = own[placed].min(axis=0), np.ptp(own[placed], axis=0)
-        own = np.where(span > 0, (own - low) / np.where(span > 0, span, 1), 0.5)
+    if (positions[placed] < 0).any() or (positions[placed] > 1).any():
+        low, span = positions[placed].min(axis=0), np.ptp(positions[placed], axis=0)
+        positions = np.where(span > 0, (positions - low) / np.where(span > 0, span, 1), 0.5)
     spots = np.mgrid[0.95:0.05:5j, 0.05:0.95:5j].reshape(2, -1)[::-1].T
     for position in np.flatnonzero(~placed):
-        own[position] = spots[np.linalg.norm(spots[:, None] - own[placed], axis=2).min(axis=1).argmax()]
+        positions[position] = spots[
+            np.linalg.norm(spots[:, None] - positions[placed], axis=2).min(axis=1).argmax()
+        ]
         placed[position] = True
-    return own.round(3).tolist()
+    return positions.round(3).tolist()
 
 
 def _pinned(draft: Draft, spots: list[list[float]]) -> Draft:
@@ -50,7 +51,8 @@ def _pinned(draft: Draft, spots: list[list[float]]) -> Draft:
 
 
 def add_component(draft: Draft, name: str, inside: bool) -> tuple[Draft, str]:
-    name, draft = new_name(draft, name), _pinned(draft, places(draft))
+    name = new_name(draft, name)
+    draft = _pinned(draft, places(draft))
     draft = draft | {"components": draft["components"].with_row({"Component": name, "Inside": float(inside)})}
     return _pinned(draft, places(draft)), f"Added the component {name}"
 
@@ -64,31 +66,31 @@ def move(draft: Draft, name: str, x: float, y: float) -> tuple[Draft, str]:
 def link(draft: Draft, source: str, sink: str, trophic: bool) -> tuple[Draft, str]:
     for end in (source, sink):
         _position(draft, end)
-    stem, taken = f"{source}_{sink}", Vocabulary(draft).own
-    name = next(name for n in count(1) if (name := stem + f"_{n}" * (n > 1)) not in taken)
+    name = unique_name(f"{source}_{sink}", set(Vocabulary(draft).user_names))
     row: dict[str, Cell] = {"Flux": name, "From": source, "To": sink, "Trophic": float(trophic)}
     return draft | {"fluxes": grid_of(draft, "fluxes").with_row(row)}, f"Added the flux {name}"
 
 
 def delete(draft: Draft, name: str) -> tuple[Draft, str]:
     """A component takes its fluxes with it. Constraints that used any of them are switched off."""
-    vocabulary, gone, fluxes = Vocabulary(draft), {name}, grid_of(draft, "fluxes")
-    if name not in vocabulary.own:
+    vocabulary, fluxes = Vocabulary(draft), grid_of(draft, "fluxes")
+    if name not in vocabulary.user_names:
         raise bad_input("The name", f"'{name}' is no longer in the model.")
+    gone = {name}
     gone |= {
-        own for own, *ends in zip(*map(fluxes.names, ("Flux", "From", "To")), strict=True) if name in ends
+        flux for flux, *ends in zip(*map(fluxes.names, ("Flux", "From", "To")), strict=True) if name in ends
     }
     aliases = grid_of(draft, "aliases")
-    for _ in aliases.rows:
+    for _ in aliases.rows:  # An alias can use another, so each round may reach one more.
         formulas = zip(aliases.names("Alias"), map(to_text, aliases.cells("Formula")), strict=True)
-        gone |= {own for own, formula in formulas if gone & set(vocabulary.subjects(formula))}
+        gone |= {alias for alias, formula in formulas if gone & set(vocabulary.subjects(formula))}
     changed = dict(draft)
     for key, column in (("components", "Component"), ("fluxes", "Flux"), ("aliases", "Alias")):
         if key in draft:
             changed[key] = draft[key].without_rows(
-                n for n, own in enumerate(draft[key].names(column)) if own in gone
+                row for row, row_name in enumerate(draft[key].names(column)) if row_name in gone
             )
-    if vocabulary.own[name].kind == "series":
+    if vocabulary.user_names[name].kind == "series":
         changed["series"] = draft["series"].without_column(draft["series"].columns.index(name))
 
     constraints = grid_of(draft, "constraints")
@@ -107,6 +109,7 @@ def delete(draft: Draft, name: str) -> tuple[Draft, str]:
 
 
 def _position(draft: Draft, name: str) -> int:
-    if name not in (names := grid_of(draft, "components").names("Component")):
+    names = grid_of(draft, "components").names("Component")
+    if name not in names:
         raise bad_input("The component", f"'{name}' is no longer in the model.")
     return names.index(name)

@@ -74,14 +74,15 @@ class Worker:
                     self._stop()
                     if job.ticket == self._ticket.value:
                         job.receive(
-                            "failed", "The calculation stopped unexpectedly. It may have run out of memory."
+                            "failed",
+                            "The calculation stopped unexpectedly. It may have run out of memory.",
                         )
         self._stop()
 
     def _follow(self, job: _Job) -> None:
         if not self._process:
             self._start()
-        self._pipe.send(job[:3])
+        self._pipe.send((job.ticket, job.function, job.arguments))
         deadline = None
         while not self._closed:
             current = job.ticket == self._ticket.value

@@ -46,9 +46,9 @@ def opened(browser):
             page.on("dialog", faults.append)
             page.on(
                 "request",
-                lambda own: (
-                    own.url.startswith((f"http://127.0.0.1:{editor.port}/", "data:", "blob:"))
-                    or faults.append(own.url)
+                lambda request: (
+                    request.url.startswith((f"http://127.0.0.1:{editor.port}/", "data:", "blob:"))
+                    or faults.append(request.url)
                 ),
             )
             page.goto(editor.address)
@@ -195,7 +195,7 @@ def test_three_species_from_nothing_to_a_saved_workbook(opened, tmp_path):
         "Stomach group",
     )
     assert model.table("TimeLines").Annotation.iloc[-1] == "Renamed Herring to Sild (vår)"
-    assert [own.name for own in tmp_path.iterdir()] == ["workshop.xlsx"]
+    assert [path.name for path in tmp_path.iterdir()] == ["workshop.xlsx"]
 
     _, again = opened(path)
     verdict_is(again, "Feasible")

@@ -32,13 +32,13 @@ def drafted(model):
 
 
 def same_polytope(first, second):
-    one, other = (build_constraints(model).polytope for model in (first, second))
+    polytope, other = (build_constraints(model).polytope for model in (first, second))
     assert (
-        one.A.shape == other.A.shape
-        and abs(one.A - other.A).max() < 1e-9
-        and abs(one.C - other.C).max() < 1e-9
+        polytope.A.shape == other.A.shape
+        and abs(polytope.A - other.A).max() < 1e-9
+        and abs(polytope.C - other.C).max() < 1e-9
     )
-    np.testing.assert_allclose(np.append(one.b, one.v), np.append(other.b, other.v))
+    np.testing.assert_allclose(np.append(polytope.b, polytope.v), np.append(other.b, other.v))
 
 
 def with_everything_renamed(model):

@@ -26,9 +26,9 @@ def editor(tmp_path_factory):
 
 def test_only_its_own_page_gets_in(editor):
     page, state = f"/?token={editor.token}", f"/{editor.token}/state"
-    own = f"http://127.0.0.1:{editor.port}"
-    assert editor.address == own + page
-    assert editor.request(page)[0] == editor.request(state, Origin=own)[0] == 200
+    origin = f"http://127.0.0.1:{editor.port}"
+    assert editor.address == origin + page
+    assert editor.request(page)[0] == editor.request(state, Origin=origin)[0] == 200
     for path in ("/", "/?token=guess", "/state", "/guess/state", "/guess/static/main.js", "/%C3%A5/state"):
         assert editor.request(path)[0] == 403
     upgrade = {
@@ -68,11 +68,11 @@ def test_a_page_that_has_not_seen_another_tabs_change_cannot_undo_it(editor):
 
 @pytest.mark.parametrize("view", ["amount", "diet", "outflows", "fishing_mortality"])
 def test_envelopes(editor, view):
-    def found():
+    def envelopes():
         return editor.ask("envelopes", names=["Catch", "Fish", "Algae"], view=view, summed=False)
 
-    editor.until(lambda _: found()["ready"] and not found()["quick"]["after"])
-    catch, fish = found()["charts"]
+    editor.until(lambda _: envelopes()["ready"] and not envelopes()["quick"]["after"])
+    catch, fish = envelopes()["charts"]
     assert (
         fish["title"].startswith("Fish: ")
         and 0 < min(catch["after"]["low"]) < 0.3 < 2.7 < max(catch["after"]["high"]) < 3

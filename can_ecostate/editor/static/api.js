@@ -44,7 +44,7 @@ export async function post(route, body) {
 }
 
 function accept(state) {
-  const [now, before] = [state, app.state].map((own) => own?.stamp.split(".").map(Number));
+  const [now, before] = [state, app.state].map((answer) => answer?.stamp.split(".").map(Number));
   if (before && now.some((count, position) => count < before[position])) return; // It was overtaken.
   const old = app.state;
   app.state = state;

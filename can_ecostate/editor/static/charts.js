@@ -10,7 +10,7 @@ const LOOKS = {
 
 function ticks(low, high, least = 0) {
   const rough = Math.max((high - low) / 5.5, least);
-  const step = [1, 2, 5, 10].map((own) => own * 10 ** Math.floor(Math.log10(rough))).find((own) => own >= rough);
+  const step = [1, 2, 5, 10].map((multiple) => multiple * 10 ** Math.floor(Math.log10(rough))).find((size) => size >= rough);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, n) => Number(((first + n) * step).toPrecision(12)));
 }
@@ -20,14 +20,14 @@ const label = (value) => (value && (Math.abs(value) >= 1e6 || Math.abs(value) < 
 /** `layers` has `before`, `after` or `points`, each with `years` and `median`; the first two also `low` and `high`. */
 export function chart(title, layers, height = 150) {
   const all = Object.values(layers);
-  const values = all.flatMap((own) => [...own.median, ...(own.low ?? []), ...(own.high ?? [])]).filter(Number.isFinite);
-  const years = all.flatMap((own) => own.years);
+  const values = all.flatMap((drawn) => [...drawn.median, ...(drawn.low ?? []), ...(drawn.high ?? [])]).filter(Number.isFinite);
+  const years = all.flatMap((drawn) => drawn.years);
   const [first, last] = [Math.min(...years), Math.max(...years, Math.min(...years) + 1)];
   const low = Math.min(0, ...values);
   const high = Math.max(0, ...values) * 1.05 || (low ? 0 : 1);
   const x = (year) => LEFT + ((WIDTH - LEFT - RIGHT) * (year - first)) / (last - first);
   const y = (value) => height - BOTTOM - ((height - TOP - BOTTOM) * (value - low)) / (high - low);
-  const points = (own, key) => own.years.flatMap((year, n) => (Number.isFinite(own[key][n]) ? [[x(year).toFixed(1), y(own[key][n]).toFixed(1)]] : []));
+  const points = (drawn, key) => drawn.years.flatMap((year, n) => (Number.isFinite(drawn[key][n]) ? [[x(year).toFixed(1), y(drawn[key][n]).toFixed(1)]] : []));
   const layer = (when) =>
     layers[when] &&
     svg(

@@ -89,7 +89,7 @@ export function setUpConstraints() {
 }
 
 export function drawConstraints() {
-  const chosen = () => $$("select[data-answer]", composer).map((own) => own.value).join();
+  const chosen = () => $$("select[data-answer]", composer).map((select) => select.value).join();
   const earlier = chosen();
   fillChoices();
   if (chosen() !== earlier) writeFormula();

@@ -7,7 +7,7 @@ import { $, html, offer, show } from "./dom.js";
 let asked = "";
 
 function describe({ ready, quick, charts, warnings }) {
-  const earlier = charts.some((own) => own.before) ? ` Grey: the last feasible model before this one${quick.before ? ", roughly" : ""}.` : "";
+  const earlier = charts.some((shown) => shown.before) ? ` Grey: the last feasible model before this one${quick.before ? ", roughly" : ""}.` : "";
   const { status, no_draws: failure } = app.state.verdict;
   if (failure) return ["failed", `No draws: ${failure}`];
   if (!ready) return ["checking", "feasible"].includes(status) ? ["working", `Sampling…${earlier}`] : ["none", `There are no draws until the model is feasible.${earlier}`];
@@ -32,9 +32,9 @@ async function refresh() {
 
 function showSelection() {
   const names = named("component", "flux").map(({ name }) => [name, name]);
-  const own = app.selection.length === 1 && names.some(([name]) => name === app.selection[0]);
-  offer($("#subject"), own ? names : [["", app.selection.join(", ") || "Nothing selected"], ...names]);
-  $("#subject").value = own ? app.selection[0] : "";
+  const isListed = app.selection.length === 1 && names.some(([name]) => name === app.selection[0]);
+  offer($("#subject"), isListed ? names : [["", app.selection.join(", ") || "Nothing selected"], ...names]);
+  $("#subject").value = isListed ? app.selection[0] : "";
 }
 
 export function setUpEnvelopes() {

@@ -30,9 +30,9 @@ function followed(key) {
 function followRows() {
   const entries = [...typed];
   typed.clear();
-  for (const [key, own] of entries) {
-    if (followed(key)) typed.set(followed(key), own);
-    else if (!own.sent) say(`"${own.text}" was not applied: its row was deleted.`, true);
+  for (const [key, entry] of entries) {
+    if (followed(key)) typed.set(followed(key), entry);
+    else if (!entry.sent) say(`"${entry.text}" was not applied: its row was deleted.`, true);
   }
   numbered = app.document.tables;
   store();
@@ -64,15 +64,15 @@ export function textField(key, value, send, attributes = {}) {
   mark();
 
   async function apply(deliberate) {
-    const own = typed.get(key);
-    if (!own || own.sent || redrawing) return;
-    if (own.text === value) return forget();
-    if (own.refusal && !deliberate) return say(own.refusal, true);
-    own.sent = true;
-    const refusal = await send(own.text, app.drawn);
-    const [place] = [...typed].find(([, other]) => other === own) ?? [];
+    const entry = typed.get(key);
+    if (!entry || entry.sent || redrawing) return;
+    if (entry.text === value) return forget();
+    if (entry.refusal && !deliberate) return say(entry.refusal, true);
+    entry.sent = true;
+    const refusal = await send(entry.text, app.drawn);
+    const [place] = [...typed].find(([, other]) => other === entry) ?? [];
     if (!place) return;
-    if (refusal) Object.assign(own, { refusal, sent: false });
+    if (refusal) Object.assign(entry, { refusal, sent: false });
     else typed.delete(place);
     store();
     for (const shown of $$("input[data-key]").filter((other) => other.dataset.key === place)) {
@@ -135,10 +135,10 @@ export function keepingFocus(redraw) {
 /** Mark the cells that the verdict names, and the constraints of a conflict. */
 export function markFaults() {
   const { problems = [], fit_problems: forTheFit = [], conflict = [] } = app.state.verdict;
-  const faults = new Map([...problems, ...forTheFit].map((own) => [JSON.stringify([own.table, own.row, own.column]), own.message]));
+  const faults = new Map([...problems, ...forTheFit].map((problem) => [JSON.stringify([problem.table, problem.row, problem.column]), problem.message]));
   for (const input of $$("input[data-key]")) {
     input.classList.toggle("faulty", faults.has(input.dataset.key));
     if (!input.classList.contains("refused")) input.title = faults.get(input.dataset.key) ?? "";
   }
-  for (const row of $$("[data-id]")) row.classList.toggle("conflict", conflict.some((own) => own.id === row.dataset.id));
+  for (const row of $$("[data-id]")) row.classList.toggle("conflict", conflict.some((constraint) => constraint.id === row.dataset.id));
 }

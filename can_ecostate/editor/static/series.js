@@ -10,7 +10,7 @@ const store = remember(form, "text", "name");
 let plotted;
 
 function plot(name) {
-  const names = named("series").map((own) => own.name);
+  const names = named("series").map((word) => word.name);
   plotted = names.includes(name) ? name : names.includes(plotted) ? plotted : names[0];
   const number = (text) => (text.trim() ? Number(text) : NaN);
   const rows = column("series", "Year").map((year, row) => [number(year), number(column("series", plotted)[row])]).filter(([year]) => Number.isFinite(year));

@@ -8,18 +8,18 @@ const MOST = 12;
 
 const paragraph = (...parts) => html("p", {}, parts);
 const list = (items, item) =>
-  html("ul", {}, items.slice(0, MOST).map((own) => html("li", {}, item(own))), items.length > MOST && html("li", {}, `and ${items.length - MOST} more`));
+  html("ul", {}, items.slice(0, MOST).map((member) => html("li", {}, item(member))), items.length > MOST && html("li", {}, `and ${items.length - MOST} more`));
 const jump = (place, text) => html("a", { href: "#", onclick: (event) => (event.preventDefault(), emit("visit", place)) }, text);
-const problem = (own) => [own.table ? jump(own, own.where) : own.where, `: ${own.message.split("\n")[0]}`];
+const problem = (fault) => [fault.table ? jump(fault, fault.where) : fault.where, `: ${fault.message.split("\n")[0]}`];
 
 function conflict({ conflict: rows, relaxation }) {
   const written = app.document.tables.constraints;
   const ids = written.rows.map((row) => row[written.columns.indexOf("Id")]);
-  const signs = rows.filter((own) => own.id.startsWith("nonnegative_"));
-  const entry = (own) => {
-    const [title, row] = [own.id + (own.years && ` in ${own.years}`), ids.indexOf(own.id)];
+  const signs = rows.filter((constraint) => constraint.id.startsWith("nonnegative_"));
+  const entry = (constraint) => {
+    const [title, row] = [constraint.id + (constraint.years && ` in ${constraint.years}`), ids.indexOf(constraint.id)];
     const name = row < 0 ? title : jump({ table: "constraints", row, column: "Constraint" }, title);
-    return [name, ": ", row < 0 && own.meaning ? own.meaning : html("code", {}, own.formula), own.numbers && html("div", { class: "quiet" }, own.numbers)];
+    return [name, ": ", row < 0 && constraint.meaning ? constraint.meaning : html("code", {}, constraint.formula), constraint.numbers && html("div", { class: "quiet" }, constraint.numbers)];
   };
   const remedy = relaxation?.length
     ? [paragraph(html("button", { class: "main", onclick: () => act("relax") }, "Apply the smallest relaxation")), list(relaxation, String)]
@@ -27,8 +27,8 @@ function conflict({ conflict: rows, relaxation }) {
   return [
     remedy,
     paragraph("These cannot all hold:"),
-    list(rows.filter((own) => !signs.includes(own)), entry),
-    signs.length > 0 && paragraph(`and ${signs.map((own) => own.id.replace("nonnegative_", "")).join(", ")} cannot be negative.`),
+    list(rows.filter((constraint) => !signs.includes(constraint)), entry),
+    signs.length > 0 && paragraph(`and ${signs.map((constraint) => constraint.id.replace("nonnegative_", "")).join(", ")} cannot be negative.`),
   ];
 }
 
@@ -37,7 +37,7 @@ function details(verdict) {
   if (verdict.status === "infeasible") return conflict(verdict);
   if (verdict.status === "invalid") return list(verdict.problems, problem);
   if (verdict.status === "unbounded") {
-    return [paragraph("Possible, but nothing caps these. Add a constraint on them, or on what feeds them:"), list(verdict.unbounded, (own) => `${own.name} in ${own.years}`)];
+    return [paragraph("Possible, but nothing caps these. Add a constraint on them, or on what feeds them:"), list(verdict.unbounded, (unknown) => `${unknown.name} in ${unknown.years}`)];
   }
   return verdict.message && paragraph(verdict.message);
 }
@@ -50,7 +50,7 @@ export function drawVerdict() {
     html("h2", {}, TITLES[verdict.status]),
     details(verdict),
     verdict.derived && paragraph("This uses constraints derived from the mass balance. ", html("button", { onclick: () => act("add_derived") }, "Add them to the model")),
-    verdict.warnings?.length > 0 && list(verdict.warnings, (own) => html("span", { class: "fault" }, own)),
+    verdict.warnings?.length > 0 && list(verdict.warnings, (warning) => html("span", { class: "fault" }, warning)),
     verdict.fit_problems?.length > 0 && [paragraph("Before a fit:"), list(verdict.fit_problems, problem)],
   );
 }

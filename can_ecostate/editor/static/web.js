@@ -40,7 +40,7 @@ async function clicked(name, event, isComponent) {
 
 function grab(event, name) {
   const [node, box] = [event.currentTarget, boxes.get(name)];
-  const at = (own) => new DOMPoint(own.clientX, own.clientY).matrixTransform(drawing.getScreenCTM().inverse());
+  const at = (pointer) => new DOMPoint(pointer.clientX, pointer.clientY).matrixTransform(drawing.getScreenCTM().inverse());
   const [start, from] = [at(event), { ...box }];
   let moved = false;
   node.setPointerCapture(event.pointerId);
@@ -92,7 +92,7 @@ function drawLinks() {
 
 export function markWeb() {
   const names = column("components", "Component");
-  const lacking = (app.state.verdict.problems ?? []).filter((own) => own.table === "components").map((own) => names[own.row]);
+  const lacking = (app.state.verdict.problems ?? []).filter((problem) => problem.table === "components").map((problem) => names[problem.row]);
   for (const part of $$("[data-name]", drawing)) {
     part.classList.toggle("chosen", app.selection.includes(part.dataset.name));
     part.classList.toggle("lacking", lacking.includes(part.dataset.name));
@@ -105,10 +105,10 @@ export function drawInspector() {
   const first = table === "components" ? "Component" : "Flux";
   const row = column(table, first).indexOf(name);
   if (row < 0) return show($("#inspector"), html("span", { class: "quiet" }, "Click a component or an arrow to rename it, set its numbers or delete it. Drag to move."));
-  const columns = app.document.tables[table].columns.filter((own) => ![first, "", "X", "Y"].includes(own));
+  const columns = app.document.tables[table].columns.filter((heading) => ![first, "", "X", "Y"].includes(heading));
   show(
     $("#inspector"),
-    [first, ...columns].map((own) => html("label", { title: HELP[own] }, own, cellField(table, row, own))),
+    [first, ...columns].map((heading) => html("label", { title: HELP[heading] }, heading, cellField(table, row, heading))),
     html("button", { onclick: single(() => act("delete", { name })) }, "Delete"),
   );
 }
