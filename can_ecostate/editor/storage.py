@@ -95,7 +95,7 @@ class Storage:
         if fingerprint == _UNREADABLE:
             raise bad_input(
                 self.path.name,
-                "it cannot be read just now. Close it in other programs, and save again.",
+                "it cannot be read just now. If another program has it open, close it there and save again.",
             )
         if fingerprint not in (self.known, ""):
             raise bad_input(

@@ -75,7 +75,7 @@ class Worker:
                     if job.ticket == self._ticket.value:
                         job.receive(
                             "failed",
-                            "The calculation stopped unexpectedly. It may have run out of memory.",
+                            "The calculation stopped unexpectedly. Try again, perhaps with more free memory.",
                         )
         self._stop()
 
