@@ -13,13 +13,45 @@ ALL_PREY = "(all prey)"
 
 
 def trophic_control(source: Result | Selection, receivers: Collection[str] | None = None) -> xr.DataArray:
-    """Pearson correlations (draw, component, control) of growth ``B[t+1] / B[t]`` with a flow over ``B[t]``.
+    """Correlate each component's growth with its food and with its losses, across years.
 
-    The flow is the trophic inflows for ``bottom_up``, where a positive value supports control by food.
-    It is all outflows (or those to the ``receivers``) for ``top_down``, where a negative one supports
-    control by losses; ``top_down_predation`` and ``top_down_fishing`` take those apart (Planque et
-    al. 2022). Growth is computed from the same fluxes, so where other losses are large, a high
-    bottom-up correlation follows from the dynamics alone.
+    Growth is ``B[t+1] / B[t]``, and each flow is taken over ``B[t]``. A positive correlation with food
+    supports bottom-up control, and a negative one with losses supports top-down control.
+
+    Parameters
+    ----------
+    source : Result or Selection
+        A result, or a part of one from ``select``.
+    receivers : collection of str, optional
+        Count only the outflows to these components in ``top_down``. By default all count.
+
+    Returns
+    -------
+    xarray.DataArray
+        Pearson correlations (draw, component, control). The control is ``bottom_up`` (trophic inflows),
+        ``top_down`` (outflows), ``top_down_predation`` or ``top_down_fishing``. A series that is constant,
+        or shorter than three years, gives NaN.
+
+    Notes
+    -----
+    Growth is computed from the same fluxes, so where other losses are large, a high bottom-up correlation
+    follows from the dynamics alone.
+
+    References
+    ----------
+    Planque et al. (2022). Quantification of trophic interactions in the Norwegian Sea pelagic food-web over
+    multiple decades.
+
+    Examples
+    --------
+    >>> from can_ecostate import analysis, cut_years, get_case, read_model, sample
+    >>> _ = get_case("norwegian_sea", "web")
+    >>> result = sample(cut_years(read_model("web"), 1988, 1993), draws=100, seed=1, workers=1)
+    >>> control = analysis.trophic_control(result)
+    >>> control.dims
+    ('draw', 'component', 'control')
+    >>> analysis.summarise(control.sel(component="Herring"))["control"].tolist()
+    ['bottom_up', 'top_down', 'top_down_predation', 'top_down_fishing']
     """
     part = as_selection(source)
     counted = (
@@ -34,41 +66,68 @@ def trophic_control(source: Result | Selection, receivers: Collection[str] | Non
         "top_down_fishing": part.outflows(part.fishing),
     }
     growth = _standardised(ratio(part.end, part.start))
-    each = [
-        part.labelled(
-            (growth * _standardised(ratio(flow, part.start))).sum(axis=-1).clip(-1, 1), "correlation"
-        )
-        for flow in flows.values()
-    ]
-    return xr.concat(each, "control").assign_coords(control=list(flows)).transpose(..., "control")
+    correlations = []
+    for flow in flows.values():
+        pearson = (growth * _standardised(ratio(flow, part.start))).sum(axis=-1)
+        correlations.append(part.labelled(pearson.clip(-1, 1), "correlation"))
+    return xr.concat(correlations, "control").assign_coords(control=list(flows)).transpose(..., "control")
 
 
 def competition(source: Result | Selection) -> xr.DataArray:
-    """Pearson correlations (draw, pair) between two predators' intakes, each over its own biomass.
+    """Correlate the intakes of each two predators, across years.
 
-    A pair is labelled ``predator``, ``competitor`` and ``prey``: each prey that they share, or
-    ``(all prey)`` for their total intakes. A negative value supports competition.
+    Each intake is taken over the predator's biomass. A negative correlation supports competition: one ate
+    less in the years when the other ate more.
+
+    Parameters
+    ----------
+    source : Result or Selection
+        A result, or a part of one from ``select``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Pearson correlations (draw, pair). A pair is labelled ``predator``, ``competitor`` and ``prey``: each
+        prey that they share, or "(all prey)" for their total intakes.
+
+    References
+    ----------
+    Planque et al. (2022). Quantification of trophic interactions in the Norwegian Sea pelagic food-web over
+    multiple decades.
     """
     part = as_selection(source)
-    meals = {ALL_PREY: part.trophic} | {prey: part.trophic & (part.sources == prey) for prey in part.sources}
-    columns, labels = [np.zeros((len(part.draws), 0))], []
-    for prey, chosen in meals.items():
-        eaters = np.flatnonzero(np.isin(part.components, part.sinks[chosen]))
-        names = np.array(part.components)[eaters]
+    links_by_prey = {ALL_PREY: part.trophic} | {
+        prey: part.trophic & (part.sources == prey) for prey in part.sources
+    }
+    columns = [np.zeros((len(part.draws), 0))]
+    labels = []
+    for prey, links in links_by_prey.items():
+        predators = np.flatnonzero(np.isin(part.components, part.sinks[links]))
+        names = np.array(part.components)[predators]
         intake = _standardised(
-            ratio(part.summed((part.sinks == names[:, None]) & chosen), part.start[:, eaters])
+            ratio(part.summed((part.sinks == names[:, None]) & links), part.start[:, predators])
         )
-        first, second = np.triu_indices(len(eaters), 1)
+        first, second = np.triu_indices(len(predators), 1)
         columns.append((intake @ intake.swapaxes(1, 2))[:, first, second].clip(-1, 1))
         labels += [(*pair, prey) for pair in combinations(names, 2)]
-    coords = dict(
-        zip(("predator", "competitor", "prey"), np.array(labels, str).reshape(-1, 3).T, strict=True)
-    )
+    predator, competitor, shared_prey = np.array(labels, str).reshape(-1, 3).T
+    coords = {"predator": predator, "competitor": competitor, "prey": shared_prey}
     return part.labelled(np.hstack(columns), "correlation", "pair", coords)
 
 
 def biomass_correlations(source: Result | Selection) -> xr.DataArray:
-    """Kendall's tau (component, other) between biomasses, pooling draws and years."""
+    """Measure which biomasses are high and low together, pooling draws and years.
+
+    Parameters
+    ----------
+    source : Result or Selection
+        A result, or a part of one from ``select``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Kendall's tau (component, other), from -1 to 1.
+    """
     from scipy.stats import kendalltau
 
     part = as_selection(source)

@@ -16,8 +16,8 @@ def worst_chains(result: Result, count: int = 3) -> xr.DataArray:
     chains = {}
     for name in map(str, names):
         year = int(ess.sel(name=name).idxmin())
-        array, axis = ("biomass", "component") if name in result.model.inside else ("flux", "link")
-        chains[f"{name} in {year}"] = result.posterior[array].sel({axis: name, "year": year}).values
+        variable, axis = ("biomass", "component") if name in result.model.inside else ("flux", "link")
+        chains[f"{name} in {year}"] = result.posterior[variable].sel({axis: name, "year": year}).values
     values = np.reshape(list(chains.values()), (len(chains), *result.posterior["biomass"].shape[:2]))
     return xr.DataArray(values, {"variable": list(chains)}, ("variable", "chain", "draw"))
 

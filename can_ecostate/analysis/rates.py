@@ -18,21 +18,36 @@ _DYNAMIC = ("growth_rate", "natural_mortality", "predation_mortality", "fishing_
 
 
 def rates(source: Result | Selection) -> xr.Dataset:
-    """Flows and yearly rates, each (draw, component, year), as RCaNExplorer defines them.
+    """Compute each component's flows, mortalities and growth, as RCaNExplorer defines them.
 
-    ``consumption`` is the trophic inflows. ``production`` is all outflows, without the change in
-    biomass or the other losses; ``predation`` and ``catch`` are parts of it. Two come ``_per_biomass``
-    too. With catch C, all other outflows P, and B' next year's biomass:
+    Parameters
+    ----------
+    source : Result or Selection
+        A result, or a part of one from ``select``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each variable is (draw, component, year). ``consumption`` is the trophic inflows. ``production`` is
+        all outflows, without the change in biomass or the other losses; ``predation`` and ``catch`` are parts
+        of it. These are in the model's unit. ``consumption_per_biomass``, ``production_per_biomass`` and the
+        mortalities and growth below are per year.
+
+    Notes
+    -----
+    With catch C, all other outflows P, this year's biomass B and next year's B'::
 
         total_mortality Z = ln((B' + C + P) / B')     growth_rate = ln((B' + C + P) / B)
         fishing_mortality = Z C / (C + P)             natural_mortality = Z P / (C + P)
         fishing_share = C / (C + P)
     """
     part = as_selection(source)
-    consumption, production, catch = part.inflows(part.trophic), part.outflows(), part.outflows(part.fishing)
-    total = np.log1p(ratio(production, part.end))
-    per_outflow = total / np.where(production > 0, production, 1.0)
-    gross = ratio(part.end + production, part.start)
+    consumption = part.inflows(part.trophic)
+    production = part.outflows()
+    catch = part.outflows(part.fishing)
+    total_mortality = np.log1p(ratio(production, part.end))
+    per_outflow = total_mortality / np.where(production > 0, production, 1.0)
+    gross_growth = ratio(part.end + production, part.start)
     return _dataset(
         part,
         consumption=consumption,
@@ -41,11 +56,11 @@ def rates(source: Result | Selection) -> xr.Dataset:
         catch=catch,
         consumption_per_biomass=ratio(consumption, part.start),
         production_per_biomass=ratio(production, part.start),
-        total_mortality=total,
+        total_mortality=total_mortality,
         fishing_mortality=per_outflow * catch,
         natural_mortality=per_outflow * part.outflows(~part.fishing),
         fishing_share=ratio(catch, production),
-        growth_rate=np.log(np.where(gross > 0, gross, np.nan)),
+        growth_rate=np.log(np.where(gross_growth > 0, gross_growth, np.nan)),
     )
 
 
@@ -62,9 +77,23 @@ def dynamic_rates(part: Selection) -> xr.Dataset:
 
 
 def relations(source: Result | Selection) -> xr.Dataset:
-    """Growth and feeding against their limits, each (draw, component, year). Missing without the parameter.
+    """Compute how near growth and feeding come to the limits that inertia and satiation set.
 
-    With intake Q, satiation sigma and inertia rho:
+    A component that is satiated while its predators are not is a bottleneck in the food web.
+
+    Parameters
+    ----------
+    source : Result or Selection
+        A result, or a part of one from ``select``.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables below, each (draw, component, year). One is NaN where its parameter is missing.
+
+    Notes
+    -----
+    With intake Q, satiation sigma and inertia rho::
 
         biomass B, consumption Q, growth g = B[t+1] / B[t]
         least_growth L = exp(-rho)
@@ -73,22 +102,25 @@ def relations(source: Result | Selection) -> xr.Dataset:
         satiation      = Q / (sigma B), from 0 to 1
         predator_satiation = sum(Q) / sum(sigma B) over its predators inside the model
 
-    A component that is satiated while its predators are not is a bottleneck. A group's limits are the
-    sums of its members'.
+    A group's limits are the sums of its members'.
     """
     part = as_selection(source)
-    own, rho = part.stored("biomass", part.steps), part.parameter("Inertia")
+    member_biomass = part.stored("biomass", part.steps)
+    rho = part.parameter("Inertia")
     arrivals = part.summed((part.web.sinks == np.array(part.web.model.inside)[:, None]) & ~part.trophic)
-    average = np.where(rho == 0, 1.0, ratio(-np.expm1(-rho), rho))
-    least = ratio(part.grouped(np.exp(-rho) * own), part.start)
-    most = ratio(part.grouped(np.exp(rho) * own + average * arrivals), part.start)
-    growth, intake = ratio(part.end, part.start), part.inflows(part.trophic)
-    capacity = part.grouped(part.parameter("Satiation") * own)
+    arrival_weight = np.where(rho == 0, 1.0, ratio(-np.expm1(-rho), rho))
+    least = ratio(part.grouped(np.exp(-rho) * member_biomass), part.start)
+    most = ratio(part.grouped(np.exp(rho) * member_biomass + arrival_weight * arrivals), part.start)
+    growth = ratio(part.end, part.start)
+    intake = part.inflows(part.trophic)
+    capacity = part.grouped(part.parameter("Satiation") * member_biomass)
     predators = [
         np.isin(part.components, part.sinks[part.trophic & (part.sources == name)])
         for name in part.components
     ]
-    theirs = [ratio(intake[:, mask].sum(axis=1), capacity[:, mask].sum(axis=1)) for mask in predators]
+    predator_satiation = [
+        ratio(intake[:, mask].sum(axis=1), capacity[:, mask].sum(axis=1)) for mask in predators
+    ]
     return _dataset(
         part,
         biomass=part.start,
@@ -98,7 +130,7 @@ def relations(source: Result | Selection) -> xr.Dataset:
         most_growth=most,
         inertia=ratio(growth - 1, np.where(growth > 1, most - 1, 1 - least)),
         satiation=ratio(intake, capacity),
-        predator_satiation=np.stack(theirs, axis=1),
+        predator_satiation=np.stack(predator_satiation, axis=1),
     )
 
 

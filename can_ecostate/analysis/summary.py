@@ -18,9 +18,19 @@ QUANTILES = {
 
 
 def summarise(values: xr.DataArray | xr.Dataset) -> pd.DataFrame:
-    """The mean, minimum, q025, q25, q50, q75, q975 and maximum over draws, skipping missing values.
+    """Summarise draws as a table of means and quantiles.
 
-    There is a column for each label and a row for each entry. A dataset adds the column ``quantity``.
+    Parameters
+    ----------
+    values : xarray.DataArray or xarray.Dataset
+        Anything with a dimension ``draw``, and perhaps ``chain``: what an analysis returns, or a variable of
+        ``result.posterior``. Missing values are skipped.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each entry, with a column for each label, and then mean, minimum, q025, q25, q50, q75, q975
+        and maximum. A dataset adds the column quantity, for the names of its variables.
     """
     if isinstance(values, xr.Dataset):
         values = values.to_dataarray("quantity")
@@ -38,9 +48,8 @@ def statistics(values: xr.DataArray) -> xr.Dataset:
     columns = {"mean": ratio(np.nansum(ordered, axis=-1, keepdims=True), count)}
     for name, share in QUANTILES.items():
         position = share * np.maximum(count - 1, 0)
-        below, above = (
-            np.take_along_axis(ordered, end(position).astype(int), -1) for end in (np.floor, np.ceil)
-        )
+        below = np.take_along_axis(ordered, np.floor(position).astype(int), -1)
+        above = np.take_along_axis(ordered, np.ceil(position).astype(int), -1)
         columns[name] = below + (above - below) * (position % 1)
     return xr.Dataset({name: template.copy(data=column[..., 0]) for name, column in columns.items()})
 

@@ -9,10 +9,31 @@ from can_ecostate.model.model import Model
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """``model`` has the estimates as its parameters. ``rejected`` counts the trial sets that did not persist.
+    """Functional responses fitted to assessed biomasses. ``calibrate`` returns one.
 
-    ``parameters`` and ``links`` have estimates with 95% intervals, and ``learned``: the share of the prior's
-    variance that the data removed. ``biomass`` has the assessed and the predicted, year by year.
+    Attributes
+    ----------
+    model : Model
+        The model with the estimates as its parameters, ready to simulate.
+    parameters : pandas.DataFrame
+        Each estimate with its 95% interval, and ``learned``: the share of the prior's variance that the data
+        removed.
+    links : pandas.DataFrame
+        The same for the functional response of each link.
+    biomass : pandas.DataFrame
+        The assessed and the predicted biomass, year by year, and the process error between them.
+    converged : bool
+        Whether the search ended at an optimum.
+    objective : float
+        The value that the search minimised, priors included.
+    rejected : int
+        How many trial sets of parameters gave a food web that did not persist.
+    warnings : tuple of str
+        Reasons to doubt the result.
+
+    References
+    ----------
+    Aydin, K. Appendix 1: Model details (of the Alaskan food web models).
     """
 
     model: Model
@@ -25,6 +46,13 @@ class Calibration:
     warnings: tuple[str, ...]
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that the ``calibrate`` command writes, by file name without ``.csv``.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            ``calibrated_parameters``, ``links``, ``tracking`` (which is ``biomass``) and ``warnings``.
+        """
         return {
             "calibrated_parameters": self.parameters,
             "links": self.links,
@@ -38,7 +66,7 @@ class Calibration:
             (self.links["learned"] > 0.5).groupby(self.links["parameter"], sort=False).agg(["sum", "size"])
         )
         counts = ", ".join(
-            f"{kind} on {own['sum']} of {own['size']} links" for kind, own in learned.iterrows()
+            f"{kind} on {links['sum']} of {links['size']} links" for kind, links in learned.iterrows()
         )
         return (
             f"The calibration of {self.model.name} {'converged' if self.converged else 'did NOT converge'}.\n"

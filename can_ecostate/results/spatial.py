@@ -10,16 +10,32 @@ import xarray as xr
 from can_ecostate.model.survey import Survey
 from can_ecostate.results.fitted import Z_95, Estimated, json_ready
 
-_TABLES = ("hauls", "grid", "fishing")
+_SURVEY_TABLES = ("hauls", "grid", "fishing")
+_TARGET_SHARE = 0.4  # Of the unfished biomass: what fishing at F40 leaves.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpatialFit(Estimated):
-    """``estimates`` holds each quantity with its standard error, and ``posterior`` draws of biomass and
-    catch.
+    """Several species' densities over space and time, fitted to a survey's hauls.
 
-    ``fit_spatial(result.survey, **result.options)`` runs it again. ``model`` is the beginning of a food web:
-    the species and their indices.
+    ``fit_spatial`` returns one, and ``fit_spatial(result.survey, **result.options)`` runs it again. Look at
+    ``converged`` first.
+
+    Attributes
+    ----------
+    estimates : xarray.Dataset
+        Biomasses, densities, parameters and any reference points, with standard errors.
+    posterior : xarray.Dataset
+        Draws of biomass and catch.
+    survey : Survey
+        The hauls, grid and fishing that were fitted.
+    model : Model
+        The beginning of a food web: the species and their indices.
+
+    References
+    ----------
+    Thorson, Adams and Holsman (2019). Spatio-temporal models of intermediate complexity for ecosystem
+    assessments: a new tool for spatial fisheries management. Fish and Fisheries. doi:10.1111/faf.12398
     """
 
     estimates: xr.Dataset = field(default_factory=xr.Dataset)
@@ -27,6 +43,7 @@ class SpatialFit(Estimated):
 
     @property
     def dynamics(self) -> str:
+        """The name of the dynamics that the estimates are from."""
         return str(self.diagnostics.attrs["dynamics"])
 
     @property
@@ -41,23 +58,31 @@ class SpatialFit(Estimated):
         return table.astype({"converged": bool})
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """What ``analyse`` writes. Intervals hold 95%, and for what is positive are on the log scale."""
-        own = self.estimates
+        """The tables that ``analyse`` writes, by file name without ``.csv``.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            ``indices``, ``densities``, ``fitted_parameters``, ``comparison`` and ``warnings``. Dynamics with
+            reference points add ``reference_points``, ``status`` and ``interactions``, and with several
+            starts also ``starts``. Intervals hold 95%, and for what is positive are on the log scale.
+        """
+        estimates = self.estimates
         tables = {
             "indices": self._table("biomass").merge(
-                _frame(own[["uncorrected_biomass", "fishing_rate", "surveyed"]])
+                _frame(estimates[["uncorrected_biomass", "fishing_rate", "surveyed"]])
             ),
-            "densities": _frame(own[["density", "knot_east", "knot_north", "knot_area"]]).dropna(
+            "densities": _frame(estimates[["density", "knot_east", "knot_north", "knot_area"]]).dropna(
                 subset="density"
             ),
             "fitted_parameters": self.parameters,
             "comparison": self.comparison,
             "warnings": pd.DataFrame({"warning": self.warnings}),
         }
-        if "f40" in own:
+        if "f40" in estimates:
             points = pd.concat(map(self._table, ("unfished_biomass", "f40")), ignore_index=True)
             target = points[points["quantity"] == "unfished_biomass"].assign(quantity="target_biomass")
-            target[["estimate", "se", "lower", "upper"]] *= 0.4
+            target[["estimate", "se", "lower", "upper"]] *= _TARGET_SHARE
             tables["reference_points"] = pd.concat([points, target], ignore_index=True)
             tables["status"] = pd.concat(
                 map(self._table, ("biomass_ratio", "fishing_ratio")), ignore_index=True
@@ -71,19 +96,29 @@ class SpatialFit(Estimated):
         return tables
 
     def _table(self, name: str) -> pd.DataFrame:
+        """One quantity, with its standard error and 95% interval."""
         estimate, error = self.estimates[name], self.estimates[f"{name}_se"]
-        ends = {
-            end: estimate + sign * Z_95 * error
-            if name in ("f40", "interactions")
-            else estimate * np.exp(sign * Z_95 * error / estimate.where(estimate > 0))
-            for end, sign in (("lower", -1), ("upper", 1))
-        }
+        can_be_negative = name in ("f40", "interactions")
+        ends = {}
+        for end, sign in (("lower", -1), ("upper", 1)):
+            if can_be_negative:
+                ends[end] = estimate + sign * Z_95 * error
+            else:
+                ends[end] = estimate * np.exp(sign * Z_95 * error / estimate.where(estimate > 0))
         table = _frame(xr.Dataset({"estimate": estimate, "se": error, **ends})).dropna(subset="estimate")
         table.insert(0, "quantity", name)
         return table
 
     def as_dict(self) -> dict[str, Any]:
-        """What ``spatial --json`` prints. A missing number is None."""
+        """What ``spatial --json`` prints.
+
+        Returns
+        -------
+        dict
+            ``converged``, ``objective``, ``max_gradient``, ``aic``, ``parameters``, ``at_fault``,
+            ``warnings``, ``dynamics``, ``spectral_radius``, and the other ``tables`` as records, except for
+            the densities. A missing number is None.
+        """
         tables = self.tables()
         shown = ("comparison", "indices", "reference_points", "status", "interactions", "starts")
         return super().as_dict() | {
@@ -93,27 +128,37 @@ class SpatialFit(Estimated):
         }
 
     def summary(self) -> str:
-        later = self.estimates["fishing_rate"].sel(year=slice(self.survey.years[-1] + 1, None)).to_pandas()
-        plans = [
-            f"{name} at {', '.join(f'{rate:.3g}' for rate in (own if own.nunique() > 1 else own[:1]))}"
-            for name, own in later.iterrows()
+        """Say in a few lines what was fitted, and how the fit ended.
+
+        Returns
+        -------
+        str
+            For a forecast, it begins with the fishing rates.
+        """
+        lines = [
+            f"The spatial fit of {self.survey.name} {'converged' if self.converged else 'did NOT converge'}.",
+            f"Dynamics: {self.dynamics}. Knots: {self.estimates.sizes['knot']}. "
+            f"Catches: {self.options['distribution']}.",
+            f"Objective: {self.objective:.4f}. AIC: {self.aic:.2f}. "
+            f"Largest gradient: {self.max_gradient:.1e}.",
         ]
-        return (
-            f"A forecast from the last survey, in {self.survey.years[-1]}. Fishing rates: "
-            f"{'; '.join(plans)}.\n"
-            * bool(later.size)
-            + (
-                f"The spatial fit of {self.survey.name} "
-                f"{'converged' if self.converged else 'did NOT converge'}.\nDynamics: {self.dynamics}. "
-                f"Knots: {self.estimates.sizes['knot']}. Catches: {self.options['distribution']}.\n"
-                f"Objective: {self.objective:.4f}. AIC: {self.aic:.2f}. Largest gradient: "
-                f"{self.max_gradient:.1e}."
-            )
-        )
+        last_survey = self.survey.years[-1]
+        later = self.estimates["fishing_rate"].sel(year=slice(last_survey + 1, None)).to_pandas()
+        if later.size:
+            plans = "; ".join(f"{species} at {_rates_text(rates)}" for species, rates in later.iterrows())
+            lines.insert(0, f"A forecast from the last survey, in {last_survey}. Fishing rates: {plans}.")
+        return "\n".join(lines)
 
     def headline(self) -> pd.DataFrame:
-        """By species, the last year's biomass and any reference points, each with its standard error."""
-        own, year = self.estimates.isel(year=-1), self.estimates["year"].values[-1]
+        """Tabulate the last year's biomass and any reference points, for reading.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each species. Each cell is text: the estimate, and its standard error in brackets.
+        """
+        latest = self.estimates.isel(year=-1)
+        year = latest["year"].item()
         headings = {
             "biomass": f"Biomass in {year} (t)",
             "unfished_biomass": "Unfished (t)",
@@ -121,9 +166,10 @@ class SpatialFit(Estimated):
             "f40": "F40",
             "fishing_ratio": "F / F40",
         }
-        table = pd.DataFrame({"Species": own["component"].values})
-        for name in (name for name in headings if name in own):
-            table[headings[name]] = list(map(_with_error, own[name].values, own[f"{name}_se"].values))
+        table = pd.DataFrame({"Species": latest["component"].values})
+        for name, heading in headings.items():
+            if name in latest:
+                table[heading] = list(map(_with_error, latest[name].values, latest[f"{name}_se"].values))
         return table
 
     def __str__(self) -> str:
@@ -142,26 +188,24 @@ class SpatialFit(Estimated):
         groups = {
             "survey": xr.Dataset(attrs={"name": self.survey.name, "notes": "\n".join(self.survey.notes)})
         }
-        for key in _TABLES:
+        for key in _SURVEY_TABLES:
             table = getattr(self.survey, key)
-            columns = {
-                f"column_{position}": (
-                    "row",
-                    own.to_numpy() if own.dtype.kind in "if" else own.fillna("").to_numpy(str),
-                    {"heading": name},
-                )
-                for position, (name, own) in enumerate(table.items())
-            }
+            columns = {}
+            for position, (heading, column) in enumerate(table.items()):
+                is_numeric = column.dtype.kind in "if"
+                values = column.to_numpy() if is_numeric else column.fillna("").to_numpy(str)
+                columns[f"column_{position}"] = ("row", values, {"heading": heading})
             groups[f"survey/{key}"] = xr.Dataset(columns)
         return groups
 
 
 def stored_survey(group: xr.DataTree) -> Survey:
+    """The survey, from its group in a result's file."""
     tables = {}
-    for key in _TABLES:
+    for key in _SURVEY_TABLES:
         columns = group.children[key].to_dataset()
-        own = [columns[f"column_{position}"] for position in range(len(columns))]
-        tables[key] = pd.DataFrame({column.attrs["heading"]: column.values for column in own})
+        in_order = [columns[f"column_{position}"] for position in range(len(columns))]
+        tables[key] = pd.DataFrame({column.attrs["heading"]: column.values for column in in_order})
     return Survey(group.attrs["name"], **tables, notes=tuple(str(group.attrs["notes"]).splitlines()))
 
 
@@ -176,8 +220,16 @@ def _frame(values: xr.Dataset) -> pd.DataFrame:
     )
 
 
+def _rates_text(rates: pd.Series) -> str:
+    """Each year's rate, or just one if they are all the same."""
+    shown = rates if rates.nunique() > 1 else rates[:1]
+    return ", ".join(f"{rate:.3g}" for rate in shown)
+
+
 def _with_error(value: float, error: float) -> str:
     def short(number: float) -> str:
         return f"{float(f'{number:.3g}'):,.0f}" if abs(value) >= 100 else f"{number:.3g}"
 
-    return "-" if np.isnan(value) else short(value) if np.isnan(error) else f"{short(value)} ({short(error)})"
+    if np.isnan(value):
+        return "-"
+    return short(value) if np.isnan(error) else f"{short(value)} ({short(error)})"

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 import xarray as xr
@@ -48,12 +49,53 @@ def sample_uncertain(
     checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Draw so many ``sets`` of parameters, sample the polytope of each, and pool at least ``draws``.
+    """Sample trajectories while the life-history parameters are uncertain too.
 
-    ``ranges`` maps a name such as ``CodInertia`` to (low, high). ``spreads`` maps it, or ``Inertia``
-    for every component, to a share either side of the table's value. Parameters are drawn uniformly
-    and independently. Each set that can be sampled gets the same weight, whatever its polytope's
-    volume, and becomes one chain of the result. The others are counted in ``parameter_sets``.
+    ``sample`` takes inertia, satiation and the like as known. This draws sets of them, uniformly and
+    independently, samples the trajectories that each set allows, and pools those.
+
+    Parameters
+    ----------
+    model : Model
+        A model with constraints.
+    ranges : mapping of str to (float, float), optional
+        The lowest and highest value of one component's parameter, as in ``{"CodInertia": (0.2, 0.4)}``.
+        A range overrides a spread.
+    spreads : mapping of str to float, optional
+        A share, above 0 and up to 1, either side of the table's value. ``{"Inertia": 0.2}`` is 20% for every
+        component, and "CodInertia" names one.
+    sets : int, default 40
+        How many sets of parameters to draw.
+    draws : int, default 2000
+        The least number of trajectories in all.
+    seed : int, optional
+        The same seed gives the same result, with any number of workers. By default one is drawn.
+    workers : int, optional
+        How many processes work at once. By default, one for each core.
+    executor : concurrent.futures.Executor, optional
+        Runs the sets in place of local processes, as on a cluster. See ``cluster_executor``.
+    checkpoint : str or path-like, optional
+        A folder that keeps finished work, so that the same call goes on from there after an interruption.
+    progress : callable, optional
+        Called as the work advances, with the name of the stage and the share of it that is done.
+
+    Returns
+    -------
+    Result
+        Each set that can be sampled is one chain, with the same weight whatever its polytope's volume.
+        ``parameter_sets`` has the values and status of every set, those left out too.
+
+    Raises
+    ------
+    InputError
+        If no parameter is given, a name is unknown, or a range or spread is out of bounds.
+    NoAnswer
+        If no set can be sampled.
+
+    Warns
+    -----
+    ModelWarning
+        If under 20 sets could be sampled, or some were unbounded, failed or gave warnings.
     """
     system = build_constraints(model)
     warn_all(system.warnings)
@@ -61,9 +103,9 @@ def sample_uncertain(
     if sets < 1 or draws < 1:
         raise bad_input("sets and draws", "both must be 1 or more.")
     require_draws("draws", draws, 2 * system.web.size)
-    seed, (own_seed, *seeds) = spawn_seeds(seed, 1 + sets)
+    seed, (parameter_seed, *seeds) = spawn_seeds(seed, 1 + sets)
     low, high = np.array(list(limits.values())).T
-    values = np.random.default_rng(own_seed).uniform(low, high, (sets, len(limits)))
+    values = np.random.default_rng(parameter_seed).uniform(low, high, (sets, len(limits)))
     settings = [dict(zip(limits, row.tolist(), strict=True)) for row in values]
     with executor_for(executor, workers) as pool:
         status = run_all(pool, partial(_status, model), settings, progress, "Checking parameter sets")
@@ -72,23 +114,24 @@ def sample_uncertain(
             first = build_constraints(with_parameters(model, settings[0]))
             warn_all([f"None of the {sets} parameter sets can be sampled. The first one is explained."])
             raise NoAnswer(explain(first, quiet_check(first.polytope)))
-        task = partial(_sample_set, model, -(-draws // len(kept)))
-        tried = try_all(
-            pool, task, [(settings[n], seeds[n]) for n in kept], progress, "Sampling parameter sets"
-        )
-    failures = {number: own for number, own in zip(kept, tried, strict=True) if isinstance(own, Failure)}
-    status = ["failed" if number in failures else own for number, own in enumerate(status)]
-    kept, runs = (
-        [n for n in kept if n not in failures],
-        [own for own in tried if not isinstance(own, Failure)],
-    )
+        task = partial(_sample_set, model, ceil(draws / len(kept)))
+        tasks = [(settings[number], seeds[number]) for number in kept]
+        outcomes = try_all(pool, task, tasks, progress, "Sampling parameter sets")
+
+    runs: dict[int, Result] = {}
+    failures = []
+    for number, outcome in zip(kept, outcomes, strict=True):
+        if isinstance(outcome, Failure):
+            status[number] = "failed"
+            failures.append(f"Parameter set {number} is left out. {outcome}")
+        else:
+            runs[number] = outcome
 
     table = xr.Dataset(
         {"value": (("set", "parameter"), values), "status": ("set", np.array(status, object))},
         coords={"set": np.arange(sets), "parameter": list(limits)},
     )
-    doubts = _doubts(status, kept, runs, system.warnings)
-    doubts += [f"Parameter set {number} is left out. {failure}" for number, failure in failures.items()]
+    doubts = _doubts(status, runs, system.warnings) + failures
     warn_all(doubts)
     options = {
         "ranges": {name: list(pair) for name, pair in limits.items()},
@@ -96,13 +139,16 @@ def sample_uncertain(
         "draws": int(draws),
         "seed": seed,
     }
-    return Result(model, _pooled(runs, kept), _worst(runs), options, (*doubts, *system.warnings), table)
+    return Result(
+        model, _pooled(runs), _worst(list(runs.values())), options, (*doubts, *system.warnings), table
+    )
 
 
 def _limits(
     web: Web, ranges: Mapping[str, Sequence[float]], spreads: Mapping[str, float]
 ) -> dict[str, tuple[float, float]]:
-    targets, limits = parameter_targets(web), {}
+    """The lowest and highest value of each uncertain parameter, by a name such as ``CodInertia``."""
+    targets = parameter_targets(web)
     if not ranges and not spreads:
         raise bad_input("uncertain parameters", "none is given. Give a range or a spread for at least one.")
     for name in (*spreads, *ranges):
@@ -113,16 +159,18 @@ def _limits(
         if name not in targets:
             advice = suggestion(name, targets) or " Name one as component + parameter."
             raise bad_input(f"'{name}'", f"this is not a parameter with a value in the components.{advice}")
-    for name in sorted(spreads, key=lambda name: name != targets[name].name):  # One component's own wins.
+    limits: dict[str, tuple[float, float]] = {}
+    # A spread for one component comes last, so that it overrides one for all.
+    for name in sorted(spreads, key=lambda name: name != targets[name].name):
         if not 0 < spreads[name] <= 1:
             raise bad_input(f"'{name}'", f"its spread is {spreads[name]}. Give a share above 0 and up to 1.")
         parameter = targets[name].name
-        for component in (c for c in targets[name].components if c + parameter in targets):
+        for component in targets[name].components:
+            if component + parameter not in targets:
+                continue
             value = float(web.parameter(component, parameter)[0])
-            low, high = sorted((value * (1 - spreads[name]), value * (1 + spreads[name])))
             if value:
-                is_share = parameter in ("AssimilationE", "Digestibility") and value <= 1
-                limits[component + parameter] = (low, min(high, 1.0) if is_share else high)
+                limits[component + parameter] = _range_about(value, spreads[name], parameter)
     for name, pair in ranges.items():
         if len(pair) != 2 or not 0 <= pair[0] <= pair[1] < np.inf:
             raise bad_input(f"'{name}'", f"its range is {pair}. Give a low and a high value, from 0 up.")
@@ -134,6 +182,12 @@ def _limits(
     if not limits:
         raise bad_input("uncertain parameters", "those given are 0 or vary by year, so a spread moves none.")
     return limits
+
+
+def _range_about(value: float, spread: float, parameter: str) -> tuple[float, float]:
+    low, high = sorted((value * (1 - spread), value * (1 + spread)))
+    is_share = parameter in ("AssimilationE", "Digestibility") and value <= 1
+    return low, min(high, 1.0) if is_share else high
 
 
 def _status(model: Model, setting: dict[str, float]) -> str:
@@ -153,15 +207,16 @@ def _sample_set(model: Model, draws: int, task: tuple[dict[str, float], int]) ->
     return replace(result, posterior=picked.rename(kept="draw").assign_coords(draw=np.arange(draws)))
 
 
-def _pooled(runs: list[Result], kept: list[int]) -> xr.Dataset:
-    posterior = xr.concat([run.posterior for run in runs], "chain").assign_coords(chain=kept)
+def _pooled(runs: dict[int, Result]) -> xr.Dataset:
+    """The sets' draws, each as the chain of its number."""
+    posterior = xr.concat([run.posterior for run in runs.values()], "chain").assign_coords(chain=list(runs))
     return posterior.assign_attrs(
-        sampling_cpu_seconds=sum(run.posterior.attrs["sampling_cpu_seconds"] for run in runs)
+        sampling_cpu_seconds=sum(run.posterior.attrs["sampling_cpu_seconds"] for run in runs.values())
     )
 
 
 def _worst(runs: list[Result]) -> xr.Dataset:
-    """The worst of the sets' own diagnostics. Between sets, disagreement is expected."""
+    """The worst of the diagnostics within each set. Between sets, disagreement is expected."""
     first = runs[0].diagnostics
     rhat, ess = (np.array([run.diagnostics[name].values for run in runs]) for name in ("rhat", "ess"))
     worst = first.copy(data={"rhat": np.fmax.reduce(rhat), "ess": np.fmin.reduce(ess)})
@@ -170,21 +225,19 @@ def _worst(runs: list[Result]) -> xr.Dataset:
     )
 
 
-def _doubts(status: list[str], kept: list[int], runs: list[Result], known: tuple[str, ...]) -> list[str]:
+def _doubts(status: list[str], runs: dict[int, Result], model_warnings: tuple[str, ...]) -> list[str]:
     doubts = []
-    if len(kept) < 20:
+    if len(runs) < 20:
         doubts.append(
-            f"The result rests on only {len(kept)} parameter sets, so it is rough. Ask for more sets."
+            f"The result rests on only {len(runs)} parameter sets, so it is rough. Ask for more sets."
         )
     if "unbounded" in status:
         doubts.append(f"{status.count('unbounded')} parameter sets were unbounded and left out. Add caps.")
-    troubled = [
-        (n, own)
-        for n, run in zip(kept, runs, strict=True)
-        if (own := [w for w in run.warnings if w not in known])
-    ]
-    if troubled:
-        doubts.append(
-            f"{len(troubled)} parameter sets gave warnings. Set {troubled[0][0]}: {troubled[0][1][0]}"
-        )
+    first_warnings = []
+    for number, run in runs.items():
+        new = [warning for warning in run.warnings if warning not in model_warnings]
+        if new:
+            first_warnings.append(f"Set {number}: {new[0]}")
+    if first_warnings:
+        doubts.append(f"{len(first_warnings)} parameter sets gave warnings. {first_warnings[0]}")
     return doubts

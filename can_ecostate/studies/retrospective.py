@@ -14,12 +14,29 @@ from can_ecostate.jobs.executors import Failure, Folder, Progress, executor_for,
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
-from can_ecostate.studies.refit import paths_of, refit, stacked, starts_of
+from can_ecostate.studies.refit import refit, stacked, starts_of, trajectories_of
 
 
 @dataclass(frozen=True, eq=False)
 class Retrospective:
-    """``rho`` has Mohn's rho by quantity and component. Peel 0 of the other tables is the full fit."""
+    """A fit beside its refits without the last years, or peels. ``retrospective`` returns one.
+
+    Peel 0 is the full fit.
+
+    Attributes
+    ----------
+    rho : pandas.DataFrame
+        Mohn's rho: quantity, component, rho, peels (how many went into it), and forecast_rho if asked for.
+        A positive rho says that the estimates of a last year were revised down as later years arrived.
+    trajectories : pandas.DataFrame
+        By peel: biomass, fishing mortality and any populations' quantities, with 95% intervals.
+    parameters : pandas.DataFrame
+        ``Fit.parameters``, by peel.
+    runs : pandas.DataFrame
+        A row for each peel: peel, last_year, converged, objective and warnings.
+    warnings : tuple of str
+        Which fits did not converge, if any.
+    """
 
     rho: pd.DataFrame
     trajectories: pd.DataFrame
@@ -54,16 +71,52 @@ def retrospective(
     checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> Retrospective:
-    """Refit without the last 1, 2, ... ``peels`` years, each time from the full fit's estimates.
+    """Refit without the last 1, 2, ... years, and measure how the estimates are revised.
 
-    With x_p(t) the estimate of year t from peel p, and T the last year (Mohn 1999):
+    Revisions that keep going one way are a warning about the estimates of the latest years. Each refit, or
+    peel, starts from the full fit's estimates.
+
+    Parameters
+    ----------
+    source : Model or Fit
+        The fit to all the years, or a model, which is then fitted first.
+    peels : int, default 5
+        The most years to take off. At least three must be left.
+    forecast : bool, default False
+        Take off only the data other than catches, so that each peel forecasts the later years with their
+        real catches.
+    workers : int, optional
+        How many processes work at once. By default, one for each core.
+    executor : concurrent.futures.Executor, optional
+        Runs the peels in place of local processes, as on a cluster. See ``cluster_executor``.
+    checkpoint : str or path-like, optional
+        A folder that keeps finished work, so that the same call goes on from there after an interruption.
+    progress : callable, optional
+        Called as the work advances, with the name of the stage and the share of it that is done.
+
+    Returns
+    -------
+    Retrospective
+        Mohn's rho, and every peel's estimates.
+
+    Raises
+    ------
+    InputError
+        If ``peels`` is under 1, or leaves too few years.
+
+    Warns
+    -----
+    ModelWarning
+        If a fit does not converge. Such a peel is left out of rho.
+
+    Notes
+    -----
+    With x_p(t) the estimate of year t from peel p, and T the last year, Mohn's rho is::
 
         rho = mean over p of (x_p(T - p) - x_0(T - p)) / x_0(T - p)
 
-    With ``forecast``, T is the last year with data other than catches, and a peel keeps all years and
-    catches. ``forecast_rho`` is then the same for the year after.
-
-    A peel that does not converge is left out of rho, with a ``ModelWarning``.
+    With ``forecast``, T is the last year with data other than catches, and ``forecast_rho`` is the same for
+    the year T - p + 1.
     """
     model = source.model if isinstance(source, Fit) else source
     system = build_dynamics(specify(model))
@@ -73,58 +126,74 @@ def retrospective(
     full = source if isinstance(source, Fit) else fit_system(system, 1, 0, progress=progress)
     task = partial(_peel, model, starts_of(full), forecast)
     with executor_for(executor, workers) as pool:
-        tried = [full, *try_all(pool, task, range(end - 1, end - peels - 1, -1), progress, "Peeling")]
-    fits = [None if isinstance(own, Failure) else own for own in tried]
-
+        outcomes: list[Fit | Failure | None] = [
+            full,
+            *try_all(pool, task, range(end - 1, end - peels - 1, -1), progress, "Peeling"),
+        ]
     runs = pd.DataFrame(
-        {
-            "peel": range(peels + 1),
-            "last_year": end - np.arange(peels + 1),
-            "converged": [bool(own and own.converged) for own in fits],
-            "objective": [own.objective if own else np.nan for own in fits],
-            "warnings": [
-                " ".join(own.warnings) if isinstance(own, Fit) else str(own or "It has no data, or diverged.")
-                for own in tried
-            ],
+        [
+            {"peel": peel, "last_year": end - peel} | _how_it_ended(outcome)
+            for peel, outcome in enumerate(outcomes)
+        ]
+    )
+    fits = {peel: outcome for peel, outcome in enumerate(outcomes) if isinstance(outcome, Fit)}
+    trajectories = stacked([trajectories_of(fitted) for fitted in fits.values()], list(fits), "peel")
+    parameters = stacked([fitted.parameters for fitted in fits.values()], list(fits), "peel")
+
+    notes = []
+    failed = runs.loc[~runs["converged"] & (runs["peel"] > 0), "peel"].astype(str)
+    if len(failed):
+        notes.append(f"These peels did not converge, and are left out of rho: {', '.join(failed)}.")
+    if not full.converged:
+        notes.append("The full fit did not converge, so rho is not to be trusted.")
+    warn_all(notes)
+    return Retrospective(
+        _mohns_rho(trajectories, runs, forecast), trajectories, parameters, runs, tuple(notes)
+    )
+
+
+def _how_it_ended(outcome: Fit | Failure | None) -> dict[str, object]:
+    if isinstance(outcome, Fit):
+        return {
+            "converged": outcome.converged,
+            "objective": outcome.objective,
+            "warnings": " ".join(outcome.warnings),
         }
-    )
-    found = {peel: own for peel, own in enumerate(fits) if own}
-    paths = stacked([paths_of(own) for own in found.values()], list(found), "peel")
-    truth = paths.query("peel == 0 and estimate > 0 and quantity != 'recruitment_deviation'")
-    pairs = paths.merge(runs[runs["converged"] & (runs["peel"] > 0)]).merge(
-        truth, on=["quantity", "component", "year"], suffixes=("", "_full")
-    )
+    reason = "It has no data, or diverged." if outcome is None else str(outcome)
+    return {"converged": False, "objective": np.nan, "warnings": reason}
+
+
+def _mohns_rho(trajectories: pd.DataFrame, runs: pd.DataFrame, forecast: bool) -> pd.DataFrame:
+    """The mean over the converged peels of their last year's estimate, relative to the full fit's."""
+    full = trajectories.query("peel == 0 and estimate > 0 and quantity != 'recruitment_deviation'")
+    peeled = trajectories.merge(runs[runs["converged"] & (runs["peel"] > 0)])
+    pairs = peeled.merge(full, on=["quantity", "component", "year"], suffixes=("", "_full"))
     pairs["change"] = pairs["estimate"] / pairs["estimate_full"] - 1
-    ends = pairs.query("year == last_year").groupby(["quantity", "component"], sort=False)
-    rho = ends["change"].agg(rho="mean", peels="size")
+    last_years = pairs.query("year == last_year").groupby(["quantity", "component"], sort=False)
+    rho = last_years["change"].agg(rho="mean", peels="size")
     if forecast:
         ahead = pairs[pairs["year"] == pairs["last_year"] + 1]
         rho["forecast_rho"] = ahead.groupby(["quantity", "component"])["change"].mean()
-    failed = runs.loc[~runs["converged"] & (runs["peel"] > 0), "peel"].astype(str)
-    notes = [f"These peels did not converge, and are left out of rho: {', '.join(failed)}."] * bool(
-        len(failed)
-    )
-    notes += ["The full fit did not converge, so rho is not to be trusted."] * (not full.converged)
-    warn_all(notes)
-    parameters = stacked([own.parameters for own in found.values()], list(found), "peel")
-    return Retrospective(rho.reset_index(), paths, parameters, runs, tuple(notes))
+    return rho.reset_index()
 
 
 def _last_observed(specification: Specification) -> int:
     """The last year with data other than catches."""
     ages = specification.ages
-    seen = [one.used for one in specification.series if one.kind != "catch"]
-    seen += [~np.isnan(own).all(axis=1) for own in (ages.counts, ages.weights)]
-    return specification.model.years[np.flatnonzero(np.any(seen, axis=0)).max(initial=0)]
+    observed = [series.used for series in specification.series if series.kind != "catch"]
+    observed += [~np.isnan(by_age).all(axis=1) for by_age in (ages.counts, ages.weights)]
+    return specification.model.years[np.flatnonzero(np.any(observed, axis=0)).max(initial=0)]
 
 
 def _peel(model: Model, starts: dict[str, float], forecast: bool, last: int) -> Fit | None:
+    """The fit to the data up to the year ``last``. None if there are no data, or if it diverges."""
     series = model.table("series")
     if forecast:
-        names = [one.name for one in specify(model).series if one.kind != "catch"]
+        names = [observed.name for observed in specify(model).series if observed.kind != "catch"]
         series.loc[series["Year"] > last, names] = np.nan
     tables = {"series": series if forecast else series[series["Year"] <= last]}
-    if years := table_of(model, "ages").column("Year"):
+    years = table_of(model, "ages").column("Year")
+    if years:
         tables["ages"] = model.table("ages")[np.array(years, float) <= last]
     try:
         return refit(model.with_tables(**tables), starts)
