@@ -13,7 +13,8 @@ from can_sampler.nearest import ceiling
 
 # A drift beyond this is flagged. docs/validation.md has how often that happens to sound and faulty models.
 DRIFT_LIMIT = 3.0
-_SHORTEST_SPAN, _FLATTENING = 3, 3.0
+_SHORTEST_SPAN = 3  # The fewest years on either side of a drift.
+_FLATTENING = 3.0  # In SDs of the index: the drift that a cap on the biomass can cause alone.
 
 
 def values_table(pair: Pair) -> pd.DataFrame:
@@ -23,46 +24,53 @@ def values_table(pair: Pair) -> pd.DataFrame:
     the narrower 95% interval that lies in the other.
     """
     tables = []
-    for kind in (kind for kind, names in pair.names.items() if names):
+    for kind, names in pair.names.items():
+        if not names:
+            continue
         draws, fit = pair.drawn(pair.draws, kind), pair.estimated(kind)
         spread = statistics(shape_of(pair.drawn(pair.fitted, kind)))
-        known = fit["lower"].notnull()
-        shape = {
-            "estimate": shape_of(fit["estimate"]),
-            "lower": spread["q025"].where(known),
-            "upper": spread["q975"].where(known),
-        }
-        for view, ours, theirs in (("absolute", draws, fit), ("shape", shape_of(draws), xr.Dataset(shape))):
-            tables.append(tidy(_beside(ours, theirs)).assign(quantity=kind, view=view))
+        has_interval = fit["lower"].notnull()
+        fit_shape = xr.Dataset(
+            {
+                "estimate": shape_of(fit["estimate"]),
+                "lower": spread["q025"].where(has_interval),
+                "upper": spread["q975"].where(has_interval),
+            }
+        )
+        tables.append(tidy(_beside(draws, fit)).assign(quantity=kind, view="absolute"))
+        tables.append(tidy(_beside(shape_of(draws), fit_shape)).assign(quantity=kind, view="shape"))
     table = pd.concat(tables, ignore_index=True).dropna(subset=["fit", "draws_mean"], how="all")
-    seen = {
+    indexed = {
         (name, year) for name, sds in pair.index_sd.items() for year in np.array(pair.years)[np.isfinite(sds)]
     }
-    table = table[["quantity", "view", *table.columns[:-2]]].reset_index(drop=True)
-    return table.assign(indexed=[key in seen for key in zip(table["name"], table["year"], strict=True)])
+    table = table[["quantity", "view", *table.columns.drop(["quantity", "view"])]].reset_index(drop=True)
+    return table.assign(indexed=[key in indexed for key in zip(table["name"], table["year"], strict=True)])
 
 
 def shape_of(values: xr.DataArray) -> xr.DataArray:
+    """Each series over its mean across the years."""
     return values.copy(data=ratio(values.values, values.values.mean(axis=-1, keepdims=True)))
 
 
 def _beside(draws: xr.DataArray, fit: xr.Dataset) -> xr.Dataset:
-    own, estimate = statistics(draws), fit["estimate"]
-    inner = np.minimum(own["q975"], fit["upper"]) - np.maximum(own["q025"], fit["lower"])
-    narrower = np.minimum(own["q975"] - own["q025"], fit["upper"] - fit["lower"])
+    """The draws' statistics beside the fit's estimate and interval, with their rank and overlap."""
+    drawn = statistics(draws)
+    estimate = fit["estimate"]
+    common = np.asarray(np.minimum(drawn["q975"], fit["upper"]) - np.maximum(drawn["q025"], fit["lower"]))
+    narrower = np.asarray(np.minimum(drawn["q975"] - drawn["q025"], fit["upper"] - fit["lower"]))
     below = (np.sign(estimate.values - draws.values).mean(axis=0) + 1) / 2
-    overlap = np.where(
-        narrower > 0, ratio(np.asarray(inner), np.asarray(narrower)), np.where(inner >= 0, 1.0, inner * 0)
-    )
+    # An interval of no width lies in the other wholly, or not at all.
+    point_overlap = np.where(np.isnan(common), np.nan, common >= 0)
+    overlap = np.where(narrower > 0, ratio(common, narrower), point_overlap)
     return xr.Dataset(
         {
             "fit": estimate,
             "fit_lower": fit["lower"],
             "fit_upper": fit["upper"],
-            "draws_mean": own["mean"],
-            "draws_lower": own["q025"],
-            "draws_median": own["q50"],
-            "draws_upper": own["q975"],
+            "draws_mean": drawn["mean"],
+            "draws_lower": drawn["q025"],
+            "draws_median": drawn["q50"],
+            "draws_upper": drawn["q975"],
             "rank": estimate.copy(data=below),
             "overlap": estimate.copy(data=np.abs(overlap.clip(0, 1))),
         }
@@ -72,41 +80,54 @@ def _beside(draws: xr.DataArray, fit: xr.Dataset) -> xr.Dataset:
 def components_table(
     pair: Pair, system: ConstraintSystem, typical: np.ndarray, values: pd.DataFrame
 ) -> pd.DataFrame:
+    """Each component's shape, scale and drift. ``typical`` is the draws' mean (years, names)."""
     draws, estimates = pair.drawn(pair.draws, "biomass"), pair.estimated("biomass")["estimate"]
     overlaps = values.query("quantity == 'biomass' and view == 'shape'").groupby("name")["overlap"].mean()
     rows = []
     for name in pair.names["biomass"]:
-        own, fit, sd = draws.sel(name=name).values, estimates.sel(name=name).values, pair.index_sd[name]
-        mean, seen, setter = own.mean(axis=0), np.isfinite(sd), scale_setter(system, name, typical)
-        # While a main predator has no index, it rises toward its cap and drags its prey's draws along.
-        steady = np.logical_and.reduce([seen, *map(pair.counted, pair.lopsided_predators(name))])
-        steady = steady if steady.sum() >= 2 * _SHORTEST_SPAN else seen
-        score, split, shift = drift(own[:, steady], fit[steady], sd[steady])
-        # A cap flattens the draws within the index's range, which alone can look like a drift of that size.
-        excused = (
-            not setter["scale_from_data"] and seen.any() and abs(shift) < _FLATTENING * np.median(sd[seen])
-        )
+        drawn, fit = draws.sel(name=name).values, estimates.sel(name=name).values
+        mean = drawn.mean(axis=0)
+        observed = np.isfinite(pair.index_sd[name])
+        scale = scale_setter(system, name, typical)
         rows.append(
             {
                 "component": name,
                 "shape_correlation": _correlation(mean, fit),
                 "shape_overlap": overlaps[name],
                 "scale_ratio": mean.mean() / fit.mean(),
-                **setter,
-                "observed_years": int(seen.sum()),
-                "observed_correlation": _correlation(mean[seen], fit[seen]),
-                "observed_ratio": mean[seen].mean() / fit[seen].mean() if seen.any() else np.nan,
-                "drift": score,
-                "drift_year": np.array(pair.years)[steady][split] if split else None,
-                "drift_change": np.expm1(shift),
-                "flagged": bool(score > DRIFT_LIMIT and not excused),
+                **scale,
+                "observed_years": int(observed.sum()),
+                "observed_correlation": _correlation(mean[observed], fit[observed]),
+                "observed_ratio": mean[observed].mean() / fit[observed].mean() if observed.any() else np.nan,
+                **_drift_columns(pair, name, drawn, fit, bool(scale["scale_from_data"])),
             }
         )
     return pd.DataFrame(rows).astype({"drift_year": "Int64"})
 
 
+def _drift_columns(
+    pair: Pair, name: str, drawn: np.ndarray, fit: np.ndarray, scale_from_data: bool
+) -> dict[str, object]:
+    sd = pair.index_sd[name]
+    observed = np.isfinite(sd)
+    # While a main predator has no index, it rises toward its cap and drags its prey's draws along.
+    predators_observed = map(pair.comparable_years, pair.predators_with_survey_gap(name))
+    years = np.logical_and.reduce([observed, *predators_observed])
+    if years.sum() < 2 * _SHORTEST_SPAN:
+        years = observed
+    score, split, shift = drift(drawn[:, years], fit[years], sd[years])
+    # A cap flattens the draws within the index's range, which alone can look like a drift of that size.
+    excused = not scale_from_data and observed.any() and abs(shift) < _FLATTENING * np.median(sd[observed])
+    return {
+        "drift": score,
+        "drift_year": np.array(pair.years)[years][split] if split else None,
+        "drift_change": np.expm1(shift),
+        "flagged": bool(score > DRIFT_LIMIT and not excused),
+    }
+
+
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    varies = len(first) > 2 and all(np.ptp(own) > 1e-9 * own.mean() for own in (first, second))
+    varies = len(first) > 2 and all(np.ptp(series) > 1e-9 * series.mean() for series in (first, second))
     return float(np.corrcoef(first, second)[0, 1]) if varies else np.nan
 
 
@@ -122,12 +143,14 @@ def drift(draws: np.ndarray, fit: np.ndarray, sd: np.ndarray) -> tuple[float, in
     """
     if len(fit) < 2 * _SHORTEST_SPAN or not (draws > 0).all():
         return np.nan, 0, np.nan
-    gaps, weights = np.log(fit) - np.log(draws).mean(axis=0), sd**-2.0
+    gaps = np.log(fit) - np.log(draws).mean(axis=0)
+    weights = sd**-2.0
     splits = np.arange(_SHORTEST_SPAN, len(fit) - _SHORTEST_SPAN + 1)
-    before, sums = np.cumsum(weights)[splits - 1], np.cumsum(weights * gaps)[splits - 1]
-    after = weights.sum() - before
-    shifts = (weights @ gaps - sums) / after - sums / before
-    scores = np.abs(shifts) / np.sqrt(1 / before + 1 / after)
+    earlier_weight = np.cumsum(weights)[splits - 1]
+    earlier_sum = np.cumsum(weights * gaps)[splits - 1]
+    later_weight = weights.sum() - earlier_weight
+    shifts = (weights @ gaps - earlier_sum) / later_weight - earlier_sum / earlier_weight
+    scores = np.abs(shifts) / np.sqrt(1 / earlier_weight + 1 / later_weight)
     best = scores.argmax()
     return float(scores[best]), int(splits[best]), float(shifts[best])
 
@@ -138,7 +161,8 @@ def scale_setter(system: ConstraintSystem, name: str, typical: np.ndarray) -> di
     Larger biomasses allow more fluxes, so the draws gather under that ceiling. ``share_of_ceiling`` says
     how near they come. ``typical`` is the draws' mean (years, names).
     """
-    web, weights = system.web, np.zeros(typical.shape)
+    web = system.web
+    weights = np.zeros(typical.shape)
     weights[:, web.names.index(name)] = 1 / len(typical)
     scales = np.where(typical > 0, typical, typical[typical > 0].min(initial=1.0))
     most, parts = ceiling(system.polytope, weights.ravel(), scales.ravel())
@@ -148,6 +172,6 @@ def scale_setter(system: ConstraintSystem, name: str, typical: np.ndarray) -> di
     formula = next(constraint.formula for constraint in system.constraints if constraint.id == setter)
     return {
         "scale_set_by": setter,
-        "scale_from_data": any(own in web.series for own in names_in(formula, system.scope)),
+        "scale_from_data": any(used in web.series for used in names_in(formula, system.scope)),
         "share_of_ceiling": (weights * typical).sum() / most,
     }

@@ -18,6 +18,7 @@ from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
 AXES = {"biomass": "component", "flux": "link"}
+_MAIN_PREDATOR_SHARE = 0.2  # Of its prey's outflows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +29,18 @@ class Pair:
     fitted: Fit
 
     def __post_init__(self) -> None:
-        ours, theirs = self.draws.model, self.fitted.model
+        sampled, fitted = self.draws.model, self.fitted.model
         if len(self.years) < 2 or not self.names["biomass"]:
             raise bad_input(
                 "the two results",
-                f"they have too little in common: the draws follow {', '.join(ours.inside)} in "
-                f"{format_years(ours.years)}, and the fit covers {format_years(theirs.years)} of "
-                f"{theirs.name}. Give two results of one food web.",
+                f"they have too little in common: the draws follow {', '.join(sampled.inside)} in "
+                f"{format_years(sampled.years)}, and the fit covers {format_years(fitted.years)} of "
+                f"{fitted.name}. Give two results of one food web.",
             )
-        if ours.unit and theirs.unit and ours.unit.casefold() != theirs.unit.casefold():
-            raise bad_input("the two results", f"their units differ: {ours.unit} and {theirs.unit}. Use one.")
+        if sampled.unit and fitted.unit and sampled.unit.casefold() != fitted.unit.casefold():
+            raise bad_input(
+                "the two results", f"their units differ: {sampled.unit} and {fitted.unit}. Use one."
+            )
 
     @cached_property
     def years(self) -> list[int]:
@@ -45,6 +48,7 @@ class Pair:
 
     @cached_property
     def names(self) -> dict[str, list[str]]:
+        """Under "biomass" and "flux", the components and links that both have."""
         return {
             kind: [
                 name
@@ -71,18 +75,29 @@ class Pair:
         An index counts where both the fit and a constraint use it. In other years nothing holds the draws
         down, and they rise toward the biomass's cap.
         """
-        bound: dict[str, set[int | None]] = defaultdict(set)
-        for constraint in self.system.constraints:
-            for name in () if constraint.built_in else names_in(constraint.formula, self.system.scope):
-                bound[name].update(constraint.rows.years)
-        specification, own = specify(self.fitted.model), self.fitted.estimates["observation_sd"].values
-        found = {name: np.full(len(self.years), np.inf) for name in self.names["biomass"]}
+        constrained_years = self._constrained_years()
+        specification = specify(self.fitted.model)
+        series_sds = self.fitted.estimates["observation_sd"].values
+        best_sd = {name: np.full(len(self.years), np.inf) for name in self.names["biomass"]}
         shared = np.isin(self.fitted.model.years, self.years)
-        for one, sd in zip(specification.series, own, strict=True):
-            if one.kind == "index" and (name := specification.taxa.names[one.parts[0]]) in found:
-                used = one.used[shared] & np.array([year in bound[one.name] for year in self.years])
-                found[name] = np.minimum(found[name], np.where(used, sd, np.inf))
-        return found
+        for series, sd in zip(specification.series, series_sds, strict=True):
+            if series.kind != "index":
+                continue
+            name = specification.taxa.names[series.parts[0]]
+            if name in best_sd:
+                constrained = np.array([year in constrained_years[series.name] for year in self.years])
+                used = series.used[shared] & constrained
+                best_sd[name] = np.minimum(best_sd[name], np.where(used, sd, np.inf))
+        return best_sd
+
+    def _constrained_years(self) -> dict[str, set[int | None]]:
+        """For each name, the years in which a written constraint uses it."""
+        years: dict[str, set[int | None]] = defaultdict(set)
+        for constraint in self.system.constraints:
+            if not constraint.built_in:
+                for name in names_in(constraint.formula, self.system.scope):
+                    years[name].update(constraint.rows.years)
+        return years
 
     @cached_property
     def spans(self) -> tuple[list[int], list[int]]:
@@ -91,34 +106,43 @@ class Pair:
         third = max(1, len(steps) // 3)
         return steps[:third], steps[-third:]
 
-    def counted(self, name: str) -> np.ndarray:
+    def comparable_years(self, name: str) -> np.ndarray:
         """The years with an index; all of them for a component that has none."""
-        seen = np.isfinite(self.index_sd[name])
-        return seen | ~seen.any()
+        indexed = np.isfinite(self.index_sd[name])
+        return indexed if indexed.any() else np.ones_like(indexed)
 
-    def is_lopsided(self, name: str) -> bool:
-        """Whether its index misses a third, so that its change in the draws shows only where that begins."""
-        return not all((self.counted(name) & np.isin(self.years, span)).any() for span in self.spans)
+    def has_survey_gap(self, name: str) -> bool:
+        """Whether it has an index, but none in the first or the last third of the years.
 
-    def lopsided_predators(self, name: str) -> list[str]:
-        """Those that are lopsided, and take a fifth or more of its outflows in the draws."""
-        web, flows = self.system.web, self.draws.posterior["flux"][0, :, :, :-1].mean(["draw", "year"]).values
-        lost = flows * (web.sources == name)
+        Its change in the draws then shows only where the index begins or ends.
+        """
+        return not all((self.comparable_years(name) & np.isin(self.years, span)).any() for span in self.spans)
+
+    def predators_with_survey_gap(self, name: str) -> list[str]:
+        """Its predators that have a survey gap, and take over a fifth of its outflows in the draws."""
+        web = self.system.web
+        mean_fluxes = self.draws.posterior["flux"][0, :, :, :-1].mean(["draw", "year"]).values  # First chain.
+        outflows = mean_fluxes * (web.sources == name)
         return [
-            other
-            for other in self.names["biomass"]
-            if other != name and self.is_lopsided(other) and lost @ (web.sinks == other) > 0.2 * lost.sum()
+            predator
+            for predator in self.names["biomass"]
+            if predator != name
+            and self.has_survey_gap(predator)
+            and outflows @ (web.sinks == predator) > _MAIN_PREDATOR_SHARE * outflows.sum()
         ]
 
     def shared(self, values: xr.DataArray, kind: str) -> xr.DataArray:
+        """Biomasses or fluxes, cut to the names and years that both results have."""
         years = self.years if kind == "biomass" else self.years[:-1]
         return values.sel({AXES[kind]: self.names[kind], "year": years}).rename({AXES[kind]: "name"})
 
     def drawn(self, result: Result, kind: str) -> xr.DataArray:
         """(draw, name, year), over all chains."""
-        own = self.shared(result.posterior[kind], kind)
-        coords = {"name": own["name"].values, "year": own["year"].values}
-        return xr.DataArray(own.values.reshape(-1, *own.shape[2:]), coords, ("draw", "name", "year"), kind)
+        values = self.shared(result.posterior[kind], kind)
+        coords = {"name": values["name"].values, "year": values["year"].values}
+        return xr.DataArray(
+            values.to_numpy().reshape(-1, *values.shape[2:]), coords, ("draw", "name", "year"), kind
+        )
 
     def estimated(self, kind: str) -> xr.Dataset:
         """The fit's ``estimate``, ``lower`` and ``upper``, each (name, year)."""
@@ -126,8 +150,10 @@ class Pair:
 
     def as_unknowns(self, arrays: xr.Dataset) -> np.ndarray:
         """Biomasses and fluxes as (years, names) of the draws' model, with NaN for what they lack."""
-        model, blocks = self.draws.model, []
-        for kind, names in (("biomass", model.inside), ("flux", model.fluxes)):
-            blocks.append(arrays[kind].reindex({AXES[kind]: list(names), "year": list(model.years)}).values.T)
-        blocks[1] = np.vstack([blocks[1][:-1], np.full(len(model.fluxes), np.nan)])
-        return np.hstack(blocks)
+        model = self.draws.model
+        years = list(model.years)
+        biomass = arrays["biomass"].reindex(component=list(model.inside), year=years).values.T
+        flux = arrays["flux"].reindex(link=list(model.fluxes), year=years).values.T
+        # The last year's fluxes move nothing.
+        flux = np.vstack([flux[:-1], np.full(len(model.fluxes), np.nan)])
+        return np.hstack([biomass, flux])

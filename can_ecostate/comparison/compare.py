@@ -1,5 +1,6 @@
 """Compare the draws of a food web with its fit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,13 +24,40 @@ from can_ecostate.parameters.taxa import has_mass_balance
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
+_BALANCE_INPUTS = {"components": ("Biomass", "PB", "QB", "EE"), "fluxes": ("Diet",), "observations": ("SD",)}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Tables, which ``tables()`` gives by name. Printing it gives the ``findings`` in words.
+    """A fit held against the draws of the same food web. ``compare`` returns one.
 
-    ``possibility`` is that of the fit's biomasses and fluxes, and ``biomass_possibility`` that of its
-    biomasses with any fluxes. ``model`` is that of the draws.
+    Printing it gives the ``findings`` in words, and ``write_report`` takes it. docs/compare.md explains each
+    column.
+
+    Attributes
+    ----------
+    model : Model
+        The model of the draws.
+    components : pandas.DataFrame
+        A row for each component: how the two agree in shape and in scale, which constraint sets the scale,
+        and any drift between them.
+    conclusions : pandas.DataFrame
+        Each clear trend and top-down correlation of the fit, with its verdict: "holds", "open" or
+        "contradicted".
+    values : pandas.DataFrame
+        Each biomass and flux in each year, with both 95% intervals: as it is, and over its mean.
+    diets : pandas.DataFrame
+        Each prey's mean share of a predator's food, in both.
+    trophic_control : pandas.DataFrame
+        Each component's bottom-up and top-down correlations, in both.
+    possibility : Possibility
+        Whether the fit's biomasses and fluxes satisfy the constraints.
+    biomass_possibility : Possibility
+        Whether its biomasses do, with any fluxes.
+    independent : bool
+        False if the constraints were derived with the fit's catchabilities.
+    warnings : tuple of str
+        Reasons for doubt, those of the two results among them.
     """
 
     model: Model
@@ -46,13 +74,24 @@ class Comparison:
 
     @property
     def fit_is_possible(self) -> bool:
+        """Whether the fit's biomasses and fluxes satisfy every constraint."""
         return self.possibility.possible
 
     @cached_property
     def findings(self) -> dict[str, list[str]]:
+        """The comparison in sentences, by heading."""
         return findings(self, *self._spans)
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that the ``compare`` command writes, by file name without ``.csv``.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            ``findings``, ``conclusions``, ``shape_and_scale`` (which is ``components``), ``values``,
+            ``diets``, ``trophic_control``, the four tables of ``possibility``, and ``biomass_nearest`` and
+            ``biomass_pressed`` from ``biomass_possibility``.
+        """
         sentences = [(heading, line) for heading, lines in self.findings.items() for line in lines]
         return {
             "findings": pd.DataFrame(
@@ -64,11 +103,19 @@ class Comparison:
             "diets": self.diets,
             "trophic_control": self.trophic_control,
             **self.possibility.tables(),
-            **{f"biomass_{name}": self.biomass_possibility.tables()[name] for name in ("nearest", "pressed")},
+            "biomass_nearest": self.biomass_possibility.nearest,
+            "biomass_pressed": self.biomass_possibility.pressed,
         }
 
     def as_dict(self) -> dict[str, Any]:
-        """What ``compare --json`` prints. A missing number is None."""
+        """What ``compare --json`` prints.
+
+        Returns
+        -------
+        dict
+            ``fit_is_possible``, ``biomass_is_possible``, ``findings``, and each attribute but the model, with
+            tables as records. A missing number is None.
+        """
         return {
             "fit_is_possible": self.fit_is_possible,
             "biomass_is_possible": self.biomass_possibility.possible,
@@ -90,77 +137,131 @@ class Comparison:
 
 
 def compare(draws: Result, fitted: Fit) -> Comparison:
-    """Which conclusions of a fit hold in the draws from ``sample``, over the names and years that both have.
+    """Find which conclusions of a fit hold without its functional responses.
 
-    For a mass-balance model, the draws are ``sample(derive(model))``. Neither engine is run again.
+    A fit assumes how predators respond to their prey. The draws of ``sample`` assume only bookkeeping and
+    bounds. Where the two agree, a conclusion does not rest on those responses. They are compared over the
+    names and years that both have, and neither engine is run again.
+
+    Parameters
+    ----------
+    draws : Result
+        From ``sample``. For a mass-balance model, that is ``sample(derive(model))``.
+    fitted : Fit
+        From ``fit``, with 100 draws or more.
+
+    Returns
+    -------
+    Comparison
+        Print it for the findings in words.
+
+    Raises
+    ------
+    InputError
+        If the two share no component or under two years, or their units differ.
+    TypeError
+        If the arguments are not a sample and then a fit.
+
+    Warns
+    -----
+    ModelWarning
+        If the two were made from different years, names or data, or the fit has few draws or did not
+        converge.
+
+    Examples
+    --------
+    >>> from can_ecostate import compare, cut_years, derive, fit, get_case, read_model, sample
+    >>> _ = get_case("six_taxa", "web")
+    >>> model = cut_years(read_model("web"), 1980, 1995)
+    >>> draws = sample(derive(model), draws=100, seed=1, workers=1)
+    >>> comparison = compare(draws, fit(model, draws=100, seed=1))
+    >>> comparison.components["component"].tolist()
+    ['PelagicConsumer', 'BenthicConsumer', 'PelagicPredator', 'BenthicPredator']
+    >>> print(comparison)
+    In short
+    ...
     """
     if not (isinstance(draws, Result) and draws.engine == "can" and isinstance(fitted, Fit)):
-        found = " and ".join(type(own).__name__ for own in (draws, fitted))
-        raise TypeError(f"Expected the Result of sample and then a Fit, but found {found}.")
+        types = f"{type(draws).__name__} and {type(fitted).__name__}"
+        raise TypeError(f"Expected the Result of sample and then a Fit, but found {types}.")
     pair = Pair(draws, fitted)
     system = pair.system
+    flux_columns = slice(len(draws.model.inside), None)
+
     typical = np.nan_to_num(pair.as_unknowns(draws.posterior.mean(["chain", "draw"])))
-    typical[-1, len(draws.model.inside) :] = typical[-2, len(draws.model.inside) :]
-    given = pair.as_unknowns(fitted.estimates)
-    whole = possibility(system, given)
-    given[:, len(draws.model.inside) :] = np.nan
-    values, notes = values_table(pair), _notes(pair)
+    typical[-1, flux_columns] = typical[-2, flux_columns]
+    estimated = pair.as_unknowns(fitted.estimates)
+    with_fluxes = possibility(system, estimated)
+    biomass_only = estimated.copy()
+    biomass_only[:, flux_columns] = np.nan
+
+    values = values_table(pair)
+    notes = _differences(pair) + _doubts(pair)
     warn_all(notes)
     return Comparison(
-        draws.model,
-        components_table(pair, system, typical, values),
-        conclusions_table(pair),
-        values,
-        diets_table(pair),
-        control_table(pair),
-        replace(whole, imbalance=_with_process_errors(whole.imbalance, pair, system.web)),
-        possibility(system, given),
-        is_independent(draws.model),
-        (
-            *notes,
-            *(f"The fit: {own}" for own in fitted.warnings),
-            *(f"The draws: {own}" for own in draws.warnings),
+        model=draws.model,
+        components=components_table(pair, system, typical, values),
+        conclusions=conclusions_table(pair),
+        values=values,
+        diets=diets_table(pair),
+        trophic_control=control_table(pair),
+        possibility=replace(
+            with_fluxes, imbalance=_with_process_errors(with_fluxes.imbalance, pair, system.web)
         ),
-        pair.spans,
+        biomass_possibility=possibility(system, biomass_only),
+        independent=is_independent(draws.model),
+        warnings=(
+            *notes,
+            *(f"The fit: {warning}" for warning in fitted.warnings),
+            *(f"The draws: {warning}" for warning in draws.warnings),
+        ),
+        _spans=pair.spans,
     )
 
 
-def _notes(pair: Pair) -> list[str]:
-    ours, theirs, notes = pair.draws.model, pair.fitted.model, []
-    if ours.years != theirs.years:
+def _differences(pair: Pair) -> list[str]:
+    """How the models behind the two results differ."""
+    sampled, fitted = pair.draws.model, pair.fitted.model
+    notes = []
+    if sampled.years != fitted.years:
         notes.append(f"The two results cover different years. Only {format_years(pair.years)} are compared.")
     shared = {*pair.names["biomass"], *pair.names["flux"]}
-    if alone := [
-        name for name in dict.fromkeys((*ours.inside, *ours.fluxes, *theirs.fluxes)) if name not in shared
-    ]:
+    names = dict.fromkeys((*sampled.inside, *sampled.fluxes, *fitted.fluxes))
+    unshared = [name for name in names if name not in shared]
+    if unshared:
         notes.append(
-            f"Only one of the results has {', '.join(alone)}. Rates and diets may differ for that reason."
+            f"Only one of the results has {', '.join(unshared)}. Rates and diets may differ for that reason."
         )
-    series = [model.table("series").set_index("Year").loc[pair.years] for model in (ours, theirs)]
-    if changed := [
-        name
-        for name in series[0]
-        if name and name in series[1] and not series[0][name].equals(series[1][name])
-    ]:
-        notes.append(f"The two results were made from different values of {', '.join(changed)}.")
-    for key, columns in (
-        ("components", ("Biomass", "PB", "QB", "EE")),
-        ("fluxes", ("Diet",)),
-        ("observations", ("SD",)),
-    ):
-        tables = [table_of(model, key) for model in (ours, theirs) if has_mass_balance(model)]
-        # Blanks do not count, as a derived model may have gained fluxes of ageing.
-        given = {own: {tuple(filter(None, table.column(own))) for table in tables} for own in columns}
-        if changed := [own for own in columns if len(given[own]) > 1]:
+    for changed in _changed_inputs(sampled, fitted, pair.years):
+        if changed:
             notes.append(f"The two results were made from different values of {', '.join(changed)}.")
+    return notes
+
+
+def _changed_inputs(sampled: Model, fitted: Model, years: list[int]) -> Iterator[list[str]]:
+    """Table by table, the columns whose values differ."""
+    first, second = (model.table("series").set_index("Year").loc[years] for model in (sampled, fitted))
+    yield [name for name in first if name and name in second and not first[name].equals(second[name])]
+    if has_mass_balance(sampled) and has_mass_balance(fitted):
+        for key, columns in _BALANCE_INPUTS.items():
+            yield [name for name in columns if _filled(sampled, key, name) != _filled(fitted, key, name)]
+
+
+def _filled(model: Model, key: str, column: str) -> tuple[object, ...]:
+    """A column without its blanks, as a derived model may have gained fluxes of ageing."""
+    return tuple(filter(None, table_of(model, key).column(column)))
+
+
+def _doubts(pair: Pair) -> list[str]:
+    notes = []
     if pair.draws.parameter_sets is not None:
         notes.append("The draws pool sets of parameters. Scale and possibility go by the model's own values.")
-    if pair.fitted.converged and pair.fitted.posterior.sizes["draw"] < 100:
-        notes.append("The fit has under 100 draws, so its conclusions and shapes are rough. Fit with more.")
     if not pair.fitted.converged:
         notes.append(
             "The fit did not converge, so its conclusions have no uncertainty, and are not to be trusted."
         )
+    elif pair.fitted.posterior.sizes["draw"] < 100:
+        notes.append("The fit has under 100 draws, so its conclusions and shapes are rough. Fit with more.")
     return notes
 
 
@@ -169,12 +270,16 @@ def _with_process_errors(imbalance: pd.DataFrame, pair: Pair, web: Web) -> pd.Da
 
     The last factor is what survives the other losses mu to the year's end. A jump survives whole.
     """
-    own, first, masses = pair.fitted.estimates, pair.draws.model.years[0], []
+    estimates = pair.fitted.estimates
+    first_year = pair.draws.model.years[0]
+    masses = []
     jumps = read_settings(pair.fitted.model).process_error == "state"
     for name, rows in imbalance.groupby("component", sort=False):
         years = rows["year"].to_numpy()
-        error = own["process_error"].sel(component=name, year=years + 1).fillna(0).values
-        before, after = (own["biomass"].sel(component=name, year=years + step).values for step in (0, 1))
-        survives = exprel(-web.parameter(str(name), "OtherLosses")[years - first])
+        error = estimates["process_error"].sel(component=name, year=years + 1).fillna(0).values
+        before, after = (
+            estimates["biomass"].sel(component=name, year=years + step).values for step in (0, 1)
+        )
+        survives = exprel(-web.parameter(str(name), "OtherLosses")[years - first_year])
         masses.append(-after * np.expm1(-error) if jumps else error * (before + after) / 2 * survives)
     return imbalance.assign(from_process_error=np.concatenate([np.zeros(0), *masses]))

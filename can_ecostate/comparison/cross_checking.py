@@ -17,11 +17,40 @@ from can_ecostate.parameters.taxa import has_mass_balance
 def cross_check(
     model: Model, trajectory: Source, *, fluxes_lead: str | None = None, widths: Widths | None = None
 ) -> Possibility:
-    """Whether the biomasses, and any fluxes, of a table or file are possible. What it lacks is left free.
+    """Check whether a trajectory from another program satisfies a model's constraints.
 
-    ``fluxes_lead`` is ``"to"`` if a year's fluxes lead up to that year's biomass, and ``"from"`` if they lead
-    away from it. A mass-balance model gets its derived constraints first. Raises ``NoAnswer`` if the model
-    is infeasible.
+    If it does not, this finds what it breaks, and the nearest trajectory that does.
+
+    Parameters
+    ----------
+    model : Model
+        The constraints. A mass-balance model gets its derived ones first.
+    trajectory : str, path-like or pandas.DataFrame
+        Biomasses, and any fluxes, in the model's unit and with one value a year: a CSV file, a one-sheet
+        workbook or a table. Give the columns Year, Name and Value; or Year, and a column for each name.
+        docs/compare.md lists other layouts. Whatever it lacks is left free.
+    fluxes_lead : {"to", "from"}, optional
+        "to" if a year's fluxes lead up to that year's biomass, as in ecostate, and "from" if they lead away
+        from it. Needed only if the table has fluxes.
+    widths : Widths, optional
+        How wide the derived constraints are. By default, ``Widths()``.
+
+    Returns
+    -------
+    Possibility
+        Print it for the answer and its reasons.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read, or has no value for the model's names and years.
+    NoAnswer
+        If the model itself is infeasible.
+
+    Warns
+    -----
+    ModelWarning
+        For names, years and columns of the table that are not used, and for biomasses that it lacks.
     """
     if has_mass_balance(required(model)) or widths not in (None, Widths()):
         model = derive(model, widths)

@@ -13,18 +13,34 @@ from can_ecostate.can.polytope import ConstraintSystem
 from can_sampler.nearest import filled_scales, nearest_point
 
 TOLERANCE = 1e-3  # Enough for a table that is rounded to four digits.
-_LEAST_WEIGHT = 1e-3
-_NAMED = 5
+_LEAST_WEIGHT = 1e-3  # Of the largest weight. A row with less is not listed as pressed.
+_MOST_NAMED = 5  # Constraints in one sentence.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Possibility:
-    """A trajectory is ``possible`` if no value of it has to move by more than 0.1%.
+    """Whether a trajectory satisfies a model's constraints, and if not, why not.
 
-    ``nearest`` has every biomass and flux of the nearest possible trajectory, with the ``given`` value and
-    its relative ``change``. ``breaks`` has the rows that the given values break on their own, and
-    ``imbalance`` the biomass that appears from nowhere. ``pressed`` has the rows that hold the nearest
-    trajectory back, each with its ``weight``, a share of the whole.
+    ``cross_check`` returns one, and a ``Comparison`` has two. Printing it gives the answer in words.
+
+    Attributes
+    ----------
+    possible : bool
+        True if no given value has to move by more than 0.1%.
+    nearest : pandas.DataFrame
+        The possible trajectory with the least sum of squared relative changes: name, year, given, nearest
+        and change.
+    breaks : pandas.DataFrame
+        The rows that the given values break on their own: id, year, comparison, the excess, and that
+        relative to the row's larger side.
+    imbalance : pandas.DataFrame
+        Next year's biomass, less what this year's biomass and fluxes lead to: component, year, imbalance,
+        and that relative to next year's biomass.
+    pressed : pandas.DataFrame
+        The rows that hold the nearest trajectory back: id, year, comparison and weight, which is the row's
+        share of the Lagrange multipliers.
+    warnings : tuple of str
+        What was not checked, and other reasons for doubt.
     """
 
     possible: bool
@@ -40,9 +56,29 @@ class Possibility:
         return float(np.sqrt((self.nearest["change"] ** 2).mean()))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in ("nearest", "breaks", "imbalance", "pressed")}
+        """The tables that the ``cross-check`` command writes, by file name without ``.csv``.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            ``nearest``, ``breaks``, ``imbalance`` and ``pressed``.
+        """
+        return {
+            "nearest": self.nearest,
+            "breaks": self.breaks,
+            "imbalance": self.imbalance,
+            "pressed": self.pressed,
+        }
 
     def as_dict(self) -> dict[str, Any]:
+        """The answer, ready for JSON.
+
+        Returns
+        -------
+        dict
+            ``possible``, ``distance``, ``largest_change``, ``breaks`` and ``pressed`` as records, and
+            ``warnings``.
+        """
         return {
             "possible": self.possible,
             "distance": self.distance,
@@ -53,7 +89,13 @@ class Possibility:
         }
 
     def reasons(self) -> list[str]:
-        """Sentences on why it is not possible; none if it is."""
+        """Say why the trajectory is not possible.
+
+        Returns
+        -------
+        list of str
+            Sentences on how far off it is, and on which constraints. Empty if it is possible.
+        """
         if self.possible:
             return []
         worst = self.nearest.loc[self.nearest["change"].abs().idxmax()]
@@ -73,18 +115,12 @@ class Possibility:
                 f"{self.imbalance['relative'].abs().median():.1%} of the next year's biomass, and most for "
                 f"{most['component']} from {most['year']} to {most['year'] + 1} ({most['relative']:+.1%})."
             )
-        for verb, table, size in (
-            ("breaks", self.breaks, "relative"),
-            ("is held back by", self.pressed, "weight"),
-        ):
-            limits = table[~table["id"].str.startswith("dynamics_")]
-            ids = limits.groupby("id")[size].sum().sort_values(ascending=False).index
-            named = [_with_years(name, limits.loc[limits["id"] == name, "year"]) for name in ids[:_NAMED]]
-            if named:
-                more = f"; and {len(ids) - _NAMED} more" if len(ids) > _NAMED else ""
-                lines.append(
-                    f"{'It' if size == 'relative' else 'The nearest one'} {verb} {'; '.join(named)}{more}."
-                )
+        broken = _worst_limits(self.breaks, "relative")
+        if broken:
+            lines.append(f"It breaks {broken}.")
+        pressed = _worst_limits(self.pressed, "weight")
+        if pressed:
+            lines.append(f"The nearest one is held back by {pressed}.")
         return lines
 
     def __str__(self) -> str:
@@ -93,6 +129,16 @@ class Possibility:
         )
 
     __repr__ = __str__
+
+
+def _worst_limits(rows: pd.DataFrame, size: str) -> str:
+    """The constraints with the largest sums of the column ``size``, with their years; not the dynamics."""
+    limits = rows[~rows["id"].str.startswith("dynamics_")]
+    ids = limits.groupby("id")[size].sum().sort_values(ascending=False).index
+    named = [_with_years(name, limits.loc[limits["id"] == name, "year"]) for name in ids[:_MOST_NAMED]]
+    if len(ids) > _MOST_NAMED:
+        named.append(f"and {len(ids) - _MOST_NAMED} more")
+    return "; ".join(named)
 
 
 def _share(change: float, sign: str = "") -> str:
@@ -111,7 +157,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def possibility(system: ConstraintSystem, given: np.ndarray) -> Possibility:
-    """``given`` is (years, names); a value that is not given is NaN, and free.
+    """Hold a trajectory (years, names) against the constraints. A value that is NaN is free.
 
     Distance is relative to each given value. A given 0 is measured against the mean of its name's other
     values, or else against the other terms of its rows.
@@ -127,30 +173,40 @@ def possibility(system: ConstraintSystem, given: np.ndarray) -> Possibility:
     names, years = zip(*map(web.label, range(web.size)), strict=True)
     nearest = pd.DataFrame({"name": names, "year": years, "given": given, "nearest": point, "change": change})
     nearest = nearest[(nearest["year"] < years[-1]) | nearest["name"].isin(web.model.inside)]
+    nearest = nearest.sort_values("name", key=lambda column: column.map(web.names.index), kind="stable")
 
-    rows, sides = sparse.vstack([polytope.A, polytope.C], format="csr"), np.append(polytope.b, polytope.v)
+    rows = sparse.vstack([polytope.A, polytope.C], format="csr")
+    sides = np.append(polytope.b, polytope.v)
+    is_equality = np.arange(len(sides)) >= len(polytope.b)
     excess = rows @ given - sides
-    larger = (abs(rows) @ given + np.abs(sides) + np.abs(excess)) / 2
-    relative = np.where(np.arange(len(sides)) < len(polytope.b), excess, np.abs(excess)) / np.maximum(
-        larger, 1e-300
-    )
-    broken = np.flatnonzero((relative > TOLERANCE) & (not possible))
-    # A flux that an equality holds at 0 meets its sign row too, and their multipliers can be of any size.
-    single = (np.diff(rows.indptr) == 1) & (sides == 0)
-    pinned = np.zeros(web.size, bool)
-    pinned[rows[single & (np.arange(len(sides)) >= len(polytope.b))].indices] = True
-    multipliers[single & (abs(rows) @ pinned > 0) & ~(relative > TOLERANCE)] = 0
-    weights = multipliers * (not possible) / max(multipliers.sum(), 1e-300)
-    pressing = np.flatnonzero(weights > _LEAST_WEIGHT * weights.max())
+    larger_side = (abs(rows) @ given + np.abs(sides) + np.abs(excess)) / 2
+    relative = np.where(is_equality, np.abs(excess), excess) / np.maximum(larger_side, 1e-300)
+    is_broken = relative > TOLERANCE
+    multipliers[_holds_at_zero(rows, sides, is_equality) & ~is_broken] = 0
+    weights = multipliers / max(multipliers.sum(), 1e-300)
+    if possible:
+        broken = pressing = np.zeros(0, int)
+    else:
+        broken = np.flatnonzero(is_broken)
+        pressing = np.flatnonzero(weights > _LEAST_WEIGHT * weights.max())
     return Possibility(
         possible,
-        nearest.sort_values("name", key=lambda own: own.map(web.names.index), kind="stable").reset_index(
-            drop=True
-        ),
+        nearest.reset_index(drop=True),
         _labelled(system, broken, excess=excess, relative=relative),
         _imbalance(system, given, excess),
         _labelled(system, pressing, weight=weights).sort_values("weight", ascending=False, ignore_index=True),
     )
+
+
+def _holds_at_zero(rows: sparse.csr_array, sides: np.ndarray, is_equality: np.ndarray) -> np.ndarray:
+    """The rows ``x = 0``, and the sign rows of the same unknowns.
+
+    Both are met exactly, so their multipliers can be of any size, and say nothing.
+    """
+    against_zero = (np.diff(rows.indptr) == 1) & (sides == 0)
+    is_zero = np.zeros(rows.shape[1], bool)
+    is_zero[rows[against_zero & is_equality].indices] = True
+    return against_zero & (abs(rows) @ is_zero > 0)
 
 
 def _labelled(system: ConstraintSystem, rows: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
@@ -158,32 +214,29 @@ def _labelled(system: ConstraintSystem, rows: np.ndarray, **columns: np.ndarray)
     table = pd.DataFrame(
         [
             (
-                own.constraint.id,
-                own.year,
-                own.comparison if own.constraint.formula else own.constraint.meaning,
+                label.constraint.id,
+                label.year,
+                label.comparison if label.constraint.formula else label.constraint.meaning,
             )
-            for own in labels
+            for label in labels
         ],
         columns=["id", "year", "comparison"],
     )
     return table.astype({"id": str, "year": "Int64"}).assign(
-        **{name: own[rows] for name, own in columns.items()}
+        **{name: values[rows] for name, values in columns.items()}
     )
 
 
 def _imbalance(system: ConstraintSystem, given: np.ndarray, excess: np.ndarray) -> pd.DataFrame:
     """Next year's biomass, less what this year's biomass and fluxes lead to."""
-    model, found = system.web.model, []
+    model = system.web.model
     biomass = given.reshape(len(model.years), -1)
+    rows = []
     for label, mass in zip(system.labels, excess, strict=True):
-        if (
-            label.constraint.essential
-            and not label.constraint.formula
-            and label.year is not None
-            and mass == mass
-        ):
+        is_dynamics = label.constraint.essential and not label.constraint.formula
+        if is_dynamics and label.year is not None and not np.isnan(mass):
             name = label.constraint.id.removeprefix("dynamics_")
             after = biomass[label.year + 1 - model.years[0], model.inside.index(name)]
-            found.append((name, label.year, mass, mass / after if after else np.nan))
-    table = pd.DataFrame(found, columns=["component", "year", "imbalance", "relative"])
+            rows.append((name, label.year, mass, mass / after if after else np.nan))
+    table = pd.DataFrame(rows, columns=["component", "year", "imbalance", "relative"])
     return table.astype({"year": int, "imbalance": float, "relative": float})

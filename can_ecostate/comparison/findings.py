@@ -12,7 +12,7 @@ from can_ecostate.comparison.conclusions import TRENDS
 if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
 
-_ALIKE = 0.7
+_ALIKE = 0.7  # The least correlation that counts as good.
 _VERDICTS = {
     "holds": "These conclusions of the fit hold, in direction, without its functional responses",
     "open": "These rest on the fit's assumptions: the draws do not settle their direction",
@@ -22,34 +22,37 @@ _VERDICTS = {
 
 def findings(comparison: "Comparison", early: list[int], late: list[int]) -> dict[str, list[str]]:
     """Sentences under headings. A heading that would have none is left out."""
-    conclusions, found = comparison.conclusions, {}
-    counts = conclusions["verdict"].value_counts()
-    sized = len(conclusions.query("verdict == 'holds' and size_agrees == True"))
-    found["In short"] = [
-        f"The fit has {len(conclusions)} clear conclusion{'s' * (len(conclusions) > 1)}. Holding in the "
-        f"draws: {counts.get('holds', 0)}, of which {sized} in size as well as direction. Open: "
-        f"{counts.get('open', 0)}. Contradicted: {counts.get('contradicted', 0)}. Changes are from "
-        f"{format_years(early)} to {format_years(late)}."
-        if len(conclusions)
-        else "The fit shows no clear trend or top-down control to hold against the draws.",
-        *_flags(comparison.components),
-    ]
+    conclusions = comparison.conclusions
+    in_short = [_tally(conclusions, early, late), *_flags(comparison.components)]
     if not comparison.independent:
-        found["In short"].insert(
+        in_short.insert(
             0, "This comparison is not independent: its constraints use the fit's catchabilities."
         )
+    sections = {"In short": in_short}
     for verdict, heading in _VERDICTS.items():
-        groups = conclusions[conclusions["verdict"] == verdict].groupby("component", sort=False)
-        found[heading] = [f"{name}: {'; '.join(map(_claim, own.itertuples()))}." for name, own in groups]
-    if found[_VERDICTS["contradicted"]]:
-        found[_VERDICTS["contradicted"]].append(
-            "Either engine may be the wrong one: the draws' bookkeeping is an assumption too."
-        )
-    found["Shape"] = list(_shape(comparison.components))
-    found["Scale"] = list(_scale(comparison.components))
-    found["Trophic control and diets"] = list(_control(comparison))
-    found |= _possible(comparison)
-    return {heading: lines for heading, lines in found.items() if lines}
+        by_component = conclusions[conclusions["verdict"] == verdict].groupby("component", sort=False)
+        lines = [f"{name}: {'; '.join(map(_claim, rows.itertuples()))}." for name, rows in by_component]
+        if lines and verdict == "contradicted":
+            lines.append("Either engine may be the wrong one: the draws' bookkeeping is an assumption too.")
+        sections[heading] = lines
+    sections["Shape"] = list(_shape(comparison.components))
+    sections["Scale"] = list(_scale(comparison.components))
+    sections["Trophic control and diets"] = list(_control(comparison))
+    sections |= _possible(comparison)
+    return {heading: lines for heading, lines in sections.items() if lines}
+
+
+def _tally(conclusions: pd.DataFrame, early: list[int], late: list[int]) -> str:
+    if conclusions.empty:
+        return "The fit shows no clear trend or top-down control to hold against the draws."
+    counts = conclusions["verdict"].value_counts()
+    also_in_size = len(conclusions.query("verdict == 'holds' and size_agrees == True"))
+    noun = "conclusion" if len(conclusions) == 1 else "conclusions"
+    return (
+        f"The fit has {len(conclusions)} clear {noun}. Holding in the draws: {counts.get('holds', 0)}, of "
+        f"which {also_in_size} in size as well as direction. Open: {counts.get('open', 0)}. Contradicted: "
+        f"{counts.get('contradicted', 0)}. Changes are from {format_years(early)} to {format_years(late)}."
+    )
 
 
 def _claim(row: Any) -> str:
@@ -61,8 +64,9 @@ def _claim(row: Any) -> str:
         interval = f"{row.draws_lower:z.2f} to {row.draws_upper:z.2f}"
     if pd.isna(row.agreement):
         return f"{claim} (no index of {row.unsurveyed} in one of the periods)"
-    excluded = not row.size_agrees and row.verdict != "contradicted"
-    return f"{claim} (draws: {interval}{', which rules out that size' * excluded})"
+    if not row.size_agrees and row.verdict != "contradicted":
+        return f"{claim} (draws: {interval}, which rules out that size)"
+    return f"{claim} (draws: {interval})"
 
 
 def _flags(components: pd.DataFrame) -> Iterator[str]:
@@ -88,57 +92,65 @@ def _shape(components: pd.DataFrame) -> Iterator[str]:
     """A component with an index goes by the years that have one."""
     correlation = components["observed_correlation"].fillna(components["shape_correlation"])
     texts = components["component"] + correlation.map(" ({:z.2f})".format)
-    seen = components["observed_correlation"].notna()
-    if (alike := seen & (correlation >= _ALIKE)).any():
-        yield f"The two correlate well, in the observed years, for {', '.join(texts[alike])}."
-    if (unlike := seen & (correlation < _ALIKE)).any():
+    observed = components["observed_correlation"].notna()
+    alike = texts[observed & (correlation >= _ALIKE)]
+    unlike = texts[observed & (correlation < _ALIKE)]
+    unobserved = texts[~observed & correlation.notna()]
+    if len(alike):
+        yield f"The two correlate well, in the observed years, for {', '.join(alike)}."
+    if len(unlike):
         yield (
-            f"They have less in common for {', '.join(texts[unlike])}. The draws keep near the index, and "
+            f"They have less in common for {', '.join(unlike)}. The draws keep near the index, and "
             "the fit takes much of its variation for error."
         )
-    if (unseen := ~seen & correlation.notna()).any():
-        yield f"No index, or hardly one, constrains the draws of {', '.join(texts[unseen])}."
+    if len(unobserved):
+        yield f"No index, or hardly one, constrains the draws of {', '.join(unobserved)}."
 
 
 def _scale(components: pd.DataFrame) -> Iterator[str]:
-    def listed(table: pd.DataFrame) -> str:
-        return ", ".join(
-            f"{row.component} {row.scale_ratio:.2f} ({row.scale_set_by}"
-            + f"; {row.observed_ratio:.2f} in its observed years"
-            * bool(row.scale_from_data and abs(row.observed_ratio - row.scale_ratio) > 0.05)
-            + ")"
-            for row in table.itertuples()
-        )
-
-    if len(data := components[components["scale_from_data"]]):
+    from_data = components[components["scale_from_data"]]
+    assumed = components[~components["scale_from_data"]]
+    if len(from_data):
         yield (
-            f"Data set the scale, and the draws' mean over the fit's is: {listed(data)}. Expect a little "
-            "over 1 from its own index, because uniform draws lean toward the top of a survey's range."
+            f"Data set the scale, and the draws' mean over the fit's is: {_ratios(from_data)}. Expect a "
+            "little over 1 from its own index, because uniform draws lean toward the top of a survey's range."
         )
-    if len(assumed := components[~components["scale_from_data"]]):
+    if len(assumed):
         yield (
             "An assumed limit sets the scale, so these ratios are no evidence for or against the fit: "
-            f"{listed(assumed)}."
+            f"{_ratios(assumed)}."
         )
+
+
+def _ratios(components: pd.DataFrame) -> str:
+    """Each component's ratio of scales, and the constraint that sets it."""
+    texts = []
+    for row in components.itertuples():
+        remark = row.scale_set_by
+        if row.scale_from_data and abs(row.observed_ratio - row.scale_ratio) > 0.05:
+            remark += f"; {row.observed_ratio:.2f} in its observed years"
+        texts.append(f"{row.component} {row.scale_ratio:.2f} ({remark})")
+    return ", ".join(texts)
 
 
 def _control(comparison: "Comparison") -> Iterator[str]:
-    fed = comparison.trophic_control.query("control == 'bottom_up'")
-    if len(both := fed.query("fit_lower > 0 and draws_lower > 0")):
+    control = comparison.trophic_control
+    both = control.query("control == 'bottom_up' and fit_lower > 0 and draws_lower > 0")
+    if len(both):
         yield (
             f"In both, growth follows food for {', '.join(both['component'])}. That is weak support, as the "
             "draws tend to show it by their bookkeeping alone."
         )
     opposed = "fit_upper < 0 < draws_lower or draws_upper < 0 < fit_lower"
-    for own in comparison.trophic_control.query(
-        f"control in ['bottom_up', 'top_down'] and ({opposed})"
-    ).itertuples():
+    for row in control.query(f"control in ['bottom_up', 'top_down'] and ({opposed})").itertuples():
         yield (
-            f"The {own.control.replace('_', '-')} correlation of {own.component} has opposite signs: "
-            f"{own.fit_median:.2f} in the fit, and {own.draws_median:.2f} in the draws."
+            f"The {row.control.replace('_', '-')} correlation of {row.component} has opposite signs: "
+            f"{row.fit_median:.2f} in the fit, and {row.draws_median:.2f} in the draws."
         )
-    if ((diets := comparison.diets)["draws_median"] - diets["fit_median"]).abs().max() > 0.01:
-        row = diets.loc[(diets["draws_median"] - diets["fit_median"]).abs().idxmax()]
+    diets = comparison.diets
+    differences = (diets["draws_median"] - diets["fit_median"]).abs()
+    if differences.max() > 0.01:
+        row = diets.loc[differences.idxmax()]
         yield (
             f"Mean diets differ most for {row['predator']}: {row['prey']} is {row['fit_median']:.0%} of its "
             f"food in the fit, and {row['draws_median']:.0%} in the draws."
@@ -146,8 +158,8 @@ def _control(comparison: "Comparison") -> Iterator[str]:
 
 
 def _possible(comparison: "Comparison") -> dict[str, list[str]]:
-    whole, biomass = comparison.possibility, comparison.biomass_possibility
-    if whole.possible:
+    with_fluxes, biomass = comparison.possibility, comparison.biomass_possibility
+    if with_fluxes.possible:
         return {"Is the fit possible?": ["Yes: its biomasses and fluxes satisfy every constraint."]}
     usual = (
         "No, which is usual. Any process errors create and destroy biomass, and the fit's respiration "
@@ -155,6 +167,6 @@ def _possible(comparison: "Comparison") -> dict[str, list[str]]:
     )
     answer = "Yes: other fluxes, within the constraints, lead to just these." if biomass.possible else "No."
     return {
-        "Is the fit possible?": [usual, *whole.reasons()],
+        "Is the fit possible?": [usual, *with_fluxes.reasons()],
         "Are its biomasses possible, with any fluxes?": [answer, *biomass.reasons()],
     }

@@ -251,7 +251,7 @@ def _parameter_scores(
     estimates, standard_errors = fitted.estimates["scaled_estimate"].values, fitted.estimates["se"].values
     for row, estimate, se in zip(specification.parameters.estimated, estimates, standard_errors, strict=True):
         at_zero = np.isnan(se)
-        true_value = row.scale.natural(true_values[row])
+        true_value = float(row.scale.natural(np.asarray(true_values[row])))
         if row.kind in DEVIATIONS and true_value < _ZERO_SD:
             true_value, error = 0.0, np.nan
             covered = at_zero  # Only an estimate of 0 gets a true 0 right.

@@ -19,7 +19,7 @@ def result():
 
 
 @pytest.fixture(scope="module")
-def one(result):
+def one_draw(result):
     """Biomass in all years, and the sum of some fluxes in all but the last, for one draw."""
     draw = result.posterior.isel(chain=DRAW // 125, draw=DRAW % 125)
     return (
@@ -43,8 +43,8 @@ def test_trophic_control_matches_the_reference(published, shared):
         assert both[f"{quartile}_y"].to_numpy() == pytest.approx(both[f"{quartile}_x"].to_numpy(), abs=0.02)
 
 
-def test_trophic_control(result, one):
-    biomass, flux = one
+def test_trophic_control(result, one_draw):
+    biomass, flux = one_draw
     herring = biomass("Herring")
     flows = [HERRING_FOOD, ("Her_Mam", "Her_Bird", "Her_Catch"), ("Her_Mam", "Her_Bird"), ("Her_Catch",)]
     expected = [np.corrcoef(herring[1:] / herring[:-1], flux(*names) / herring[:-1])[0, 1] for names in flows]
@@ -62,8 +62,8 @@ def test_a_constant_series_has_no_correlation():
     assert control.isnull().all("draw").values.tolist() == [[False, True, True, True]]
 
 
-def test_competition(result, one):
-    biomass, flux = one
+def test_competition(result, one_draw):
+    biomass, flux = one_draw
     for prey, first, second in (
         ("(all prey)", HERRING_FOOD, MACKEREL_FOOD),
         ("Krill", ["Kri_Her"], ["Kri_Mac"]),
@@ -75,8 +75,8 @@ def test_competition(result, one):
         assert found == pytest.approx(expected)
 
 
-def test_diets_and_outflows(result, one):
-    _, flux = one
+def test_diets_and_outflows(result, one_draw):
+    _, flux = one_draw
     found = pair(analysis.diets(result).share, predator="Herring", prey="Krill")
     np.testing.assert_allclose(found, flux("Kri_Her") / flux(*HERRING_FOOD))
     found = pair(analysis.outflow_shares(result).share, component="Mackerel", receiver="Fisheries")
@@ -85,8 +85,8 @@ def test_diets_and_outflows(result, one):
     np.testing.assert_allclose(sums, 1)
 
 
-def test_rates(result, one):
-    biomass, flux = one
+def test_rates(result, one_draw):
+    biomass, flux = one_draw
     start, end, catch, eaten = (
         biomass("Herring")[:-1],
         biomass("Herring")[1:],
@@ -109,8 +109,8 @@ def test_rates(result, one):
     np.testing.assert_allclose(birds, flux("Her_Bird"))
 
 
-def test_relations(result, one):
-    biomass, flux = one
+def test_relations(result, one_draw):
+    biomass, flux = one_draw
     found = analysis.relations(result)
     growth = biomass("Herring")[1:] / biomass("Herring")[:-1]
     herring = found.sel(draw=DRAW, component="Herring")
@@ -131,8 +131,8 @@ def test_with_immigration_the_draws_reach_both_limits_of_inertia_and_pass_neithe
     assert -1 <= inertia.min() < -0.99 and 0.99 < inertia.max() <= 1
 
 
-def test_groups_are_summed_before_ratios_are_taken(result, one):
-    biomass, flux = one
+def test_groups_are_summed_before_ratios_are_taken(result, one_draw):
+    biomass, flux = one_draw
     part = analysis.select(
         result, groups={"Fish": ["Herring", "Mackerel"], "Small": ["Copepods", "Krill"]}, years="1990-1999"
     )
@@ -162,8 +162,8 @@ def test_a_bad_selection_is_refused(result, options):
         analysis.select(result, **options)
 
 
-def test_any_formula(result, one):
-    biomass, flux = one
+def test_any_formula(result, one_draw):
+    biomass, flux = one_draw
     krill = biomass("Krill")
     for formula, expected in {
         "log(Krill) * `Blue whiting`^2": np.log(krill) * biomass("Blue whiting") ** 2,
@@ -206,9 +206,9 @@ def test_pressure_has_its_closed_form():
     assert table[2000, "C4"] == 0 and np.isnan(table[2001, "C1"])
 
 
-def test_sums_in_a_formula_cover_the_same_years(result, one):
+def test_sums_in_a_formula_cover_the_same_years(result, one_draw):
     assert analysis.evaluate(result, "sum(Her_Catch) >= sum(HerringLandings)").all()
-    part, krill = analysis.select(result, years="1990-1991"), one[0]("Krill")
+    part, krill = analysis.select(result, years="1990-1991"), one_draw[0]("Krill")
     assert analysis.evaluate(part, "mean(Krill)").sel(draw=DRAW) == pytest.approx(krill[2:4].mean())
     assert analysis.evaluate(part, "sum(Krill[2019:2020])").sel(draw=DRAW) == pytest.approx(krill[-2:].sum())
     with pytest.raises(InputError, match="last year"):

@@ -94,25 +94,28 @@ def test_a_conclusion_can_be_contradicted(results):
     backward = draws.posterior.assign(
         biomass=draws.posterior.biomass.copy(data=draws.posterior.biomass.values[..., ::-1])
     )
-    found = compare(replace(draws, posterior=backward), fitted)
+    compared = compare(replace(draws, posterior=backward), fitted)
     assert (
-        found.conclusions.query("component == 'PelagicPredator' and quantity == 'biomass'").verdict.item()
+        compared.conclusions.query("component == 'PelagicPredator' and quantity == 'biomass'").verdict.item()
         == "contradicted"
     )
-    assert "These are contradicted by the draws" in found.findings
+    assert "These are contradicted by the draws" in compared.findings
 
 
 def test_the_imbalance_is_the_bookkeeping_of_the_fits_own_numbers(results, comparison):
-    own = results[1].estimates
-    biomass, flux = own.biomass.sel(component="BenthicPredator").values, own.flux.isel(year=slice(-1))
+    estimates = results[1].estimates
+    biomass, flux = (
+        estimates.biomass.sel(component="BenthicPredator").values,
+        estimates.flux.isel(year=slice(-1)),
+    )
     net = 0.8 * flux.sel(link=["PelagicConsumer_BenthicPredator", "BenthicConsumer_BenthicPredator"]).sum(
         "link"
     ) - flux.sel(link="BenthicCatch")
-    found = comparison.possibility.imbalance.query("component == 'BenthicPredator'")
+    rows = comparison.possibility.imbalance.query("component == 'BenthicPredator'")
     np.testing.assert_allclose(
-        found.imbalance, biomass[1:] - np.exp(-0.8) * biomass[:-1] + np.expm1(-0.8) / 0.8 * net, atol=1e-12
+        rows.imbalance, biomass[1:] - np.exp(-0.8) * biomass[:-1] + np.expm1(-0.8) / 0.8 * net, atol=1e-12
     )
-    assert np.corrcoef(np.diff(found.imbalance), np.diff(found.from_process_error))[0, 1] > 0.8
+    assert np.corrcoef(np.diff(rows.imbalance), np.diff(rows.from_process_error))[0, 1] > 0.8
     assert (
         not comparison.fit_is_possible
         and comparison.biomass_possibility.distance < comparison.possibility.distance
@@ -149,9 +152,9 @@ def test_a_shifted_survey_is_flagged_and_a_sound_one_is_not(comparison):
 def test_results_that_differ(results):
     draws, fitted = results
     with pytest.warns(ModelWarning, match="Only 1990-2005 are compared"):
-        found = compare(sample(derive(cut_years(six_taxa(), 1990, 2005)), 1000, seed=1), fitted)
+        compared = compare(sample(derive(cut_years(six_taxa(), 1990, 2005)), 1000, seed=1), fitted)
     np.testing.assert_allclose(
-        found.values.query("name == 'BenthicPredator' and view == 'absolute'").fit,
+        compared.values.query("name == 'BenthicPredator' and view == 'absolute'").fit,
         fitted.estimates.biomass[5, 10:26],
     )
     with pytest.raises(TypeError, match="and then a Fit"):
@@ -202,22 +205,22 @@ def test_the_bering_sea(shared):
     draws = sample(derive(model), seed=1)
     assert draws.diagnostics.dimension == 1686 and draws.warnings == ()
     assert draws.diagnostics.ess.min() > 500 and draws.diagnostics.rhat.max() < 1.03
-    found = compare(draws, fit(model, seed=1)).components.set_index("component")
-    surveyed = found.index.isin(["Cod", "Arrowtooth", "NFS"])
+    compared = compare(draws, fit(model, seed=1)).components.set_index("component")
+    surveyed = compared.index.isin(["Cod", "Arrowtooth", "NFS"])
     assert (
-        found.scale_set_by.tolist()
-        == np.where(surveyed, "index_" + found.index + "Index", "band_" + found.index).tolist()
+        compared.scale_set_by.tolist()
+        == np.where(surveyed, "index_" + compared.index + "Index", "band_" + compared.index).tolist()
     )
     assert (
-        found.observed_ratio[surveyed].between(1.1, 1.25).all()
-        and found.scale_ratio[~surveyed].between(5.5, 7.8).all()
+        compared.observed_ratio[surveyed].between(1.1, 1.25).all()
+        and compared.scale_ratio[~surveyed].between(5.5, 7.8).all()
     )
 
 
 def test_a_gap_in_a_predators_survey_leaves_its_preys_conclusions_open():
     series = six_taxa().table("series")
     series.loc[series.Year > 2000, "PelagicPredatorSurvey"] = None
-    found = compare(*both(six_taxa(series=series)))
-    prey = found.conclusions.query("component == 'PelagicConsumer'")
+    compared = compare(*both(six_taxa(series=series)))
+    prey = compared.conclusions.query("component == 'PelagicConsumer'")
     assert len(prey) and (prey.verdict == "open").all() and (prey.unsurveyed == "PelagicPredator").all()
-    assert not found.components.flagged.any() and "contradicted" not in set(found.conclusions.verdict)
+    assert not compared.components.flagged.any() and "contradicted" not in set(compared.conclusions.verdict)

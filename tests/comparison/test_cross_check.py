@@ -154,7 +154,7 @@ def test_other_amounts_are_not_taken_for_biomass():
     with pytest.warns(ModelWarning) as caught:
         found = cross_check(pond(*CAPS), table, fluxes_lead="from")
         cross_check(pond(*CAPS), table[:1].rename(columns={"Value": "Biomass"}).assign(Consumption=99))
-    text = " ".join(str(own.message) for own in caught)
+    text = " ".join(str(warning.message) for warning in caught)
     assert found.nearest.dropna().given.tolist() == [12, 1]
     assert "the production of Fish" in text and "the consumption of Fish" in text and "not used: SE" in text
 
@@ -167,8 +167,8 @@ def test_a_wrong_unit_or_a_collapse_still_gets_an_answer():
 
 
 def test_a_rounded_draw_of_a_published_model_is_possible(published):
-    own = sample(published[1], 10, seed=1).posterior.isel(chain=0, draw=0)
-    table = pd.concat([own.biomass.to_pandas().T, own.flux.to_pandas().T[:-1]], axis=1).rename_axis(
+    draw = sample(published[1], 10, seed=1).posterior.isel(chain=0, draw=0)
+    table = pd.concat([draw.biomass.to_pandas().T, draw.flux.to_pandas().T[:-1]], axis=1).rename_axis(
         index="Year"
     )
     assert cross_check(
