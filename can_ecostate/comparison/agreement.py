@@ -13,6 +13,8 @@ from can_sampler.nearest import ceiling
 
 # A drift beyond this is flagged. docs/validation.md has how often that happens to sound and faulty models.
 DRIFT_LIMIT = 3.0
+FEWEST_CORRELATED = 3  # Fewer years have no correlation.
+UNKNOWN_SETTER = "unknown"  # In place of the constraint that sets a scale, if none was found.
 _SHORTEST_SPAN = 3  # The fewest years on either side of a drift.
 _FLATTENING = 3.0  # In SDs of the index: the drift that a cap on the biomass can cause alone.
 
@@ -127,7 +129,9 @@ def _drift_columns(
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    varies = len(first) > 2 and all(np.ptp(series) > 1e-9 * series.mean() for series in (first, second))
+    varies = len(first) >= FEWEST_CORRELATED and all(
+        np.ptp(series) > 1e-9 * series.mean() for series in (first, second)
+    )
     return float(np.corrcoef(first, second)[0, 1]) if varies else np.nan
 
 
@@ -167,7 +171,7 @@ def scale_setter(system: ConstraintSystem, name: str, typical: np.ndarray) -> di
     scales = np.where(typical > 0, typical, typical[typical > 0].min(initial=1.0))
     most, parts = ceiling(system.polytope, weights.ravel(), scales.ravel())
     if not most > 0:
-        return {"scale_set_by": "unknown", "scale_from_data": False, "share_of_ceiling": np.nan}
+        return {"scale_set_by": UNKNOWN_SETTER, "scale_from_data": False, "share_of_ceiling": np.nan}
     setter = pd.Series(parts).groupby([label.constraint.id for label in system.labels]).sum().idxmax()
     formula = next(constraint.formula for constraint in system.constraints if constraint.id == setter)
     return {

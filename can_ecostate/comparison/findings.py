@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from can_constraints.years import format_years
-from can_ecostate.comparison.agreement import DRIFT_LIMIT
+from can_ecostate.comparison.agreement import DRIFT_LIMIT, FEWEST_CORRELATED, UNKNOWN_SETTER
 from can_ecostate.comparison.conclusions import TRENDS
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def _claim(row: Any) -> str:
         claim = f"{TRENDS[row.quantity]} {'rose' if row.fit > 0 else 'fell'} by {abs(row.fit):.0%}"
         interval = f"{row.draws_lower:+z.0%} to {row.draws_upper:+z.0%}"
     else:
-        claim = f"its losses control its growth, r = {row.fit:.2f}"
+        claim = f"its growth is lower when its losses are higher, r = {row.fit:.2f}"
         interval = f"{row.draws_lower:z.2f} to {row.draws_upper:z.2f}"
     if pd.isna(row.agreement):
         return f"{claim} (no index of {row.unsurveyed} in one of the periods)"
@@ -80,6 +80,8 @@ def _flags(components: pd.DataFrame) -> Iterator[str]:
         )
         if row.flagged:
             yield f"Look at {row.component}: {shift}."
+        elif row.scale_set_by == UNKNOWN_SETTER:
+            yield f"{row.component} drifts a little: {shift}."
         else:
             yield f"{row.component} drifts, but {row.scale_set_by} alone could cause that: {shift}."
     if drifting["flagged"].any():
@@ -95,21 +97,33 @@ def _shape(components: pd.DataFrame) -> Iterator[str]:
     observed = components["observed_correlation"].notna()
     alike = texts[observed & (correlation >= _ALIKE)]
     unlike = texts[observed & (correlation < _ALIKE)]
-    unobserved = texts[~observed & correlation.notna()]
+    over_all_years = ~observed & correlation.notna()
+    few_years = components["observed_years"] < FEWEST_CORRELATED
+    unobserved = texts[over_all_years & few_years]
+    constant = texts[over_all_years & ~few_years]
     if len(alike):
         yield f"The two correlate well, in the observed years, for {', '.join(alike)}."
     if len(unlike):
         yield (
-            f"They have less in common for {', '.join(unlike)}. The draws keep near the index, and "
-            "the fit takes much of its variation for error."
+            f"They correlate at under {_ALIKE}, in the observed years, for {', '.join(unlike)}. Look at how "
+            "closely each follows the index."
         )
     if len(unobserved):
-        yield f"No index, or hardly one, constrains the draws of {', '.join(unobserved)}."
+        yield (
+            f"Under {FEWEST_CORRELATED} years have an index that both use, so these correlations are over "
+            f"all years: {', '.join(unobserved)}."
+        )
+    if len(constant):
+        yield (
+            "One of the two is constant in the observed years, so these correlations are over all years: "
+            f"{', '.join(constant)}."
+        )
 
 
 def _scale(components: pd.DataFrame) -> Iterator[str]:
     from_data = components[components["scale_from_data"]]
-    assumed = components[~components["scale_from_data"]]
+    is_unknown = components["scale_set_by"] == UNKNOWN_SETTER
+    assumed = components[~components["scale_from_data"] & ~is_unknown]
     if len(from_data):
         yield (
             f"Data set the scale, and the draws' mean over the fit's is: {_ratios(from_data)}. Expect a "
@@ -120,6 +134,8 @@ def _scale(components: pd.DataFrame) -> Iterator[str]:
             "An assumed limit sets the scale, so these ratios are no evidence for or against the fit: "
             f"{_ratios(assumed)}."
         )
+    if is_unknown.any():
+        yield f"What sets the scale was not found for {_ratios(components[is_unknown])}."
 
 
 def _ratios(components: pd.DataFrame) -> str:
@@ -162,8 +178,8 @@ def _possible(comparison: "Comparison") -> dict[str, list[str]]:
     if with_fluxes.possible:
         return {"Is the fit possible?": ["Yes: its biomasses and fluxes satisfy every constraint."]}
     usual = (
-        "No, which is usual. Any process errors create and destroy biomass, and the fit's respiration "
-        "follows feeding, where that of the constraints follows biomass."
+        "No, which is usual even for a sound fit. Two things can cause it: process errors create and destroy "
+        "biomass, and a fit's respiration follows feeding, where that of the constraints follows biomass."
     )
     answer = "Yes: other fluxes, within the constraints, lead to just these." if biomass.possible else "No."
     return {

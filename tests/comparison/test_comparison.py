@@ -89,6 +89,31 @@ def test_each_number_from_the_two_results(results, comparison):
     assert trend.verdict == "holds" and trend.size_agrees and "rules out that size" in str(comparison)
 
 
+def test_a_low_correlation_is_reported_without_a_cause(results):
+    """Reversed draws are far from the index, so it would be wrong to blame the fit for leaving it."""
+    draws, fitted = results
+    biomass = draws.posterior.biomass
+    backward = draws.posterior.assign(biomass=biomass.copy(data=biomass.values[..., ::-1]))
+    compared = compare(replace(draws, posterior=backward), fitted)
+    correlation = compared.components.set_index("component").observed_correlation["BenthicPredator"]
+    (line,) = (line for line in compared.findings["Shape"] if "BenthicPredator" in line)
+    assert line.startswith("They correlate at under 0.7") and f"BenthicPredator ({correlation:.2f})" in line
+    assert "keep near" not in line and "error" not in line
+
+
+def test_a_scale_whose_constraint_was_not_found_is_not_called_assumed(comparison):
+    unknown = comparison.components.assign(scale_set_by="unknown", scale_from_data=False)
+    (line,) = replace(comparison, components=unknown).findings["Scale"]
+    assert line.startswith("What sets the scale was not found")
+
+
+@pytest.mark.parametrize(("years", "reason"), [(2, "Under 3 years have an index"), (3, "is constant")])
+def test_a_correlation_over_all_years_gives_the_reason_that_applies(comparison, years, reason):
+    components = comparison.components.assign(observed_years=years, observed_correlation=np.nan)
+    (line,) = replace(comparison, components=components).findings["Shape"]
+    assert reason in line
+
+
 def test_a_conclusion_can_be_contradicted(results):
     draws, fitted = results
     backward = draws.posterior.assign(
