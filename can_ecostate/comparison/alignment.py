@@ -44,6 +44,7 @@ class Pair:
 
     @cached_property
     def years(self) -> list[int]:
+        """The years that both have."""
         return [year for year in self.draws.model.years if year in self.fitted.model.years]
 
     @cached_property
@@ -66,6 +67,7 @@ class Pair:
 
     @cached_property
     def system(self) -> ConstraintSystem:
+        """The constraints that the draws satisfy."""
         return build_constraints(self.draws.model)
 
     @cached_property

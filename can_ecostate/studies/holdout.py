@@ -1,4 +1,4 @@
-"""Refit without some data: what do they add, and how well are they predicted?"""
+"""Refit without some data, to see what they add and how well they are predicted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

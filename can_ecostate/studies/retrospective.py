@@ -1,4 +1,4 @@
-"""Retrospective peels: does the estimate of a year change as later years arrive?"""
+"""Retrospective peels: how the estimate of a year changes as later years arrive."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
