@@ -9,6 +9,7 @@ sigma, or gamma with the coefficient of variation sigma.
 """
 
 from dataclasses import dataclass
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,11 @@ DISTRIBUTIONS = ("lognormal", "gamma")
 
 
 class Slopes(NamedTuple):
-    """Summed by cell. Derivatives are by n and w: ``first`` (2, cells); ``second`` (3, cells), which are nn,
-    nw and ww; and ``third`` (4, cells). ``by_sigma`` (6, cells) is that by log sigma of the cost and those
-    five.
+    """The catches' cost (negative log likelihood), and each cell's derivatives of it by n and w.
+
+    ``first`` has n and w; ``second`` has nn, nw and ww; and ``third`` has nnn, nnw, nww and www. ``by_sigma``
+    has the derivatives by log sigma of the cost, the two of ``first`` and the three of ``second``. Each array
+    is (derivatives, surveys, species, knots).
     """
 
     cost: float
@@ -32,10 +35,10 @@ class Slopes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Catches:
-    """Records pooled by cell and area swept. A cell is a survey, a species and a knot, in the given
-    ``shape``.
+    """Records pooled by cell and area swept. Cells have the ``shape`` (surveys, species, knots).
 
-    Of a pool's ``positives``: the mean and the sum of squares about it of their logs, and their sum.
+    Each array has an entry for each pool. ``zeros`` and ``positives`` count its records. Of the positive
+    catches, ``mean_log`` is the mean log, ``squares`` the sum of squares about that, and ``total`` the sum.
     """
 
     shape: tuple[int, int, int]
@@ -49,53 +52,71 @@ class Catches:
     total: np.ndarray
 
     def slopes(self, predictors: np.ndarray, log_sigma: np.ndarray, all_orders: bool = False) -> Slopes:
-        """At the ``predictors`` (surveys, 2, species, knots). Arrays end with the cells' shape.
+        """At the ``predictors`` (surveys, 2, species, knots). ``all_orders`` adds ``third`` and ``by_sigma``.
 
         With q = d log p / dn, its derivatives q2 and q3, and m = 1 - q = d log r / dn, the chain rule gives
-        all.
+        all. f1, f2 and f3 are the derivatives of f by log r; g, g1 and g2 those of f, f1 and f2 by log sigma.
         """
         numbers, weights = (predictors[:, part].ravel()[self.cell] for part in range(2))
-        log_lam, count = np.clip(numbers + self.log_area, -300, 300), self.positives
+        _, species, _ = np.unravel_index(self.cell, self.shape)
+        sigma = np.exp(log_sigma)[species]
+        log_lam = np.clip(numbers + self.log_area, -300, 300)
         lam = np.exp(log_lam)
-        met = -np.expm1(-lam)
-        q, empty = lam * np.exp(-lam) / met, self.zeros * lam
-        m, q2 = 1 - q, q * (1 - lam - q)
-        sigma = np.exp(log_sigma)[self.cell // self.shape[2] % self.shape[1]]
-        (f, f1, f2, f3), (g, g1, g2) = self._positive(log_lam + weights - np.log(met), sigma)
-        rows = [empty - count * q + f1 * m, f1, empty - count * q2 + f2 * m * m - f1 * q2, f2 * m, f2]
+        p = -np.expm1(-lam)
+        q = lam * np.exp(-lam) / p
+        q2 = q * (1 - lam - q)
+        m = 1 - q
+        positive_cost = self._lognormal if self.distribution == "lognormal" else self._gamma
+        (f, f1, f2, f3), (g, g1, g2) = positive_cost(log_lam + weights - np.log(p), sigma)
+        count = self.positives
+        zeros_cost = self.zeros * lam  # This is also each of its derivatives by n.
+
+        cost = float((zeros_cost - count * np.log(p) + f).sum())
+        first = [zeros_cost - count * q + f1 * m, f1]
+        second = [zeros_cost - count * q2 + f2 * m * m - f1 * q2, f2 * m, f2]
+        third, by_sigma = [], []
         if all_orders:
             q3 = q2 * (1 - lam - 2 * q) - q * lam
-            rows += [
-                empty - (count + f1) * q3 + f3 * m**3 - 3 * f2 * m * q2,
+            third = [
+                zeros_cost - (count + f1) * q3 + f3 * m**3 - 3 * f2 * m * q2,
                 f3 * m * m - f2 * q2,
                 f3 * m,
                 f3,
             ]
-            rows += [g, g1 * m, g1, g2 * m * m - g1 * q2, g2 * m, g2]
-        sums = np.reshape(
-            [np.bincount(self.cell, row, np.prod(self.shape)) for row in rows], (-1, *self.shape)
-        )
-        return Slopes(float((empty - count * np.log(met) + f).sum()), *np.split(sums, [2, 5, 9]))
+            by_sigma = [g, g1 * m, g1, g2 * m * m - g1 * q2, g2 * m, g2]
+        return Slopes(cost, *map(self._summed_by_cell, (first, second, third, by_sigma)))
 
-    def _positive(self, log_mean: np.ndarray, sigma: np.ndarray) -> tuple[tuple, tuple]:
-        """Each pool's f with three derivatives by log r; and those by log sigma of the first three."""
-        count, logs, variance = self.positives, self.positives * self.mean_log, sigma**2
-        if self.distribution == "lognormal":
-            z = self.mean_log - log_mean + variance / 2
-            misfit, bend = (count * z * z + self.squares) / variance, count / variance
-            cost = logs + count * np.log(sigma * np.sqrt(2 * np.pi)) + misfit / 2
-            return (cost, -bend * z, bend, 0 * bend), (
-                count * (1 + z) - misfit,
-                2 * bend * z - count,
-                -2 * bend,
-            )
-        shape, ratio = 1 / variance, self.total * np.exp(-np.maximum(log_mean, -300))
+    def _summed_by_cell(self, by_pool: list[np.ndarray]) -> np.ndarray:
+        sums = [np.bincount(self.cell, values, prod(self.shape)) for values in by_pool]
+        return np.reshape(sums, (len(sums), *self.shape))
+
+    def _lognormal(self, log_mean: np.ndarray, sigma: np.ndarray) -> tuple[tuple, tuple]:
+        """Each pool's (f, f1, f2, f3) and (g, g1, g2), where a log catch has the mean log r - sigma^2 / 2."""
+        count = self.positives
+        variance = sigma**2
+        residual = self.mean_log - log_mean + variance / 2
+        misfit = (count * residual * residual + self.squares) / variance
+        curvature = count / variance
+        cost = count * self.mean_log + count * np.log(sigma * np.sqrt(2 * np.pi)) + misfit / 2
+        by_log_mean = (cost, -curvature * residual, curvature, np.zeros_like(curvature))
+        by_log_sigma = (count * (1 + residual) - misfit, 2 * curvature * residual - count, -2 * curvature)
+        return by_log_mean, by_log_sigma
+
+    def _gamma(self, log_mean: np.ndarray, sigma: np.ndarray) -> tuple[tuple, tuple]:
+        """The same, where a catch has the mean r and the shape 1 / sigma^2."""
+        count = self.positives
+        log_sum = count * self.mean_log
+        shape = 1 / sigma**2
+        ratio = self.total * np.exp(-np.maximum(log_mean, -300))
         cost = (
-            count * (gammaln(shape) + shape * (log_mean - np.log(shape))) - (shape - 1) * logs + shape * ratio
+            count * (gammaln(shape) + shape * (log_mean - np.log(shape)))
+            - (shape - 1) * log_sum
+            + shape * ratio
         )
-        by_shape = count * (digamma(shape) - np.log(shape) - 1 + log_mean) - logs + ratio
-        slope, bend = shape * (count - ratio), shape * ratio
-        return (cost, slope, bend, -bend), (-2 * shape * by_shape, -2 * slope, -2 * bend)
+        by_shape = count * (digamma(shape) - np.log(shape) - 1 + log_mean) - log_sum + ratio
+        slope = shape * (count - ratio)
+        curvature = shape * ratio
+        return (cost, slope, curvature, -curvature), (-2 * shape * by_shape, -2 * slope, -2 * curvature)
 
 
 def pooled(
@@ -103,19 +124,21 @@ def pooled(
 ) -> Catches:
     """From each record's cell, area swept and catch."""
     keys, pool = np.unique(np.column_stack([cells, areas]), axis=0, return_inverse=True)
-    caught, logs = catches > 0, np.log(np.where(catches > 0, catches, 1))
+    pool_cells, pool_areas = keys.T
+    caught = catches > 0
+    logs = np.log(np.where(caught, catches, 1))
     positives = np.bincount(pool, caught)
     means = np.bincount(pool, logs) / np.maximum(positives, 1)
     return Catches(
         shape,
         distribution,
-        keys[:, 0].astype(int),
-        np.log(keys[:, 1]),
-        np.bincount(pool, ~caught),
-        positives,
-        means,
-        np.bincount(pool, caught * (logs - means[pool]) ** 2),
-        np.bincount(pool, catches),
+        cell=pool_cells.astype(int),
+        log_area=np.log(pool_areas),
+        zeros=np.bincount(pool, ~caught),
+        positives=positives,
+        mean_log=means,
+        squares=np.bincount(pool, np.where(caught, (logs - means[pool]) ** 2, 0)),
+        total=np.bincount(pool, catches),
     )
 
 
@@ -129,9 +152,10 @@ def drawn_catches(
 ) -> np.ndarray:
     """A catch for each record, from its two predictors."""
     lam = areas * np.exp(numbers)
-    met = -np.expm1(-lam)
+    p = -np.expm1(-lam)
     if distribution == "lognormal":
         errors = random.lognormal(-(sigma**2) / 2, sigma)
     else:
         errors = random.gamma(sigma**-2, sigma**2)
-    return (random.random(len(lam)) < met) * errors * lam * np.exp(weights) / np.maximum(met, 1e-300)
+    encountered = random.random(len(lam)) < p
+    return np.where(encountered, errors * lam * np.exp(weights) / np.maximum(p, 1e-300), 0.0)

@@ -1,6 +1,4 @@
-"""Simulate a survey from the spatial model, and repeat the experiment of Thorson, Adams and Holsman
-(2019).
-"""
+"""Simulate surveys from the spatial model, and refit them to see how well it finds the truth."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -24,63 +22,103 @@ from can_ecostate.jobs.executors import (
 )
 from can_ecostate.model.survey import Survey
 from can_ecostate.results.spatial import SpatialFit
+from can_ecostate.spatial.biomass import KG_PER_TONNE, log_densities
 from can_ecostate.spatial.delta_model import drawn_catches
-from can_ecostate.spatial.design import Design
-from can_ecostate.spatial.fit import design_of, restored
+from can_ecostate.spatial.design import Design, design_of
+from can_ecostate.spatial.fit import restored
 from can_ecostate.spatial.fixed_effects import Effects, accumulated_fishing
-from can_ecostate.spatial.laplace import knot_precisions
-from can_ecostate.spatial.multistart import search, warm_up
-from can_ecostate.spatial.reference_points import TARGET, log_densities, target_rates
+from can_ecostate.spatial.inner_problem import knot_precisions
+from can_ecostate.spatial.multistart import search
+from can_ecostate.spatial.reference_points import TARGET, target_rates
+from can_ecostate.spatial.stages import warm_up
 
 
 def simulate_survey(fitted: SpatialFit, seed: int | None = None) -> Survey:
-    """The fit's survey with new catches: the same places, years and parameters, but new fields."""
+    """Simulate a new survey from a spatial fit.
+
+    It has the fit's places, years and parameters, but new fields of density and new catches. Fitting it shows
+    what such a survey can tell.
+
+    Parameters
+    ----------
+    fitted : SpatialFit
+        What ``fit_spatial`` returned.
+    seed : int, optional
+        The same seed gives the same catches. By default they differ each time.
+
+    Returns
+    -------
+    Survey
+        The fit's survey with another column Catch, and a name that says that it is simulated.
+    """
     effects, estimates = restored(fitted)
-    return simulated(effects, estimates, np.random.default_rng(seed))[0]
+    survey, _ = simulated(effects, estimates, np.random.default_rng(seed))
+    return survey
 
 
 def simulated(
     effects: Effects, estimates: np.ndarray, random: np.random.Generator
 ) -> tuple[Survey, np.ndarray]:
-    """A survey, and its true biomass (years, species) in tonnes, with the unfished at the lasting field
-    first.
+    """A survey, and its true biomass (years, species) in tonnes.
 
-    A field with the covariance V among species and R among knots is ``chol(V) Z chol(R)'``.
+    The biomass begins with an unfished year, which has the lasting field alone.
     """
-    design, named = effects.design, effects.named(estimates[None])
-    places = np.linalg.cholesky(np.linalg.inv(knot_precisions(effects, estimates))).swapaxes(1, 2)
-    shape, step = (2, len(design.species), len(design.mesh.knots)), named.interactions[0]
-    lasting = np.linalg.cholesky(named.spatial[0]) @ random.normal(size=shape) @ places
-    fields = [np.zeros(shape)]
-    for _ in design.years:
-        fields.append(
-            step @ fields[-1] + np.linalg.cholesky(named.temporal[0]) @ random.normal(size=shape) @ places
-        )
-    predictors = np.array(fields) + lasting + named.intercepts[0, 0, ..., None]
-    predictors[1 + design.surveys] += (named.intercepts[0] - named.intercepts[0, 0])[..., None]
-    predictors[1:, 0] += accumulated_fishing(named.interactions, design.fishing)[0, ..., None]
-    survey, (surveys, species, knots) = design.survey, design.records
-    numbers, weights = predictors[1 + design.surveys[surveys], :, species, knots].T
-    catches = drawn_catches(
-        numbers,
-        weights,
-        survey.hauls["Area"].to_numpy(),
-        np.exp(named.log_sigma[0, species]),
-        design.distribution,
-        random,
-    )
-    if design.dynamics == "index":
-        catches *= design.tallies[1][surveys, species] > 0
+    design = effects.design
+    survey, records = design.survey, design.records
+    predictors = _drawn_predictors(effects, estimates, random)
+    numbers, weights = predictors[1 + design.surveys[records.survey], :, records.species, records.knot].T
+    sigma = np.exp(effects.named(estimates[None]).log_sigma[0, records.species])
+    areas = survey.hauls["Area"].to_numpy()
+    catches = drawn_catches(numbers, weights, areas, sigma, design.distribution, random)
+    if design.dynamics == "index":  # An index of 0 has no intercept to draw from.
+        catches[design.tallies.positives[records.survey, records.species] == 0] = 0
     name = survey.name if "simulated" in survey.name else f"{survey.name} (simulated data)"
-    truth = np.exp(predictors.sum(axis=1)) @ design.areas / 1000
-    return replace(survey, name=name, hauls=survey.hauls.assign(Catch=catches)), truth
+    biomass = np.exp(predictors.sum(axis=1)) @ design.areas / KG_PER_TONNE
+    return replace(survey, name=name, hauls=survey.hauls.assign(Catch=catches)), biomass
+
+
+def _drawn_predictors(effects: Effects, estimates: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Log numbers and log weight, (1 + years, 2, species, knots), with the unfished year first.
+
+    A field with the covariance V among species and R among knots is ``chol(V) Z chol(R)'``, for normal Z.
+    """
+    design = effects.design
+    named = effects.named(estimates[None])
+    root_in_space = np.linalg.cholesky(np.linalg.inv(knot_precisions(effects, estimates))).swapaxes(1, 2)
+    shape = (2, len(design.species), len(design.mesh.knots))
+
+    def drawn_field(among_species: np.ndarray) -> np.ndarray:
+        return np.linalg.cholesky(among_species) @ random.normal(size=shape) @ root_in_space
+
+    lasting = drawn_field(named.spatial[0])
+    yearly = [np.zeros(shape)]
+    for _ in design.years:
+        yearly.append(named.interactions[0] @ yearly[-1] + drawn_field(named.temporal[0]))
+    intercepts = named.intercepts[0, ..., None]  # Years with no survey have those of the first.
+    predictors = np.array(yearly) + lasting + intercepts[0]
+    predictors[1 + design.surveys] += intercepts - intercepts[0]
+    predictors[1:, 0] += accumulated_fishing(named.interactions, design.fishing)[0, ..., None]
+    return predictors
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpatialExperiment:
-    """``estimates`` has each replicate's true and estimated values.
+    """How refits to simulated surveys compare with the truth: what ``spatial_experiment`` returns.
 
-    ``summary`` covers those that converged.
+    Attributes
+    ----------
+    estimates : pandas.DataFrame
+        The columns are replicate, quantity, species, other, true, estimate and converged. The quantities are
+        "interactions" (an entry of B - I: the effect of ``other`` on ``species``), "f40" (per year) and
+        "log_target_biomass" (the log of 40% of the unfished tonnes).
+    summary : pandas.DataFrame
+        For each quantity, species and other, over the refits that converged: the mean ``true`` and
+        ``estimate``; the ``bias`` with its ``bias_se``; the SD of the errors, ``spread``; and for
+        interactions, the share of estimates with the ``right_sign``.
+    seed : int
+        It gives the same experiment again.
+    warnings : tuple of str
+        What to doubt, such as refits that did not converge.
     """
 
     estimates: pd.DataFrame
@@ -122,12 +160,53 @@ def spatial_experiment(
     checkpoint: Folder = None,
     progress: Progress | None = None,
 ) -> SpatialExperiment:
-    """Simulate surveys from a fit, and refit each with only these ``species`` on so many ``knots``.
+    """Simulate surveys from a spatial fit, refit each, and hold the estimates against the truth.
 
-    By default those are the fit's own. The interactions, F40 and target biomass are held against the truth.
+    This shows how well the interactions, F40 and target biomass can be estimated, and what is lost by leaving
+    species out or by using fewer knots.
+
+    Parameters
+    ----------
+    fitted : SpatialFit
+        The truth. Its dynamics are "same", "different" or "interactions", and the refits have the same.
+    replicates : int, default 100
+        How many surveys to simulate and refit.
+    species : sequence of str, optional
+        Refit only these. By default, all.
+    knots : int, optional
+        Refit on so many. By default, on the fit's knots.
+    seed : int, optional
+        The same seed gives the same result, on any number of workers. By default one is chosen.
+    workers : int, optional
+        How many processes to use. By default, one for each core.
+    executor : concurrent.futures.Executor, optional
+        Runs the refits in place of local processes, as on a cluster.
+    checkpoint : str or path, optional
+        A folder that keeps each finished refit, so that a run that was stopped can go on.
+    progress : callable, optional
+        Called with a description of the work and the share of it that is done.
+
+    Returns
+    -------
+    SpatialExperiment
+
+    Raises
+    ------
+    InputError
+        If the dynamics have no reference points, a species is not in the fit, or a number is out of range.
+
+    Warns
+    -----
+    ModelWarning
+        If the fit or some refits did not converge.
+
+    Notes
+    -----
+    This is the simulation experiment of Thorson, Adams and Holsman (2019).
     """
     effects, estimates = restored(fitted)
-    design, kept = effects.design, list(species or effects.design.species)
+    design = effects.design
+    kept = list(species or design.species)
     if not design.has_memory:
         raise bad_input(
             design.survey.name,
@@ -143,23 +222,38 @@ def spatial_experiment(
     )
     seed, seeds = spawn_seeds(seed, replicates)
     with executor_for(executor, workers) as pool:
-        tried = try_all(pool, partial(_replicate, effects, estimates, refit), seeds, progress, "Refitting")
-    blank = next(own for own in tried if not isinstance(own, Failure)).assign(
-        true=np.nan, estimate=np.nan, converged=False
+        outcomes = try_all(pool, partial(_replicate, effects, estimates, refit), seeds, progress, "Refitting")
+    table = _stacked(outcomes)
+    converged = table[table["converged"]]
+    notes = []
+    failed = replicates - converged["replicate"].nunique()
+    if failed:
+        notes.append(f"{failed} of {replicates} refits did not converge, and are left out of the summary.")
+    for number, outcome in enumerate(outcomes, 1):
+        if isinstance(outcome, Failure):
+            notes.append(f"Replicate {number}: {outcome}")
+    if not fitted.converged:
+        notes.append("The fit did not converge, so the truth here may be odd.")
+    warn_all(notes)
+    return SpatialExperiment(table, _summary(converged), seed, tuple(notes))
+
+
+def _stacked(outcomes: list[pd.DataFrame | Failure]) -> pd.DataFrame:
+    """The replicates in one table. One that failed has blank rows."""
+    finished = next(outcome for outcome in outcomes if not isinstance(outcome, Failure))
+    blank = finished.assign(true=np.nan, estimate=np.nan, converged=False)
+    tables = [blank if isinstance(outcome, Failure) else outcome for outcome in outcomes]
+    table = pd.concat(tables, keys=range(1, len(tables) + 1), names=["replicate"])
+    return table.reset_index("replicate").reset_index(drop=True)
+
+
+def _summary(table: pd.DataFrame) -> pd.DataFrame:
+    has_sign = (table["quantity"] == "interactions") & (table["true"] != 0)
+    same_sign = np.sign(table["estimate"]) == np.sign(table["true"])
+    table = table.assign(
+        error=table["estimate"] - table["true"], right_sign=same_sign.where(has_sign).astype(float)
     )
-    tables = [blank if isinstance(own, Failure) else own for own in tried]
-    table = (
-        pd.concat(tables, keys=range(1, replicates + 1), names=["replicate"])
-        .reset_index(0)
-        .reset_index(drop=True)
-    )
-    good = table[table["converged"]].assign(error=lambda own: own["estimate"] - own["true"])
-    good["right_sign"] = (
-        (np.sign(good["estimate"]) == np.sign(good["true"]))
-        .where((good["quantity"] == "interactions") & (good["true"] != 0))
-        .astype(float)
-    )
-    summary = good.groupby(["quantity", "species", "other"], sort=False).agg(
+    summary = table.groupby(["quantity", "species", "other"], sort=False).agg(
         true=("true", "mean"),
         estimate=("estimate", "mean"),
         bias=("error", "mean"),
@@ -167,14 +261,7 @@ def spatial_experiment(
         spread=("error", "std"),
         right_sign=("right_sign", "mean"),
     )
-    failed = replicates - good["replicate"].nunique()
-    notes = [f"{failed} of {replicates} refits did not converge, and are left out of the summary."] * bool(
-        failed
-    )
-    notes += [f"Replicate {number}: {own}" for number, own in enumerate(tried, 1) if isinstance(own, Failure)]
-    notes += ["The fit did not converge, so the truth here may be odd."] * (not fitted.converged)
-    warn_all(notes)
-    return SpatialExperiment(table, summary.reset_index(), seed, tuple(notes))
+    return summary.reset_index()
 
 
 def _of_species(survey: Survey, species: Sequence[str]) -> Survey:
@@ -182,33 +269,36 @@ def _of_species(survey: Survey, species: Sequence[str]) -> Survey:
 
 
 def _replicate(effects: Effects, estimates: np.ndarray, refit: Design, seed: int) -> pd.DataFrame:
+    """Simulate a survey, and fit it under the design ``refit``."""
     survey, biomass = simulated(effects, estimates, np.random.default_rng(seed))
-    design, true = (
-        replace(refit, survey=_of_species(survey, refit.species)),
-        effects.named(estimates[None]).interactions[0],
+    design = replace(refit, survey=_of_species(survey, refit.species))
+    kept = [effects.design.species.index(name) for name in design.species]
+    true = effects.interactions_at(estimates)
+    table = _compared_values(
+        design.species, true[np.ix_(kept, kept)], target_rates(true)[kept], biomass[0, kept]
     )
-    own = [effects.design.species.index(name) for name in design.species]
-    table = _values(design.species, true[np.ix_(own, own)], target_rates(true)[own], biomass[0, own])
+    table = table.rename(columns={"value": "true"})
     try:
         with ThreadPoolExecutor(1) as pool, threadpool_limits(1):
             optimum = search(design, warm_up(design, pool, silent), 1, pool, silent, curvature=False)
     except Diverged:
-        return table.rename(columns={"value": "true"}).assign(estimate=np.nan, converged=False)
+        return table.assign(estimate=np.nan, converged=False)
     point = optimum.point
-    found = optimum.effects.named(point.estimates[None]).interactions[0]
-    unfished = np.exp(log_densities(optimum.effects, point.estimates, point.fields)[0]) @ design.areas / 1000
-    values = _values(design.species, found, target_rates(found), unfished)["value"]
-    return table.rename(columns={"value": "true"}).assign(estimate=values, converged=optimum.converged)
+    interactions = optimum.effects.interactions_at(point.estimates)
+    unfished_density = np.exp(log_densities(optimum.effects, point.estimates, point.fields)[0])
+    unfished = unfished_density @ design.areas / KG_PER_TONNE
+    refitted = _compared_values(design.species, interactions, target_rates(interactions), unfished)
+    return table.assign(estimate=refitted["value"], converged=optimum.converged)
 
 
-def _values(
-    species: Sequence[str], interactions: np.ndarray, rates: np.ndarray, unfished: np.ndarray
+def _compared_values(
+    species: Sequence[str], interactions: np.ndarray, f40: np.ndarray, unfished: np.ndarray
 ) -> pd.DataFrame:
+    less_identity = interactions - np.eye(len(species))
     rows = [
-        ("interactions", name, other, interactions[row, column] - (row == column))
-        for row, name in enumerate(species)
-        for column, other in enumerate(species)
+        ("interactions", species[row], species[column], value)
+        for (row, column), value in np.ndenumerate(less_identity)
     ]
-    for quantity, values in (("f40", rates), ("log_target_biomass", np.log(TARGET * unfished))):
+    for quantity, values in (("f40", f40), ("log_target_biomass", np.log(TARGET * unfished))):
         rows += [(quantity, name, "", value) for name, value in zip(species, values, strict=True)]
     return pd.DataFrame(rows, columns=["quantity", "species", "other", "value"])

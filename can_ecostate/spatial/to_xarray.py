@@ -3,18 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from can_ecostate.spatial.biomass import Quantities
 from can_ecostate.spatial.design import Design
 from can_ecostate.spatial.indices import catch_of
 from can_ecostate.spatial.multistart import Optimum
-from can_ecostate.spatial.reference_points import (
-    TARGET,
-    Quantities,
-    are_stable,
-    spectral_radius,
-    target_rates,
-)
+from can_ecostate.spatial.reference_points import TARGET, are_stable, spectral_radius, target_rates
 
-_YEARLY, _PAIRS = ("component", "year"), ("component", "other_component")
+_YEARLY = ("component", "year")
+_PAIRS = ("component", "other_component")
 
 
 def _labels(optimum: Optimum) -> dict[str, list[str]]:
@@ -22,11 +18,13 @@ def _labels(optimum: Optimum) -> dict[str, list[str]]:
 
 
 def parameters_of(optimum: Optimum) -> xr.Dataset:
-    effects, estimates, knots = optimum.effects, optimum.point.estimates, optimum.effects.design.mesh.knots
-    logged, covariance = np.isin(effects.kinds, ("range", "sigma")), np.full((len(estimates),) * 2, np.nan)
+    """The fixed effects with their covariance, and the knots."""
+    effects, estimates = optimum.effects, optimum.point.estimates
+    logged = np.isin(effects.kinds, ("range", "sigma"))
+    covariance = np.full((len(estimates), len(estimates)), np.nan)
     if optimum.converged:
         covariance[np.ix_(optimum.free, optimum.free)] = optimum.covariance
-    own = {
+    columns = {
         "kind": effects.kinds,
         "target": np.array([target for _, target in effects.labels], str),
         "scale": np.where(logged, "log", "natural"),
@@ -34,18 +32,25 @@ def parameters_of(optimum: Optimum) -> xr.Dataset:
         "scaled_estimate": estimates,
         "se": np.sqrt(np.diagonal(covariance)),
     }
-    return xr.Dataset({name: ("parameter", values) for name, values in own.items()}, _labels(optimum)).assign(
+    east, north = effects.design.mesh.knots.T
+    parameters = xr.Dataset(
+        {name: ("parameter", values) for name, values in columns.items()}, _labels(optimum)
+    )
+    return parameters.assign(
         covariance=(("parameter", "other_parameter"), covariance),
-        knot_east=("knot", knots[:, 0]),
-        knot_north=("knot", knots[:, 1]),
+        knot_east=("knot", east),
+        knot_north=("knot", north),
         knot_area=("knot", effects.design.areas),
     )
 
 
 def diagnostics_of(optimum: Optimum) -> xr.Dataset:
-    effects, point, count = optimum.effects, optimum.point, int(optimum.effects.first()[1].sum())
-    ends = np.array([own.interactions for own in optimum.starts])
-    found = xr.Dataset(
+    """How the search ended; with interactions, how each start did."""
+    effects, point = optimum.effects, optimum.point
+    design = effects.design
+    effect_count = int(effects.first().free.sum())
+    interactions = np.array([start.interactions for start in optimum.starts])
+    diagnostics = xr.Dataset(
         {
             "gradient": ("parameter", point.gradient),
             "at_fault": ("parameter", (optimum.steep | optimum.flat).astype(np.int8)),
@@ -56,103 +61,123 @@ def diagnostics_of(optimum: Optimum) -> xr.Dataset:
             "converged": int(optimum.converged),
             "objective": point.value,
             "max_gradient": float(np.abs(point.gradient[optimum.free]).max()),
-            "aic": 2 * (point.value + count),
-            "fixed_effects": count,
-            "dynamics": effects.design.dynamics,
-            "spectral_radius": spectral_radius(ends[0]),
+            "aic": 2 * (point.value + effect_count),
+            "fixed_effects": effect_count,
+            "dynamics": design.dynamics,
+            "spectral_radius": spectral_radius(interactions[0]),
         },
     )
-    if effects.design.dynamics != "interactions":
-        return found
-    return found.assign_coords(component=list(effects.design.species)).assign(
-        pinned=("component", (~np.isin(range(ends.shape[1]), effects.loose)).astype(np.int8)),
-        start_objective=("start", [own.objective for own in optimum.starts]),
-        start_gradient=("start", [own.steepness for own in optimum.starts]),
-        start_f40=(("start", "component"), target_rates(ends)),
-        start_interactions=(("start", *_PAIRS), ends - np.eye(ends.shape[1])),
+    if design.dynamics != "interactions":
+        return diagnostics
+    species = len(design.species)
+    return diagnostics.assign_coords(component=list(design.species)).assign(
+        pinned=("component", (~np.isin(range(species), effects.unpinned)).astype(np.int8)),
+        start_objective=("start", [start.objective for start in optimum.starts]),
+        start_gradient=("start", [start.max_gradient for start in optimum.starts]),
+        start_f40=(("start", "component"), target_rates(interactions)),
+        start_interactions=(("start", *_PAIRS), interactions - np.eye(species)),
     )
 
 
-def yearly_of(design: Design, found: Quantities, draws: int, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
-    """The estimates by species and year, and the draws. Each ``_se`` is on the natural scale."""
-    count, size, surveyed = (
-        len(design.species),
-        found.plug_in.size,
-        np.isin(range(len(design.years)), design.surveys),
-    )
-    known = np.full((len(design.years), count), 1.0 if design.has_memory else np.nan)
-    records, positives = design.tallies[:2]
-    known[design.surveys] = np.where(records > 0, positives > 0, np.nan) if design.dynamics == "index" else 1
-    variances, biomass = np.diagonal(found.covariance), found.plug_in * found.correction
-    errors = np.sqrt(variances[:size]).reshape(-1, count)
-    coords = {
-        "component": list(design.species),
-        "year": design.years,
-        "other_component": list(design.species),
-    }
-    own = xr.Dataset(
+def yearly_of(design: Design, derived: Quantities, draws: int, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
+    """The estimates by species and year, and the draws. Each ``_se`` is on the natural scale.
+
+    The arrays of ``derived`` begin with the unfished year, which ``[1:]`` leaves out.
+    """
+    biomass = derived.uncorrected_biomass * derived.correction
+    log_errors = np.sqrt(np.diagonal(derived.covariance)[: biomass.size]).reshape(biomass.shape)
+    mask = _reporting_mask(design)
+    fishing = np.full_like(design.fishing, np.nan) if design.dynamics == "index" else design.fishing.copy()
+    surveyed = np.isin(range(len(design.years)), design.surveys)
+    yearly = xr.Dataset(
         {
-            "biomass": (_YEARLY, (biomass[1:] * known).T, {"units": "t"}),
-            "biomass_se": (_YEARLY, (biomass[1:] * errors[1:] * np.where(known > 0, 1, np.nan)).T),
-            "uncorrected_biomass": (_YEARLY, (found.plug_in[1:] * known).T),
-            "density": ((*_YEARLY, "knot"), (found.density[1:] * known[..., None]).swapaxes(0, 1)),
-            "fishing_rate": (_YEARLY, design.fishing.T * (np.nan if design.dynamics == "index" else 1)),
+            "biomass": (_YEARLY, (biomass[1:] * mask).T, {"units": "t"}),
+            "biomass_se": (_YEARLY, np.where(mask > 0, biomass[1:] * log_errors[1:], np.nan).T),
+            "uncorrected_biomass": (_YEARLY, (derived.uncorrected_biomass[1:] * mask).T),
+            "density": ((*_YEARLY, "knot"), (derived.density[1:] * mask[..., None]).swapaxes(0, 1)),
+            "fishing_rate": (_YEARLY, fishing.T),
             "surveyed": ("year", surveyed.astype(np.int8)),
         },
-        coords,
+        {"component": list(design.species), "year": design.years, "other_component": list(design.species)},
     )
     if design.has_memory:
-        own = own.assign(_status(design, found, biomass, errors))
-    logs = np.zeros((1, size))
-    if np.isfinite(found.covariance).all():
-        values, vectors = np.linalg.eigh(found.covariance[:size, :size])
-        root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-        logs = np.random.default_rng(seed).normal(size=(draws, size)) @ root - variances[:size] / 2
-    drawn = ((biomass * np.exp(logs.reshape(len(logs), -1, count)))[:, 1:] * known).swapaxes(1, 2)[None]
-    caught = np.roll(drawn * np.expm1(own["fishing_rate"].values), -1, axis=-1)
-    caught[..., -1] = np.nan
-    return own, xr.Dataset(
+        yearly = yearly.assign(_status(design, derived, biomass, log_errors))
+    drawn = _drawn_biomass(biomass, derived.covariance, draws, seed)[:, 1:] * mask
+    return yearly, _posterior(design, drawn.swapaxes(1, 2), fishing.T)
+
+
+def _reporting_mask(design: Design) -> np.ndarray:
+    """(years, species): 1 where there is an estimate, NaN where there is none, and 0 for an index of 0."""
+    mask = np.full((len(design.years), len(design.species)), 1.0 if design.has_memory else np.nan)
+    if design.dynamics == "index":
+        mask[design.surveys] = np.where(design.tallies.records > 0, design.tallies.positives > 0, np.nan)
+    else:
+        mask[design.surveys] = 1
+    return mask
+
+
+def _drawn_biomass(biomass: np.ndarray, covariance: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    """Lognormal (draws, years, species) whose mean is ``biomass``. With no covariance, that alone."""
+    if not np.isfinite(covariance).all():
+        return biomass[None]
+    of_logs = covariance[: biomass.size, : biomass.size]
+    values, vectors = np.linalg.eigh(of_logs)
+    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    logs = np.random.default_rng(seed).normal(size=(draws, biomass.size)) @ root - np.diagonal(of_logs) / 2
+    return biomass * np.exp(logs.reshape(draws, *biomass.shape))
+
+
+def _posterior(design: Design, biomass: np.ndarray, fishing: np.ndarray) -> xr.Dataset:
+    """From ``biomass`` (draws, species, years), which is what fishing left: the catch was ``B (e^F - 1)``."""
+    # A flux goes from its year to the next, so it has the next year's catch.
+    catch = np.roll(biomass * np.expm1(fishing), -1, axis=-1)
+    catch[..., -1] = np.nan
+    return xr.Dataset(
         {
-            "biomass": (("chain", "draw", *_YEARLY), drawn, {"units": "t"}),
-            "flux": (("chain", "draw", "link", "year"), caught, {"units": "t"}),
+            "biomass": (("chain", "draw", *_YEARLY), biomass[None], {"units": "t"}),
+            "flux": (("chain", "draw", "link", "year"), catch[None], {"units": "t"}),
         },
         {
             "chain": [0],
-            "draw": np.arange(len(logs)),
-            "component": coords["component"],
+            "draw": np.arange(len(biomass)),
+            "component": list(design.species),
             "link": list(map(catch_of, design.species)),
             "year": design.years,
         },
     )
 
 
-def _status(design: Design, found: Quantities, biomass: np.ndarray, errors: np.ndarray) -> dict[str, tuple]:
+def _status(
+    design: Design, derived: Quantities, biomass: np.ndarray, log_errors: np.ndarray
+) -> dict[str, tuple]:
     """An unstable web has no unfished state. A ratio of F means nothing where F40 is not positive."""
-    count, size = len(design.species), found.plug_in.size
-    stable = np.where(are_stable(found.interactions), 1, np.nan)
-    first = np.arange(size) % count
-    between = found.covariance[np.arange(size), first].reshape(-1, count)
-    ratio, direct = (
-        stable * biomass / biomass[0],
-        stable * found.plug_in / found.plug_in[0] * found.ratio_correction,
-    )
-    ratio_error = np.sqrt(np.maximum(errors**2 + errors[0] ** 2 - 2 * between, 0))
-    of_interactions, rates = found.covariance[size:, size:], target_rates(found.interactions)
-    rows = np.kron(np.eye(count), np.ones(count))
-    rate_errors = -np.log(TARGET) * np.sqrt(np.diagonal(rows @ of_interactions @ rows.T))
-    pressure = design.fishing / np.where(rates > 0, rates, np.nan)
+    species, totals = len(design.species), biomass.size
+    if_stable = np.where(are_stable(derived.interactions), 1, np.nan)
+    uncorrected = derived.uncorrected_biomass
+    unfished, unfished_error = biomass[0], log_errors[0]
+
+    ratio = if_stable * biomass / unfished
+    mean_ratio = if_stable * uncorrected / uncorrected[0] * derived.ratio_correction
+    with_unfished = derived.covariance[np.arange(totals), np.arange(totals) % species].reshape(-1, species)
+    ratio_error = np.sqrt(np.maximum(log_errors**2 + unfished_error**2 - 2 * with_unfished, 0))
+
+    of_interactions = derived.covariance[totals:, totals:]
+    row_sums = np.kron(np.eye(species), np.ones(species))
+    f40 = target_rates(derived.interactions)
+    f40_error = -np.log(TARGET) * np.sqrt(np.diagonal(row_sums @ of_interactions @ row_sums.T))
+    fishing_ratio = design.fishing / np.where(f40 > 0, f40, np.nan)
     return {
-        "unfished_biomass": ("component", stable * biomass[0]),
-        "unfished_biomass_se": ("component", stable * biomass[0] * errors[0]),
-        "uncorrected_unfished_biomass": ("component", stable * found.plug_in[0]),
-        "unfished_density": (("component", "knot"), stable[:, None] * found.density[0]),
-        "f40": ("component", rates),
-        "f40_se": ("component", rate_errors),
+        "unfished_biomass": ("component", if_stable * unfished),
+        "unfished_biomass_se": ("component", if_stable * unfished * unfished_error),
+        "uncorrected_unfished_biomass": ("component", if_stable * uncorrected[0]),
+        "unfished_density": (("component", "knot"), if_stable[:, None] * derived.density[0]),
+        "f40": ("component", f40),
+        "f40_se": ("component", f40_error),
         "biomass_ratio": (_YEARLY, ratio[1:].T),
         "biomass_ratio_se": (_YEARLY, (ratio * ratio_error)[1:].T),
-        "mean_biomass_ratio": (_YEARLY, direct[1:].T),
-        "fishing_ratio": (_YEARLY, pressure.T),
-        "fishing_ratio_se": (_YEARLY, (pressure * rate_errors / rates).T),
-        "interactions": (_PAIRS, found.interactions - np.eye(count)),
-        "interactions_se": (_PAIRS, np.sqrt(np.diagonal(of_interactions)).reshape(count, count)),
+        "mean_biomass_ratio": (_YEARLY, mean_ratio[1:].T),
+        "fishing_ratio": (_YEARLY, fishing_ratio.T),
+        "fishing_ratio_se": (_YEARLY, (fishing_ratio * f40_error / f40).T),
+        "interactions": (_PAIRS, derived.interactions - np.eye(species)),
+        "interactions_se": (_PAIRS, np.sqrt(np.diagonal(of_interactions)).reshape(species, species)),
     }

@@ -23,7 +23,7 @@ from can_ecostate import (
     write_report,
 )
 from can_ecostate.cases.shipped import shipped_case
-from can_ecostate.spatial.fit import design_of
+from can_ecostate.spatial.design import design_of
 from can_ecostate.spatial.fixed_effects import Effects
 from can_ecostate.spatial.simulation import simulated
 from simulated_surveys import TRUTH, layout, shelf
@@ -102,7 +102,7 @@ def test_a_year_with_only_zeros_and_one_with_none():
     survey = make_survey(hauls, GRID, FISHING)
     with pytest.warns(ModelWarning) as caught:
         index = fit_spatial(survey, "index", 8)
-    words = " ".join(str(own.message) for own in caught)
+    words = " ".join(str(warning.message) for warning in caught)
     assert "No Cod was caught in 2004" in words and "Every haul in 2006 caught Cod" in words
     cod, naive = (
         index.estimates.sel(component="Cod"),
@@ -150,12 +150,12 @@ def test_unstable_interactions_say_so():
         np.random.default_rng(1),
     )[0]
     with pytest.warns(ModelWarning) as caught:
-        own = fit_spatial(survey, "same", 12).estimates
-    assert any("unstable" in str(own.message) for own in caught)
+        estimates = fit_spatial(survey, "same", 12).estimates
+    assert any("unstable" in str(warning.message) for warning in caught)
     assert (
-        own.unfished_biomass.isnull().all()
-        and own.fishing_ratio.isnull().all()
-        and own.biomass.notnull().all()
+        estimates.unfished_biomass.isnull().all()
+        and estimates.fishing_ratio.isnull().all()
+        and estimates.biomass.notnull().all()
     )
 
 
@@ -200,7 +200,8 @@ def test_from_files_to_a_food_web(run, tmp_path):
     assert index.objective == pytest.approx(compared.objective["index"], abs=1e-6)
     assert fit_spatial(index.survey, **index.options, workers=2).posterior.equals(index.posterior)
     write_report(index, tmp_path / "index.html")
-    assert "<b>$od$" not in (page := (tmp_path / "index.html").read_text()) and page.count("<img") == 3
+    page = (tmp_path / "index.html").read_text()
+    assert "<b>$od$" not in page and page.count("<img") == 3
 
     fjord = read_model(shipped_case("fjord")).with_tables(observations=None)
     linked = add_indices(index, fjord, {"<b>$od$": "Cod"})
@@ -216,12 +217,12 @@ def test_from_files_to_a_food_web(run, tmp_path):
 
 def test_the_experiment_is_the_same_on_any_workers():
     fitted = fit_spatial(shelf(knots=12)[0], "interactions", 12, rank=2, starts=1)
-    one, two = (
+    serial, parallel = (
         spatial_experiment(fitted, 3, species=["Herring"], knots=8, seed=1, workers=n) for n in (1, 2)
     )
-    pd.testing.assert_frame_equal(one.estimates, two.estimates)
-    truth = one.summary.set_index("quantity")["true"]
+    pd.testing.assert_frame_equal(serial.estimates, parallel.estimates)
+    truth = serial.summary.set_index("quantity")["true"]
     assert (truth.interactions, truth.f40) == pytest.approx(
         (fitted.estimates.interactions.values[1, 1], fitted.estimates.f40.values[1])
     )
-    assert one.estimates.converged.all() and one.estimates.estimate.nunique() == 9
+    assert serial.estimates.converged.all() and serial.estimates.estimate.nunique() == 9

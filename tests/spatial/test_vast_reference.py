@@ -6,10 +6,11 @@ import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
 from can_ecostate import fit_spatial, make_survey
+from can_ecostate.spatial.biomass import quantities
 from can_ecostate.spatial.design import DYNAMICS
 from can_ecostate.spatial.fixed_effects import Effects, accumulated_fishing
 from can_ecostate.spatial.laplace import evaluate
-from can_ecostate.spatial.reference_points import quantities, stationary
+from can_ecostate.spatial.reference_points import stationary
 from can_ecostate.spatial.to_xarray import yearly_of
 from vast_example import EigenForm, design_of, gulf, saved, vector
 
@@ -29,19 +30,19 @@ def test_meshes(shared, knots):
     design = design_of(shared, knots)
     mesh, vertices = design.mesh, table(shared, f"mesh{knots}_vertices")
     # The ring may begin anywhere.
-    own = np.linalg.norm(vertices[["east_km", "north_km"]].values[:, None] - mesh.vertices, axis=2).argmin(
+    order = np.linalg.norm(vertices[["east_km", "north_km"]].values[:, None] - mesh.vertices, axis=2).argmin(
         axis=1
     )
-    np.testing.assert_allclose(mesh.vertices[own], vertices[["east_km", "north_km"]], rtol=1e-10)
-    np.testing.assert_allclose(mesh.mass[own], vertices.mass_km2, rtol=1e-9)
+    np.testing.assert_allclose(mesh.vertices[order], vertices[["east_km", "north_km"]], rtol=1e-10)
+    np.testing.assert_allclose(mesh.mass[order], vertices.mass_km2, rtol=1e-9)
     np.testing.assert_allclose(design.areas, vertices.grid_area_km2[:knots], rtol=1e-9)
-    assert (np.bincount(design.records[2]) == 4 * vertices.n_hauls[:knots]).all()
+    assert (np.bincount(design.records.knot) == 4 * vertices.n_hauls[:knots]).all()
     assert set(map(frozenset, mesh.triangles)) == set(
-        map(frozenset, own[table(shared, f"mesh{knots}_triangles")])
+        map(frozenset, order[table(shared, f"mesh{knots}_triangles")])
     )
     parts = table(shared, f"mesh{knots}_stiffness")
     np.testing.assert_allclose(
-        mesh.stiffness[:, own[parts.i], own[parts.j]].T, parts[["g11", "g12", "g22"]], atol=1e-9
+        mesh.stiffness[:, order[parts.i], order[parts.j]].T, parts[["g11", "g12", "g22"]], atol=1e-9
     )
 
 
@@ -53,8 +54,8 @@ def test_the_joint_likelihood(shared, example):
     order = np.linalg.norm(design.mesh.vertices[:, None] - vertices, axis=2).argmin(axis=1)
 
     def field(part, kind):
-        own = mode[(mode.component == "nw"[part]) & (mode.field == kind)]
-        return own.value.to_numpy().reshape(-1, 4, 66)[..., order]
+        rows = mode[(mode.component == "nw"[part]) & (mode.field == kind)]
+        return rows.value.to_numpy().reshape(-1, 4, 66)[..., order]
 
     def cost(fields, covariance, precision):
         volume = 66 * np.linalg.slogdet(2 * np.pi * covariance)[1] - 4 * np.linalg.slogdet(precision)[1]
@@ -73,13 +74,11 @@ def test_the_joint_likelihood(shared, example):
         ]
         total = design.catches.slopes(predictors, named.log_sigma[0]).cost + named.penalty[0]
         for part, shocks in enumerate(named.temporal[0]):
-            precision, own = (
-                design.mesh.precision(named.anisotropy[0], named.log_kappa[0, part]),
-                size * yearly[:, part],
-            )
+            precision = design.mesh.precision(named.anisotropy[0], named.log_kappa[0, part])
+            fields = size * yearly[:, part]
             total += cost(size * lasting[:, part], named.spatial[0, part], precision)
-            total += cost(own[:1], solve_discrete_lyapunov(step, shocks), precision)
-            total += cost(np.concatenate([own[1:2], own[2:] - step @ own[1:-1]]), shocks, precision)
+            total += cost(fields[:1], solve_discrete_lyapunov(step, shocks), precision)
+            total += cost(np.concatenate([fields[1:2], fields[2:] - step @ fields[1:-1]]), shocks, precision)
         assert total == pytest.approx(values["evaluated_with_vast_at_those_parameters"][key], abs=1e-4)
 
 
@@ -93,21 +92,21 @@ def test_the_laplace_approximation_and_its_gradient(example):
 
 def test_derived_quantities(shared, example):
     (effects, point, values), expected = example, table(shared, "vast_example_biomass")
-    own = yearly_of(effects.design, quantities(effects, point, np.ones(65, bool), None), 1, 1)[0]
+    yearly = yearly_of(effects.design, quantities(effects, point, np.ones(65, bool), None), 1, 1)[0]
     values, named = values["evaluated_with_vast_at_those_parameters"], effects.named(point.estimates[None])
-    for found, key in (
-        (own.interactions + np.eye(4), "B"),
-        (own.f40, "f40"),
+    for computed, key in (
+        (yearly.interactions + np.eye(4), "B"),
+        (yearly.f40, "f40"),
         (stationary(named.interactions[0], named.temporal[0, 1]), "stationary_cov_w"),
     ):
-        np.testing.assert_allclose(found, values[key], rtol=1e-6)
+        np.testing.assert_allclose(computed, values[key], rtol=1e-6)
     columns = {name: expected[name].to_numpy().reshape(4, 33) for name in expected.columns[2:]}
-    np.testing.assert_allclose(own.uncorrected_unfished_biomass, columns["biomass_t"][:, 0], rtol=1e-6)
-    np.testing.assert_allclose(own.uncorrected_biomass, columns["biomass_t"][:, 1:], rtol=1e-6)
-    np.testing.assert_allclose(own.fishing_ratio, columns["f_ratio"][:, 1:], rtol=1e-6)
+    np.testing.assert_allclose(yearly.uncorrected_unfished_biomass, columns["biomass_t"][:, 0], rtol=1e-6)
+    np.testing.assert_allclose(yearly.uncorrected_biomass, columns["biomass_t"][:, 1:], rtol=1e-6)
+    np.testing.assert_allclose(yearly.fishing_ratio, columns["f_ratio"][:, 1:], rtol=1e-6)
     surveys = effects.design.surveys
     np.testing.assert_allclose(
-        own.biomass[:, surveys], columns["biomass_corrected_t"][:, 1 + surveys], rtol=1e-6
+        yearly.biomass[:, surveys], columns["biomass_corrected_t"][:, 1 + surveys], rtol=1e-6
     )
 
 
@@ -118,15 +117,19 @@ def test_the_five_configurations_at_the_optima_of_another_program(shared, number
         saved(shared, "refits")[f"mesh50_model{number}"],
     )
     point = evaluate(effects, vector(other["parameters"]))
-    assert effects.first()[1].sum() == count and point.value == pytest.approx(other["marginal_nll"], abs=1e-4)
+    assert effects.first().free.sum() == count and point.value == pytest.approx(
+        other["marginal_nll"], abs=1e-4
+    )
     assert np.abs(point.gradient).max() == pytest.approx(other["max_abs_gradient"], abs=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 def test_a_higher_rank_fits_no_worse(shared):
-    whole = gulf(shared)
+    complete = gulf(shared)
     survey = make_survey(
-        whole.hauls.query("Species != 'halibut' and Year > 2006")[::5], whole.grid[::20], whole.fishing
+        complete.hauls.query("Species != 'halibut' and Year > 2006")[::5],
+        complete.grid[::20],
+        complete.fishing,
     )
     low, full = (fit_spatial(survey, "interactions", 6, rank=rank, starts=2, draws=1) for rank in (1, 3))
     assert full.objective <= low.objective + 1e-3 and len(full.parameters) == len(low.parameters) + 3
@@ -136,9 +139,9 @@ def test_latitude_and_longitude_give_the_same_distances(shared):
     survey = gulf(shared)
     hauls, grid = survey.hauls[:4000], survey.grid[::10]
     projected = make_survey(hauls.drop(columns=["East", "North"]), grid)
-    for found, given in ((projected.hauls, hauls), (projected.grid, grid)):
+    for computed, given in ((projected.hauls, hauls), (projected.grid, grid)):
         spans = [
-            np.hypot(*(own[["East", "North"]] - own[["East", "North"]].mean()).values.T)
-            for own in (found, given)
+            np.hypot(*(places[["East", "North"]] - places[["East", "North"]].mean()).values.T)
+            for places in (computed, given)
         ]
         np.testing.assert_allclose(*spans, rtol=0.02, atol=3)

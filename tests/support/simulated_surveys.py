@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate import make_survey
-from can_ecostate.spatial.fit import design_of
+from can_ecostate.spatial.design import design_of
 from can_ecostate.spatial.fixed_effects import Effects
 from can_ecostate.spatial.simulation import simulated
 
@@ -29,7 +29,7 @@ TRUTH = {
 def layout(hauls=120, years=range(2000, 2021, 2), random=None):
     """The places of a survey, with a catch of 1 everywhere."""
     random = random or np.random.default_rng(0)
-    lon, lat = (own.ravel() for own in np.meshgrid(np.arange(-30, -22, 0.25), np.arange(49, 53, 0.15)))
+    lon, lat = (axis.ravel() for axis in np.meshgrid(np.arange(-30, -22, 0.25), np.arange(49, 53, 0.15)))
     kept = np.abs(lat - 50.9 - 0.7 * np.sin((lon + 30) / 1.6)) < 1.1
     grid = pd.DataFrame({"Lat": lat, "Lon": lon, "Area": 464 * np.cos(np.radians(lat))})[kept].round(2)
     cells = grid.sample(hauls * len(years), replace=True, random_state=random).reset_index(drop=True)

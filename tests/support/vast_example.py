@@ -40,11 +40,11 @@ def saved(shared, name="vast_example"):
 
 def vector(values, gradient=False):
     """VAST's values in our order. We have the log range for log kappa, and km2 for hectares."""
-    own = {name: np.array(value, float) for name, value in values.items()}
-    own["log_kappa"] = (not gradient) * np.log(8) / 2 - own["log_kappa"]
-    own["beta_n"] += (not gradient) * np.log(100)
+    arrays = {name: np.array(value, float) for name, value in values.items()}
+    arrays["log_kappa"] = (not gradient) * np.log(8) / 2 - arrays["log_kappa"]
+    arrays["beta_n"] += (not gradient) * np.log(100)
     return np.concatenate(
-        [own[name].ravel() for name in (*_ORDER, "chi", "psi_2_to_4", "lambda") if name in own]
+        [arrays[name].ravel() for name in (*_ORDER, "chi", "psi_2_to_4", "lambda") if name in arrays]
     )
 
 
