@@ -8,14 +8,15 @@ from matplotlib.figure import Figure
 
 from can_ecostate.errors import bad_input
 from can_ecostate.plots.distributions import rows_figure
-from can_ecostate.plots.fits import MOST_PANELS
 from can_ecostate.plots.style import (
     BLUE,
     BLUES,
     GREY,
     INK,
+    MOST_PANELS,
     VERMILION,
     house_style,
+    legend_above,
     panels,
     text,
     whole_ticks,
@@ -27,12 +28,37 @@ if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
     from can_ecostate.comparison.feasibility import Possibility
 
-_DRAWS, _FIT = "possible draws (CaN)", "fit (EcoState)"
+_DRAWS = "possible draws (CaN)"
+_FIT = "fit (EcoState)"
 
 
 @house_style()
 def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: str = "absolute") -> Figure:
-    """Both engines' ``biomass`` or ``flux``, with 95% intervals: ``absolute``, or as a ``shape``."""
+    """Draw the possible trajectories (CaN) and the fit (EcoState) together.
+
+    Blue is the median and 95% of the draws, and red the fit's estimate with its 95% interval. Where only some
+    years have an index, ticks on the axis mark them. The draws' level often follows from whatever caps them,
+    so compare shapes before levels.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What ``compare`` returned.
+    quantity : {"biomass", "flux"}, default "biomass"
+        What to draw.
+    view : {"absolute", "shape"}, default "absolute"
+        In the model's unit, or with each trajectory divided by its mean.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each component or flux, up to the 48 largest.
+
+    Raises
+    ------
+    InputError
+        If the comparison has no such quantity or view.
+    """
     values = comparison.values
     table = values[(values["quantity"] == quantity) & (values["view"] == view)]
     if table.empty:
@@ -41,70 +67,93 @@ def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: s
         )
     largest = table.groupby("name")["draws_mean"].mean().nlargest(MOST_PANELS).index
     groups = table[table["name"].isin(largest)].groupby("name", sort=False)
-    unit = (
-        f" ({text(comparison.model.unit)}{' a year' * (quantity == 'flux')})" if comparison.model.unit else ""
-    )
-    label = f"{quantity.title()} over its mean" if view == "shape" else f"{quantity.title()}{unit}"
+    label = quantity.title()
+    if view == "shape":
+        label += " over its mean"
+    elif comparison.model.unit:
+        unit = text(comparison.model.unit)
+        label += f" ({unit} a year)" if quantity == "flux" else f" ({unit})"
     figure, axes = panels([name for name, _ in groups], "Year", label)
-    for (_, own), panel in zip(groups, axes, strict=True):
-        years = own["year"]
-        panel.fill_between(years, own["draws_lower"], own["draws_upper"], color=BLUES[1], linewidth=0)
-        panel.plot(years, own["draws_median"], color=BLUE, linewidth=1.1, label=_DRAWS)
+    for (_, rows), panel in zip(groups, axes, strict=True):
+        years = rows["year"]
+        panel.fill_between(years, rows["draws_lower"], rows["draws_upper"], color=BLUES[1], linewidth=0)
+        panel.plot(years, rows["draws_median"], color=BLUE, linewidth=1.1, label=_DRAWS)
         panel.fill_between(
-            years, own["fit_lower"], own["fit_upper"], color=VERMILION, alpha=0.25, linewidth=0
+            years, rows["fit_lower"], rows["fit_upper"], color=VERMILION, alpha=0.25, linewidth=0
         )
-        panel.plot(years, own["fit"], color=VERMILION, linewidth=1.3, linestyle="--", label=_FIT)
-        if own["indexed"].any() and not own["indexed"].all():
-            seen = own.loc[own["indexed"], "year"]
+        panel.plot(years, rows["fit"], color=VERMILION, linewidth=1.3, linestyle="--", label=_FIT)
+        if rows["indexed"].any() and not rows["indexed"].all():
+            indexed_years = rows.loc[rows["indexed"], "year"]
             rug = panel.get_xaxis_transform()
-            panel.plot(seen, np.full(len(seen), 0.02), "|", color=INK, markersize=5, transform=rug)
+            panel.plot(
+                indexed_years, np.full(len(indexed_years), 0.02), "|", color=INK, markersize=5, transform=rug
+            )
         if view == "absolute":
             panel.set_ylim(bottom=0)
         panel.margins(x=0)
         panel.locator_params(axis="y", nbins=4)
         whole_ticks(panel.xaxis)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    legend_above(figure, axes[0], columns=2)
     return figure
 
 
 @house_style()
 def nearest(possibility: "Possibility") -> Figure:
-    """The given trajectory and the nearest possible one: the first names that were given, biomasses first."""
+    """Draw a given trajectory and the nearest one that the constraints allow.
+
+    The given values are red, and the nearest possible ones blue. Circles mark values that had to move by over
+    1%: those are the components and years in which the trajectory and the constraints disagree.
+
+    Parameters
+    ----------
+    possibility : Possibility
+        The check of a trajectory, such as a comparison's ``possibility`` or ``biomass_possibility``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each name that was given, biomasses first, up to 48.
+    """
     table = possibility.nearest
     names = list(dict.fromkeys(table.dropna(subset="given")["name"]))[:MOST_PANELS]
     figure, axes = panels(names, "Year", "In the model's unit")
     for name, panel in zip(names, axes, strict=True):
-        own = table[table["name"] == name]
-        moved = own[own["change"].abs() > 0.01]
-        panel.plot(own["year"], own["nearest"], color=BLUE, linewidth=1.1, label="nearest possible")
+        rows = table[table["name"] == name]
+        moved = rows[rows["change"].abs() > 0.01]
+        panel.plot(rows["year"], rows["nearest"], color=BLUE, linewidth=1.1, label="nearest possible")
         panel.plot(
-            own["year"], own["given"], ".--", color=VERMILION, linewidth=1, markersize=2, label="given"
+            rows["year"], rows["given"], ".--", color=VERMILION, linewidth=1, markersize=2, label="given"
         )
         panel.plot(moved["year"], moved["nearest"], "o", color=BLUE, markersize=3, label="moved by over 1%")
-        panel.set_ylim(0, 1.08 * max(own["nearest"].max(), own["given"].max(), 1e-300))
+        panel.set_ylim(0, 1.08 * max(rows["nearest"].max(), rows["given"].max(), 1e-300))
         panel.locator_params(axis="y", nbins=4)
         whole_ticks(panel.xaxis)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    legend_above(figure, axes[0], columns=3)
     return figure
 
 
 @house_style()
 def imbalance(possibility: "Possibility") -> Figure:
-    """The biomass that appears from nowhere each year, and the part of it that process errors make."""
+    """The biomass that appears from nowhere each year, and the from_errors of it that process errors make."""
     groups = possibility.imbalance.groupby("component", sort=False)
     figure, axes = panels([name for name, _ in groups], "Year", "Share of the next year's biomass (%)")
-    for (_, own), panel in zip(groups, axes, strict=True):
+    for (_, rows), panel in zip(groups, axes, strict=True):
         panel.bar(
-            own["year"], 100 * own["relative"], width=0.85, color=BLUES[2], label="appears from nowhere"
+            rows["year"], 100 * rows["relative"], width=0.85, color=BLUES[2], label="appears from nowhere"
         )
-        if "from_process_error" in own:
-            part = own["from_process_error"] * own["relative"] / own["imbalance"]
+        if "from_process_error" in rows:
+            from_errors = rows["from_process_error"] * rows["relative"] / rows["imbalance"]
             panel.plot(
-                own["year"], 100 * part, ".", color=VERMILION, markersize=3.5, label="from process errors"
+                rows["year"],
+                100 * from_errors,
+                ".",
+                color=VERMILION,
+                markersize=3.5,
+                label="from process errors",
             )
         panel.axhline(0, color=INK, linewidth=0.6)
         whole_ticks(panel.xaxis)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    legend_above(figure, axes[0], columns=2)
     return figure
 
 
@@ -121,6 +170,7 @@ def _paired(panel: Axes, table: "pd.DataFrame", rows: np.ndarray) -> None:
 
 @house_style()
 def control(comparison: "Comparison") -> Figure:
+    """Each component's trophic control in the draws and in the fit, side by side."""
     table = comparison.trophic_control
     names = list(dict.fromkeys(table["component"]))
     titles = {
@@ -131,14 +181,14 @@ def control(comparison: "Comparison") -> Figure:
     }
     figure, axes = rows_figure(names, len(titles), width=10)
     for (kind, title), panel in zip(titles.items(), axes, strict=True):
-        own = table[table["control"] == kind]
+        of_kind = table[table["control"] == kind]
         panel.axvline(0, color=GREY, linewidth=0.8)
-        _paired(panel, own, np.array([names.index(name) for name in own["component"]]))
+        _paired(panel, of_kind, np.array([names.index(name) for name in of_kind["component"]]))
         panel.set(xlim=(-1.05, 1.05), xticks=[-1, 0, 1])
         panel.set_title(title, loc="left")
     figure.set_figheight(figure.get_figheight() + 0.5)
     figure.supxlabel("Correlation with growth across years (median and 95% of draws)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    legend_above(figure, axes[0], columns=2)
     return figure
 
 
@@ -150,5 +200,5 @@ def diets(comparison: "Comparison") -> Figure:
     figure, (panel,) = rows_figure([f"{row.predator}: {row.prey}" for row in table.itertuples()])
     _paired(panel, table, np.arange(len(table)))
     panel.set(xlim=(0, 1.02), xlabel="Predator: prey. Mean share of the diet (median and 95% of draws)")
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    legend_above(figure, panel, columns=2)
     return figure

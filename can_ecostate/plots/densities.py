@@ -28,7 +28,7 @@ from can_ecostate.plots.style import (
 )
 from can_ecostate.results.result import Result
 
-_HELD = (0.99, 0.9, 0.5)
+_CONTOUR_SHARES = (0.99, 0.9, 0.5)
 _LARGEST_MATRIX = 8
 
 
@@ -36,42 +36,57 @@ _LARGEST_MATRIX = 8
 def relation(
     x: xr.DataArray, y: xr.DataArray, *, log: bool = False, guides: Sequence[xr.DataArray | float] = ()
 ) -> Figure:
-    """A panel for each entry of two (draw, entry, year) arrays: the density of their points, and y's median.
+    """Draw one quantity against another, over all draws and years.
 
-    ``guides`` are limits on y, as numbers or as arrays like y. Entries with no values are left out.
+    The contours hold 50, 90 and 99% of the points, and the black line is the median of y along x. A sloping
+    line means that the two go together. Points that crowd against a red limit are held by it.
+
+    Parameters
+    ----------
+    x, y : xarray.DataArray
+        Two arrays (draw, entry, year) of one shape, such as variables of ``analysis.relations``.
+    log : bool, default False
+        Use log axes, which leave out values of 0 or less.
+    guides : sequence of float or xarray.DataArray, optional
+        Limits on y. A number is a grey line, and an array like y is a red dashed line through its medians.
+        One that is far from every point is left off.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each entry that has values.
     """
-    present = np.flatnonzero((np.isfinite(x.values) & np.isfinite(y.values)).any(axis=(0, 2)))
+    present = np.flatnonzero((np.isfinite(x.values) & np.isfinite(y.values)).any(axis=(0, 2))).tolist()
     names = entry_names(y, y.dims[1])
     figure, axes = panels([names[entry] for entry in present], label_of(x), label_of(y), height=2.3)
     for panel, entry in zip(axes, present, strict=True):
         across = x.values[:, entry].ravel()
         _density(panel, across, y.values[:, entry].ravel(), log)
-        low, high = panel.yaxis.get_transform().transform(panel.get_ylim())
-        for guide in guides:
-            if isinstance(guide, xr.DataArray):
-                panel.plot(
-                    *_running_median(across, guide.values[:, entry].ravel()),
-                    "--",
-                    color=VERMILION,
-                    linewidth=1,
-                )
-            else:
-                panel.axhline(guide, color=GREY, linewidth=0.8)
-        # A limit far from every draw is left off, so that it does not flatten the picture.
-        widest = (
-            panel.yaxis.get_transform().inverted().transform([1.6 * low - 0.6 * high, 1.6 * high - 0.6 * low])
-        )
-        panel.set_ylim(*np.clip(panel.get_ylim(), *widest))
-        _finish(panel, log)
+        _draw_guides(panel, across, guides, entry)
+        _set_ticks(panel, log)
     handles = [*(Patch(color=colour) for colour in BLUES), Line2D([], [], color=INK)]
-    labels = [
-        *(f"{share:.0%} of draws and years" if share == 0.5 else f"{share:.0%}" for share in _HELD),
-        "median",
-    ]
+    labels = [f"{share:.0%}" for share in _CONTOUR_SHARES]
+    labels[-1] += " of draws and years"
+    labels.append("median")
     if any(isinstance(guide, xr.DataArray) for guide in guides):
-        handles, labels = [*handles, Line2D([], [], color=VERMILION, linestyle="--")], [*labels, "limit"]
+        handles.append(Line2D([], [], color=VERMILION, linestyle="--"))
+        labels.append("limit")
     figure.legend(handles, labels, loc="outside upper center", ncols=5)
     return figure
+
+
+def _draw_guides(panel: Axes, x: np.ndarray, guides: Sequence[xr.DataArray | float], entry: int) -> None:
+    scale = panel.yaxis.get_transform()
+    low, high = scale.transform(panel.get_ylim())
+    for guide in guides:
+        if isinstance(guide, xr.DataArray):
+            medians = _running_median(x, guide.values[:, entry].ravel())
+            panel.plot(*medians, "--", color=VERMILION, linewidth=1)
+        else:
+            panel.axhline(guide, color=GREY, linewidth=0.8)
+    # A limit far from every draw is left off, so that it does not flatten the picture.
+    widest = scale.inverted().transform([1.6 * low - 0.6 * high, 1.6 * high - 0.6 * low])
+    panel.set_ylim(*np.clip(panel.get_ylim(), *widest))
 
 
 def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
@@ -88,7 +103,7 @@ def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
         counts, *edges = np.histogram2d(np.log(x) if log else x, np.log(y) if log else y, bins=60)
         smooth = gaussian_filter(counts, 1.0 if len(x) > 30_000 else 1.8)
         ordered = np.sort(smooth.ravel())[::-1]
-        levels = ordered[np.searchsorted(np.cumsum(ordered), np.array(_HELD) * ordered.sum())]
+        levels = ordered[np.searchsorted(np.cumsum(ordered), np.array(_CONTOUR_SHARES) * ordered.sum())]
         grid = [np.linspace(edge[0], edge[-1], len(smooth)) for edge in edges]
         if (np.diff(levels) > 0).all():
             panel.contourf(*(np.exp(grid) if log else grid), smooth.T, [*levels, np.inf], colors=BLUES)
@@ -99,10 +114,12 @@ def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
 def _running_median(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     kept = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
     bins = np.array_split(kept[np.argsort(x[kept])], min(20, len(kept))) if len(kept) else []
-    return np.array([np.median(x[own]) for own in bins]), np.array([np.median(y[own]) for own in bins])
+    return np.array([np.median(x[members]) for members in bins]), np.array(
+        [np.median(y[members]) for members in bins]
+    )
 
 
-def _finish(panel: Axes, log: bool) -> None:
+def _set_ticks(panel: Axes, log: bool) -> None:
     if log and panel.get_xscale() == "log":
         panel.autoscale_view()
         log_ticks(panel.xaxis)
@@ -113,9 +130,24 @@ def _finish(panel: Axes, log: bool) -> None:
 
 @house_style()
 def pairs(source: Result | Selection) -> Figure:
-    """Biomasses against each other on log axes, with Kendall's tau; past eight components, tau alone."""
-    part = as_selection(source)
-    tau, names = biomass_correlations(part).values, [text(name, 14) for name in part.components]
+    """Draw the components' biomasses against each other, over all draws and years.
+
+    Below the diagonal, contours on log axes hold 50, 90 and 99% of the points. Above it is Kendall's tau,
+    which is positive for components that are high together. Past eight components, tau alone is shown, as
+    colours.
+
+    Parameters
+    ----------
+    source : Result or Selection
+        A result with draws, or a part of one from ``analysis.select``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    selection = as_selection(source)
+    tau = biomass_correlations(selection).values
+    names = [text(name, 14) for name in selection.components]
     count = len(names)
     figure = Figure(figsize=(10, 9) if count > 3 else (6.5, 6), dpi=150, layout="constrained")
     if count > _LARGEST_MATRIX:
@@ -125,14 +157,14 @@ def pairs(source: Result | Selection) -> Figure:
             label="Kendall's tau between biomasses",
             shrink=0.6,
         )
-        panel.set_xticks(range(count), list(map(text, part.components)), rotation=90)
-        panel.set_yticks(range(count), list(map(text, part.components)))
+        panel.set_xticks(range(count), list(map(text, selection.components)), rotation=90)
+        panel.set_yticks(range(count), list(map(text, selection.components)))
         return figure
-    pooled = part.biomass.values.swapaxes(0, 1).reshape(count, -1)
+    pooled = selection.biomass.values.swapaxes(0, 1).reshape(count, -1)
     for (row, column), panel in np.ndenumerate(figure.subplots(count, count, squeeze=False)):
         if row > column:
             _density(panel, pooled[column], pooled[row], log=True)
-            _finish(panel, log=True)
+            _set_ticks(panel, log=True)
             panel.tick_params(labelleft=column == 0, labelbottom=row == count - 1, labelsize=7)
             panel.tick_params(axis="x", labelrotation=45)
         else:
@@ -143,13 +175,28 @@ def pairs(source: Result | Selection) -> Figure:
                 0.5, 0.5, words, ha="center", va="center", size=11, weight="bold" if row == column else None
             )
             panel.set_axis_off()
-    figure.supxlabel(label_of(part.biomass))
+    figure.supxlabel(label_of(selection.biomass))
     return figure
 
 
 @house_style()
 def projection(corners: pd.DataFrame, unit: str = "") -> Figure:
-    """The result of ``project``."""
+    """Draw the pairs of values that the constraints allow for two quantities.
+
+    Any point in the polygon is possible, and none outside it. A narrow, slanting polygon means that knowing
+    one quantity nearly fixes the other. It does not show which points are likely.
+
+    Parameters
+    ----------
+    corners : pandas.DataFrame
+        What ``project`` returned: the polygon's corners, with a column for each quantity.
+    unit : str, default ""
+        Added to the labels of both axes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure = Figure(figsize=(6, 5), dpi=150, layout="constrained")
     panel = figure.add_subplot()
     x, y = corners.to_numpy().T

@@ -65,8 +65,25 @@ def _correlations(panel: Axes, table: pd.DataFrame, colour: str) -> None:
 
 @house_style()
 def trophic_control(correlations: xr.DataArray) -> Figure:
-    """The result of ``analysis.trophic_control``. A row is empty where there is no correlation."""
-    table, controls = summarise(correlations), correlations["control"].values
+    """Draw how each component's growth correlates with its food and its losses.
+
+    A point is the median over draws, and the bars hold 50 and 95% of them. A positive correlation with food
+    supports bottom-up control, and a negative one with outflows top-down control. A row is empty where there
+    is no correlation. Growth is computed from the same fluxes, so part of a correlation can follow from the
+    bookkeeping alone.
+
+    Parameters
+    ----------
+    correlations : xarray.DataArray
+        What ``analysis.trophic_control`` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each kind of control, and a row for each component.
+    """
+    table = summarise(correlations)
+    controls = correlations["control"].values
     figure, axes = rows_figure(correlations["component"].values.tolist(), len(controls), width=10)
     for panel, control in zip(axes, controls, strict=True):
         _correlations(
@@ -79,7 +96,21 @@ def trophic_control(correlations: xr.DataArray) -> Figure:
 
 @house_style()
 def competition(correlations: xr.DataArray) -> Figure:
-    """The result of ``analysis.competition``: every pair, or the 60 with the lowest medians."""
+    """Draw how the intakes of two predators from one prey correlate.
+
+    A point is the median over draws, and the bars hold 50 and 95% of them. A negative correlation supports
+    competition: one eats more when the other eats less.
+
+    Parameters
+    ----------
+    correlations : xarray.DataArray
+        What ``analysis.competition`` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a row for every pair, or for the 60 with the lowest medians.
+    """
     table = summarise(correlations).dropna(subset="q50")
     shown = table.nsmallest(_MOST_PAIRS, "q50").sort_index()
     figure, (panel,) = rows_figure(
@@ -94,22 +125,38 @@ def competition(correlations: xr.DataArray) -> Figure:
 
 @house_style()
 def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
-    """A violin for each entry of (draw, entry, year), pooling draws and years. ``log`` leaves out zeros."""
+    """Draw the distribution of each entry, with draws and years pooled.
+
+    A violin is widest at the commonest values, and its tick is the median. It spans all but the lowest and
+    the highest 0.1%. Use it to compare the sizes of biomasses or fluxes.
+
+    Parameters
+    ----------
+    values : xarray.DataArray
+        An array (draw, entry, year), such as ``analysis.select(result).flux``.
+    log : bool, default True
+        Use a log axis, which leaves out values of 0 or less.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a row for each entry.
+    """
     figure, (panel,) = rows_figure(entry_names(values, values.dims[1]))
     for row, pooled in enumerate(values.values.swapaxes(0, 1)):
         pooled = np.log(pooled[pooled > 0]) if log else pooled[np.isfinite(pooled)]
         if not pooled.size:
             continue
         low, median, high = np.quantile(pooled, [0.001, 0.5, 0.999])
-        back = np.exp if log else np.asarray
+        to_axis = np.exp if log else np.asarray
         if high - low > 1e-9 * max(abs(low), abs(high)):
             counts, edges = np.histogram(pooled, 80, (low, high))
             width = gaussian_filter1d(counts.astype(float), 1.5)
             width *= 0.42 / width.max()
             panel.fill_between(
-                back((edges[1:] + edges[:-1]) / 2), row - width, row + width, color=BLUES[2], linewidth=0
+                to_axis((edges[1:] + edges[:-1]) / 2), row - width, row + width, color=BLUES[2], linewidth=0
             )
-        panel.plot(back(median), row, "|", color=INK)
+        panel.plot(to_axis(median), row, "|", color=INK)
     if log and panel.lines:
         panel.set_xlim(panel.dataLim.x0 / 1.3, panel.dataLim.x1 * 1.3)
         panel.set_xscale("log")
@@ -120,7 +167,24 @@ def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
 
 @house_style()
 def pressure(table: pd.DataFrame, most: int = 20) -> Figure:
-    """The result of ``analysis.pressure``: the limits that the draws press hardest, year by year."""
+    """Draw the limits that the draws press against hardest.
+
+    A small point is the share of draws near a limit in one year, and the large one is the mean. Draws spread
+    evenly up to a limit leave 10% near it, the dotted line. More than that means that the result depends on
+    where the limit was put.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What ``analysis.pressure`` returned.
+    most : int, default 20
+        How many limits to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a row for each limit, the hardest pressed first.
+    """
     groups = table.dropna(subset="share_near").groupby(["id", "comparison"], sort=False)["share_near"]
     hardest = groups.mean().nlargest(most)
     names = [
@@ -140,13 +204,26 @@ def pressure(table: pd.DataFrame, most: int = 20) -> Figure:
 
 @house_style()
 def sensitivity(sweep: "Sensitivity", quantity: str = "top_down") -> Figure:
-    """For each component, the quartiles of ``mean_biomass`` or of a trophic control in every run."""
-    runs = sweep.runs.assign(
-        name=[
-            f"{t} off" if np.isnan(f) else f"{t} \u00d7 {f:g}"
-            for t, f in sweep.runs[["target", "factor"]].to_numpy()
-        ]
-    )
+    """Draw how a conclusion changes from run to run of a sensitivity analysis.
+
+    Each row is a run, with the median and 50% of its draws. The grey line is the median of the model as it
+    is. A row far from that line shows an input on which the conclusion depends. A run that could not be
+    sampled is empty, with its status in brackets.
+
+    Parameters
+    ----------
+    sweep : Sensitivity
+        What ``sensitivity`` returned.
+    quantity : str, default "top_down"
+        A quantity of ``sweep.conclusions``, such as "mean_biomass", "bottom_up" or "top_down".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each component, or pair of them.
+    """
+    changes = sweep.runs[["target", "factor"]].to_numpy()
+    runs = sweep.runs.assign(name=[_run_name(target, factor) for target, factor in changes])
     runs.loc[0, "name"] = "as it is"
     table = sweep.conclusions[sweep.conclusions["quantity"] == quantity].merge(
         runs.reset_index(), on=["target", "factor"]
@@ -159,11 +236,11 @@ def sensitivity(sweep: "Sensitivity", quantity: str = "top_down") -> Figure:
         text(name if status == "feasible" else f"{name} ({status})")
         for name, status in runs[["name", "status"]].to_numpy()
     ]
-    for panel, (_, own) in zip(axes, groups, strict=True):
-        panel.axvline(own["baseline"].iloc[0], color=GREY, linewidth=0.8)
-        colours = [PALETTE[code % 2] for code in pd.factorize(own["target"])[0]]
-        panel.hlines(own["index"], own["q25"], own["q75"], color=colours, linewidth=4)
-        panel.plot(own["q50"], own["index"], "o", color="white", markeredgecolor=INK, markersize=3.5)
+    for panel, (_, rows) in zip(axes, groups, strict=True):
+        panel.axvline(rows["baseline"].iloc[0], color=GREY, linewidth=0.8)
+        colours = [PALETTE[code % 2] for code in pd.factorize(rows["target"])[0]]
+        panel.hlines(rows["index"], rows["q25"], rows["q75"], color=colours, linewidth=4)
+        panel.plot(rows["q50"], rows["index"], "o", color="white", markeredgecolor=INK, markersize=3.5)
         spec = panel.get_subplotspec()
         panel.set_yticks(range(len(runs)), names if spec and spec.is_first_col() else [""] * len(runs))
         panel.set_ylim(len(runs) - 0.4, -0.6)
@@ -171,16 +248,37 @@ def sensitivity(sweep: "Sensitivity", quantity: str = "top_down") -> Figure:
     return figure
 
 
+def _run_name(target: str, factor: float) -> str:
+    return f"{target} off" if np.isnan(factor) else f"{target} \u00d7 {factor:g}"
+
+
 @house_style()
 def parameter_sets(sets: xr.Dataset) -> Figure:
-    """A result's ``parameter_sets``: which of the drawn values could be sampled."""
-    values, feasible = sets["value"].values, sets["status"].values == "feasible"
+    """Draw which sets of uncertain parameters could be sampled.
+
+    Each parameter has a row, from its lowest drawn value to its highest. Circles are sets that were sampled,
+    and crosses those that were not. Crosses that gather on one side show values that the constraints rule
+    out.
+
+    Parameters
+    ----------
+    sets : xarray.Dataset
+        The ``parameter_sets`` of a result whose parameters were uncertain.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    values = sets["value"].values
+    feasible = sets["status"].values == "feasible"
     low, high = values.min(axis=0), values.max(axis=0)
     names = [
-        f"{name} ({a:.3g} to {b:.3g})" for name, a, b in zip(sets["parameter"].values, low, high, strict=True)
+        f"{name} ({least:.3g} to {most:.3g})"
+        for name, least, most in zip(sets["parameter"].values, low, high, strict=True)
     ]
     figure, (panel,) = rows_figure(names)
-    places, handles = (values - low) / np.where(high > low, high - low, 1.0), []
+    places = (values - low) / np.where(high > low, high - low, 1.0)
+    handles = []
     for chosen, offset, marker, colour in ((feasible, -0.15, "o", BLUE), (~feasible, 0.15, "x", ORANGE)):
         rows = np.broadcast_to(np.arange(len(names)) + offset, places[chosen].shape)
         panel.plot(places[chosen].ravel(), rows.ravel(), marker, color=colour, markersize=3.5)

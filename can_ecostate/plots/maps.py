@@ -1,20 +1,34 @@
 """A spatial fit: maps of density, indices, stock status and interactions."""
 
+from math import ceil
+
 import numpy as np
+import xarray as xr
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from can_ecostate.errors import bad_input
 from can_ecostate.model.coordinates import PLANE, nearest
-from can_ecostate.plots.style import GREY, INK, VERMILION, band, house_style, log_ticks, panels, text
+from can_ecostate.plots.style import (
+    GREY,
+    INK,
+    VERMILION,
+    band,
+    house_style,
+    legend_above,
+    log_ticks,
+    panels,
+    text,
+)
 from can_ecostate.results.spatial import SpatialFit
 
 _PIXELS = 320
+_MOST_MAPS = 6
 
 
 def _knot_by_pixel(fitted: SpatialFit) -> tuple[np.ma.MaskedArray, tuple[float, float, float, float]]:
     """An image of the grid, each pixel with the knot of its cell; and its extent."""
-    grid, own = fitted.survey.grid, fitted.estimates
+    grid = fitted.survey.grid
     cells = grid[PLANE].to_numpy()
     spacing = np.sqrt(grid["Area"].quantile(0.9))
     low, high = cells.min(axis=0) - spacing / 2, cells.max(axis=0) + spacing / 2
@@ -23,39 +37,63 @@ def _knot_by_pixel(fitted: SpatialFit) -> tuple[np.ma.MaskedArray, tuple[float, 
         *(np.arange(start + step / 2, end, step) for start, end in zip(low, high, strict=True))
     )
     distances, cell = nearest(np.stack([east, north], axis=-1), cells)
-    knots = nearest(cells, np.column_stack([own["knot_east"], own["knot_north"]]))[1]
-    return np.ma.masked_array(knots[cell], distances > 0.72 * max(spacing, step)), (
-        low[0],
-        high[0],
-        low[1],
-        high[1],
+    _, knots = nearest(
+        cells, np.column_stack([fitted.estimates["knot_east"], fitted.estimates["knot_north"]])
     )
+    off_grid = distances > 0.72 * max(spacing, step)  # Just over half of a cell's diagonal.
+    (left, bottom), (right, top) = low, high
+    return np.ma.masked_array(knots[cell], off_grid), (left, right, bottom, top)
+
+
+def _densities_to_map(estimates: xr.Dataset) -> dict[str, np.ndarray]:
+    """By title, one species' density at the knots: unfished, in evenly spaced surveys, and forecast."""
+    unfished, forecast = {}, {}
+    if "f40" in estimates and estimates["unfished_biomass"].notnull():
+        unfished["Unfished"] = estimates["unfished_density"].values
+    last = estimates.isel(year=-1)
+    if not last["surveyed"]:
+        forecast[f"{last['year'].item()}, forecast"] = last["density"].values
+    years = estimates["year"].values[(estimates["surveyed"] > 0) & (estimates["biomass"] > 0)]
+    count = _MOST_MAPS - len(unfished) - len(forecast)
+    shown = years[np.unique(np.linspace(0, len(years) - 1, count).round().astype(int))]
+    return unfished | {str(year): estimates["density"].sel(year=year).values for year in shown} | forecast
 
 
 @house_style()
 def density_maps(fitted: SpatialFit, species: str) -> Figure:
-    """One species' density unfished, in up to five surveys, and at the end of any forecast, on one scale."""
+    """Draw maps of one species' density, in t/km2 on one log scale.
+
+    Each cell of the grid has the value of its nearest knot, without bias correction. Compare the maps to see
+    where the stock has thinned or moved.
+
+    Parameters
+    ----------
+    fitted : SpatialFit
+        What ``fit_spatial`` or ``forecast_spatial`` returned.
+    species : str
+        One of the survey's species.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With up to six maps: the unfished state if there is one, evenly spaced surveys, and the end of any
+        forecast.
+
+    Raises
+    ------
+    InputError
+        If the survey has no such species.
+    """
     if species not in fitted.survey.species:
         raise bad_input("species", f"'{species}' is not one of {', '.join(fitted.survey.species)}.")
-    own = fitted.estimates.sel(component=species)
-    years = own["year"].values[(own["surveyed"] > 0) & (own["biomass"] > 0)]
-    maps = (
-        {"Unfished": own["unfished_density"].values}
-        if "f40" in own and own["unfished_biomass"].notnull()
-        else {}
-    )
-    forecast = own["year"].values[-1:][own["surveyed"].values[-1:] == 0]
-    for year in years[
-        np.unique(np.linspace(0, len(years) - 1, 6 - len(maps) - len(forecast)).round().astype(int))
-    ]:
-        maps[str(year)] = own["density"].sel(year=year).values
-    maps |= {f"{year}, forecast": own["density"].sel(year=year).values for year in forecast}
-    (image, extent), values = _knot_by_pixel(fitted), np.array(list(maps.values()))
-    tall = image.shape[0] / image.shape[1]
-    columns = min(len(maps), 2 if tall < 0.6 else 3)
-    rows = -(-len(maps) // columns)
+    maps = _densities_to_map(fitted.estimates.sel(component=species))
+    values = np.array(list(maps.values()))
+    image, extent = _knot_by_pixel(fitted)
+    aspect = image.shape[0] / image.shape[1]
+    columns = min(len(maps), 2 if aspect < 0.6 else 3)
+    rows = ceil(len(maps) / columns)
     figure = Figure(
-        figsize=(10, 1 + rows * min(0.4 + 8 / columns * tall, 4.5)), dpi=150, layout="constrained"
+        figsize=(10, 1 + rows * min(0.4 + 8 / columns * aspect, 4.5)), dpi=150, layout="constrained"
     )
     axes = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     scale = LogNorm(max(values.min(), values.max() / 1e4), values.max() * 1.001)
@@ -78,21 +116,40 @@ def density_maps(fitted: SpatialFit, species: str) -> Figure:
 
 @house_style()
 def indices(fitted: SpatialFit) -> Figure:
-    """Bias-corrected biomass with 95% intervals: a band where the dynamics join the years, and else bars."""
-    table, own = fitted.tables()["indices"], fitted.estimates
+    """Draw each species' biomass over the whole grid, corrected for bias.
+
+    Points are years with a survey. Where the dynamics join the years, the 95% interval is a band, and a
+    dashed line marks 40% of the unfished biomass. Otherwise each survey has a bar. This is the biomass that
+    the gear would catch, which may be less than is there.
+
+    Parameters
+    ----------
+    fitted : SpatialFit
+        What ``fit_spatial`` or ``forecast_spatial`` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each species, in tonnes.
+    """
+    table = fitted.tables()["indices"]
     figure, axes = panels(fitted.survey.species, "Year", "Biomass (t)", height=2.6)
     for name, panel in zip(fitted.survey.species, axes, strict=True):
         rows = table[table["species"] == name].set_index("year")
-        seen = rows[rows["surveyed"] > 0]
-        if "f40" in own:
+        surveyed = rows[rows["surveyed"] > 0]
+        if "f40" in fitted.estimates:
             band(panel, rows[["estimate", "lower", "upper"]].to_xarray())
-            target = 0.4 * own["unfished_biomass"].sel(component=name).item()
+            target = 0.4 * fitted.estimates["unfished_biomass"].sel(component=name).item()
             panel.axhline(target, color=VERMILION, linestyle="--", linewidth=0.9, label="40% of unfished")
         else:
-            panel.vlines(seen.index, seen["lower"], seen["upper"], color=GREY, label="95% interval")
-        panel.plot(seen.index, seen["estimate"], "o", color=INK, markersize=3, label="a year with a survey")
+            panel.vlines(
+                surveyed.index, surveyed["lower"], surveyed["upper"], color=GREY, label="95% interval"
+            )
+        panel.plot(
+            surveyed.index, surveyed["estimate"], "o", color=INK, markersize=3, label="a year with a survey"
+        )
         panel.set_ylim(bottom=0)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    legend_above(figure, axes[0], columns=4)
     return figure
 
 
@@ -103,9 +160,30 @@ def _require_dynamics(fitted: SpatialFit) -> None:
 
 @house_style()
 def stock_status(fitted: SpatialFit) -> Figure:
-    """For each species, biomass over unfished and fishing over F40, each with its target."""
+    """Draw each species' biomass and fishing rate against their targets.
+
+    On the left is biomass over unfished biomass, whose target is 0.4. On the right is the fishing rate over
+    F40, whose target is 1. A stock is under its target below the left line, and is fished harder than F40
+    above the right one. Bands are 95% intervals, and a grey line marks where any forecast begins.
+
+    Parameters
+    ----------
+    fitted : SpatialFit
+        What ``fit_spatial`` or ``forecast_spatial`` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a row for each species.
+
+    Raises
+    ------
+    InputError
+        If the fit's dynamics have no reference points.
+    """
     _require_dynamics(fitted)
-    table, species = fitted.tables()["status"], fitted.survey.species
+    table = fitted.tables()["status"]
+    species = fitted.survey.species
     figure = Figure(figsize=(9, 0.9 + 1.9 * len(species)), dpi=150, layout="constrained")
     grid = figure.subplots(len(species), 2, sharex=True, squeeze=False)
     for name, row in zip(species, grid, strict=True):
@@ -118,11 +196,9 @@ def stock_status(fitted: SpatialFit) -> Figure:
             if fitted.estimates["year"][-1] > fitted.survey.years[-1]:
                 panel.axvline(fitted.survey.years[-1], color=GREY, linewidth=0.9, label="last survey")
             panel.set_title(text(f"{name}: {words}", 50), loc="left")
-            widest = min(
-                np.nanmax(rows["upper"].to_numpy(), initial=0),
-                4 * np.nanmax(rows["estimate"].to_numpy(), initial=0),
-            )
-            panel.set_ylim(0, 1.1 * max(target, widest, np.nanmax(rows["estimate"].to_numpy(), initial=0)))
+            highest = np.nanmax(rows["estimate"].to_numpy(), initial=0)
+            band_top = min(np.nanmax(rows["upper"].to_numpy(), initial=0), 4 * highest)
+            panel.set_ylim(0, 1.1 * max(target, band_top, highest))
     figure.supxlabel("Year")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
@@ -130,16 +206,36 @@ def stock_status(fitted: SpatialFit) -> Figure:
 
 @house_style()
 def interactions(fitted: SpatialFit) -> Figure:
-    """B - I, with standard errors. A value in bold is more than two of them from 0."""
+    """Draw the species' effects on each other: the matrix B - I.
+
+    A cell is the change, in %, in the productivity of its row's species after a 1% rise in the density of its
+    column's. The diagonal is density dependence. Standard errors are in brackets, and a value in bold is more
+    than two of them from 0.
+
+    Parameters
+    ----------
+    fitted : SpatialFit
+        What ``fit_spatial`` or ``forecast_spatial`` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    InputError
+        If the fit's dynamics have no reference points.
+    """
     _require_dynamics(fitted)
     values, errors = fitted.estimates["interactions"].values, fitted.estimates["interactions_se"].values
-    names, size = [text(name, 14) for name in fitted.survey.species], np.abs(values).max()
+    names = [text(name, 14) for name in fitted.survey.species]
+    size = np.abs(values).max()
     figure = Figure(figsize=(3.5 + 0.9 * len(names), 1.8 + 0.7 * len(names)), dpi=150, layout="constrained")
     panel = figure.add_subplot()
     drawn = panel.imshow(values, cmap="PuOr", vmin=-1.6 * size, vmax=1.6 * size, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
         error = errors[row, column]
-        words = f"{value:z.2f}" + f"\n({error:.2f})" * bool(error > 0)
+        words = f"{value:z.2f}\n({error:.2f})" if error > 0 else f"{value:z.2f}"
         panel.text(
             column,
             row,

@@ -6,42 +6,81 @@ from matplotlib.figure import Figure
 
 from can_ecostate.analysis.selection import evenly_spaced
 from can_ecostate.analysis.summary import statistics
-from can_ecostate.plots.style import BLUES, INK, entry_names, house_style, label_of, panels, whole_ticks
+from can_ecostate.plots.style import (
+    BLUES,
+    INK,
+    entry_names,
+    house_style,
+    label_of,
+    legend_above,
+    panels,
+    whole_ticks,
+)
 
 _BANDS = {"100%": ("minimum", "maximum"), "95%": ("q025", "q975"), "50%": ("q25", "q75")}
+_DASHES = ("-", "--", "-.")
+_SINGLES_LABELS = {1: "one draw", 2: "two draws", 3: "three single draws"}
 
 
 @house_style()
 def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
-    """A panel for each entry of (draw, entry, year), or one for (draw, year).
+    """Draw the range of the draws over the years, with three single draws.
 
-    Each has the bands that hold 100, 95 and 50% of the draws, and the same three single draws.
+    The bands hold 100, 95 and 50% of the draws in each year. The lines are the same three draws in every
+    panel: they show that a single trajectory does not follow the middle of the bands.
+
+    Parameters
+    ----------
+    values : xarray.DataArray
+        An array (draw, entry, year) or (draw, year), such as ``analysis.select(result).biomass`` or what
+        ``analysis.evaluate`` returned.
+    same_scale : bool, default False
+        Give all panels one vertical scale.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each entry.
+
+    Examples
+    --------
+    >>> from can_ecostate import analysis, get_case, plots, read_model, simulate
+    >>> _ = get_case("six_taxa", "web")
+    >>> simulated = simulate(read_model("web"), seed=1)
+    >>> figure = plots.envelopes(analysis.select(simulated).biomass)
+    >>> len(figure.axes)
+    6
+    >>> figure.savefig("biomass.png")
     """
     if values.ndim == 2:
         values = values.expand_dims({"entry": [""]}, axis=1)
-    years, bands = values["year"].values, statistics(values)
-    singles = values.values[evenly_spaced(values.sizes["draw"], 3)]
+    years = values["year"].values
+    bands = statistics(values)
+    singles = values.values[evenly_spaced(values.sizes["draw"], len(_DASHES))]
     if len(years) == 1:  # A band needs a width.
-        years, bands, singles = years + np.array([-0.4, 0.4]), bands.isel(year=[0, 0]), singles[..., [0, 0]]
+        years = years + np.array([-0.4, 0.4])
+        bands = bands.isel(year=[0, 0])
+        singles = singles[..., [0, 0]]
     figure, axes = panels(entry_names(values, values.dims[1]), "Year", label_of(values))
     for entry, panel in enumerate(axes):
-        for (band, ends), colour in zip(_BANDS.items(), BLUES, strict=True) if len(singles) > 1 else ():
-            low, high = (bands[end].values[entry] for end in ends)
-            panel.fill_between(years, low, high, color=colour, linewidth=0, label=f"{band} of draws")
-        for single, dashes in zip(singles, ("-", "--", "-."), strict=False):
-            name = (
-                ("one draw", "two draws", "three single draws")[len(singles) - 1] if dashes == "-" else None
-            )
-            panel.plot(years, single[entry], dashes, color=INK, linewidth=0.7, label=name)
-        if same_scale and entry:
+        if len(singles) > 1:
+            for (share, ends), colour in zip(_BANDS.items(), BLUES, strict=True):
+                low, high = (bands[end].values[entry] for end in ends)
+                panel.fill_between(years, low, high, color=colour, linewidth=0, label=f"{share} of draws")
+        for position, single in enumerate(singles):
+            label = _SINGLES_LABELS[len(singles)] if position == 0 else None
+            panel.plot(years, single[entry], _DASHES[position], color=INK, linewidth=0.7, label=label)
+        if same_scale and entry > 0:
             panel.sharey(axes[0])
         panel.set_xlim(years[0], years[-1])
         panel.locator_params(axis="y", nbins=4)
         whole_ticks(panel.xaxis)
+    lowest = bands["minimum"].values
     for entry, panel in enumerate(axes):
-        if not np.any(bands["minimum"].values[slice(None) if same_scale else entry] < 0):
-            panel.set_ylim(0, panel.get_ylim()[1] * (1 if same_scale else 1.04))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+        if not np.any((lowest if same_scale else lowest[entry]) < 0):
+            _, top = panel.get_ylim()
+            panel.set_ylim(0, top if same_scale else 1.04 * top)
+    legend_above(figure, axes[0], columns=4)
     return figure
 
 

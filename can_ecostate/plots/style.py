@@ -72,14 +72,15 @@ def text(name: object, width: int = 200) -> str:
 
 def label_of(values: xr.DataArray) -> str:
     """What an analysis's array holds, in words and with its unit."""
-    words, unit = _WORDS.get(str(values.name), str(values.name or "")), values.attrs.get("units")
+    words = _WORDS.get(str(values.name), str(values.name or ""))
+    unit = values.attrs.get("units")
     if unit and values.name != "biomass":
         unit = f"{unit} a year"
     return text(f"{words} ({unit})" if unit else words)
 
 
 def entry_names(values: xr.DataArray, axis: object) -> list[str]:
-    """The names along an axis: its own, or those of its labels joined."""
+    """The names along an axis: its coordinate, or else its labels joined."""
     if axis in values.coords:
         return list(map(str, values[axis].values))
     labels = [values[name].values for name in values.coords if values[name].dims == (axis,)]
@@ -90,9 +91,7 @@ def panels(
     titles: Collection[object], x_label: str, y_label: str, height: float = 2.1
 ) -> tuple[Figure, list[Axes]]:
     """A grid that grows downward with the number of panels, so that each stays legible."""
-    columns = (
-        max(1, len(titles)) if len(titles) < 3 else 2 if len(titles) == 4 else 3 if len(titles) <= 9 else 4
-    )
+    columns = _column_count(len(titles))
     rows = max(1, ceil(len(titles) / columns))
     size = (max(6.5, min(11.0, 3.3 * columns)), max(3.6, rows * height + 0.8))
     figure = Figure(figsize=size, dpi=150, layout="constrained")
@@ -104,6 +103,19 @@ def panels(
     figure.supxlabel(x_label)
     figure.supylabel(y_label)
     return figure, axes
+
+
+def _column_count(panel_count: int) -> int:
+    if panel_count < 3:
+        return max(1, panel_count)
+    if panel_count == 4:
+        return 2
+    return 3 if panel_count <= 9 else 4
+
+
+def legend_above(figure: Figure, panel: Axes, columns: int, title: str | None = None) -> None:
+    """One legend for the figure, of what is labelled in this panel."""
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=columns, title=title)
 
 
 def largest_entries(sizes: np.ndarray) -> np.ndarray:
@@ -129,6 +141,7 @@ def _plain_number(value: float, _: object) -> str:
 
 
 def whole_ticks(axis: Axis) -> None:
+    """A few ticks at whole numbers, as for years."""
     axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 

@@ -6,11 +6,10 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from can_ecostate.jobs.executors import Progress
-from can_ecostate.model.cells import to_text
-from can_ecostate.model.model import table_of
 from can_ecostate.plots import comparing
+from can_ecostate.plots.style import MOST_PANELS
 from can_ecostate.reports.figure import Exhibit
-from can_ecostate.reports.page import write_page
+from can_ecostate.reports.page import model_tables, write_page
 
 if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
@@ -22,109 +21,77 @@ def write_comparison(
     figures: str | PathLike[str] | None,
     progress: Progress | None,
 ) -> None:
-    sections = _exhibits(comparison)
-    tables = {key: table_of(comparison.model, key) for key in ("constraints", "components", "settings")}
-    values = {
-        "comparison": comparison,
-        "sections": sections,
-        "tables": {
-            key: [[to_text(cell) for cell in row] for row in table.sheet().cells[len(table.title) :]]
-            for key, table in tables.items()
-            if table.rows
-        },
+    """What ``write_report`` does for a comparison."""
+    sections = {
+        "Shape": _shape(comparison),
+        "Scale": _scale(comparison),
+        "Is the fit possible?": _possibility(comparison),
+        "Trophic control and diets": _control_and_diets(comparison),
     }
+    tables = model_tables(comparison.model, ("constraints", "components", "settings"))
+    values = {"comparison": comparison, "sections": sections, "tables": tables}
     write_page("comparison.html", path, chain(*sections.values()), values, figures, progress)
 
 
-def _exhibits(comparison: "Comparison") -> dict[str, list[Exhibit]]:
-    both, whole = partial(comparing.reconstructions, comparison), comparison.possibility
-    plans = [
-        (
-            "Shape",
-            True,
-            Exhibit(
-                "biomass_shape",
-                "Biomass over its own mean",
-                "Lines are the fit's estimate and the draws' median, with 95% bands. In years with no data, "
-                "the draws rise toward whatever caps them: that shows what is unknown, and is no trend. "
-                "Where only some years have an index, ticks mark them.",
-                partial(both, "biomass", "shape"),
-            ),
-        ),
-        (
-            "Shape",
-            (comparison.values["quantity"] == "flux").any(),
-            Exhibit(
-                "flux_shape", "Fluxes over their own means", "As above.", partial(both, "flux", "shape"), True
-            ),
-        ),
-        (
-            "Scale",
-            True,
-            Exhibit(
-                "biomass",
-                "Biomass",
-                "A larger biomass allows more combinations of fluxes, so the draws gather under the "
-                "constraint that the table names.",
-                partial(both, "biomass"),
-            ),
-        ),
-        (
-            "Scale",
-            (comparison.values["quantity"] == "flux").any(),
-            Exhibit(
-                "fluxes",
-                "Fluxes",
-                f"From each year to the next; at most the {comparing.MOST_PANELS} largest.",
-                partial(both, "flux"),
-                True,
-            ),
-        ),
-        (
-            "Is the fit possible?",
-            len(whole.imbalance) and not whole.possible,
-            Exhibit(
-                "imbalance",
-                "Where the fit does not conserve biomass",
-                "The fit's next biomass, less what its fluxes lead to under the constraints' bookkeeping. "
-                "What process errors do not account for is mostly the different treatment of respiration.",
-                partial(comparing.imbalance, whole),
-            ),
-        ),
-        (
-            "Is the fit possible?",
-            not comparison.biomass_possibility.possible,
-            Exhibit(
-                "nearest",
-                "The nearest possible biomasses",
-                "The fit's biomasses, and the least relative change that some possible fluxes lead to.",
-                partial(comparing.nearest, comparison.biomass_possibility),
-            ),
-        ),
-        (
-            "Trophic control and diets",
-            len(comparison.trophic_control),
-            Exhibit(
-                "trophic_control",
-                "Bottom-up or top-down",
-                "In the draws, growth is computed from the fluxes alone, so where other losses are large a "
-                "high bottom-up correlation follows from the bookkeeping. In the fit, process errors add to "
-                "growth.",
-                partial(comparing.control, comparison),
-            ),
-        ),
-        (
-            "Trophic control and diets",
-            len(comparison.diets),
-            Exhibit(
-                "diets",
-                "Diets",
-                "Both engines start from the same diets, so their agreement here is weak evidence.",
-                partial(comparing.diets, comparison),
-            ),
-        ),
-    ]
-    sections: dict[str, list[Exhibit]] = {title: [] for title, _, _ in plans}
-    for title, wanted, exhibit in plans:
-        sections[title] += [exhibit] if wanted else []
-    return sections
+def _has_fluxes(comparison: "Comparison") -> bool:
+    return bool((comparison.values["quantity"] == "flux").any())
+
+
+def _shape(comparison: "Comparison") -> list[Exhibit]:
+    caption = (
+        "Lines are the fit's estimate and the draws' median, with 95% bands. In years with no data, "
+        "the draws rise toward whatever caps them: that shows what is unknown, and is no trend. "
+        "Where only some years have an index, ticks mark them."
+    )
+    draw = partial(comparing.reconstructions, comparison, "biomass", "shape")
+    exhibits = [Exhibit("biomass_shape", "Biomass over its own mean", caption, draw)]
+    if _has_fluxes(comparison):
+        draw = partial(comparing.reconstructions, comparison, "flux", "shape")
+        exhibits.append(Exhibit("flux_shape", "Fluxes over their own means", "As above.", draw, folded=True))
+    return exhibits
+
+
+def _scale(comparison: "Comparison") -> list[Exhibit]:
+    caption = (
+        "A larger biomass allows more combinations of fluxes, so the draws gather under the "
+        "constraint that the table names."
+    )
+    draw = partial(comparing.reconstructions, comparison, "biomass")
+    exhibits = [Exhibit("biomass", "Biomass", caption, draw)]
+    if _has_fluxes(comparison):
+        caption = f"From each year to the next; at most the {MOST_PANELS} largest."
+        draw = partial(comparing.reconstructions, comparison, "flux")
+        exhibits.append(Exhibit("fluxes", "Fluxes", caption, draw, folded=True))
+    return exhibits
+
+
+def _possibility(comparison: "Comparison") -> list[Exhibit]:
+    exhibits = []
+    if len(comparison.possibility.imbalance) and not comparison.possibility.possible:
+        caption = (
+            "The fit's next biomass, less what its fluxes lead to under the constraints' bookkeeping. "
+            "What process errors do not account for is mostly the different treatment of respiration."
+        )
+        draw = partial(comparing.imbalance, comparison.possibility)
+        exhibits.append(Exhibit("imbalance", "Where the fit does not conserve biomass", caption, draw))
+    if not comparison.biomass_possibility.possible:
+        caption = "The fit's biomasses, and the least relative change that some possible fluxes lead to."
+        draw = partial(comparing.nearest, comparison.biomass_possibility)
+        exhibits.append(Exhibit("nearest", "The nearest possible biomasses", caption, draw))
+    return exhibits
+
+
+def _control_and_diets(comparison: "Comparison") -> list[Exhibit]:
+    exhibits = []
+    if len(comparison.trophic_control):
+        caption = (
+            "In the draws, growth is computed from the fluxes alone, so where other losses are large a "
+            "high bottom-up correlation follows from the bookkeeping. In the fit, process errors add to "
+            "growth."
+        )
+        draw = partial(comparing.control, comparison)
+        exhibits.append(Exhibit("trophic_control", "Bottom-up or top-down", caption, draw))
+    if len(comparison.diets):
+        caption = "Both engines start from the same diets, so their agreement here is weak evidence."
+        exhibits.append(Exhibit("diets", "Diets", caption, partial(comparing.diets, comparison)))
+    return exhibits

@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from can_ecostate.jobs.executors import Progress
+from can_ecostate.model.cells import to_text
+from can_ecostate.model.model import Model, table_of
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.support.atomic_write import replacing
 
@@ -45,6 +47,17 @@ def write_page(
     page = templates.get_template(template).render(images=images, **values)
     with replacing(Path(path)) as temporary:
         temporary.write_text(page, encoding="utf-8")
+
+
+def model_tables(model: Model, keys: Iterable[str]) -> dict[str, list[list[str]]]:
+    """Those of these tables that have rows, as the text that ``tables.html`` shows."""
+    tables = {}
+    for key in keys:
+        table = table_of(model, key)
+        if table.rows:
+            rows = table.sheet().cells[len(table.title) :]
+            tables[key] = [[to_text(cell) for cell in row] for row in rows]
+    return tables
 
 
 def save_figure(figure: Figure, path: Path) -> None:

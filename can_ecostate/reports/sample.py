@@ -14,42 +14,47 @@ from can_constraints.syntax import parse
 from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, evenly_spaced, ratio
 from can_ecostate.plots import chains, densities, distributions, network, series, stacks
+from can_ecostate.plots.style import MOST_PANELS
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.reports.fit import fit_exhibits, run_exhibits
 from can_ecostate.results.fitted import Fit
+from can_ecostate.results.result import Result
 
-_MOST_PANELS, _FEWEST_DRAWS = 48, 20
+_FEWEST_DRAWS = 20
 
 
-def exhibits(part: Selection, control: xr.DataArray, formulas: Sequence[str]) -> dict[str, list[Exhibit]]:
+def exhibits(
+    selection: Selection, control: xr.DataArray, formulas: Sequence[str]
+) -> dict[str, list[Exhibit]]:
     """The exhibits of each section. Those that a model gives nothing for are left out."""
-    result, rates = part.result, analysis.rates(part)
+    result = selection.result
+    rates = analysis.rates(selection)
     web = Exhibit(
         "food_web",
         "Components and fluxes",
         "Arrows follow the biomass.",
-        partial(network.food_web, part.web.model),
+        partial(network.food_web, selection.web.model),
     )
     if result.engine == "can":
         return {
             "Food web": [web],
-            "Trajectories": _trajectories(part) + _chosen(part, formulas),
-            "Trophic control": _control(part, control, rates),
-            "Diets": _diets(part),
-            "Rates": _rates(part, rates),
-            "Limits to growth": _limits(part),
-            "Constraints": _constraints(analysis.pressure(part)),
-            "Sampling": _sampling(part),
+            "Trajectories": _trajectories(selection) + _requested(selection, formulas),
+            "Trophic control": _control(selection, control, rates),
+            "Diets": _diets(selection),
+            "Rates": _rates(selection, rates),
+            "Limits to growth": _limits(selection),
+            "Constraints": _constraints(analysis.pressure(selection)),
+            "Sampling": _sampling(result),
         }
-    sections = fit_exhibits(result) if isinstance(result, Fit) else run_exhibits(part)
+    sections = fit_exhibits(result) if isinstance(result, Fit) else run_exhibits(selection)
     sections["Food web"].append(replace(web, folded=isinstance(result, Fit)))
-    if isinstance(result, Fit) and part.components != list(part.web.model.inside):
-        draw = partial(series.envelopes, part.biomass)
+    if isinstance(result, Fit) and selection.components != list(selection.web.model.inside):
+        draw = partial(series.envelopes, selection.biomass)
         sections["Trajectories"].append(Exhibit("groups", "Biomass of the groups", "From the draws.", draw))
-    sections["Trajectories"] += _chosen(part, formulas)
+    sections["Trajectories"] += _requested(selection, formulas)
     # A forecast's correlations would pool years that were fitted with years that were drawn.
-    if len(part.draws) >= _FEWEST_DRAWS and result.engine != "forecast":
-        sections |= {"Trophic control": _control(part, control, rates), "Diets": _diets(part)}
+    if len(selection.draws) >= _FEWEST_DRAWS and result.engine != "forecast":
+        sections |= {"Trophic control": _control(selection, control, rates), "Diets": _diets(selection)}
     return sections
 
 
@@ -57,69 +62,70 @@ def _has_values(values: xr.DataArray) -> bool:
     return bool(np.nan_to_num(values.values).any())
 
 
-def _largest(values: xr.DataArray, by: xr.DataArray) -> tuple[np.ndarray, str]:
-    """The entries to show, and a sentence if that is not all of them."""
-    order = np.sort(np.argsort(-by.values.mean(axis=(0, 2)))[:_MOST_PANELS])
-    return order, "" if len(order) == values.shape[
-        1
-    ] else f" The {len(order)} largest of {values.shape[1]} are shown."
+def _largest(values: xr.DataArray) -> tuple[xr.DataArray, str]:
+    """The entries of (draw, entry, year) to show, and a sentence if that is not all of them."""
+    count = values.shape[1]
+    shown = values[:, np.sort(np.argsort(-values.values.mean(axis=(0, 2)))[:MOST_PANELS])]
+    return shown, f" The {MOST_PANELS} largest of {count} are shown." if count > MOST_PANELS else ""
 
 
-def _trajectories(part: Selection) -> list[Exhibit]:
-    shown, note = _largest(part.flux, part.flux)
-    flux = part.flux[:, shown]
-    found = [
+def _trajectories(selection: Selection) -> list[Exhibit]:
+    flux, note = _largest(selection.flux)
+    section = [
         Exhibit(
             "biomass",
             "Biomass",
             "Every trajectory satisfies every constraint. The bands show where they lie in each year; the "
             "single draws show that none of them follows the middle. Larger biomasses allow more "
             "combinations of fluxes, so draws lean toward whatever caps a biomass.",
-            partial(series.envelopes, part.biomass),
+            partial(series.envelopes, selection.biomass),
         ),
-        Exhibit("fluxes", "Fluxes", f"Each year's total.{note}", partial(series.envelopes, flux), True),
+        Exhibit(
+            "fluxes", "Fluxes", f"Each year's total.{note}", partial(series.envelopes, flux), folded=True
+        ),
         Exhibit(
             "biomass_violins",
             "Biomasses side by side",
             "All draws and years pooled.",
-            partial(distributions.violins, part.biomass),
-            True,
+            partial(distributions.violins, selection.biomass),
+            folded=True,
         ),
         Exhibit(
             "flux_violins",
             "Fluxes side by side",
             f"All draws and years pooled.{note}",
             partial(distributions.violins, flux),
-            True,
+            folded=True,
         ),
     ]
-    if len(part.components) > 1:
-        fewer = replace(part, draws=part.draws[evenly_spaced(len(part.draws), 300)])
-        found.append(
+    if len(selection.components) > 1:
+        fewer = replace(selection, draws=selection.draws[evenly_spaced(len(selection.draws), 300)])
+        section.append(
             Exhibit(
                 "pairs",
                 "Biomasses against each other",
                 "Up to 300 draws, with all years pooled.",
                 partial(densities.pairs, fewer),
-                True,
+                folded=True,
             )
         )
-    return found
+    return section
 
 
-def _chosen(part: Selection, formulas: Sequence[str]) -> list[Exhibit]:
+def _requested(selection: Selection, formulas: Sequence[str]) -> list[Exhibit]:
     """Of the groups and formulas that the user asked for."""
-    found, members = [], analysis.group_shares(part)
+    section = []
+    members = analysis.group_shares(selection)
     if members.sizes["pair"]:
-        found.append(
+        section.append(
             Exhibit(
                 "group_shares", "Members of each group", "Mean over draws.", partial(stacks.shares, members)
             )
         )
     for number, formula in enumerate(formulas, start=1):
-        draw = partial(_formula_figure, analysis.evaluate(part, formula))
-        found.append(Exhibit(f"formula_{number}", formula, "Evaluated in every draw.", draw))
-    return found
+        draw = partial(_formula_figure, analysis.evaluate(selection, formula))
+        section.append(Exhibit(f"formula_{number}", formula, "Evaluated in every draw.", draw))
+    return section
 
 
 def _formula_figure(values: xr.DataArray) -> Figure:
@@ -130,15 +136,15 @@ def _formula_figure(values: xr.DataArray) -> Figure:
     return distributions.violins(values.expand_dims({"entry": [""], "year": 1}, axis=[1, 2]), log=False)
 
 
-def _control(part: Selection, control: xr.DataArray, rates: xr.Dataset) -> list[Exhibit]:
-    found = []
+def _control(selection: Selection, control: xr.DataArray, rates: xr.Dataset) -> list[Exhibit]:
+    section = []
     if control.notnull().any():
         caption = (
             "A positive correlation of growth with food supports bottom-up control, and a negative one with "
             "outflows supports top-down control. Take care: growth is computed from the same fluxes, so "
             "where other losses are large, a high bottom-up correlation follows from the dynamics alone."
         )
-        found.append(
+        section.append(
             Exhibit(
                 "trophic_control",
                 "Bottom-up or top-down",
@@ -146,63 +152,62 @@ def _control(part: Selection, control: xr.DataArray, rates: xr.Dataset) -> list[
                 partial(distributions.trophic_control, control),
             )
         )
-    growth = part.labelled(ratio(part.end, part.start), "growth")
+    growth = selection.labelled(ratio(selection.end, selection.start), "growth")
     for name, title in (
         ("consumption", "Growth against consumption"),
         ("production", "Growth against outflows"),
     ):
-        if _has_values(flow := rates[f"{name}_per_biomass"]):
+        flow = rates[f"{name}_per_biomass"]
+        if _has_values(flow):
             draw = partial(densities.relation, flow, growth, guides=[1.0])
-            found.append(
-                Exhibit(f"growth_and_{name}", title, "The points behind the correlations.", draw, True)
+            section.append(
+                Exhibit(f"growth_and_{name}", title, "The points behind the correlations.", draw, folded=True)
             )
-    if (pairs := analysis.competition(part)).notnull().any():
+    pairs = analysis.competition(selection)
+    if pairs.notnull().any():
         caption = "A negative correlation supports competition: one eats more when the other eats less."
-        found.append(
+        section.append(
             Exhibit("competition", "Competition", caption, partial(distributions.competition, pairs))
         )
-    return found
+    return section
 
 
-def _diets(part: Selection) -> list[Exhibit]:
-    diets = analysis.diets(part)
+def _diets(selection: Selection) -> list[Exhibit]:
+    diets = analysis.diets(selection)
     if not diets.sizes["pair"]:
         return []
     outside = "A predator outside the model has shares of what it takes in the model's fluxes."
-    found = [
+    section = [
         Exhibit("diets", "Mean diets", outside, partial(stacks.shares, diets, "whole")),
-        Exhibit("diets_by_year", "Diets by year", "Mean over draws.", partial(stacks.shares, diets), True),
+        Exhibit(
+            "diets_by_year", "Diets by year", "Mean over draws.", partial(stacks.shares, diets), folded=True
+        ),
         Exhibit(
             "diets_by_draw",
             "Diets by draw",
             "How uncertain one year is.",
             partial(stacks.shares, diets, "draw"),
-            True,
+            folded=True,
         ),
     ]
-    inner = diets["flux"].isel(
-        pair=np.isin(diets["prey"], part.components) & np.isin(diets["predator"], part.components)
+    return section + _feeding(selection, diets)
+
+
+def _feeding(selection: Selection, diets: xr.Dataset) -> list[Exhibit]:
+    both_inside = np.isin(diets["prey"], selection.components) & np.isin(
+        diets["predator"], selection.components
     )
-    if inner.sizes["pair"]:
-        shown, note = _largest(inner, inner)
-        eaten = inner[:, shown]
-        prey = eaten.copy(
-            data=part.start[:, [part.components.index(name) for name in eaten["prey"].values]]
-        ).rename("biomass")
-        caption = f"Each panel is predator: prey, with the prey's biomass across.{note}"
-        found.append(
-            Exhibit(
-                "feeding",
-                "Feeding against prey biomass",
-                caption,
-                partial(densities.relation, prey, eaten),
-                True,
-            )
-        )
-    return found
+    if not both_inside.any():
+        return []
+    eaten, note = _largest(diets["flux"].isel(pair=both_inside))
+    prey = [selection.components.index(name) for name in eaten["prey"].values]
+    prey_biomass = eaten.copy(data=selection.start[:, prey]).rename("biomass")
+    caption = f"Each panel is predator: prey, with the prey's biomass across.{note}"
+    draw = partial(densities.relation, prey_biomass, eaten)
+    return [Exhibit("feeding", "Feeding against prey biomass", caption, draw, folded=True)]
 
 
-def _rates(part: Selection, rates: xr.Dataset) -> list[Exhibit]:
+def _rates(selection: Selection, rates: xr.Dataset) -> list[Exhibit]:
     mortality = "Other losses are not counted."
     captions = {
         "fishing_mortality": ("Fishing mortality", f"The catch's part of the total mortality. {mortality}"),
@@ -214,94 +219,60 @@ def _rates(part: Selection, rates: xr.Dataset) -> list[Exhibit]:
         "production_per_biomass": ("Production per biomass", "Over the biomass at the start of the year."),
         "growth_rate": ("Growth rate", "The log of next year's biomass plus outflows, over this year's."),
     }
-    found = []
-    if (losses := analysis.outflow_shares(part)).sizes["pair"]:
-        found.append(
+    section = []
+    losses = analysis.outflow_shares(selection)
+    if losses.sizes["pair"]:
+        section.append(
             Exhibit("outflow_shares", "Where outflows go", "Mean over draws.", partial(stacks.shares, losses))
         )
     for name, (title, caption) in captions.items():
         values = rates[name][:, np.nan_to_num(rates[name].values).any(axis=(0, 2))]
         if values.size:
-            found.append(Exhibit(name, title, caption, partial(series.envelopes, values), True))
-    return found
+            section.append(Exhibit(name, title, caption, partial(series.envelopes, values), folded=True))
+    return section
 
 
-def _limits(part: Selection) -> list[Exhibit]:
-    own = analysis.relations(part)
-    capacity = own["consumption"].copy(data=ratio(own["consumption"].values, own["satiation"].values))
-    growth_limits = [1.0, own["least_growth"], own["most_growth"]]
-    plans: list[tuple[str, str, str, str, str, dict[str, Any]]] = [
-        (
-            "growth",
-            "Growth against biomass",
-            "The limits are those of inertia.",
-            "biomass",
-            "growth",
-            {"log": True, "guides": growth_limits},
-        ),
-        (
-            "satiation",
-            "Consumption against biomass",
-            "The limit is satiation.",
-            "biomass",
-            "consumption",
-            {"guides": [0.0, capacity]},
-        ),
-        (
-            "inertia",
-            "Satiation or inertia",
-            "Draws near 1 or -1 on either axis are held by that limit.",
-            "satiation",
-            "inertia",
-            {"guides": [0.0]},
-        ),
-        (
-            "bottleneck",
-            "Bottlenecks",
-            "At the lower right, a component is full while its predators go hungry.",
-            "satiation",
-            "predator_satiation",
-            {},
-        ),
-    ]
-    return [
-        Exhibit(
-            name, title, caption, partial(densities.relation, own[x], own[y], **options), name != "inertia"
-        )
-        for name, title, caption, x, y, options in plans
-        if _has_values(own[x] * own[y])
-    ]
+def _limits(selection: Selection) -> list[Exhibit]:
+    relations = analysis.relations(selection)
+    consumption = relations["consumption"]
+    capacity = consumption.copy(data=ratio(consumption.values, relations["satiation"].values))
+    section = []
+
+    def add(name: str, title: str, caption: str, x: str, y: str, **options: Any) -> None:
+        if _has_values(relations[x] * relations[y]):
+            draw = partial(densities.relation, relations[x], relations[y], **options)
+            section.append(Exhibit(name, title, caption, draw, folded=name != "inertia"))
+
+    caption = "The limits are those of inertia."
+    limits = [1.0, relations["least_growth"], relations["most_growth"]]
+    add("growth", "Growth against biomass", caption, x="biomass", y="growth", log=True, guides=limits)
+    caption = "The limit is satiation."
+    limits = [0.0, capacity]
+    add("satiation", "Consumption against biomass", caption, x="biomass", y="consumption", guides=limits)
+    caption = "Draws near 1 or -1 on either axis are held by that limit."
+    add("inertia", "Satiation or inertia", caption, x="satiation", y="inertia", guides=[0.0])
+    caption = "At the lower right, a component is full while its predators go hungry."
+    add("bottleneck", "Bottlenecks", caption, x="satiation", y="predator_satiation")
+    return section
 
 
 def _constraints(pressure: pd.DataFrame) -> list[Exhibit]:
+    if pressure["share_near"].isna().all():
+        return []
     caption = (
         "Draws spread evenly up to a limit leave 10% near it. More than that means that they crowd against "
         "it, and that the result depends on where it was put."
     )
     draw = partial(distributions.pressure, pressure)
-    return (
-        [Exhibit("pressure", "Those that the draws press against", caption, draw)]
-        if pressure["share_near"].notna().any()
-        else []
-    )
+    return [Exhibit("pressure", "Those that the draws press against", caption, draw)]
 
 
-def _sampling(part: Selection) -> list[Exhibit]:
-    result = part.result
+def _sampling(result: Result) -> list[Exhibit]:
     if result.parameter_sets is not None:
+        caption = "Crosses that gather on one side show values that the constraints rule out."
         draw = partial(distributions.parameter_sets, result.parameter_sets)
-        return [
-            Exhibit(
-                "parameter_sets",
-                "Parameter sets",
-                "Crosses that gather on one side show values that the constraints rule out.",
-                draw,
-            )
-        ]
+        return [Exhibit("parameter_sets", "Parameter sets", caption, draw)]
+    if result.diagnostics["ess"].isnull().all():  # No variable moved.
+        return []
     caption = "Well-mixed chains overlap, and their autocorrelation is near 0 from the first lag."
-    moved = result.diagnostics["ess"].notnull().any()
-    return (
-        [Exhibit("traces", "The variables that mixed worst", caption, partial(chains.traces, result))]
-        if moved
-        else []
-    )
+    return [Exhibit("traces", "The variables that mixed worst", caption, partial(chains.traces, result))]

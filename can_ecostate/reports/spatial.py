@@ -16,6 +16,7 @@ def write_spatial_report(
     figures: str | PathLike[str] | None,
     progress: Progress | None,
 ) -> None:
+    """What ``write_report`` does for a spatial fit."""
     caption = (
         "Over the whole grid, corrected for bias. It is the biomass that the gear would catch, which may "
         "be less than is there."
