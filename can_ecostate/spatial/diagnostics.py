@@ -47,8 +47,8 @@ def _convergence(optimum: Optimum) -> Iterator[str]:
         )
     if optimum.flat.any():
         yield (
-            "The fit did not converge: its Hessian is not positive definite, so the data do not "
-            f"determine {_listed(effects, optimum.flat)}. {advice}"
+            "The fit did not converge: its Hessian could not be shown to be positive definite for "
+            f"{_listed(effects, optimum.flat)}. The data may not determine these. {advice}"
         )
     spatial = optimum.point.estimates[:SPATIAL]
     low, high = effects.limits
@@ -106,10 +106,10 @@ def _rival_optima(optimum: Optimum) -> Iterator[str]:
     lowest = min(optimum.starts, key=lambda start: start.objective)
     advantage = optimum.point.value - lowest.objective
     if advantage > 0.01:
-        yield (
-            f"One start has an objective that is lower by {advantage:.2g}. It is passed over, because its "
-            "dynamics swing from year to year, which no two surveys are close enough to show."
-        )
+        reason = ""
+        if swings_unseen(design, lowest.interactions):
+            reason = ", because its dynamics swing from year to year, which no two surveys are close enough to show"
+        yield f"One start has an objective that is lower by {advantage:.2g}. It is passed over{reason}."
     if swings_unseen(design, interactions):
         yield (
             "These dynamics swing from one year to the next, but no two surveys are a year apart, so the "
