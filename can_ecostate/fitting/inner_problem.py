@@ -49,7 +49,8 @@ def find_mode(likelihood: Likelihood, terms: Terms, path: Path, near: Mode | Non
                 return None
             hessians_left -= 1
             jacobian, curvature = _derivatives(likelihood, terms, path.inputs, adjoints)
-            factor, is_exact = _factor(likelihood, terms, jacobian, curvature, damping)
+            total_curvature = likelihood.with_fishing_cost(curvature, path.inputs)
+            factor, is_exact = _factor(likelihood, terms, jacobian, total_curvature, damping)
             if factor is None:
                 return None
             is_fresh, last_decrement = True, np.inf
@@ -113,6 +114,7 @@ def _newton_step(
     deviations = likelihood.layout.deviations
     by_input = likelihood.pull_back(terms, path.inputs, adjoints).by_input
     by_input[:, deviations] += np.exp(-2 * terms.log_deviation_sd) * path.inputs[:, deviations]
+    by_input[:, likelihood.layout.fishing] += likelihood.fishing_cost(path.inputs)
     by_output = likelihood.data_gradient(terms, path.outputs) - adjoints
     return solve(factor, by_input, by_output, np.zeros_like(adjoints))
 

@@ -60,8 +60,8 @@ def evaluate(
     value = mode.path.cost
     by_terms = np.hstack(likelihood.gradient(terms, mode.path.inputs, mode.path.outputs, mode.adjoints))
     if share is not None and is_integrated:
-        precisions = likelihood.precisions(terms)
-        factor = factorise(mode.factor.jacobian, share * mode.curvature, *precisions, likelihood.random)
+        curvature = likelihood.with_fishing_cost(share * mode.curvature, mode.path.inputs)
+        factor = factorise(mode.factor.jacobian, curvature, *likelihood.precisions(terms), likelihood.random)
         if np.isnan(factor.log_determinant):
             return None
         try:
@@ -112,7 +112,10 @@ def _correction_gradient(
     by_adjoint = (around.outputs - centre.outputs[:, None]).sum(axis=(0, 2)) / (2 * step**2)
     by_input = (around.by_input - centre.by_input[:, None]).sum(axis=(0, 2)) / (2 * step**2)
     prediction_variances = (responses**2).sum(axis=1)[:, likelihood.system.outputs] * likelihood.used[1:]
-    inflation = np.einsum("tii->ti", covariance)[:, layout.deviations] * np.exp(-2 * terms.log_deviation_sd)
+    variances = layout.blank(len(inputs))
+    variances[:, :varying] = np.einsum("tii->ti", covariance)
+    by_input[:, layout.fishing] += variances[:, layout.fishing] * likelihood.fishing_cost(inputs) / 2
+    inflation = variances[:, layout.deviations] * np.exp(-2 * terms.log_deviation_sd)
     direct = Terms(
         coefficients=(around.by_coefficient - 2 * varying * centre.by_coefficient) / (2 * step**2),
         start=by_input[0, layout.log_biomass],

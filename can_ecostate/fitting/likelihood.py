@@ -16,6 +16,7 @@ from can_ecostate.dynamics.integrators import Scheme, scheme_of
 from can_ecostate.dynamics.state_layout import StateLayout
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.observations import AgeSamples, sampling_terms
+from can_ecostate.fitting.default_priors import DefaultPriors, default_priors
 from can_ecostate.numerics.complex_step import probes, slopes_of
 from can_ecostate.parameters.priors import normal
 
@@ -80,6 +81,10 @@ class Likelihood:
         return AgeSamples(self.system.specification.ages, self.system.specification.settings.composition)
 
     @cached_property
+    def default_priors(self) -> DefaultPriors:
+        return default_priors(self.system.specification)
+
+    @cached_property
     def used(self) -> np.ndarray:
         """Where there are data (years, series)."""
         return self._by_year([series.used for series in self.system.specification.series]) > 0
@@ -118,7 +123,10 @@ class Likelihood:
         """None where there is no equilibrium. The Jacobian comes from complex steps."""
         system = self.system
         with np.errstate(all="ignore"):
-            state = system.equilibrium(probes(estimates))
+            probed = probes(estimates)
+            state = system.equilibrium(probed)
+            prior = system.specification.parameters.penalty(state.values)
+            prior = prior + self.default_priors.costs(probed).sum(axis=1)
             observed_biomass = np.log(state.values["biomass"]) @ self.observes[:, self.layout.log_biomass].T
             terms = Terms(
                 coefficients=system.coefficients(state),
@@ -126,7 +134,7 @@ class Likelihood:
                 offset=np.log(state.values["catchability"]) + observed_biomass,
                 log_observation_sd=np.log(state.values["observation_sd"]),
                 log_deviation_sd=np.log(system.spreads(state)),
-                prior=system.specification.parameters.penalty(state.values)[:, None],
+                prior=prior[:, None],
                 sampling=sampling_terms(state.values),
             )
         stacked = np.hstack(terms)
@@ -145,7 +153,23 @@ class Likelihood:
             return Path(inputs, outputs, np.inf)
         with np.errstate(over="ignore"):
             data, deviations = self.costs(terms, inputs, outputs)
-        return Path(inputs, outputs, float(data.sum() + deviations.sum() + terms.prior[0]))
+            fishing = self.fishing_cost(inputs)
+        return Path(inputs, outputs, float(data.sum() + deviations.sum() + terms.prior[0] + fishing.sum()))
+
+    def fishing_cost(self, inputs: np.ndarray) -> np.ndarray:
+        """Minus the log density of each estimated log fishing rate, up to a constant: (..., by year, fleets).
+
+        It is a multiple of the rate, and so is its own first, second and third derivative by the log rate.
+        """
+        is_free = self.free[:, self.layout.among_controls(self.layout.fishing)]
+        rates = np.exp(inputs[..., self.layout.fishing])
+        return np.where(is_free, self.default_priors.fishing_cost * rates, 0.0)
+
+    def with_fishing_cost(self, curvature: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """Each year's Hessian by its inputs, with that of the ``fishing_cost`` added."""
+        total, fleets = curvature.copy(), np.arange(self.layout.size)[self.layout.fishing]
+        total[:, fleets, fleets] += self.fishing_cost(inputs)
+        return total
 
     def costs(self, terms: Terms, inputs: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Minus the log density of each datum (years, series) and each deviation (years, deviations).

@@ -1,7 +1,7 @@
 """A food web as a set of tables."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
 from typing import TYPE_CHECKING
@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from can_ecostate.errors import InputError, Problem, bad_input, raise_all
-from can_ecostate.model.cells import as_cell, folded, to_name, to_text
+from can_ecostate.model.cells import as_cell, folded, is_missing, to_name, to_text
+from can_ecostate.model.format_version import stating_format
 from can_ecostate.model.limits import require_shape
 from can_ecostate.model.rcan_stanzas import stanza_problems
-from can_ecostate.model.schema import LAYOUTS, table_key
+from can_ecostate.model.schema import FORMAT, LAYOUTS, table_key
 from can_ecostate.model.sheet import Sheet, Table
 from can_ecostate.model.sheet_keys import sheet_keys
 from can_ecostate.model.table import is_near, read_table
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A food web: its components, the fluxes between them, and what is known of them year by year.
 
@@ -50,8 +51,8 @@ class Model:
 
     _tables: dict[str, Table]
     _unread: dict[str, Sheet]
-    _source: str = field(compare=False)
-    _default_name: str = field(compare=False)
+    _source: str
+    _default_name: str
 
     @property
     def name(self) -> str:
@@ -167,6 +168,15 @@ class Model:
         changed = {table_key(name) or name for name in tables}
         kept = [sheet for sheet in sheets_of(self) if sheet.name not in changed]
         return assemble([*kept, *sheets_from(tables)], self._source, self._default_name)
+
+    def __eq__(self, other: object) -> bool:
+        """Models are equal if their tables are. To state the newest format, or none, is the same."""
+        if not isinstance(other, Model):
+            return NotImplemented
+        mine, theirs = (
+            {sheet.name: sheet.cells for sheet in stating_format(sheets_of(model))} for model in (self, other)
+        )
+        return mine == theirs
 
     def __repr__(self) -> str:
         return (
@@ -300,6 +310,12 @@ def with_rows(model: Model, **added: "pd.DataFrame") -> Model:
             [row + [None] * (len(columns) - len(row)) for row in cells], columns=columns
         )
     return model.with_tables(**tables)
+
+
+def format_of(model: Model) -> int:
+    """The format that the model states, or else the newest."""
+    stated = model._setting("format")
+    return FORMAT if is_missing(stated) else int(float(stated))
 
 
 def sheets_of(model: Model) -> list[Sheet]:

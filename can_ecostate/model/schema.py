@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from can_ecostate.model.cells import folded
 
-FORMAT = 1
+FORMAT = 2
 CAN_PARAMETERS = ("AssimilationE", "Digestibility", "OtherLosses", "Inertia", "Satiation", "RefugeBiomass")
 
 

@@ -72,13 +72,14 @@ def _constraint_id_problems(constraints: Table) -> Iterator[Problem]:
 
 
 def _unknown_format(settings: Table) -> Iterator[Problem]:
+    known = [f"{version}{decimals}" for version in range(1, FORMAT + 1) for decimals in ("", ".0")]
     for row, (name, value) in enumerate(
         zip(settings.column("Setting"), settings.column("Value"), strict=True)
     ):
-        if folded(name) == "format" and not is_missing(value) and to_text(value).strip() not in ("1", "1.0"):
+        if folded(name) == "format" and not is_missing(value) and to_text(value).strip() not in known:
             yield Problem(
                 settings.where(row, "Value"),
-                f"the model is in format '{to_text(value)}', but this version reads format {FORMAT}. "
+                f"the model is in format '{to_text(value)}', but this version reads up to format {FORMAT}. "
                 "Upgrade can-ecostate if a later version saved it; otherwise correct this setting.",
             )
 

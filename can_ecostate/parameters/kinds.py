@@ -9,7 +9,7 @@ from enum import Enum, Flag, auto
 
 import numpy as np
 
-from can_ecostate.parameters.priors import ABOVE_ONE, LOG, LOGIT, NATURAL, STEEPNESS, Scale
+from can_ecostate.parameters.priors import ABOVE_ONE, LOG, LOGIT, NATURAL, STEEPNESS, Prior, Scale
 
 # Ecosim's handling time, at which a predator is all but never full.
 ECOSIM_HANDLING = 1000.0
@@ -59,7 +59,8 @@ class Kind:
 
     It is estimated on its ``scale``, and its values lie inside that scale's range unless ``allowed`` says
     otherwise. The ``default`` holds where no table gives a value; NaN is none. A kind with ``needs_data``
-    is estimated for each population that has those data at age, "counts" or "weights".
+    is estimated for each population that has those data at age, "counts" or "weights". A fit gives the
+    ``default_prior``, which must be lognormal, to an estimate that has none of its own.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Kind:
     allowed: Range | None = None
     roles: Role = Role.NONE
     needs_data: str | None = None
+    default_prior: Prior | None = None
 
     def range_fault(self, value: float) -> str:
         """Why the parameter cannot have this value; empty if it can."""
@@ -88,6 +90,7 @@ class Kind:
 
 _ZERO_OR_MORE = Range(0, includes_lowest=True)
 _DEVIATION = Role.DEVIATION_SD | Role.OPT_IN
+_WEAK_SD = Prior(logged=True, centre=0.3, sd=1.5, origin=0.0)
 # The terms of a prey and a predator that have no row add up to Ecosim's defaults.
 _HANDLING_TERM = np.log(ECOSIM_HANDLING - 1) / 2
 
@@ -111,7 +114,8 @@ _RECORDS = (
     Kind("initial_ratio", "The first year's biomass over that at equilibrium",
          Target.TAXON, LOG, default=1.0),
     Kind("vulnerability", "Near 1, prey limit what is eaten; when large, predators do",
-         Target.LINK, ABOVE_ONE, default=2.0, allowed=Range(1, includes_lowest=True), roles=Role.RESPONSE),
+         Target.LINK, ABOVE_ONE, default=2.0, allowed=Range(1, includes_lowest=True), roles=Role.RESPONSE,
+         default_prior=Prior(logged=True, centre=1.0, sd=2.0, origin=1.0)),
     Kind("handling", "The most that a predator can eat, over what it eats at equilibrium",
          Target.LINK, ABOVE_ONE, default=np.inf, roles=Role.RESPONSE),
     Kind("switching", "The power of the prey's relative biomass in the functional response",
@@ -137,11 +141,11 @@ _RECORDS = (
     Kind("catchability", "A series over what it measures",
          Target.SERIES, LOG, default=1.0),
     Kind("observation_sd", "The SD of a series' errors; the table of observations gives it too",
-         Target.SERIES, LOG, roles=Role.OBSERVATION_SD),
+         Target.SERIES, LOG, roles=Role.OBSERVATION_SD, default_prior=_WEAK_SD),
     Kind("process_sd", "The SD of yearly process errors",
-         Target.TAXON, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION),
+         Target.TAXON, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION, default_prior=_WEAK_SD),
     Kind("consumption_sd", "The SD of yearly deviations in the log of all that a consumer eats",
-         Target.CONSUMER, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION),
+         Target.CONSUMER, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION, default_prior=_WEAK_SD),
 
     # Fishing.
     Kind("selectivity", "A catch's fishing rate over that of its fleet",
@@ -175,7 +179,7 @@ _RECORDS = (
     Kind("maturity_slope", "Makes maturity logistic in weight",
          Target.POPULATION, LOG, default=0.0, roles=Role.NEEDS_VALUE),
     Kind("recruitment_sd", "The SD of yearly deviations in log recruitment",
-         Target.POPULATION, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION),
+         Target.POPULATION, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION, default_prior=_WEAK_SD),
     Kind("concentration", "How closely samples of ages follow the population",
          Target.POPULATION, LOG, default=1.0, needs_data="counts"),
     Kind("asymptotic_weight", "The weight that old fish approach, in the unit of the column Weight",

@@ -5,7 +5,7 @@ from math import ceil
 
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.cells import NUMBER, BadCell, folded, is_missing, to_name
-from can_ecostate.model.model import Model, table_of
+from can_ecostate.model.model import Model, format_of, table_of
 from can_ecostate.model.table import Table, is_near
 from can_ecostate.support.messages import suggestion
 
@@ -16,10 +16,12 @@ _CHOICES = {
     "balance": ("ecostate", "ecopath"),
     "integrator": ("rk4", "abm-ecostate", "ab-rpath", "rk4-rpath"),
     "estimation": ("laplace", "gauss-newton", "penalized"),
-    "fishing_rates": ("profiled", "integrated"),
+    "fishing_rates": ("integrated", "profiled"),
+    "default_priors": ("weak", "none"),
     "composition": ("multinomial", "dirichlet-multinomial", "dirichlet"),
     "process_error": ("rate", "state"),
 }
+_DEFAULTS_OF_FORMAT_1 = {"fishing_rates": "profiled", "default_priors": "none"}
 _SYNONYMS = {"penalised": "penalized", "epsilon": "rate", "alpha": "state"}
 _MOST = {"age_steps_per_year": 52, "steps_per_year": MOST_STEPS}
 _NAMES = (*_CHOICES, *_MOST)
@@ -39,6 +41,7 @@ class Settings:
     estimation: str
     process_error: str
     fishing_rates: str
+    default_priors: bool
     composition: str
     age_steps: int
 
@@ -54,7 +57,10 @@ def read_settings(model: Model) -> Settings:
     """The table of settings, with a default for each that it lacks."""
     table = table_of(model, "settings")
     given = _given_settings(table)
-    chosen = {name: given.get(name, choices[0]) for name, choices in _CHOICES.items()}
+    defaults = {name: choices[0] for name, choices in _CHOICES.items()}
+    if format_of(model) == 1:
+        defaults |= _DEFAULTS_OF_FORMAT_1
+    chosen = defaults | given
     steps = int(float(given["steps_per_year"])) if "steps_per_year" in given else None
     age_steps = int(float(given.get("age_steps_per_year", 12)))
     if chosen["integrator"] == "abm-ecostate" and steps is not None and steps < 5:
@@ -70,6 +76,7 @@ def read_settings(model: Model) -> Settings:
         estimation=chosen["estimation"],
         process_error=chosen["process_error"],
         fishing_rates=chosen["fishing_rates"],
+        default_priors=chosen["default_priors"] == "weak",
         composition=chosen["composition"],
         age_steps=age_steps,
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from can_ecostate.errors import InputError, bad_input
+from can_ecostate.model.format_version import stating_format
 from can_ecostate.model.model import Model, assemble
 from can_ecostate.model.table import Sheet
 from can_ecostate.results.fitted import Fit
@@ -37,7 +38,7 @@ def read_result(path: str | PathLike[str], *, most_draws: int | None = None) -> 
     path : str or path-like
         A ``.nc`` file that a command or ``Result.save`` wrote.
     most_draws : int, optional
-        Read only attributes so many draws, evenly spread along each chain, from a file too large for memory.
+        Read only about so many draws, evenly spread along each chain, from a file too large for memory.
         By default all are read.
 
     Returns
@@ -90,7 +91,7 @@ def _result_from(tree: xr.DataTree, path: Path, most_draws: int | None) -> Resul
     engine = attributes["engine"]
     spatial_fields = {"survey": stored_survey(tree.children["survey"])} if engine == "spatial" else {}
     return _CLASS_OF_ENGINE[engine](
-        model=_stored_model(tree.children["model"].to_dataset(), path),
+        model=_stored_model(tree.children["model"].to_dataset(), path, attributes["format_version"]),
         posterior=posterior,
         diagnostics=tree.children["diagnostics"].to_dataset().load(),
         options=json.loads(attributes["options"]),
@@ -103,12 +104,13 @@ def _result_from(tree: xr.DataTree, path: Path, most_draws: int | None) -> Resul
     )
 
 
-def _stored_model(tables: xr.Dataset, path: Path) -> Model:
+def _stored_model(tables: xr.Dataset, path: Path, version: int) -> Model:
+    """A result of format 1 may hold a model that states no format. That ran as format 1, and stays so."""
     sheets = [
         Sheet(str(name), tuple(map(tuple, json.loads(cells))), f"{path}, table {name}")
         for name, cells in zip(tables["table"].values, tables["cells"].values, strict=True)
     ]
-    return assemble(sheets, str(path), tables.attrs["name"], has_run=True)
+    return assemble(stating_format(sheets, int(version)), str(path), tables.attrs["name"], has_run=True)
 
 
 def _load_posterior(posterior: xr.Dataset, path: Path, most_draws: int | None) -> xr.Dataset:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from can_ecostate.model.format_version import stating_format
 from can_ecostate.model.model import Model, sheets_of
 from can_ecostate.support.atomic_write import replacing
 from can_ecostate.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +115,7 @@ def _value_and_place(diagnostic: xr.DataArray, flat_index: np.intp, digits: int)
 
 def bytes_of(result: Result) -> memoryview:
     """The file, made in memory: HDF5 can crash if it meets a full disk."""
-    sheets = sheets_of(result.model)
+    sheets = stating_format(sheets_of(result.model))
     tables = xr.Dataset(
         {"cells": ("table", np.array([json.dumps(sheet.cells) for sheet in sheets], object))},
         coords={"table": [sheet.name for sheet in sheets]},

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from can_ecostate.model.addresses import listed
+from can_ecostate.model.format_version import stating_format
 from can_ecostate.model.io.archives import file_bytes
 from can_ecostate.model.io.folder import write_folder
 from can_ecostate.model.sheet import Sheet
@@ -65,6 +66,7 @@ class Save:
 def prepare_save(sheets: Sequence[Sheet], path: Path, source: Path | None = None) -> Save:
     """A workbook that is at ``path`` already keeps all that is not the model's, and so does a new one that
     is made from the workbook ``source``."""
+    sheets = stating_format(sheets)
     if path.suffix.lower() not in SAVED_WORKBOOKS:
         return Save(sheets, path)
     from can_ecostate.model.io.workbook_writing.revision import NotRevisable, new_workbook, revised_workbook
