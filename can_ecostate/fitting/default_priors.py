@@ -7,11 +7,14 @@ import numpy as np
 from can_ecostate.parameters.kinds import KINDS
 from can_ecostate.parameters.priors import Prior, normal
 from can_ecostate.parameters.specification import Specification
+from can_ecostate.parameters.table import Row
+from can_ecostate.massbalance.initial import indexed_biomass
 
 # Minus the log density of an integrated log fishing rate is this times the rate F. The log of a catch grows
 # with log F by F / (exp(F) - 1), which is about exp(-F / 2). So this density is flat in the log of the catch,
 # where one that is flat in log F would favour rates so high that the catch no longer depends on them.
 _FISHING_COST = 0.5
+_BIOMASS_SD = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,20 @@ def default_priors(specification: Specification) -> DefaultPriors:
     if not settings.default_priors:
         return DefaultPriors((None,) * len(rows), 0.0)
     return DefaultPriors(
-        tuple(None if row.prior else KINDS[row.kind].default_prior for row in rows),
+        tuple(None if row.prior else _prior_for(row, specification) for row in rows),
         _FISHING_COST if settings.fishing_rates == "integrated" else 0.0,
     )
+
+
+def _prior_for(row: Row, specification: Specification) -> Prior | None:
+    """A biomass that no survey measures can grow without limit, so it is held near the value in the tables."""
+    if row.kind != "biomass":
+        return KINDS[row.kind].default_prior
+    stated = specification.parameters.stated["biomass"][list(row.slots)]
+    populations = specification.taxa.populations
+    relatives = populations.population[np.isin(populations.taxon, row.slots)]
+    taxa = {*row.slots, *populations.taxon[np.isin(populations.population, relatives)]}
+    is_measured = any(not np.isnan(indexed_biomass(specification, taxon)) for taxon in taxa)
+    if is_measured or np.isnan(stated).any():
+        return None
+    return Prior(logged=True, centre=float(np.exp(np.log(stated).mean())), sd=_BIOMASS_SD, origin=0.0)

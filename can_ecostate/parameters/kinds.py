@@ -112,7 +112,7 @@ _RECORDS = (
 
     # The dynamics.
     Kind("initial_ratio", "The first year's biomass over that at equilibrium",
-         Target.TAXON, LOG, default=1.0),
+         Target.TAXON, LOG, default=1.0, default_prior=Prior(logged=True, centre=1.0, sd=1.0, origin=0.0)),
     Kind("vulnerability", "Near 1, prey limit what is eaten; when large, predators do",
          Target.LINK, ABOVE_ONE, default=2.0, allowed=Range(1, includes_lowest=True), roles=Role.RESPONSE,
          default_prior=Prior(logged=True, centre=1.0, sd=2.0, origin=1.0)),
