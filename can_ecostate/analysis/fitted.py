@@ -144,7 +144,8 @@ def fit_tables(fitted: Fit, years: np.ndarray) -> dict[str, pd.DataFrame]:
         return table[["quantity", *table.columns[:-1]]].reset_index(drop=True)
 
     predictions = intervals(fitted, "predicted").rename(estimate="predicted")
-    predictions = predictions.assign(quantities[["observed", "residual"]])
+    data = [name for name in ("observed", "residual", "one_step_residual") if name in quantities]
+    predictions = predictions.assign(quantities[data])
     balance = quantities[
         ["equilibrium_biomass", "equilibrium_biomass_se", "pb", "pb_se", "qb", "qb_se", "ee", "ee_se"]
     ]
@@ -158,6 +159,9 @@ def fit_tables(fitted: Fit, years: np.ndarray) -> dict[str, pd.DataFrame]:
         "flux_estimates": stacked("flux", "catch"),
         "rate_parts": rate_parts(fitted),
     }
+    for name in ("default_priors", "residual_tests", "profiles"):
+        if len(getattr(fitted, name)):
+            tables[name] = getattr(fitted, name).reset_index(drop=True)
     if "recruitment" in quantities:
         tables |= {"populations": stacked(*POPULATIONS), "at_age": at_age(fitted, *_AT_AGE)}
     return {

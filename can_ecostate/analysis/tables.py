@@ -22,6 +22,7 @@ OCCASIONAL = (
     "formulas", "group_shares", "parameter_sets", "relations", "relations_by_draw", "pressure", "diagnostics",
     "fitted_parameters", "balance", "fit_to_data", "estimates", "flux_estimates", "rate_parts",
     "dynamic_rates", "populations", "at_age", "reference_points", "status", "interactions", "starts",
+    "default_priors", "residual_tests", "profiles",
 )  # fmt: skip
 
 

@@ -57,20 +57,38 @@ def fit(
     as_json: AsJson = False,
     draws: Annotated[int, Option(min=1, max=10**7, help="Draws from the Gaussian approximation.")] = 1000,
     seed: Seed = None,
+    profile: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Profile the likelihood of an estimate, such as vulnerability or 'process_sd of Cod', and "
+            "draw it in FILE_profile.png. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Fit the dynamics to the observations (EcoState)."""
     opened = open_model(model)
     require_output(output, model, ".nc")
     try:
         with progress_display() as progress:
-            result = can_ecostate.fit(opened, draws=draws, seed=seed, progress=progress)
+            result = can_ecostate.fit(
+                opened, draws=draws, seed=seed, profile=profile or (), progress=progress
+            )
     except Diverged as error:
         if as_json:
             empty: dict = {"converged": False, "objective": None, "max_gradient": None, "parameters": []}
             print(json.dumps(empty | {"warnings": [str(error)]}, indent=2))
         raise
     result.save(output)
-    print(json.dumps(result.as_dict(), indent=2) if as_json else f"{result}\nWrote {output}.")
+    written = str(output)
+    if len(result.profiles):
+        from can_ecostate.plots import profiles
+        from can_ecostate.reports.page import save_figure
+
+        figure = output.with_name(f"{output.stem}_profile.png")
+        save_figure(profiles(result), figure)
+        written += f" and {figure}"
+    print(json.dumps(result.as_dict(), indent=2) if as_json else f"{result}\nWrote {written}.")
     if not result.converged:
         raise Exit(ANSWER_IS_NO)
 

@@ -8,7 +8,6 @@ from can_ecostate.parameters.kinds import KINDS
 from can_ecostate.parameters.priors import Prior, normal
 from can_ecostate.parameters.specification import Specification
 from can_ecostate.parameters.table import Row
-from can_ecostate.massbalance.initial import indexed_biomass
 
 # Minus the log density of an integrated log fishing rate is this times the rate F. The log of a catch grows
 # with log F by F / (exp(F) - 1), which is about exp(-F / 2). So this density is flat in the log of the catch,
@@ -47,14 +46,23 @@ def default_priors(specification: Specification) -> DefaultPriors:
 
 
 def _prior_for(row: Row, specification: Specification) -> Prior | None:
-    """A biomass that no survey measures can grow without limit, so it is held near the value in the tables."""
+    """A biomass that no survey measures can grow without limit, so it is held near that in the tables."""
     if row.kind != "biomass":
         return KINDS[row.kind].default_prior
     stated = specification.parameters.stated["biomass"][list(row.slots)]
-    populations = specification.taxa.populations
-    relatives = populations.population[np.isin(populations.taxon, row.slots)]
-    taxa = {*row.slots, *populations.taxon[np.isin(populations.population, relatives)]}
-    is_measured = any(not np.isnan(indexed_biomass(specification, taxon)) for taxon in taxa)
-    if is_measured or np.isnan(stated).any():
+    if np.isnan(stated).any() or _is_measured(row.slots, specification):
         return None
     return Prior(logged=True, centre=float(np.exp(np.log(stated).mean())), sd=_BIOMASS_SD, origin=0.0)
+
+
+def _is_measured(taxa: tuple[int, ...], specification: Specification) -> bool:
+    """Whether one of these taxa, or another stanza of its population, has an index of known catchability."""
+    populations = specification.taxa.populations
+    of_these = populations.population[np.isin(populations.taxon, taxa)]
+    relatives = {*taxa, *populations.taxon[np.isin(populations.population, of_these)]}
+    rows = specification.parameters.of_kind("catchability")
+    relative = {slot for row in rows if row.estimated and not row.prior for slot in row.slots}
+    return any(
+        series.kind == "index" and series.parts[0] in relatives and series.used.any() and slot not in relative
+        for slot, series in enumerate(specification.series)
+    )

@@ -11,6 +11,7 @@ from can_ecostate.fitting.likelihood import Likelihood, Terms
 from can_ecostate.fitting.starts import first_paths
 from can_ecostate.numerics.riccati import Factor, covariances, factorise, roots, solve
 
+_MOST_INFLATION = 15.0
 # The share of the dynamics' own curvature that the determinant counts, for each method of estimation.
 CURVATURE_SHARES: dict[str, float | None] = {"laplace": 1.0, "gauss-newton": 0.0, "penalized": None}
 
@@ -29,6 +30,11 @@ class Point(NamedTuple):
     terms: Terms
     mode: Any  # A Mode; or with age structure, a CohortMode.
     inflation: np.ndarray
+
+
+def is_near_a_fold(point: Point, has_failed: bool = False) -> bool:
+    """Where a search ``has_failed``, a smaller inflation is evidence enough."""
+    return bool(point.inflation.max(initial=0) > (_MOST_INFLATION / 4 if has_failed else _MOST_INFLATION))
 
 
 def evaluate(

@@ -1,6 +1,8 @@
 """From starting values to the best estimates."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +10,8 @@ from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.search import attempt_with_ages
 from can_ecostate.fitting.convergence import FAR, NO_LOSS, ROUGH, converge
 from can_ecostate.fitting.laplace import CURVATURE_SHARES
-from can_ecostate.fitting.objective import first_objective, rows_of
+from can_ecostate.fitting.limits import with_limits_held
+from can_ecostate.fitting.objective import Objective, first_objective, rows_of
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.jobs.executors import Progress, silent
@@ -16,6 +19,7 @@ from can_ecostate.numerics.bfgs import Trial, minimise
 from can_ecostate.parameters.kinds import DEVIATIONS, SPREADS
 
 _MOST_ENDS = 3
+_SAME_START = 0.05
 _WIDE_DEVIATIONS = 0.4
 
 
@@ -30,15 +34,15 @@ def search(
     start = first_estimates(system) if start is None else start
     free = np.ones(len(start), bool) if held is None else ~held
     ends: list[Optimum] = []
-    for number, estimates in enumerate(_starts(system, start, free), start=1):
+    for number, (estimates, near) in enumerate(_distinct_starts(system, start, free), start=1):
         report("Fitting" if number == 1 else f"Fitting again, from start {number}", 0.0)
         if system.ageing:
             end = attempt_with_ages(system, estimates, free, report)
         else:
-            end = _attempt(system, estimates, free, report, is_eased=number > 1)
+            end = _attempt(system, estimates, near, free, report)
         if end is None:
             continue
-        best = _best_of(ends)
+        end, best = with_limits_held(end), _best_of(ends)
         is_no_worse = best is None or best.steep.any() or end.point.value < best.point.value + NO_LOSS
         if end.converged and is_no_worse:
             return end
@@ -55,35 +59,76 @@ def _best_of(ends: list[Optimum]) -> Optimum | None:
 def _starts(system: DynamicSystem, start: np.ndarray, free: np.ndarray) -> Iterator[np.ndarray]:
     cold = np.where(free, first_estimates(system, cold=True), start)
     yield from (start, cold)
-    from_tables = np.where(free, first_estimates(system, ("catchability",)), start)
-    if not np.allclose(from_tables, cold):
-        yield from_tables
+    yield np.where(free, first_estimates(system, ("catchability",)), start)
     if free.any():
         random = np.random.default_rng(0)
         for _ in range(3):
             yield start + 0.5 * free * random.normal(size=len(start))
 
 
+def _distinct_starts(
+    system: DynamicSystem, start: np.ndarray, free: np.ndarray
+) -> Iterator[tuple[np.ndarray, Trial | None]]:
+    """Each with a mode near it, if one is known. All but the first are eased, unless that repeats another."""
+    tried: list[np.ndarray] = []
+    for estimates in _starts(system, start, free):
+        choices: list[tuple[np.ndarray, Trial | None]] = [(estimates, None)]
+        if tried and not system.ageing:
+            choices.insert(0, _eased(system, estimates, free))
+        for choice, near in choices:
+            if not any(np.allclose(choice, earlier, rtol=0, atol=_SAME_START) for earlier in tried):
+                tried.append(choice)
+                yield choice, near
+                break
+
+
 def _attempt(
-    system: DynamicSystem, estimates: np.ndarray, free: np.ndarray, report: Progress, is_eased: bool
+    system: DynamicSystem, estimates: np.ndarray, near: Trial | None, free: np.ndarray, report: Progress
 ) -> Optimum | None:
-    """A Laplace fit with deviations begins on the Gauss-Newton objective, which has no folds."""
-    settings = system.specification.settings
-    best, inverse = None, None
-    if is_eased:
-        estimates, best = _eased(system, estimates, free)
-    phases = [(CURVATURE_SHARES[settings.estimation], ROUGH)]
-    if settings.estimation == "laplace" and system.layout.deviation_count:
-        phases.insert(0, (CURVATURE_SHARES["gauss-newton"], FAR))
-    for share, tolerance in phases:
-        objective = first_objective(system, settings.integrator, settings.steps, share, estimates, best)
-        best = objective.at(estimates, best)
-        if best is None:
-            return None
-        best, inverse = minimise(objective, best, free, tolerance, inverse)
-        estimates = best.state.estimates
-    assert best is not None and inverse is not None
-    return converge(objective, best, free, inverse, report)
+    """A Laplace fit with deviations begins on the Gauss-Newton objective, which has no folds.
+
+    If the Laplace approximation then has no minimum, the search goes back there.
+    """
+    estimation = system.specification.settings.estimation
+    if estimation != "laplace" or not system.layout.deviation_count:
+        descent = _descend(system, estimation, estimates, near, free, ROUGH)
+        return converge(descent.objective, descent.best, free, descent.inverse, report) if descent else None
+
+    safe = _descend(system, "gauss-newton", estimates, near, free, FAR)
+    if safe is None:
+        return None
+    full = _descend(system, "laplace", safe.best.state.estimates, safe.best, free, ROUGH, safe.inverse)
+    failure = full or safe
+    end = None
+    if full and not full.best.unsound:
+        end = converge(full.objective, full.best, free, full.inverse.copy(), report)
+        if not end.steep.any() and not end.is_near_a_fold:
+            return end
+    fallback = converge(safe.objective, safe.best, free, safe.inverse, report)
+    if end and fallback.steep.any():
+        return end
+    return replace(fallback, abandoned=end.point if end else failure.best.state)
+
+
+class _Descent(NamedTuple):
+    objective: Objective
+    best: Trial
+    inverse: np.ndarray
+
+
+def _descend(
+    system: DynamicSystem,
+    estimation: str,
+    estimates: np.ndarray,
+    near: Trial | None,
+    free: np.ndarray,
+    tolerance: float,
+    inverse: np.ndarray | None = None,
+) -> _Descent | None:
+    settings, share = system.specification.settings, CURVATURE_SHARES[estimation]
+    objective = first_objective(system, settings.integrator, settings.steps, share, estimates, near)
+    first = objective.at(estimates, near)
+    return _Descent(objective, *minimise(objective, first, free, tolerance, inverse)) if first else None
 
 
 def _eased(system: DynamicSystem, estimates: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, Trial | None]:

@@ -6,17 +6,17 @@ import numpy as np
 
 from can_ecostate.dynamics.step_size import LADDER, TOLERANCE, enough_steps
 from can_ecostate.dynamics.system import DynamicSystem
-from can_ecostate.fitting.laplace import evaluate
+from can_ecostate.fitting.laplace import CURVATURE_SHARES, evaluate, is_near_a_fold
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.starts import first_inputs
 from can_ecostate.numerics.bfgs import Trial
 from can_ecostate.parameters.kinds import DEVIATIONS, SPREADS
 
+# Below this, a standard deviation is searched for on its own scale, and above it on the log scale.
 KNEE = 0.05
-MOST_INFLATION = 15.0
+# What stands for a standard deviation of 0: of deviations, and of a series' errors.
+NO_DEVIATION, _NO_ERROR = 1e-5, 1e-3
 _ROUGH_TOLERANCE = 3e-3
-# What stands for a standard deviation of 0.
-_NO_DEVIATION, _NO_ERROR = 1e-5, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Objective:
 
     On the log scale a deviation of 0 is an endless flat, which traps a search. So one with a ``floor``
     above 0 is ``sqrt((knee sinh z)^2 + floor^2)``: like exp(z) when large, and smooth through 0.
+    ``share`` is that of ``evaluate``. The state of each trial is its ``Point``.
     """
 
     likelihood: Likelihood
@@ -37,10 +38,11 @@ class Objective:
         variances = (KNEE * np.sinh(position[bent])) ** 2 + self.floors[bent] ** 2
         estimates[bent] = np.log(variances) / 2
         slopes[bent] = KNEE**2 * np.sinh(2 * position[bent]) / (2 * variances)
-        if (point := evaluate(self.likelihood, estimates, near.state if near else None, self.share)) is None:
+        point = evaluate(self.likelihood, estimates, near.state if near else None, self.share)
+        if point is None:
             return None
-        unsound = self.share == 1 and point.inflation.max(initial=0) > MOST_INFLATION
-        return Trial(position, point.value, point.gradient * slopes, point, bool(unsound))
+        unsound = self.share == CURVATURE_SHARES["laplace"] and is_near_a_fold(point)
+        return Trial(position, point.value, point.gradient * slopes, point, unsound)
 
     def at(self, estimates: np.ndarray, near: Trial | None) -> Trial | None:
         """From ``near`` if that works, and else from cold."""
@@ -51,17 +53,18 @@ class Objective:
 
     def refined(self, best: Trial) -> tuple["Objective", Trial]:
         """With steps that meet the tolerance at this point, unless the model fixes them."""
-        old, point = self.likelihood, best.state
-        if old.system.specification.settings.steps is not None:
+        coarse, point = self.likelihood, best.state
+        if coarse.system.specification.settings.steps is not None:
             return self, best
         coefficients, inputs = point.terms.coefficients, point.mode.path.inputs
-        steps = enough_steps(old.system, old.integrator, coefficients, inputs, TOLERANCE, old.steps)
-        finer = replace(self, likelihood=replace(old, steps=steps))
-        trial = None if steps == old.steps else finer.at(point.estimates, best)
+        steps = enough_steps(coarse.system, coarse.integrator, coefficients, inputs, TOLERANCE, coarse.steps)
+        finer = replace(self, likelihood=replace(coarse, steps=steps))
+        trial = None if steps == coarse.steps else finer.at(point.estimates, best)
         return (finer, trial) if trial else (self, best)
 
 
 def rows_of(system: DynamicSystem, kinds: tuple[str, ...]) -> np.ndarray:
+    """Which estimates are of these kinds."""
     return np.array([row.kind in kinds for row in system.specification.parameters.estimated], bool)
 
 
@@ -75,14 +78,18 @@ def first_objective(
 ) -> Objective:
     """Steps that are not given are only as fine as a search from these estimates needs."""
     likelihood = Likelihood(system, integrator, steps or LADDER[-1])
-    if steps is None and (found := likelihood.terms(estimates)):
-        terms = found[0]
+    linearised = likelihood.terms(estimates) if steps is None else None
+    if linearised:
+        terms, biomass = linearised.terms, system.layout.log_biomass
         inputs = near.state.mode.path.inputs if near else first_inputs(likelihood, terms, 0.3)
-        inputs = np.vstack([np.concatenate([terms.start[: system.count], inputs[0, system.count :]]), inputs])
-        steps = enough_steps(system, integrator, terms.coefficients, inputs, _ROUGH_TOLERANCE)
+        from_the_start = inputs[0].copy()
+        from_the_start[biomass] = terms.start[biomass]
+        cases = np.vstack([from_the_start, inputs])
+        steps = enough_steps(system, integrator, terms.coefficients, cases, _ROUGH_TOLERANCE)
         likelihood = replace(likelihood, steps=steps)
-    unbounded = np.array(
-        [not (r.prior and r.prior.logged) for r in system.specification.parameters.estimated], bool
-    )
-    floors = np.where(rows_of(system, DEVIATIONS), _NO_DEVIATION, _NO_ERROR)
-    return Objective(likelihood, share, floors * (rows_of(system, SPREADS) & unbounded))
+    # A lognormal prior keeps a standard deviation from 0 by itself.
+    rows = zip(system.specification.parameters.estimated, likelihood.default_priors.priors, strict=True)
+    priors = [row.prior or default for row, default in rows]
+    can_vanish = rows_of(system, SPREADS) & np.array([not (prior and prior.logged) for prior in priors], bool)
+    floors = np.where(rows_of(system, DEVIATIONS), NO_DEVIATION, _NO_ERROR)
+    return Objective(likelihood, share, np.where(can_vanish, floors, 0.0))

@@ -1,19 +1,23 @@
 """Where a search ended, and whether that is a minimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from can_ecostate.fitting.laplace import Point
+from can_ecostate.fitting.laplace import CURVATURE_SHARES, Point, is_near_a_fold
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.numerics.bfgs import Ending
+from can_ecostate.parameters.table import Row
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum(Ending):
-    """``hessian`` and ``neighbours`` cover the ``free`` estimates: those not held, nor ``at_zero``.
+    """``hessian`` and ``neighbours`` cover the ``free`` estimates: those not held, nor at a limit.
 
-    There is no Hessian for a point that is far from any minimum.
+    There is no Hessian for a point that is far from any minimum. ``at_zero`` marks the standard deviations
+    that are 0. ``other_limits`` has -1 or 1 for each other estimate that is at its lower or upper limit, by
+    its position. If the Laplace approximation failed and Gauss-Newton took its place, ``abandoned`` is the
+    point where it failed.
     """
 
     likelihood: Likelihood
@@ -22,7 +26,40 @@ class Optimum(Ending):
     at_zero: np.ndarray
     hessian: np.ndarray | None
     neighbours: list[tuple[Point, Point]]
+    other_limits: dict[int, int] = field(default_factory=dict)
+    abandoned: Point | None = None
 
     @property
     def gradient(self) -> np.ndarray:
         return self.point.gradient
+
+    @property
+    def rows(self) -> tuple[Row, ...]:
+        return self.likelihood.system.specification.parameters.estimated
+
+    @property
+    def limits(self) -> np.ndarray:
+        """For each estimate: -1 at its lower limit, 1 at its upper one, and otherwise 0."""
+        limits = np.where(self.at_zero, -1, 0)
+        limits[list(self.other_limits)] = list(self.other_limits.values())
+        return limits
+
+    @property
+    def is_near_a_fold(self) -> bool:
+        return is_near_a_fold(self.point, has_failed=not self.converged)
+
+    @property
+    def estimation(self) -> str:
+        """The method that was used."""
+        return "gauss-newton" if self.abandoned else self.likelihood.system.specification.settings.estimation
+
+    @property
+    def share(self) -> float | None:
+        return CURVATURE_SHARES[self.estimation]
+
+    def full_covariance(self, missing: float) -> np.ndarray:
+        """Of all the estimates. It is ``missing`` for those that are not free, and if there is no minimum."""
+        covariance = np.full((len(self.free), len(self.free)), missing)
+        if self.converged:
+            covariance[np.ix_(self.free, self.free)] = self.covariance
+        return covariance

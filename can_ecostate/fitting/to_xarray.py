@@ -8,9 +8,10 @@ import xarray as xr
 from can_ecostate.model.model import Model
 from can_ecostate.parameters.specification import Specification
 
+# What is not here is by component.
 _AXES = {
     **dict.fromkeys(("flux", "catch", "growth_part", "mortality_part"), "link"),
-    **dict.fromkeys(("observed", "observation", "predicted", "residual"), "series"),
+    **dict.fromkeys(("observed", "observation", "predicted", "residual", "one_step_residual"), "series"),
     **dict.fromkeys(("recruitment", "spawning_biomass", "recruitment_deviation"), "population"),
     **dict.fromkeys(
         ("numbers_at_age", "weight_at_age", "count_at_age", "observed_weight", "composition"), "age_class"
@@ -27,40 +28,50 @@ def labelled(
     The engine labels a year's flows with the year that they lead up to. A ``flux`` is moved to the year
     that it leads away from, as in every result; all else keeps its label.
     """
-    model, taxa, axis = specification.model, specification.taxa, _AXES.get(name, "component")
-    owners = np.array(taxa.populations.names, str)[taxa.populations.class_population]
+    model, populations, axis = (
+        specification.model,
+        specification.taxa.populations,
+        _AXES.get(name, "component"),
+    )
+    owners = np.array(populations.names, str)[populations.class_population]
     labels = {
-        "component": taxa.names,
+        "component": specification.taxa.names,
         "link": model.fluxes,
-        "series": tuple(one.name for one in specification.series),
+        "series": tuple(series.name for series in specification.series),
         "fleet": specification.fleets.names,
-        "population": taxa.populations.names,
+        "population": populations.names,
         "age_class": tuple(
-            f"{owner} {age}" for owner, age in zip(owners, taxa.populations.class_age, strict=True)
+            f"{owner} {age}" for owner, age in zip(owners, populations.class_age, strict=True)
         ),
     }[axis]
     coords: dict[str, np.ndarray] = {axis: np.array(labels, str)}
     if yearly:
-        coords["year"], values = np.array(model.years), values.swapaxes(-1, -2)
+        coords["year"] = np.array(model.years)
+        values = values.swapaxes(-1, -2)
     if axis == "link":
-        own = [
-            labels.index(link)
-            for link in {"flux": (*taxa.fluxes, *taxa.transfers), "catch": taxa.catches}.get(name, taxa.meals)
-        ]
-        full = np.full((*values.shape[:-2], len(labels), len(model.years)), np.nan)
-        if name == "flux":
-            full[..., :-1] = 0
-            full[..., own, :-1] = values[..., 1:]
-        else:
-            full[..., own, :] = values
-        values = full
+        values = _over_all_fluxes(specification, name, values)
     if values.ndim == 3:
-        coords, values = {"chain": np.arange(1), "draw": np.arange(len(values))} | coords, values[None]
+        coords = {"chain": np.arange(1), "draw": np.arange(len(values))} | coords
+        values = values[None]
     units = {"units": model.unit} if model.unit and name in ("biomass", "flux", "catch") else {}
     array = xr.DataArray(np.ascontiguousarray(values), coords, tuple(coords), attrs=units)
     if axis == "age_class":
-        return array.assign_coords(of_population=(axis, owners), age=(axis, taxa.populations.class_age))
+        return array.assign_coords(of_population=(axis, owners), age=(axis, populations.class_age))
     return array
+
+
+def _over_all_fluxes(specification: Specification, name: str, values: np.ndarray) -> np.ndarray:
+    """(..., the model's fluxes, years), from the values of those that the quantity concerns."""
+    model, taxa = specification.model, specification.taxa
+    concerned = {"flux": (*taxa.fluxes, *taxa.transfers), "catch": taxa.catches}.get(name, taxa.meals)
+    positions = [model.fluxes.index(flux) for flux in concerned]
+    full = np.full((*values.shape[:-2], len(model.fluxes), len(model.years)), np.nan)
+    if name == "flux":
+        full[..., :-1] = 0
+        full[..., positions, :-1] = values[..., 1:]
+    else:
+        full[..., positions, :] = values
+    return full
 
 
 def numbers_in_a_draw(model: Model, by_component: int = 1) -> int:

@@ -24,12 +24,13 @@ def stating_format(sheets: Iterable[Sheet], otherwise: int = FORMAT) -> list[She
 
 def _with_format(settings: Sheet, version: int) -> Sheet:
     """A table with no header, which the editor can hold, is left as it is."""
-    for top, header in enumerate(settings.cells):
-        headings = list(map(folded, header))
-        if "setting" in headings and "value" in headings:
-            break
-    else:
+    tops = [
+        number for number, row in enumerate(settings.cells) if {"setting", "value"} <= set(map(folded, row))
+    ]
+    if not tops:
         return settings
+    top, header = tops[0], settings.cells[tops[0]]
+    headings = list(map(folded, header))
     name, value = headings.index("setting"), headings.index("value")
     rows = [list(row) + [None] * (len(header) - len(row)) for row in settings.cells[top + 1 :]]
     stated = next((row for row in rows if folded(row[name]) == "format"), None)

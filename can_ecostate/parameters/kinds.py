@@ -143,9 +143,11 @@ _RECORDS = (
     Kind("observation_sd", "The SD of a series' errors; the table of observations gives it too",
          Target.SERIES, LOG, roles=Role.OBSERVATION_SD, default_prior=_WEAK_SD),
     Kind("process_sd", "The SD of yearly process errors",
-         Target.TAXON, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION, default_prior=_WEAK_SD),
+         Target.TAXON, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION,
+         default_prior=_WEAK_SD),
     Kind("consumption_sd", "The SD of yearly deviations in the log of all that a consumer eats",
-         Target.CONSUMER, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION, default_prior=_WEAK_SD),
+         Target.CONSUMER, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION,
+         default_prior=_WEAK_SD),
 
     # Fishing.
     Kind("selectivity", "A catch's fishing rate over that of its fleet",
@@ -179,7 +181,8 @@ _RECORDS = (
     Kind("maturity_slope", "Makes maturity logistic in weight",
          Target.POPULATION, LOG, default=0.0, roles=Role.NEEDS_VALUE),
     Kind("recruitment_sd", "The SD of yearly deviations in log recruitment",
-         Target.POPULATION, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION, default_prior=_WEAK_SD),
+         Target.POPULATION, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION,
+         default_prior=_WEAK_SD),
     Kind("concentration", "How closely samples of ages follow the population",
          Target.POPULATION, LOG, default=1.0, needs_data="counts"),
     Kind("asymptotic_weight", "The weight that old fish approach, in the unit of the column Weight",

@@ -14,6 +14,7 @@ from can_ecostate.plots.distributions import (
     violins,
 )
 from can_ecostate.plots.fits import estimates, fit_to_data, rate_stacks, residuals, trophic_web
+from can_ecostate.plots.likelihood import profiles
 from can_ecostate.plots.maps import density_maps, indices, interactions, stock_status
 from can_ecostate.plots.network import food_web
 from can_ecostate.plots.series import envelopes
@@ -35,6 +36,7 @@ __all__ = [
     "pairs",
     "parameter_sets",
     "pressure",
+    "profiles",
     "projection",
     "rate_stacks",
     "reconstructions",

@@ -113,10 +113,11 @@ def fit_to_data(fitted: Fit) -> Figure:
 
 @house_style()
 def residuals(fitted: Fit) -> Figure:
-    """Draw each series' residuals: the log of observed over predicted, in standard deviations.
+    """Draw each series' one-step-ahead residuals: how far it is from its forecast, in standard deviations.
 
     About 19 in 20 should lie in the band, and those outside it are red. A long run on one side of 0 means
-    that the fit misses a trend in that series.
+    that the fit misses a trend in that series. A catch that sets its own fishing rate has no forecast, and no
+    panel. A fit stored in format 1 has only the ordinary residuals, which are smaller, and get no band.
 
     Parameters
     ----------
@@ -128,11 +129,15 @@ def residuals(fitted: Fit) -> Figure:
     matplotlib.figure.Figure
         With a panel for each series.
     """
-    by_series = fitted.estimates["residual"]
+    is_one_step = "one_step_residual" in fitted.estimates
+    by_series = fitted.estimates["one_step_residual" if is_one_step else "residual"].dropna(
+        "series", how="all"
+    )
     figure, axes = panels(by_series["series"].values, "Year", "Residual, in standard deviations")
     years = by_series["year"].values
     for values, panel in zip(by_series.values, axes, strict=True):
-        panel.axhspan(-Z_95, Z_95, color=BLUES[0], linewidth=0)
+        if is_one_step:
+            panel.axhspan(-Z_95, Z_95, color=BLUES[0], linewidth=0)
         colours = np.where(np.abs(values) > Z_95, VERMILION, INK)
         panel.vlines(years, 0, values, color=colours, linewidth=0.7)
         panel.scatter(years, values, s=7, c=colours, zorder=3)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from can_ecostate.analysis.rates import dynamic_rates
 from can_ecostate.analysis.selection import Selection
-from can_ecostate.plots import ages, fits, series
+from can_ecostate.plots import ages, fits, likelihood, series
 from can_ecostate.plots.style import MOST_PANELS, VERMILION, largest_entries
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.results.fitted import Fit
@@ -44,13 +44,7 @@ def _fit_to_data(fitted: Fit) -> list[Exhibit]:
             "An index is its catchability times the biomass, after that year's catch.",
             partial(fits.fit_to_data, fitted),
         ),
-        Exhibit(
-            "residuals",
-            "Residuals",
-            "About 19 in 20 should lie in the band, with no long runs on one side. Catches lie near 0, "
-            "because the fishing rates are fitted to them.",
-            partial(fits.residuals, fitted),
-        ),
+        _residuals(fitted),
         *_yearly(
             fitted,
             "process_error",
@@ -59,7 +53,31 @@ def _fit_to_data(fitted: Fit) -> list[Exhibit]:
             "missing from the model.",
         ),
         *_yearly(fitted, "consumption_deviation", "Consumption deviations", "On the log scale."),
+        *_profiles(fitted),
     ]
+
+
+def _residuals(fitted: Fit) -> Exhibit:
+    title = "One-step-ahead residuals"
+    caption = (
+        "Each observation against its forecast from those before it. About 19 in 20 should lie in the band, "
+        "with no long runs on one side. A catch that sets its own fishing rate has none."
+    )
+    if "one_step_residual" not in fitted.estimates:
+        title = "Residuals"
+        caption = (
+            "These are too small where there are process errors. Fit again for one-step-ahead residuals."
+        )
+    return Exhibit("residuals", title, caption, partial(fits.residuals, fitted))
+
+
+def _profiles(fitted: Fit) -> list[Exhibit]:
+    if fitted.profiles.empty:
+        return []
+    caption = (
+        "How much worse the fit gets as one estimate moves and the others adapt. The 95% interval is shaded."
+    )
+    return [Exhibit("profiles", "Profile likelihoods", caption, partial(likelihood.profiles, fitted))]
 
 
 def _food_web(fitted: Fit) -> list[Exhibit]:

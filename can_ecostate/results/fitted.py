@@ -3,10 +3,12 @@
 from math import isfinite, isnan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from can_ecostate.parameters.priors import SCALES
+from can_ecostate.results.residual_tests import residual_tests
 from can_ecostate.results.result import Result
 
 # Half the width of a 95% interval, in standard errors.
@@ -71,6 +73,8 @@ class Estimated(Result):
             table[end] = [
                 SCALES[name].natural(value) for name, value in zip(table["scale"], ends, strict=True)
             ]
+            if end in estimates:  # A fit of format 2 stores them, as some come from a profile.
+                table[end] = estimates[end].values
         return table
 
     def as_dict(self) -> dict[str, Any]:
@@ -112,6 +116,53 @@ class Fit(Estimated):
     new state-space mass-balance model.
     """
 
+    @property
+    def default_priors(self) -> pd.DataFrame:
+        """A row for each estimate that got a default prior, which tells how much the data moved it.
+
+        The columns are parameter, target, prior, moved and narrowed. ``moved`` is the estimate's distance
+        from the prior's median, in the prior's SDs. ``narrowed`` is the share by which the standard error is
+        smaller than that SD: near 0 the estimate is the prior's, and near 1 the data's.
+        """
+        columns = ["parameter", "target", "prior", "moved", "narrowed"]
+        if "default_prior_sd" not in self.estimates:
+            return pd.DataFrame(columns=columns)
+        medians, sds = (self.estimates[f"default_prior_{name}"].values for name in ("median", "sd"))
+        table = self.parameters.assign(
+            prior=[f"lognormal({median:.3g}, {sd:g})" for median, sd in zip(medians, sds, strict=True)],
+            moved=(self.estimates["scaled_estimate"].values - np.log(medians)) / sds,
+            narrowed=1 - self.estimates["se"].values / sds,
+        )
+        return table.loc[~np.isnan(sds), columns]
+
+    @property
+    def residual_tests(self) -> pd.DataFrame:
+        """Tests of each series' one-step-ahead residuals, which are standard normal if the model is right.
+
+        The columns are series, count, and bias (their mean), spread (their root mean square) and
+        autocorrelation, each with a p-value, as ``bias_p``. A fit stored in format 1 has no rows.
+        """
+        none = self.estimates["residual"] * np.nan
+        return residual_tests(self.estimates.get("one_step_residual", none))
+
+    @property
+    def profiles(self) -> pd.DataFrame:
+        """The points of the profile likelihoods that ``fit`` was asked for.
+
+        The columns are parameter, target, value and rise, which is the objective above its minimum; and
+        lower and upper, the ends of the profile's 95% interval.
+        """
+        rows = []
+        if "profile_value" in self.estimates:
+            for position, row in enumerate(self.parameters.itertuples()):
+                entry = self.estimates.isel(parameter=position)
+                ends = float(entry["profile_lower"]), float(entry["profile_upper"])
+                points = zip(entry["profile_value"].values, entry["profile_rise"].values, strict=True)
+                rows += [
+                    (row.parameter, row.target, *point, *ends) for point in points if not np.isnan(point[1])
+                ]
+        return pd.DataFrame(rows, columns=["parameter", "target", "value", "rise", "lower", "upper"])
+
     def as_dict(self) -> dict[str, Any]:
         """What ``fit --json`` prints.
 
@@ -119,15 +170,22 @@ class Fit(Estimated):
         -------
         dict
             ``converged``, ``objective``, ``max_gradient``, ``aic``, ``parameters`` (a record for each),
-            ``at_fault`` (the parameters that the diagnostics point to), ``warnings``, ``integrator``,
-            ``steps_per_year`` and ``integration_error``. A missing number is None.
+            ``at_fault`` (the parameters that the diagnostics point to), ``warnings``, ``estimation``,
+            ``integrator``, ``steps_per_year`` and ``integration_error``; and the rows of ``default_priors``,
+            ``residual_tests`` and ``profiles``. A missing number is None.
         """
         attributes = self.diagnostics.attrs
-        return super().as_dict() | {
-            "integrator": attributes["integrator"],
-            "steps_per_year": int(attributes["steps_per_year"]),
-            "integration_error": json_ready(float(attributes["integration_error"])),
-        }
+        tables = {name: getattr(self, name) for name in ("default_priors", "residual_tests", "profiles")}
+        return (
+            super().as_dict()
+            | json_ready({name: table.to_dict("records") for name, table in tables.items()})
+            | {
+                "estimation": attributes["estimation"],
+                "integrator": attributes["integrator"],
+                "steps_per_year": int(attributes["steps_per_year"]),
+                "integration_error": json_ready(float(attributes["integration_error"])),
+            }
+        )
 
     def summary(self) -> str:
         """Say in a few lines how the fit ended.
@@ -139,15 +197,33 @@ class Fit(Estimated):
         """
         attributes = self.diagnostics.attrs
         aic = "" if isnan(self.aic) else f" AIC: {self.aic:.2f}."
+        priors = ""
+        if len(self.default_priors):
+            priors = (
+                f"\nWeak default priors hold {len(self.default_priors)} of the estimates. The objective "
+                "includes them, and the AIC does not. For plain maximum likelihood, set default_priors to none."
+            )
         return (
             f"The fit of {self.model.name} {'converged' if self.converged else 'did NOT converge'}.\n"
             f"Objective ({attributes['estimation']}): {self.objective:.6f}.{aic} "
             f"Largest gradient: {self.max_gradient:.1e}.\n"
             f"Integrator: {attributes['integrator']}, with {attributes['steps_per_year']} steps a year and a "
             f"largest relative error of {attributes['integration_error']:.1e} in a year."
+            f"{priors}"
         )
 
     def __str__(self) -> str:
-        table = self.parameters
-        text = table.to_string(index=False, float_format="{:.4g}".format, na_rep="-")
-        return f"{self.summary()}\n{text}" if len(table) else self.summary()
+        intervals = self.profiles.drop(columns=["value", "rise"]).drop_duplicates(["parameter", "target"])
+        tables = {
+            "": self.parameters,
+            "Default priors, and how far the data moved (in the prior's SDs) and narrowed them:\n": (
+                self.default_priors.round(2)
+            ),
+            "95% intervals from the profile likelihoods:\n": intervals,
+        }
+        texts = [
+            heading + table.to_string(index=False, float_format="{:.4g}".format, na_rep="-")
+            for heading, table in tables.items()
+            if len(table)
+        ]
+        return "\n".join([self.summary(), *texts])
