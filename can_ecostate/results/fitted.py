@@ -216,7 +216,7 @@ class Fit(Estimated):
         intervals = self.profiles.drop(columns=["value", "rise"]).drop_duplicates(["parameter", "target"])
         tables = {
             "": self.parameters,
-            "Default priors, and how far the data moved (in the prior's SDs) and narrowed them:\n": (
+            "Default priors, and how far the data moved (in prior SDs) and narrowed them:\n": (
                 self.default_priors.round(2)
             ),
             "95% intervals from the profile likelihoods:\n": intervals,
