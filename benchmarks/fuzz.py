@@ -199,7 +199,7 @@ def finding(target: Callable[[random.Random, Path], None], seed: str) -> str | N
 
 def main() -> None:
     targets = {target.__name__: target for target in (formulas, tables, workbooks)}
-    parser = argparse.ArgumentParser(specification=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("target", choices=targets)
     parser.add_argument("seconds", type=float)
     parser.add_argument("--seed", type=int, default=1)

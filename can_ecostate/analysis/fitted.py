@@ -7,11 +7,11 @@ import xarray as xr
 from can_ecostate.analysis.summary import tidy
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input
-from can_ecostate.results.fitted import Z_95, Fit
+from can_ecostate.results.fitted import DEVIATION_QUANTITIES, Z_95, Fit
 from can_ecostate.support.messages import suggestion
 
 RATES = ("growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality", "trophic_level")
-DEVIATIONS = ("process_error", "consumption_deviation", "recruitment_deviation")
+
 POPULATIONS = ("spawning_biomass", "recruitment", "recruitment_deviation")
 _AT_AGE = (
     "numbers_at_age",
@@ -73,7 +73,7 @@ def intervals(fitted: Fit, quantity: str) -> xr.Dataset:
         raise bad_input("quantity", f"a fit has no '{quantity}'.{advice}")
     centre = quantities[quantity]
     error = quantities[f"{quantity}_se"]
-    on_log_scale = (centre > 0) & (quantity not in DEVIATIONS)
+    on_log_scale = (centre > 0) & (quantity not in DEVIATION_QUANTITIES)
     factor = np.exp((Z_95 * error / centre.where(on_log_scale)).clip(max=200))
     return xr.Dataset(
         {

@@ -14,14 +14,13 @@ from can_ecostate.results.fitted import Z_95
 _CLEARLY_POSITIVE, _UNRELIABLE = 0.25, 1.0
 
 
-def parameter_intervals(optimum: Optimum) -> np.ndarray:
+def parameter_intervals(optimum: Optimum, errors: np.ndarray) -> np.ndarray:
     """(estimates, 2), on the natural scale; NaN if the fit has not converged, and for what is held.
 
     An interval is the estimate, give or take 1.96 standard errors, on the scale of estimation. But for a
     parameter at its limit, or an SD that the data cannot tell from zero, it runs from that limit to where
     the profile likelihood has risen by 1.92.
     """
-    errors = np.sqrt(np.diagonal(optimum.full_covariance(missing=np.nan)))
     scaled = optimum.point.estimates[:, None] + Z_95 * np.outer(errors, [-1, 1])
     ends = np.reshape(
         [row.scale.natural(pair) for row, pair in zip(optimum.rows, scaled, strict=True)], (-1, 2)

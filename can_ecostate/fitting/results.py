@@ -47,7 +47,7 @@ def estimates_of(optimum: Optimum, uncertain: Uncertain) -> xr.Dataset:
     balance = balance_table(system.specification.taxa, system.equilibrium(optimum.point.estimates[None]))
     return (
         xr.Dataset(_quantities(optimum, uncertain) | _data(optimum, uncertain))
-        .assign(_parameters(optimum))
+        .assign(_parameters(optimum, uncertain.covariance))
         .assign(
             observation_sd=("series", np.exp(optimum.point.terms.log_observation_sd)),
             equilibrium_trophic_level=("component", balance["TL"].to_numpy()),
@@ -117,14 +117,14 @@ def _data(optimum: Optimum, uncertain: Uncertain) -> dict[str, xr.DataArray]:
     return {name: labelled(specification, name, values) for name, values in arrays.items()}
 
 
-def _parameters(optimum: Optimum) -> dict[str, tuple]:
+def _parameters(optimum: Optimum, covariance: np.ndarray) -> dict[str, tuple]:
     rows, scaled = optimum.rows, optimum.point.estimates
-    covariance = optimum.full_covariance(missing=np.nan)
+    errors = np.sqrt(np.diagonal(covariance))
     natural = [
         0.0 if is_zero and row.kind in DEVIATIONS else row.scale.natural(estimate)
         for row, estimate, is_zero in zip(rows, scaled, optimum.at_zero, strict=True)
     ]
-    lower, upper = parameter_intervals(optimum).T
+    lower, upper = parameter_intervals(optimum, errors).T
     priors = optimum.likelihood.default_priors.priors
     columns = {
         "kind": np.array([row.kind for row in rows], str),
@@ -132,7 +132,7 @@ def _parameters(optimum: Optimum) -> dict[str, tuple]:
         "scale": np.array([row.scale.name for row in rows], str),
         "estimate": np.array(natural, float),
         "scaled_estimate": scaled,
-        "se": np.sqrt(np.diagonal(covariance)),
+        "se": errors,
         "lower": lower,
         "upper": upper,
         "default_prior_median": np.array([prior.centre if prior else np.nan for prior in priors], float),

@@ -9,9 +9,16 @@ from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.fitting.quantities import Arrays, quantities_at, yearly_quantities
+from can_ecostate.fitting.objective import rows_of
+from can_ecostate.fitting.uncertain_sds import points_either_side, with_raised_sds
+from can_ecostate.parameters.kinds import SPREADS
+from can_ecostate.results.fitted import DEVIATION_QUANTITIES
 from can_ecostate.numerics.riccati import covariances, roots
 
 _DIFFERENCE = 1e-5
+# How many standard errors away a secant is taken: where a normal's fourth moment is matched too.
+import os
+_REACH = float(os.environ.get("REACH", np.sqrt(3)))
 _DRAWN = ("biomass", "flux", "last_cells")
 
 
@@ -19,11 +26,13 @@ class Uncertain(NamedTuple):
     """The ``values`` of ``quantities_at``, with their standard ``errors``.
 
     ``draws`` has ``biomass``, ``flux``, ``estimates`` and any ``last_cells``, with the draws first.
+    ``covariance`` is that of the estimates, with NaN for those that are not free.
     """
 
     values: Arrays
     errors: Arrays
     draws: Arrays
+    covariance: np.ndarray
 
 
 def with_uncertainty(optimum: Optimum, draws: int, random: np.random.Generator) -> Uncertain:
@@ -39,23 +48,82 @@ def with_uncertainty(optimum: Optimum, draws: int, random: np.random.Generator) 
     drawn_names = [name for name in _DRAWN if name in values]
     if not optimum.converged:
         best = {name: values[name][None] for name in drawn_names} | {"estimates": point.estimates[None]}
-        return Uncertain(values, {name: np.nan * value for name, value in values.items()}, best)
+        errors = {name: np.nan * value for name, value in values.items()}
+        return Uncertain(values, errors, best, optimum.full_covariance(missing=np.nan))
 
-    root = np.linalg.cholesky(optimum.covariance)
-    slopes = {name: slope @ root for name, slope in _slopes_by_estimates(optimum, values).items()}
-    variances = {name: (slope**2).sum(axis=-1) for name, slope in slopes.items()}
-    normals = random.normal(size=(len(root), draws))
-    departures = {name: slopes[name] @ normals for name in drawn_names}
+    spread = _spread_with_raised_sds(optimum, values) or _plain_spread(optimum, values)
+    variances = {name: (slope**2).sum(axis=-1) for name, slope in spread.slopes.items()}
+    normals = random.normal(size=(spread.root.shape[1], draws))
+    departures = {name: spread.slopes[name] @ normals for name in drawn_names}
     if likelihood.system.ageing:
         add_uncertainty_with_ages(likelihood, point, values, variances, departures, random)
     else:
-        _add_uncertainty_of_controls(likelihood, point, variances, departures, random)
+        _add_uncertainty_of_controls(likelihood, spread, variances, departures, random)
 
     drawn = {name: _lognormal_around(values[name], departure) for name, departure in departures.items()}
-    drawn["estimates"] = np.repeat(point.estimates[None], draws, axis=0)
-    drawn["estimates"][:, optimum.free] += (root @ normals).T
+    drawn["estimates"] = point.estimates + (spread.root @ normals).T
     errors = {name: np.sqrt(np.maximum(variance, 0)) for name, variance in variances.items()}
-    return Uncertain(values, errors, drawn)
+    covariance = np.where(np.outer(optimum.free, optimum.free), spread.covariance, np.nan)
+    return Uncertain(values, errors, drawn, covariance)
+
+
+class _Spread(NamedTuple):
+    """How the estimates (``root``) and each quantity (``slopes``) follow some independent standard normals.
+
+    The controls' uncertainty is to be taken at ``point``, and each quantity's multiplied by its ``scales``.
+    """
+
+    root: np.ndarray
+    covariance: np.ndarray
+    slopes: Arrays
+    point: Point
+    scales: Arrays
+
+
+def _plain_spread(optimum: Optimum, values: Arrays) -> _Spread:
+    root = np.zeros((len(optimum.free), optimum.free.sum()))
+    root[optimum.free] = np.linalg.cholesky(optimum.covariance)
+    slopes = {name: slope @ root[optimum.free] for name, slope in _slopes_by_estimates(optimum, values).items()}
+    scales = {name: np.ones_like(value) for name, value in values.items()}
+    return _Spread(root, optimum.full_covariance(missing=0.0), slopes, optimum.point, scales)
+
+
+def _spread_with_raised_sds(optimum: Optimum, values: Arrays) -> _Spread | None:
+    """The SDs' columns are the delta method's. The others are secants, taken where the SDs are raised."""
+    raised = with_raised_sds(optimum)
+    if raised is None:
+        return None
+    likelihood, covariance = optimum.likelihood, optimum.full_covariance(missing=0.0)
+    sds = rows_of(likelihood.system, SPREADS) & optimum.free
+    by_sds = covariance[:, sds] @ np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(sds, sds)])).T
+    columns = {name: [slope @ by_sds[optimum.free]] for name, slope in _slopes_by_estimates(optimum, values).items()}
+    centre = quantities_at(likelihood, raised.point)
+    scales = {name: _ratio(name, values[name], centre[name]) for name in values}
+    for direction in raised.root.T:
+        sides = points_either_side(optimum, raised, direction, _REACH)
+        if sides is None:
+            return None
+        distance, *points = sides
+        ahead, behind = (quantities_at(likelihood, point) for point in points)
+        for name in values:
+            up, down = (_change(name, centre[name], side[name]) / distance for side in (ahead, behind))
+            secant = np.where(up < down, -1, 1) * np.sqrt((up**2 + down**2) / 2)
+            columns[name].append((scales[name] * secant)[..., None])
+    root = np.hstack([by_sds, raised.root])
+    slopes = {name: np.concatenate(parts, axis=-1) for name, parts in columns.items()}
+    return _Spread(root, root @ root.T, slopes, raised.point, scales)
+
+
+def _ratio(name: str, values: np.ndarray, base: np.ndarray) -> np.ndarray:
+    """1 for what is not judged on the log scale."""
+    is_logged = (values > 0) & (base > 0) & (name not in DEVIATION_QUANTITIES)
+    return np.divide(values, base, out=np.ones_like(values), where=is_logged)
+
+
+def _change(name: str, centre: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """On the scale of the intervals, but in the quantity's unit."""
+    ratio = _ratio(name, moved, centre)
+    return np.where(ratio != 1, centre * np.log(ratio), moved - centre)
 
 
 def _slopes_by_estimates(optimum: Optimum, values: Arrays) -> Arrays:
@@ -79,9 +147,10 @@ def _lognormal_around(values: np.ndarray, departures: np.ndarray) -> np.ndarray:
 
 
 def _add_uncertainty_of_controls(
-    likelihood: Likelihood, point: Point, variances: Arrays, departures: Arrays, random: np.random.Generator
+    likelihood: Likelihood, spread: _Spread, variances: Arrays, departures: Arrays, random: np.random.Generator
 ) -> None:
     """The controls' part of the variances and of the draws' departures, from each year's own covariance."""
+    point = spread.point
     layout, factor, inputs = likelihood.layout, point.mode.factor, point.mode.path.inputs
     state = likelihood.system.equilibrium(point.estimates[None])
     draws = departures["flux"].shape[-1]
@@ -94,7 +163,7 @@ def _add_uncertainty_of_controls(
         biomass_shift = factor.jacobian[year, layout.log_biomass] @ input_shift
         for name, around in yearly_quantities(likelihood, point, state, inputs[year] + offsets).items():
             ahead, behind = np.split(around, 2)
-            slope = (ahead - behind).T / (2 * _DIFFERENCE)
+            slope = spread.scales[name][year + 1, :, None] * (ahead - behind).T / (2 * _DIFFERENCE)
             variances[name][year + 1] += ((slope @ covariance) * slope).sum(axis=1)
             if name in departures:
                 departures[name][year + 1] += slope @ input_shift

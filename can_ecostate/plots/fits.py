@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from can_ecostate.analysis.fitted import DEVIATIONS, intervals, rate_parts
+from can_ecostate.analysis.fitted import intervals, rate_parts
 from can_ecostate.errors import bad_input
 from can_ecostate.plots.stacks import look_of
 from can_ecostate.plots.style import (
@@ -28,7 +28,7 @@ from can_ecostate.plots.style import (
     text,
     whole_ticks,
 )
-from can_ecostate.results.fitted import Z_95, Fit
+from can_ecostate.results.fitted import DEVIATION_QUANTITIES, Z_95, Fit
 
 _DRAWN_FROM_ZERO = ("biomass", "flux", "catch", "fishing_mortality", "recruitment", "spawning_biomass")
 
@@ -69,7 +69,7 @@ def estimates(fitted: Fit, quantity: str = "biomass") -> Figure:
         entry = estimated.isel({axis: position})
         band(panel, entry)
         lowest, highest = float(entry["estimate"].min()), float(entry["estimate"].max())
-        if quantity in DEVIATIONS:
+        if quantity in DEVIATION_QUANTITIES:
             panel.axhline(0, color=INK, linewidth=0.6)
         elif quantity in _DRAWN_FROM_ZERO:
             panel.set_ylim(bottom=0)

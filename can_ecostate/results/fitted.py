@@ -13,6 +13,8 @@ from can_ecostate.results.result import Result
 
 # Half the width of a 95% interval, in standard errors.
 Z_95 = 1.959964
+# These quantities can have either sign. The intervals of all others are symmetric on the log scale.
+DEVIATION_QUANTITIES = ("process_error", "consumption_deviation", "recruitment_deviation")
 
 
 def json_ready(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from can_ecostate.fitting.ages.likelihood import in_blocks, planned_with, years_of
+from can_ecostate.fitting.ages.likelihood import _forward, free_controls, in_blocks, planned_with
 from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 
 _DIFFERENCE = 1e-6
@@ -10,11 +10,11 @@ _DIFFERENCE = 1e-6
 
 def prediction_slopes(likelihood: Likelihood, terms: Terms, path: Path) -> np.ndarray:
     """Of each series' log prediction by each free control: (years but the first, series, free controls)."""
-    free = path.inputs[:, likelihood.layout.controls][likelihood.free]
+    free = free_controls(likelihood, path.inputs)
     moved = np.vstack([free, free + _DIFFERENCE * np.eye(len(free))])
 
     def predictions(block: slice) -> np.ndarray:
-        years = years_of(likelihood, terms, planned_with(likelihood, path.inputs, moved[block]))
+        years = _forward(likelihood, terms, planned_with(likelihood, path.inputs, moved[block]), terms.start)
         return np.stack([aged.outputs[:, likelihood.system.outputs].T for _, aged in years])
 
     logs = np.concatenate(in_blocks(predictions, len(moved)), axis=-1)
