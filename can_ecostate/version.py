@@ -1,1 +1,3 @@
+"""The program's version, which every result records."""
+
 __version__ = "0.2.0"

@@ -144,6 +144,7 @@ def pairs(source: Result | Selection) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+        With a row and a column for each component.
     """
     selection = as_selection(source)
     tau = biomass_correlations(selection).values
@@ -196,6 +197,7 @@ def projection(corners: pd.DataFrame, unit: str = "") -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+        With one panel, whose axes are the two quantities.
     """
     figure = Figure(figsize=(6, 5), dpi=150, layout="constrained")
     panel = figure.add_subplot()

@@ -268,6 +268,7 @@ def parameter_sets(sets: xr.Dataset) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+        With a row for each parameter.
     """
     values = sets["value"].values
     feasible = sets["status"].values == "feasible"

@@ -220,6 +220,7 @@ def interactions(fitted: SpatialFit) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+        With a row and a column for each species.
 
     Raises
     ------

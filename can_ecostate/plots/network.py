@@ -31,6 +31,7 @@ def food_web(model: Model) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+        With a box for each component, and an arrow for each flux.
     """
     web = Web(model)
     names = model.components

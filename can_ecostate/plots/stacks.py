@@ -63,6 +63,7 @@ def shares(
     Returns
     -------
     matplotlib.figure.Figure
+        With a legend of the layers above the stacks.
 
     Raises
     ------

@@ -189,6 +189,7 @@ def spatial_experiment(
     Returns
     -------
     SpatialExperiment
+        The estimates of each replicate, beside the true values.
 
     Raises
     ------
