@@ -36,7 +36,8 @@ def test_examples(page, demonstration, tmp_path, monkeypatch, run):
         if kind == "python":
             exec(text, variables)  # noqa: S102
         elif kind.startswith("csv"):
-            (path := Path(kind.split()[1])).parent.mkdir(exist_ok=True)
+            path = Path(kind.split()[1])
+            path.parent.mkdir(exist_ok=True)
             path.write_text(text, "utf-8")
         elif kind == "console":
             for line in filter(None, text.splitlines()):

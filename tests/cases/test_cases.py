@@ -107,7 +107,8 @@ def cells(table):
     "name", [case.name for case in list_cases() if not case.shipped and not case.is_survey]
 )
 def test_food_webs_equal_the_published_models(name, suffix, mirror, shared, tmp_path):
-    if region := {"rpath_eastern_bering_sea": "EBS", "rpath_gulf_of_alaska": "GOA"}.get(name):
+    region = {"rpath_eastern_bering_sea": "EBS", "rpath_gulf_of_alaska": "GOA"}.get(name)
+    if region:
         expected = import_rpath(**files_of(shared, region))
         assert "pedigree" in expected.table_names
     else:

@@ -189,7 +189,8 @@ def test_too_much_is_refused_before_any_work(tmp_path, monkeypatch):
 def test_a_disk_that_fills_damages_nothing(tmp_path, share_that_fits):
     """There is space for half the draws; or for all of them, but not for the result."""
     can_ecostate.write_model(SEA, tmp_path / "sea")
-    (path := tmp_path / "run.nc").write_bytes(b"earlier")
+    path = tmp_path / "run.nc"
+    path.write_bytes(b"earlier")
     expected = sample(SEA, seed=1)
     limit = int(share_that_fits * (expected.posterior.biomass.nbytes + expected.posterior.flux.nbytes))
     script = (

@@ -55,7 +55,8 @@ def test_too_many_rows_or_columns(series, rows, commas, complaint):
 
 
 def test_one_far_cell_of_a_workbook(tmp_path):
-    write_model(pond(), path := tmp_path / "a.xlsx")
+    path = tmp_path / "a.xlsx"
+    write_model(pond(), path)
     book = openpyxl.load_workbook(path)
     book["Fluxes"]["XFD1048576"].number_format = "0.0"
     book.save(path)
@@ -90,7 +91,8 @@ def test_one_far_cell_of_an_xls_is_refused_before_calamine_opens_it(tmp_path, mo
     sheet = book.add_sheet("Blåkveite")
     sheet.write(0, 0, 1)
     sheet.write(65535, 255, None, xlwt.easyxf("font: bold on"))
-    book.save(path := tmp_path / "a.xls")
+    path = tmp_path / "a.xls"
+    book.save(path)
     assert read_workbook(path)[0].cells == ((1.0,),)
     sheet.write(65535, 254, 2)
     book.save(path)

@@ -58,7 +58,8 @@ def test_errors_do_not_make_a_series_or_a_class_pass_for_notes(path):
 
 
 def test_an_error_saved_in_a_csv_file(xlsx):
-    write_model(read_model(save_pond(xlsx)), folder := xlsx.with_suffix(""))
+    folder = xlsx.with_suffix("")
+    write_model(read_model(save_pond(xlsx)), folder)
     (folder / "series.csv").write_text("Year,Survey\n2000,#REF!\n2001,#REF!\n2002,1\n")
     with pytest.raises(InputError, match=r"cell B2.*spreadsheet's error"):
         read_model(folder)

@@ -84,9 +84,10 @@ def _ages(folder, setup, given):
         return {}, [], {}
     stanzas, rows, data = [], [], [pd.read_csv(folder / "inputs_agecomp.csv")]
     data += map(pd.read_csv, folder.glob("inputs_weight*.csv"))
-    for name, own in given["groups"].items():
+    for name, population in given["groups"].items():
         stanzas += [
-            (stanza, name, age, int(stanza == own["leading"])) for stanza, age in own["age_max"].items()
+            (stanza, name, age, int(stanza == population["leading"]))
+            for stanza, age in population["age_max"].items()
         ]
         logged = {
             "recruitment_sd": "log_psi",
@@ -103,9 +104,11 @@ def _ages(folder, setup, given):
             "selectivity_a50": "sel_a50",
             "selectivity_scale": "sel_scale",
         }
-        values = {kind: own[key] for kind, key in plain.items() if own[key] is not None}
-        values |= {kind: np.exp(own[key]) for kind, key in list(logged.items())[: 4 if len(data) > 1 else 1]}
-        values["steepness"] = 0.2 * own["spawn_X"] / (own["spawn_X"] - 0.8)
+        values = {kind: population[key] for kind, key in plain.items() if population[key] is not None}
+        values |= {
+            kind: np.exp(population[key]) for kind, key in list(logged.items())[: 4 if len(data) > 1 else 1]
+        }
+        values["steepness"] = 0.2 * population["spawn_X"] / (population["spawn_X"] - 0.8)
         rows += [(kind, name, value, 0) for kind, value in values.items()]
     tables = {
         "stanzas": pd.DataFrame(stanzas, columns=["Component", "Population", "MaxAge", "Leading"]),
