@@ -51,8 +51,10 @@ def test_examples(page, demonstration, tmp_path, monkeypatch, run):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        if target.startswith(("https://", "http://")):
+            continue  # The tests must run without a network.
         path = page.parent / target if target else page
         assert path.exists(), target
-        assert not anchor or f"#-{anchor}\n" in path.read_text("utf-8").lower().replace(" ", "-").replace(
-            "?", ""
-        ), anchor
+        if anchor:
+            as_anchors = path.read_text("utf-8").lower().replace(" ", "-").replace("?", "")
+            assert f"#-{anchor}\n" in as_anchors, anchor
