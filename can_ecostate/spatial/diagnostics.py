@@ -108,7 +108,10 @@ def _rival_optima(optimum: Optimum) -> Iterator[str]:
     if advantage > 0.01:
         reason = ""
         if swings_unseen(design, lowest.interactions):
-            reason = ", because its dynamics swing from year to year, which no two surveys are close enough to show"
+            reason = (
+                ", because its dynamics swing from year to year, "
+                "which no two surveys are close enough to show"
+            )
         yield f"One start has an objective that is lower by {advantage:.2g}. It is passed over{reason}."
     if swings_unseen(design, interactions):
         yield (
