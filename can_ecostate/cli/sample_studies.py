@@ -1,7 +1,6 @@
 """Commands that sample a CaN model many times."""
 
 from math import isnan
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -50,7 +49,7 @@ def sensitivity(
     from can_ecostate import plots
     from can_ecostate.reports.page import save_figure
 
-    opened = _open_samplable(model)
+    opened = open_model(model)
     require_table_folder(output)
     with checkpointing(output) as folder:
         with running(workers, scheduler) as run_options:
@@ -98,7 +97,7 @@ def uncertainty(
 
     A mass-balance model first gets the constraints that 'derive' would give it.
     """
-    opened = _open_samplable(model)
+    opened = open_model(model)
     require_output(output, model, ".nc")
     limits = {
         name: numbers(text, ":", "--range")
@@ -115,9 +114,3 @@ def uncertainty(
             )
         result.save(output)
     print(f"{result}\nWrote {output}.")
-
-
-def _open_samplable(path: Path) -> "can_ecostate.Model":
-    from can_ecostate.can.derivation.on_demand import build_or_derive
-
-    return build_or_derive(open_model(path)).web.model

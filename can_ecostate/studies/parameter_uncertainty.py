@@ -9,6 +9,7 @@ from math import ceil
 import numpy as np
 import xarray as xr
 
+from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.feasibility import NoAnswer, explain
 from can_ecostate.can.perturbations import parameter_targets, with_parameters
 from can_ecostate.can.polytope import build_constraints
@@ -57,7 +58,7 @@ def sample_uncertain(
     Parameters
     ----------
     model : Model
-        A model with constraints.
+        A CaN model; or a mass-balance model, which first gets the constraints that ``derive`` would give it.
     ranges : mapping of str to (float, float), optional
         The lowest and highest value of one component's parameter, as in ``{"CodInertia": (0.2, 0.4)}``.
         A range overrides a spread.
@@ -95,9 +96,11 @@ def sample_uncertain(
     Warns
     -----
     ModelWarning
-        If under 20 sets could be sampled, or some were unbounded, failed or gave warnings.
+        If the constraints were derived; if under 20 sets could be sampled; or if some were unbounded, failed
+        or gave warnings.
     """
-    system = build_constraints(model)
+    system = build_or_derive(model)
+    model = system.web.model
     warn_all(system.warnings)
     limits = _limits(system.web, ranges or {}, spreads or {})
     if sets < 1 or draws < 1:

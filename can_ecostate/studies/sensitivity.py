@@ -12,6 +12,7 @@ import can_sampler
 from can_ecostate.analysis.control import ALL_PREY, competition, trophic_control
 from can_ecostate.analysis.selection import select
 from can_ecostate.analysis.summary import summarise
+from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.feasibility import NoAnswer, explain
 from can_ecostate.can.perturbations import Target, find_target, parameter_targets, removed, scaled
 from can_ecostate.can.polytope import ConstraintSystem, build_constraints
@@ -107,7 +108,7 @@ def sensitivity(
     Parameters
     ----------
     model : Model
-        A model that can be sampled as it is.
+        A CaN model; or a mass-balance model, which first gets the constraints that ``derive`` would give it.
     scale : sequence of str, optional
         What to multiply by each factor: a parameter of all components ("Inertia") or of one ("CodInertia"),
         a series, or the id of a constraint, whose limits are then scaled. With neither ``scale`` nor ``off``,
@@ -144,7 +145,7 @@ def sensitivity(
     Warns
     -----
     ModelWarning
-        If any run gave warnings. The table of runs holds them.
+        If the constraints were derived; or if any run gave warnings, which the table of runs holds.
 
     Examples
     --------
@@ -157,7 +158,8 @@ def sensitivity(
     0        (baseline)     1.0  feasible
     1  HerringSatiation     2.0  feasible
     """
-    system = build_constraints(model)
+    system = build_or_derive(model)
+    model = system.web.model
     require_draws("draws", draws, system.web.size)
     warn_all(system.warnings)
     scale, off = ([names] if isinstance(names, str) else list(dict.fromkeys(names)) for names in (scale, off))

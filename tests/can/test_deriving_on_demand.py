@@ -18,11 +18,14 @@ from can_ecostate import (
     read_result,
     sample,
     sample_to_file,
+    sample_uncertain,
+    sensitivity,
     write_model,
 )
 from webs import CAPS, pond
 
 TOLD = "constraints were derived from it"
+QUICK = {"draws": 32, "seed": 1, "workers": 1}
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +42,10 @@ def balanced():
         lambda model, _: project(model, "PelagicPredator[1981]", "BenthicPredator[1981]"),
         lambda model, _: sample(model, 32, seed=1, workers=1).posterior,
         lambda model, folder: sample_to_file(model, folder / "a.nc", 32, seed=1, workers=1).posterior,
+        lambda model, _: sensitivity(model, "OtherLosses", factors=[1.01], **QUICK).conclusions,
+        lambda model, _: sample_uncertain(model, spreads={"OtherLosses": 0.01}, sets=1, **QUICK).posterior,
     ],
-    ids=["check", "bounds", "binding", "project", "sample", "sample_to_file"],
+    ids=["check", "bounds", "binding", "project", "sample", "sample_to_file", "sensitivity", "uncertain"],
 )
 def test_a_function_warns_and_answers_as_for_the_derived_model(function, balanced, tmp_path, recwarn):
     expected = function(derive(balanced), tmp_path)
