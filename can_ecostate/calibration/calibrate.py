@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from can_constraints import FormulaError, parse_years
 from can_ecostate.calibration.least_squares import Search
-from can_ecostate.calibration.residuals import Tracking
+from can_ecostate.calibration.residuals import YearAheadErrors
 from can_ecostate.calibration.summary import summarise
 from can_ecostate.dynamics.system import DynamicSystem, build_dynamics
 from can_ecostate.errors import bad_input, warn_all
@@ -125,15 +125,17 @@ def calibrate(
     estimates = first_estimates(system, from_data=())
     assessed, sds, notes = _assessments(system, estimates)
     fishing = observed_fishing(system, system.equilibrium(estimates[None]))
-    tracking = Tracking(system, _FIRST_STEPS, fishing, assessed, sds, _base(model, base_years), base_sd)
-    if not tracking.tracked.any():
+    year_ahead = YearAheadErrors(
+        system, _FIRST_STEPS, fishing, assessed, sds, _base(model, base_years), base_sd
+    )
+    if not year_ahead.is_predicted.any():
         raise bad_input(
             model.name,
             "there is no assessed biomass to track. In the observations, give a component an index with two "
             "or more years, whose catchability is not estimated.",
         )
     with threads_for(executor, workers) as pool, threadpool_limits(1):
-        search = Search(tracking, estimates, free, pool, progress or silent)
+        search = Search(year_ahead, estimates, free, pool, progress or silent)
         jacobian = search.run()
     result = summarise(search, jacobian, len(added), notes)
     warn_all(result.warnings)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from can_ecostate.calibration.residuals import Tracking
+from can_ecostate.calibration.residuals import YearAheadErrors
 from can_ecostate.dynamics.step_size import TOLERANCE, enough_steps
 from can_ecostate.errors import Diverged
 from can_ecostate.jobs.executors import Progress
@@ -20,7 +20,7 @@ _SETS_A_TASK = 32
 class Search:
     """Trust-region least squares. A rejected set has no residuals, which shrinks the region."""
 
-    tracking: Tracking
+    year_ahead: YearAheadErrors
     estimates: np.ndarray
     free: np.ndarray
     pool: Executor
@@ -36,8 +36,8 @@ class Search:
 
     def residuals(self, position: np.ndarray) -> np.ndarray:
         estimates = self.sets(position)[0]
-        residuals = self.tracking.residuals(estimates[None])[0]
-        if np.isfinite(residuals).all() and not self.tracking.persists(estimates):
+        residuals = self.year_ahead.residuals(estimates[None])[0]
+        if np.isfinite(residuals).all() and not self.year_ahead.persists(estimates):
             self.rejected += 1
             return np.nan * residuals
         return residuals
@@ -47,14 +47,14 @@ class Search:
         self.rounds += 1
         sets = self.sets(position)
         tasks = [sets[first : first + _SETS_A_TASK] for first in range(0, len(sets), _SETS_A_TASK)]
-        residuals = np.vstack(list(self.pool.map(self.tracking.residuals, tasks)))
+        residuals = np.vstack(list(self.pool.map(self.year_ahead.residuals, tasks)))
         return np.nan_to_num((residuals[1:] - residuals[0]).T / DIFFERENCE)
 
     def _needed_steps(self) -> int:
-        system = self.tracking.system
+        system = self.year_ahead.system
         with np.errstate(all="ignore"):
             state = system.equilibrium(self.estimates[None])
-            _, (inputs,) = self.tracking.predictions(state)
+            _, (inputs,) = self.year_ahead.predictions(state)
         inputs = inputs[np.isfinite(inputs[:, system.layout.log_biomass]).all(axis=1)]
         return system.specification.settings.steps or enough_steps(
             system, "rk4", system.coefficients(state)[0], inputs, TOLERANCE
@@ -69,12 +69,12 @@ class Search:
         needed = self._needed_steps()
         while needed > used:
             used = needed
-            self.tracking = replace(self.tracking, steps=used)
+            self.year_ahead = replace(self.year_ahead, steps=used)
             if not np.isfinite(self.residuals(self.estimates[self.free])).all():
+                name = self.year_ahead.system.specification.model.name
                 raise Diverged(
-                    f"{self.tracking.system.specification.model.name} does not persist for 50 years from its "
-                    "starting values, or cannot be followed. Run 'balance' and 'simulate' to see which group "
-                    "fails."
+                    f"{name} does not persist for 50 years from its starting values, or cannot be followed. "
+                    "Run 'balance' and 'simulate' to see which group fails."
                 )
             solution = least_squares(
                 self.residuals,
@@ -89,5 +89,5 @@ class Search:
         return solution.jac
 
     def _scales(self) -> np.ndarray:
-        rows = self.tracking.system.specification.parameters.estimated
+        rows = self.year_ahead.system.specification.parameters.estimated
         return np.array([row.prior.sd if row.prior else 1.0 for row in rows])[self.free]

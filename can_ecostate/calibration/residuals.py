@@ -16,7 +16,7 @@ LEAST_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Tracking:
+class YearAheadErrors:
     """How well the dynamics follow the assessed biomasses from each year to the next.
 
     ``assessed`` and its ``sds`` are (years, taxa), with NaN for none. ``base`` marks the base years.
@@ -35,7 +35,7 @@ class Tracking:
         return np.isnan(self.assessed).all(axis=0)
 
     @cached_property
-    def tracked(self) -> np.ndarray:
+    def is_predicted(self) -> np.ndarray:
         """(years, taxa): the assessed values that are predicted. A taxon's first only starts it off."""
         seen = ~np.isnan(self.assessed)
         return seen & (seen.cumsum(axis=0) > 1)
@@ -98,7 +98,7 @@ class Tracking:
     def residuals(self, estimates: np.ndarray) -> np.ndarray:
         """(sets, residuals), in standard deviations (Aydin's appendix, section 3). NaN where a set fails.
 
-            log(assessed / predicted) / SD                                for each tracked value
+            log(assessed / predicted) / SD                                for each is_predicted value
             log(mean predicted in the base years / balanced) / base_sd    for each taxon with no assessment
 
         The departures from the priors follow.
@@ -106,7 +106,7 @@ class Tracking:
         with np.errstate(all="ignore"):
             state = self.system.equilibrium(estimates)
             predicted, _ = self.predictions(state)
-            errors = (np.log(self.assessed / predicted) / self.sds)[:, self.tracked]
+            errors = (np.log(self.assessed / predicted) / self.sds)[:, self.is_predicted]
             base_means = predicted[:, self.base].mean(axis=1)
             levels = np.log(base_means / state.values["biomass"])[:, self.unassessed]
             priors = self.system.specification.parameters.departures(state.values)

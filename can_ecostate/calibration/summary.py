@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate.calibration.least_squares import DIFFERENCE, Search
-from can_ecostate.calibration.residuals import Tracking
+from can_ecostate.calibration.residuals import YearAheadErrors
 from can_ecostate.model.model import frame_of
 from can_ecostate.parameters.kinds import RESPONSES
 from can_ecostate.parameters.specification import Specification
@@ -19,10 +19,10 @@ _INTERVAL = {"estimate": 0, "lower": -Z_95, "upper": Z_95}
 
 def summarise(search: Search, jacobian: np.ndarray, added: int, notes: list[str]) -> Calibration:
     """The last ``added`` rows of the model's parameters are those that the calibration put there."""
-    tracking, estimates, free = search.tracking, search.estimates, search.free
-    specification = tracking.system.specification
-    residuals = tracking.residuals(estimates[None])[0]
-    stepped = tracking.system.equilibrium(search.sets(estimates[free])).values
+    year_ahead, estimates, free = search.year_ahead, search.estimates, search.free
+    specification = year_ahead.system.specification
+    residuals = year_ahead.residuals(estimates[None])[0]
+    stepped = year_ahead.system.equilibrium(search.sets(estimates[free])).values
     prior_count = specification.parameters.departures(stepped).shape[1]
     covariance = _covariance(jacobian)
     prior_covariance = _covariance(jacobian[len(residuals) - prior_count :])
@@ -42,7 +42,7 @@ def summarise(search: Search, jacobian: np.ndarray, added: int, notes: list[str]
         model=specification.model.with_tables(parameters=table),
         parameters=parameters,
         links=_links(specification, stepped, covariance, prior_covariance),
-        biomass=_biomass(tracking, estimates),
+        biomass=_biomass(year_ahead, estimates),
         converged=bool(gain < _LEFT_TO_GAIN),
         objective=float(residuals @ residuals / 2),
         rejected=search.rejected,
@@ -63,7 +63,7 @@ def _cautions(search: Search, residuals: np.ndarray, gain: float) -> list[str]:
             f"The fit did not converge: its objective could fall by another {gain:.2g}.{hint} The best "
             "point is kept."
         )
-    misfit = np.sqrt(np.mean(residuals[: search.tracking.tracked.sum()] ** 2))
+    misfit = np.sqrt(np.mean(residuals[: search.year_ahead.is_predicted.sum()] ** 2))
     if misfit > 1.5:
         notes.append(
             f"The process errors are {misfit:.1f} times their SD, so the intervals are too narrow. Raise the "
@@ -103,17 +103,17 @@ def _links(
     return pd.concat(tables, ignore_index=True)
 
 
-def _biomass(tracking: Tracking, estimates: np.ndarray) -> pd.DataFrame:
-    specification = tracking.system.specification
-    state = tracking.system.equilibrium(estimates[None])
+def _biomass(year_ahead: YearAheadErrors, estimates: np.ndarray) -> pd.DataFrame:
+    specification = year_ahead.system.specification
+    state = year_ahead.system.equilibrium(estimates[None])
     with np.errstate(all="ignore"):
-        (predicted,), _ = tracking.predictions(state)
+        (predicted,), _ = year_ahead.predictions(state)
     columns = {
-        "assessed": tracking.assessed,
-        "predicted": np.where(tracking.tracked | np.isnan(tracking.assessed), predicted, np.nan),
-        "process_error": np.where(tracking.tracked, np.log(tracking.assessed / predicted), np.nan),
+        "assessed": year_ahead.assessed,
+        "predicted": np.where(year_ahead.is_predicted | np.isnan(year_ahead.assessed), predicted, np.nan),
+        "process_error": np.where(year_ahead.is_predicted, np.log(year_ahead.assessed / predicted), np.nan),
         "base_biomass": np.where(
-            np.outer(tracking.base, tracking.unassessed), state.values["biomass"], np.nan
+            np.outer(year_ahead.base, year_ahead.unassessed), state.values["biomass"], np.nan
         ),
     }
     index = pd.MultiIndex.from_product(
