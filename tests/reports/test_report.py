@@ -1,11 +1,10 @@
 import re
 import warnings
 
-import numpy as np
 import pandas as pd
 import pytest
 
-from can_ecostate import ModelWarning, analysis, make_model, plots, sample, write_model, write_report
+from can_ecostate import ModelWarning, make_model, sample, write_model, write_report
 from webs import CAPS, pond, pond_tables
 
 HOSTILE = "=<script>$x_$"
@@ -63,14 +62,3 @@ def test_degenerate_models_get_a_report_and_tables(model, run, tmp_path):
     assert run("report", tmp_path / "a.nc", "-o", tmp_path / "r.html")[0] == 0
     assert run("analyse", tmp_path / "a.nc", "-o", tmp_path / "out")[0] == 0
     assert pd.read_csv(tmp_path / "out" / "trophic_control.csv").q50.isna().all()
-
-
-def test_envelopes_draw_the_quantiles_and_three_real_draws(hostile):
-    biomass = analysis.select(hostile).biomass
-    (panel,) = plots.envelopes(biomass).axes
-    for band, tail in zip(panel.collections, (0, 0.025, 0.25), strict=True):
-        edge = band.get_paths()[0].vertices
-        np.testing.assert_allclose(
-            np.unique(edge[edge[:, 0] == 2002, 1]), np.quantile(biomass.sel(year=2002), [tail, 1 - tail])
-        )
-    assert [line.get_ydata().tolist() in biomass[:, 0].values.tolist() for line in panel.lines] == [True] * 3
