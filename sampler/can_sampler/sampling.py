@@ -89,6 +89,12 @@ def sample(
     current point. The directions come from a Gaussian that is fitted to the polytope by expectation
     propagation. A poor fit costs time, not accuracy.
 
+    References
+    ----------
+    Cunningham, Hennig and Lacoste-Julien (2011), for expectation propagation on a polytope.
+
+    Smith (1984), for hit-and-run.
+
     Examples
     --------
     Three shares that add up to 1 each have a mean of a third.
