@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from can_ecostate.dynamics.step_size import LADDER
+from can_ecostate.fitting.ages.outer_hessian import outer_hessian
 from can_ecostate.fitting.objective import KNEE, Objective
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.jobs.executors import Progress
@@ -78,8 +79,12 @@ def _with_hessian(
     if _is_far(best, free):
         return Optimum(unbent.likelihood, best.state, free, at_zero, None, [])
     for _ in range(_MOST_HESSIANS):
-        matrix, pairs = hessian(unbent, best, free, partial(report, "Standard errors"))
-        neighbours = [(ahead.state, behind.state) for ahead, behind in pairs]
+        progress = partial(report, "Standard errors")
+        if unbent.likelihood.system.ageing:
+            matrix, neighbours = outer_hessian(unbent.likelihood, best, free, progress)
+        else:
+            matrix, pairs = hessian(unbent, best, free, progress)
+            neighbours = [(ahead.state, behind.state) for ahead, behind in pairs]
         optimum = Optimum(unbent.likelihood, best.state, free, at_zero, matrix, neighbours)
         if optimum.flat.any() or not optimum.steep.any():
             break

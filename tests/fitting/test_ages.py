@@ -22,7 +22,8 @@ from can_ecostate import (
 from can_ecostate.analysis import estimates
 from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.dynamics.system import build_dynamics
-from can_ecostate.fitting.ages.likelihood import control_hessian, planned_with, sweep
+from can_ecostate.fitting.ages.curvature import control_hessian
+from can_ecostate.fitting.ages.likelihood import planned_with, sweep
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.starts import first_estimates, first_inputs
@@ -135,7 +136,7 @@ def test_the_laplace_approximation_is_its_definition():
 
     controls = point.mode.path.inputs[None, :, system.count : system.layout.size]
     random = likelihood.random[likelihood.free]
-    hessian = control_hessian(likelihood, point.terms, sweep(likelihood, point.terms, controls), False)
+    hessian = control_hessian(likelihood, point.terms, sweep(likelihood, point.terms, controls))
     curvatures = np.append(np.linalg.eigvalsh(hessian[np.ix_(random, random)]), [0.6**-2, 0.5**-2])
     assert point.value == pytest.approx(
         point.mode.path.cost + np.log(curvatures / (2 * np.pi)).sum() / 2, abs=1e-3

@@ -17,6 +17,7 @@ from can_ecostate.dynamics.ages.kernels import (
     TRAITS,
     BinLayout,
     Forcing,
+    Maturity,
     age,
     age_back,
 )
@@ -32,8 +33,8 @@ NUMBERS, WEIGHTS = 0, 1
 class Aged(NamedTuple):
     """A year's ``outputs``, flows and mean y as from ``annual_step.run``, and what became of its age bins.
 
-    ``cells`` (cases, 2, age bins) are the numbers and weights at the year's end, and ``totals`` and
-    ``forcing`` those of ``kernels.age``. ``ratios`` (cases, steps, stanzas) is y in each step of age.
+    ``cells`` (cases, 2, age bins) are the numbers and weights at the year's end, and ``totals``, ``forcing``
+    and ``maturity`` those of ``kernels.age``. ``ratios`` (cases, steps, stanzas) is y in each step of age.
     """
 
     outputs: np.ndarray
@@ -43,6 +44,7 @@ class Aged(NamedTuple):
     totals: np.ndarray
     forcing: Forcing
     ratios: np.ndarray
+    maturity: Maturity
 
 
 class _Coefficients(NamedTuple):
@@ -125,8 +127,18 @@ class Ageing:
         leading = inputs[:, : self._size]
         return np.where(np.isfinite(leading), leading, 0)
 
-    def advance(self, wiring: Wiring, scheme: Scheme, coefficients: np.ndarray, inputs: np.ndarray) -> Aged:
-        """``coefficients`` has a row for each case, or one. A stanza's process error acts on survival."""
+    def advance(
+        self,
+        wiring: Wiring,
+        scheme: Scheme,
+        coefficients: np.ndarray,
+        inputs: np.ndarray,
+        past_hinge: np.ndarray | None = None,
+    ) -> Aged:
+        """``coefficients`` has a row for each case, or one. A stanza's process error acts on survival.
+
+        ``past_hinge`` holds the bins' maturity as in another run, which makes the map smooth near that run.
+        """
         populations = self.populations
         biomass, residual, selectivity, traits, growth = self._split(coefficients)
         outputs, flows, means, budgets = run(wiring, scheme, coefficients, inputs)
@@ -143,12 +155,16 @@ class Ageing:
             growth=growth,
         )
         forcing = Forcing(*map(np.ascontiguousarray, forcing))
-        bins, totals = age(self._bin_layout, forcing, self._bins(inputs))
+        if past_hinge is None:
+            maturity = Maturity(np.zeros((populations.steps, len(populations.ages)), bool), is_held=False)
+        else:
+            maturity = Maturity(past_hinge, is_held=True)
+        bins, totals = age(self._bin_layout, forcing, maturity, self._bins(inputs))
         if self.jumps:
             bins[:, NUMBERS] *= np.exp(errors)[:, populations.stanza_of]
         masses = populations.by_stanza(bins[:, NUMBERS] * bins[:, WEIGHTS])
         outputs[:, populations.taxon] = np.log(masses / biomass)
-        return Aged(outputs, flows, means, bins, totals, forcing, ratios)
+        return Aged(outputs, flows, means, bins, totals, forcing, ratios, maturity)
 
     def pull_back(
         self,
@@ -173,7 +189,9 @@ class Ageing:
             by_jumps = populations.by_stanza(by_bins[:, NUMBERS] * aged.cells[:, NUMBERS])
             by_bins[:, NUMBERS] *= np.exp(self._finite(inputs) @ self.errors)[:, populations.stanza_of]
         by = Forcing(*map(np.zeros_like, aged.forcing))
-        by_first_bins = age_back(self._bin_layout, aged.forcing, self._bins(inputs), by_bins, by)
+        by_first_bins = age_back(
+            self._bin_layout, aged.forcing, aged.maturity, self._bins(inputs), by_bins, by
+        )
 
         # Back through the biomass dynamics, whose own outputs for the stanzas were replaced.
         rates = np.exp(inputs[:, self.efforts])

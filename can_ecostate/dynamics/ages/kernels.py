@@ -8,6 +8,8 @@ In each of L steps, a stanza with the intake I and the natural loss M (flows, fr
 The population then spawns ``S = sum N E(W)``, every bin moves up one, and the first gets
 ``R0 exp(deviation) X S / (S0 (X - 1) + S)`` recruits. The plus group adds the numbers of the last two bins,
 and averages their weights. Fecundity E is logistic in W, or with a slope of 0, ``max(W - maturity, 0)``.
+
+That hinge has a kink, at which the gradient jumps. So which bins are past it can be *held* as in another run.
 """
 
 from typing import NamedTuple
@@ -30,6 +32,13 @@ class BinLayout(NamedTuple):
 
     first_stanza: np.ndarray
     first_bin: np.ndarray
+
+
+class Maturity(NamedTuple):
+    """Which bins are ``past`` the hinge (steps, bins): for all cases if ``is_held``, or else in the last."""
+
+    past: np.ndarray
+    is_held: bool
 
 
 class Forcing(NamedTuple):
@@ -72,6 +81,8 @@ def _grow(
     survival: float,
     ration: float,
     traits: np.ndarray,
+    past_hinge: np.ndarray,
+    is_held: bool,
 ) -> float:
     """Write the survivors one bin on, and give their spawning biomass."""
     numbers, weights = now[_NUMBER, bins], now[_WEIGHT, bins]
@@ -86,8 +97,11 @@ def _grow(
         for c in range(len(numbers)):
             mature[c] = 1 / (1 + exp(slope * (maturity - next_weights[c])))
     else:
+        if not is_held:
+            for c in range(len(numbers)):
+                past_hinge[c] = next_weights[c] > maturity
         for c in range(len(numbers)):
-            mature[c] = 1.0 if next_weights[c] > maturity else 0.0
+            mature[c] = 1.0 if past_hinge[c] else 0.0
     hinge = 0.0 if slope > 0 else maturity
     spawning = 0.0
     for c in range(len(numbers)):
@@ -96,7 +110,9 @@ def _grow(
 
 
 @compiled(error_model="numpy")
-def _year(layout: BinLayout, forcing: Forcing, case: int, tape: np.ndarray, totals: np.ndarray) -> None:
+def _year(
+    layout: BinLayout, forcing: Forcing, maturity: Maturity, case: int, tape: np.ndarray, totals: np.ndarray
+) -> None:
     """From the first bins of the ``tape`` (steps + 1, 5, bins + 1), fill the rest.
 
     ``totals`` (steps, stanzas, 5) gets each stanza's biomass, appetite, spawning biomass and outgoing
@@ -119,8 +135,10 @@ def _year(layout: BinLayout, forcing: Forcing, case: int, tape: np.ndarray, tota
                     now[_POWER, bins],
                 )
                 survival = np.exp(-(loss[case, step, s] / biomass + rate[case, s]) / steps)
+                ration = intake[case, step, s] / appetite
+                past_hinge = maturity.past[step, bins]
                 spawned = _grow(
-                    now, later, bins, growth[row], survival, intake[case, step, s] / appetite, trait
+                    now, later, bins, growth[row], survival, ration, trait, past_hinge, maturity.is_held
                 )
                 totals[step, s, _BIOMASS] = biomass
                 totals[step, s, _APPETITE] = appetite
@@ -141,7 +159,9 @@ def _year(layout: BinLayout, forcing: Forcing, case: int, tape: np.ndarray, tota
 
 
 @compiled(nogil=True, error_model="numpy")
-def age(layout: BinLayout, forcing: Forcing, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def age(
+    layout: BinLayout, forcing: Forcing, maturity: Maturity, bins: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """From ``bins`` (cases, 2, bins), which are numbers and weights, those a year on; and the totals."""
     (cases, steps, stanzas), count = forcing.intake.shape, bins.shape[2]
     tape = np.empty((steps + 1, 5, count + 1))
@@ -149,7 +169,7 @@ def age(layout: BinLayout, forcing: Forcing, bins: np.ndarray) -> tuple[np.ndarr
     totals = np.zeros((cases, steps, stanzas, 5))
     for case in range(cases):
         _copy(bins[case], tape[0], count)
-        _year(layout, forcing, case, tape, totals[case])
+        _year(layout, forcing, maturity, case, tape, totals[case])
         _copy(tape[steps], ends[case], count)
     return ends, totals
 
@@ -228,7 +248,12 @@ def _sums_back(
 
 @compiled(nogil=True, error_model="numpy")
 def age_back(
-    layout: BinLayout, forcing: Forcing, bins: np.ndarray, by_ends: np.ndarray, by: Forcing
+    layout: BinLayout,
+    forcing: Forcing,
+    maturity: Maturity,
+    bins: np.ndarray,
+    by_ends: np.ndarray,
+    by: Forcing,
 ) -> np.ndarray:
     """The adjoint of ``age``: the gradient by the first bins. ``by`` comes as zeros, and gets the rest.
 
@@ -240,7 +265,7 @@ def age_back(
     by_later, by_now, by_starts = np.zeros((2, count + 1)), np.zeros((2, count + 1)), np.empty(bins.shape)
     for case in range(cases):
         _copy(bins[case], tape[0], count)
-        _year(layout, forcing, case, tape, totals)
+        _year(layout, forcing, maturity, case, tape, totals)
         _copy(by_ends[case], by_later, count)
         for step in range(steps - 1, -1, -1):
             # From the last population, as each one's plus group borrows the first bin of the next.

@@ -1,28 +1,50 @@
-"""The joint cost of a web with age structure, and its derivatives by every year's controls at once.
+"""The joint cost of a web with age structure, and its gradient by every year's controls at once.
 
-Its state has thousands of age bins, so the Hessian is taken by the controls alone, and is dense.
+Step t takes the state of year t to that of year t + 1, and its deviations count with that later year's data.
 """
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from can_ecostate.dynamics.ages.annual_step import Aged
 from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.parameters.priors import normal
-from can_sampler.simd import LANES
-from can_sampler.workers import worker_count
+
+
+class Step(NamedTuple):
+    inputs: np.ndarray
+    aged: Aged
 
 
 class Sweep(NamedTuple):
-    """Each case's ``cost`` and ``gradient`` by the free controls; that by the terms, in a row and summed."""
+    """Each case's ``cost`` and ``gradient`` by the free controls; that by the terms, in a row and summed.
+
+    ``path`` is the first case's.
+    """
 
     cost: np.ndarray
     gradient: np.ndarray
     by_terms: np.ndarray
     path: Path
+    steps: list[Step]
+
+    @property
+    def past_hinge(self) -> list[np.ndarray]:
+        """For each step, the age bins that a hinged fecundity counted as mature."""
+        return [step.aged.maturity.past for step in self.steps]
+
+
+class Swept(NamedTuple):
+    """As in a ``Sweep``, with the ``outputs`` (cases, steps, outputs).
+
+    ``by_terms.start`` is by the state from which the cases were run.
+    """
+
+    cost: np.ndarray
+    gradient: np.ndarray
+    by_terms: Terms
+    outputs: np.ndarray
 
 
 def free_controls(likelihood: Likelihood, inputs: np.ndarray) -> np.ndarray:
@@ -37,19 +59,9 @@ def planned_with(likelihood: Likelihood, planned: np.ndarray, free: np.ndarray) 
     return controls
 
 
-def _forward(
-    likelihood: Likelihood, terms: Terms, controls: np.ndarray, start: np.ndarray
-) -> list[tuple[np.ndarray, Aged]]:
-    """Each year's inputs and outcome, from the state ``start``."""
-    system, layout, cases = likelihood.system, likelihood.layout, len(controls)
-    assert system.ageing is not None
-    state, years = np.repeat(start[None], cases, axis=0), []
-    for step in range(controls.shape[1]):
-        inputs = layout.joined(state, controls[:, step])
-        aged = system.ageing.advance(system.wiring, likelihood.scheme, terms.coefficients[None], inputs)
-        years.append((inputs, aged))
-        state = np.hstack([aged.outputs[:, layout.log_biomass], aged.cells.reshape(cases, -1)])
-    return years
+def last_observed(likelihood: Likelihood) -> int:
+    """The position of the last year with data. Later dynamics have no bearing on the cost."""
+    return int(np.flatnonzero(likelihood.used.any(axis=1) | likelihood.samples.years).max(initial=0))
 
 
 def sweep(
@@ -57,90 +69,117 @@ def sweep(
     terms: Terms,
     controls: np.ndarray,
     by_terms: bool = False,
-    along: tuple[Path, int] | None = None,
+    past_hinge: list[np.ndarray] | None = None,
 ) -> Sweep:
-    """Forward through the years and back. A failed case costs inf. ``path`` is the first case's.
+    """Forward through the years and back. A failed case costs inf.
 
-    Cases that keep ``along`` a path up to some step are run only from there. Their costs then mean nothing,
-    and only their gradient by the controls from that step on is right.
+    With the ``past_hinge`` of another sweep, the cost is the smooth piece on which that sweep lay.
+    """
+    steps = forward(likelihood, terms, controls, terms.start, range(controls.shape[1]), past_hinge)
+    multiples = np.ones((len(controls), len(likelihood.used)))
+    swept = backward(likelihood, terms, controls, steps, 0, multiples, by_terms)
+    path = Path(np.stack([step.inputs[0] for step in steps]), swept.outputs[0], float(swept.cost[0]))
+    return Sweep(swept.cost, swept.gradient, np.hstack(swept.by_terms), path, steps)
+
+
+@np.errstate(all="ignore")
+def forward(
+    likelihood: Likelihood,
+    terms: Terms,
+    controls: np.ndarray,
+    start: np.ndarray,
+    positions: range,
+    past_hinge: list[np.ndarray] | None,
+) -> list[Step]:
+    """The steps at these ``positions``, from the state ``start``."""
+    system, layout, cases = likelihood.system, likelihood.layout, len(controls)
+    assert system.ageing is not None
+    state, steps = np.repeat(start[None], cases, axis=0), []
+    for position in positions:
+        inputs = layout.joined(state, controls[:, position])
+        held = past_hinge[position] if past_hinge else None
+        aged = system.ageing.advance(system.wiring, likelihood.scheme, terms.coefficients[None], inputs, held)
+        steps.append(Step(inputs, aged))
+        state = np.hstack([aged.outputs[:, layout.log_biomass], aged.cells.reshape(cases, -1)])
+    return steps
+
+
+@np.errstate(all="ignore")
+def backward(
+    likelihood: Likelihood,
+    terms: Terms,
+    controls: np.ndarray,
+    steps: list[Step],
+    first: int,
+    multiples: np.ndarray,
+    by_terms: bool,
+    by_states: dict[int, np.ndarray] | None = None,
+) -> Swept:
+    """Back through ``steps`` that began in the year ``first``.
+
+    Each case's cost in each year counts so many ``multiples`` (cases, years) of times. ``by_states`` adds
+    to the gradient by the state of some years.
     """
     system, layout, samples = likelihood.system, likelihood.layout, likelihood.samples
     assert system.ageing is not None
-    cases, steps, taxa = len(controls), controls.shape[1], layout.taxon_count
-    first, start = 0, terms.start
-    if along:
-        path, first = along
-        start = layout.state_of(path.inputs[first])
-    with np.errstate(all="ignore"):
-        years = _forward(likelihood, terms, controls[:, first:], start)
-        outputs = np.zeros((cases, steps, likelihood.observes.shape[1]))
-        outputs[:, first:] = np.stack([aged.outputs for _, aged in years], axis=1)
-        residuals, sd = likelihood.residuals(terms, outputs), np.exp(terms.log_observation_sd)
-        deviating, spreads = layout.among_controls(layout.deviations), np.exp(terms.log_deviation_sd)
-        deviations = controls[..., deviating]
-        cost = (likelihood.used * normal(residuals, sd)).sum(axis=(1, 2))
-        cost += normal(deviations, spreads).sum(axis=(1, 2))
-        cost += normal(0 * spreads, spreads).sum() + terms.prior[0]
+    cases, taxa = len(controls), layout.taxon_count
+    outputs = np.zeros((cases, controls.shape[1], likelihood.observes.shape[1]))
+    for position, step in enumerate(steps, first):
+        outputs[:, position] = step.aged.outputs
+    cost, by_output, gradient, total = _series_and_controls(likelihood, terms, controls, outputs, multiples)
 
-        by_residual, gradient = residuals / sd**2, np.zeros(controls.shape)
-        by_state, by_coefficient = np.zeros((cases, len(terms.start))), np.zeros(len(terms.coefficients))
-        by_sampling = np.zeros(len(terms.sampling))
-        for year in range(steps, first if along else -1, -1):
-            inputs, aged = years[max(year - 1 - first, 0)]
-            adjoints = by_residual[:, year] @ likelihood.observes
-            adjoints[:, :taxa] += by_state[:, :taxa]
-            by_bins = by_state[:, taxa:].reshape(cases, 2, -1)
-            if samples.years[year]:
-                bins = aged.cells if year else inputs[:, layout.ages].reshape(by_bins.shape)
-                sample_cost, by_sampled_bins, by_sample_terms = samples.cost(terms.sampling, year, bins)
-                cost += sample_cost
-                by_bins = by_bins + by_sampled_bins
-                by_sampling += by_sample_terms
-            if year == 0:
-                by_state = np.hstack([adjoints[:, :taxa], by_bins.reshape(cases, -1)])
-                break
-            by_input, by_year_coefficient = system.ageing.pull_back(
-                system.wiring, likelihood.scheme, terms.coefficients[None],
-                inputs, aged, adjoints, by_bins, by_terms,
-            )  # fmt: skip
-            gradient[:, year - 1] = by_input[:, layout.controls]
-            by_coefficient += by_year_coefficient
-            by_state = layout.state_of(by_input)
-        gradient[..., deviating] += deviations / spreads**2
-        total = Terms(
-            coefficients=by_coefficient,
-            start=by_state.sum(axis=0),
-            offset=by_residual.sum(axis=(0, 1)),
-            log_observation_sd=(likelihood.used - by_residual * residuals).sum(axis=(0, 1)),
-            log_deviation_sd=cases * len(likelihood.used) - (deviations**2).sum(axis=(0, 1)) / spreads**2,
-            prior=np.full(1, float(cases)),
-            sampling=by_sampling,
-        )
+    by_state = np.zeros((cases, len(terms.start)))
+    for year in range(max(last_observed(likelihood), first), first - 1, -1):
+        if by_states and year in by_states:
+            by_state += by_states[year]
+        adjoints = by_output[:, year]
+        adjoints[:, :taxa] += by_state[:, :taxa]
+        by_bins = by_state[:, taxa:].reshape(cases, 2, -1)
+        if samples.years[year] and multiples[:, year].any():
+            if year:
+                bins = steps[year - 1 - first].aged.cells
+            else:
+                bins = np.broadcast_to(terms.start[taxa:].reshape(2, -1), by_bins.shape)
+            sampled, by_sampled, by_sampling = samples.cost(terms.sampling, year, bins, multiples[:, year])
+            cost += multiples[:, year] * sampled
+            by_bins = by_bins + by_sampled
+            total.sampling[:] += by_sampling
+        if year == first:
+            total.start[:] = np.append(adjoints[:, :taxa].sum(axis=0), by_bins.sum(axis=0))
+            break
+        by_input, by_coefficient = system.ageing.pull_back(
+            system.wiring, likelihood.scheme, terms.coefficients[None],
+            *steps[year - 1 - first], adjoints, by_bins, by_terms,
+        )  # fmt: skip
+        gradient[:, year - 1] += by_input[:, layout.controls]
+        total.coefficients[:] += by_coefficient
+        by_state = layout.state_of(by_input)
     cost = np.where(np.isfinite(cost) & np.isfinite(gradient).all(axis=(1, 2)), cost, np.inf)
-    path = Path(np.stack([inputs[0] for inputs, _ in years]), outputs[0], float(cost[0]))
-    return Sweep(cost, gradient[:, likelihood.free], np.hstack(total), path)
+    return Swept(cost, gradient[:, likelihood.free], total, outputs)
 
 
-def in_blocks(work: Callable[[slice], Any], count: int, size: int = LANES) -> Sequence[Any]:
-    """The results of ``work`` on each block of so many cases, on all cores. The kernels release the GIL."""
-    with ThreadPoolExecutor(worker_count(None)) as threads:
-        return list(threads.map(work, [slice(start, start + size) for start in range(0, count, size)]))
+def _series_and_controls(
+    likelihood: Likelihood, terms: Terms, controls: np.ndarray, outputs: np.ndarray, multiples: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Terms]:
+    """The cost but for the data at age; and its partial derivatives by the outputs, controls and terms."""
+    layout, counted = likelihood.layout, multiples[..., None]
+    residuals, sd = likelihood.residuals(terms, outputs), np.exp(terms.log_observation_sd)
+    deviating, spreads = layout.among_controls(layout.deviations), np.exp(terms.log_deviation_sd)
+    # The first year's deviations move nothing, and count at their mode of 0.
+    deviations = np.insert(controls[..., deviating], 0, 0, axis=1)
+    by_year = (likelihood.used * normal(residuals, sd)).sum(axis=2) + normal(deviations, spreads).sum(axis=2)
+    by_year[:, 0] += terms.prior[0]
 
-
-def control_hessian(likelihood: Likelihood, terms: Terms, at: Sweep, central: bool) -> np.ndarray:
-    """By differences of the exact gradient. By symmetry, each column is run only from its own year on."""
-    free, steps = free_controls(likelihood, at.path.inputs), np.nonzero(likelihood.free)[0]
-    units = np.eye(len(free))
-
-    def rows(block: slice) -> np.ndarray:
-        def gradients(shifts: np.ndarray) -> np.ndarray:
-            controls = planned_with(likelihood, at.path.inputs, free + shifts)
-            return sweep(likelihood, terms, controls, along=(at.path, steps[block][0])).gradient
-
-        if not central:
-            return (gradients(1e-6 * units[block]) - at.gradient) / 1e-6
-        ahead, behind = np.split(gradients(1e-4 * np.vstack([units[block], -units[block]])), 2)
-        return (ahead - behind) / 2e-4
-
-    upper = np.triu(np.vstack([np.zeros((0, len(free))), *in_blocks(rows, len(free))]))
-    return upper + np.triu(upper, 1).T
+    by_residual = counted * residuals / sd**2
+    by_control = np.zeros(controls.shape)
+    by_control[..., deviating] = (counted * deviations / spreads**2)[:, 1:]
+    by_terms = Terms(
+        coefficients=np.zeros_like(terms.coefficients),
+        start=np.zeros_like(terms.start),
+        offset=by_residual.sum(axis=(0, 1)),
+        log_observation_sd=(counted * likelihood.used - by_residual * residuals).sum(axis=(0, 1)),
+        log_deviation_sd=(counted * (1 - (deviations / spreads) ** 2)).sum(axis=(0, 1)),
+        prior=multiples[:, :1].sum(axis=0),
+        sampling=np.zeros_like(terms.sampling),
+    )
+    return (multiples * by_year).sum(axis=1), by_residual @ likelihood.observes, by_control, by_terms

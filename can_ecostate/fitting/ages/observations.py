@@ -78,13 +78,16 @@ class AgeSamples:
         return selected / np.where(np.isnan(counts), np.nan, totals)
 
     def cost(
-        self, terms: np.ndarray, year: int, bins: np.ndarray
+        self, terms: np.ndarray, year: int, bins: np.ndarray, multiples: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Minus the log likelihood of each case, and its gradient by the bins and (summed) by the terms."""
+        """Minus the log likelihood of each case, and its gradient by the bins and (summed) by the terms.
+
+        Each case counts so many ``multiples`` of times in the gradients.
+        """
         costs, by_bins, by_terms = np.zeros(len(bins)), np.zeros_like(bins), np.zeros_like(terms)
-        self._add_counts(_split(terms), year, bins, costs, by_bins, _split(by_terms))
+        self._add_counts(_split(terms), year, bins, multiples, costs, by_bins, _split(by_terms))
         if not np.isnan(self.data.weights[year]).all():
-            self._add_weights(terms, year, bins, costs, by_bins, _split(by_terms))
+            self._add_weights(terms, year, bins, multiples, costs, by_bins, _split(by_terms))
         return costs, by_bins, by_terms
 
     def _add_counts(
@@ -92,6 +95,7 @@ class AgeSamples:
         sampling: _Sampling,
         year: int,
         bins: np.ndarray,
+        multiples: np.ndarray,
         costs: np.ndarray,
         by_bins: np.ndarray,
         by: _Sampling,
@@ -111,8 +115,8 @@ class AgeSamples:
             )
             costs -= log_likelihood
             mean_by_share = (by_share * selected).sum(axis=1, keepdims=True) / total
-            by_selected[:, classes] = (mean_by_share - by_share) / total
-            by.concentration[population] = -by_concentration.sum()
+            by_selected[:, classes] = multiples[:, None] * (mean_by_share - by_share) / total
+            by.concentration[population] = -multiples @ by_concentration
         by_bins[:, NUMBERS] = by_selected[:, self._class_of_bin] * selectivity
         by_distance = (by_bins[:, NUMBERS] * bins[:, NUMBERS]).sum(axis=0) * (1 - selectivity)
         scale = sampling.selectivity_scale
@@ -124,6 +128,7 @@ class AgeSamples:
         terms: np.ndarray,
         year: int,
         bins: np.ndarray,
+        multiples: np.ndarray,
         costs: np.ndarray,
         by_bins: np.ndarray,
         by: _Sampling,
@@ -135,9 +140,10 @@ class AgeSamples:
         mean = np.where(weighed, self.predictions(terms, bins)["weight_at_age"], 1)
         residuals = np.log(mean / np.where(weighed, observed, 1))
         costs += (weighed * normal(residuals, sd)).sum(axis=1)
-        by_residual = residuals / sd**2
+        by_residual = multiples[:, None] * residuals / sd**2
         by.asymptotic_weight[:] = by_residual.sum(axis=0) @ member / sampling.asymptotic_weight
-        by.weight_sd[:] = (weighed - by_residual * residuals).sum(axis=0) @ member / sampling.weight_sd
+        by_log_sd = multiples.sum() * weighed - (by_residual * residuals).sum(axis=0)
+        by.weight_sd[:] = by_log_sd @ member / sampling.weight_sd
         per_fish = (by_residual / self.data.populations.by_class(bins[:, NUMBERS]))[:, self._class_of_bin]
         relative_mean = (mean / (member @ sampling.asymptotic_weight))[:, self._class_of_bin]
         by_bins[:, NUMBERS] += per_fish * (bins[:, WEIGHTS] / relative_mean - 1)

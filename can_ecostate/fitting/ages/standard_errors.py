@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from can_ecostate.fitting.ages.laplace import convex_inverse
-from can_ecostate.fitting.ages.likelihood import (
-    control_hessian,
-    free_controls,
-    in_blocks,
-    planned_with,
-    sweep,
-)
+from can_ecostate.fitting.ages.curvature import convex_inverse, in_blocks
+from can_ecostate.fitting.ages.likelihood import free_controls, planned_with
+from can_ecostate.fitting.ages.outer_hessian import hessian_at
 from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.quantities import Arrays, yearly_quantities
@@ -31,8 +26,8 @@ def add_uncertainty_with_ages(
     """
     layout, inputs, steps = likelihood.layout, point.mode.path.inputs, np.nonzero(likelihood.free)[0]
     state = likelihood.system.equilibrium(point.estimates[None])
-    at = sweep(likelihood, point.terms, inputs[None, :, layout.controls])
-    root = np.linalg.cholesky(convex_inverse(control_hessian(likelihood, point.terms, at, central=False)))
+    _, hessian = hessian_at(likelihood, point)
+    root = np.linalg.cholesky(convex_inverse(hessian))
     moved = free_controls(likelihood, inputs) + _DIFFERENCE * root.T
 
     def slopes(block: slice) -> Arrays:
