@@ -169,10 +169,13 @@ def _series_and_controls(
     deviations = np.insert(controls[..., deviating], 0, 0, axis=1)
     by_year = (likelihood.used * normal(residuals, sd)).sum(axis=2) + normal(deviations, spreads).sum(axis=2)
     by_year[:, 0] += terms.prior[0]
+    fishing = likelihood.fishing_cost(np.pad(controls, [(0, 0), (0, 0), (layout.taxon_count, 0)]))
+    by_year[:, 1:] += fishing.sum(axis=2)
 
     by_residual = counted * residuals / sd**2
     by_control = np.zeros(controls.shape)
     by_control[..., deviating] = (counted * deviations / spreads**2)[:, 1:]
+    by_control[..., layout.among_controls(layout.fishing)] = counted[:, 1:] * fishing
     by_terms = Terms(
         coefficients=np.zeros_like(terms.coefficients),
         start=np.zeros_like(terms.start),
