@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from can_ecostate.fitting.ages.one_step import prediction_slopes
+from can_ecostate.fitting.ages.one_step import series_slopes
 from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
 
@@ -69,7 +69,7 @@ def one_step_residuals(likelihood: Likelihood, point: Point) -> np.ndarray:
     ):  # Its state is too large to filter, so the filter holds every year's controls.
         free_means, free_spreads = (array[:, layout.controls][likelihood.free] for array in (means, spreads))
         controls = _Filter(free_means, np.diag(free_spreads))
-        for year, slopes in enumerate(prediction_slopes(likelihood, point.terms, path), start=1):
+        for year, slopes in enumerate(series_slopes(likelihood, point.terms, path), start=1):
             observe_year(controls, year, slopes)
         return residuals
 

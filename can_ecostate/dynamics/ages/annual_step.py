@@ -78,12 +78,13 @@ class Ageing:
         )
 
     @cached_property
-    def _coefficient_counts(self) -> list[int]:
-        """Of each of the ``_Coefficients``."""
+    def _coefficient_columns(self) -> list[slice]:
+        """Of each of the ``_Coefficients``, counted from the end."""
         populations = self.populations
         stanzas = len(populations.taxon)
         traits = len(populations.names) * len(TRAITS)
-        return [stanzas, stanzas, len(self.efforts), traits, len(populations.ages)]
+        edges = np.cumsum([0, stanzas, stanzas, len(self.efforts), traits, len(populations.ages)])
+        return [slice(start, end or None) for start, end in pairwise((edges - edges[-1]).tolist())]
 
     @property
     def _size(self) -> int:
@@ -115,9 +116,7 @@ class Ageing:
         return np.hstack([state.cells.numbers * ratios, state.cells.weights])
 
     def _split(self, coefficients: np.ndarray) -> _Coefficients:
-        counts = self._coefficient_counts
-        edges = np.cumsum([coefficients.shape[1] - sum(counts), *counts])
-        return _Coefficients(*(coefficients[:, start:end] for start, end in pairwise(edges)))
+        return _Coefficients(*[coefficients[:, columns] for columns in self._coefficient_columns])
 
     def _bins(self, inputs: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(inputs[:, self._size :]).reshape(len(inputs), 2, -1)
@@ -142,7 +141,7 @@ class Ageing:
         populations = self.populations
         biomass, residual, selectivity, traits, growth = self._split(coefficients)
         outputs, flows, means, budgets = run(wiring, scheme, coefficients, inputs)
-        intake, outflow, ratios = np.moveaxis(budgets[:, scheme.slot_of_step], 2, 0)
+        intake, outflow, ratios = budgets[:, scheme.slot_of_step].transpose(2, 0, 1, 3)
         finite = self._finite(inputs)
         fishing = (selectivity * np.exp(inputs[:, self.efforts])) @ self.caught
         errors = finite @ self.errors
@@ -188,7 +187,7 @@ class Ageing:
         if self.jumps:
             by_jumps = populations.by_stanza(by_bins[:, NUMBERS] * aged.cells[:, NUMBERS])
             by_bins[:, NUMBERS] *= np.exp(self._finite(inputs) @ self.errors)[:, populations.stanza_of]
-        by = Forcing(*map(np.zeros_like, aged.forcing))
+        by = Forcing(*[np.zeros(part.shape) for part in aged.forcing])
         by_first_bins = age_back(
             self._bin_layout, aged.forcing, aged.maturity, self._bins(inputs), by_bins, by
         )
@@ -197,7 +196,7 @@ class Ageing:
         rates = np.exp(inputs[:, self.efforts])
         net_mortality = residual - (selectivity * rates) @ self.caught
         by_steps = np.stack([by.intake, by.loss, by.loss * (net_mortality * biomass)[:, None]], axis=2)
-        first_steps = np.flatnonzero(np.diff(scheme.slot_of_step, prepend=-1))
+        first_steps = scheme.slot_of_step.searchsorted(np.arange(scheme.slot_of_step[-1] + 1))
         by_budgets = np.add.reduceat(by_steps, first_steps, axis=1)
         adjoints = adjoints.copy()
         adjoints[:, populations.taxon] = 0

@@ -13,15 +13,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from can_ecostate.fitting import laplace_correction
-from can_ecostate.fitting.ages.likelihood import (
-    Sweep,
-    Swept,
-    backward,
-    forward,
-    free_controls,
-    last_observed,
-    planned_with,
-)
+from can_ecostate.fitting.ages.likelihood import Sweep, Swept, backward, branched
 from can_ecostate.fitting.likelihood import Likelihood, Terms
 from can_sampler.simd import LANES
 from can_sampler.workers import worker_count
@@ -102,13 +94,7 @@ def _branches(
     likelihood: Likelihood, terms: Terms, at: Sweep, shifts: np.ndarray, by_terms: bool
 ) -> tuple[int, Swept]:
     """The first step that these ``shifts`` of the free controls move, and the cost of all later years."""
-    inputs = at.path.inputs
-    first = int(np.nonzero(likelihood.free)[0][shifts.any(axis=0)][0])
-    controls = planned_with(likelihood, inputs, free_controls(likelihood, inputs) + shifts)
-    start = likelihood.layout.state_of(inputs[first])
-    steps = forward(
-        likelihood, terms, controls, start, range(first, last_observed(likelihood)), at.past_hinge
-    )
+    first, controls, steps = branched(likelihood, terms, at, shifts)
     multiples = np.zeros((len(shifts), len(likelihood.used)))
     multiples[:, first + 1 :] = 1
     return first, backward(likelihood, terms, controls, steps, first, multiples, by_terms)

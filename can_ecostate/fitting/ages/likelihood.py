@@ -100,8 +100,19 @@ def forward(
         held = past_hinge[position] if past_hinge else None
         aged = system.ageing.advance(system.wiring, likelihood.scheme, terms.coefficients[None], inputs, held)
         steps.append(Step(inputs, aged))
-        state = np.hstack([aged.outputs[:, layout.log_biomass], aged.cells.reshape(cases, -1)])
+        state = layout.state_from(aged.outputs[:, layout.log_biomass], aged.cells.reshape(cases, -1))
     return steps
+
+
+def branched(
+    likelihood: Likelihood, terms: Terms, at: Sweep, shifts: np.ndarray
+) -> tuple[int, np.ndarray, list[Step]]:
+    """The first step that these ``shifts`` of the free controls move, the controls, and the run from there."""
+    inputs = at.path.inputs
+    first = int(np.nonzero(likelihood.free)[0][shifts.any(axis=0)][0])
+    controls = planned_with(likelihood, inputs, free_controls(likelihood, inputs) + shifts)
+    start, positions = likelihood.layout.state_of(inputs[first]), range(first, last_observed(likelihood))
+    return first, controls, forward(likelihood, terms, controls, start, positions, at.past_hinge)
 
 
 @np.errstate(all="ignore")
@@ -153,7 +164,7 @@ def backward(
         )  # fmt: skip
         gradient[:, year - 1] += by_input[:, layout.controls]
         total.coefficients[:] += by_coefficient
-        by_state = layout.state_of(by_input)
+        by_state = layout.state_from(by_input[:, layout.log_biomass], by_input[:, layout.ages])
     cost = np.where(np.isfinite(cost) & np.isfinite(gradient).all(axis=(1, 2)), cost, np.inf)
     return Swept(cost, gradient[:, likelihood.free], total, outputs)
 

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from can_ecostate.fitting.ages.curvature import control_hessian, convex_inverse
+from can_ecostate.fitting.ages.descent import descend
+from can_ecostate.fitting.ages.information import control_information, joint_information
 from can_ecostate.fitting.ages.likelihood import Sweep, free_controls, planned_with, sweep
 from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.fitting.starts import first_inputs
-from can_ecostate.numerics.bfgs import Trial, minimise
+from can_ecostate.numerics.bfgs import Trial
 
 # Gradients: that aimed at, that accepted, and that at which the bins are first held.
 _AT_THE_MODE, _CLOSE_ENOUGH, _NEAR_THE_MODE = 5e-6, 5e-5, 0.01
-_STEPS_BETWEEN_HESSIANS, _MOST_HESSIANS = 50, 8
 # A smooth piece is kept from one estimate to the next while its cost is this close to the true one.
 _SAME_COST = 1e-3
 _MOST_PIECES = 4
@@ -49,10 +50,7 @@ def find_mode(
     at = _first_sweep(likelihood, terms, near)
     if at is None:
         return None
-    if near:
-        inverse = convex_inverse(near.curvature + prior_precisions(likelihood, terms))
-    else:
-        inverse = convex_inverse(control_hessian(likelihood, terms, at))
+    inverse = convex_inverse(near.curvature + prior_precisions(likelihood, terms)) if near else None
     if not _is_hinged(likelihood):
         return _settled(likelihood, terms, at, inverse, None)
 
@@ -87,22 +85,27 @@ def _first_sweep(likelihood: Likelihood, terms: Terms, near: CohortMode | None) 
 
 
 def _settled(
-    likelihood: Likelihood, terms: Terms, at: Sweep, inverse: np.ndarray, past_hinge: list[np.ndarray] | None
+    likelihood: Likelihood,
+    terms: Terms,
+    at: Sweep,
+    inverse: np.ndarray | None,
+    past_hinge: list[np.ndarray] | None,
 ) -> tuple[Sweep, np.ndarray] | None:
-    """Descend to the mode, with a new Hessian whenever that is slow."""
-    for _ in range(_MOST_HESSIANS if at.cost[0] < np.inf else 0):
-        at, inverse = _descended(likelihood, terms, at, inverse, past_hinge, _AT_THE_MODE)
-        if np.abs(at.gradient).max(initial=0) < _CLOSE_ENOUGH:
-            return at, inverse
+    """Descend to the mode; if need be, in the end with the true Hessian."""
+    if at.cost[0] == np.inf:
+        return None
+    at, inverse = _descended(likelihood, terms, at, inverse, past_hinge, _AT_THE_MODE)
+    if np.abs(at.gradient).max(initial=0) > _CLOSE_ENOUGH:
         inverse = convex_inverse(control_hessian(likelihood, terms, at))
-    return None
+        at, inverse = _descended(likelihood, terms, at, inverse, past_hinge, _AT_THE_MODE)
+    return (at, inverse) if np.abs(at.gradient).max(initial=0) <= _CLOSE_ENOUGH else None
 
 
 def _descended(
     likelihood: Likelihood,
     terms: Terms,
     at: Sweep,
-    inverse: np.ndarray,
+    inverse: np.ndarray | None,
     past_hinge: list[np.ndarray] | None,
     tolerance: float,
 ) -> tuple[Sweep, np.ndarray]:
@@ -112,9 +115,11 @@ def _descended(
         swept = sweep(likelihood, terms, planned_with(likelihood, planned, free[None]), True, past_hinge)
         return Trial(free, swept.cost[0], swept.gradient[0], swept) if swept.cost[0] < np.inf else None
 
+    def information(trial: Trial) -> np.ndarray:
+        return control_information(likelihood, terms, trial.state)
+
     start = Trial(free_controls(likelihood, planned), at.cost[0], at.gradient[0], at)
-    every = np.ones(len(inverse), bool)
-    best, inverse = minimise(function, start, every, tolerance, inverse, _STEPS_BETWEEN_HESSIANS)
+    best, inverse = descend(function, start, np.ones(at.gradient.size, bool), tolerance, information, inverse)
     return best.state, inverse
 
 
@@ -144,26 +149,17 @@ def joint_descent(
         swept = sweep(likelihood, terms, planned_with(likelihood, planned, position[None, count:]), True)
         gradient = np.append(jacobian @ swept.by_terms, swept.gradient)
         is_finite = np.isfinite(swept.cost + gradient).all()
-        return Trial(position, swept.cost[0], gradient, (terms, swept)) if is_finite else None
+        return Trial(position, swept.cost[0], gradient, (linearised, swept)) if is_finite else None
+
+    def information(trial: Trial) -> np.ndarray:
+        return joint_information(likelihood, trial.position[:count], moving, *trial.state)
 
     best = function(np.append(estimates, free_controls(likelihood, planned)))
     if best is None:
         return None
     free = np.append(moving, np.ones(len(best.position) - count, bool))
-    for _ in range(_MOST_HESSIANS):
-        hessian = np.eye(len(free))
-        hessian[count:, count:] = control_hessian(likelihood, *best.state)
-        for position in np.flatnonzero(moving):
-            ahead = function(best.position + 1e-6 * (np.arange(len(free)) == position))
-            if ahead:
-                hessian[position] = hessian[:, position] = free * (ahead.gradient - best.gradient) / 1e-6
-        before = best.value
-        best, inverse = minimise(
-            function, best, free, tolerance, convex_inverse(hessian), _STEPS_BETWEEN_HESSIANS
-        )
-        if np.abs(best.gradient[free]).max(initial=0) < tolerance or before - best.value < _SAME_COST:
-            break
-    terms, swept = best.state
+    best, inverse = descend(function, best, free, tolerance, information)
+    (terms, _), swept = best.state
     hessian = np.linalg.inv(inverse[np.ix_(free, free)])[moving.sum() :, moving.sum() :]
     mode = CohortMode(swept.path, hessian - prior_precisions(likelihood, terms), None)
     return best.position[:count], mode, inverse[:count, :count] + np.diag(~moving / 30)

@@ -77,6 +77,38 @@ class AgeSamples:
         totals = np.where(np.isnan(counts), 0, selected) @ member @ member.T
         return selected / np.where(np.isnan(counts), np.nan, totals)
 
+    def logs(self, terms: np.ndarray, year: int, bins: np.ndarray) -> np.ndarray:
+        """(cases, 2 age classes): the logs of the predicted shares, then weights; 0 where there is no datum."""
+        predicted, counts = self.predictions(terms, bins), self.data.counts[year]
+        values = np.hstack([self.shares(predicted["selected_at_age"], counts), predicted["weight_at_age"]])
+        return np.log(np.where(np.isnan(np.append(counts, self.data.weights[year])), 1, values))
+
+    def precisions(self, terms: np.ndarray, logs: np.ndarray) -> np.ndarray:
+        """The information that the data of the first years have on their ``logs`` (years, 2 age classes).
+
+        For a share p it is m p, where the effective size m of a sample of n fish is n if multinomial,
+        (n + t n^2) / (n + t n) if Dirichlet-multinomial with the concentration t, and t + 1 if Dirichlet.
+        """
+        sampling, member = _split(terms), self.data.member
+        counts, weights = self.data.counts[: len(logs)], self.data.weights[: len(logs)]
+        size, t = np.nan_to_num(counts) @ member @ member.T, member @ sampling.concentration
+        if self.composition == "dirichlet":
+            size = t + 1
+        elif self.composition == "dirichlet-multinomial":
+            size = (1 + t * size) / (1 + t)
+        of_shares = np.where(np.isnan(counts), 0, size * np.exp(logs[:, : len(member)]))
+        return np.hstack([of_shares, np.where(np.isnan(weights), 0, (member @ sampling.weight_sd) ** -2)])
+
+    def spread_information(
+        self, terms: np.ndarray, jacobian: np.ndarray, of_concentration: float
+    ) -> np.ndarray:
+        """What the data's scatter tells of each estimate, given the terms' ``jacobian`` (estimates, terms)."""
+        sampling, by_term = _split(terms), np.zeros_like(terms)
+        weighed = (~np.isnan(self.data.weights)).sum(axis=0) @ self.data.member
+        _split(by_term).weight_sd[:] = 2 * weighed / sampling.weight_sd**2
+        _split(by_term).concentration[:] = of_concentration / sampling.concentration**2
+        return jacobian**2 @ by_term
+
     def cost(
         self, terms: np.ndarray, year: int, bins: np.ndarray, multiples: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

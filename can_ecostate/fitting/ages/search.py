@@ -1,22 +1,24 @@
 """One attempt at the best estimates of a web with age structure."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 
 from can_ecostate.dynamics.system import DynamicSystem
-from can_ecostate.fitting.ages.curvature import convex_inverse
+from can_ecostate.fitting.ages.descent import Pace, descend
 from can_ecostate.fitting.ages.mode import CohortMode, joint_descent
 from can_ecostate.fitting.ages.outer_hessian import FEW_PROBES, outer_hessian
 from can_ecostate.fitting.convergence import AIM, FAR, ROUGH, converge
 from can_ecostate.fitting.laplace import CURVATURE_SHARES
-from can_ecostate.fitting.objective import Objective, first_objective, rows_of
+from can_ecostate.fitting.objective import KNEE, Objective, first_objective, rows_of
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.jobs.executors import Progress
-from can_ecostate.numerics.bfgs import Trial, minimise
+from can_ecostate.numerics.bfgs import Trial
 from can_ecostate.parameters.kinds import DEVIATIONS
 
-_STEPS_BETWEEN_HESSIANS, _MOST_HESSIANS = 3, 8
+# A value of the Laplace approximation costs more than its rough Hessian, so that is renewed often.
+_OF_THE_LAPLACE = Pace(near=0.02, still_good=0.03, longest_move=1.0, most_newton_steps=15, bfgs_steps=5)
 
 
 def attempt_with_ages(
@@ -36,7 +38,8 @@ def attempt_with_ages(
     if best is None:
         return None
     if is_laplace and free.any():
-        best, inverse = _approached(objective, best, free, report)
+        curvature = partial(_rough_hessian, objective, free, report)
+        best, inverse = descend(objective, best, free, ROUGH, curvature, pace=_OF_THE_LAPLACE)
     else:
         is_plain = objective.floors == 0
         inverse = np.where(np.outer(is_plain, is_plain), inverse, np.diag(~is_plain) / 30)
@@ -47,17 +50,19 @@ def _from_mode(objective: Objective, estimates: np.ndarray, mode: CohortMode) ->
     return objective.at(estimates, Trial(estimates, 0, estimates, SimpleNamespace(mode=mode)))
 
 
-def _approached(
-    objective: Objective, best: Trial, free: np.ndarray, report: Progress
-) -> tuple[Trial, np.ndarray]:
-    """Near the minimum, by Newton's steps: a rough Hessian costs less than one value of the objective."""
-    inverse = np.zeros((len(free), len(free)))
-    for done in range(_MOST_HESSIANS):
-        report("Fitting", 0.25 + 0.25 * done / _MOST_HESSIANS)
-        hessian, _ = outer_hessian(objective.likelihood, best, free, lambda _: None, FEW_PROBES)
-        inverse[np.ix_(free, free)] = convex_inverse(hessian)
-        before = best
-        best, inverse = minimise(objective, best, free, ROUGH, inverse, _STEPS_BETWEEN_HESSIANS)
-        if np.abs(best.gradient[free]).max() < ROUGH or best is before:
-            break
-    return best, inverse
+def _rough_hessian(objective: Objective, free: np.ndarray, report: Progress, trial: Trial) -> np.ndarray:
+    """By the objective's positions z. It costs less than one value of the objective.
+
+    For an SD with a floor, the estimate e is ``log((knee sinh z)^2 + floor^2) / 2``, so the chain rule gives
+    ``e' H e' + gradient e''``.
+    """
+    report("Fitting", 0.35)
+    hessian = np.eye(len(free))
+    hessian[np.ix_(free, free)], _ = outer_hessian(
+        objective.likelihood, trial, free, lambda _: None, FEW_PROBES
+    )
+    bent, slopes, bends = objective.floors > 0, np.ones(len(free)), np.zeros(len(free))
+    ratios, doubled = KNEE**2 * np.exp(-2 * trial.state.estimates[bent]), 2 * trial.position[bent]
+    slopes[bent] = ratios * np.sinh(doubled) / 2
+    bends[bent] = ratios * np.cosh(doubled) - 2 * slopes[bent] ** 2
+    return hessian * np.outer(slopes, slopes) + np.diag(trial.state.gradient * bends)
