@@ -58,7 +58,9 @@ def replicate(source: Fit, design: str, seed: int) -> dict[str, Any]:
     truth = truth_of(source)
     specification, history = simulated(truth, seed)
     truths = {row.label: row.scale.scaled(row.value) for row in specification.parameters.rows}
-    truths |= dict(zip([row.label for row in specification.parameters.estimated], truth.estimates, strict=True))
+    truths |= dict(
+        zip([row.label for row in specification.parameters.estimated], truth.estimates, strict=True)
+    )
     if design == "laplace":
         integrated = specify(by_laplace(source.model))
         specification = replace(specification, parameters=integrated.parameters, settings=integrated.settings)

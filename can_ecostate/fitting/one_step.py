@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from can_ecostate.fitting.ages.one_step import series_slopes
+from can_ecostate.fitting.ages.one_step import linear_years
 from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
 
@@ -42,7 +42,7 @@ class _Filter:
 
 
 def one_step_residuals(likelihood: Likelihood, point: Point) -> np.ndarray:
-    """(years, series), with NaN where there is none. Counts and weights at age play no part."""
+    """(years, series), with NaN where there is none. Data at age have none, but inform later years."""
     layout, path = likelihood.layout, point.mode.path
     departures = -likelihood.residuals(point.terms, path.outputs)
     variances = np.exp(2 * point.terms.log_observation_sd)
@@ -69,8 +69,10 @@ def one_step_residuals(likelihood: Likelihood, point: Point) -> np.ndarray:
     ):  # Its state is too large to filter, so the filter holds every year's controls.
         free_means, free_spreads = (array[:, layout.controls][likelihood.free] for array in (means, spreads))
         controls = _Filter(free_means, np.diag(free_spreads))
-        for year, slopes in enumerate(series_slopes(likelihood, point.terms, path), start=1):
+        for year, (slopes, at_age) in enumerate(linear_years(likelihood, point.terms, path), start=1):
             observe_year(controls, year, slopes)
+            for datum in at_age:
+                controls.observe(*datum)
         return residuals
 
     biomass = layout.log_biomass

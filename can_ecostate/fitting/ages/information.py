@@ -20,7 +20,7 @@ _OF_A_CONCENTRATION, _LEAST = 30.0, 0.1
 def control_information(likelihood: Likelihood, terms: Terms, at: Sweep) -> np.ndarray:
     """``A' W A + P`` (free controls, free controls).
 
-    A (data, free controls) has the slopes of the log predictions, and the diagonal W the data's precisions.
+    A (data, free controls) has the data's ``prediction_slopes``, and the diagonal W their precisions.
     P is the curvature of the controls' own densities.
     """
     slopes = _weighted(likelihood, terms, at, prediction_slopes(likelihood, terms, at))
@@ -36,7 +36,7 @@ def joint_information(
     """
     terms, count = centre.terms, len(estimates)
     controls, observed = at.path.inputs[None, :, likelihood.layout.controls], last_observed(likelihood)
-    here = _log_predictions(likelihood, terms, at.steps[:observed], 0)[0]
+    here = log_predictions(likelihood, terms, at.steps[:observed], 0)[0]
     by_term = _jacobians(centre)
     direct = 2 * (by_term.log_observation_sd**2 * likelihood.used.sum(axis=0)).sum(axis=1)
     direct += likelihood.samples.spread_information(terms.sampling, by_term.sampling, _OF_A_CONCENTRATION)
@@ -45,7 +45,7 @@ def joint_information(
         ahead = likelihood.terms(estimates + _DIFFERENCE * (np.arange(count) == position))
         if ahead:
             steps = forward(likelihood, ahead.terms, controls, ahead.terms.start, range(observed), None)
-            there = _log_predictions(likelihood, ahead.terms, steps, 0)[0]
+            there = log_predictions(likelihood, ahead.terms, steps, 0)[0]
             by_estimate[..., position] = (there - here) / _DIFFERENCE
             direct[position] += abs(_jacobians(ahead).prior - by_term.prior)[position, 0] / _DIFFERENCE
     slopes = np.concatenate([by_estimate, prediction_slopes(likelihood, terms, at)], axis=-1)
@@ -61,12 +61,12 @@ def prediction_slopes(likelihood: Likelihood, terms: Terms, at: Sweep) -> np.nda
 
     The predictions are those of the series, and then those of ``AgeSamples.logs``.
     """
-    here = _log_predictions(likelihood, terms, at.steps[: last_observed(likelihood)], 0)[0]
+    here = log_predictions(likelihood, terms, at.steps[: last_observed(likelihood)], 0)[0]
     shifts = _DIFFERENCE * np.eye(at.gradient.size)
 
     def slopes(block: slice) -> np.ndarray:
         first, _, steps = branched(likelihood, terms, at, shifts[block])
-        differences = _log_predictions(likelihood, terms, steps, first) - here
+        differences = log_predictions(likelihood, terms, steps, first) - here
         differences[:, : first + 1] = 0
         return np.broadcast_to(differences / _DIFFERENCE, (len(shifts[block]), *here.shape))
 
@@ -74,7 +74,7 @@ def prediction_slopes(likelihood: Likelihood, terms: Terms, at: Sweep) -> np.nda
 
 
 @np.errstate(all="ignore")
-def _log_predictions(likelihood: Likelihood, terms: Terms, steps: Sequence[Step], first: int) -> np.ndarray:
+def log_predictions(likelihood: Likelihood, terms: Terms, steps: Sequence[Step], first: int) -> np.ndarray:
     """(cases, years, predictions), from ``steps`` that began in the year ``first``. 0 where no datum is."""
     layout, samples, series = likelihood.layout, likelihood.samples, len(terms.offset)
     cases, years = len(steps[0].inputs) if steps else 1, last_observed(likelihood) + 1
@@ -94,7 +94,7 @@ def _log_predictions(likelihood: Likelihood, terms: Terms, steps: Sequence[Step]
 def _weighted(likelihood: Likelihood, terms: Terms, at: Sweep, slopes: np.ndarray) -> np.ndarray:
     """``sqrt(W) A`` (data, columns), from ``slopes`` (years, predictions, columns)."""
     years, series = len(slopes), len(terms.offset)
-    logs = _log_predictions(likelihood, terms, at.steps[: years - 1], 0)[0]
+    logs = log_predictions(likelihood, terms, at.steps[: years - 1], 0)[0]
     of_series = likelihood.used[:years] * np.exp(-2 * terms.log_observation_sd)
     precisions = np.hstack([of_series, likelihood.samples.precisions(terms.sampling, logs[:, series:])])
     is_datum = precisions > 0

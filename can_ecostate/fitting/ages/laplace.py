@@ -39,7 +39,7 @@ def random_root(likelihood: Likelihood, hessian: np.ndarray) -> np.ndarray:
 def _corrected(
     likelihood: Likelihood, terms: Terms, at: Sweep, near_inverse: np.ndarray
 ) -> tuple[float, np.ndarray, CohortMode] | None:
-    """With the correction of ``laplace_correction``. What is left of the way to the mode is taken linearly."""
+    """With the correction of ``laplace_correction``. The rest of the way to the mode is taken linearly."""
     hessian = control_hessian(likelihood, terms, at, near_inverse)
     root = random_root(likelihood, hessian)
     bent = bends(likelihood, terms, at, root)

@@ -107,7 +107,7 @@ def forward(
 def branched(
     likelihood: Likelihood, terms: Terms, at: Sweep, shifts: np.ndarray
 ) -> tuple[int, np.ndarray, list[Step]]:
-    """The first step that these ``shifts`` of the free controls move, the controls, and the run from there."""
+    """The first step that these ``shifts`` of the free controls move, the controls, and the run from it."""
     inputs = at.path.inputs
     first = int(np.nonzero(likelihood.free)[0][shifts.any(axis=0)][0])
     controls = planned_with(likelihood, inputs, free_controls(likelihood, inputs) + shifts)

@@ -78,7 +78,7 @@ class AgeSamples:
         return selected / np.where(np.isnan(counts), np.nan, totals)
 
     def logs(self, terms: np.ndarray, year: int, bins: np.ndarray) -> np.ndarray:
-        """(cases, 2 age classes): the logs of the predicted shares, then weights; 0 where there is no datum."""
+        """(cases, 2 age classes): the logs of the predicted shares, then weights; 0 without a datum."""
         predicted, counts = self.predictions(terms, bins), self.data.counts[year]
         values = np.hstack([self.shares(predicted["selected_at_age"], counts), predicted["weight_at_age"]])
         return np.log(np.where(np.isnan(np.append(counts, self.data.weights[year])), 1, values))
@@ -99,10 +99,19 @@ class AgeSamples:
         of_shares = np.where(np.isnan(counts), 0, size * np.exp(logs[:, : len(member)]))
         return np.hstack([of_shares, np.where(np.isnan(weights), 0, (member @ sampling.weight_sd) ** -2)])
 
+    @np.errstate(all="ignore")
+    def departures(self, logs: np.ndarray) -> np.ndarray:
+        """Of the data from the ``logs`` of ``precisions``. For a share it is observed / predicted - 1."""
+        counts, weights = self.data.counts[: len(logs)], self.data.weights[: len(logs)]
+        log_shares, log_weights = np.split(logs, 2, axis=1)
+        return np.hstack(
+            [self.shares(counts, counts) / np.exp(log_shares) - 1, np.log(weights) - log_weights]
+        )
+
     def spread_information(
         self, terms: np.ndarray, jacobian: np.ndarray, of_concentration: float
     ) -> np.ndarray:
-        """What the data's scatter tells of each estimate, given the terms' ``jacobian`` (estimates, terms)."""
+        """What the data's scatter tells of each estimate, given the ``jacobian`` (estimates, terms)."""
         sampling, by_term = _split(terms), np.zeros_like(terms)
         weighed = (~np.isnan(self.data.weights)).sum(axis=0) @ self.data.member
         _split(by_term).weight_sd[:] = 2 * weighed / sampling.weight_sd**2
