@@ -96,7 +96,10 @@ def _history(
 ) -> dict[str, np.ndarray]:
     """A year's rates are those at its mean biomass. The first year is only a starting state."""
     count, years = len(start), len(errors)
-    truth = {name: np.full((years, count), np.nan) for name in ("biomass", "catch", "growth_rate", "natural_mortality")}
+    truth = {
+        name: np.full((years, count), np.nan)
+        for name in ("biomass", "catch", "growth_rate", "natural_mortality")
+    }
     truth["biomass"][0] = start
 
     def change(_: float, state: np.ndarray, year: int) -> np.ndarray:
@@ -116,7 +119,9 @@ def _history(
 
 def _fishing(random: np.random.Generator, years: int, most: float) -> np.ndarray:
     """A fishery that grows to a peak and is then cut back to some degree, with yearly noise."""
-    shape = np.interp(np.arange(years), [0, random.uniform(0.3, 0.9) * years, years], [0.1, 1, random.uniform(0.1, 1)])
+    shape = np.interp(
+        np.arange(years), [0, random.uniform(0.3, 0.9) * years, years], [0.1, 1, random.uniform(0.1, 1)]
+    )
     return most * shape * np.exp(0.15 * random.normal(size=years))
 
 
@@ -135,7 +140,9 @@ def _attempt(random: np.random.Generator) -> Case | None:
     ratios[displaced] = np.exp(0.3 * random.normal(size=len(displaced)))
     for taxon in fished:
         fishing[:, taxon] = _fishing(random, years, min(web.pb[taxon], 1) * random.uniform(0.2, 0.8))
-    truth = _history(web, vulnerability, ratios * web.biomass, sds * random.normal(size=fishing.shape), fishing)
+    truth = _history(
+        web, vulnerability, ratios * web.biomass, sds * random.normal(size=fishing.shape), fishing
+    )
     if not (np.abs(np.log(truth["biomass"] / web.biomass)) < np.log(100)).all():
         return None
 
@@ -150,7 +157,9 @@ def _attempt(random: np.random.Generator) -> Case | None:
         name, sd, catchability = f"{web.names[taxon]}Index", round(random.uniform(0.2, 0.4), 2), 1.0
         if taxon != absolute and random.random() < 0.5:
             catchability = parameters["catchability", name] = float(_log_uniform(random, 0.1, 3))
-        is_seen = (random.random(years) > random.uniform(0, 0.4)) & (np.arange(years) >= random.integers(0, 5))
+        is_seen = (random.random(years) > random.uniform(0, 0.4)) & (
+            np.arange(years) >= random.integers(0, 5)
+        )
         index = catchability * truth["biomass"][:, taxon] * np.exp(sd * random.normal(size=years))
         series[name] = np.where(is_seen, index, np.nan)
         observations.append((name, web.names[taxon], sd))
@@ -161,7 +170,9 @@ def _attempt(random: np.random.Generator) -> Case | None:
     tables = _web_tables(web, fished, guesses=web.biomass * np.exp(0.5 * random.normal(size=count))) | {
         "series": pd.DataFrame(series),
         "observations": pd.DataFrame(observations, columns=["Series", "Target", "SD"]),
-        "parameters": pd.DataFrame(list(parameters), columns=["Parameter", "Target"]).assign(Value=None, Estimate=1),
+        "parameters": pd.DataFrame(list(parameters), columns=["Parameter", "Target"]).assign(
+            Value=None, Estimate=1
+        ),
     }
     return Case(tables, truth, parameters)
 
@@ -183,6 +194,8 @@ def _web_tables(web: Web, fished: list[int], guesses: np.ndarray) -> dict[str, p
     links += [(web.names[taxon], "Fishery", 0, np.nan) for taxon in fished]
     fluxes = pd.DataFrame(links, columns=["From", "To", "Trophic", "Diet"])
     return {
-        "components": pd.concat([components, pd.DataFrame({"Component": ["Fishery"], "Inside": 0})], ignore_index=True),
+        "components": pd.concat(
+            [components, pd.DataFrame({"Component": ["Fishery"], "Inside": 0})], ignore_index=True
+        ),
         "fluxes": fluxes.assign(Flux=fluxes["From"] + "_" + fluxes["To"]),
     }

@@ -157,11 +157,8 @@ def _about_vague_estimates(optimum: Optimum, estimates: xr.Dataset) -> Iterator[
 
 
 def _about_residuals(optimum: Optimum, estimates: xr.Dataset) -> Iterator[str]:
-    residuals = estimates["residual"]
-    counts = np.maximum(residuals.count("year").values, 1)
-    spreads = np.sqrt((residuals**2).sum("year").values / counts)
-    is_misfit = spreads > np.maximum(_MISFIT, 1 + 3 / np.sqrt(counts))
-    misfits = dict(zip(residuals["series"].values[is_misfit].tolist(), spreads[is_misfit], strict=True))
+    names = estimates["series"].values.tolist()
+    misfits = {names[series]: spread for series, spread in optimum.misfits.items() if spread > _MISFIT}
     if misfits:
         listed = ", ".join(f"{name} ({spread:.1f} times)" for name, spread in misfits.items())
         yield (

@@ -44,16 +44,30 @@ def search(
             continue
         end, best = with_limits_held(end), _best_of(ends)
         is_no_worse = best is None or best.steep.any() or end.point.value < best.point.value + NO_LOSS
-        if end.converged and is_no_worse:
+        if end.converged and is_no_worse and not _may_be_local(end):
             return end
         ends.append(end)
-        if len(ends) == _MOST_ENDS or (best and abs(end.point.value - best.point.value) < NO_LOSS):
+        is_same_failure = best and not end.converged and abs(end.point.value - best.point.value) < NO_LOSS
+        if len(ends) == _MOST_ENDS or is_same_failure:
             break
     return _best_of(ends)
 
 
+def _may_be_local(end: Optimum) -> bool:
+    """A minimum that leaves a series badly fitted is worth other starts.
+
+    Plain maximum likelihood keeps its first minimum, as published fits did. With ages a start is too dear.
+    """
+    system = end.likelihood.system
+    return bool(end.misfits) and system.specification.settings.default_priors and not system.ageing
+
+
 def _best_of(ends: list[Optimum]) -> Optimum | None:
-    return min(ends, key=lambda end: (end.steep.any(), end.point.value), default=None)
+    """Of those that are as good as the lowest, one that has converged."""
+    level = [end for end in ends if not end.steep.any()] or ends
+    lowest = min((end.point.value for end in level), default=np.inf)
+    tied = [end for end in level if end.point.value < lowest + NO_LOSS]
+    return min(tied, key=lambda end: (not end.converged, end.point.value), default=None)
 
 
 def _starts(system: DynamicSystem, start: np.ndarray, free: np.ndarray) -> Iterator[np.ndarray]:

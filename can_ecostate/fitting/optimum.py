@@ -57,6 +57,20 @@ class Optimum(Ending):
     def share(self) -> float | None:
         return CURVATURE_SHARES[self.estimation]
 
+    @property
+    def residuals(self) -> np.ndarray:
+        """(years, series): each log observation minus its prediction, in SDs. NaN where there is none."""
+        terms = self.point.terms
+        departures = -self.likelihood.residuals(terms, self.point.mode.path.outputs)
+        return np.where(self.likelihood.used, departures / np.exp(terms.log_observation_sd), np.nan)
+
+    @property
+    def misfits(self) -> dict[int, float]:
+        """The root mean square of each series' residuals, by position, if that is too large to be chance."""
+        counts = np.maximum(self.likelihood.used.sum(axis=0), 1)
+        spreads = np.sqrt(np.nansum(self.residuals**2, axis=0) / counts)
+        return {int(series): spreads[series] for series in np.flatnonzero(spreads > 1 + 3 / np.sqrt(counts))}
+
     def full_covariance(self, missing: float) -> np.ndarray:
         """Of all the estimates. It is ``missing`` for those that are not free, and if there is no minimum."""
         covariance = np.full((len(self.free), len(self.free)), missing)

@@ -99,12 +99,9 @@ def _data(optimum: Optimum, uncertain: Uncertain) -> dict[str, xr.DataArray]:
     likelihood, point = optimum.likelihood, optimum.point
     specification, used = likelihood.system.specification, likelihood.used
     observed = np.reshape([series.values for series in specification.series], used.T.shape).T
-    residuals = -likelihood.residuals(point.terms, point.mode.path.outputs) / np.exp(
-        point.terms.log_observation_sd
-    )
     arrays = {
         "observed": np.where(used, observed, np.nan),
-        "residual": np.where(used, residuals, np.nan),
+        "residual": optimum.residuals,
         "one_step_residual": one_step_residuals(likelihood, point),
     }
     if likelihood.system.ageing:

@@ -7,18 +7,15 @@ import numpy as np
 from can_ecostate.fitting.ages.standard_errors import add_uncertainty_with_ages
 from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
+from can_ecostate.fitting.objective import rows_of
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.fitting.quantities import Arrays, quantities_at, yearly_quantities
-from can_ecostate.fitting.objective import rows_of
 from can_ecostate.fitting.uncertain_sds import points_either_side, with_raised_sds
+from can_ecostate.numerics.riccati import covariances, roots
 from can_ecostate.parameters.kinds import SPREADS
 from can_ecostate.results.fitted import DEVIATION_QUANTITIES
-from can_ecostate.numerics.riccati import covariances, roots
 
 _DIFFERENCE = 1e-5
-# How many standard errors away a secant is taken: where a normal's fourth moment is matched too.
-import os
-_REACH = float(os.environ.get("REACH", np.sqrt(3)))
 _DRAWN = ("biomass", "flux", "last_cells")
 
 
@@ -83,24 +80,32 @@ class _Spread(NamedTuple):
 def _plain_spread(optimum: Optimum, values: Arrays) -> _Spread:
     root = np.zeros((len(optimum.free), optimum.free.sum()))
     root[optimum.free] = np.linalg.cholesky(optimum.covariance)
-    slopes = {name: slope @ root[optimum.free] for name, slope in _slopes_by_estimates(optimum, values).items()}
+    slopes = {
+        name: slope @ root[optimum.free] for name, slope in _slopes_by_estimates(optimum, values).items()
+    }
     scales = {name: np.ones_like(value) for name, value in values.items()}
     return _Spread(root, optimum.full_covariance(missing=0.0), slopes, optimum.point, scales)
 
 
 def _spread_with_raised_sds(optimum: Optimum, values: Arrays) -> _Spread | None:
-    """The SDs' columns are the delta method's. The others are secants, taken where the SDs are raised."""
+    """The SDs' columns are the delta method's. The others are taken where the SDs are raised.
+
+    A rate can be far from linear in a vague estimate, and level just where that estimate lies. So each of
+    those columns is the root mean square of two secants, which reach to the ends of a 95% interval.
+    """
     raised = with_raised_sds(optimum)
     if raised is None:
         return None
     likelihood, covariance = optimum.likelihood, optimum.full_covariance(missing=0.0)
     sds = rows_of(likelihood.system, SPREADS) & optimum.free
     by_sds = covariance[:, sds] @ np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(sds, sds)])).T
-    columns = {name: [slope @ by_sds[optimum.free]] for name, slope in _slopes_by_estimates(optimum, values).items()}
+    columns = {
+        name: [slope @ by_sds[optimum.free]] for name, slope in _slopes_by_estimates(optimum, values).items()
+    }
     centre = quantities_at(likelihood, raised.point)
     scales = {name: _ratio(name, values[name], centre[name]) for name in values}
     for direction in raised.root.T:
-        sides = points_either_side(optimum, raised, direction, _REACH)
+        sides = points_either_side(optimum, raised, direction)
         if sides is None:
             return None
         distance, *points = sides
@@ -147,7 +152,11 @@ def _lognormal_around(values: np.ndarray, departures: np.ndarray) -> np.ndarray:
 
 
 def _add_uncertainty_of_controls(
-    likelihood: Likelihood, spread: _Spread, variances: Arrays, departures: Arrays, random: np.random.Generator
+    likelihood: Likelihood,
+    spread: _Spread,
+    variances: Arrays,
+    departures: Arrays,
+    random: np.random.Generator,
 ) -> None:
     """The controls' part of the variances and of the draws' departures, from each year's own covariance."""
     point = spread.point

@@ -18,20 +18,21 @@ from can_ecostate.fitting.objective import Objective, rows_of
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.numerics.bfgs import Trial, minimise, undetermined
 from can_ecostate.parameters.kinds import SPREADS
+from can_ecostate.results.fitted import Z_95
 
 _MOST_RAISE = 1.0
 _TOLERANCE, _HESSIAN_STEP = 0.05, 1e-3
 
 
 class Raised(NamedTuple):
-    """The best ``point`` with the SDs raised, and a ``root`` (estimates, others) of the others' covariance."""
+    """The best ``point`` with the SDs raised, and a ``root`` (estimates, others) of the rest's covariance."""
 
     point: Point
     root: np.ndarray
 
 
 def with_raised_sds(optimum: Optimum) -> Raised | None:
-    """None where it does not apply: in plain maximum likelihood, with ages, or if no minimum is found there."""
+    """None in plain maximum likelihood, with ages, or if no minimum is found there."""
     likelihood, point = optimum.likelihood, optimum.point
     system = likelihood.system
     sds = rows_of(system, SPREADS) & optimum.free
@@ -43,7 +44,9 @@ def with_raised_sds(optimum: Optimum) -> Raised | None:
     # Larger deviations lie nearer to a fold, which Gauss-Newton does not have.
     share = 0.0 if sds.any() and optimum.share else optimum.share
     objective = Objective(likelihood, share, floors=np.zeros(len(sds)))
-    best = objective(point.estimates + regression @ raises, Trial(point.estimates, point.value, point.gradient, point))
+    best = objective(
+        point.estimates + regression @ raises, Trial(point.estimates, point.value, point.gradient, point)
+    )
     if best is None:
         return None
     best, _ = minimise(objective, best, others, _TOLERANCE, covariance - regression @ covariance[sds])
@@ -64,9 +67,11 @@ def with_raised_sds(optimum: Optimum) -> Raised | None:
     return Raised(best.state, root)
 
 
-def points_either_side(optimum: Optimum, raised: Raised, direction: np.ndarray, reach: float) -> tuple[float, Point, Point] | None:
-    """The modes so many standard errors away; or nearer, and how near, if the model has none out there."""
-    for distance in reach / 3 ** np.arange(5):
+def points_either_side(
+    optimum: Optimum, raised: Raised, direction: np.ndarray
+) -> tuple[float, Point, Point] | None:
+    """A distance in standard errors, and the modes that far away: 1.96, or less if there are none there."""
+    for distance in Z_95 / 3 ** np.arange(5):
         ahead, behind = (
             evaluate(optimum.likelihood, raised.point.estimates + step * direction, raised.point, share=None)
             for step in (distance, -distance)

@@ -203,7 +203,8 @@ class Fit(Estimated):
         if len(self.default_priors):
             priors = (
                 f"\nWeak default priors hold {len(self.default_priors)} of the estimates. The objective "
-                "includes them, and the AIC does not. For plain maximum likelihood, set default_priors to none."
+                "includes them, and the AIC does not. For plain maximum likelihood, set default_priors "
+                "to none."
             )
         return (
             f"The fit of {self.model.name} {'converged' if self.converged else 'did NOT converge'}.\n"
