@@ -22,7 +22,7 @@ from can_ecostate.results.residual_tests import TESTS, failed_tests
 from random_webs import Case, random_case
 
 QUANTITIES = ("biomass", "growth_rate", "natural_mortality", "fishing_mortality")
-# The truth's integrator and the fit's differ by up to this share, which a rate with no error must not miss by.
+# An interval that is narrower than this share is narrower than the integrator's error.
 INTEGRATION_ERROR = 2e-4
 
 

@@ -19,7 +19,7 @@ _FIRST_YEAR = 1975
 
 @dataclass(frozen=True)
 class Web:
-    """Arrays by taxon; ``diet`` is (prey, predators). The ``top`` predators are given a biomass, not an EE."""
+    """Arrays by taxon; ``diet`` is (prey, predators). ``top`` predators are given a biomass, not an EE."""
 
     names: list[str]
     types: np.ndarray
@@ -42,7 +42,7 @@ class Case:
 
 
 def random_case(seed: int) -> Case:
-    """Webs in which a taxon falls below a hundredth of its equilibrium, or rises a hundredfold, are redrawn."""
+    """A web is redrawn if a taxon falls to a hundredth of its equilibrium, or rises a hundredfold."""
     random = np.random.default_rng(seed)
     while True:
         case = _attempt(random)

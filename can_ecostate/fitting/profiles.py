@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from can_ecostate.errors import bad_input
+from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.objective import Objective
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.model.cells import folded
@@ -25,6 +26,7 @@ _PACE_OF_FIGURES, _END_OF_FIGURES, _PACE_OF_LIMITS = 0.45, 2.8, 1.1
 _LONGEST_STEP, _MOST_STEPS, _TOLERANCE = 1.0, 14, 0.02
 # Where the walk up from a standard deviation of zero begins.
 _SMALL_SD = 0.01
+_WIDEST_LEVEL = 60
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,8 @@ def _walk(
     step = min(pace * np.sqrt(variance) or _LONGEST_STEP, _LONGEST_STEP)
     if optimum.at_zero[position]:
         step = np.log(_SMALL_SD) - point.estimates[position]
+    elif optimum.limits[position]:
+        step = _across_the_level(optimum, position, way)
     for _ in range(_MOST_STEPS):
         trial = objective(best.position + way * step * trend, best)
         if trial is None or trial.unsound:
@@ -113,6 +117,18 @@ def _walk(
             trend = (trial.position - best.position) / (way * step)
         step = min(pace * step / max(further - distance, 1e-9), 2 * step, _LONGEST_STEP)
         best, distance = trial, further
+
+
+def _across_the_level(optimum: Optimum, position: int, way: int) -> float:
+    """How far an estimate at its limit can come back before the objective begins to rise."""
+    point = optimum.point
+    for distance in range(1, _WIDEST_LEVEL):
+        estimates = point.estimates.copy()
+        estimates[position] += way * distance
+        moved = evaluate(optimum.likelihood, estimates, point, optimum.share)
+        if moved is None or moved.value - point.value > _TOLERANCE:
+            break
+    return max(distance - 1, _LONGEST_STEP)
 
 
 def _end_of_interval(optimum: Optimum, position: int, way: int, walked: list[tuple[float, float]]) -> float:
