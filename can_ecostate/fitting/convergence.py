@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from can_ecostate.dynamics.step_size import LADDER
+from can_ecostate.dynamics.step_size import LADDER, TOLERANCE
 from can_ecostate.fitting.ages.outer_hessian import outer_hessian
-from can_ecostate.fitting.objective import KNEE, Objective
+from can_ecostate.fitting.objective import KNEE, ROUGH_TOLERANCE, Objective
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.numerics.bfgs import Trial, hessian, minimise
@@ -17,14 +17,39 @@ AIM, ROUGH, FAR = 1e-4, 0.05, 0.5
 # A difference in the objective that counts as none.
 NO_LOSS = 1e-3
 _MOST_HESSIANS = 3
+_CLEAR_CURVATURE = 0.05
+
+
+def converge_from_a_draft(
+    objective: Objective, best: Trial, free: np.ndarray, inverse: np.ndarray, report: Progress
+) -> Optimum:
+    """As ``converge``, but with the Hessian taken at coarser steps, if it is clearly positive there."""
+    draft = converge(objective, best, free, inverse.copy(), report, ROUGH_TOLERANCE)
+    point = draft.point
+    at_draft = Trial(point.estimates, point.value, point.gradient, point)
+    objective = replace(objective, likelihood=draft.likelihood)
+    finer, start = replace(objective, floors=0 * objective.floors).refined(at_draft)
+    if start is at_draft:
+        return draft
+    if draft.converged and (np.linalg.eigvalsh(draft.covariance) < 1 / _CLEAR_CURVATURE).all():
+        polished, _ = minimise(finer, start, draft.free, AIM, draft.full_covariance(missing=0.0))
+        optimum = replace(draft, likelihood=finer.likelihood, point=polished.state, draft=draft)
+        if optimum.converged:
+            return optimum
+    return converge(objective, objective.at(point.estimates, at_draft) or best, free, inverse, report)
 
 
 def converge(
-    objective: Objective, best: Trial, free: np.ndarray, inverse: np.ndarray, report: Progress
+    objective: Objective,
+    best: Trial,
+    free: np.ndarray,
+    inverse: np.ndarray,
+    report: Progress,
+    tolerance: float = TOLERANCE,
 ) -> Optimum:
     """Refine the steps, pin the variances that are no worse at zero, and take the Hessian.
 
-    ``inverse`` is the search's own guess at the inverse Hessian.
+    ``inverse`` is the search's own guess at the inverse Hessian. ``tolerance`` is the integrator's.
     """
     if not objective.likelihood.system.ageing:
         # A search carries its mode along, and may have kept one that is no longer the best.
@@ -34,7 +59,7 @@ def converge(
     at_zero, last_round = np.zeros_like(free), None
     for _ in LADDER:
         report("Fitting", 0.5)
-        objective, best = objective.refined(best)
+        objective, best = objective.refined(best, tolerance)
         this_round = (at_zero.sum(), objective.likelihood.steps)
         if this_round == last_round:
             break

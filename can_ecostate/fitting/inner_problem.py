@@ -8,7 +8,7 @@ from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.numerics.riccati import Factor, Step, factorise, solve
 
 _DIFFERENCE = 2e-5
-_MOST_HESSIANS, _MOST_WHEN_NEAR = 80, 30
+_MOST_HESSIANS, _MOST_WHEN_NEAR, _MOST_WHEN_LOOSE = 80, 30, 10
 _LONGEST_MOVE = 1.5
 _MOST_DAMPING = 1e8
 # Newton decrements, which are squared distances from the mode in its standard deviations.
@@ -40,7 +40,9 @@ def find_mode(likelihood: Likelihood, terms: Terms, path: Path, near: Mode | Non
     by_output, _ = likelihood.precisions(terms)
     adjoints = near.adjoints if near else likelihood.data_gradient(terms, path.outputs)
     factor = near.factor if near else None
-    hessians_left = _MOST_WHEN_NEAR if near else _MOST_HESSIANS
+    hessians_left = _MOST_HESSIANS
+    if near:
+        hessians_left = _MOST_WHEN_LOOSE if likelihood.looseness else _MOST_WHEN_NEAR
     curvature, last_decrement, damping = np.zeros(0), np.inf, 0.0
     is_fresh = is_exact = False  # Whether the factor was taken on this very path, and without damping.
     while True:
@@ -56,7 +58,8 @@ def find_mode(likelihood: Likelihood, terms: Terms, path: Path, near: Mode | Non
             is_fresh, last_decrement = True, np.inf
 
         step = _newton_step(likelihood, terms, path, adjoints, factor)
-        if _has_arrived(step, adjoints, last_decrement, is_fresh):
+        is_near_enough = step.decrement < likelihood.looseness * (10 if is_fresh else 1)
+        if is_near_enough or _has_arrived(step, adjoints, last_decrement, is_fresh):
             if is_fresh and is_exact:
                 return Mode(path, adjoints + step.adjoints, curvature, factor)
             factor, adjoints, damping = None, adjoints + step.adjoints, 0.0

@@ -1,5 +1,7 @@
 """The 95% interval of each parameter, where a standard error alone would mislead."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from can_ecostate.fitting.laplace import evaluate
@@ -12,6 +14,7 @@ from can_ecostate.results.fitted import Z_95
 # A deviation's SD whose log has a standard error under this is clearly above zero. Without a prior, the
 # interval from a standard error above the second figure reaches absurdly high.
 _CLEARLY_POSITIVE, _UNRELIABLE = 0.25, 1.0
+_LOOSENESS = 1e-5
 
 
 def parameter_intervals(optimum: Optimum, errors: np.ndarray) -> np.ndarray:
@@ -27,6 +30,7 @@ def parameter_intervals(optimum: Optimum, errors: np.ndarray) -> np.ndarray:
     )
     if not optimum.converged:
         return ends
+    optimum = optimum.rough
     for position, error in enumerate(errors):
         if optimum.limits[position]:
             ends[position] = [end_of_interval(optimum, position, way) for way in (-1, 1)]
@@ -50,7 +54,7 @@ def _may_be_zero(optimum: Optimum, position: int, error: float) -> bool:
         return False
     estimates = point.estimates.copy()
     estimates[position] = np.log(NO_DEVIATION) if not likelihood.system.ageing else np.log(1e-3)
-    without = evaluate(likelihood, estimates, point, optimum.share)
+    without = evaluate(replace(likelihood, looseness=_LOOSENESS), estimates, point, optimum.share)
     if without is None:
         return False
     prior_costs = likelihood.default_priors.costs(np.array([estimates, point.estimates]))[:, position]

@@ -62,11 +62,15 @@ class Pulled(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """A system with its data and its integrator."""
+    """A system with its data and its integrator.
+
+    A mode may be off by the ``looseness``, a squared distance in its own SDs, where speed matters more.
+    """
 
     system: DynamicSystem
     integrator: str
     steps: int
+    looseness: float = 0.0
 
     @property
     def layout(self) -> StateLayout:

@@ -8,8 +8,8 @@ import numpy as np
 
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.search import attempt_with_ages
-from can_ecostate.fitting.convergence import FAR, NO_LOSS, ROUGH, converge
-from can_ecostate.fitting.laplace import CURVATURE_SHARES
+from can_ecostate.fitting.convergence import FAR, NO_LOSS, ROUGH, converge, converge_from_a_draft
+from can_ecostate.fitting.laplace import CURVATURE_SHARES, is_near_a_fold
 from can_ecostate.fitting.limits import with_limits_held
 from can_ecostate.fitting.objective import Objective, first_objective, rows_of
 from can_ecostate.fitting.optimum import Optimum
@@ -21,6 +21,8 @@ from can_ecostate.parameters.kinds import DEVIATIONS, SPREADS
 _MOST_ENDS = 3
 _SAME_START = 0.05
 _WIDE_DEVIATIONS = 0.4
+# How far off a mode may be in a descent, over the square of the gradient that the descent aims at.
+_LOOSENESS = 1e-6
 
 
 def search(
@@ -54,12 +56,17 @@ def search(
 
 
 def _may_be_local(end: Optimum) -> bool:
-    """A minimum that leaves a series badly fitted is worth other starts.
+    """Whether an index is badly fitted although its taxon's biomass is estimated.
 
-    Plain maximum likelihood keeps its first minimum, as published fits did. With ages a start is too dear.
+    A stock can have a second minimum, at which it is too large for its catch to matter. Plain maximum
+    likelihood keeps its first minimum, as published fits did; and with ages another start is too dear.
     """
     system = end.likelihood.system
-    return bool(end.misfits) and system.specification.settings.default_priors and not system.ageing
+    if system.ageing or not system.specification.settings.default_priors:
+        return False
+    scaled = {slot for row in end.rows if row.kind == "biomass" for slot in row.slots}
+    misfits = (system.specification.series[position] for position in end.misfits)
+    return any(series.kind == "index" and series.parts[0] in scaled for series in misfits)
 
 
 def _best_of(ends: list[Optimum]) -> Optimum | None:
@@ -103,10 +110,12 @@ def _attempt(
 
     If the Laplace approximation then has no minimum, the search goes back there.
     """
-    estimation = system.specification.settings.estimation
+    settings = system.specification.settings
+    estimation = settings.estimation
+    finish = converge_from_a_draft if settings.default_priors else converge
     if estimation != "laplace" or not system.layout.deviation_count:
         descent = _descend(system, estimation, estimates, near, free, ROUGH)
-        return converge(descent.objective, descent.best, free, descent.inverse, report) if descent else None
+        return finish(descent.objective, descent.best, free, descent.inverse, report) if descent else None
 
     safe = _descend(system, "gauss-newton", estimates, near, free, FAR)
     if safe is None:
@@ -114,14 +123,19 @@ def _attempt(
     full = _descend(system, "laplace", safe.best.state.estimates, safe.best, free, ROUGH, safe.inverse)
     failure = full or safe
     end = None
-    if full and not full.best.unsound:
-        end = converge(full.objective, full.best, free, full.inverse.copy(), report)
+    if full and not _is_at_a_fold(full.best, free):
+        end = finish(full.objective, full.best, free, full.inverse.copy(), report)
         if not end.steep.any() and not end.is_near_a_fold:
             return end
-    fallback = converge(safe.objective, safe.best, free, safe.inverse, report)
+    fallback = converge_from_a_draft(safe.objective, safe.best, free, safe.inverse, report)
     if end and fallback.steep.any():
         return end
     return replace(fallback, abandoned=end.point if end else failure.best.state)
+
+
+def _is_at_a_fold(best: Trial, free: np.ndarray) -> bool:
+    is_stuck = np.abs(best.gradient[free]).max(initial=0) > FAR
+    return is_near_a_fold(best.state, has_failed=bool(is_stuck))
 
 
 class _Descent(NamedTuple):
@@ -141,8 +155,12 @@ def _descend(
 ) -> _Descent | None:
     settings, share = system.specification.settings, CURVATURE_SHARES[estimation]
     objective = first_objective(system, settings.integrator, settings.steps, share, estimates, near)
-    first = objective.at(estimates, near)
-    return _Descent(objective, *minimise(objective, first, free, tolerance, inverse)) if first else None
+    loose = objective.loosened(_LOOSENESS * tolerance**2)
+    first = loose.at(estimates, near)
+    if first is None:
+        return None
+    best, inverse = minimise(loose, first, free, tolerance, inverse)
+    return _Descent(objective, objective(best.position, best) or best, inverse)
 
 
 def _eased(system: DynamicSystem, estimates: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, Trial | None]:

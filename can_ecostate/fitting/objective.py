@@ -16,7 +16,8 @@ from can_ecostate.parameters.kinds import DEVIATIONS, SPREADS
 KNEE = 0.05
 # What stands for a standard deviation of 0: of deviations, and of a series' errors.
 NO_DEVIATION, _NO_ERROR = 1e-5, 1e-3
-_ROUGH_TOLERANCE = 3e-3
+# The integrator's error that a search, a curvature or the end of an interval can bear.
+ROUGH_TOLERANCE = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +52,16 @@ class Objective:
         position[bent] = np.arcsinh(np.sqrt(excess) / KNEE)
         return (near and self(position, near)) or self(position, None)
 
-    def refined(self, best: Trial) -> tuple["Objective", Trial]:
+    def loosened(self, looseness: float) -> "Objective":
+        return replace(self, likelihood=replace(self.likelihood, looseness=looseness))
+
+    def refined(self, best: Trial, tolerance: float = TOLERANCE) -> tuple["Objective", Trial]:
         """With steps that meet the tolerance at this point, unless the model fixes them."""
         coarse, point = self.likelihood, best.state
         if coarse.system.specification.settings.steps is not None:
             return self, best
         coefficients, inputs = point.terms.coefficients, point.mode.path.inputs
-        steps = enough_steps(coarse.system, coarse.integrator, coefficients, inputs, TOLERANCE, coarse.steps)
+        steps = enough_steps(coarse.system, coarse.integrator, coefficients, inputs, tolerance, coarse.steps)
         finer = replace(self, likelihood=replace(coarse, steps=steps))
         trial = None if steps == coarse.steps else finer.at(point.estimates, best)
         return (finer, trial) if trial else (self, best)
@@ -85,7 +89,7 @@ def first_objective(
         from_the_start = inputs[0].copy()
         from_the_start[biomass] = terms.start[biomass]
         cases = np.vstack([from_the_start, inputs])
-        steps = enough_steps(system, integrator, terms.coefficients, cases, _ROUGH_TOLERANCE)
+        steps = enough_steps(system, integrator, terms.coefficients, cases, ROUGH_TOLERANCE)
         likelihood = replace(likelihood, steps=steps)
     # A lognormal prior keeps a standard deviation from 0 by itself.
     rows = zip(system.specification.parameters.estimated, likelihood.default_priors.priors, strict=True)

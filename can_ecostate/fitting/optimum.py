@@ -1,6 +1,6 @@
 """Where a search ended, and whether that is a minimum."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,8 @@ class Optimum(Ending):
     There is no Hessian for a point that is far from any minimum. ``at_zero`` marks the standard deviations
     that are 0. ``other_limits`` has -1 or 1 for each other estimate that is at its lower or upper limit, by
     its position. If the Laplace approximation failed and Gauss-Newton took its place, ``abandoned`` is the
-    point where it failed.
+    point where it failed. ``draft`` is the same minimum with fewer steps of integration, if the Hessian was
+    taken there.
     """
 
     likelihood: Likelihood
@@ -28,6 +29,12 @@ class Optimum(Ending):
     neighbours: list[tuple[Point, Point]]
     other_limits: dict[int, int] = field(default_factory=dict)
     abandoned: Point | None = None
+    draft: "Optimum | None" = None
+
+    @property
+    def rough(self) -> "Optimum":
+        """The cheapest version of this optimum, for work that needs only a few digits."""
+        return replace(self.draft, abandoned=self.abandoned) if self.draft else self
 
     @property
     def gradient(self) -> np.ndarray:

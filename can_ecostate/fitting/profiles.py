@@ -6,6 +6,7 @@ from a standard error, it need not be symmetric, and can end at a parameter's li
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,24 @@ from can_ecostate.results.fitted import Z_95
 from can_ecostate.support.messages import suggestion
 
 RISE_95 = Z_95**2 / 2
-# A walk is paced by the root of twice the rise, which is the distance in standard errors if all is normal.
-_PACE_OF_FIGURES, _END_OF_FIGURES, _PACE_OF_LIMITS = 0.45, 2.8, 1.1
-_LONGEST_STEP, _MOST_STEPS, _TOLERANCE = 1.0, 14, 0.02
+_LONGEST_STEP, _MOST_STEPS, _MOST_MOVES, _LEVEL = 1.0, 14, 40, 0.02
 # Where the walk up from a standard deviation of zero begins.
 _SMALL_SD = 0.01
 _WIDEST_LEVEL = 60
+
+
+class _Gait(NamedTuple):
+    """The ``pace`` and ``end`` of a walk, as roots of twice the rise: standard errors, if all is normal.
+
+    The other estimates are at their best once a Newton step promises less than ``slack``.
+    """
+
+    pace: float
+    end: float
+    slack: float
+
+
+_FOR_FIGURES, _FOR_LIMITS = _Gait(0.45, 2.8, 1e-4), _Gait(1.1, Z_95, 0.1)
 
 
 @dataclass(frozen=True)
@@ -63,7 +76,7 @@ def positions_named(names: Sequence[str], rows: Sequence[Row]) -> list[int]:
 def profile(optimum: Optimum, position: int) -> Profile:
     """In steps fine enough to draw. The fit must have converged."""
     row = optimum.rows[position]
-    below, above = (list(_walk(optimum, position, way, _PACE_OF_FIGURES, _END_OF_FIGURES)) for way in (-1, 1))
+    below, above = (list(_walk(optimum, position, way, _FOR_FIGURES)) for way in (-1, 1))
     scaled, rise = np.array([*below[::-1], (optimum.point.estimates[position], 0.0), *above]).T
     return Profile(
         row.scale.natural(scaled),
@@ -75,19 +88,16 @@ def profile(optimum: Optimum, position: int) -> Profile:
 
 def end_of_interval(optimum: Optimum, position: int, way: int) -> float:
     """The lower (``way`` -1) or upper (1) end alone, in few steps."""
-    return _end_of_interval(
-        optimum, position, way, list(_walk(optimum, position, way, _PACE_OF_LIMITS, Z_95))
-    )
+    return _end_of_interval(optimum, position, way, list(_walk(optimum, position, way, _FOR_LIMITS)))
 
 
-def _walk(
-    optimum: Optimum, position: int, way: int, pace: float, end: float
-) -> Iterator[tuple[float, float]]:
-    """Scaled values ever further from the estimate, each with its rise, up to the distance ``end``."""
+def _walk(optimum: Optimum, position: int, way: int, gait: _Gait) -> Iterator[tuple[float, float]]:
+    """Scaled values ever further from the estimate, each with its rise, up to the gait's end."""
     if way == optimum.limits[position]:
         return
     point = optimum.point
     objective = Objective(optimum.likelihood, optimum.share, floors=np.zeros(len(point.estimates)))
+    objective = objective.loosened(1e-5 * gait.slack)
     others = optimum.free & (np.arange(len(point.estimates)) != position)
     covariance = optimum.full_covariance(missing=0.0)
     variance = covariance[position, position]
@@ -95,7 +105,7 @@ def _walk(
     inverse = covariance - variance * np.outer(trend, trend)
 
     best, distance = Trial(point.estimates, point.value, point.gradient, point), 0.0
-    step = min(pace * np.sqrt(variance) or _LONGEST_STEP, _LONGEST_STEP)
+    step = min(gait.pace * np.sqrt(variance) or _LONGEST_STEP, _LONGEST_STEP)
     if optimum.at_zero[position]:
         step = np.log(_SMALL_SD) - point.estimates[position]
     elif optimum.limits[position]:
@@ -105,18 +115,34 @@ def _walk(
         if trial is None or trial.unsound:
             step /= 3
             continue
-        trial, inverse = minimise(objective, trial, others, _TOLERANCE, inverse)
-        if trial.unsound or np.abs(trial.gradient[others]).max(initial=0) > 10 * _TOLERANCE:
+        trial, inverse, promised = _others_at_their_best(objective, trial, others, inverse, gait.slack)
+        if trial.unsound or promised > max(gait.slack, _LEVEL):
             return
-        rise = trial.value - point.value
+        rise = trial.value - promised - point.value
         yield float(trial.position[position]), rise
         further = np.sqrt(2 * max(rise, 0))
-        if further >= end:
+        if further >= gait.end:
             return
         if step <= _LONGEST_STEP:
             trend = (trial.position - best.position) / (way * step)
-        step = min(pace * step / max(further - distance, 1e-9), 2 * step, _LONGEST_STEP)
+        step = min(gait.pace * step / max(further - distance, 1e-9), 2 * step, _LONGEST_STEP)
         best, distance = trial, further
+
+
+def _others_at_their_best(
+    objective: Objective, trial: Trial, others: np.ndarray, inverse: np.ndarray, slack: float
+) -> tuple[Trial, np.ndarray, float]:
+    """The best trial, the inverse Hessian there, and what a Newton step still promises to gain."""
+    for _ in range(_MOST_MOVES):
+        gradient = trial.gradient * others
+        promised = float(gradient @ inverse @ gradient / 2)
+        if promised < slack:
+            break
+        moved, inverse = minimise(objective, trial, others, 0, inverse, most=1)
+        if moved is trial:
+            break
+        trial = moved
+    return trial, inverse, promised
 
 
 def _across_the_level(optimum: Optimum, position: int, way: int) -> float:
@@ -126,7 +152,7 @@ def _across_the_level(optimum: Optimum, position: int, way: int) -> float:
         estimates = point.estimates.copy()
         estimates[position] += way * distance
         moved = evaluate(optimum.likelihood, estimates, point, optimum.share)
-        if moved is None or moved.value - point.value > _TOLERANCE:
+        if moved is None or moved.value - point.value > _LEVEL:
             break
     return max(distance - 1, _LONGEST_STEP)
 

@@ -55,7 +55,7 @@ def with_uncertainty(optimum: Optimum, draws: int, random: np.random.Generator) 
     if likelihood.system.ageing:
         add_uncertainty_with_ages(likelihood, point, values, variances, departures, random)
     else:
-        _add_uncertainty_of_controls(likelihood, spread, variances, departures, random)
+        _add_uncertainty_of_controls(optimum.rough.likelihood, spread, variances, departures, random)
 
     drawn = {name: _lognormal_around(values[name], departure) for name, departure in departures.items()}
     drawn["estimates"] = point.estimates + (spread.root @ normals).T
@@ -84,7 +84,7 @@ def _plain_spread(optimum: Optimum, values: Arrays) -> _Spread:
         name: slope @ root[optimum.free] for name, slope in _slopes_by_estimates(optimum, values).items()
     }
     scales = {name: np.ones_like(value) for name, value in values.items()}
-    return _Spread(root, optimum.full_covariance(missing=0.0), slopes, optimum.point, scales)
+    return _Spread(root, optimum.full_covariance(missing=0.0), slopes, optimum.rough.point, scales)
 
 
 def _spread_with_raised_sds(optimum: Optimum, values: Arrays) -> _Spread | None:
@@ -93,6 +93,7 @@ def _spread_with_raised_sds(optimum: Optimum, values: Arrays) -> _Spread | None:
     A rate can be far from linear in a vague estimate, and level just where that estimate lies. So each of
     those columns is the root mean square of two secants, which reach to the ends of a 95% interval.
     """
+    optimum = optimum.rough
     raised = with_raised_sds(optimum)
     if raised is None:
         return None
@@ -106,13 +107,12 @@ def _spread_with_raised_sds(optimum: Optimum, values: Arrays) -> _Spread | None:
     scales = {name: _ratio(name, values[name], centre[name]) for name in values}
     for direction in raised.root.T:
         sides = points_either_side(optimum, raised, direction)
-        if sides is None:
+        if not sides:
             return None
-        distance, *points = sides
-        ahead, behind = (quantities_at(likelihood, point) for point in points)
+        moved = [(step, quantities_at(likelihood, point)) for step, point in sides]
         for name in values:
-            up, down = (_change(name, centre[name], side[name]) / distance for side in (ahead, behind))
-            secant = np.where(up < down, -1, 1) * np.sqrt((up**2 + down**2) / 2)
+            secants = np.array([_change(name, centre[name], side[name]) / step for step, side in moved])
+            secant = np.where(secants.sum(axis=0) < 0, -1, 1) * np.sqrt((secants**2).mean(axis=0))
             columns[name].append((scales[name] * secant)[..., None])
     root = np.hstack([by_sds, raised.root])
     slopes = {name: np.concatenate(parts, axis=-1) for name, parts in columns.items()}
@@ -133,9 +133,10 @@ def _change(name: str, centre: np.ndarray, moved: np.ndarray) -> np.ndarray:
 
 def _slopes_by_estimates(optimum: Optimum, values: Arrays) -> Arrays:
     """(..., free estimates), from the points on either side at which the Hessian was taken."""
+    likelihood = optimum.rough.likelihood
     slopes = {name: np.zeros((*value.shape, len(optimum.neighbours))) for name, value in values.items()}
     for position, (ahead, behind) in enumerate(optimum.neighbours):
-        high, low = quantities_at(optimum.likelihood, ahead), quantities_at(optimum.likelihood, behind)
+        high, low = quantities_at(likelihood, ahead), quantities_at(likelihood, behind)
         width = (ahead.estimates - behind.estimates).sum()
         for name, slope in slopes.items():
             slope[..., position] = (high[name] - low[name]) / width

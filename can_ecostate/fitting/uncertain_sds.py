@@ -9,6 +9,7 @@ series the estimate is both uncertain and too low, since the other parameters ab
 So here that term is taken one standard error above each log SD. docs/validation.md shows what it gains.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from can_ecostate.results.fitted import Z_95
 
 _MOST_RAISE = 1.0
 _TOLERANCE, _HESSIAN_STEP = 0.05, 1e-3
+# How far off a mode may be: for a difference of gradients, and for a secant.
+_TIGHT, _LOOSE = 1e-11, 1e-3
 
 
 class Raised(NamedTuple):
@@ -43,7 +46,7 @@ def with_raised_sds(optimum: Optimum) -> Raised | None:
     regression = covariance[:, sds] @ np.linalg.inv(covariance[np.ix_(sds, sds)])
     # Larger deviations lie nearer to a fold, which Gauss-Newton does not have.
     share = 0.0 if sds.any() and optimum.share else optimum.share
-    objective = Objective(likelihood, share, floors=np.zeros(len(sds)))
+    objective = Objective(likelihood, share, floors=np.zeros(len(sds))).loosened(_TIGHT)
     best = objective(
         point.estimates + regression @ raises, Trial(point.estimates, point.value, point.gradient, point)
     )
@@ -67,15 +70,18 @@ def with_raised_sds(optimum: Optimum) -> Raised | None:
     return Raised(best.state, root)
 
 
-def points_either_side(
-    optimum: Optimum, raised: Raised, direction: np.ndarray
-) -> tuple[float, Point, Point] | None:
-    """A distance in standard errors, and the modes that far away: 1.96, or less if there are none there."""
+def points_either_side(optimum: Optimum, raised: Raised, direction: np.ndarray) -> list[tuple[float, Point]]:
+    """The modes 1.96 standard errors either way, each with its signed distance.
+
+    A side with no mode is left out. If neither has one, they are sought nearer.
+    """
+    likelihood, centre = replace(optimum.likelihood, looseness=_LOOSE), raised.point
     for distance in Z_95 / 3 ** np.arange(5):
-        ahead, behind = (
-            evaluate(optimum.likelihood, raised.point.estimates + step * direction, raised.point, share=None)
+        sides = [
+            (step, evaluate(likelihood, centre.estimates + step * direction, centre, share=None))
             for step in (distance, -distance)
-        )
-        if ahead and behind:
-            return distance, ahead, behind
-    return None
+        ]
+        found = [(step, point) for step, point in sides if point]
+        if found:
+            break
+    return found
