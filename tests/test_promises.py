@@ -67,8 +67,8 @@ def test_spatial_fits_of_format_1():
 
 
 def test_no_public_name_is_lost():
-    """Add each new name to the file, and never take one out."""
-    for line in (STORED / "public_names.txt").read_text().splitlines():
+    """Each release lists its new names in a file of its own."""
+    for line in [line for file in STORED.glob("public_names*.txt") for line in file.read_text().splitlines()]:
         module, _, name = line.rpartition(".")
         assert name in import_module(module).__all__, line
 

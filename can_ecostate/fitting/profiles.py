@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import pchip_interpolate
 
 from can_ecostate.errors import bad_input
 from can_ecostate.fitting.laplace import evaluate
@@ -168,7 +169,8 @@ def _end_of_interval(optimum: Optimum, position: int, way: int, walked: list[tup
         has_levelled_off = len(walked) > 1 and abs(rise[-1] - rise[-2]) < 0.01
         return limit if has_levelled_off else np.nan
     beyond = np.argmax(distances >= Z_95)
-    pair = slice(beyond - 1, beyond + 1)
+    has_three = beyond > 1 and 0 < distances[beyond - 2] < distances[beyond - 1]
+    last = slice(beyond - (2 if has_three else 1), beyond + 1)
     if row.kind in SPREADS and way > 0:  # Above its estimate, the distance is nearly linear in an SD itself.
-        return float(np.interp(Z_95, distances[pair], row.scale.natural(scaled[pair])))
-    return float(row.scale.natural(np.interp(Z_95, distances[pair], scaled[pair])))
+        return float(pchip_interpolate(distances[last], row.scale.natural(scaled[last]), Z_95))
+    return float(row.scale.natural(pchip_interpolate(distances[last], scaled[last], Z_95)))

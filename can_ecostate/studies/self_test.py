@@ -29,7 +29,7 @@ from can_ecostate.model.model import Model
 from can_ecostate.parameters.fleets import read_fleets
 from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.specification import Specification, specify
-from can_ecostate.results.fitted import Z_95, Fit
+from can_ecostate.results.fitted import Fit
 from can_ecostate.simulation.operating_model import Truth, truth_of
 from can_ecostate.simulation.simulate import histories
 
@@ -248,16 +248,15 @@ def _parameter_scores(
     fitted: Fit, specification: Specification, true_values: Mapping[Any, float]
 ) -> Iterator[Row]:
     """For each parameter, the error on the scale of estimation, which ``true_values`` are on too."""
-    estimates, standard_errors = fitted.estimates["scaled_estimate"].values, fitted.estimates["se"].values
-    for row, estimate, se in zip(specification.parameters.estimated, estimates, standard_errors, strict=True):
+    columns = (fitted.estimates[name].values for name in ("scaled_estimate", "se", "lower", "upper"))
+    for row, estimate, se, lower, upper in zip(specification.parameters.estimated, *columns, strict=True):
         at_zero = np.isnan(se)
         true_value = float(row.scale.natural(np.asarray(true_values[row])))
         if row.kind in DEVIATIONS and true_value < _ZERO_SD:
             true_value, error = 0.0, np.nan
-            covered = at_zero  # Only an estimate of 0 gets a true 0 right.
         else:
             error = np.nan if at_zero else estimate - true_values[row]
-            covered = abs(error) <= Z_95 * se
+        covered = lower <= true_value <= upper
         labels = {"parameter": row.kind, "target": row.target, "scale": row.scale.name, "truth": true_value}
         yield labels | _scores(np.array([error]), np.array([covered])) | {"at_zero": at_zero}
 
@@ -267,7 +266,7 @@ def _scores(errors: np.ndarray, covered: np.ndarray) -> Row:
 
 
 def _pooled(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Scores over the replicates. A variance at zero has no error in logs, and misses a truth above 0."""
+    """Scores over the replicates. An estimate at its limit has an interval, but no error in logs."""
     if scores.empty:
         return pd.DataFrame(
             columns=[*keys, "replicates", "bias", "bias_se", "rmse", "coverage", "coverage_se"]

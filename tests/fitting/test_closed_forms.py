@@ -5,46 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
 
 from balanced_webs import WALKING, observations, parameters, six_taxa, stock
 from can_ecostate import ModelWarning, analyse, balance, fit, forecast, retrospective, self_test, simulate
+from can_ecostate.model.model import with_setting
+from random_walk import LOGS, OPEN, SD, STEPS, YEARS, best, marginal, smoothed, walk
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
-YEARS, SD = 20, 0.15
-STEPS = np.minimum.outer(np.arange(YEARS), np.arange(YEARS))
-LOGS = np.random.default_rng(4).multivariate_normal(
-    np.full(YEARS, 2.0), 0.3**2 * STEPS + SD**2 * np.eye(YEARS)
-)
-OPEN = (WALKING, ("biomass", "Kelp", None, 1), ("process_sd", "Kelp", None, 1))
-
-
-def walk(*rows, logs=LOGS, **options):
-    return stock(
-        *rows or OPEN,
-        observed=[("Survey", "Kelp", SD)],
-        options={"steps_per_year": 32} | options,
-        years=len(logs),
-        Survey=np.exp(logs),
-    )
-
-
-def marginal(estimates, logs=LOGS):
-    covariance = np.exp(2 * estimates[1]) * STEPS[: len(logs), : len(logs)] + SD**2 * np.eye(len(logs))
-    return -stats.multivariate_normal.logpdf(logs, np.full(len(logs), estimates[0]), covariance)
-
-
-def smoothed(estimates, logs=LOGS):
-    """The mean and covariance of log biomass, given the data."""
-    prior = np.exp(2 * estimates[1]) * STEPS[: len(logs), : len(logs)]
-    gain = prior @ np.linalg.inv(prior + SD**2 * np.eye(len(logs)))
-    return estimates[0] + gain @ (logs - estimates[0]), prior - gain @ prior
-
-
-def best(logs=LOGS):
-    return optimize.minimize(
-        marginal, [2, -1], (logs,), "Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-12}
-    )
 
 
 @pytest.fixture(scope="module")
@@ -72,8 +39,10 @@ def test_a_random_walk_has_an_exact_laplace_approximation(options):
 
 
 def test_draws_have_the_stated_errors_and_the_right_correlation(fitted):
-    logs, own = np.log(fitted.posterior.biomass.values[0, :, 0]), fitted.estimates
-    scores = (logs - np.log(own.biomass.values[0])) / (own.biomass_se / own.biomass).values[0]
+    logs, estimates = np.log(fitted.posterior.biomass.values[0, :, 0]), fitted.estimates
+    scores = (logs - np.log(estimates.biomass.values[0])) / (estimates.biomass_se / estimates.biomass).values[
+        0
+    ]
     count = len(scores)
     assert np.abs(scores.mean(axis=0)).max() < 4 / np.sqrt(count)
     assert (
@@ -107,6 +76,7 @@ def test_two_indices_each_with_its_own_error_and_a_prior():
         ("observation_sd", "B", None, 1),
         ("catchability", "B", None, 1),
         observed=[("A", "Kelp", 0.9), ("B", "Kelp", None)],
+        options={"default_priors": "none"},
         years=10,
         A=np.exp(first),
         B=np.exp(second),
@@ -147,11 +117,12 @@ def test_fishing_a_stock_that_does_not_grow():
 
     catches = np.array([3.0, 1, 0, 2, 1.5])
     model = stock(WALKING, observed=[("Landed", "Harvest", 0.1)], years=5, Landed=catches)
-    for found in (simulate(model).posterior.isel(chain=0, draw=0), (own := fit(model, draws=1).estimates)):
+    estimates = fit(with_setting(model, "format", "1"), draws=1).estimates
+    for found in (simulate(model).posterior.isel(chain=0, draw=0), estimates):
         np.testing.assert_allclose(found.biomass[0], 13 - np.cumsum(catches), rtol=1e-6)
         np.testing.assert_allclose(found.flux[0], [*catches[1:], np.nan], rtol=1e-6)
-    np.testing.assert_allclose(own.catch[0], [np.nan, *catches[1:]], rtol=1e-6)
-    np.testing.assert_allclose(own.catch_se[0, 1:], 0.1 * catches[1:], rtol=1e-4)
+    np.testing.assert_allclose(estimates.catch[0], [np.nan, *catches[1:]], rtol=1e-6)
+    np.testing.assert_allclose(estimates.catch_se[0, 1:], 0.1 * catches[1:], rtol=1e-4)
     with pytest.warns(ModelWarning, match="cannot be taken in 2003-2004"):
         simulate(stock(WALKING, observed=[("Landed", "Harvest", 0.1)], years=5, Landed=5 * catches))
 
@@ -193,13 +164,15 @@ def test_a_balanced_web_stays_put_and_its_parts_add_up():
     run = simulate(model).posterior.isel(chain=0, draw=0)
     np.testing.assert_allclose(run.biomass, np.tile(balance(model).Biomass, (11, 1)).T, rtol=1e-9)
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        own = fit(six_taxa(2000), draws=1).estimates
-    eaten = own.mortality_part.sel(
+        estimates = fit(six_taxa(2000), draws=1).estimates
+    eaten = estimates.mortality_part.sel(
         link=["PelagicConsumer_PelagicPredator", "PelagicConsumer_BenthicPredator"]
     ).sum("link")
-    np.testing.assert_allclose(eaten[1:] + 0.4, own.natural_mortality.sel(component="PelagicConsumer")[1:])
-    fed = own.growth_part.sel(link=["Producer_PelagicConsumer", "Detritus_PelagicConsumer"]).sum("link")
-    np.testing.assert_allclose(fed[1:], own.growth_rate.sel(component="PelagicConsumer")[1:])
+    np.testing.assert_allclose(
+        eaten[1:] + 0.4, estimates.natural_mortality.sel(component="PelagicConsumer")[1:]
+    )
+    fed = estimates.growth_part.sel(link=["Producer_PelagicConsumer", "Detritus_PelagicConsumer"]).sum("link")
+    np.testing.assert_allclose(fed[1:], estimates.growth_rate.sel(component="PelagicConsumer")[1:])
 
 
 def test_simulated_errors_have_their_sizes_whatever_the_workers():
@@ -264,7 +237,10 @@ def test_a_precise_catch_biases_the_process_error_unless_its_rate_is_integrated_
     def fitted(**options):
         observed = [("Survey", "Kelp", SD), ("Landed", "Harvest", 0.01)]
         return fit(
-            stock(*OPEN, observed=observed, options=options, Survey=np.exp(LOGS), Landed=1e-7), draws=1
+            stock(
+                *OPEN, observed=observed, options={"format": 1} | options, Survey=np.exp(LOGS), Landed=1e-7
+            ),
+            draws=1,
         )
 
     with pytest.warns(ModelWarning, match="The catch of Kelp has so small an SD"):
@@ -293,4 +269,4 @@ def test_a_self_test_of_a_fit_keeps_its_data_and_its_zeros():
     )
     assert simulate(flat).posterior.observation.sel(series="Blank").isnull().all()
     size = self_test(flat, 6, seed=1, workers=1).parameters.query("parameter == 'process_sd'").iloc[0]
-    assert size.truth == 0 and size.coverage == size.at_zero / 6 > 0
+    assert size.truth == 0 and size.coverage >= size.at_zero / 6 > 0

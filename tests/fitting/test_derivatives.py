@@ -50,7 +50,7 @@ def everything(**options):
         parameters=rows,
         series=series,
         observations=pd.concat([model.table("observations"), added]),
-        settings=settings(**options),
+        settings=settings(**{"format": 1} | options),
     )
     system = build_dynamics(specify(model))
     return Likelihood(system, system.specification.settings.integrator, 24), first_estimates(system)
@@ -65,7 +65,13 @@ def differences(function, at, step):
 @pytest.mark.parametrize("share", [None, 0.0, 1.0])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"integrator": "abm-ecostate"}, {"process_error": "state"}, {"fishing_rates": "integrated"}],
+    [
+        {},
+        {"integrator": "abm-ecostate"},
+        {"process_error": "state"},
+        {"fishing_rates": "integrated"},
+        {"format": 2},
+    ],
     ids=str,
 )
 def test_gradient_of_the_objective(options, share):

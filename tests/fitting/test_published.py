@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from balanced_webs import parameters, settings
-from can_ecostate import Diverged, fit, read_model, read_result
+from can_ecostate import Diverged, ModelWarning, fit, read_model, read_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
 KINDS = {
@@ -67,16 +67,16 @@ def test_table_s5_from_the_command_line(run, shared, fits, tmp_path):
 
 def test_five_taxa(bering, fits):
     kept = ["NFS", "Pollock", "Copepod", "Chloro", "Krill"]
-    components, own = bering.table("components"), bering.table("parameters")
+    components, rows = bering.table("components"), bering.table("parameters")
     left_out = ~components.Component.isin(kept)
     components.loc[left_out, ["Inside", "Type"]] = [0, None]
-    own = own[own.Target.str.removesuffix("Index").isin(kept) & (own.Parameter != "process_sd")]
+    rows = rows[rows.Target.str.removesuffix("Index").isin(kept) & (rows.Parameter != "process_sd")]
     model = bering.with_tables(
         components=components,
         observations=bering.table("observations").loc[
             lambda t: t.Target.str.removesuffix("_Fishery").isin(kept)
         ],
-        parameters=pd.concat([own, parameters(("process_sd", "Pollock", None, 1, "lognormal(0.2, 1)"))]),
+        parameters=pd.concat([rows, parameters(("process_sd", "Pollock", None, 1, "lognormal(0.2, 1)"))]),
     )
     fitted = fit(model, draws=1)
     table = beside(fitted.parameters, fits["ebs_five_taxa"])
@@ -124,7 +124,7 @@ def test_without_process_errors_and_then_without_catches(bering):
     ],
 )
 def test_other_integrators(bering, fits, options, key):
-    fitted = fit(bering.with_tables(settings=settings(**options)), draws=1)
+    fitted = fit(bering.with_tables(settings=settings(format=1, **options)), draws=1)
     expected = fits["ebs_full"]["objective_with_other_integrators"][key]
     assert fitted.converged and fitted.objective == pytest.approx(expected, abs=1e-4 if options else 1e-3)
     assert bool(options) != (fitted.diagnostics.integration_error < 1e-4)
@@ -151,8 +151,8 @@ def test_variants_converge_from_cold(bering, name):
 
 
 def test_the_starts_that_stall_the_original(bering):
-    own = bering.table("parameters").assign(Value=[91, 1, 0.5, 0.02] + [1] * 9 + [0.01] * 5)
-    assert fit(bering.with_tables(parameters=own), draws=1).objective == pytest.approx(45.582209, abs=1e-5)
+    starts = bering.table("parameters").assign(Value=[91, 1, 0.5, 0.02] + [1] * 9 + [0.01] * 5)
+    assert fit(bering.with_tables(parameters=starts), draws=1).objective == pytest.approx(45.582209, abs=1e-5)
 
 
 def test_a_step_that_blows_up_is_named(bering):
@@ -161,5 +161,15 @@ def test_a_step_that_blows_up_is_named(bering):
 
 
 def test_with_the_fishing_rates_integrated_out(bering):
-    own = settings(integrator="abm-ecostate", steps_per_year=20, fishing_rates="integrated")
-    assert fit(bering.with_tables(settings=own), draws=1).objective == pytest.approx(188.5462, abs=1e-4)
+    options = settings(format=1, integrator="abm-ecostate", steps_per_year=20, fishing_rates="integrated")
+    assert fit(bering.with_tables(settings=options), draws=1).objective == pytest.approx(188.5462, abs=1e-4)
+
+
+def test_at_a_fold_the_fit_falls_back_by_itself(bering):
+    """The estimate and its interval are those of the setting gauss-newton."""
+    rows = pd.concat([bering.table("parameters"), parameters(("vulnerability", None, None, 1))])
+    with pytest.warns(ModelWarning, match="breaks down for the process_sd of Copepod.*uses the sturdier"):
+        fitted = fit(bering.with_tables(parameters=rows, settings=settings(format=1)), draws=1)
+    assert fitted.converged and fitted.as_dict()["estimation"] == "gauss-newton"
+    vulnerability = fitted.parameters.iloc[-1][["estimate", "lower", "upper"]].tolist()
+    assert vulnerability == pytest.approx([4.63, 4.11, 5.23], abs=0.01)

@@ -48,11 +48,16 @@ def test_trajectory_rates_and_likelihood(case):
     system, taxa, count = build_dynamics(specification), specification.taxa, len(specification.taxa.names)
     likelihood = Likelihood(system, specification.settings.integrator, specification.settings.steps)
     terms, state = likelihood.terms(np.zeros(0))[0], system.equilibrium(np.zeros((1, 0)))
-    erring, hungering, _ = system.deviating.values()
+    with_process_error, with_consumption_deviation, _ = system.deviating.values()
     if "alpha" in tables:  # The jumps that lead to the stated states, from the reference's own projections.
         tables["eps"] = np.log(tables["B"] / tables["B_projected"])
         tables["eps"].iloc[0] = tables["alpha"].iloc[0]
-    deviations = np.hstack([tables["eps"].to_numpy()[:, erring], tables["nu"].to_numpy()[:, hungering]])
+    deviations = np.hstack(
+        [
+            tables["eps"].to_numpy()[:, with_process_error],
+            tables["nu"].to_numpy()[:, with_consumption_deviation],
+        ]
+    )
     planned = np.hstack(
         [np.zeros((len(deviations), count)), deviations, tables["log_F"][caught].fillna(-np.inf)]
     )
@@ -71,7 +76,7 @@ def test_trajectory_rates_and_likelihood(case):
     close(found["flux"][:, len(taxa.meals) :], tables["catch"][caught][1:])
     close(tracer(taxa, found["consumption"], np.ones(count)), tables["trophic_level"][1:])
     if "alpha" in tables:
-        close(path.outputs[:, erring], tables["alpha"].to_numpy()[1:, erring])
+        close(path.outputs[:, with_process_error], tables["alpha"].to_numpy()[1:, with_process_error])
 
     data, process = likelihood.costs(terms, path.inputs, path.outputs)
     close(data, np.hstack([tables["nll_index"], tables["nll_catch"][caught]]))
@@ -79,7 +84,12 @@ def test_trajectory_rates_and_likelihood(case):
     process[0] += idle
     close(
         process,
-        np.hstack([tables["nll_eps"].to_numpy()[:, erring], tables["nll_nu"].to_numpy()[:, hungering]]),
+        np.hstack(
+            [
+                tables["nll_eps"].to_numpy()[:, with_process_error],
+                tables["nll_nu"].to_numpy()[:, with_consumption_deviation],
+            ]
+        ),
     )
     close(terms.prior[0], about["expected"]["nll"]["prior"])
     close(path.cost + idle.sum(), about["expected"]["nll"]["joint"])

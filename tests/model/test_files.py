@@ -168,7 +168,7 @@ def test_things_beside_the_model_do_not_stop_it(tmp_path):
 
 def test_a_newer_format_is_refused():
     with pytest.raises(InputError, match="Upgrade"):
-        MODEL.with_tables(settings=pd.DataFrame({"Setting": ["format"], "Value": [2]}))
+        MODEL.with_tables(settings=pd.DataFrame({"Setting": ["format"], "Value": [3]}))
 
 
 def test_numbers_stored_as_text(workbook):

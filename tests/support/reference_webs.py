@@ -69,6 +69,7 @@ def reference_case(folder):
         ),
         parameters=parameters(*rows, *life_cycles),
         settings=settings(
+            format=1,
             integrator={"ABM": "abm-ecostate", "RK4": "rk4"}[setup["integrator"]],
             steps_per_year=setup["n_steps"],
             process_error=setup["process_error"],
