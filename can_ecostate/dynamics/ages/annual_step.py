@@ -155,7 +155,7 @@ class Ageing:
         )
         forcing = Forcing(*map(np.ascontiguousarray, forcing))
         if past_hinge is None:
-            maturity = Maturity(np.zeros((populations.steps, len(populations.ages)), bool), is_held=False)
+            maturity = Maturity(np.zeros((populations.steps, len(populations.ages))), is_held=False)
         else:
             maturity = Maturity(past_hinge, is_held=True)
         bins, totals = age(self._bin_layout, forcing, maturity, self._bins(inputs))

@@ -35,7 +35,10 @@ class BinLayout(NamedTuple):
 
 
 class Maturity(NamedTuple):
-    """Which bins are ``past`` the hinge (steps, bins): for all cases if ``is_held``, or else in the last."""
+    """1 for the bins ``past`` the hinge (steps, bins): for all cases if ``is_held``, or else in the last.
+
+    A bin that is held on the hinge itself may have any share from 0 to 1.
+    """
 
     past: np.ndarray
     is_held: bool
@@ -99,9 +102,9 @@ def _grow(
     else:
         if not is_held:
             for c in range(len(numbers)):
-                past_hinge[c] = next_weights[c] > maturity
+                past_hinge[c] = 1.0 if next_weights[c] > maturity else 0.0
         for c in range(len(numbers)):
-            mature[c] = 1.0 if past_hinge[c] else 0.0
+            mature[c] = past_hinge[c]
     hinge = 0.0 if slope > 0 else maturity
     spawning = 0.0
     for c in range(len(numbers)):

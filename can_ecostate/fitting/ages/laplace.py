@@ -17,8 +17,7 @@ def cohort_objective(
         settled = find_mode(likelihood, terms, near)
         if settled is None:
             return None
-        at, inverse = settled
-        hessian = np.linalg.inv(inverse)
+        at, hessian = settled.at, np.linalg.inv(settled.inverse)
         if laplace:
             return _corrected(likelihood, terms, at, convex_inverse(hessian))
     except np.linalg.LinAlgError:

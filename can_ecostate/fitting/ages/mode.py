@@ -1,7 +1,8 @@
 """The controls at which the joint cost of a web with age structure is least.
 
 A hinged fecundity gives the cost a small kink for every age bin in every step, and its least value may lie
-on one. So a search ends on a smooth piece: with the bins held on their side of the hinge.
+on one. So a search ends on a smooth piece: with the bins held on their side of the hinge. The Laplace
+approximation jumps from piece to piece, so one piece is kept from one estimate to the next.
 """
 
 from typing import NamedTuple
@@ -16,11 +17,11 @@ from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.fitting.starts import first_inputs
 from can_ecostate.numerics.bfgs import Trial
 
-# Gradients: that aimed at, that accepted, and that at which the bins are first held.
-_AT_THE_MODE, _CLOSE_ENOUGH, _NEAR_THE_MODE = 5e-6, 5e-5, 0.01
-# A smooth piece is kept from one estimate to the next while its cost is this close to the true one.
-_SAME_COST = 1e-3
-_MOST_PIECES = 4
+# Gradients: that aimed at, and that accepted.
+_AT_THE_MODE, _CLOSE_ENOUGH = 5e-6, 5e-5
+# How near to the true cost a new piece's is to be, and how far it may stray before that piece is left.
+_SAME_COST, _MOST_MISMATCH = 1e-3, 0.1
+_MOST_PIECES = 8
 
 
 class CohortMode(NamedTuple):
@@ -36,6 +37,17 @@ class CohortMode(NamedTuple):
     correction_gradient: np.ndarray | None = None
 
 
+class Settled(NamedTuple):
+    """The sweep ``at`` a mode, and a matrix near the ``inverse`` Hessian there.
+
+    On a smooth piece, the cost is off the true one by the ``mismatch``.
+    """
+
+    at: Sweep
+    inverse: np.ndarray
+    mismatch: float = 0.0
+
+
 def prior_precisions(likelihood: Likelihood, terms: Terms) -> np.ndarray:
     """The diagonal matrix that the deviations' densities add to the Hessian by the free controls."""
     layout, precisions = likelihood.layout, np.zeros(likelihood.free.shape)
@@ -43,32 +55,60 @@ def prior_precisions(likelihood: Likelihood, terms: Terms) -> np.ndarray:
     return np.diag(precisions[likelihood.free])
 
 
-def find_mode(
-    likelihood: Likelihood, terms: Terms, near: CohortMode | None
-) -> tuple[Sweep, np.ndarray] | None:
-    """The sweep at the mode, and a matrix near the inverse Hessian there."""
+def find_mode(likelihood: Likelihood, terms: Terms, near: CohortMode | None) -> Settled | None:
+    """From the controls of a mode ``near`` it, or else from cold."""
     at = _first_sweep(likelihood, terms, near)
     if at is None:
         return None
     inverse = convex_inverse(near.curvature + prior_precisions(likelihood, terms)) if near else None
-    if not _is_hinged(likelihood):
+    if not is_hinged(likelihood):
         return _settled(likelihood, terms, at, inverse, None)
-
-    past_hinge = near.past_hinge if near else None
-    for _ in range(_MOST_PIECES):
-        if past_hinge is None:
-            at, inverse = _descended(likelihood, terms, at, inverse, None, _NEAR_THE_MODE)
-        past_hinge = past_hinge or at.past_hinge
-        settled = _settled(likelihood, terms, _again(likelihood, terms, at, past_hinge), inverse, past_hinge)
-        if settled:
-            at, inverse = _again(likelihood, terms, settled[0], None), settled[1]
-            if abs(at.cost[0] - settled[0].cost[0]) < _SAME_COST:
-                return settled
-        past_hinge = None
-    return None
+    if near and near.past_hinge:
+        kept = _on_piece(likelihood, terms, at, inverse, near.past_hinge)
+        if kept and kept.mismatch < _MOST_MISMATCH:
+            return kept
+        if kept:
+            at, inverse = _again(likelihood, terms, kept.at, None), kept.inverse
+    return _on_the_best_piece(likelihood, terms, *_descended(likelihood, terms, at, inverse, None, np.inf))
 
 
-def _is_hinged(likelihood: Likelihood) -> bool:
+def _on_the_best_piece(
+    likelihood: Likelihood, terms: Terms, at: Sweep, inverse: np.ndarray
+) -> Settled | None:
+    """That whose cost at its own mode is nearest to the true one.
+
+    Where the true mode is on a kink, each side's mode lies on the other side. So each piece is the mean of
+    the sides found so far, which leads to the mixture of slopes that holds the bin on its hinge.
+    """
+    past_hinge, tried = at.past_hinge, []
+    for count in range(1, _MOST_PIECES + 1):
+        settled = _on_piece(likelihood, terms, at, inverse, past_hinge)
+        if settled is None:
+            break
+        tried.append(settled)
+        if settled.mismatch < _SAME_COST:
+            break
+        at, inverse = _again(likelihood, terms, settled.at, None), settled.inverse
+        past_hinge = [
+            held + (found - held) / count for held, found in zip(past_hinge, at.past_hinge, strict=True)
+        ]
+    best = min(tried, key=lambda settled: settled.mismatch, default=None)
+    return best if best and best.mismatch < _MOST_MISMATCH else None
+
+
+def _on_piece(
+    likelihood: Likelihood, terms: Terms, at: Sweep, inverse: np.ndarray | None, past_hinge: list[np.ndarray]
+) -> Settled | None:
+    settled = _settled(likelihood, terms, _again(likelihood, terms, at, past_hinge), inverse, past_hinge)
+    if settled is None:
+        return None
+    return settled._replace(
+        mismatch=abs(_again(likelihood, terms, settled.at, None).cost - settled.at.cost)[0]
+    )
+
+
+def is_hinged(likelihood: Likelihood) -> bool:
+    """Whether some population has no ``maturity_slope``."""
     parameters = likelihood.system.specification.parameters
     slopes = parameters.values(np.zeros((1, len(parameters.estimated))))["maturity_slope"]
     return not (slopes > 0).all()
@@ -90,7 +130,7 @@ def _settled(
     at: Sweep,
     inverse: np.ndarray | None,
     past_hinge: list[np.ndarray] | None,
-) -> tuple[Sweep, np.ndarray] | None:
+) -> Settled | None:
     """Descend to the mode; if need be, in the end with the true Hessian."""
     if at.cost[0] == np.inf:
         return None
@@ -98,7 +138,7 @@ def _settled(
     if np.abs(at.gradient).max(initial=0) > _CLOSE_ENOUGH:
         inverse = convex_inverse(control_hessian(likelihood, terms, at))
         at, inverse = _descended(likelihood, terms, at, inverse, past_hinge, _AT_THE_MODE)
-    return (at, inverse) if np.abs(at.gradient).max(initial=0) <= _CLOSE_ENOUGH else None
+    return Settled(at, inverse) if np.abs(at.gradient).max(initial=0) <= _CLOSE_ENOUGH else None
 
 
 def _descended(

@@ -7,9 +7,9 @@ import numpy as np
 
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.descent import Pace, descend
-from can_ecostate.fitting.ages.mode import CohortMode, joint_descent
+from can_ecostate.fitting.ages.mode import CohortMode, is_hinged, joint_descent
 from can_ecostate.fitting.ages.outer_hessian import FEW_PROBES, outer_hessian
-from can_ecostate.fitting.convergence import AIM, FAR, ROUGH, converge
+from can_ecostate.fitting.convergence import AIM, FAR, converge
 from can_ecostate.fitting.laplace import CURVATURE_SHARES
 from can_ecostate.fitting.objective import KNEE, Objective, first_objective, rows_of
 from can_ecostate.fitting.optimum import Optimum
@@ -39,7 +39,8 @@ def attempt_with_ages(
         return None
     if is_laplace and free.any():
         curvature = partial(_rough_hessian, objective, free, report)
-        best, inverse = descend(objective, best, free, ROUGH, curvature, pace=_OF_THE_LAPLACE)
+        best, inverse = descend(objective, best, free, np.inf, curvature, pace=_OF_THE_LAPLACE)
+        best = _on_a_new_piece(objective, best)
     else:
         is_plain = objective.floors == 0
         inverse = np.where(np.outer(is_plain, is_plain), inverse, np.diag(~is_plain) / 30)
@@ -48,6 +49,13 @@ def attempt_with_ages(
 
 def _from_mode(objective: Objective, estimates: np.ndarray, mode: CohortMode) -> Trial | None:
     return objective.at(estimates, Trial(estimates, 0, estimates, SimpleNamespace(mode=mode)))
+
+
+def _on_a_new_piece(objective: Objective, best: Trial) -> Trial:
+    """With a hinged fecundity, on the smooth piece that suits these estimates best."""
+    if not is_hinged(objective.likelihood):
+        return best
+    return _from_mode(objective, best.state.estimates, best.state.mode._replace(past_hinge=None)) or best
 
 
 def _rough_hessian(objective: Objective, free: np.ndarray, report: Progress, trial: Trial) -> np.ndarray:
