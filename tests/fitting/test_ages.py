@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from balanced_webs import parameters, settings
+from aged_webs import two_stanzas, with_a_hinge
+from balanced_webs import settings
 from can_ecostate import (
     InputError,
     analyse,
@@ -20,31 +21,28 @@ from can_ecostate import (
     withhold,
 )
 from can_ecostate.analysis import estimates
-from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.dynamics.system import build_dynamics
-from can_ecostate.fitting.ages.curvature import control_hessian
-from can_ecostate.fitting.ages.likelihood import planned_with, sweep
+from can_ecostate.fitting.ages.likelihood import free_controls, planned_with, sweep
+from can_ecostate.fitting.fit import fit_system
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
+from can_ecostate.fitting.objective import rows_of
+from can_ecostate.fitting.one_step import one_step_residuals
 from can_ecostate.fitting.starts import first_estimates, first_inputs
+from can_ecostate.model.model import with_setting
 from can_ecostate.parameters.specification import specify
+from can_ecostate.simulation.operating_model import truth_of
+from can_ecostate.studies.self_test import simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+UNSEEN = ("process_sd", "AdultFish", 0.1, 1)
+KINKED = 10  # The seed of a set of data whose mode is on the hinge.
 GROWTH = [
     ("growth_k", "Fish", 0.4, 1),
     ("growth_d", "Fish", 0.6, 1),
     ("maturity_age", "Fish", 3, 1),
     ("steepness", "Fish", 0.6, 1),
 ]
-
-
-def two_stanzas(*rows, last_year=2020, **tables):
-    """The shipped case. These rows take the place of its own for the same parameter and target."""
-    model = read_model(shipped_case("two_stanzas"))
-    own = {key: model.table(key).query(f"Year <= {last_year}") for key in ("series", "ages")}
-    merged = pd.concat([model.table("parameters"), parameters(*rows)])
-    own["parameters"] = merged.drop_duplicates(["Parameter", "Target"], keep="last")
-    return model.with_tables(**own | tables)
 
 
 @pytest.fixture(scope="module")
@@ -63,9 +61,10 @@ def test_an_unfished_population_stays_at_equilibrium(leading):
     tables["parameters"] = tables["parameters"].query("Parameter != 'biomass'")
     run = simulate(model.with_tables(**tables), process_errors=False).posterior
     for name in ("biomass", "numbers_at_age", "weight_at_age"):
-        own = run[name].values[0, 0]
-        np.testing.assert_allclose(own / own[:, :1], 1, atol=1e-8)
-    likelihood = Likelihood(system := build_dynamics(specify(model.with_tables(**tables))), "rk4", 8)
+        by_year = run[name].values[0, 0]
+        np.testing.assert_allclose(by_year / by_year[:, :1], 1, atol=1e-8)
+    system = build_dynamics(specify(model.with_tables(**tables)))
+    likelihood = Likelihood(system, "rk4", 8)
     terms = likelihood.terms(first_estimates(system) + 0.1)[0]  # Growth has left its start.
     path = sweep(likelihood, terms, np.tile([0, 0, -np.inf], (1, 24, 1))).path
     np.testing.assert_allclose(path.outputs[:, : system.count], 0, atol=1e-8)
@@ -96,7 +95,7 @@ def test_gradients_agree_with_finite_differences(options):
         ("vulnerability", "AdultFish", 3, 1),
         ("qb", "AdultFish", 3, 1),
     ]
-    ages = two_stanzas(last_year=2004).table("ages").assign(Count=lambda own: own["Count"] + 1)
+    ages = two_stanzas(last_year=2004).table("ages").assign(Count=lambda table: table["Count"] + 1)
     system = build_dynamics(
         specify(two_stanzas(*GROWTH, *extra, last_year=2004, ages=ages, settings=settings(**options)))
     )
@@ -111,12 +110,13 @@ def test_gradients_agree_with_finite_differences(options):
     )
 
     def swept(position):
-        own, controls = np.split(position, [len(start)])
+        values, controls = np.split(position, [len(start)])
         return sweep(
-            likelihood, likelihood.terms(own)[0], planned_with(likelihood, planned, controls[None]), True
+            likelihood, likelihood.terms(values)[0], planned_with(likelihood, planned, controls[None]), True
         )
 
-    at = swept(position := np.append(start, free))
+    position = np.append(start, free)
+    at = swept(position)
     differences = [
         (swept(position + step).cost - swept(position - step).cost)[0] / 2e-6
         for step in 1e-6 * np.eye(len(position))
@@ -126,42 +126,92 @@ def test_gradients_agree_with_finite_differences(options):
     )
 
 
-def test_the_laplace_approximation_is_its_definition():
-    system = build_dynamics(specify(two_stanzas(("recruitment_sd", "Fish", 0.5, 1), last_year=2005)))
-    likelihood, start = Likelihood(system, "rk4", 8), first_estimates(system)
-    point = evaluate(likelihood, start, None)
-    step = 1e-4 * np.random.default_rng(0).normal(size=len(start))
-    ahead, behind = (evaluate(likelihood, start + sign * step, point).value for sign in (1, -1))
-    assert (ahead - behind) / 2 == pytest.approx(point.gradient @ step, rel=1e-4)
-
-    controls = point.mode.path.inputs[None, :, system.count : system.layout.size]
-    random = likelihood.random[likelihood.free]
-    hessian = control_hessian(likelihood, point.terms, sweep(likelihood, point.terms, controls))
-    curvatures = np.append(np.linalg.eigvalsh(hessian[np.ix_(random, random)]), [0.6**-2, 0.5**-2])
-    assert point.value == pytest.approx(
-        point.mode.path.cost + np.log(curvatures / (2 * np.pi)).sum() / 2, abs=1e-3
-    )
-
-
 def test_a_fit_finds_the_truth_and_is_stored_whole(fitted, tmp_path):
-    own, truth = fitted.estimates, first_estimates(build_dynamics(specify(fitted.model)), from_data=())
-    assert fitted.converged and (abs(own["scaled_estimate"] - truth) < 3 * own["se"]).all()
-    assert (abs(own["scaled_estimate"] - truth - 0.5) > 3 * own["se"]).all()
-    mass = (own["numbers_at_age"] * own["weight_at_age"]).sum("age_class")
+    found, truth = fitted.estimates, first_estimates(build_dynamics(specify(fitted.model)), from_data=())
+    assert fitted.converged and (abs(found["scaled_estimate"] - truth) < 3 * found["se"]).all()
+    assert (abs(found["scaled_estimate"] - truth - 0.5) > 3 * found["se"]).all()
+    mass = (found["numbers_at_age"] * found["weight_at_age"]).sum("age_class")
     np.testing.assert_allclose(
-        mass, own["biomass"].sel(component=["YoungFish", "AdultFish"]).sum("component")
+        mass, found["biomass"].sel(component=["YoungFish", "AdultFish"]).sum("component")
     )
     fitted.save(tmp_path / "fit.nc")
-    assert read_result(tmp_path / "fit.nc").estimates.identical(own)
+    assert read_result(tmp_path / "fit.nc").estimates.identical(found)
     assert {"populations", "at_age"} <= set(analyse(fitted))
     later = forecast(fitted, 2, rates={"Catch": 0}, process_errors=False, seed=1).posterior["biomass"]
     assert (later.sel(component="AdultFish").median(["chain", "draw"]).diff("year")[-2:] > 0).all()
 
 
+def test_weak_priors_are_shown_and_draw_an_unseen_sd_away_from_zero():
+    """The adults' survival did not vary in these data."""
+    fits = {
+        version: fit(with_setting(two_stanzas(UNSEEN, last_year=2008), "format", version), draws=1)
+        for version in "12"
+    }
+    assert fits["1"].default_priors.empty
+    assert "process_sd" in set(fits["2"].default_priors["parameter"])
+    plain, weak = (one.parameters.set_index("parameter")["estimate"]["process_sd"] for one in fits.values())
+    assert all(one.converged for one in fits.values()) and plain < weak < 0.3
+
+
+def test_a_profile_ends_where_a_refit_is_worse_by_the_95_percent_rise():
+    profiled = fit(two_stanzas(("recruitment_sd", "Fish", 0.6, 1), last_year=2008), profile="recruitment_sd")
+    for end in profiled.profiles.loc[0, ["lower", "upper"]]:
+        held = fit(two_stanzas(("recruitment_sd", "Fish", end, 0), last_year=2008), draws=1)
+        assert held.objective - profiled.objective == pytest.approx(1.92, abs=0.06)
+
+
+def test_one_step_residuals_are_standard_normal_at_the_truth():
+    truth, by_seed = truth_of(two_stanzas()), []
+    for seed in range(12):
+        likelihood = Likelihood(build_dynamics(simulated(truth, seed)[0]), "rk4", 16)
+        by_seed.append(one_step_residuals(likelihood, evaluate(likelihood, truth.estimates, None, None)))
+    surveys, catches = np.split(np.array(by_seed), [2], axis=2)
+    assert np.isnan(catches).all()
+    error = 1 / np.sqrt(surveys[..., 0].size)
+    assert (abs(surveys.mean(axis=(0, 1))) < 3.5 * error).all()
+    assert (abs(surveys.std(axis=(0, 1)) - 1) < 3.5 * error / np.sqrt(2)).all()
+    assert (abs((surveys[:, 1:] * surveys[:, :-1]).mean(axis=(0, 1))) < 3.5 * error).all()
+
+
+def on_a_kink():
+    """Growth varies from year to year, so that some age bin is on the hinge at the mode."""
+    rows = [("growth_k", "Fish", 0.48, 0), ("maturity_age", "Fish", 3, 0), ("steepness", "Fish", 0.81, 0)]
+    rows += [("recruitment_sd", "Fish", 0.1, 1), UNSEEN, ("consumption_sd", "AdultFish", 0.2, 1)]
+    model = with_a_hinge(two_stanzas(*rows, settings=settings(age_steps_per_year=2)))
+    return truth_of(model.with_tables(parameters=model.table("parameters").query("Target != 'Plankton'")))
+
+
+def test_a_mode_on_the_hinge_is_the_least_of_the_true_cost():
+    truth = on_a_kink()
+    likelihood = Likelihood(build_dynamics(simulated(truth, KINKED)[0]), "rk4", 16)
+    is_recruitment = rows_of(truth.system, ("recruitment_sd",))
+    point = evaluate(likelihood, truth.estimates + 0.1 * is_recruitment, None, None)
+    assert any(((past > 0) & (past < 1)).any() for past in point.mode.past_hinge)
+    inputs = point.mode.path.inputs
+    free = free_controls(likelihood, inputs)
+    moved = free + 0.003 * np.vstack([0 * free, np.eye(len(free)), -np.eye(len(free))])
+    costs = sweep(likelihood, point.terms, planned_with(likelihood, inputs, moved)).cost
+    assert costs.min() == pytest.approx(point.value, abs=3e-3)
+
+
+def test_a_fit_converges_on_the_hinge():
+    truth = on_a_kink()
+    found = fit_system(build_dynamics(simulated(truth, KINKED)[0]), 1, 0)
+    errors = (found.estimates["scaled_estimate"] - truth.estimates) / found.estimates["se"]
+    assert found.converged and (abs(errors) < 3.5).all()
+
+
+@pytest.mark.parametrize("version", ["1", "2"])
+def test_a_long_lived_stock_with_a_hinge_converges(shared, version):
+    model = with_setting(read_model(shared / "faults" / "age_laplace_stalls"), "format", version)
+    found = fit(model, draws=1)
+    assert found.converged and (found.parameters["se"] < 0.5).all()
+
+
 def test_data_are_matched_by_their_labels(fitted):
     model = fitted.model.with_tables(**{key: fitted.model.table(key)[::-1] for key in ("ages", "stanzas")})
     for kind in ("counts", "weights"):
-        np.testing.assert_array_equal(*(getattr(specify(own).ages, kind) for own in (model, fitted.model)))
+        np.testing.assert_array_equal(*(getattr(specify(one).ages, kind) for one in (model, fitted.model)))
 
 
 def test_withheld_weights_are_predicted(fitted):
@@ -209,10 +259,10 @@ def test_the_stable_ages_are_a_steady_state_of_the_derived_model():
     ],
 )
 def test_bad_input(table, column, value, words):
-    own = two_stanzas().table(table).astype(object)
-    own.loc[0, column] = value
+    spoilt = two_stanzas().table(table).astype(object)
+    spoilt.loc[0, column] = value
     with pytest.raises(InputError, match=words):
-        fit(two_stanzas(**{table: own}))
+        fit(two_stanzas(**{table: spoilt}))
 
 
 def test_an_impossible_maturity_and_input_that_is_not_used():
@@ -228,12 +278,14 @@ def test_the_gulf_of_alaska_from_cold(shared):
     found = fit(read_model(shared / "cases" / "gulf_of_alaska"), draws=10)
     assert found.converged and found.objective == pytest.approx(1468.0842, abs=1e-3)
     stanzas = ["Sablefish juv", "Sablefish adult", "Walleye pollock juv", "Walleye pollock adult"]
-    own, table = (
+    balanced, table = (
         found.estimates.sel(component=stanzas),
         found.parameters.set_index(["parameter", "target"])["estimate"],
     )
-    np.testing.assert_allclose(own["equilibrium_biomass"], [0.0136, 0.3608, 0.1918, 1.6088], atol=1e-3)
-    np.testing.assert_allclose(own["equilibrium_trophic_level"], [3.5630, 4.1641, 3.5504, 3.5943], atol=1e-3)
+    np.testing.assert_allclose(balanced["equilibrium_biomass"], [0.0136, 0.3608, 0.1918, 1.6088], atol=1e-3)
+    np.testing.assert_allclose(
+        balanced["equilibrium_trophic_level"], [3.5630, 4.1641, 3.5504, 3.5943], atol=1e-3
+    )
     published = {
         "pb": (0.0953, 0.4084),
         "selectivity_a50": (3.9166, 5.9444),

@@ -43,8 +43,8 @@ def test_balance_cohorts_and_likelihood(name, shared):
     controls = np.hstack([deviations, tables["log_F"][caught].fillna(-np.inf)])
     path = sweep(likelihood, terms, controls[None, 1:]).path
     found = accounts(system, likelihood.scheme, state, path.inputs)
-    for own, key in {"biomass": "B", "growth_rate": "g", "natural_mortality": "m"}.items():
-        close(found[own], tables[key][1:])
+    for quantity, key in {"biomass": "B", "growth_rate": "g", "natural_mortality": "m"}.items():
+        close(found[quantity], tables[key][1:])
     close(found["flux"][:, len(specification.taxa.meals) :], tables["catch"][caught][1:])
     close(
         found["spawning_biomass"] * populations.steps,
