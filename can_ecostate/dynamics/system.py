@@ -140,4 +140,5 @@ def _ageing(specification: Specification, layout: StateLayout, wiring: Wiring) -
         layout.fleet_columns[specification.fleets.of_catch],
         (taxa.caught[:, None] == populations.taxon).astype(float),
         wiring.jumps,
+        any(row.kind == "growth_d" for row in specification.parameters.estimated),
     )

@@ -10,13 +10,14 @@ from can_ecostate.fitting.ages.outer_hessian import outer_hessian
 from can_ecostate.fitting.objective import KNEE, ROUGH_TOLERANCE, Objective
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.jobs.executors import Progress
-from can_ecostate.numerics.bfgs import Trial, hessian, minimise
+from can_ecostate.numerics.bfgs import GRADIENT_LIMIT, Trial, hessian, minimise
 
 # Gradients: that aimed at, that which ends a first phase, and that of a point far from any minimum.
 AIM, ROUGH, FAR = 1e-4, 0.05, 0.5
 # A difference in the objective that counts as none.
 NO_LOSS = 1e-3
 _MOST_HESSIANS = 3
+_AIM_WITH_AGES = 0.8 * GRADIENT_LIMIT  # Each further step costs seconds.
 _CLEAR_CURVATURE = 0.05
 
 
@@ -56,6 +57,7 @@ def converge(
         afresh = objective(best.position, None)
         if afresh and afresh.state.mode.path.cost < best.state.mode.path.cost - NO_LOSS:
             best = afresh
+    aim = _AIM_WITH_AGES if objective.likelihood.system.ageing else AIM
     at_zero, last_round = np.zeros_like(free), None
     for _ in LADDER:
         report("Fitting", 0.5)
@@ -64,7 +66,7 @@ def converge(
         if this_round == last_round:
             break
         last_round = this_round
-        best, inverse = minimise(objective, best, free & ~at_zero, AIM, inverse)
+        best, inverse = minimise(objective, best, free & ~at_zero, aim, inverse)
         if _is_far(best, free):
             break
         best, at_zero = _pinned_at_zero(objective, best, free, at_zero)

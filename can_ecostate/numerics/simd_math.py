@@ -1,4 +1,4 @@
-"""exp and log in plain arithmetic, to about 1e-16, so that loops over them compile to vector lanes.
+"""exp, log and a power in plain arithmetic, to about 1e-16, so that loops over them compile to vector lanes.
 
 The C library's are called one number at a time, and would be most of the cost of a year of age cells.
 """
@@ -14,6 +14,7 @@ from can_sampler.compiling import compiled
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in the low bits.
 _ONE, _ROOT_HALF = 0x3FF0000000000000, 0x3FE6A09E667F3BCD  # The bits of 1 and of sqrt(1 / 2).
+_INVERSE_CUBE_ROOT = 0x553EF0FF289DD796  # About 4/3 of the bits of 1.
 # The coefficients of the series for exp(r) and 2 atanh(s), from the highest power down.
 _EXP = tuple(1 / float(np.prod(np.arange(1.0, n + 1))) for n in range(13, -1, -1))
 _ATANH = tuple(2 / n for n in range(21, 0, -2))
@@ -67,3 +68,16 @@ def log(x: float) -> float:
     high = ((((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]) * z + c[5]
     series = ((((high * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]) * z + c[10]
     return float(np.int32(k)) * (_LN2_HIGH + _LN2_LOW) + s * series
+
+
+@compiled(fastmath={"contract"}, forceinline=True)
+def two_thirds_power(x: float) -> float:
+    """``x y`` for ``y = x^(-1/3)``, where x >= 0. The first y has minus a third of x's exponent.
+
+    With ``e = 1 - x y^3``, the true y is ``y (1 - e)^(-1/3)``, and each round takes that series to e^3.
+    """
+    y = _number(_INVERSE_CUBE_ROOT - (_bits(x) >> 32) * (2**32 // 3))
+    for _ in range(2):
+        e = 1 - x * y * y * y
+        y += y * e * (1 / 3 + e * (2 / 9 + e * (14 / 81)))
+    return x * y

@@ -17,6 +17,7 @@ from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.quantities import quantities_at
 from can_ecostate.fitting.starts import first_estimates, first_inputs
 from can_ecostate.numerics.bfgs import Trial
+from can_ecostate.numerics.simd_math import two_thirds_power
 from can_ecostate.parameters.specification import specify
 
 RECRUITMENT = ("recruitment_sd", "Fish", 0.5, 1)
@@ -33,6 +34,11 @@ def likelihood_and_start(specification):
 
 def first_sweep(likelihood, terms):
     return sweep(likelihood, terms, first_inputs(likelihood, terms, 0.3)[None, :, likelihood.layout.controls])
+
+
+def test_the_usual_power_of_weight_is_exact():
+    weights = np.append(0, np.geomspace(1e-30, 1e6, 500))
+    np.testing.assert_allclose([*map(two_thirds_power, weights)], np.cbrt(weights) ** 2, rtol=3e-15)
 
 
 def test_weak_priors_add_their_densities_and_half_of_each_fishing_rate():

@@ -62,6 +62,7 @@ class Ageing:
     """``errors`` (inputs, stanzas) and ``deviations`` (inputs, populations) pick those controls.
 
     ``efforts`` is the input of each catch's fleet, and ``caught`` (catches, stanzas) marks what it takes.
+    The gradient by ``growth_d`` is dear, and is taken only if ``is_exponent_estimated``.
     """
 
     populations: Populations
@@ -70,6 +71,7 @@ class Ageing:
     efforts: np.ndarray
     caught: np.ndarray
     jumps: bool
+    is_exponent_estimated: bool
 
     @cached_property
     def _bin_layout(self) -> BinLayout:
@@ -188,8 +190,9 @@ class Ageing:
             by_jumps = populations.by_stanza(by_bins[:, NUMBERS] * aged.cells[:, NUMBERS])
             by_bins[:, NUMBERS] *= np.exp(self._finite(inputs) @ self.errors)[:, populations.stanza_of]
         by = Forcing(*[np.zeros(part.shape) for part in aged.forcing])
+        by_exponents = by_coefficients and self.is_exponent_estimated
         by_first_bins = age_back(
-            self._bin_layout, aged.forcing, aged.maturity, self._bins(inputs), by_bins, by
+            self._bin_layout, aged.forcing, aged.maturity, self._bins(inputs), by_bins, by, by_exponents
         )
 
         # Back through the biomass dynamics, whose own outputs for the stanzas were replaced.

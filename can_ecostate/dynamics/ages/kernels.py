@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.numerics.simd_math import exp, log
+from can_ecostate.numerics.simd_math import exp, log, two_thirds_power
 from can_sampler.compiling import compiled
 
 TRAITS = ("retained", "exponent", "maturity", "slope", "compensation", "recruits", "spawning")
@@ -63,12 +63,16 @@ class Forcing(NamedTuple):
 def stanza_sums(
     numbers: np.ndarray, weights: np.ndarray, exponent: float, logs: np.ndarray, powers: np.ndarray
 ) -> tuple[float, float]:
-    """The biomass, sum N W, and the appetite, sum N W^d. It keeps log W and W^d for the adjoint."""
+    """The biomass, sum N W, and the appetite, sum N W^d. It keeps W^d; ``logs`` is room to work in."""
     biomass = appetite = 0.0
-    for c in range(len(numbers)):
-        logs[c] = log(weights[c])
-    for c in range(len(numbers)):
-        powers[c] = exp(exponent * logs[c]) if weights[c] > 0 else 0.0
+    if abs(exponent - 2 / 3) < 1e-15:  # The usual exponent, in a third of the time.
+        for c in range(len(numbers)):
+            powers[c] = two_thirds_power(max(weights[c], 0.0))
+    else:
+        for c in range(len(numbers)):
+            logs[c] = log(weights[c])
+        for c in range(len(numbers)):
+            powers[c] = exp(exponent * logs[c]) if weights[c] > 0 else 0.0
     for c in range(len(numbers)):
         biomass += numbers[c] * weights[c]
         appetite += numbers[c] * powers[c]
@@ -233,20 +237,28 @@ def _sums_back(
     by_biomass: float,
     by_appetite: float,
     by_now: np.ndarray,
-) -> float:
-    """Complete ``by_now``, whose weights are still the grown ones. It gives the gradient by the exponent."""
+) -> None:
+    """Complete ``by_now``, whose weights are still the grown ones."""
     numbers, weights = now[_NUMBER, bins], now[_WEIGHT, bins]
-    logs, powers = now[_LOG, bins], now[_POWER, bins]
+    powers = now[_POWER, bins]
     by_numbers, by_weights = by_now[_NUMBER, bins], by_now[_WEIGHT, bins]
-    retained, exponent, by_exponent = traits[_RETAINED], traits[_EXPONENT], 0.0
+    retained, exponent = traits[_RETAINED], traits[_EXPONENT]
     for c in range(len(numbers)):
         fed = by_appetite * numbers[c] * powers[c]
         by_numbers[c] += by_biomass * weights[c] + by_appetite * powers[c]
         by_weights[c] = (
             by_weights[c] * retained + by_biomass * numbers[c] + exponent * fed / max(weights[c], 1e-300)
         )
-        by_exponent += fed * logs[c]
-    return by_exponent
+
+
+@_loop
+def _appetite_by_exponent(now: np.ndarray, bins: slice) -> float:
+    """``sum N W^d log W``."""
+    numbers, weights, powers = now[_NUMBER, bins], now[_WEIGHT, bins], now[_POWER, bins]
+    slope = 0.0
+    for c in range(len(numbers)):
+        slope += numbers[c] * powers[c] * log(weights[c])
+    return slope
 
 
 @compiled(nogil=True, error_model="numpy")
@@ -257,10 +269,11 @@ def age_back(
     bins: np.ndarray,
     by_ends: np.ndarray,
     by: Forcing,
+    by_exponents: bool,
 ) -> np.ndarray:
     """The adjoint of ``age``: the gradient by the first bins. ``by`` comes as zeros, and gets the rest.
 
-    Its traits and growth have one row, for the sum over the cases.
+    Its traits and growth have one row, for the sum over the cases. The exponents stay 0 unless asked for.
     """
     (first_stanza, first_bin), (intake, loss, rate, deviation, traits, growth) = layout, forcing
     (cases, steps, stanzas), count = intake.shape, bins.shape[2]
@@ -302,9 +315,10 @@ def age_back(
                     by.loss[case, step, s] = by_mortality / biomass
                     by.intake[case, step, s] = by_ration / appetite
                     by_biomass = -by_mortality * loss[case, step, s] / biomass**2
-                    by_trait[_EXPONENT] += _sums_back(
-                        tape[step], stanza_bins, trait, by_biomass, -by_ration * ration / appetite, by_now
-                    )
+                    by_appetite = -by_ration * ration / appetite
+                    _sums_back(tape[step], stanza_bins, trait, by_biomass, by_appetite, by_now)
+                    if by_exponents:
+                        by_trait[_EXPONENT] += by_appetite * _appetite_by_exponent(tape[step], stanza_bins)
             by_later, by_now = by_now, by_later
         _copy(by_later, by_starts[case], count)
     return by_starts

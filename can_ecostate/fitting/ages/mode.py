@@ -61,7 +61,7 @@ def find_mode(likelihood: Likelihood, terms: Terms, near: CohortMode | None) -> 
     if at is None:
         return None
     inverse = convex_inverse(near.curvature + prior_precisions(likelihood, terms)) if near else None
-    if not is_hinged(likelihood):
+    if not _is_hinged(likelihood):
         return _settled(likelihood, terms, at, inverse, None)
     if near and near.past_hinge:
         kept = _on_piece(likelihood, terms, at, inverse, near.past_hinge)
@@ -107,7 +107,13 @@ def _on_piece(
     )
 
 
-def is_hinged(likelihood: Likelihood) -> bool:
+def is_on_the_true_cost(likelihood: Likelihood, terms: Terms, mode: CohortMode) -> bool:
+    """Whether the mode's smooth piece is as good as a new one."""
+    true = sweep(likelihood, terms, mode.path.inputs[None, :, likelihood.layout.controls])
+    return bool(abs(true.cost[0] - mode.path.cost) < _SAME_COST)
+
+
+def _is_hinged(likelihood: Likelihood) -> bool:
     """Whether some population has no ``maturity_slope``."""
     parameters = likelihood.system.specification.parameters
     slopes = parameters.values(np.zeros((1, len(parameters.estimated))))["maturity_slope"]

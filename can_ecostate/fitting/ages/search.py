@@ -7,7 +7,7 @@ import numpy as np
 
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.descent import Pace, descend
-from can_ecostate.fitting.ages.mode import CohortMode, is_hinged, joint_descent
+from can_ecostate.fitting.ages.mode import CohortMode, is_on_the_true_cost, joint_descent
 from can_ecostate.fitting.ages.outer_hessian import FEW_PROBES, outer_hessian
 from can_ecostate.fitting.convergence import AIM, FAR, converge
 from can_ecostate.fitting.laplace import CURVATURE_SHARES
@@ -53,9 +53,10 @@ def _from_mode(objective: Objective, estimates: np.ndarray, mode: CohortMode) ->
 
 def _on_a_new_piece(objective: Objective, best: Trial) -> Trial:
     """With a hinged fecundity, on the smooth piece that suits these estimates best."""
-    if not is_hinged(objective.likelihood):
+    point = best.state
+    if is_on_the_true_cost(objective.likelihood, point.terms, point.mode):
         return best
-    return _from_mode(objective, best.state.estimates, best.state.mode._replace(past_hinge=None)) or best
+    return _from_mode(objective, point.estimates, point.mode._replace(past_hinge=None)) or best
 
 
 def _rough_hessian(objective: Objective, free: np.ndarray, report: Progress, trial: Trial) -> np.ndarray:
