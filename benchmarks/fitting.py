@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from can_ecostate import Model, read_model, write_model
@@ -33,6 +34,28 @@ def evaluation_seconds(model: Model, estimates: np.ndarray) -> tuple[float, floa
     return np.median(seconds[::2]), np.median(seconds[1::2])
 
 
+def hard_variants(model: Model) -> dict[str, Model]:
+    """Those whose Laplace approximation has a fold, in each format, with the accurate integrator."""
+    rows = model.table("parameters")
+    taxa = model.table("components").dropna(subset="Type")["Component"]
+    vulnerability = pd.DataFrame({"Parameter": ["vulnerability"], "Estimate": 1})
+    errors = pd.DataFrame({"Parameter": "process_sd", "Target": taxa, "Estimate": 1})
+    tables = {
+        "one shared vulnerability": pd.concat([rows, vulnerability]),
+        "process errors on all taxa": pd.concat([rows[rows["Parameter"] != "process_sd"], errors]),
+    }
+    return {
+        f"{name}, format {version}": in_format(model, version).with_tables(parameters=table)
+        for name, table in tables.items()
+        for version in (1, 2)
+    }
+
+
+def in_format(model: Model, version: int) -> Model:
+    """With that format's defaults, and no other setting."""
+    return model.with_tables(settings=pd.DataFrame({"Setting": ["format"], "Value": [version]}))
+
+
 def main(path: Path) -> None:
     model = read_model(path)
     system = build_dynamics(specify(model))
@@ -54,8 +77,10 @@ def main(path: Path) -> None:
             f"The command: {cost}; the paper's time is {PUBLISHED_SECONDS / cost.wall_seconds:.0f} times that"
         )
         for name, other in (
-            ("accurate", model.with_tables(settings=None)),
+            ("accurate", in_format(model, 1)),
+            ("accurate, with default priors", in_format(model, 2)),
             ("ten times the years", longer(model, 10)),
+            *hard_variants(model).items(),
         ):
             write_model(other, Path(folder) / name)
             print(f"The command, {name}: {cost_of('fit', Path(folder) / name, '-o', output)}")

@@ -117,7 +117,7 @@ def fit_system(
             report("Profiles", len(curves) / len(profiled))
             curves[position] = profiles.profile(optimum, position)
     if curves:
-        estimates = estimates.merge(profiles_of(optimum, curves))
+        estimates = estimates.merge(profiles_of(curves, estimates["lower"].values))
 
     drawn = {name: uncertain.draws[name] for name in ("biomass", "flux")}
     posterior = posterior_of(specification, drawn, sampling_seconds)

@@ -60,9 +60,12 @@ def estimates_of(optimum: Optimum, uncertain: Uncertain) -> xr.Dataset:
     )
 
 
-def profiles_of(optimum: Optimum, profiles: Mapping[int, Profile]) -> xr.Dataset:
-    """By parameter, with NaN for those that were not profiled, and after a profile's last point."""
-    count, longest = len(optimum.rows), max(len(profile.values) for profile in profiles.values())
+def profiles_of(profiles: Mapping[int, Profile], lower_limits: np.ndarray) -> xr.Dataset:
+    """By parameter, with NaN for those that were not profiled, and after a profile's last point.
+
+    Where ``lower_limits`` has 0, the data allow an SD of 0, though its profile rises there with its prior.
+    """
+    count, longest = len(lower_limits), max(len(profile.values) for profile in profiles.values())
     values, rises, ends = (
         np.full((count, longest), np.nan),
         np.full((count, longest), np.nan),
@@ -71,7 +74,7 @@ def profiles_of(optimum: Optimum, profiles: Mapping[int, Profile]) -> xr.Dataset
     for position, profile in profiles.items():
         values[position, : len(profile.values)] = profile.values
         rises[position, : len(profile.rise)] = profile.rise
-        ends[position] = profile.lower, profile.upper
+        ends[position] = 0 if lower_limits[position] == 0 else profile.lower, profile.upper
     return xr.Dataset(
         {
             "profile_value": (("parameter", "profile_point"), values),

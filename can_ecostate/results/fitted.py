@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from can_ecostate.model.model import format_of
+from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.priors import SCALES
 from can_ecostate.results.residual_tests import residual_tests
 from can_ecostate.results.result import Result
@@ -205,6 +207,11 @@ class Fit(Estimated):
                 f"\nWeak default priors hold {len(self.default_priors)} of the estimates. The objective "
                 "includes them, and the AIC does not. For plain maximum likelihood, set default_priors "
                 "to none."
+            )
+        elif format_of(self.model) == 1 and self.parameters["parameter"].isin(DEVIATIONS).any():
+            priors = (
+                "\nThis model states format 1, and so is fitted as in the papers. With short or noisy "
+                "series, those intervals are too narrow: set format to 2."
             )
         return (
             f"The fit of {self.model.name} {'converged' if self.converged else 'did NOT converge'}.\n"

@@ -83,6 +83,7 @@ def test_one_setting_gives_plain_maximum_likelihood(options):
     plain = fit(walk(**options), draws=1)
     assert plain.objective == pytest.approx(best().fun, abs=1e-6)
     assert plain.default_priors.empty and "prior" not in str(plain)
+    assert ("set format to 2" in str(plain)) == (options["format"] == 1)
 
 
 def test_a_prior_in_the_table_takes_the_defaults_place():
