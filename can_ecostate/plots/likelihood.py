@@ -18,8 +18,8 @@ def profiles(fitted: Fit) -> Figure:
 
     A curve shows how much worse the fit gets as one estimate moves, while the others adapt. The values at
     which it is below the dashed line are the 95% interval, which is shaded. A curve that levels off below the
-    line means that the data set no limit on that side. Any priors are part of it. But an SD that only its default
-    prior keeps from 0 has an interval that reaches 0.
+    line means that the data set no limit on that side. Any priors are part of it. But an SD that only its
+    default prior keeps from 0 has an interval that reaches 0.
 
     Parameters
     ----------

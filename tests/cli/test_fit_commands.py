@@ -92,7 +92,7 @@ def test_analyse_and_report(run, folder, tmp_path):
     page = (tmp_path / "r.html").read_text("utf-8")
     for title in (
         "Observed and predicted",
-        "Residuals",
+        "One-step-ahead residuals",
         "Growth by prey",
         "Trophic level and pelagic share",
         "Biomass of the groups",

@@ -56,7 +56,7 @@ def test_one_file_that_is_held_open_stops_the_whole_save(folder, locks, name):
 def test_a_brief_lock_is_waited_out(folder, locks):
     locks.update(dict.fromkeys(CHANGED, 2))
     write_model(NEW, folder, overwrite=True)
-    assert read_model(folder) == NEW and set(contents(folder)) == {"fluxes.csv", *CHANGED}
+    assert read_model(folder) == NEW and set(contents(folder)) == {"fluxes.csv", "settings.csv", *CHANGED}
 
 
 def test_a_file_that_does_not_change_is_left_as_the_user_saved_it(folder, locks):

@@ -359,7 +359,8 @@ def test_other_peoples_workbooks(shared, tmp_path, case):
     session.edit("tab", lambda draft: set_cell(draft, "constraints", 1, "Active", "0"))
     session.save(ask=True)
     changed = changed_cells(before, cells(path))
-    assert [cell for (sheet, _), cell in changed.items() if sheet != "TimeLines"] == [0]
+    assert [cell for (sheet, _), cell in changed.items() if sheet not in ("TimeLines", "Settings")] == [0]
+    assert "format" in read_model(path).table("settings").Setting.tolist()
     untouched = {name: part for name, part in parts_before.items() if re.search("chart|comment|draw", name)}
     assert parts(path).items() >= untouched.items()
 

@@ -31,6 +31,7 @@ def write_worked_workbook(path, as_table=False):
             ],
             "Workings": [["007", "1e3", 3]],
             "Secret": [["hidden"]],
+            "Settings": [["Setting", "Value"], ["format", 2]],
         }
         sheets = {name: book.add_worksheet(name) for name in tables}
         for name, rows in tables.items():
