@@ -16,7 +16,7 @@ from can_ecostate import InputError, get_case, import_rpath, list_cases, read_mo
 from can_ecostate.cases.catalogue import find_case
 from can_ecostate.cases.download import addresses, chosen_source
 from can_ecostate.cases.shipped import shipped_case
-from can_ecostate.model.model import format_of, with_setting
+from can_ecostate.model.model import with_setting
 from rpath_models import files_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -85,7 +85,8 @@ def files_under(folder):
 
 def assert_same_tables(found, expected):
     """What was written states its format."""
-    expected = with_setting(expected, "format", str(format_of(expected)))
+    if "format" not in expected.table("settings")["Setting"].tolist():
+        expected = with_setting(expected, "format", "2")
     assert sorted(found.table_names) == sorted(expected.table_names)
     for name in expected.table_names:
         pd.testing.assert_frame_equal(

@@ -99,7 +99,7 @@ def test_a_table_is_added_and_removed_as_a_sheet(path):
     assert {sheet for sheet, _ in changed_cells(before, cells(path))} == {"Switched off"}
     assert read_model(path).table("switched_off").equals(model.table("switched_off"))
     write_model(switch_on(model, "C1", "2001").with_tables(switched_off=None), path, overwrite=True)
-    assert cells(path) == before and "xl/worksheets/sheet7.xml" not in parts(path)
+    assert cells(path) == before and "xl/worksheets/sheet8.xml" not in parts(path)
 
 
 def test_a_formula_that_depends_on_a_changed_cell_stays_and_is_not_trusted(path):
