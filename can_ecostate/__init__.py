@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from can_ecostate.can.derivation.widths import Widths
     from can_ecostate.can.feasibility import Check, NoAnswer, check
     from can_ecostate.can.geometry import binding, project
+    from can_ecostate.can.possibility.ask import ask
     from can_ecostate.can.sampling import sample
     from can_ecostate.can.streaming import add_draws, sample_to_file
     from can_ecostate.can.switching import switch_off, switch_on
@@ -43,12 +44,14 @@ if TYPE_CHECKING:
     from can_ecostate.model.model import Model, make_model
     from can_ecostate.model.survey import Survey, make_survey, read_survey
     from can_ecostate.reports.write import write_report
+    from can_ecostate.results.answers import Answer
     from can_ecostate.results.calibrated import Calibration
     from can_ecostate.results.fitted import Fit
     from can_ecostate.results.projected import Ensemble, Forecast, Simulation
     from can_ecostate.results.reading import read_result
     from can_ecostate.results.result import Result
     from can_ecostate.results.spatial import SpatialFit
+    from can_ecostate.results.witnesses import Witnesses
     from can_ecostate.simulation.ecosense import ensemble
     from can_ecostate.simulation.forecast import forecast
     from can_ecostate.simulation.simulate import simulate
@@ -62,6 +65,7 @@ if TYPE_CHECKING:
     from can_ecostate.studies.sensitivity import Sensitivity, sensitivity
 
 __all__ = [
+    "Answer",
     "Calibration",
     "Check",
     "Comparison",
@@ -86,10 +90,12 @@ __all__ = [
     "Survey",
     "Widths",
     "Withheld",
+    "Witnesses",
     "__version__",
     "add_draws",
     "add_indices",
     "analyse",
+    "ask",
     "balance",
     "binding",
     "bounds",
@@ -156,6 +162,9 @@ _HOMES = {
     "can.feasibility": ["Check", "NoAnswer", "check"],
     "jobs.cluster": ["cluster_executor"],
     "comparison.cross_checking": ["cross_check"],
+    "can.possibility.ask": ["ask"],
+    "results.answers": ["Answer"],
+    "results.witnesses": ["Witnesses"],
     "can.derivation.derived_model": ["derive"],
     "comparison.feasibility": ["Possibility"],
     "comparison.compare": ["Comparison", "compare"],

@@ -12,17 +12,19 @@ from can_ecostate.analysis.rates import FLOWS, dynamic_rates, rates, relations
 from can_ecostate.analysis.selection import Selection, as_selection, evenly_spaced, ratio
 from can_ecostate.analysis.shares import diets, group_shares, outflow_shares
 from can_ecostate.analysis.summary import statistics, summarise, tidy
+from can_ecostate.analysis.witnesses import witness_tables
 from can_ecostate.errors import bad_input
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 from can_ecostate.results.spatial import SpatialFit
+from can_ecostate.results.witnesses import Witnesses
 
 # The tables that only some results or options give.
 OCCASIONAL = (
     "formulas", "group_shares", "parameter_sets", "relations", "relations_by_draw", "pressure", "diagnostics",
     "fitted_parameters", "balance", "fit_to_data", "estimates", "flux_estimates", "rate_parts",
     "dynamic_rates", "populations", "at_age", "reference_points", "status", "interactions", "starts",
-    "default_priors", "residual_tests", "profiles",
+    "default_priors", "residual_tests", "profiles", "answers", "reasons", "witnesses",
 )  # fmt: skip
 
 
@@ -49,7 +51,8 @@ def analyse(
         By file name without ``.csv``: ``trophic_control``, ``competition``, ``biomass``, ``fluxes``,
         ``rates``, ``diets``, ``outflow_shares``, ``trophic_control_by_draw``, ``diets_by_draw`` and
         ``warnings``. A sample adds ``relations`` and ``pressure``, a fit its parameters and estimates, and
-        so on: docs/analyse.md and docs/fit.md list them. A spatial fit gives ``SpatialFit.tables`` instead.
+        so on: docs/analyse.md and docs/fit.md list them. A spatial fit gives ``SpatialFit.tables`` instead,
+        and witnesses those of docs/ask.md.
 
     Raises
     ------
@@ -72,6 +75,8 @@ def analyse(
             raise bad_input("formulas", "the tables of a spatial fit have none. Leave them out.")
         return source.tables()
     part = as_selection(source)
+    if isinstance(part.result, Witnesses):
+        return witness_tables(part, formulas)
     evaluated = [summarise(evaluate(part, formula)).assign(formula=formula) for formula in formulas]
     control = trophic_control(part)
     diet = diets(part)

@@ -105,17 +105,17 @@ def _data_within(model: Model, window: range) -> dict[str, pd.DataFrame]:
 
 def _emptied(before: ConstraintSystem, after: ConstraintSystem) -> list[str]:
     """The ids of the written constraints that had rows, and have none left."""
-    had_rows = {constraint.id for constraint in before.constraints if constraint.rows.years}
+    written, had_rows = table_of(after.web.model, "constraints").texts("Id"), before.row_years()
     return [
-        constraint.id
-        for constraint in after.constraints
-        if not constraint.built_in and not constraint.rows.years and constraint.id in had_rows
+        name
+        for name, years in after.row_years().items()
+        if name in written and not years and had_rows.get(name)
     ]
 
 
 def _with_switches_of(original: Model, shorter: Model) -> Model:
     """Switch off again what was off in the original, for the constraints that remain."""
-    ids = {constraint.id for constraint in build_constraints(shorter).constraints}
+    ids = set(build_constraints(shorter).row_years())
     ids.update(table_of(shorter, "constraints").texts("Id"))
     off = original.table("switched_off")
     off = off[off["Id"].isin(ids)]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import can_sampler
@@ -12,6 +12,7 @@ from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.errors import warn_all
 from can_ecostate.model.model import Model
+from can_ecostate.results.answers import Reason
 from can_sampler.interior import Interior, find_interior
 from can_sampler.status import quiet_check
 from can_sampler.unresolved import unresolved_warnings
@@ -63,6 +64,9 @@ class Check:
         Doubts about the model, or about the verdict.
     derived : bool
         Whether the model had only a mass balance, so that the verdict is on constraints derived from that.
+    strained : tuple of Reason
+        Soft constraints that cannot nearly hold together, and hard ones that they pull against: each with its
+        ``id``, ``year`` and ``formula``, and whether it is ``soft``. All else goes by the hard ones alone.
     """
 
     status: Literal["feasible", "infeasible", "unbounded"]
@@ -74,6 +78,7 @@ class Check:
     constraints: tuple[RowCount, ...]
     warnings: tuple[str, ...]
     derived: bool = False
+    strained: tuple[Reason, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """Give the verdict as plain values, ready for JSON.
@@ -178,7 +183,15 @@ def check(model: Model) -> Check:
     The model is feasible and bounded. Dimension: ..., of ... unknowns...
     """
     system = build_or_derive(model)
-    return explain(system, quiet_check(system.polytope))
+    verdict = explain(system, quiet_check(system.polytope))
+    if not system.soft or verdict.status == "infeasible":
+        return verdict
+    from can_ecostate.can.possibility.knowledge import Knowledge  # Only soft rows need its solver.
+
+    interior = find_interior(system.polytope)
+    assert interior is not None
+    knowledge = Knowledge(system, interior)
+    return replace(verdict, strained=knowledge.strained, warnings=(*knowledge.doubts(), *verdict.warnings))
 
 
 def explain(system: ConstraintSystem, verdict: can_sampler.Check) -> Check:
@@ -194,7 +207,8 @@ def explain(system: ConstraintSystem, verdict: can_sampler.Check) -> Check:
             RowCount(constraint.id, len(constraint.rows.years), constraint.rows.lost)
             for constraint in system.constraints
             if not constraint.built_in
-        ),
+        )
+        + tuple(RowCount(soft.id, len(soft.entries), soft.lost) for soft in system.soft),
         warnings=(*doubts_about(system, verdict.unresolved), *system.warnings),
         derived=system.derived,
     )

@@ -11,13 +11,16 @@ from scipy import sparse
 from can_constraints import FormulaError, Linear, Rows, Scope, constraint_rows, parse_years
 from can_constraints.linear import combine
 from can_constraints.names import checked_tree
+from can_constraints.questions import read_ratios
 from can_constraints.scope import Definition
 from can_constraints.syntax import parse
 from can_constraints.tokens import quoted
 from can_ecostate.can.built_in import doubtful_parameters, life_history_limits
 from can_ecostate.can.dynamics import Dynamics
+from can_ecostate.can.soft import SoftConstraint, read_tolerances
+from can_ecostate.can.soft_observations import soft_observations
 from can_ecostate.can.variables import Web
-from can_ecostate.errors import Problem, raise_all
+from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of
 from can_ecostate.model.schema import CAN_PARAMETERS
@@ -56,7 +59,10 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class ConstraintSystem:
-    """``labels`` gives the constraint and year of the polytope's inequalities, then of its equalities."""
+    """``labels`` gives the constraint and year of the polytope's inequalities, then of its equalities.
+
+    The ``soft`` constraints are no part of the polytope.
+    """
 
     web: Web
     scope: Scope
@@ -65,6 +71,22 @@ class ConstraintSystem:
     labels: tuple[Label, ...]
     warnings: tuple[str, ...]
     derived: bool = False  # Whether the model was given as a mass balance, and derived on the way.
+    soft: tuple[SoftConstraint, ...] = ()
+
+    def row_years(self) -> dict[str, tuple[int | None, ...]]:
+        """The year of each row, by the id of its constraint, hard or soft."""
+        hard = {constraint.id: constraint.rows.years for constraint in self.constraints}
+        return hard | {soft.id: tuple(entry.year for entry in soft.entries) for soft in self.soft}
+
+    def require_only_hard_rows(self) -> None:
+        """For work that has no way to weigh soft rows, and must not ignore them."""
+        names = [constraint.id for constraint in self.soft if constraint.entries]
+        if names:
+            raise bad_input(
+                self.web.model.name,
+                f"it has soft constraints ({', '.join(_abridged(names))}), which only 'ask' can weigh. "
+                "Switch them off, or make them hard: clear their Tolerance, or derive without --soft.",
+            )
 
     def in_numbers(self, row: int) -> str:
         """A row with its data filled in, such as ``Catch[1990] <= 0.3 * Cod[1990]``."""
@@ -105,11 +127,21 @@ def build_constraints(model: Model) -> ConstraintSystem:
     if not dynamics.generic:
         constraints += _built_in_limits(web)
     problems += [*dynamics.problems, *_alias_problems(model, scope)]
-    constraints += _written_constraints(
+    written = _written_constraints(
         model, scope, {constraint.id for constraint in constraints}, problems, warnings
     )
-    constraints = _without_switched_off(model, constraints, problems)
+    constraints += [constraint for constraint in written if isinstance(constraint, Constraint)]
+    soft = [constraint for constraint in written if isinstance(constraint, SoftConstraint)]
+    soft += _observed(model, scope, warnings)
+    switchable = [constraint.id for constraint in constraints if not constraint.essential]
+    off = _years_switched_off(model, [*switchable, *(constraint.id for constraint in soft)], problems)
     raise_all(problems)
+    constraints = [
+        replace(constraint, rows=constraint.rows.without(off[constraint.id]))
+        if constraint.id in off
+        else constraint
+        for constraint in constraints
+    ]
 
     matrix = sparse.vstack([constraint.rows.matrix for constraint in constraints], format="csr")
     bound = np.concatenate([constraint.rows.bound for constraint in constraints])
@@ -127,6 +159,7 @@ def build_constraints(model: Model) -> ConstraintSystem:
         Polytope(matrix[~equal], bound[~equal], matrix[equal], bound[equal], stages=stages),
         tuple(labels[row] for row in np.argsort(equal, kind="stable")),
         tuple(map(str, warnings)),
+        soft=tuple(constraint.without(off.get(constraint.id, ())) for constraint in soft),
     )
 
 
@@ -208,10 +241,11 @@ def _alias_problems(model: Model, scope: Scope) -> list[Problem]:
 
 def _written_constraints(
     model: Model, scope: Scope, taken: set[str], problems: list[Problem], warnings: list[Problem]
-) -> list[Constraint]:
+) -> list[Constraint | SoftConstraint]:
     """The active rows of the table of constraints. It adds to ``problems`` and ``warnings``."""
     table = table_of(model, "constraints")
-    constraints = []
+    constraints: list[Constraint | SoftConstraint] = []
+    tolerances = read_tolerances(model, warnings)
     columns = zip(*map(table.texts, ("Id", "Constraint", "Time-range", "Active", "Comment")), strict=True)
     for row, (name, formula, time_range, active, comment) in enumerate(columns):
         if active == "FALSE" or not name:  # A row with no id holds only a comment.
@@ -224,24 +258,43 @@ def _written_constraints(
             years = None if is_missing(time_range) else parse_years(time_range)
         except FormulaError as error:
             problems += located(error, model, f"{table.where(row, 'Time-range')}, constraint {name}")
+        text, meaning, tolerance = formula.strip(), "" if is_missing(comment) else comment, tolerances[row]
         try:
-            rows = constraint_rows(formula, scope, years)
+            if tolerance:
+                entries, _, lost, doubts = read_ratios(formula, scope, years)
+                constraints.append(SoftConstraint(name, text, meaning, tolerance, tuple(entries), lost))
+            else:
+                rows = constraint_rows(formula, scope, years)
+                constraints.append(Constraint(name, text, meaning, False, rows))
+                doubts = list(rows.warnings)
         except FormulaError as error:
             problems += located(error, model, where)
             continue
-        warnings += [Problem(where, warning) for warning in rows.warnings]
-        constraints.append(
-            Constraint(name, formula.strip(), "" if is_missing(comment) else comment, False, rows)
-        )
+        warnings += [Problem(where, doubt) for doubt in doubts]
     return constraints
 
 
-def _without_switched_off(
-    model: Model, constraints: list[Constraint], problems: list[Problem]
-) -> list[Constraint]:
+def _observed(model: Model, scope: Scope, warnings: list[Problem]) -> list[SoftConstraint]:
+    """A written constraint takes the place of an observation with the same id."""
+    table = table_of(model, "constraints")
+    written = table.texts("Id")
+    observed = []
+    for constraint in soft_observations(model, scope):
+        if constraint.id in written:
+            fault = (
+                f"{constraint.id} takes the place of that soft observation. To use both, give it another id."
+            )
+            warnings.append(Problem(table.where(written.index(constraint.id), "Id"), fault))
+        else:
+            observed.append(constraint)
+    return observed
+
+
+def _years_switched_off(
+    model: Model, switchable: list[str], problems: list[Problem]
+) -> dict[str, set[int | None]]:
     table = table_of(model, "switched_off")
-    known = [constraint.id for constraint in constraints if not constraint.essential]
-    known += table_of(model, "constraints").texts("Id")
+    known = [*switchable, *table_of(model, "constraints").texts("Id")]
     off: dict[str, set[int | None]] = {}
     for row, (name, time_range) in enumerate(zip(table.texts("Id"), table.texts("Time-range"), strict=True)):
         if name not in known:
@@ -254,12 +307,7 @@ def _without_switched_off(
             off.setdefault(name, set()).update(years)
         except FormulaError as error:
             problems += located(error, model, table.where(row, "Time-range"))
-    return [
-        replace(constraint, rows=constraint.rows.without(off[constraint.id]))
-        if constraint.id in off
-        else constraint
-        for constraint in constraints
-    ]
+    return off
 
 
 def located(error: FormulaError, model: Model, where: str) -> list[Problem]:

@@ -135,12 +135,14 @@ def sample_system(
     """Do as ``sample``, without its warnings and explanations. Only the ``options`` bear on the draws."""
     from can_sampler.sampling import sample_into
 
+    system.require_only_hard_rows()
     with interruptions():
         drawn = sample_into(store or Store(), system.polytope, **options, **running)
     doubts = drawn.warnings(system.web.in_words)
     options = {name: np.asarray(value).item() for name, value in options.items()}
     options |= {"chains": len(drawn.values), "seed": drawn.seed}
-    posterior, diagnostics = _posterior(system, drawn), _diagnostics(system, drawn)
+    posterior = posterior_from(drawn.values, system.web.model, drawn.cpu_seconds)
+    diagnostics = _diagnostics(system, drawn)
     return Result(system.web.model, posterior, diagnostics, options, (*doubts, *system.warnings))
 
 
@@ -151,10 +153,10 @@ def biomass_and_flux(values: np.ndarray, model: Model) -> dict[str, np.ndarray]:
     return {"biomass": by_name[:, :, : len(model.inside)], "flux": by_name[:, :, len(model.inside) :]}
 
 
-def _posterior(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Dataset:
-    model = system.web.model
-    chains, draws, _ = drawn.values.shape
-    arrays = biomass_and_flux(drawn.values, model)
+def posterior_from(values: np.ndarray, model: Model, cpu_seconds: float) -> xr.Dataset:
+    """From draws (chains, draws, unknowns)."""
+    chains, draws, _ = values.shape
+    arrays = biomass_and_flux(values, model)
     units = {"units": model.unit} if model.unit else {}
     return xr.Dataset(
         {
@@ -168,7 +170,7 @@ def _posterior(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Dataset
             "link": list(model.fluxes),
             "year": list(model.years),
         },
-        attrs={"sampling_cpu_seconds": drawn.cpu_seconds},
+        attrs={"sampling_cpu_seconds": cpu_seconds},
     )
 
 

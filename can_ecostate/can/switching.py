@@ -8,6 +8,7 @@ from can_constraints import FormulaError, parse_years
 from can_constraints.years import format_years, years_for_r
 from can_ecostate.can.built_in import life_history_limits
 from can_ecostate.can.polytope import build_constraints, located
+from can_ecostate.can.soft_observations import observation_ids
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import is_missing
@@ -122,17 +123,14 @@ def _switched(model: Model, name: str, years: Years, on: bool) -> Model:
 
 
 def _built_in_ids(model: Model) -> list[str]:
-    """A model with a table of dynamics has no built-in limits."""
-    if table_of(model, "dynamics").rows:
-        return []
-    return [limit.id for limit in life_history_limits(Web(model))]
+    """Those of soft observations, and of the limits, which a model with a table of dynamics lacks."""
+    limits = [] if table_of(model, "dynamics").rows else life_history_limits(Web(model))
+    written = table_of(model, "constraints").texts("Id")
+    return [limit.id for limit in limits] + [name for name in observation_ids(model) if name not in written]
 
 
 def _years_with_rows(model: Model, name: str) -> set[int]:
-    (rows,) = (
-        constraint.rows for constraint in build_constraints(model).constraints if constraint.id == name
-    )
-    return {year for year in rows.years if year is not None}
+    return {year for year in build_constraints(model).row_years()[name] if year is not None}
 
 
 def _with_active(model: Model, name: str, active: bool) -> Model:

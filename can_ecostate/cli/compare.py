@@ -55,6 +55,9 @@ def derive(
     diet_factor: DietFactor = _DEFAULT_WIDTHS.diet_factor,
     index_sds: IndexSds = _DEFAULT_WIDTHS.index_sds,
     catch_sds: CatchSds = _DEFAULT_WIDTHS.catch_sds,
+    soft: Annotated[
+        bool, Option("--soft", help="Count observations by their likelihood, not as bands. For 'ask'.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Save a mass balance with its derived CaN constraints.
@@ -62,7 +65,7 @@ def derive(
     They follow from the model's own inputs, and can be edited.
     """
     widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
-    derived = can_ecostate.derive(open_model(model), widths)
+    derived = can_ecostate.derive(open_model(model), widths, soft=soft)
     save_changed(derived, out, overwrite, source=model)
     verdict = can_ecostate.check(derived)
     for warning in verdict.warnings:
@@ -156,8 +159,10 @@ def _model_and_results(paths: list[Path]) -> "tuple[Model, Result | None, Fit | 
 def _open_draws_or_fit(path: Path) -> "Result":
     result = open_result(path)
     if result.engine not in ("can", "ecostate"):
-        article = "an" if result.engine == "ensemble" else "a"
-        raise bad_input(path, f"this is {article} {result.engine}. Give a result of 'sample' or of 'fit'.")
+        kind = {"ensemble": "an ensemble", "witness": "a result of 'ask'"}.get(
+            result.engine, f"a {result.engine}"
+        )
+        raise bad_input(path, f"this is {kind}. Give a result of 'sample' or of 'fit'.")
     for warning in result.warnings:
         warn(warning)
     return result

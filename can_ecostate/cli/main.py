@@ -12,6 +12,7 @@ import typer
 from typer.core import TyperGroup
 
 from can_ecostate.cli import (
+    ask,
     balance_and_fit,
     change_model,
     compare,
@@ -50,6 +51,7 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
     ],
     "Sample (CaN)": [
         sample.check,
+        ask.ask,
         sample.sample,
         sample.add_draws,
         sample.bounds,

@@ -55,6 +55,7 @@ def cross_check(
     if has_mass_balance(required(model)) or widths not in (None, Widths()):
         model = derive(model, widths)
     system = build_constraints(model)
+    system.require_only_hard_rows()
     given, notes = read_trajectory(trajectory, system.web, fluxes_lead)
     feasible_interior(system)
     notes += system.warnings

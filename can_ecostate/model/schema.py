@@ -77,6 +77,12 @@ LAYOUTS = {
     ),
     "dynamics": Layout("Dynamics", ("Contributor", "Equation"), {"Contributor": "name", "Equation": "text"}),
     "switched_off": Layout("Switched off", ("Id", "Time-range"), {"Id": "name", "Time-range": "text"}),
+    "questions": Layout(
+        "Questions",
+        ("Id", "Question"),
+        {"Id": "name", "Question": "text", "Comment": "text"},
+        on_demand=True,
+    ),
     "settings": Layout("Settings", ("Setting", "Value"), {"Setting": "name", "Value": "text"}),
     "observations": Layout(
         "Observations",

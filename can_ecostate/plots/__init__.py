@@ -17,6 +17,7 @@ from can_ecostate.plots.fits import estimates, fit_to_data, rate_stacks, residua
 from can_ecostate.plots.likelihood import profiles
 from can_ecostate.plots.maps import density_maps, indices, interactions, stock_status
 from can_ecostate.plots.network import food_web
+from can_ecostate.plots.possibility import ranges
 from can_ecostate.plots.series import envelopes
 from can_ecostate.plots.skill import retrospective, self_test, withheld
 from can_ecostate.plots.stacks import shares
@@ -38,6 +39,7 @@ __all__ = [
     "pressure",
     "profiles",
     "projection",
+    "ranges",
     "rate_stacks",
     "reconstructions",
     "relation",

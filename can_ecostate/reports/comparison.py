@@ -10,6 +10,7 @@ from can_ecostate.plots import comparing
 from can_ecostate.plots.style import MOST_PANELS
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.reports.page import model_tables, write_page
+from can_ecostate.reports.questions import answered
 
 if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
@@ -29,8 +30,11 @@ def write_comparison(
         "Trophic control and diets": _control_and_diets(comparison),
     }
     tables = model_tables(comparison.model, ("constraints", "components", "settings"))
-    values = {"comparison": comparison, "sections": sections, "tables": tables}
-    write_page("comparison.html", path, chain(*sections.values()), values, figures, progress)
+    questions = answered(comparison.model, progress)
+    values = {"comparison": comparison, "sections": sections, "tables": tables, "questions": questions}
+    write_page(
+        "comparison.html", path, chain(questions.exhibits, *sections.values()), values, figures, progress
+    )
 
 
 def _has_fluxes(comparison: "Comparison") -> bool:

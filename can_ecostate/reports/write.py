@@ -18,10 +18,12 @@ from can_ecostate.model.cells import to_text
 from can_ecostate.model.model import table_of
 from can_ecostate.reports.comparison import write_comparison
 from can_ecostate.reports.page import write_page
+from can_ecostate.reports.questions import answered, write_witness_report
 from can_ecostate.reports.sample import exhibits
 from can_ecostate.reports.spatial import write_spatial_report
 from can_ecostate.results.result import Result
 from can_ecostate.results.spatial import SpatialFit
+from can_ecostate.results.witnesses import Witnesses
 
 _CAN_TABLES = ("constraints", "aliases", "dynamics", "switched_off")
 _DYNAMIC_TABLES = ("observations", "parameters", "stanzas")
@@ -43,7 +45,7 @@ def write_report(
     Parameters
     ----------
     source : Result, Selection or Comparison
-        A sample, fit, simulation, forecast, ensemble or spatial fit; a part of one, from
+        A sample, fit, simulation, forecast, ensemble, spatial fit or set of witnesses; a part of one, from
         ``analysis.select``; or what ``compare`` returned.
     path : str or path
         The HTML file. One that is there already is replaced.
@@ -57,7 +59,7 @@ def write_report(
     Raises
     ------
     InputError
-        If ``formulas`` are given with a comparison or a spatial fit.
+        If ``formulas`` are given with a comparison, a spatial fit or witnesses.
 
     Examples
     --------
@@ -80,6 +82,12 @@ def write_report(
         return
     selection = as_selection(source)
     result = selection.result
+    if isinstance(result, Witnesses):
+        if formulas:
+            raise bad_input("formulas", "the report of witnesses has none. Give them to 'analyse'.")
+        write_witness_report(selection, path, figures, progress)
+        return
+    questions = answered(result.model, progress)
     control = analysis.trophic_control(selection)
     sections = exhibits(selection, control, formulas)
     is_fishing = zip(result.model.fluxes, selection.fishing, strict=True)
@@ -90,11 +98,12 @@ def write_report(
         "groups": _group_members(selection),
         "fishing": [flux for flux, fished in is_fishing if fished],
         "sections": sections,
+        "questions": questions,
         "control": _control_rows(analysis.summarise(control)),
         "never_binding": _never_binding(result),
         "tables": _model_tables(result),
     }
-    write_page("report.html", path, chain(*sections.values()), values, figures, progress)
+    write_page("report.html", path, chain(questions.exhibits, *sections.values()), values, figures, progress)
 
 
 def _group_members(selection: Selection) -> dict[str, list[str]]:

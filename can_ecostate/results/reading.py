@@ -15,6 +15,7 @@ from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Ensemble, Forecast, Simulation
 from can_ecostate.results.result import FORMAT, Result
 from can_ecostate.results.spatial import SpatialFit, stored_survey
+from can_ecostate.results.witnesses import Witnesses
 from can_ecostate.support.resource_limits import require_draws
 
 _CLASS_OF_ENGINE: dict[str, type[Result]] = {
@@ -24,6 +25,7 @@ _CLASS_OF_ENGINE: dict[str, type[Result]] = {
     "forecast": Forecast,
     "ensemble": Ensemble,
     "spatial": SpatialFit,
+    "witness": Witnesses,
 }
 
 
@@ -44,8 +46,8 @@ def read_result(path: str | PathLike[str], *, most_draws: int | None = None) -> 
     Returns
     -------
     Result
-        Of the class that was saved: ``Result``, ``Fit``, ``Simulation``, ``Forecast``, ``Ensemble`` or
-        ``SpatialFit``.
+        Of the class that was saved: ``Result``, ``Fit``, ``Simulation``, ``Forecast``, ``Ensemble``,
+        ``SpatialFit`` or ``Witnesses``.
 
     Raises
     ------

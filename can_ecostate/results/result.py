@@ -42,7 +42,7 @@ class Result:
         From ``sample_uncertain`` only: ``value(set, parameter)`` and ``status(set)``. Each chain is then the
         set of the same number.
     engine : str
-        What made it: "can", "ecostate", "simulation", "forecast", "ensemble" or "spatial".
+        What made it: "can", "ecostate", "simulation", "forecast", "ensemble", "spatial" or "witness".
     program_version : str
         The version of can-ecostate that made it.
     estimates : xarray.Dataset or None

@@ -64,6 +64,16 @@ class Algebra:
         gaps = [self.symbol(0 * self._vectors[symbol].constant) for symbol in denominator.free_symbols]
         return self.linear(sympy.Add(numerator, *gaps), length)
 
+    def factors(self, expression: sympy.Expr, length: int) -> list[tuple[Linear, int]]:
+        """The linear numerator and each denominator, with their powers."""
+        _, denominator = self._fraction(expression)
+        below = [
+            (self.linear(symbol, length), -int(power))
+            for symbol, power in sorted(denominator.as_powers_dict().items(), key=str)
+            if symbol in self._vectors
+        ]
+        return [(self.cleared(expression, length), 1), *below]
+
     def product(self, left: sympy.Expr, right: sympy.Expr, length: int) -> sympy.Expr:
         if self._holds_unknowns(left) and self._holds_unknowns(right):
             return self.simplified(self._factored(left, length) * self._factored(right, length), length)

@@ -24,6 +24,7 @@ from can_constraints.years import format_years
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _COMPARISONS = {"<=": np.less_equal, ">=": np.greater_equal, "=": np.equal}
 _ELEMENTWISE = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
+NOT_LINEAR = "this is not linear"
 _MOST_TERMS = 50  # SymPy's time for each further term grows with those before it.
 
 
@@ -99,7 +100,7 @@ class Interpreter:
         try:
             yield
         except NotLinear:
-            raise refusal(span, f"this is not linear: it {complaint}") from None
+            raise refusal(span, f"{NOT_LINEAR}: it {complaint}") from None
 
     def _number(self, node: Node) -> Value:
         return _number(node.number)
@@ -110,9 +111,9 @@ class Interpreter:
         if prefix:
             sign, later, earlier = TIME_PREFIXES[prefix]
             unshifted = value
-            value = self._shifted(unshifted, later, node.span)
+            value = self.shifted(unshifted, later, node.span)
             if sign:
-                value = self.operate(sign, value, self._shifted(unshifted, earlier, node.span), node.span)
+                value = self.operate(sign, value, self.shifted(unshifted, earlier, node.span), node.span)
         if value.is_data:
             return value
         # Were SymPy to see that A - A is 0, a missing factor beside it would vanish too.
@@ -139,7 +140,7 @@ class Interpreter:
             return Value(content.at(self._points), self.scope.years)
         return Value(self.algebra.symbol(content), self.scope.years)
 
-    def _shifted(self, value: Value, offset: int, span: Span) -> Value:
+    def shifted(self, value: Value, offset: int, span: Span) -> Value:
         if value.years is None:
             raise refusal(span, "this is a single number, so it has no year before or after.")
         if offset == 0:
@@ -166,7 +167,10 @@ class Interpreter:
         )
 
     def _pick(self, node: Node) -> Value:
-        value = self.value(node.parts[0])
+        return self.picked(self.value(node.parts[0]), node)
+
+    def picked(self, value: Value, node: Node) -> Value:
+        """The years of a value that this pick names."""
         if value.years is None or not node.years:
             raise refusal(node.span, "there are no years to pick here. Remove the square brackets.")
         absent = set(node.years) - set(value.years)
@@ -331,7 +335,7 @@ class Interpreter:
     def _data(self, node: Node, use: str) -> Value:
         value = self.value(node)
         if not value.is_data:
-            raise refusal(node.span, f"this is not linear: {use} takes numbers and series, not unknowns.")
+            raise refusal(node.span, f"{NOT_LINEAR}: {use} takes numbers and series, not unknowns.")
         return value
 
     def _calculate(

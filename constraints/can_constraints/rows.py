@@ -128,16 +128,16 @@ def constraint_rows(formula: str, scope: Scope, years: Collection[int] | None = 
             expression = interpreter.expression(excess) * (-1 if sign == ">=" else 1)
             with interpreter.linearity(span, "multiplies unknowns together once denominators are cleared."):
                 vector = interpreter.algebra.cleared(expression, len(excess))
-        row_years = excess.years or (_only_year(tree),)
+        row_years = excess.years or (only_year(tree),)
         asked = np.array([excess.years is None or year in wanted for year in row_years])
         kept = np.flatnonzero(asked & ~np.isnan(vector.constant))
         lost += int(asked.sum()) - len(kept)
         vectors.append(vector if len(kept) == len(vector) else vector.take(kept))
         labels += [row_years[position] for position in kept]
         links += [link] * len(kept)
-    warnings = _warnings(interpreter, wanted)
+    warnings = warnings_of(interpreter, wanted)
     if not labels:
-        warnings.append(_no_effect(interpreter, lost))
+        warnings.append(no_effect(interpreter, lost))
     matrices = [vector.matrix for vector in vectors]
     return Rows(
         matrix=matrices[0] if len(matrices) == 1 else sparse.vstack(matrices, format="csr"),
@@ -150,7 +150,7 @@ def constraint_rows(formula: str, scope: Scope, years: Collection[int] | None = 
     )
 
 
-def _no_effect(interpreter: Interpreter, lost: int) -> str:
+def no_effect(interpreter: Interpreter, lost: int) -> str:
     """The warning for a constraint that is left with no row."""
     if not lost:
         return "it has no effect, because its time range holds none of its years."
@@ -176,14 +176,15 @@ def linear_vector(formula: str, scope: Scope, single: bool = False) -> Linear:
         return interpreter.algebra.linear(interpreter.expression(value), 1 if single else len(scope.years))
 
 
-def _only_year(tree: Node) -> int | None:
+def only_year(tree: Node) -> int | None:
     """The year of a constraint on a single number, if it picks just one and has no sum or mean."""
     picked = {year for node in tree.walk() for year in node.years}
     spans_years = any(node.name in ("sum", "mean") and node.kind == "call" for node in tree.walk())
     return picked.pop() if len(picked) == 1 and not spans_years else None
 
 
-def _warnings(interpreter: Interpreter, wanted: set[int]) -> list[str]:
+def warnings_of(interpreter: Interpreter, wanted: set[int]) -> list[str]:
+    """What the interpreter met in these years that the author may not have meant."""
     warnings = [
         f"'{span}' has no finite value in {format_years(years & wanted)} (a division by zero?), "
         "and counts as missing there."

@@ -61,7 +61,9 @@ class Programme:
         problem.a_matrix_.index_ = matrix.indices
         problem.a_matrix_.value_ = matrix.data
         self._problem = problem
+        self._sides = np.array([problem.row_lower_, problem.row_upper_])
         self._cost = np.zeros(len(lower))
+        self._sides_have_changed = False
         self._highs: Any = None
 
     def minimise(self, cost: np.ndarray) -> np.ndarray | None:
@@ -70,12 +72,22 @@ class Programme:
         self._cost = cost.copy()
         if self._highs is not None:
             # A new cost leaves the last solution feasible, which suits the primal simplex method.
-            self._set(**OPTIONS, **_PRIMAL, solver="simplex")
+            method = _DUAL if self._sides_have_changed and not len(changed) else _PRIMAL
+            self._set(**OPTIONS, **method, solver="simplex")
             self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed])
             self._highs.run()
         if self._highs is None or not self._solved():
             self._start_afresh()
+        self._sides_have_changed = False
         return np.array(self._highs.getSolution().col_value) if self._solved() else None
+
+    def change_sides(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Give these rows, numbered G's then E's, other limits."""
+        self._sides[:, rows] = lower, upper
+        self._sides_have_changed = True
+        if self._highs is not None:
+            for row, least, most in zip(rows.tolist(), lower, upper, strict=True):
+                self._highs.changeRowBounds(row, least, most)
 
     def _solved(self) -> bool:
         return self._highs.getModelStatus() == _Status.kOptimal
@@ -83,6 +95,7 @@ class Programme:
     def _start_afresh(self) -> None:
         """Solve from nothing, with one set of options after another until HiGHS gives an answer."""
         self._problem.col_cost_ = self._cost
+        self._problem.row_lower_, self._problem.row_upper_ = self._sides
         limit = 1000 + 5 * (self._problem.num_row_ + self._problem.num_col_)
         for options in _FRESH_STARTS:
             self._highs = highspy.Highs()

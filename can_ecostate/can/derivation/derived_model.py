@@ -2,30 +2,34 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from can_constraints import FormulaError, Scope, parse_years
 from can_constraints.syntax import parse
-from can_constraints.years import format_years
+from can_constraints.years import format_years, years_for_r
 from can_ecostate.can.derivation.rows import Derived, Deriver
 from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.polytope import scope_of
+from can_ecostate.can.soft_observations import has_soft_observations, is_weighed, observation_id
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.cells import is_missing
-from can_ecostate.model.model import Model, required, table_of, with_setting
+from can_ecostate.model.model import Model, required, table_of, with_rows, with_setting
 from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
 
 _FITTED = "; catchabilities from a fit"
 
 
-def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: Fit | None = None) -> Model:
+def derive(
+    model: Model, widths: Widths | None = None, *, catchabilities_from: Fit | None = None, soft: bool = False
+) -> Model:
     """Give a mass-balance model the CaN parameters and constraints that follow from its own inputs.
 
     The derived model can be sampled. Biomasses, intakes and diets stay near the balance, and each observed
@@ -42,6 +46,9 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
         A fit of this model, whose estimated catchabilities are taken as known. A comparison with that fit
         is then no longer independent. By default nothing comes from a fit, and a series whose catchability
         is estimated bounds only a trend.
+    soft : bool, default False
+        Count the observations by their likelihood, with any estimated catchability free, in place of a band
+        around each. The model gets the setting ``observations`` = ``soft``, and is for ``ask``.
 
     Returns
     -------
@@ -78,15 +85,27 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
     >>> derived.table("constraints").set_index("Id").loc["band_PelagicPredator", "Constraint"]
     '1 / 4 <= PelagicPredator <= 1 * 4'
     """
-    if required(model)._setting("derived"):
-        if widths not in (None, Widths()) or catchabilities_from is not None:
+    is_soft_already = has_soft_observations(required(model))
+    if model._setting("derived"):
+        if (
+            widths not in (None, Widths())
+            or catchabilities_from is not None
+            or (soft and not is_soft_already)
+        ):
             raise bad_input(
                 f"{model.name}, setting derived",
                 "this model's constraints are derived already, so these options would do nothing. Edit its "
                 "constraints, or give the options with the model that it came from.",
             )
         return model
-    widths = widths or Widths()
+    widths, soft = widths or Widths(), soft or is_soft_already
+    if soft and (
+        catchabilities_from or (widths.index_sds, widths.catch_sds) != (Widths.index_sds, Widths.catch_sds)
+    ):
+        raise bad_input(
+            "soft",
+            "soft observations have no bands, and their catchabilities are free. Leave out those options.",
+        )
     model = _with_ageing(specify(model))
     specification = specify(model)
     state = stated_equilibrium(specification)
@@ -94,13 +113,28 @@ def derive(model: Model, widths: Widths | None = None, *, catchabilities_from: F
     constrained_years = _constrained_years(model, scope_of(web, Dynamics(web)))
     _warn_of_constrained_series(specification, constrained_years)
     catchabilities = _known_catchabilities(specification, catchabilities_from)
-    deriver = Deriver(specification, state, web, widths, constrained_years, catchabilities)
+    bands = replace(widths, index_sds=np.inf, catch_sds=np.inf) if soft else widths
+    deriver = Deriver(specification, state, web, bands, constrained_years, catchabilities)
     constraints = _constraints_with(model, deriver.rows())
 
     setting = str(widths)
     if catchabilities_from and any(row.kind == "catchability" for row in specification.parameters.estimated):
         setting += _FITTED
-    return with_setting(web.model.with_tables(constraints=constraints), "derived", setting)
+    derived = with_setting(web.model.with_tables(constraints=constraints), "derived", setting)
+    return _with_soft_observations(derived, specification, constrained_years) if soft else derived
+
+
+def _with_soft_observations(
+    model: Model, specification: Specification, constrained_years: dict[str, set[int]]
+) -> Model:
+    """They are switched off in the years in which the user's constraints use their series."""
+    model = with_setting(model, "observations", "soft")
+    off = [
+        (observation_id(series), years_for_r(sorted(constrained_years[series.name])))
+        for series in specification.series
+        if constrained_years.get(series.name) and is_weighed(specification, series)
+    ]
+    return with_rows(model, switched_off=pd.DataFrame(off, columns=["Id", "Time-range"])) if off else model
 
 
 def is_independent(model: Model) -> bool:

@@ -16,16 +16,20 @@ _NEEDED_BY_DYNAMICS = ("AssimilationE", "Digestibility", "OtherLosses")
 def build_or_derive(model: Model) -> ConstraintSystem:
     """The model's constraints, derived first if it has only a mass balance. A ``ModelWarning`` says so."""
     system = build_or_derive_quietly(model)
-    if system.derived:
-        added = len(table_of(system.web.model, "constraints").rows) - len(table_of(model, "constraints").rows)
-        warn_all(
-            [
-                f"This model has a mass balance but lacks CaN parameters, so those and {added} constraints "
-                "were derived from it, at the default widths. To see or change the derived rows, save them "
-                "with 'can-ecostate derive MODEL OUT.xlsx', or in Python call derive(model)."
-            ]
-        )
+    warn_all(derivation_notes(system, model))
     return system
+
+
+def derivation_notes(system: ConstraintSystem, model: Model) -> list[str]:
+    """What to tell of a system that was built from this model."""
+    if not system.derived:
+        return []
+    added = len(table_of(system.web.model, "constraints").rows) - len(table_of(model, "constraints").rows)
+    return [
+        f"This model has a mass balance but lacks CaN parameters, so those and {added} constraints "
+        "were derived from it, at the default widths. To see or change the derived rows, save them "
+        "with 'can-ecostate derive MODEL OUT.xlsx', or in Python call derive(model)."
+    ]
 
 
 def build_or_derive_quietly(model: Model) -> ConstraintSystem:
