@@ -12,6 +12,7 @@ from can_constraints.questions import Entry
 from can_ecostate.errors import Problem
 from can_ecostate.model.cells import NUMBER, folded, is_missing, to_name
 from can_ecostate.model.model import Model, format_of, table_of
+from can_ecostate.model.table import is_near
 
 _IMPLAUSIBLE_TOLERANCE = 3.0
 
@@ -41,6 +42,10 @@ def read_tolerances(model: Model, warnings: list[Problem]) -> list[float | None]
     heading = next((name for name in table.columns if folded(name) == "tolerance"), None)
     tolerances: list[float | None] = [None] * len(table.rows)
     if heading is None:
+        for name in table.columns:
+            if is_near(name, "Tolerance"):
+                fault = f"the column '{name}' is not read. If it means Tolerance, rename it so."
+                warnings.append(Problem(table.source, fault))
         return tolerances
     filled = {row: to_name(cell) for row, cell in enumerate(table.column(heading)) if not is_missing(cell)}
     if filled and format_of(model) == 1:

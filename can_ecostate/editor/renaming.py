@@ -25,7 +25,7 @@ _HOLDING = (
     ("Observation MetaInfo", "Observation"),
 )
 _LISTING = (("observations", "Target"), ("parameters", "Target"), ("parameters", "Value"))
-FORMULAS = (("constraints", "Constraint"), ("aliases", "Formula"))
+FORMULAS = (("constraints", "Constraint"), ("aliases", "Formula"), ("questions", "Question"))
 _BUILT_IN = ("refuge_", "satiation_", "inertia_decline_", "inertia_growth_")
 
 

@@ -23,8 +23,8 @@ from can_sampler.programme import UNSOLVED
 
 # Shares of a limit: by which it must be passed, and by which rounding may miss it.
 _PASSED, _MISSED = 1e-7, 1e-9
-# The same for a limit of 0, as a share of the typical size of the terms.
-_NEAR_ZERO = 1e-10
+# The same for a limit of 0, as shares of the typical size of the terms; and a linear programme's error.
+_ZERO_PASSED, _ZERO_MISSED, _ROUNDING = 2e-9, 1e-11, 2e-10
 _BINDING = 1e-4
 
 
@@ -147,21 +147,21 @@ class Judge:
         solution = larger.minimise(giving_way)
         if solution is None:
             raise NumericalError(UNSOLVED)
-        if solution.value < _NEAR_ZERO / 5:
+        if solution.value < _ROUNDING:
             return Degree(1.0, solution.point[:-1], is_exact=True)
-        reasons = self.knowledge.forcing(larger, [Floor(giving_way, _NEAR_ZERO / 5)], added_rows=len(forms))
+        reasons = self.knowledge.forcing(larger, [Floor(giving_way, _ROUNDING)], added_rows=len(forms))
         return Degree(0.0, None, True, reasons)
 
     def _with_margin(self, excess: Product, is_strict: bool) -> Product:
         """What is at most 0 if the ``excess`` is clearly below 0; or if not strict, is not clearly above."""
-        margin = _PASSED if is_strict else -_MISSED
+        margin, near_zero = (_PASSED, _ZERO_PASSED) if is_strict else (-_MISSED, -_ZERO_MISSED)
         if not excess.is_ratio:
             return replace(excess, offset=excess.offset + margin * abs(excess.offset))
         above, below = numerator_and_denominator(excess)
         scales = np.append(self.region.scales, 1)
         typical = (np.abs(above) @ scales or 1) / (below @ scales)
         # The limit is about half of all the terms, where the two sides meet.
-        above = above + margin / 2 * np.abs(above) + np.sign(margin) * _NEAR_ZERO * typical * below
+        above = above + margin / 2 * np.abs(above) + near_zero * typical * below
         forms = np.array([above, below][: len(excess.powers)])
         return Product(Linear(sparse.csr_array(forms[:, :-1]), forms[:, -1]), excess.powers)
 

@@ -93,7 +93,7 @@ def _least_ratio(region: Region, centre: np.ndarray, ratio: Product) -> Least:
 def _along_a_ray(region: Region, centre: np.ndarray, forms: np.ndarray) -> tuple[np.ndarray, float]:
     """The programme of Charnes and Cooper (1962), in t = 1 / D and y = t x, which has the rays as t = 0.
 
-    If the ratio has no limit, it is held at a million times its size, for a point that shows so.
+    If the ratio has no limit, the point is one at which it is well below 0.
     """
     polytope, scales = region.polytope, np.append(region.scales, 1)
     blocks = []
@@ -102,16 +102,19 @@ def _along_a_ray(region: Region, centre: np.ndarray, forms: np.ndarray) -> tuple
         blocks.append(times_rows(rows, 1 / np.maximum(abs(rows).sum(axis=1), 1e-300)))
     sizes = np.abs(forms) @ scales
     above, below = forms * scales / sizes[:, None]
-    far = 1e6
-    G = sparse.vstack([blocks[0], -above[None]], format="csr")
+    inside = np.append(centre, 1) / scales
     E = sparse.vstack([blocks[1], below[None]], format="csr")
-    h, e = np.append(np.zeros(len(polytope.b)), far), np.append(np.zeros(len(polytope.v)), 1)
-    found = Programme(G, h, E, e, np.zeros(len(scales)), np.full(len(scales), np.inf)).minimise(above)
+    e = np.append(np.zeros(len(polytope.v)), 1)
+    limits = np.zeros(len(scales)), np.full(len(scales), np.inf)
+    found = Programme(blocks[0], np.zeros(len(polytope.b)), E, e, *limits).minimise(above)
+    value = -np.inf if found is None else above @ found * sizes[0] / sizes[1]
+    if found is None:
+        G = sparse.vstack([blocks[0], -above[None]], format="csr")
+        h = np.append(np.zeros(len(polytope.b)), 1 + 2 * abs(above @ inside / (below @ inside)))
+        found = Programme(G, h, E, e, *limits).minimise(above)
     if found is None:
         raise NumericalError(UNSOLVED)
-    value = -np.inf if above @ found < -0.999 * far else above @ found * sizes[0] / sizes[1]
     # Any share of the centre may be added, since the rows are homogeneous.
-    inside = np.append(centre, 1) / scales
     mixed = (found if found[-1] > 1e-9 else found + 1e-9 * inside / (below @ inside)) * scales
     return np.maximum(mixed[:-1] / mixed[-1], 0), value
 

@@ -51,8 +51,8 @@ def around(centre, sd):
         ([("Fish[2000] <= 10", 0.2)], "Fish[2000]", (0, around(10, 0.2)[1])),
         ([("Fish[2000] >= 10", 0.2)], "Fish[2000]", (around(10, 0.2)[0], 1000)),
         ([("5 <= Fish[2000] <= 10", 0.2)], "Fish[2000]", (around(5, 0.2)[0], around(10, 0.2)[1])),
-        ([("Catch / Fish = 0.2", 0.3), ("Fish = 10", 0.4)], "Catch[2001]", around(2, 0.5)),
-        ([("Catch * Fish = 20", 0.3), ("Fish = 10", 0.4)], "Catch[2002]", around(2, 0.5)),
+        ([("Catch / Fish = 0.2", 0.04), ("Fish = 10", 0.03)], "Catch[2001]", around(2, 0.05)),
+        ([("Catch * Fish = 20", 0.04), ("Fish = 10", 0.03)], "Catch[2002]", around(2, 0.05)),
         ([("mean(Catch) = 4", 0.2)], "sum(Catch)", around(12, 0.2)),
         (
             [("Fish = Survey", 0.1), ("Catch = 5", 0.1)],
@@ -173,6 +173,14 @@ def test_a_side_that_is_zero_or_may_be_negative_is_refused_by_id(formula, fault)
 def test_a_released_column_of_that_name_leaves_the_row_hard(tolerance, version, warning):
     model = soft_pond(("Fish <= 7", tolerance)).with_tables(settings=settings(format=version))
     assert warning in check(model).warnings[0] and ask(model, "Fish[2000]").upper == pytest.approx(7)
+
+
+def test_a_misspelt_column_gets_a_warning():
+    model = soft_pond(("Fish <= 7", 0.2))
+    misspelt = model.with_tables(
+        constraints=model.table("constraints").rename(columns={"Tolerance": "Tolerence"})
+    )
+    assert "If it means Tolerance" in check(misspelt).warnings[0]
 
 
 def test_soft_rows_are_switched_and_cut_by_year():
