@@ -29,7 +29,7 @@ def seconds(model: Model, formula: str) -> float:
 
 
 def report(model: Model, questions: dict[str, str]) -> None:
-    """A model's first question also builds its constraints, and finds the best trajectory. Medians of three."""
+    """A model's first question also builds its constraints, and finds the least J. Medians of three."""
     print(model.name)
     for name, formula in questions.items():
         pairs = []

@@ -56,7 +56,7 @@ def read_tolerances(model: Model, warnings: list[Problem]) -> list[float | None]
         number = text.removesuffix("%").strip()
         tolerance = float(number) / (100 if number != text else 1) if NUMBER.fullmatch(number) else np.nan
         if not 0 <= tolerance < np.inf:
-            fault = f"'{text}' is no tolerance, so this constraint is hard. For a soft one, write 0.2 or 20%."
+            fault = f"'{text}' is no tolerance, so this row is hard. For a soft one, write 0.2 or 20%."
             warnings.append(Problem(table.where(row, heading), fault))
             continue
         if tolerance > _IMPLAUSIBLE_TOLERANCE:

@@ -71,6 +71,8 @@ def _bars(panel: Axes, answer: Answer) -> None:
     finite = np.array([end for end in (*lower, *upper) if np.isfinite(end)] or [0.0])
     low, high = finite.min(), finite.max()
     is_logged = lower.min() > 0 and high > _WIDE * low
+    if low == high and np.isinf(upper).any():
+        high += abs(high) or 1
     room = 0.08 * (high - low or abs(high) or 1)
     bottom, top = (low / 1.5, high * 1.5) if is_logged else (low - room, high + room)
     distinct = sorted(set(levels), reverse=True)
@@ -83,7 +85,8 @@ def _bars(panel: Axes, answer: Answer) -> None:
         )
     for ends, edge, marker in ((lower, bottom, "v"), (upper, top, "^")):
         endless = np.unique(years[np.isinf(ends)])
-        panel.plot(endless, np.full(len(endless), edge), marker, color=INK, markersize=4, clip_on=False)
+        if len(endless):
+            panel.plot(endless, np.full(len(endless), edge), marker, color=INK, markersize=4, clip_on=False)
     panel.set(yscale="log" if is_logged else "linear", ylim=(bottom, top))
     if is_logged:
         log_ticks(panel.yaxis)
@@ -97,7 +100,8 @@ def witness_lines(values: xr.DataArray, labels: Sequence[str]) -> Figure:
     figure, axes = panels(values[values.dims[1]].values[shown], "Year", label_of(values))
     for entry, panel in zip(shown, axes, strict=True):
         for draw, label in enumerate(labels):
-            panel.plot(values["year"], values[draw, entry], color=PALETTE[draw], linewidth=1.1, label=label)
+            dashes = "--" if draw % 2 else "-"  # So that lines which coincide both show.
+            panel.plot(values["year"], values[draw, entry], dashes, color=PALETTE[draw], label=label)
         panel.set_ylim(bottom=0)
         whole_ticks(panel.xaxis)
     if axes:

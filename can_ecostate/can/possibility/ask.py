@@ -137,7 +137,8 @@ def answers_of(model: Model, asked: Sequence[Asked], level: float, progress: Pro
         knowledge, doubts = _prepared(model)
         questions = _read_all(knowledge, asked)
         for row, question in zip(asked, questions, strict=True):
-            answer, shown = answer_to(knowledge, question, level, progress)
+            # With hard rows alone, an answer comes too soon to need any progress.
+            answer, shown = answer_to(knowledge, question, level, progress if knowledge.is_soft else silent)
             answers.append(
                 replace(answer, id=row.id, comment=row.comment, warnings=(*answer.warnings, *doubts))
             )
