@@ -68,7 +68,7 @@ def read_tolerances(model: Model, warnings: list[Problem]) -> list[float | None]
 
 @dataclass(frozen=True, eq=False)
 class LogRows:
-    """Rows ``shifts + powers @ log(forms)``. ``powers`` is (rows, forms), and each form is in one row only."""
+    """Rows ``shifts + powers @ log(forms)``. ``powers`` is (rows, forms), with each form in one row."""
 
     forms: Linear
     powers: sparse.csr_array

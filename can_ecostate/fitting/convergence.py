@@ -26,6 +26,8 @@ def converge_from_a_draft(
 ) -> Optimum:
     """As ``converge``, but with the Hessian taken at coarser steps, if it is clearly positive there."""
     draft = converge(objective, best, free, inverse.copy(), report, ROUGH_TOLERANCE)
+    if draft.hessian is None:  # It is far from any minimum, which finer steps would not change.
+        return draft
     point = draft.point
     at_draft = Trial(point.estimates, point.value, point.gradient, point)
     objective = replace(objective, likelihood=draft.likelihood)
