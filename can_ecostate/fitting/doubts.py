@@ -90,8 +90,10 @@ def _fold(optimum: Optimum, point: Point) -> str:
     system = optimum.likelihood.system
     step, column = np.unravel_index(point.inflation.argmax(), point.inflation.shape)
     kind, taxon = [(kind, taxon) for kind, taxa in system.deviating.items() for taxon in taxa][column]
+    taxa = system.specification.taxa
+    name = (taxa.populations.names if kind == "recruitment_sd" else taxa.names)[taxon]
     return (
-        f"The Laplace approximation breaks down for the {kind} of {system.specification.taxa.names[taxon]}: "
+        f"The Laplace approximation breaks down for the {kind} of {name}: "
         f"near {system.specification.model.years[step + 1]}, quite different deviations explain the data "
         "equally well."
     )

@@ -58,7 +58,7 @@ def evaluate(
         if with_ages is None:
             return None
         value, by_terms, cohort_mode = with_ages
-        return Point(estimates, float(value), jacobian @ by_terms, terms, cohort_mode, inflation)
+        return Point(estimates, float(value), jacobian @ by_terms, terms, cohort_mode, cohort_mode.inflation)
 
     mode = _mode(likelihood, terms, near)
     if mode is None:

@@ -50,7 +50,7 @@ def descend(
     inverse = inverse_at(best) if inverse is None else inverse
     for _ in range(pace.most_newton_steps):
         promised = _promised(best, inverse)
-        if promised < pace.near:
+        if promised < pace.near or best.unsound:
             break
         trial = _along(function, best, -inverse @ best.gradient, pace.longest_move)
         if trial is None and is_fresh:
@@ -63,7 +63,7 @@ def descend(
     for matrices in range(_MOST_MATRICES):
         before, guess = best.value, inverse_at(best) if matrices else inverse
         best, inverse = minimise(function, best, free, tolerance, guess, pace.bfgs_steps)
-        is_stuck = matrices > 0 and before - best.value < _NO_GAIN
+        is_stuck = best.unsound or (matrices > 0 and before - best.value < _NO_GAIN)
         if is_stuck or np.abs(best.gradient[free]).max(initial=0) < tolerance:
             break
     return best, inverse

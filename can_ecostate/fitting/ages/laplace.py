@@ -59,4 +59,7 @@ def _corrected(
     if not np.isfinite(value + by_terms).all():
         return None
     curvature = hessian - prior_precisions(likelihood, terms)
-    return value, by_terms, CohortMode(at.path, curvature, at.past_hinge, bent.by_control)
+    layout, variances = likelihood.layout, np.zeros(likelihood.free.shape)
+    variances[likelihood.free] = (root**2).sum(axis=1)
+    inflation = variances[:, layout.among_controls(layout.deviations)] * np.exp(-2 * terms.log_deviation_sd)
+    return value, by_terms, CohortMode(at.path, curvature, at.past_hinge, bent.by_control, inflation)

@@ -28,13 +28,14 @@ class CohortMode(NamedTuple):
     """``curvature`` is the Hessian by the free controls, less the deviations' own precisions.
 
     It is near enough to search with; and exact, if the Laplace correction was taken here. Then
-    ``correction_gradient`` is that by the free controls.
+    ``correction_gradient`` is that by the free controls, and ``inflation`` is as in a ``Point``.
     """
 
     path: Path
     curvature: np.ndarray
     past_hinge: list[np.ndarray] | None
     correction_gradient: np.ndarray | None = None
+    inflation: np.ndarray = np.zeros((0, 0))
 
 
 class Settled(NamedTuple):
