@@ -13,7 +13,8 @@ import can_sampler
 from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.feasibility import NoAnswer, doubts_about, explain
 from can_ecostate.can.polytope import ConstraintSystem
-from can_ecostate.errors import warn_all
+from can_ecostate.can.weighing import MEASURES, weights_of
+from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.executors import Progress, interruptions
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
@@ -25,6 +26,7 @@ def sample(
     model: Model,
     draws: int = 2000,
     *,
+    measure: str = "uniform",
     chains: int | None = None,
     seed: int | None = None,
     method: str = "gibbs",
@@ -33,11 +35,12 @@ def sample(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Draw trajectories of the food web, uniformly from all that its constraints allow.
+    """Draw trajectories of the food web, from all that its constraints allow.
 
     This is the Chance and Necessity (CaN) approach. A trajectory is every biomass and flux in every year.
-    Each one that keeps the mass balance, the limits of life history and your constraints is equally likely,
-    so the spread of the draws shows what the data leave open. No option needs setting.
+    By default, each one that keeps the mass balance, the limits of life history and your constraints is
+    equally likely, so the spread of the draws shows what the data leave open. A soft constraint makes a
+    trajectory less likely, the further it is broken. No option needs setting.
 
     Parameters
     ----------
@@ -46,13 +49,17 @@ def sample(
         by ``derive``.
     draws : int, default 2000
         The number of trajectories over all chains. It is rounded up to give each chain as many.
+    measure : {"uniform", "neutral"}, default "uniform"
+        Uniform draws gather at the largest biomasses that the constraints allow. Neutral ones make each
+        biomass flat in its log, and each diet flat in its shares. Both weigh any soft constraints.
     chains : int, optional
         The number of chains. By default it is a multiple of 16 that grows with ``draws``, or fewer than 16
         for a run of under 960 draws.
     seed : int, optional
         The same seed gives the same draws. By default one is drawn, and recorded in the result.
     method : {"gibbs", "hit-and-run"}, default "gibbs"
-        Both have the same distribution. Hit-and-run is much slower, and serves as a check.
+        Both have the same distribution. Hit-and-run is much slower, and serves as a check. It takes
+        neither soft constraints nor the neutral measure.
     thin : int, optional
         The cycles of the sampler between two draws. By default, enough to make them nearly independent.
     workers : int, optional
@@ -66,14 +73,16 @@ def sample(
     -------
     Result
         Its ``posterior`` has ``biomass`` (chain, draw, component, year) and ``flux`` (chain, draw, link,
-        year), in the model's unit. Its ``diagnostics`` has ``rhat`` and ``ess`` (name, year).
+        year), in the model's unit. Its ``diagnostics`` has ``rhat`` and ``ess`` (name, year). Draws
+        with weights also have ``scale_rhat`` and ``scale_ess`` (component), for each group's overall size.
 
     Raises
     ------
     NoAnswer
         If the model is infeasible or unbounded. It says why.
     InputError
-        If a parameter or a formula is at fault, or the draws would not fit in memory.
+        If a parameter or a formula is at fault, the draws would not fit in memory, or neutral draws would
+        sink toward a biomass of 0.
     ValueError
         If another argument is out of range.
 
@@ -110,13 +119,26 @@ def sample(
     """
     system = build_or_derive(model)
     warn_all(system.warnings)
-    options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
+    options = {
+        "draws": draws,
+        "chains": chains,
+        "seed": seed,
+        "method": method,
+        "thin": thin,
+    } | measure_option(measure)
     if isinstance(draws, Integral) and draws > 0:
         require_draws("draws", draws, system.web.size, ", or use sample_to_file")
     with explained(system):
         result = sample_system(system, options, workers=workers, executor=executor, progress=progress)
     warn_all(warning for warning in result.warnings if warning not in system.warnings)
     return result
+
+
+def measure_option(measure: str) -> dict[str, str]:
+    """The measure among a run's options. A uniform one has none, like the results of every release."""
+    if measure not in MEASURES:
+        raise ValueError(f"measure is {measure!r}. Give one of {', '.join(MEASURES)}.")
+    return {} if measure == "uniform" else {"measure": measure}
 
 
 @contextmanager
@@ -135,10 +157,16 @@ def sample_system(
     """Do as ``sample``, without its warnings and explanations. Only the ``options`` bear on the draws."""
     from can_sampler.sampling import sample_into
 
-    system.require_only_hard_rows()
+    plain = {name: value for name, value in options.items() if name != "measure"}
+    weights = weights_of(system, options.get("measure", "uniform"))
+    if weights is not None and options.get("method") == "hit-and-run":
+        fault = "hit-and-run cannot weigh soft constraints or draw neutrally. Leave this option out."
+        raise bad_input("method", fault)
     with interruptions():
-        drawn = sample_into(store or Store(), system.polytope, **options, **running)
-    doubts = drawn.warnings(system.web.in_words)
+        drawn = sample_into(store or Store(), system.polytope, weights=weights, **plain, **running)
+    doubts = drawn.warnings(
+        system.web.in_words, lambda group: f"the overall size of {system.web.names[group]}"
+    )
     options = {name: np.asarray(value).item() for name, value in options.items()}
     options |= {"chains": len(drawn.values), "seed": drawn.seed}
     posterior = posterior_from(drawn.values, system.web.model, drawn.cpu_seconds)
@@ -175,8 +203,8 @@ def posterior_from(values: np.ndarray, model: Model, cpu_seconds: float) -> xr.D
 
 
 def _diagnostics(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Dataset:
-    years = system.web.model.years
-    return xr.Dataset(
+    years, inside = system.web.model.years, list(system.web.model.inside)
+    diagnostics = xr.Dataset(
         {
             "rhat": (("name", "year"), drawn.rhat.reshape(len(years), -1).T),
             "ess": (("name", "year"), drawn.ess.reshape(len(years), -1).T),
@@ -189,3 +217,10 @@ def _diagnostics(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Datas
             "largest_error": drawn.error,
         },
     )
+    if not len(drawn.group_ess):
+        return diagnostics
+    scales = xr.Dataset(
+        {"scale_rhat": ("component", drawn.group_rhat), "scale_ess": ("component", drawn.group_ess)},
+        coords={"component": inside[: len(drawn.group_ess)]},
+    )
+    return diagnostics.assign(scales.reindex(component=inside))

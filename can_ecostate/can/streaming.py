@@ -15,7 +15,7 @@ import numpy as np
 
 from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.polytope import ConstraintSystem, build_constraints
-from can_ecostate.can.sampling import biomass_and_flux, explained, sample_system
+from can_ecostate.can.sampling import biomass_and_flux, explained, measure_option, sample_system
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.checkpoints import Checkpoint, checkpoint_in, clear_finished, partial_of
 from can_ecostate.jobs.executors import Progress, silent
@@ -33,6 +33,7 @@ def sample_to_file(
     path: str | PathLike[str],
     draws: int = 2000,
     *,
+    measure: str = "uniform",
     chains: int | None = None,
     seed: int | None = None,
     method: str = "gibbs",
@@ -56,6 +57,9 @@ def sample_to_file(
         must have space for the draws twice over.
     draws : int, default 2000
         The number of trajectories over all chains. It is rounded up to give each chain as many.
+    measure : {"uniform", "neutral"}, default "uniform"
+        Uniform draws gather at the largest biomasses that the constraints allow. Neutral ones make each
+        biomass flat in its log, and each diet flat in its shares. Both weigh any soft constraints.
     chains : int, optional
         The number of chains. By default it grows with ``draws``.
     seed : int, optional
@@ -94,7 +98,13 @@ def sample_to_file(
     path = Path(path)
     system = build_or_derive(model)
     warn_all(system.warnings)
-    options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
+    options = {
+        "draws": draws,
+        "chains": chains,
+        "seed": seed,
+        "method": method,
+        "thin": thin,
+    } | measure_option(measure)
     with (
         _disk_store(path, system, {"model": model, **options}, seed, draws, progress) as store,
         explained(system),

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -77,3 +78,13 @@ def numbers(text: str, separator: str | None, option: str) -> list[float]:
     except ValueError:
         between = f", and '{separator}' between them" if separator else ""
         raise bad_input(f"{option} {text}", f"expected numbers with decimal points{between}.") from None
+
+
+class Measure(StrEnum):
+    uniform = "uniform"
+    neutral = "neutral"
+
+
+MeasureOption = Annotated[
+    Measure, Option(help="uniform draws gather at the largest biomasses; neutral ones favour no size.")
+]

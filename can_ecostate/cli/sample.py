@@ -11,6 +11,8 @@ import can_ecostate
 from can_ecostate.cli.arguments import (
     AsJson,
     Draws,
+    Measure,
+    MeasureOption,
     ModelPath,
     ResultFile,
     Scheduler,
@@ -78,6 +80,7 @@ def sample(
     model: ModelPath,
     output: ResultFile,
     draws: Draws = 2000,
+    measure: MeasureOption = Measure.uniform,
     chains: Annotated[
         int | None, Option(min=1, max=10**5, help="Chosen if not given; 16s are fastest.")
     ] = None,
@@ -91,7 +94,7 @@ def sample(
         int | None, Option(min=1, max=10**9, help="Cycles between draws. Chosen if not given.")
     ] = None,
 ) -> None:
-    """Draw trajectories uniformly from all that are possible.
+    """Draw trajectories from all that are possible.
 
     A mass-balance model first gets the constraints that 'derive' would give it.
     """
@@ -102,6 +105,7 @@ def sample(
             opened,
             output,
             draws,
+            measure=measure.value,
             chains=chains,
             seed=seed,
             method=method.value,

@@ -1,4 +1,4 @@
-"""Status, bounds and uniform draws of a polytope. Knows no ecology and no formulas."""
+"""Status, bounds and draws of a polytope. Knows no ecology and no formulas."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,11 +7,12 @@ from can_sampler.polytope import Polytope
 from can_sampler.programme import NumericalError
 from can_sampler.ranges import bounds
 from can_sampler.status import Check, NoAnswer, check
+from can_sampler.weights import Weights
 
 if TYPE_CHECKING:
     from can_sampler.sampling import sample
 
-__all__ = ["Check", "Draws", "NoAnswer", "NumericalError", "Polytope", "bounds", "check", "sample"]
+__all__ = ["Check", "Draws", "NoAnswer", "NumericalError", "Polytope", "Weights", "bounds", "check", "sample"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 """Draws from a polytope, and how far they can be trusted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,7 @@ _LEAST_SHARE = 1e-2
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Uniform draws from a polytope, with the diagnostics that say how far to trust them.
+    """Draws from a polytope, with the diagnostics that say how far to trust them.
 
     ``sample`` makes it. Call ``warnings`` before you use the values.
 
@@ -45,6 +45,8 @@ class Draws:
         The processor time of the pilot run, the warm-up and the draws, without set-up or diagnostics.
     unresolved : tuple of int
         The variables in rows that lie too close together for floating point, as in ``Check``.
+    group_rhat, group_ess : numpy.ndarray
+        The same two diagnostics for the overall size of each group of the ``Weights``. Empty without groups.
 
     References
     ----------
@@ -61,14 +63,22 @@ class Draws:
     thin: int
     cpu_seconds: float
     unresolved: tuple[int, ...] = ()
+    group_rhat: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    group_ess: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
-    def warnings(self, name: Callable[[int], str] = "variable {}".format) -> list[str]:
+    def warnings(
+        self,
+        name: Callable[[int], str] = "variable {}".format,
+        group_name: Callable[[int], str] = "the size of group {}".format,
+    ) -> list[str]:
         """List the reasons not to trust the draws, in plain words.
 
         Parameters
         ----------
         name : callable, optional
             Turns a variable's number into its name. By default that is "variable 0", and so on.
+        group_name : callable, optional
+            Likewise for the overall size of a group.
 
         Returns
         -------
@@ -76,7 +86,7 @@ class Draws:
             Empty if all is well. It tells of unresolved rows, draws outside a constraint, a polytope that is
             a single point, an R-hat over 1.05, and too few effective draws.
         """
-        chains, draws, _ = self.values.shape
+        chains, draws, size = self.values.shape
         warnings = unresolved_warnings(self.unresolved, name)
         if self.error > WORST_ERROR:
             warnings.append(
@@ -93,17 +103,22 @@ class Draws:
                 "The chains are too short to tell whether they have mixed. Ask for more draws.",
             ]
         remedy = "Ask for more draws."
-        rhat = np.nanmax(self.rhat)
+        rhats, sizes = np.append(self.rhat, self.group_rhat), np.append(self.ess, self.group_ess)
+
+        def named(number: np.integer) -> str:
+            return name(int(number)) if number < size else group_name(int(number) - size)
+
+        rhat = np.nanmax(rhats)
         if rhat > WORST_RHAT:
-            worst = f"R-hat is {rhat:.3f}, over {WORST_RHAT}, for {name(int(np.nanargmax(self.rhat)))}"
+            worst = f"R-hat is {rhat:.3f}, over {WORST_RHAT}, for {named(np.nanargmax(rhats))}"
             if rhat > chance_rhat(chains, draws, len(self.rhat)):
                 warnings.append(f"The chains have not mixed: {worst}. Do not rely on this result; thin more.")
             else:
                 warnings.append(f"The chains are too short to show that they have mixed: {worst}. {remedy}")
-        if np.nanmin(self.ess) < max(FEWEST_EFFECTIVE, min(4 * FEWEST_EFFECTIVE, chains * draws / 4)):
+        if np.nanmin(sizes) < max(FEWEST_EFFECTIVE, min(4 * FEWEST_EFFECTIVE, chains * draws / 4)):
             warnings.append(
-                f"The {chains * draws} draws are worth only {np.nanmin(self.ess):.0f} independent ones for "
-                f"{name(int(np.nanargmin(self.ess)))}, so its intervals are rough. {remedy}"
+                f"The {chains * draws} draws are worth only {np.nanmin(sizes):.0f} independent ones for "
+                f"{named(np.nanargmin(sizes))}, so its intervals are rough. {remedy}"
             )
         return warnings
 

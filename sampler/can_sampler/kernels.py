@@ -33,9 +33,9 @@ from can_sampler.simd import (
 
 GIBBS, HIT_AND_RUN, SCATTER = range(3)
 _RANDOM, _MIRROR, _NEAR_AN_END = range(3)  # Where on its chord a step lands.
-_CYCLES_BETWEEN_REFRESHES = 8
+CYCLES_BETWEEN_REFRESHES = 8
 _STRETCH = 128
-_FAR = np.float32(1e30)
+FAR = np.float32(1e30)
 
 
 class Packed(NamedTuple):
@@ -89,20 +89,20 @@ def run(
     In the rare case that rounding has left a chain outside, all go on until they are back. A chain
     watched only while it is in a set is still uniform on that set. Returns False if they never are.
     """
-    inside = _catch_up(course, u, scratch)
+    inside = catch_up(course, u, scratch)
     for draw in range(out.shape[1]):
         for cycle in range(1, cycles + 100):
             if method == HIT_AND_RUN:
                 _hit_and_run(course, scratch, random)
             else:
                 _cycle(course, scratch, random, method)
-            if cycle >= cycles or cycle % _CYCLES_BETWEEN_REFRESHES == 0:
-                inside = _catch_up(course, u, scratch)
+            if cycle >= cycles or cycle % CYCLES_BETWEEN_REFRESHES == 0:
+                inside = catch_up(course, u, scratch)
                 if inside and cycle >= cycles:
                     break
         if not inside:
             return False
-        _record(course, u, out, draw)
+        record(course, u, out, draw)
     return True
 
 
@@ -126,7 +126,7 @@ def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int, star
     reaches, slack, travel = course.reaches, scratch.slack, scratch.travel
     for direction in range(start, end):
         first, stop = starts[direction], starts[direction + 1]
-        high, low = repeat(_FAR), repeat(-_FAR)
+        high, low = repeat(FAR), repeat(-FAR)
         for entry in range(first, stop):
             limit = multiply(load(slack, at[entry]), repeat(reaches[entry]))
             high, low = nearest_positive(high, limit), nearest_negative(low, limit)
@@ -160,7 +160,7 @@ def _hit_and_run(course: Course, scratch: Scratch, random: np.ndarray) -> None:
                 store(
                     slack_change, row, multiply_add(weight, repeat(effects[entry]), load(slack_change, row))
                 )
-        high, low = repeat(_FAR), repeat(-_FAR)
+        high, low = repeat(FAR), repeat(-FAR)
         for row in range(0, len(slack), LANES):
             limit = divide(load(slack, row), subtract(zero, load(slack_change, row)))
             high, low = nearest_positive(high, limit), nearest_negative(low, limit)
@@ -172,7 +172,7 @@ def _hit_and_run(course: Course, scratch: Scratch, random: np.ndarray) -> None:
 
 
 @njit(nogil=True)
-def _catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
+def catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
     """``u += D travel``, then ``slack = h - G u``. Returns whether every chain is inside."""
     slack, travel, h = scratch.slack, scratch.travel, course.h
     starts, at, values = course.directions
@@ -195,7 +195,7 @@ def _catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
 
 
 @njit(nogil=True)
-def _record(course: Course, u: np.ndarray, out: np.ndarray, draw: int) -> None:
+def record(course: Course, u: np.ndarray, out: np.ndarray, draw: int) -> None:
     """Write each chain's position as a draw of the original variables: ``x[free] = origin + scale * u``."""
     origin, scale, free = course.origin, course.scale, course.free
     if len(free) < len(origin):  # Some variables are fixed.

@@ -1,4 +1,4 @@
-"""Uniform draws from a polytope, with no tuning asked of the caller."""
+"""Draws from a polytope, with no tuning asked of the caller."""
 
 import secrets
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from can_sampler.chains import METHODS, Block, advance, cycle_work, make_course, new_block, signature
 from can_sampler.diagnostics import diagnose
 from can_sampler.directions import choose_directions
-from can_sampler.draws import Draws, chance_rhat, largest_error
+from can_sampler.draws import Draws, largest_error
 from can_sampler.frame import Frame
 from can_sampler.polytope import Polytope
 from can_sampler.rounding import round_polytope
@@ -19,7 +19,11 @@ from can_sampler.runner import Runner
 from can_sampler.simd import LANES
 from can_sampler.status import NoAnswer, examine
 from can_sampler.store import State, Store
-from can_sampler.tuning import choose_thinning, most_cycles
+from can_sampler.tuning import choose_thinning, correlated, most_cycles
+from can_sampler.weighted.envelope import examine_envelope
+from can_sampler.weighted.preparation import prepare
+from can_sampler.weighted.scalings import group_sums
+from can_sampler.weights import Weights
 from can_sampler.workers import Progress, silent, worker_count
 
 _DRAWS_PER_BLOCK = 2000
@@ -33,6 +37,7 @@ def sample(
     polytope: Polytope,
     draws: int = 2000,
     *,
+    weights: Weights | None = None,
     chains: int | None = None,
     seed: int | None = None,
     method: str = "gibbs",
@@ -41,7 +46,7 @@ def sample(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Draws:
-    """Draw points uniformly from a polytope.
+    """Draw points from a polytope: uniformly, or with weights.
 
     The warm-up and the thinning are chosen from a pilot run, so nothing needs tuning.
 
@@ -51,13 +56,18 @@ def sample(
         The constraints. They must allow at least one point, and limit every variable.
     draws : int, default 2000
         The number of draws over all chains. It is rounded up to give each chain as many.
+    weights : Weights, optional
+        A density on the polytope, in place of the uniform one. Its lognormal terms may then do the limiting,
+        where each is one form or a ratio of two. A form with a negative power may need a lower limit above 0,
+        for the density to have a finite total.
     chains : int, optional
         The number of chains. By default it is a multiple of 16 that grows with ``draws``, or fewer than 16
         for a run of under 960 draws.
     seed : int, optional
         The same seed gives the same draws. By default one is drawn, and recorded in the result.
     method : {"gibbs", "hit-and-run"}, default "gibbs"
-        Both have the same distribution. Hit-and-run is much slower, and serves as a check.
+        Both have the same distribution. Hit-and-run is much slower, and serves as a check. It takes no
+        weights.
     thin : int, optional
         The cycles of the sampler between two draws. By default, enough to make them nearly independent.
     workers : int, optional
@@ -89,11 +99,16 @@ def sample(
     current point. The directions come from a Gaussian that is fitted to the polytope by expectation
     propagation. A poor fit costs time, not accuracy.
 
+    With weights, each jump is a slice step along the chord. Further steps multiply a group of variables by one
+    factor, and the directions come from short runs.
+
     References
     ----------
     Cunningham, Hennig and Lacoste-Julien (2011), for expectation propagation on a polytope.
 
     Smith (1984), for hit-and-run.
+
+    Neal (2003), for slice steps; and Liu and Sabatti (2000), for steps that multiply.
 
     Examples
     --------
@@ -110,7 +125,9 @@ def sample(
     >>> draws.warnings()
     []
     """
-    return sample_into(Store(), polytope, draws, chains, seed, method, thin, workers, executor, progress)
+    return sample_into(
+        Store(), polytope, draws, chains, seed, method, thin, workers, executor, progress, weights
+    )
 
 
 def sample_into(
@@ -124,44 +141,53 @@ def sample_into(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    weights: Weights | None = None,
 ) -> Draws:
     """Do as ``sample``, with the draws in a store. If that has a state, the run goes on from there."""
     _require_options(draws, chains, thin, seed, method)
+    _require_weights(weights, polytope, method)
     seed = secrets.randbits(31) if seed is None else int(seed)
     report = progress or silent
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(worker_count(workers)) as threads:
         report("Checking the constraints", 0.0)
-        verdict, interior, tree = examine(polytope)
+        verdict, interior, tree = (
+            examine(polytope) if weights is None else examine_envelope(polytope, weights)
+        )
         if interior is None or verdict.status != "feasible":
             raise NoAnswer(verdict)
         if tree is None or tree.dimension == 0:
             point = _single_point(store, polytope, interior.frame.origin, draws, chains, seed)
             return replace(point, unresolved=verdict.unresolved)
 
-        report("Finding directions", 0.0)
-        rounding = round_polytope(interior, tree)
-        course = make_course(rounding.frame, choose_directions(rounding))
-        moving = rounding.frame.free
-        report("Loading the sampler (compiled once, on first use)", 0.0)
-        advance(course, METHODS[method], 1, 0, new_block(len(moving), np.random.SeedSequence(0), 1))
-        runner = Runner(course, METHODS[method], executor or threads, report)
+        if weights is None:
+            report("Finding directions", 0.0)
+            rounding = round_polytope(interior, tree)
+            frame, course = rounding.frame, make_course(rounding.frame, choose_directions(rounding))
+            report("Loading the sampler (compiled once, on first use)", 0.0)
+            advance(course, METHODS[method], 1, 0, new_block(len(frame.free), np.random.SeedSequence(0), 1))
+            runner = Runner(course, METHODS[method], executor or threads, report)
+        else:
+            frame, course, slicing = prepare(polytope, weights, interior, tree, report)
+            runner = Runner(course, slicing, executor or threads, report, group_sums(weights, frame.free))
         if store.state:
             state = _resumed(runner, store, draws, chains, seed)
         else:
             state = _warmed_up(runner, store, draws, chains, seed, thin)
-        state, values, rhat, ess = _draw_until_mixed(runner, store, state, moving, threads)
-        error = _largest_stored_error(store, polytope, rounding.frame, threads)
+        state, values, rhat, ess = _draw_until_mixed(runner, store, state, threads)
+        error = _largest_stored_error(store, polytope, frame, threads)
     return Draws(
         values=values,
         dimension=tree.dimension,
-        rhat=rhat,
-        ess=ess,
+        rhat=rhat[: polytope.size],
+        ess=ess[: polytope.size],
         error=error,
         seed=seed,
         warmup=state.warmup,
         thin=state.cycles,
         cpu_seconds=state.cpu_seconds,
         unresolved=verdict.unresolved,
+        group_rhat=rhat[polytope.size :],
+        group_ess=ess[polytope.size :],
     )
 
 
@@ -174,19 +200,30 @@ def _require_options(draws: int, chains: int | None, thin: int | None, seed: int
         raise ValueError(f"method is {method!r}. Give one of {', '.join(METHODS)}.")
 
 
+def _require_weights(weights: Weights | None, polytope: Polytope, method: str) -> None:
+    if weights is None:
+        return
+    if weights.F.shape[1] != polytope.size:
+        raise ValueError(
+            f"The weights have {weights.F.shape[1]} variables, and the polytope {polytope.size}."
+        )
+    if method != "gibbs":
+        raise ValueError(f"method is {method!r}, which draws only uniformly. With weights, give 'gibbs'.")
+
+
 def _draw_until_mixed(
-    runner: Runner, store: Store, state: State, moving: np.ndarray, threads: Executor
+    runner: Runner, store: Store, state: State, threads: Executor
 ) -> tuple[State, np.ndarray, np.ndarray, np.ndarray]:
     """Fill the store, and again with more thinning while its draws are correlated.
 
-    Returns the last state, the draws to give back, and their R-hat and effective sizes.
+    Returns the last state, the draws to give back, and the R-hat and effective sizes of all that is watched.
     """
     while True:
         state = _filled(runner, store, state)
         runner.progress("Checking the draws", 0.0)
         values = store.read(store.judged())
-        rhat, ess = diagnose(values, moving, threads)
-        if state.settled or state.cycles >= most_cycles(runner) or not _correlated(values, rhat, ess):
+        rhat, ess = diagnose(*runner.watched(values), threads)
+        if state.settled or state.cycles >= most_cycles(runner) or not correlated(runner, values, rhat, ess):
             break
         # The pilot missed a slow drift. What has been drawn becomes more warm-up.
         state = state._replace(
@@ -197,7 +234,7 @@ def _draw_until_mixed(
         store.keep(state, at_once=True)
     if store.returned() != store.judged():
         values = store.read(store.returned())
-        rhat, ess = diagnose(values, moving, threads)
+        rhat, ess = diagnose(*runner.watched(values), threads)
     return state, values, rhat, ess
 
 
@@ -293,13 +330,3 @@ def _default_chains(draws: int, work_per_draw: int) -> int:
         return max(2, draws // 100)
     per_block = _DRAWS_PER_BLOCK if work_per_draw < _SLOW_WORK else LANES * _SHORTEST_CHAIN
     return LANES * min(_MOST_BLOCKS, max(1, draws // per_block))
-
-
-def _correlated(values: np.ndarray, rhat: np.ndarray, ess: np.ndarray) -> bool:
-    """Whether the diagnostics are worse than the unluckiest of thousands of independent variables gets."""
-    chains, draws, size = values.shape
-    if chains * draws < 900 or draws < 50:
-        return False
-    return bool(
-        np.nanmin(ess) < 0.3 * chains * draws or np.nanmax(rhat) > max(1.03, chance_rhat(chains, draws, size))
-    )

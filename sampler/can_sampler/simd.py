@@ -5,6 +5,7 @@ AVX-512, AVX2 or NEON instructions as the processor allows. Arrays are flat, and
 of a vector's first lane. Nothing is bounds-checked.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ from numba.extending import intrinsic, models, register_model
 
 LANES = 16
 _WORDS = ir.VectorType(ir.IntType(32), LANES)
+_BITS_OF_ROOT_HALF = int(np.sqrt(np.float32(0.5)).view(np.int32))
 
 
 class LanesType(types.Type):
@@ -165,3 +167,59 @@ def any_negative(typing: Any, vector: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(below, ir.IntType(LANES)), ir.IntType(LANES)(0))
 
     return types.boolean(vector), code
+
+
+@intrinsic
+def where_less(typing: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+    """Lane by lane. What is not a number is never less."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", values[0], values[1]), values[2], values[3])
+
+    return left(left, left, left, left), code
+
+
+def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
+    """By Horner's rule. The highest power's coefficient comes first."""
+    total = ir.Constant(x.type, [coefficients[0]] * LANES)
+    for coefficient in coefficients[1:]:
+        product = builder.fmul(total, x, flags=["contract"])
+        total = builder.fadd(product, ir.Constant(x.type, [coefficient] * LANES), flags=["contract"])
+    return total
+
+
+@intrinsic
+def log(typing: Any, vector: Any) -> Any:
+    """Of positive single floats, to their last digit or two.
+
+    With ``x = m 2^e`` and m within a factor of sqrt(2) of 1, it is ``e log(2) + 2 atanh((m - 1) / (m + 1))``.
+    """
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        one, shift = ir.Constant(kind, [1.0] * LANES), ir.Constant(_WORDS, [23] * LANES)
+        bits = builder.bitcast(values[0], _WORDS)
+        exponent = builder.ashr(builder.sub(bits, ir.Constant(_WORDS, [_BITS_OF_ROOT_HALF] * LANES)), shift)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), kind)
+        ratio = builder.fdiv(builder.fsub(mantissa, one), builder.fadd(mantissa, one))
+        series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / 7, 2 / 5, 2 / 3, 2.0])
+        whole = builder.fmul(builder.sitofp(exponent, kind), ir.Constant(kind, [math.log(2)] * LANES))
+        return builder.fadd(builder.fmul(ratio, series), whole)
+
+    return LanesType(types.float32)(LanesType(types.float32)), code
+
+
+@intrinsic
+def exp_minus_one(typing: Any, vector: Any) -> Any:
+    """Of single floats from -8 to 8: the series at x / 32 in double precision, and then five doublings of x."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        doubles = ir.VectorType(ir.DoubleType(), LANES)
+        small = builder.fmul(builder.fpext(values[0], doubles), ir.Constant(doubles, [1 / 32] * LANES))
+        series = [1 / math.factorial(power) for power in range(7, 0, -1)]
+        result = builder.fmul(small, _polynomial(builder, small, series))
+        for _ in range(5):
+            result = builder.fmul(result, builder.fadd(result, ir.Constant(doubles, [2.0] * LANES)))
+        return builder.fptrunc(result, values[0].type)
+
+    return LanesType(types.float32)(LanesType(types.float32)), code

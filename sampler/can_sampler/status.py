@@ -108,6 +108,11 @@ def examine(polytope: Polytope) -> tuple[Check, Interior | None, Dissection | No
     interior = find_interior(polytope)
     if interior is None:
         return Check("infeasible", None, conflict=irreducible_conflict(polytope)), None, None
+    return examine_interior(interior)
+
+
+def examine_interior(interior: Interior) -> tuple[Check, Interior, Dissection | None]:
+    """As ``examine``, for a polytope that is not empty."""
     interior, tree, unresolved = pin_and_dissect(interior)
     unresolved |= interior.unresolved_variables
     if tree is None:

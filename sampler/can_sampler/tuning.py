@@ -6,10 +6,12 @@ from math import ceil, log
 import numpy as np
 
 from can_sampler.chains import Block, cycle_work
+from can_sampler.draws import WORST_RHAT, chance_rhat
 from can_sampler.runner import Runner
 
 _PILOT_DRAWS = 24
 _WANTED_CORRELATION = 0.1
+_WANTED_WITH_WEIGHTS = 0.25  # Their cycles cost more, and more are needed.
 _MOST_WORK_PER_DRAW = 200_000_000
 _MOST_CYCLES = 20_000
 
@@ -20,7 +22,7 @@ def most_cycles(runner: Runner) -> int:
 
 
 def choose_thinning(runner: Runner, pilot: Block) -> int:
-    """Cycles between draws, such that the slowest variable's successive draws correlate by about 0.1.
+    """Cycles between draws, such that the slowest variable's successive draws correlate only a little.
 
     The correlation r at k cycles is extrapolated as ``r ** (cycles / k)``. That is trusted only for
     a moderate r; for a larger one the pilot is repeated with a larger k.
@@ -28,20 +30,32 @@ def choose_thinning(runner: Runner, pilot: Block) -> int:
     blocks = [pilot]
     cycles = 1
     most = most_cycles(runner)
+    wanted = _WANTED_WITH_WEIGHTS if runner.is_weighted else _WANTED_CORRELATION
     runner.scatter(blocks)
     while True:
         runner.discard(blocks, 8 * cycles, "Choosing the thinning")
         stretches = runner.draws(blocks, cycles, 0, _PILOT_DRAWS, "Choosing the thinning")
         values = np.concatenate([stretch for _, stretch in stretches], axis=1)
         start = time.thread_time()
-        correlation = min(
-            0.99, max(_WANTED_CORRELATION, _successive_correlation(values)[runner.course.free].max())
-        )
+        values, moving = runner.watched(values)
+        correlation = min(0.99, max(wanted, _successive_correlation(values)[moving].max()))
         runner.cpu_seconds += time.thread_time() - start
-        needed = min(most, ceil(cycles * log(_WANTED_CORRELATION) / log(correlation)))
+        needed = min(most, ceil(cycles * log(wanted) / log(correlation)))
         if correlation < 0.65 or 2 * cycles > most:
             return needed
         cycles = min(8 * cycles, max(2 * cycles, needed // 2))
+
+
+def correlated(runner: Runner, values: np.ndarray, rhat: np.ndarray, ess: np.ndarray) -> bool:
+    """Whether the diagnostics are worse than the unluckiest of thousands of well-thinned variables gets."""
+    chains, draws, size = values.shape
+    if chains * draws < 900 or draws < 50:
+        return False
+    least_share, most_rhat = (0.2, WORST_RHAT) if runner.is_weighted else (0.3, 1.03)
+    return bool(
+        np.nanmin(ess) < least_share * chains * draws
+        or np.nanmax(rhat) > max(most_rhat, chance_rhat(chains, draws, size))
+    )
 
 
 def _successive_correlation(values: np.ndarray) -> np.ndarray:

@@ -1,0 +1,68 @@
+"""The weights of a model's trajectories: the cost of its soft rows, and the measure."""
+
+import numpy as np
+from scipy import sparse
+
+import can_sampler
+from can_constraints.years import format_years
+from can_ecostate.can.neutral import neutral_weights, roles_in
+from can_ecostate.can.polytope import ConstraintSystem
+from can_ecostate.can.soft import Costs
+from can_ecostate.errors import bad_input
+from can_sampler import Weights
+from can_sampler.interior import Interior, find_interior
+from can_sampler.pinning import pin_and_dissect
+from can_sampler.status import quiet_check
+
+MEASURES = ("uniform", "neutral")
+
+
+def weights_of(system: ConstraintSystem, measure: str) -> Weights | None:
+    """None if the draws are to be plainly uniform."""
+    web = system.web
+    costs = Costs(system.soft, web.size)
+    if measure == "uniform" and not len(costs):
+        return None
+    interior = find_interior(system.polytope)
+    if interior is None:
+        raise can_sampler.NoAnswer(quiet_check(system.polytope))
+    interior, _, _ = pin_and_dissect(interior)
+    roles = roles_in(system, interior, costs)
+    forms, powers = sparse.csr_array((0, web.size)), np.zeros(0)
+    if measure == "neutral":
+        forms, powers = neutral_weights(web, roles, interior)
+        forms, powers = forms[powers != 0], powers[powers != 0]
+
+    logs, rows = costs.logs, _rows_that_can_cost(system, costs, interior)
+    used = np.flatnonzero(rows[logs.row_of])
+    levels = costs.sharing @ np.arange(1, costs.sharing.shape[1] + 1) - 1
+    return Weights(
+        sparse.vstack([logs.forms.matrix[used], forms]),
+        np.concatenate([logs.forms.constant[used], np.zeros(len(powers))]),
+        powers=np.concatenate([np.zeros(len(used)), powers]),
+        R=sparse.hstack([logs.powers[rows][:, used], sparse.csr_array((rows.sum(), len(powers)))]),
+        centres=-logs.shifts[rows],
+        sds=costs.tolerances[rows],
+        one_sided=~costs.is_equality[rows],
+        free_levels=levels[rows],
+        groups=roles.groups,
+        absorbing=roles.absorbing,
+    )
+
+
+def _rows_that_can_cost(system: ConstraintSystem, costs: Costs, interior: Interior) -> np.ndarray:
+    """All but the inequalities whose lesser side the hard rows hold at 0. Any other such side is refused."""
+    logs = costs.logs
+    is_zero = logs.forms.matrix @ interior.frame.origin + logs.forms.constant <= 0
+    lesser_is_zero, greater_is_zero = (side @ is_zero > 0 for side in (logs.powers > 0, logs.powers < 0))
+    broken = np.flatnonzero(greater_is_zero | (lesser_is_zero & costs.is_equality))
+    if len(broken):
+        name = costs.labels[broken[0]][0].id
+        labels = [costs.labels[row] for row in broken]
+        years = [entry.year for soft, entry in labels if soft.id == name and entry.year is not None]
+        raise bad_input(
+            f"{system.web.model.name}, constraint {name}",
+            f"the hard constraints hold one side of this soft one at 0{f' in {format_years(years)}' if years else ''}, "
+            "so no trajectory comes near it. Switch it off there, or loosen those.",
+        )
+    return ~lesser_is_zero
