@@ -6,11 +6,13 @@ from typing import Literal
 import numpy as np
 
 from can_constraints.values import limit_sides, with_sides_scaled
-from can_ecostate.can.polytope import ConstraintSystem
+from can_ecostate.can.polytope import Constraint, ConstraintSystem
+from can_ecostate.can.soft import SoftConstraint
+from can_ecostate.can.soft_observations import observation_ids
 from can_ecostate.can.switching import switch_off
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input
-from can_ecostate.model.model import Model
+from can_ecostate.model.model import Model, table_of
 from can_ecostate.support.messages import suggestion
 
 _LIMITS = ("Inertia", "Satiation", "RefugeBiomass")
@@ -49,6 +51,7 @@ def find_target(system: ConstraintSystem, text: str) -> Target:
     named = list(parameter_targets(system.web).items())
     named += [(name, Target("series", name)) for name in system.web.series]
     ids = [constraint.id for constraint in system.constraints if not constraint.essential]
+    ids += [constraint.id for constraint in system.soft]
     named += [(name, Target("constraint", name)) for name in ids]
     matches = [target for name, target in named if text in (name, f"{target.kind}:{name}")]
     if not matches:
@@ -65,8 +68,13 @@ def scaled(system: ConstraintSystem, target: Target, factor: float) -> Model:
     model = system.web.model
     if target.kind != "constraint":
         return _multiplied(system.web, target, factor)
-    (constraint,) = (candidate for candidate in system.constraints if candidate.id == target.name)
-    if constraint.built_in:
+    if target.name in observation_ids(model) and target.name not in table_of(model, "constraints").texts(
+        "Id"
+    ):
+        raise bad_input(f"'{target.name}'", "a soft observation is scaled through its series. Name that.")
+    constraints: list[Constraint | SoftConstraint] = [*system.constraints, *system.soft]
+    (constraint,) = (candidate for candidate in constraints if candidate.id == target.name)
+    if isinstance(constraint, Constraint) and constraint.built_in:
         raise bad_input(
             f"'{target.name}'", "a built-in constraint is scaled through its parameter. Name that."
         )

@@ -74,7 +74,7 @@ def sample(
     Result
         Its ``posterior`` has ``biomass`` (chain, draw, component, year) and ``flux`` (chain, draw, link,
         year), in the model's unit. Its ``diagnostics`` has ``rhat`` and ``ess`` (name, year). Draws
-        with weights also have ``scale_rhat`` and ``scale_ess`` (component), for each group's overall size.
+        with weights also have ``scale_rhat`` and ``scale_ess`` (name), for each group's overall size.
 
     Raises
     ------
@@ -203,7 +203,7 @@ def posterior_from(values: np.ndarray, model: Model, cpu_seconds: float) -> xr.D
 
 
 def _diagnostics(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Dataset:
-    years, inside = system.web.model.years, list(system.web.model.inside)
+    years = system.web.model.years
     diagnostics = xr.Dataset(
         {
             "rhat": (("name", "year"), drawn.rhat.reshape(len(years), -1).T),
@@ -219,8 +219,8 @@ def _diagnostics(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Datas
     )
     if not len(drawn.group_ess):
         return diagnostics
-    scales = xr.Dataset(
-        {"scale_rhat": ("component", drawn.group_rhat), "scale_ess": ("component", drawn.group_ess)},
-        coords={"component": inside[: len(drawn.group_ess)]},
+    missing = (0, len(system.web.names) - len(drawn.group_ess))
+    return diagnostics.assign(
+        scale_rhat=("name", np.pad(drawn.group_rhat, missing, constant_values=np.nan)),
+        scale_ess=("name", np.pad(drawn.group_ess, missing, constant_values=np.nan)),
     )
-    return diagnostics.assign(scales.reindex(component=inside))

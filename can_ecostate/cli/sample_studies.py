@@ -8,6 +8,8 @@ from typer import Option
 import can_ecostate
 from can_ecostate.cli.arguments import (
     Draws,
+    Measure,
+    MeasureOption,
     ModelPath,
     OutputFolder,
     ResultFile,
@@ -36,6 +38,7 @@ def sensitivity(
     off: Annotated[list[str] | None, Option(metavar="NAME", help="One to switch off. Repeatable.")] = None,
     factors: Annotated[str, Option(help="What to multiply by.")] = "0.5,0.8,1.25,2",
     draws: Draws = 1000,
+    measure: MeasureOption = Measure.uniform,
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -59,6 +62,7 @@ def sensitivity(
                 off or (),
                 factors=numbers(factors, ",", "--factors"),
                 draws=draws,
+                measure=measure.value,
                 seed=seed,
                 **run_options,
                 checkpoint=folder,
@@ -89,6 +93,7 @@ def uncertainty(
     ] = None,
     sets: Annotated[int, Option(min=1, max=10**6, help="How many sets of parameters to draw.")] = 40,
     draws: Draws = 2000,
+    measure: MeasureOption = Measure.uniform,
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -110,7 +115,15 @@ def uncertainty(
     with checkpointing(output) as folder:
         with running(workers, scheduler) as run_options:
             result = can_ecostate.sample_uncertain(
-                opened, limits, shares, sets=sets, draws=draws, seed=seed, **run_options, checkpoint=folder
+                opened,
+                limits,
+                shares,
+                sets=sets,
+                draws=draws,
+                measure=measure.value,
+                seed=seed,
+                **run_options,
+                checkpoint=folder,
             )
         result.save(output)
     print(f"{result}\nWrote {output}.")

@@ -79,8 +79,9 @@ class Result:
         sizes = self.posterior.sizes
         in_memory = sizes["chain"] * sizes["draw"]
         stored = self.diagnostics.attrs.get("stored_draws", in_memory)
+        kind = "neutral trajectories" if self.options.get("measure") == "neutral" else "trajectories"
         lines = [
-            f"{stored} trajectories of {self.model.name}.",
+            f"{stored} {kind} of {self.model.name}.",
             f"Chains: {sizes['chain']}. Dimension: {self.diagnostics.attrs['dimension']}. "
             f"Seed: {self.options['seed']}.",
         ]
@@ -101,6 +102,11 @@ class Result:
         if not ess.isnull().all():
             smallest = _value_and_place(ess, np.nanargmin(ess.values), digits=0)
             lines.append(f"Smallest effective sample size: {smallest}.")
+        if "scale_ess" in self.diagnostics and self.diagnostics["scale_ess"].notnull().any():
+            scales = self.diagnostics["scale_ess"]
+            lines.append(
+                f"The same for a group's overall size: {scales.min().item():.0f} ({scales.idxmin().item()})."
+            )
         return "\n".join(lines)
 
     def __repr__(self) -> str:

@@ -13,8 +13,9 @@ from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.feasibility import NoAnswer, explain
 from can_ecostate.can.perturbations import parameter_targets, with_parameters
 from can_ecostate.can.polytope import build_constraints
-from can_ecostate.can.sampling import sample_system
+from can_ecostate.can.sampling import measure_option, sample_system
 from can_ecostate.can.variables import Web
+from can_ecostate.can.weighing import sampling_verdict
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.executors import (
     Failure,
@@ -30,7 +31,6 @@ from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
 from can_ecostate.support.messages import suggestion
 from can_ecostate.support.resource_limits import require_draws
-from can_sampler.status import quiet_check
 
 # Each set is sampled at least this long, so that its mixing can be judged; then thinned to what is kept.
 _DRAWS_TO_JUDGE = 1000
@@ -44,6 +44,7 @@ def sample_uncertain(
     *,
     sets: int = 40,
     draws: int = 2000,
+    measure: str = "uniform",
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -69,6 +70,8 @@ def sample_uncertain(
         How many sets of parameters to draw.
     draws : int, default 2000
         The least number of trajectories in all.
+    measure : {"uniform", "neutral"}, default "uniform"
+        As in ``sample``.
     seed : int, optional
         The same seed gives the same result, with any number of workers. By default one is drawn.
     workers : int, optional
@@ -83,7 +86,8 @@ def sample_uncertain(
     Returns
     -------
     Result
-        Each set that can be sampled is one chain, with the same weight whatever its polytope's volume.
+        Each set that can be sampled is one chain, with the same weight whatever its polytope's volume, or
+        how well it lets soft constraints be met.
         ``parameter_sets`` has the values and status of every set, those left out too.
 
     Raises
@@ -101,6 +105,7 @@ def sample_uncertain(
     """
     system = build_or_derive(model)
     model = system.web.model
+    measure_options = measure_option(measure)
     warn_all(system.warnings)
     limits = _limits(system.web, ranges or {}, spreads or {})
     if sets < 1 or draws < 1:
@@ -116,8 +121,8 @@ def sample_uncertain(
         if not kept:
             first = build_constraints(with_parameters(model, settings[0]))
             warn_all([f"None of the {sets} parameter sets can be sampled. The first one is explained."])
-            raise NoAnswer(explain(first, quiet_check(first.polytope)))
-        task = partial(_sample_set, model, ceil(draws / len(kept)))
+            raise NoAnswer(explain(first, sampling_verdict(first)))
+        task = partial(_sample_set, model, measure_options, ceil(draws / len(kept)))
         tasks = [(settings[number], seeds[number]) for number in kept]
         outcomes = try_all(pool, task, tasks, progress, "Sampling parameter sets")
 
@@ -141,6 +146,7 @@ def sample_uncertain(
         "sets": int(sets),
         "draws": int(draws),
         "seed": seed,
+        **measure_options,
     }
     return Result(
         model, _pooled(runs), _worst(list(runs.values())), options, (*doubts, *system.warnings), table
@@ -194,13 +200,15 @@ def _range_about(value: float, spread: float, parameter: str) -> tuple[float, fl
 
 
 def _status(model: Model, setting: dict[str, float]) -> str:
-    return quiet_check(build_constraints(with_parameters(model, setting)).polytope).status
+    return sampling_verdict(build_constraints(with_parameters(model, setting))).status
 
 
-def _sample_set(model: Model, draws: int, task: tuple[dict[str, float], int]) -> Result:
+def _sample_set(
+    model: Model, measure_options: dict[str, str], draws: int, task: tuple[dict[str, float], int]
+) -> Result:
     """So many draws of one set, taken evenly from its chains and joined into one."""
     setting, seed = task
-    options = {"draws": max(draws, _DRAWS_TO_JUDGE), "seed": seed}
+    options = {"draws": max(draws, _DRAWS_TO_JUDGE), "seed": seed, **measure_options}
     result = sample_system(build_constraints(with_parameters(model, setting)), options, workers=1)
     chains, length = (result.posterior.sizes[name] for name in ("chain", "draw"))
     chain, draw = np.divmod(np.linspace(0, chains * length - 1, draws).astype(int), length)
@@ -221,8 +229,13 @@ def _pooled(runs: dict[int, Result]) -> xr.Dataset:
 def _worst(runs: list[Result]) -> xr.Dataset:
     """The worst of the diagnostics within each set. Between sets, disagreement is expected."""
     first = runs[0].diagnostics
-    rhat, ess = (np.array([run.diagnostics[name].values for run in runs]) for name in ("rhat", "ess"))
-    worst = first.copy(data={"rhat": np.fmax.reduce(rhat), "ess": np.fmin.reduce(ess)})
+    by_name = {name: np.array([run.diagnostics[name].values for run in runs]) for name in first.data_vars}
+    worst = first.copy(
+        data={
+            name: (np.fmax if "rhat" in str(name) else np.fmin).reduce(values)
+            for name, values in by_name.items()
+        }
+    )
     return worst.assign_attrs(
         {name: max(run.diagnostics.attrs[name] for run in runs) for name in first.attrs}
     )

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from math import inf, nan, sqrt
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +17,8 @@ from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.feasibility import NoAnswer, explain
 from can_ecostate.can.perturbations import Target, find_target, parameter_targets, removed, scaled
 from can_ecostate.can.polytope import ConstraintSystem, build_constraints
-from can_ecostate.can.sampling import sample_system
+from can_ecostate.can.sampling import measure_option, sample_system
+from can_ecostate.can.weighing import sampling_verdict
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.executors import (
     Failure,
@@ -94,6 +96,7 @@ def sensitivity(
     *,
     factors: Sequence[float] = (0.5, 0.8, 1.25, 2.0),
     draws: int = 1000,
+    measure: str = "uniform",
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -119,6 +122,8 @@ def sensitivity(
         What to multiply by; each above 0.
     draws : int, default 1000
         How many trajectories to draw in each run.
+    measure : {"uniform", "neutral"}, default "uniform"
+        As in ``sample``.
     seed : int, optional
         The same seed gives the same result, with any number of workers. By default one is drawn.
     workers : int, optional
@@ -161,6 +166,7 @@ def sensitivity(
     system = build_or_derive(model)
     model = system.web.model
     require_draws("draws", draws, system.web.size)
+    options = {"draws": draws, **measure_option(measure)}
     warn_all(system.warnings)
     scale, off = ([names] if isinstance(names, str) else list(dict.fromkeys(names)) for names in (scale, off))
     if not scale and not off:
@@ -174,14 +180,14 @@ def sensitivity(
             if factor != 1:
                 variants[name, factor] = scaled(system, targets[name], factor)
     variants |= {(name, nan): removed(system, targets[name]) for name in off}
-    verdict = quiet_check(system.polytope)
+    verdict = sampling_verdict(system)
     if verdict.status != "feasible":
         raise NoAnswer(explain(system, verdict))
 
     seed, seeds = spawn_seeds(seed, len(variants))
     with executor_for(executor, workers) as pool:
         tasks = list(zip(variants.values(), seeds, strict=True))
-        outcomes = try_all(pool, partial(_sample_variant, draws), tasks, progress, "Sampling variants")
+        outcomes = try_all(pool, partial(_sample_variant, options), tasks, progress, "Sampling variants")
         runs, conclusions = _tabulate(list(variants), outcomes)
         brackets = [
             (name, targets[name], feasible, infeasible)
@@ -221,11 +227,11 @@ def _tabulate(
     return pd.DataFrame(runs), conclusions.assign(change=conclusions["q50"] - conclusions["baseline"])
 
 
-def _sample_variant(draws: int, task: tuple[Model, int]) -> _Outcome:
+def _sample_variant(options: dict[str, Any], task: tuple[Model, int]) -> _Outcome:
     model, seed = task
     system = build_constraints(model)
     try:
-        result = sample_system(system, {"draws": draws, "seed": seed}, workers=1)
+        result = sample_system(system, options | {"seed": seed}, workers=1)
     except can_sampler.NoAnswer as refusal:
         return {"status": refusal.check.status, "cause": _cause(system, refusal.check), "warnings": ""}, None
     return {"status": "feasible", "cause": "", "warnings": " ".join(result.warnings)}, _conclusions(result)

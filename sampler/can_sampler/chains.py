@@ -12,8 +12,10 @@ from can_sampler.frame import Frame
 from can_sampler.kernels import Course, Packed, Scratch
 from can_sampler.programme import NumericalError
 from can_sampler.simd import LANES, aligned_zeros
-from can_sampler.weighted.kernels import Slicing, Sums
+from can_sampler.weighted.kernels import Weighing
 from can_sampler.weighted.kernels import run as run_weighted
+from can_sampler.weighted.scaling_kernels import Doubles
+from can_sampler.weighted.slicing import Tally, Work
 
 METHODS = {"gibbs": kernels.GIBBS, "hit-and-run": kernels.HIT_AND_RUN}
 
@@ -47,17 +49,21 @@ def make_course(frame: Frame, directions: sparse.csc_array) -> Course:
 
 
 def packed(matrix: sparse.csr_array | sparse.csc_array, dtype: type) -> Packed:
+    """A matrix by row or by column, whichever it is stored by."""
     return Packed(
         matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32) * LANES, matrix.data.astype(dtype)
     )
 
 
-def cycle_work(course: Course, method: int | Slicing) -> int:
+def cycle_work(course: Course, method: int | Weighing) -> int:
     """The cost of one cycle, in updates of a row: about a nanosecond each. It never depends on a clock."""
     entries = np.diff(course.effects.starts).astype(int) + 10
-    if isinstance(method, Slicing):
-        directions = entries[: method.swept].sum() + entries[method.member_directions].sum() // 2
-        return int(directions + len(method.rows.at) + 12 * len(method.forms.at) + 40 * len(method.widths))
+    if isinstance(method, Weighing):
+        scalings = method.scalings
+        lines = np.diff(scalings.rows.starts).astype(int) + 2 * np.diff(scalings.solved.starts) + 8
+        return int(
+            entries.sum() + 40 * len(entries) + 4 * len(course.rows.at) + 8 * lines[scalings.order].sum()
+        )
     if method == kernels.HIT_AND_RUN:
         return len(entries) * int(entries.sum() + 3 * len(course.h))
     return 2 * int(entries.sum())
@@ -75,41 +81,47 @@ def new_block(size: int, seed: np.random.SeedSequence, chains: int) -> Block:
 
 
 def advance(
-    course: Course, method: int | Slicing, cycles: int, draws: int, block: Block
+    course: Course, method: int | Weighing, cycles: int, draws: int, block: Block
 ) -> tuple[Block, np.ndarray, float]:
     """The block after so many draws, ``cycles`` apart; the draws (chains, draws, variables); CPU time."""
     start = time.thread_time()
-    if isinstance(method, Slicing):
+    if isinstance(method, Weighing):
         block, out, _ = advance_weighted(course, method, cycles, draws, block)
     else:
-        block, scratch, out = _set_up(course, draws, block)
+        block, scratch, out = _set_up(course, len(course.h), draws, block)
         _require(kernels.run(course, block.u, block.random, scratch, method, cycles, out))
     return block, out, time.thread_time() - start
 
 
 def advance_weighted(
-    course: Course, slicing: Slicing, cycles: int, draws: int, block: Block
-) -> tuple[Block, np.ndarray, Sums]:
-    """As ``advance``, with the sums by which the brackets are tuned in place of the time."""
-    block, scratch, out = _set_up(course, draws, block)
-    rows, terms, moves = len(course.h), len(slicing.at_origin), len(slicing.widths)
-    sums = Sums(*(aligned_zeros(size, np.float32) for size in (terms, rows, rows, terms, moves, moves)))
-    _require(run_weighted(course, slicing, block.u, block.random, scratch, sums, cycles, out))
-    return block, out, sums
+    course: Course, weighing: Weighing, cycles: int, draws: int, block: Block
+) -> tuple[Block, np.ndarray, tuple[Tally, Tally]]:
+    """As ``advance``, with the tallies of the sweep and of the scalings in place of the time."""
+    scalings = weighing.scalings
+    bundles, terms = len(scalings.bundles.starts) - 1, len(weighing.at_origin)
+    rows = len(course.h) + bundles
+    block, scratch, out = _set_up(course, rows, draws, block)
+    doubles = Doubles(*_zeros(np.float64, len(course.free) + 1, len(scalings.system.at), bundles, bundles))
+    work = Work(*_zeros(np.float32, terms, rows, rows, terms))
+    swept, scaled = len(weighing.sweep.widths), len(scalings.moves.widths)
+    tallies = Tally(*_zeros(np.float32, swept, swept)), Tally(*_zeros(np.float32, scaled, scaled))
+    _require(
+        run_weighted(course, weighing, block.u, block.random, scratch, doubles, work, tallies, cycles, out)
+    )
+    return block, out, tallies
 
 
-def _set_up(course: Course, draws: int, block: Block) -> tuple[Block, Scratch, np.ndarray]:
+def _set_up(course: Course, rows: int, draws: int, block: Block) -> tuple[Block, Scratch, np.ndarray]:
     """A copy of the block for a kernel to change, its working space, and room for its draws."""
     u, random = aligned_zeros(len(course.free), np.float64), aligned_zeros(4, np.uint32)
     u[:], random[:] = block.u, block.random
-    rows, directions = len(course.h), len(course.effects.starts) - 1
-    scratch = Scratch(
-        slack=aligned_zeros(rows, np.float32),
-        travel=aligned_zeros(directions, np.float32),
-        slack_change=aligned_zeros(rows, np.float32),
-        travel_change=aligned_zeros(directions, np.float32),
-    )
+    directions = len(course.effects.starts) - 1
+    scratch = Scratch(*_zeros(np.float32, rows, directions, rows, directions))
     return Block(u, random, block.chains), scratch, np.empty((block.chains, draws, len(course.origin)))
+
+
+def _zeros(dtype: type, *sizes: int) -> list[np.ndarray]:
+    return [aligned_zeros(size, dtype) for size in sizes]
 
 
 def _require(inside: bool) -> None:

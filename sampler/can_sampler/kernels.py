@@ -33,7 +33,7 @@ from can_sampler.simd import (
 
 GIBBS, HIT_AND_RUN, SCATTER = range(3)
 _RANDOM, _MIRROR, _NEAR_AN_END = range(3)  # Where on its chord a step lands.
-CYCLES_BETWEEN_REFRESHES = 8
+_CYCLES_BETWEEN_REFRESHES = 8
 _STRETCH = 128
 FAR = np.float32(1e30)
 
@@ -96,7 +96,7 @@ def run(
                 _hit_and_run(course, scratch, random)
             else:
                 _cycle(course, scratch, random, method)
-            if cycle >= cycles or cycle % CYCLES_BETWEEN_REFRESHES == 0:
+            if cycle >= cycles or cycle % _CYCLES_BETWEEN_REFRESHES == 0:
                 inside = catch_up(course, u, scratch)
                 if inside and cycle >= cycles:
                     break

@@ -13,7 +13,7 @@ from can_sampler import kernels
 from can_sampler.chains import Block, advance, cycle_work
 from can_sampler.kernels import Course
 from can_sampler.simd import LANES
-from can_sampler.weighted.kernels import Slicing
+from can_sampler.weighted.kernels import Weighing
 from can_sampler.workers import Progress
 
 # A task lasts about this many row updates, so that progress shows and an interruption is prompt.
@@ -26,7 +26,7 @@ class Runner:
     """How a run is cut into tasks depends on its size alone, so the workers cannot change a draw."""
 
     course: Course
-    method: int | Slicing
+    method: int | Weighing
     executor: Executor
     progress: Progress
     group_sums: sparse.csr_array | None = None
@@ -34,10 +34,11 @@ class Runner:
 
     @property
     def is_weighted(self) -> bool:
-        return isinstance(self.method, Slicing)
+        """Whether the draws are anything but uniform."""
+        return isinstance(self.method, Weighing)
 
     def watched(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Draws (chains, draws, variables) with the groups' sums as further variables; and those that move."""
+        """Draws (chains, draws, variables) with the groups' sums as more variables; and those that move."""
         if self.group_sums is None:
             return values, self.course.free
         chains, draws, size = values.shape
@@ -70,7 +71,7 @@ class Runner:
             self.progress(stage, done / end)
             yield done, self._advance(blocks, self.method, cycles, min(stretch, end - done))
 
-    def _advance(self, blocks: list[Block], method: int | Slicing, cycles: int, draws: int) -> np.ndarray:
+    def _advance(self, blocks: list[Block], method: int | Weighing, cycles: int, draws: int) -> np.ndarray:
         start = time.thread_time()
         task = partial(advance, self.course, method, cycles, draws)
         out = np.empty((sum(block.chains for block in blocks), draws, len(self.course.origin)))

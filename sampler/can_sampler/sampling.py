@@ -28,7 +28,7 @@ from can_sampler.workers import Progress, silent, worker_count
 
 _DRAWS_PER_BLOCK = 2000
 _MOST_BLOCKS = 32
-_WARMUP_DRAWS = 20
+_WARMUP_DRAWS, _WEIGHTED_WARMUP_DRAWS = 20, 12
 _SHORTEST_CHAIN = 60
 _SLOW_WORK = 2_000_000
 
@@ -99,8 +99,8 @@ def sample(
     current point. The directions come from a Gaussian that is fitted to the polytope by expectation
     propagation. A poor fit costs time, not accuracy.
 
-    With weights, each jump is a slice step along the chord. Further steps multiply a group of variables by one
-    factor, and the directions come from short runs.
+    With weights, each jump is a slice step along the chord. Further steps multiply a group of variables by
+    one factor, and the directions come from short runs.
 
     References
     ----------
@@ -167,8 +167,8 @@ def sample_into(
             advance(course, METHODS[method], 1, 0, new_block(len(frame.free), np.random.SeedSequence(0), 1))
             runner = Runner(course, METHODS[method], executor or threads, report)
         else:
-            frame, course, slicing = prepare(polytope, weights, interior, tree, report)
-            runner = Runner(course, slicing, executor or threads, report, group_sums(weights, frame.free))
+            frame, course, weighing = prepare(polytope, weights, interior, tree, report)
+            runner = Runner(course, weighing, executor or threads, report, group_sums(weights, frame.free))
         if store.state:
             state = _resumed(runner, store, draws, chains, seed)
         else:
@@ -279,7 +279,7 @@ def _warmed_up(
     chains = chains or _default_chains(draws, cycles * cycle_work(course, runner.method))
     store.prepare(chains, ceil(draws / chains), len(course.origin))
     blocks = _new_blocks(len(course.free), seeds, chains)
-    warmup = _WARMUP_DRAWS * max(cycles, 2)
+    warmup = (_WEIGHTED_WARMUP_DRAWS if runner.is_weighted else _WARMUP_DRAWS) * max(cycles, 2)
     runner.scatter(blocks)
     runner.discard(blocks, warmup, "Warming up")
     return State(blocks, signature(course), int(cycles), bool(thin), warmup, 0, runner.cpu_seconds)

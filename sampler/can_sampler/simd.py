@@ -211,7 +211,7 @@ def log(typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def exp_minus_one(typing: Any, vector: Any) -> Any:
-    """Of single floats from -8 to 8: the series at x / 32 in double precision, and then five doublings of x."""
+    """Of single floats from -8 to 8: the series at x / 32 in double precision, then five doublings."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         doubles = ir.VectorType(ir.DoubleType(), LANES)

@@ -10,13 +10,14 @@ from can_sampler.weights import Weights
 
 @dataclass(frozen=True)
 class Energy:
-    """Minus the log of the density. With the forms ``f = F x + c``, no two of which are alike, it is
+    """Minus the log of the density.
+
+    With the forms ``f = F x + c``, no two of which are alike, and the scores z, it is
 
         -powers @ log(f) + sum(signs * max(z, floors) ** 2) / 2,    z = loadings @ log(f) - offsets
 
     Integrating a free level out of its terms leaves ``sum(z^2) - (sum(z / sd))^2 / sum(1 / sd^2)``. So each
-    level adds one z, with the sign -1: the others times its row of ``pooling``. ``form_of`` gives the form
-    that is just a variable, or else -1.
+    level adds one score, with the sign -1: the terms' scores times its row of ``pooling``.
     """
 
     F: sparse.csr_array
@@ -27,24 +28,19 @@ class Energy:
     floors: np.ndarray
     signs: np.ndarray
     pooling: np.ndarray
-    form_of: np.ndarray
 
-    def scores(self, point: np.ndarray) -> np.ndarray:
-        """Each z."""
-        return self.loadings @ np.log(self.F @ point + self.c) - self.offsets
+    def centred_scores(self, point: np.ndarray) -> np.ndarray:
+        """With each free level at its best value, so that no large squares have to cancel."""
+        scores = self.loadings @ np.log(self.F @ point + self.c) - self.offsets
+        terms, levels = np.split(scores, [self.pooling.shape[1]])
+        return np.concatenate([terms - levels @ self.pooling, 0 * levels])
 
 
-def energy_of(weights: Weights, scaled: np.ndarray) -> Energy:
-    """Each of the ``scaled`` variables gets a form too, from which the kernel can read its value."""
-    size = weights.F.shape[1]
-    F = sparse.vstack([weights.F, sparse.eye_array(size, format="csr")[scaled]], format="csr")
-    c = np.concatenate([weights.c, np.zeros(len(scaled))])
-    firsts, numbers = distinct_rows(F, c)
-    given = len(weights.c)
-    merging = sparse.csr_array((np.ones(given), (np.arange(given), numbers[:given])), (given, len(firsts)))
-    form_of = np.full(size, -1)
-    form_of[scaled] = numbers[given:]
-
+def energy_of(weights: Weights) -> Energy:
+    """Merge the forms that are alike, and integrate the free levels out."""
+    firsts, numbers = distinct_rows(weights.F, weights.c)
+    given = len(numbers)
+    merging = sparse.csr_array((np.ones(given), (np.arange(given), numbers)), (given, len(firsts)))
     levels = np.unique(weights.free_levels[weights.free_levels >= 0])
     pooling = (weights.free_levels == levels[:, None]) / weights.sds
     pooling /= np.linalg.norm(pooling, axis=1, keepdims=True)
@@ -52,15 +48,14 @@ def energy_of(weights: Weights, scaled: np.ndarray) -> Energy:
     combining = sparse.vstack([sparse.eye_array(terms), sparse.csr_array(pooling)], format="csr")
     combining = combining @ sparse.diags_array(1 / weights.sds, shape=(terms, terms))
     return Energy(
-        F=F[firsts],
-        c=c[firsts],
+        F=weights.F[firsts],
+        c=weights.c[firsts],
         powers=weights.powers @ merging,
         loadings=sparse.csr_array(combining @ weights.R @ merging),
         offsets=combining @ weights.centres,
         floors=np.concatenate([np.where(weights.one_sided, 0.0, -np.inf), np.full(len(levels), -np.inf)]),
         signs=np.concatenate([np.ones(terms), -np.ones(len(levels))]),
         pooling=pooling,
-        form_of=form_of,
     )
 
 

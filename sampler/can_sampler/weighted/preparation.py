@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from can_sampler.box import implied_box
-from can_sampler.chains import Block, advance_weighted, new_block
+from can_sampler.chains import Block, advance_weighted, make_course, new_block
 from can_sampler.directions import choose_directions
 from can_sampler.dissection import Dissection
 from can_sampler.frame import Frame, binding_rows, times_rows
@@ -23,9 +23,10 @@ from can_sampler.rounding import Rounding, round_polytope
 from can_sampler.simd import LANES
 from can_sampler.weighted.energy import Energy, distinct_rows, energy_of
 from can_sampler.weighted.envelope import without_envelope
-from can_sampler.weighted.kernels import Slicing
+from can_sampler.weighted.kernels import Weighing
 from can_sampler.weighted.packing import pack
-from can_sampler.weighted.scalings import find_scalings
+from can_sampler.weighted.scalings import Hints
+from can_sampler.weighted.slicing import Moves, Tally
 from can_sampler.weights import Weights
 from can_sampler.workers import Progress
 
@@ -38,7 +39,7 @@ _SETTLED = 2.0  # The most that a mean may move in a round, in standard deviatio
 
 @dataclass(frozen=True)
 class _Target:
-    """The polytope, with a row ``f >= 0`` for each form after its ``hard`` rows; and its ``rows`` that can bind."""
+    """The polytope has a row ``f >= 0`` for each form, after its ``hard`` ones. Its ``rows`` can bind."""
 
     polytope: Polytope
     hard: int
@@ -50,7 +51,7 @@ class _Target:
 
 def prepare(
     polytope: Polytope, weights: Weights, envelope: Interior, tree: Dissection, report: Progress
-) -> tuple[Frame, Course, Slicing]:
+) -> tuple[Frame, Course, Weighing]:
     """The frame and the moves. ``envelope`` and ``tree`` are from ``examine_envelope``."""
     start = round_polytope(envelope, tree).frame
     target = _target(without_envelope(envelope, polytope), weights, start.free)
@@ -59,24 +60,24 @@ def prepare(
     latest = None
     for done in range(_MOST_ROUNDS):
         report("Fitting the moves to the weights", done / _MOST_ROUNDS)
-        frame, course, slicing = _moves_at(target, centre, spread)
+        frame, course, weighing = _moves_at(target, centre, spread, is_first=not done)
         block = new_block(len(frame.free), np.random.SeedSequence(done), LANES)
         if latest is not None:
             block.u[:] = ((latest - frame.origin)[:, frame.free] / frame.scale).T.ravel()
-        slicing, draws = _tuned(course, slicing, block)
+        weighing, draws = _tuned(course, weighing, block)
         latest, draws = draws[:, -1], draws[:, _STRETCHES // 2 :].reshape(-1, polytope.size)
         centre = draws.mean(axis=0)
         spread[frame.free] = np.maximum(draws.std(axis=0)[frame.free], 1e-3 * frame.scale)
         if done and (np.abs(centre - frame.origin) <= _SETTLED * spread)[frame.free].all():
             break
-    return frame, course, slicing
+    return frame, course, weighing
 
 
 def _target(polytope: Polytope, weights: Weights, moving: np.ndarray) -> _Target:
     box = implied_box(polytope)
     can_scale = np.isin(np.arange(polytope.size), moving) & (box.lower >= 0)
     groups = np.where(can_scale, weights.groups, -1)
-    energy = energy_of(weights, np.flatnonzero(groups >= 0))
+    energy = energy_of(weights)
     A, b = sparse.vstack([polytope.A, -energy.F], format="csr"), np.concatenate([polytope.b, energy.c])
     hard = len(polytope.b)
     _, kinds = distinct_rows(A, b)
@@ -86,7 +87,9 @@ def _target(polytope: Polytope, weights: Weights, moving: np.ndarray) -> _Target
     return _Target(extended, hard, rows, energy, groups, weights.absorbing)
 
 
-def _moves_at(target: _Target, centre: np.ndarray, spread: np.ndarray) -> tuple[Frame, Course, Slicing]:
+def _moves_at(
+    target: _Target, centre: np.ndarray, spread: np.ndarray, is_first: bool
+) -> tuple[Frame, Course, Weighing]:
     frame = settled(target.polytope, target.rows, centre, spread)
     energy = target.energy
     if not ((frame.h > 0).all() and (energy.F @ frame.origin + energy.c > 0).all()):
@@ -94,26 +97,26 @@ def _moves_at(target: _Target, centre: np.ndarray, spread: np.ndarray) -> tuple[
             "The weights drive the chains into a face of the polytope, so the density may have no finite "
             "total. Look for a form with a negative power that can come near 0, and give it a lower limit."
         )
-    row_of_form = np.full(len(energy.c), -1)
-    is_form = frame.rows >= target.hard
-    row_of_form[frame.rows[is_form] - target.hard] = np.flatnonzero(is_form)
-    directions = choose_directions(_rounding(frame, row_of_form, energy))
-    scalings = find_scalings(frame, target.groups[frame.free], target.absorbing[frame.free])
-    return frame, *pack(frame, row_of_form, energy, directions, scalings)
+    rows = np.flatnonzero(frame.rows >= target.hard)
+    shape = (len(energy.c), len(frame.h))
+    rows_of_forms = sparse.csr_array((np.ones(len(rows)), (frame.rows[rows] - target.hard, rows)), shape)
+    course = make_course(frame, choose_directions(_rounding(frame, energy, rows_of_forms)))
+    # The first spreads are those of uniform draws, and say little.
+    relative = frame.scale / np.maximum(np.abs(frame.origin[frame.free]), frame.scale)
+    hints = Hints(
+        target.groups[frame.free], target.absorbing[frame.free], np.where(is_first, np.inf, relative)
+    )
+    return frame, course, pack(frame, course, energy, rows_of_forms, hints)
 
 
-def _rounding(frame: Frame, row_of_form: np.ndarray, energy: Energy) -> Rounding:
+def _rounding(frame: Frame, energy: Energy, rows_of_forms: sparse.csr_array) -> Rounding:
     """A Gaussian whose precision is that of the log barrier at the origin, plus that of the scores.
 
     A one-sided score counts as a wall, at its distance from the origin.
     """
-    varying = row_of_form >= 0
-    rows = row_of_form[varying]
     is_term = energy.signs > 0
-    slopes = sparse.csr_array(
-        energy.loadings[is_term][:, varying] @ times_rows(frame.G[rows], 1 / frame.h[rows])
-    )
-    distances = np.maximum(1.0, (energy.floors - energy.scores(frame.origin))[is_term])
+    slopes = sparse.csr_array(energy.loadings[is_term] @ rows_of_forms @ times_rows(frame.G, 1 / frame.h))
+    distances = np.maximum(1.0, (energy.floors - energy.centred_scores(frame.origin))[is_term])
     sizes = abs(slopes).sum(axis=1)
     moved = sizes > 0
     G = sparse.vstack([frame.G, times_rows(slopes[moved], 1 / sizes[moved])], format="csr")
@@ -124,21 +127,28 @@ def _rounding(frame: Frame, row_of_form: np.ndarray, energy: Energy) -> Rounding
     )
 
 
-def _tuned(course: Course, slicing: Slicing, block: Block) -> tuple[Slicing, np.ndarray]:
-    """The brackets' widths at which about half of first tries are accepted; and a draw from each stretch.
-
-    Where the chord itself is narrow enough, the width grows until it is never felt.
-    """
-    widest = np.where(np.arange(len(slicing.widths)) < slicing.swept, _WIDEST, _WIDEST_SCALING)
+def _tuned(course: Course, weighing: Weighing, block: Block) -> tuple[Weighing, np.ndarray]:
+    """With brackets in which about half of first tries are accepted; and a draw from each stretch."""
     draws = []
     for _ in range(_STRETCHES):
-        block, values, sums = advance_weighted(course, slicing, _CYCLES_IN_A_STRETCH, 1, block)
+        block, values, (swept, scaled) = advance_weighted(course, weighing, _CYCLES_IN_A_STRETCH, 1, block)
         draws.append(values)
-        hits, brackets = (
-            total.reshape(-1, LANES).mean(axis=1) / _CYCLES_IN_A_STRETCH
-            for total in (sums.hits, sums.brackets)
+        scalings = weighing.scalings
+        turns = np.bincount(scalings.order, minlength=len(scalings.moves.widths))
+        weighing = weighing._replace(
+            sweep=_with_better_widths(weighing.sweep, swept, 1, _WIDEST),
+            scalings=scalings._replace(
+                moves=_with_better_widths(scalings.moves, scaled, turns, _WIDEST_SCALING)
+            ),
         )
-        ease = np.maximum(hits, 0.02) / _WANTED_HITS
-        widths = np.where(ease < 1, np.minimum(slicing.widths, 2 * brackets) * ease, slicing.widths * ease**2)
-        slicing = slicing._replace(widths=np.clip(widths, 1e-12, widest).astype(np.float32))
-    return slicing, np.concatenate(draws, axis=1)
+    return weighing, np.concatenate(draws, axis=1)
+
+
+def _with_better_widths(moves: Moves, tally: Tally, turns: np.ndarray | int, widest: float) -> Moves:
+    """Each move had so many ``turns`` a cycle. Where its chord is narrow enough, its width grows unfelt."""
+    hits, brackets = (
+        total.reshape(-1, LANES).mean(axis=1) / (turns * _CYCLES_IN_A_STRETCH) for total in tally
+    )
+    ease = np.maximum(hits, 0.02) / _WANTED_HITS
+    widths = np.where(ease < 1, np.minimum(moves.widths, 2 * brackets) * ease, moves.widths * ease**2)
+    return moves._replace(widths=np.clip(widths, 1e-12, widest).astype(np.float32))

@@ -3,11 +3,16 @@
 Along a fixed direction, a group's overall size creeps: its year-to-year scatter has to grow in step, and that
 takes a sweep for every few percent. A scaling changes both at once.
 
-Let R have a column of *absorbers* for each independent equality of ``E u = 0``, such that E R is regular.
-Then ``P = I - R (E R)^-1 E`` projects onto the moves that keep the equalities. For a set S of variables, let
-``M x = sum(x[k] P[:, k] for k in S)``. If each column of R lies wholly in S or wholly outside it, M M = M. So
-the maps ``x + (exp(t) - 1) M x`` are a group in t, with the determinant ``exp(t trace(M))``, and a step in t
-is a generalised Gibbs step (Liu and Sabatti 2000, Biometrika 87: 353).
+The variables that can move are gathered in *bundles*, each with one multiplier. A *driver* is a single
+variable of a group. An *absorber* is a group's absorbing variables in one stage, whose proportions stay as
+they are. There is an absorber for each independent equality, so the absorbers' multipliers follow from the
+drivers' by a linear solve. An equality that no such bundle serves gets a single variable, which is shifted.
+
+A scaling multiplies r drivers by exp(t). The point then moves along a line, and volumes change by
+
+    exp(r t) * prod(multiplier ** (n - 1)),  over the absorbers of n variables.
+
+With that factor, a step in t is a generalised Gibbs step (Liu and Sabatti 2000, Biometrika 87: 353).
 """
 
 from typing import NamedTuple
@@ -20,104 +25,74 @@ from can_sampler.frame import Frame, unit_rows
 from can_sampler.weights import Weights
 
 _INDEPENDENT = 1e-9
-_NEGLIGIBLE = 1e-14
-_COLUMNS_AT_ONCE = 512
-_SHORTEST_WINDOW = 2
+_WORTH_SCALING = 0.15  # An SD of the log. Below it, the fixed directions do as well.
 
 
-class Scalings(NamedTuple):
-    """``directions`` (frame's variables, members) holds P's columns for the ``members``, per unit of x.
+class Hints(NamedTuple):
+    """By variable: the ``groups`` and ``absorbing`` of the weights, and the ``spreads`` of their logs."""
 
-    Each row of ``sets`` (scalings, members) marks one S, and ``ranks`` has its trace.
+    groups: np.ndarray
+    absorbing: np.ndarray
+    spreads: np.ndarray
+
+
+class Bundles(NamedTuple):
+    """``of_variable`` numbers the bundle of each of the frame's variables, or is -1.
+
+    The ``drivers`` come first. The absorbers follow, in the order of the ``equalities`` that they serve, in
+    which elimination meets these ``pivots``: each over the sum of its bundle's values at the origin. A bundle
+    that ``is_shifted`` has a variable that need not be positive.
     """
 
-    members: np.ndarray
-    directions: sparse.csc_array
-    sets: sparse.csr_array
-    ranks: np.ndarray
+    of_variable: np.ndarray
+    drivers: int
+    equalities: sparse.csr_array
+    pivots: np.ndarray
+    is_shifted: np.ndarray
+
+    @property
+    def membership(self) -> sparse.csr_array:
+        """(variables, bundles)."""
+        return _membership(self.of_variable, len(self.is_shifted))
 
 
-def find_scalings(frame: Frame, groups: np.ndarray, absorbing: np.ndarray) -> Scalings:
-    """Those of each group, over all stages and over ever shorter windows. Both arrays go by the frame."""
-    members = np.flatnonzero(groups >= 0)
-    projected = _projected(frame, groups, absorbing, members)
-    diagonal = projected[members].diagonal()
-    sets = _windows(groups[members], frame.stages[members])
-    ranks = np.rint(sets @ diagonal)
-    directions = sparse.csc_array(projected @ sparse.diags_array(1 / frame.scale[members]))
-    return Scalings(members, directions, sets[ranks > 0], ranks[ranks > 0])
-
-
-def group_sums(weights: Weights, moving: np.ndarray) -> sparse.csr_array:
-    """(groups, variables): each group's overall size, as the sum of its ``moving`` variables that do not absorb."""
-    members = moving[(weights.groups[moving] >= 0) & ~weights.absorbing[moving]]
-    shape = (weights.groups.max() + 1, len(weights.groups))
-    return sparse.csr_array((np.ones(len(members)), (weights.groups[members], members)), shape)
-
-
-def _windows(groups: np.ndarray, stages: np.ndarray) -> sparse.csr_array:
-    """(windows, members). Each length is half the last, and windows of one length overlap by half."""
-    chosen = []
-    for group in np.unique(groups):
-        members = np.flatnonzero(groups == group)
-        first, last = stages[members].min(), stages[members].max()
-        length = last + 1 - first
-        chosen.append(members)
-        while length > _SHORTEST_WINDOW:
-            length = (length + 1) // 2
-            starts = np.arange(first, last + 1, length)
-            chosen += [
-                members[(stages[members] >= start) & (stages[members] < start + length)] for start in starts
-            ]
-    starts = np.cumsum([0, *map(len, chosen)])
-    indices = np.concatenate([np.zeros(0, int), *chosen])
-    return sparse.csr_array((np.ones(len(indices)), indices, starts), (len(chosen), len(groups)))
-
-
-def _projected(
-    frame: Frame, groups: np.ndarray, absorbing: np.ndarray, members: np.ndarray
-) -> sparse.csc_array:
-    """The members' columns of P."""
-    identity = sparse.eye_array(len(frame.free), format="csc")
-    if not (len(members) and frame.E.nnz):
-        return identity[:, members]
-    E = unit_rows(frame.E)
-    R, independent = _absorbers(E, _preferred_absorbers(frame, groups, absorbing))
-    E = E[independent].tocsc()
-    solve = splu(sparse.csc_array(E @ R)).solve
-    blocks = []
-    for start in range(0, len(members), _COLUMNS_AT_ONCE):
-        part = members[start : start + _COLUMNS_AT_ONCE]
-        amounts = solve(E[:, part].toarray())
-        amounts[np.abs(amounts) < _NEGLIGIBLE] = 0.0
-        blocks.append(identity[:, part] - R @ sparse.csc_array(amounts))
-    projected = sparse.hstack(blocks, format="csc")
-    projected.data[np.abs(projected.data) < _NEGLIGIBLE] = 0.0
-    projected.eliminate_zeros()
-    return projected
-
-
-def _preferred_absorbers(frame: Frame, groups: np.ndarray, absorbing: np.ndarray) -> sparse.csc_array:
-    """A column for each group and stage: its absorbing variables, in their proportions at the origin."""
-    variables = np.flatnonzero(absorbing & (groups >= 0))
-    keys, columns = np.unique(
-        groups[variables] * (frame.stages[-1] + 1) + frame.stages[variables], return_inverse=True
-    )
-    values = (frame.origin[frame.free] / frame.scale)[variables]
-    return unit_rows(sparse.csr_array((values, (columns, variables)), (len(keys), len(groups)))).T
-
-
-def _absorbers(E: sparse.csr_array, preferred: sparse.csc_array) -> tuple[sparse.csc_array, np.ndarray]:
-    """R, from as many preferred columns as are independent and then from single variables; and E's rows."""
+def find_bundles(frame: Frame, groups: np.ndarray, absorbing: np.ndarray) -> Bundles:
+    """Both arrays go by the frame's variables."""
+    E, sizes = unit_rows(frame.E), frame.origin[frame.free] / frame.scale
+    if not (groups >= 0).any():
+        return Bundles(np.full(len(groups), -1), 0, E[:0], np.zeros(0), np.zeros(0, bool))
+    candidates = np.flatnonzero(absorbing & (groups >= 0))
+    keys = groups[candidates] * (frame.stages[-1] + 1) + frame.stages[candidates]
+    labels = np.full(len(groups), -1)
+    labels[candidates] = np.unique(keys, return_inverse=True)[1]
+    preferred = unit_rows(_membership(labels, labels.max() + 1).T.tocsr() @ sparse.diags_array(sizes)).T
     chosen, basis = _independent_columns((E @ preferred).toarray())
-    R = preferred[:, chosen]
-    if len(chosen) < E.shape[0]:
-        singles, _ = _independent_columns((E.T @ basis[:, len(chosen) :]).T)
-        R = sparse.hstack([R, sparse.eye_array(E.shape[1], format="csc")[:, singles]], format="csc")
-    if R.shape[1] == E.shape[0]:
-        return R, np.arange(E.shape[0])
-    _, order = linalg.qr((E @ R).toarray().T, mode="r", pivoting=True)
-    return R, np.sort(order[: R.shape[1]])
+    shifted, _ = _independent_columns((E.T @ basis[:, len(chosen) :]).T)
+
+    labels = np.where(np.isin(labels, chosen), np.searchsorted(chosen, labels), -1)
+    labels[shifted] = len(chosen) + np.arange(len(shifted))
+    count = len(chosen) + len(shifted)
+    sizes[shifted] = 1.0
+    absorbers = sparse.diags_array(sizes) @ _membership(labels, count)
+    absorbers = absorbers @ sparse.diags_array(1 / absorbers.sum(axis=0), shape=(count, count))
+    if count < E.shape[0]:
+        E = E[_independent_columns((E @ absorbers).toarray().T)[0]]
+    rows, places, pivots = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    if count:
+        factors = splu(sparse.csc_array(E @ absorbers))
+        rows, places, pivots = np.argsort(factors.perm_r), factors.perm_c, np.abs(factors.U.diagonal())
+
+    drivers = np.flatnonzero((groups >= 0) & (labels < 0))
+    of_variable = np.full(len(groups), -1)
+    of_variable[drivers] = np.arange(len(drivers))
+    of_variable[labels >= 0] = len(drivers) + places[labels[labels >= 0]]
+    is_shifted = np.isin(np.arange(len(drivers) + count), of_variable[shifted])
+    return Bundles(of_variable, len(drivers), E[rows], pivots, is_shifted)
+
+
+def _membership(labels: np.ndarray, count: int) -> sparse.csr_array:
+    members = np.flatnonzero(labels >= 0)
+    return sparse.csr_array((np.ones(len(members)), (members, labels[members])), (len(labels), count))
 
 
 def _independent_columns(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,3 +101,42 @@ def _independent_columns(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(0, int), np.eye(len(matrix))
     basis, triangle, order = linalg.qr(matrix, pivoting=True)
     return np.sort(order[: (np.abs(triangle.diagonal()) > _INDEPENDENT).sum()]), basis
+
+
+def choose_scalings(
+    groups: np.ndarray, stages: np.ndarray, spreads: np.ndarray
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """The drivers of each scaling, and the order of a cycle's scalings.
+
+    The arguments go by the drivers, with their ``spreads`` in logs. Each group is scaled over all stages;
+    and where its size varies enough to need it, over halves, over quarters and so on. A scaling over all
+    stages is stopped by the nearest of many limits, so it has more turns, with others in between.
+    """
+    stride = groups.max(initial=0) + 1
+    # A common factor varies no more than the steadiest driver that it multiplies.
+    least = np.full(stride * (stages.max(initial=0) + 1), np.inf)
+    np.minimum.at(least, stages * stride + groups, spreads)
+    varies = least[stages * stride + groups] > _WORTH_SCALING
+
+    length = stages.max(initial=0) + 1
+    sets = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+    order, repeated = (
+        list(range(len(sets))),
+        [number for number, whole in enumerate(sets) if varies[whole].any()],
+    )
+    for level in range(int(length - 1).bit_length()):
+        length = (length + 1) // 2
+        keys = stages // length * stride + groups
+        windows = [np.flatnonzero(keys == key) for key in np.unique(keys[varies])]
+        order += range(len(sets), len(sets) + len(windows))
+        order += [] if level % 2 else repeated
+        sets += windows
+    starts, indices = np.cumsum([0, *map(len, sets)]), np.concatenate([np.zeros(0, int), *sets])
+    driven = sparse.csr_array((np.ones(len(indices)), indices, starts), (len(sets), len(groups)))
+    return driven, np.array(order, int)
+
+
+def group_sums(weights: Weights, moving: np.ndarray) -> sparse.csr_array:
+    """(groups, variables): each group's overall size, the sum of its moving variables that do not absorb."""
+    counted = np.isin(np.arange(len(weights.groups)), moving) & ~weights.absorbing
+    return _membership(np.where(counted, weights.groups, -1), weights.groups.max() + 1).T.tocsr()
