@@ -5,6 +5,7 @@ left out.
 """
 
 from can_ecostate.analysis.control import biomass_correlations, competition, trophic_control
+from can_ecostate.analysis.evidence import control_evidence
 from can_ecostate.analysis.fitted import estimates, rate_parts
 from can_ecostate.analysis.formulas import evaluate, pressure
 from can_ecostate.analysis.rates import rates, relations
@@ -16,6 +17,7 @@ __all__ = [
     "Selection",
     "biomass_correlations",
     "competition",
+    "control_evidence",
     "diets",
     "estimates",
     "evaluate",

@@ -54,6 +54,14 @@ def trophic_control(source: Result | Selection, receivers: Collection[str] | Non
     ['bottom_up', 'top_down', 'top_down_predation', 'top_down_fishing']
     """
     part = as_selection(source)
+    growth = ratio(part.end, part.start)
+    flows = flows_per_biomass(part, receivers)
+    correlations = [part.labelled(pearson(growth, flow), "correlation") for flow in flows.values()]
+    return xr.concat(correlations, "control").assign_coords(control=list(flows)).transpose(..., "control")
+
+
+def flows_per_biomass(part: Selection, receivers: Collection[str] | None = None) -> dict[str, np.ndarray]:
+    """By control, the flow (draws, components, steps) over the biomass at the start of the step."""
     counted = (
         True
         if receivers is None
@@ -65,12 +73,12 @@ def trophic_control(source: Result | Selection, receivers: Collection[str] | Non
         "top_down_predation": part.outflows(part.trophic & ~part.fishing),
         "top_down_fishing": part.outflows(part.fishing),
     }
-    growth = _standardised(ratio(part.end, part.start))
-    correlations = []
-    for flow in flows.values():
-        pearson = (growth * _standardised(ratio(flow, part.start))).sum(axis=-1)
-        correlations.append(part.labelled(pearson.clip(-1, 1), "correlation"))
-    return xr.concat(correlations, "control").assign_coords(control=list(flows)).transpose(..., "control")
+    return {control: ratio(flow, part.start) for control, flow in flows.items()}
+
+
+def pearson(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The correlation along the last axis. Missing if either is constant, or shorter than three years."""
+    return (_standardised(first) * _standardised(second)).sum(axis=-1).clip(-1, 1)
 
 
 def competition(source: Result | Selection) -> xr.DataArray:
