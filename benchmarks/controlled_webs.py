@@ -87,7 +87,9 @@ def history(random: np.random.Generator, driver: str) -> History:
     fluxes = pd.DataFrame(links, columns=["From", "To", "Trophic", "Diet"])
     fluxes["Flux"] = fluxes["From"] + "_" + fluxes["To"]
     rows = [(name, 1, "producer", 100.0, 20.0, np.nan) for name in ("Plankton", "Benthos")]
-    rows += [(name, 1, "consumer", *row) for name, *row in zip([STOCK, *predators], balanced, pb, qb, strict=True)]
+    rows += [
+        (name, 1, "consumer", *row) for name, *row in zip([STOCK, *predators], balanced, pb, qb, strict=True)
+    ]
     components = pd.DataFrame(
         [*rows, ("Fishery", 0)], columns=["Component", "Inside", "Type", "Biomass", "PB", "QB"]
     )
@@ -95,7 +97,7 @@ def history(random: np.random.Generator, driver: str) -> History:
 
 
 def tables(random: np.random.Generator, truth: History, consumption: bool) -> dict[str, pd.DataFrame]:
-    """The model, with an index of each biomass and the catch; and with ``consumption``, all the stock's flows."""
+    """The model, with indices of biomass and the catch; and with ``consumption``, all the stock's flows."""
     consumers = truth.components.loc[truth.components["Type"] == "consumer", "Component"]
     observed = [(name, values, _INDEX_SD) for name, values in zip(consumers, truth.biomass.T, strict=True)]
     sds = {f"{STOCK}_Fishery": _CATCH_SD}

@@ -15,8 +15,8 @@ ALL_PREY = "(all prey)"
 def trophic_control(source: Result | Selection, receivers: Collection[str] | None = None) -> xr.DataArray:
     """Correlate each component's growth with its food and with its losses, across years.
 
-    Growth is ``B[t+1] / B[t]``, and each flow is taken over ``B[t]``. A positive correlation with food
-    supports bottom-up control, and a negative one with losses supports top-down control.
+    Growth is ``B[t+1] / B[t]``, and each flow is taken over ``B[t]``. Bottom-up control gives a positive
+    correlation with food, and top-down control a negative one with losses.
 
     Parameters
     ----------
@@ -34,8 +34,8 @@ def trophic_control(source: Result | Selection, receivers: Collection[str] | Non
 
     Notes
     -----
-    Growth is computed from the same fluxes, so where other losses are large, a high bottom-up correlation
-    follows from the dynamics alone.
+    Growth is computed from the same fluxes, so a high bottom-up correlation usually follows from the
+    bookkeeping alone. ``control_evidence`` says which correlations go beyond that.
 
     References
     ----------

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from can_ecostate.analysis.control import competition, trophic_control
+from can_ecostate.analysis.evidence import control_evidence
 from can_ecostate.analysis.fitted import fit_tables
 from can_ecostate.analysis.formulas import evaluate, pressure
 from can_ecostate.analysis.rates import FLOWS, dynamic_rates, rates, relations
@@ -65,8 +66,8 @@ def analyse(
     >>> _ = get_case("norwegian_sea", "web")
     >>> result = sample(cut_years(read_model("web"), 1988, 1993), draws=100, seed=1, workers=1)
     >>> tables = analyse(result, ["Her_Catch / Herring"])
-    >>> list(tables["trophic_control"].columns)
-    ['component', 'control', 'q25', 'q50', 'q75']
+    >>> list(tables["trophic_control"].columns[:7])
+    ['component', 'control', 'q25', 'q50', 'q75', 'correlation', 'bookkeeping']
     >>> tables["formulas"]["year"].tolist()
     [1988, 1989, 1990, 1991, 1992]
     """
@@ -82,7 +83,9 @@ def analyse(
     diet = diets(part)
     singles = evenly_spaced(len(part.draws), single_draws)
     tables = {
-        "trophic_control": summarise(control)[["component", "control", "q25", "q50", "q75"]],
+        "trophic_control": summarise(control)[["component", "control", "q25", "q50", "q75"]].merge(
+            control_evidence(part), on=["component", "control"]
+        ),
         "competition": summarise(competition(part))[["predator", "competitor", "prey", "q25", "q50", "q75"]],
         "biomass": summarise(part.biomass),
         "fluxes": summarise(part.flux),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -64,18 +65,21 @@ def _correlations(panel: Axes, table: pd.DataFrame, colour: str) -> None:
 
 
 @house_style()
-def trophic_control(correlations: xr.DataArray) -> Figure:
+def trophic_control(correlations: xr.DataArray, evidence: pd.DataFrame | None = None) -> Figure:
     """Draw how each component's growth correlates with its food and its losses.
 
-    A point is the median over draws, and the bars hold 50 and 95% of them. A positive correlation with food
-    supports bottom-up control, and a negative one with outflows top-down control. A row is empty where there
-    is no correlation. Growth is computed from the same fluxes, so part of a correlation can follow from the
-    bookkeeping alone.
+    A point is the median over draws, and the bars hold 50 and 95% of them. Bottom-up control gives a positive
+    correlation with food, and top-down control a negative one with outflows. A row is empty where there is no
+    correlation. Growth is computed from the same fluxes, so a correlation can follow from the bookkeeping
+    alone: give ``evidence`` to see that.
 
     Parameters
     ----------
     correlations : xarray.DataArray
         What ``analysis.trophic_control`` returned.
+    evidence : pandas.DataFrame, optional
+        What ``analysis.control_evidence`` returned for the same draws. A grey box behind each correlation
+        then shows what the bookkeeping alone yields, and a star marks those that are evidence.
 
     Returns
     -------
@@ -85,13 +89,31 @@ def trophic_control(correlations: xr.DataArray) -> Figure:
     table = summarise(correlations)
     controls = correlations["control"].values
     figure, axes = rows_figure(correlations["component"].values.tolist(), len(controls), width=10)
+    if evidence is not None:
+        table = table.merge(evidence, how="left", on=["component", "control"])
+        figure.set_figheight(figure.get_figheight() + 0.3)
     for panel, control in zip(axes, controls, strict=True):
-        _correlations(
-            panel, table[table["control"] == control], BLUE if control == "bottom_up" else VERMILION
-        )
+        rows = table[table["control"] == control]
+        _correlations(panel, rows, BLUE if control == "bottom_up" else VERMILION)
         panel.set_title(_CONTROLS[control], loc="left")
+        if evidence is not None:
+            key = _bookkeeping(panel, rows)
+    if evidence is not None:
+        figure.legend(handles=key, loc="outside upper right", ncols=len(key))
     figure.supxlabel(f"Correlation with growth across years {_INTERVALS}")
     return figure
+
+
+def _bookkeeping(panel: Axes, table: pd.DataFrame) -> list[Artist]:
+    """Draw the baselines behind the correlations, and star the evidence. Returns the legend's entries."""
+    rows, starred = np.arange(len(table)), table["evidence"].eq(True).to_numpy()
+    lower, upper = table["bookkeeping_lower"], table["bookkeeping_upper"]
+    label = "Bookkeeping alone (median and 95%)"
+    boxes = panel.hlines(rows, lower, upper, color="#cccccc", linewidth=13, zorder=1, label=label)
+    panel.vlines(table["bookkeeping"], rows - 0.38, rows + 0.38, color=INK, linewidth=1, zorder=1.5)
+    label = "Evidence: beyond the bookkeeping"
+    stars = panel.plot(table["q50"][starred], rows[starred], "*", color=INK, markersize=12, label=label)
+    return [boxes, *stars]
 
 
 @house_style()

@@ -21,10 +21,16 @@ from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
 _FEWEST_DRAWS = 20
+_CONTROLS = {
+    "bottom_up": "food",
+    "top_down": "all outflows",
+    "top_down_predation": "predation",
+    "top_down_fishing": "fishing",
+}
 
 
 def exhibits(
-    selection: Selection, control: xr.DataArray, formulas: Sequence[str]
+    selection: Selection, control: xr.DataArray, evidence: pd.DataFrame, formulas: Sequence[str]
 ) -> dict[str, list[Exhibit]]:
     """The exhibits of each section. Those that a model gives nothing for are left out."""
     result = selection.result
@@ -39,7 +45,7 @@ def exhibits(
         return {
             "Food web": [web],
             "Trajectories": _trajectories(selection) + _requested(selection, formulas),
-            "Trophic control": _control(selection, control, rates),
+            "Trophic control": _control(selection, control, evidence, rates),
             "Diets": _diets(selection),
             "Rates": _rates(selection, rates),
             "Limits to growth": _limits(selection),
@@ -54,7 +60,10 @@ def exhibits(
     sections["Trajectories"] += _requested(selection, formulas)
     # A forecast's correlations would pool years that were fitted with years that were drawn.
     if len(selection.draws) >= _FEWEST_DRAWS and result.engine != "forecast":
-        sections |= {"Trophic control": _control(selection, control, rates), "Diets": _diets(selection)}
+        sections |= {
+            "Trophic control": _control(selection, control, evidence, rates),
+            "Diets": _diets(selection),
+        }
     return sections
 
 
@@ -136,20 +145,43 @@ def _formula_figure(values: xr.DataArray) -> Figure:
     return distributions.violins(values.expand_dims({"entry": [""], "year": 1}, axis=[1, 2]), log=False)
 
 
-def _control(selection: Selection, control: xr.DataArray, rates: xr.Dataset) -> list[Exhibit]:
+def _control_caption(result: Result, evidence: pd.DataFrame) -> str:
+    reading = (
+        "Bottom-up control gives a positive correlation of growth with food, and top-down control a negative "
+        "one with outflows. But growth is computed from the same fluxes, so much of a correlation follows "
+        "from the dynamics alone. The grey boxes show what this bookkeeping yields. A correlation is "
+        "evidence only if it has its control's sign, and lies beyond its box on that side."
+    )
+    if evidence["bookkeeping"].isna().all():
+        return f"{reading} Here the draws are too few or too alike to give the boxes, so none is evidence."
+    found = evidence[evidence["evidence"]].groupby("control", sort=False)["component"].agg(", ".join)
+    listed = "; ".join(f"by {words} for {found[key]}" for key, words in _CONTROLS.items() if key in found)
+    finding = f"There is evidence of control {listed}." if listed else "Here none is evidence."
+    if result.engine == "can":
+        caution = (
+            "No evidence does not mean no control: on simulated webs, surveys and catches revealed control "
+            "by fishing, seldom that by predators, and never that by food. With data on consumption, a loss "
+            "that the model lacks often passed for control by food."
+        )
+    else:
+        caution = (
+            "These fluxes follow the model's own formulas for feeding, so any evidence rests on them. How "
+            "often it is right has been measured only for samples, and no evidence does not mean no control."
+        )
+    return f"{reading} {finding} {caution}"
+
+
+def _control(
+    selection: Selection, control: xr.DataArray, evidence: pd.DataFrame, rates: xr.Dataset
+) -> list[Exhibit]:
     section = []
     if control.notnull().any():
-        caption = (
-            "A positive correlation of growth with food supports bottom-up control, and a negative one with "
-            "outflows supports top-down control. Take care: growth is computed from the same fluxes, so "
-            "where other losses are large, a high bottom-up correlation follows from the dynamics alone."
-        )
         section.append(
             Exhibit(
                 "trophic_control",
                 "Bottom-up or top-down",
-                caption,
-                partial(distributions.trophic_control, control),
+                _control_caption(selection.result, evidence),
+                partial(distributions.trophic_control, control, evidence),
             )
         )
     growth = selection.labelled(ratio(selection.end, selection.start), "growth")

@@ -89,7 +89,8 @@ def write_report(
         return
     questions = answered(result.model, progress)
     control = analysis.trophic_control(selection)
-    sections = exhibits(selection, control, formulas)
+    evidence = analysis.control_evidence(selection)
+    sections = exhibits(selection, control, evidence, formulas)
     is_fishing = zip(result.model.fluxes, selection.fishing, strict=True)
     values = {
         "result": result,
@@ -99,7 +100,7 @@ def write_report(
         "fishing": [flux for flux, fished in is_fishing if fished],
         "sections": sections,
         "questions": questions,
-        "control": _control_rows(analysis.summarise(control)),
+        "control": _control_rows(analysis.summarise(control).merge(evidence, on=["component", "control"])),
         "never_binding": _never_binding(result),
         "tables": _model_tables(result),
     }
@@ -126,12 +127,14 @@ def _model_tables(result: Result) -> dict[str, list[list[str]]]:
     return tables
 
 
-def _control_rows(table: pd.DataFrame) -> dict[str, list[str]]:
-    """By component, the median and quartiles of each kind of trophic control."""
-    rows: dict[str, list[str]] = {}
+def _control_rows(table: pd.DataFrame) -> dict[str, list[dict[str, str | bool]]]:
+    """By component, each kind of trophic control: its median and quartiles, and the bookkeeping's."""
+    rows: dict[str, list[dict[str, str | bool]]] = {}
     for row in table.itertuples():
-        cell = "none" if pd.isna(row.q50) else f"{row.q50:z.2f} ({row.q25:z.2f} to {row.q75:z.2f})"
-        rows.setdefault(row.component, []).append(cell)
+        found = "none" if pd.isna(row.q50) else f"{row.q50:z.2f} ({row.q25:z.2f} to {row.q75:z.2f})"
+        baseline = f"{row.bookkeeping:z.2f} ({row.bookkeeping_lower:z.2f} to {row.bookkeeping_upper:z.2f})"
+        cell = {"found": found, "baseline": "" if pd.isna(row.bookkeeping) else baseline}
+        rows.setdefault(row.component, []).append(cell | {"evidence": row.evidence})
     return rows
 
 

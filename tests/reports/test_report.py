@@ -39,7 +39,10 @@ def test_tables_keep_names_as_text(hostile, run, tmp_path):
     assert (
         code == 0 and "worth only" in err and "worth only" in (tmp_path / "out" / "warnings.csv").read_text()
     )
-    assert list(table.columns) == ["component", "control", "q25", "q50", "q75"]
+    assert list(table.columns[:5]) == ["component", "control", "q25", "q50", "q75"]
+    assert list(table.columns[5:]) == [
+        "correlation", "bookkeeping", "bookkeeping_lower", "bookkeeping_upper", "evidence"
+    ]  # fmt: skip
     assert set(table.component) == {f"'{HOSTILE}"}
 
 
