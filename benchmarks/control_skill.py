@@ -35,7 +35,7 @@ def true_correlations(truth: History) -> pd.Series:
 def scored(rule: str, named: pd.Series, driver: str) -> dict[str, bool]:
     """Whether the rule names the right control, and whether it names any of the others."""
     right = CONTROL_OF.get(driver)
-    scores = {f"{rule} wrong": named.drop(right, errors="ignore").any()}
+    scores = {f"{rule} wrong": named[named.index != right].any()}
     return scores | ({f"{rule} right": named[right]} if right else {})
 
 
@@ -66,7 +66,7 @@ def replicate(seed: tuple[int, int]) -> list[dict]:
     return rows
 
 
-def main(replicates: int = 30, seed: int = 1, workers: int | None = None) -> None:
+def main(replicates: int = 25, seed: int = 1, workers: int | None = None) -> None:
     with executor_for(None, workers) as pool:
         results = pool.map(replicate, [(seed, number) for number in range(replicates)])
         table = pd.DataFrame([row for rows in results for row in rows])
