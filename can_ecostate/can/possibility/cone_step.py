@@ -13,6 +13,8 @@ from can_sampler.frame import Frame, times_columns, times_rows
 _MARGIN = 2e-8
 # The cost of missing a demand, or of passing the radius, by 1. It must exceed their multipliers.
 PENALTY = 1e4
+# An unknown this far above its typical size pays this much, or one that nothing caps would grow at each step.
+_ASTRAY, _PULL = 1e3, 1e-6
 _OPTIONS = {"verbose": False, "direct_solve_method": "qdldl", "tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7}
 _FRESH_STARTS: tuple[dict, ...] = ({"iterative_refinement_enable": False}, {}, {"equilibrate_enable": False})
 
@@ -94,6 +96,7 @@ def cone_step(frame: Frame, point: np.ndarray, model: Linearisation) -> Step | N
         parts["radius"] = (placed(1, None, None, None, missed[demands:]), np.array([model.radius]))
         parts["z"] = (placed(rows, None, None, -sparse.eye_array(rows)), np.zeros(rows))
         cones.append(clarabel.SecondOrderConeT(rows + 1) if rows else clarabel.NonnegativeConeT(1))
+    linear[move] += _PULL * (sizes > _ASTRAY * frame.scale)
 
     matrices, sides = zip(*parts.values(), strict=True)
     solution = _solved(quadratic, linear, sparse.vstack(matrices, "csc"), np.concatenate(sides), cones)

@@ -1,6 +1,7 @@
 """Local searches with soft rows or products: linearise the logs, solve a cone programme, and repeat."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +26,8 @@ _FIRST_REACH, _LONGEST_REACH = 3.0, 30.0
 _LEAST_GAIN_IN_COST, _LEAST_GAIN = 1e-5, 2e-5
 # A quantity that has grown by this factor has no limit.
 _ENDLESS = 1e6
+# The share of a quantity's size that mending rounding errors may lose; and of J's limit, that is then spared.
+_LOST, _SPARED = 1e-3, 2e-4
 # A demand is aimed past by this share, and is met if it is missed by less than the second.
 _AIM, MISS = 1e-6, 1e-5
 
@@ -58,7 +61,24 @@ class Search:
         return self.run(origin if first is None or first.point is None else first.point)
 
     def run(self, start: np.ndarray) -> Found:
-        point, reach, last, has_converged = start, _FIRST_REACH, None, False
+        """The point that it gives keeps the hard rows, and J's limit."""
+        found, trail = self._descended(start, start)
+        point, quantity = self._within_limits(found.point, start), self.quantity
+        if quantity is None or found.is_endless:
+            return found._replace(point=point)
+        expected = quantity.at(found.point) + _LOST * self.size(found.point, start)
+        if quantity.at(point) > expected:
+            # J is not convex, so the way back to the start can be far too long. Aim inside its limit instead.
+            with suppress(NumericalError):
+                stricter = replace(self, most_cost=self.most_cost - _SPARED * min(self.most_cost, 2))
+                trail += stricter._descended(found.point, start)[1]
+            point = min((point, *(self._within_limits(each, start) for each in trail)), key=quantity.at)
+        is_kept = quantity.at(point) <= expected + 10 * _LOST * self.size(found.point, start)
+        return found._replace(point=point, has_converged=found.has_converged and is_kept)
+
+    def _descended(self, point: np.ndarray, start: np.ndarray) -> tuple[Found, list[np.ndarray]]:
+        """With the points on the way. Any of them may break a limit by the solver's error."""
+        reach, last, has_converged, trail = _FIRST_REACH, None, False, list[np.ndarray]()
         least_gain = _LEAST_GAIN if self.quantity else _LEAST_GAIN_IN_COST
         for _ in range(_MOST_STEPS):
             model = self._linearised(point, reach, start)
@@ -67,7 +87,7 @@ class Search:
                 break
             last = step
             if step.point is None or self._has_run_away(point, start):
-                return Found(self._within_limits(point, start), step, True, is_endless=True)
+                return Found(point, step, True, is_endless=True), trail
             merit = _Merit(self, point, start, step)
             now = merit.at(point)
             promised = now - merit.expected(model)
@@ -77,6 +97,7 @@ class Search:
                 break
             stride = np.abs(np.log(self._trusted_forms(step.point) / self._trusted_forms(point)))
             point = point + share * (step.point - point)
+            trail.append(point)
             if share == 1:
                 reach = min(reach**1.5, _LONGEST_REACH)
             else:
@@ -86,7 +107,7 @@ class Search:
                 break
         if last is None:
             raise NumericalError(UNSOLVED)
-        return Found(self._within_limits(point, start), last, has_converged)
+        return Found(point, last, has_converged), [*trail, point]
 
     def misses(self, point: np.ndarray, start: np.ndarray) -> np.ndarray:
         """By how much each demand is missed: as a share of its terms at the start, or in its log."""
@@ -110,7 +131,10 @@ class Search:
         if quantity is None:
             return False
         change = self.size(point, start) / self.size(start, start)
-        return change > _ENDLESS if quantity.at(point) < quantity.offset else change < 1 / _ENDLESS
+        # A root runs away when what is under it does.
+        degree = max(np.maximum(quantity.powers, 0).sum(), np.maximum(-quantity.powers, 0).sum())
+        endless = _ENDLESS ** min(degree, 1)
+        return change > endless if quantity.at(point) < quantity.offset else change < 1 / endless
 
     @cached_property
     def _log_demands(self) -> tuple[LogRows, np.ndarray]:

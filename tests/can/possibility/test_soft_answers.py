@@ -20,7 +20,7 @@ from can_ecostate import (
     switch_on,
 )
 from can_ecostate.can.polytope import build_constraints
-from random_questions import worst_breach
+from random_questions import random_web, worst_breach
 from webs import CAPS, pond
 
 pytestmark = pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
@@ -242,3 +242,29 @@ def test_the_bering_sea(bering, formula, expected):
     assert (answer.lower, answer.upper) == pytest.approx(expected, rel=0.01)
     assert 2 * answer.witnesses.diagnostics.least_cost == pytest.approx(1.58, abs=0.01)
     assert not answer.warnings and worst_breach(bering, answer.witnesses) < 1e-9
+
+
+def softened(seed, *ids):
+    model, _ = random_web(seed)
+    table = model.table("constraints")
+    return model.with_tables(constraints=table.assign(Tolerance=np.where(table.Id.isin(ids), 0.2, 0)))
+
+
+@pytest.mark.parametrize(
+    ("seed", "ids", "formula", "at_most"),
+    [
+        (5007, ("C1", "C2", "C5", "C6"), "Cod[2003]", 1),
+        (5015, ("C0", "C1", "C4", "C5", "C6"), "Cod[2002]", 24_600),
+    ],
+)
+def test_flows_that_nothing_caps_do_not_narrow_a_range(seed, ids, formula, at_most):
+    model = softened(seed, *ids)
+    answer = ask(model, formula)
+    assert answer.lower < at_most and not answer.warnings
+    assert worst_breach(model, answer.witnesses) < 1e-8
+    assert answer.witnesses.diagnostics["cost"].max() < Z**2 / 2 + 1e-6
+
+
+def test_the_root_of_a_ratio_with_no_limit_has_none():
+    model = softened(5017, "C1", "C8")
+    assert ask(model, "sqrt(Catch[2000] / (Grazing[2003] + Loss[2001]))").upper == np.inf
