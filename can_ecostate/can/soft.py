@@ -53,8 +53,9 @@ def read_tolerances(model: Model, warnings: list[Problem]) -> list[float | None]
         warnings.append(Problem(table.where(min(filled), heading), fault))
         return tolerances
     for row, text in filled.items():
-        number = text.removesuffix("%").strip()
-        tolerance = float(number) / (100 if number != text else 1) if NUMBER.fullmatch(number) else np.nan
+        # No tolerance is in the thousands, so a comma marks decimals.
+        number, whole = text.removesuffix("%").strip().replace(",", "."), 100 if text.endswith("%") else 1
+        tolerance = float(number) / whole if NUMBER.fullmatch(number) else np.nan
         if not 0 <= tolerance < np.inf:
             fault = f"'{text}' is no tolerance, so this row is hard. For a soft one, write 0.2 or 20%."
             warnings.append(Problem(table.where(row, heading), fault))
