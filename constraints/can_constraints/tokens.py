@@ -22,6 +22,8 @@ _SIGNS = {sign: sign for sign in [*_SPELLINGS, *"+()[],:;"]}
 _SIGNS |= {other: sign for sign, others in _SPELLINGS.items() for other in others}
 _SIGN = "|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))
 _BARE_NAME = r"[^\W\d][\w.]*"
+# Removing one of these would leave a formula that means something else.
+_INSTEAD = {"%": "Write a share as a number, such as 0.8 for 80%.", "!": "Compare with <=, >= or =."}
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\u2212]?[0-9]+)?)
@@ -85,7 +87,8 @@ class Tokens:
                     raise refusal(
                         here, "this backtick is never closed, or quotes nothing. Quote a name as `Polar cod`."
                     )
-                raise refusal(here, f"the character {text[start]!r} has no meaning here. Remove it.")
+                advice = _INSTEAD.get(text[start], "Remove it.")
+                raise refusal(here, f"the character {text[start]!r} has no meaning here. {advice}")
             span = Span(text, start, match.end(), alias)
             kind = _SIGNS[match.group()] if match.lastgroup == "sign" else str(match.lastgroup)
             if kind in ("(", "["):

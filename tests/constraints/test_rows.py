@@ -194,6 +194,8 @@ def test_means_over_the_same_years_give_no_warning():
         ("A <= 9^9^9^9", "9^9^9", "no finite value"),
         ("A <= `obs", "`", "never closed"),
         ("A <= __import__('os')", "'", "no meaning"),
+        ("A <= 80% * 3", "%", "0.8 for 80%"),
+        ("A != 3", "!", "Compare with"),
         ("A <= " + "(" * 500 + "1" + ")" * 500, "(", "nest more than"),
         ("A <= here", "here", "here -> there -> here"),
     ],
