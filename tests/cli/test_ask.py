@@ -72,3 +72,4 @@ def test_a_samples_report_shows_the_questions_though_one_is_faulty(tmp_path):
     write_report(result, tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()
     assert "It is from -6 to 8." in page and "Impossible" in page and "Did you mean &#39;Fish&#39;" in page
+    assert ">Fisch\n^^^^^</pre>" in page
