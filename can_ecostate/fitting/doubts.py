@@ -125,6 +125,8 @@ def _about_limits(optimum: Optimum, estimates: xr.Dataset) -> Iterator[str]:
                 if 0 < end < np.inf
                 else ""
             )
+            if (lower, upper) == (row.scale.lowest, row.scale.highest):
+                allowed = " But the data rule out no value of it, so fix it or give it a prior."
             yield f"The {row.label} {reach}, and is held there; the other intervals assume so.{allowed}"
 
 

@@ -67,3 +67,16 @@ def test_a_vulnerability_without_limit_is_held_and_the_others_keep_their_errors(
     at_the_end = fitted(("vulnerability", "Kelp", vulnerability.lower, 0))
     assert vulnerability.upper == np.inf
     assert at_the_end.objective - found.objective == pytest.approx(1.92, abs=0.25)
+
+
+def test_a_limit_that_the_data_hardly_prefer_is_said_to_be_so():
+    rows = (
+        ("vulnerability", "Kelp", None, 1),
+        ("biomass", "Kelp", None, 1),
+        ("fishing_rate", "Harvest", 0.1, 0),
+    )
+    survey = 10 * np.exp(-0.102 * np.arange(YEARS))
+    model = stock(*rows, observed=[("Survey", "Kelp", 4.0)], options={"format": 1}, Survey=survey)
+    found = fit(model, draws=1)
+    assert (found.parameters.lower[0], found.parameters.upper[0]) == (1, np.inf)
+    assert "the data rule out no value" in found.warnings[0]
