@@ -2,8 +2,8 @@
 
     python benchmarks/ages_coverage.py GULF_OF_ALASKA FOLDER [--designs ...] [--seeds FIRST END]
 
-Each design refits the same sets of data, from cold. Replicates that FOLDER already holds are not run again,
-and the scores are over all that it holds.
+Each design refits from cold. The truth is the model's own fit by the same estimation. Replicates that FOLDER
+already holds are not run again, and the scores are over all that it holds.
 
 A prior is a datum too. If it stays where it is while the truth lies elsewhere, it pulls every replicate the
 same way. So all designs but the first draw its centre anew, around the truth.
@@ -26,7 +26,7 @@ from can_ecostate.analysis.fitted import intervals
 from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.fit import fit_system
 from can_ecostate.fitting.starts import first_estimates
-from can_ecostate.parameters.specification import Specification, specify
+from can_ecostate.parameters.specification import Specification
 from can_ecostate.parameters.table import Row
 from can_ecostate.simulation.operating_model import truth_of
 from can_ecostate.studies.self_test import simulated
@@ -38,6 +38,13 @@ def with_age_steps(model: Model, steps: int) -> Model:
     table = model.table("settings")
     table.loc[table["Setting"] == "age_steps_per_year", "Value"] = str(steps)
     return model.with_tables(settings=table)
+
+
+def true_fit(model: Model, design: str, folder: Path) -> Fit:
+    path = folder / ("laplace.nc" if design == "laplace" else "penalized.nc")
+    if not path.exists():
+        fit(by_laplace(model) if design == "laplace" else model, draws=1, seed=1).save(path)
+    return read_result(path)
 
 
 def with_priors_drawn(specification: Specification, truths: dict[str, float], seed: int) -> Specification:
@@ -61,9 +68,6 @@ def replicate(source: Fit, design: str, seed: int) -> dict[str, Any]:
     truths |= dict(
         zip([row.label for row in specification.parameters.estimated], truth.estimates, strict=True)
     )
-    if design == "laplace":
-        integrated = specify(by_laplace(source.model))
-        specification = replace(specification, parameters=integrated.parameters, settings=integrated.settings)
     if design != "priors-kept":
         specification = with_priors_drawn(specification, truths, seed)
     system, began = build_dynamics(specification), time.process_time()
@@ -141,15 +145,13 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ModelWarning)
 
     options.folder.mkdir(parents=True, exist_ok=True)
-    if not (options.folder / "truth.nc").exists():
-        model = with_age_steps(read_model(options.model), options.age_steps)
-        fit(model, draws=1, seed=1).save(options.folder / "truth.nc")
-    source = read_result(options.folder / "truth.nc")
+    model = with_age_steps(read_model(options.model), options.age_steps)
+    sources = {design: true_fit(model, design, options.folder) for design in options.designs}
     for seed in range(*options.seeds):
         for design in options.designs:
             path = options.folder / f"{design}_{seed}.json"
             if not path.exists():
-                path.write_text(json.dumps(replicate(source, design, seed)))
+                path.write_text(json.dumps(replicate(sources[design], design, seed)))
     for design in options.designs:
         paths = sorted(options.folder.glob(f"{design}_*.json"))
         if paths:
