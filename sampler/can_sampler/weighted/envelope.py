@@ -38,12 +38,6 @@ def examine_envelope(
     )
 
 
-def without_envelope(interior: Interior, polytope: Polytope) -> Polytope:
-    """The polytope, with the equalities that its inequalities hide."""
-    found = interior.polytope
-    return Polytope(polytope.A, polytope.b, found.C, found.v, stages=polytope.stages)
-
-
 def _bands(weights: Weights, width: float) -> tuple[sparse.csr_array, np.ndarray]:
     """``A x <= b`` for the terms that are one form, or a ratio of two, to some power."""
     forms = weights.F.shape[0]

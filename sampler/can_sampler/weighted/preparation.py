@@ -22,7 +22,6 @@ from can_sampler.programme import NumericalError
 from can_sampler.rounding import Rounding, round_polytope
 from can_sampler.simd import LANES
 from can_sampler.weighted.energy import Energy, distinct_rows, energy_of
-from can_sampler.weighted.envelope import without_envelope
 from can_sampler.weighted.kernels import Weighing
 from can_sampler.weighted.packing import pack
 from can_sampler.weighted.scalings import Hints
@@ -54,7 +53,7 @@ def prepare(
 ) -> tuple[Frame, Course, Weighing]:
     """The frame and the moves. ``envelope`` and ``tree`` are from ``examine_envelope``."""
     start = round_polytope(envelope, tree).frame
-    target = _target(without_envelope(envelope, polytope), weights, start.free)
+    target = _target(polytope, weights, envelope, start.free)
     centre, spread = start.origin, np.zeros(polytope.size)
     spread[start.free] = start.scale
     latest = None
@@ -73,7 +72,11 @@ def prepare(
     return frame, course, weighing
 
 
-def _target(polytope: Polytope, weights: Weights, moving: np.ndarray) -> _Target:
+def _target(polytope: Polytope, weights: Weights, envelope: Interior, moving: np.ndarray) -> _Target:
+    """Of the envelope, only the equalities that the polytope's inequalities hide are kept."""
+    polytope = Polytope(
+        polytope.A, polytope.b, envelope.polytope.C, envelope.polytope.v, stages=polytope.stages
+    )
     box = implied_box(polytope)
     can_scale = np.isin(np.arange(polytope.size), moving) & (box.lower >= 0)
     groups = np.where(can_scale, weights.groups, -1)
@@ -81,7 +84,7 @@ def _target(polytope: Polytope, weights: Weights, moving: np.ndarray) -> _Target
     A, b = sparse.vstack([polytope.A, -energy.F], format="csr"), np.concatenate([polytope.b, energy.c])
     hard = len(polytope.b)
     _, kinds = distinct_rows(A, b)
-    binding = binding_rows(polytope, box)
+    binding = np.setdiff1d(binding_rows(polytope, box), envelope.hidden)
     rows = np.concatenate([binding[~np.isin(kinds[binding], kinds[hard:])], np.arange(hard, len(b))])
     extended = Polytope(A, b, polytope.C, polytope.v, stages=polytope.stages)
     return _Target(extended, hard, rows, energy, groups, weights.absorbing)

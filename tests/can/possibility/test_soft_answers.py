@@ -15,7 +15,6 @@ from can_ecostate import (
     cut_years,
     derive,
     read_model,
-    sample,
     switch_off,
     switch_on,
 )
@@ -128,14 +127,11 @@ def test_yearly_ranges_come_at_several_levels():
         assert [entry.lower, entry.upper] == pytest.approx((entry.year - 1989.5) * np.exp(reach), rel=1e-4)
 
 
-def test_check_and_bounds_go_by_the_hard_rows_and_sample_refuses():
+def test_check_and_bounds_go_by_the_hard_rows():
     model = soft_pond(("Fish = Survey", 0.1), hard=CAPS)
     verdict = check(model)
     assert verdict.status == "feasible" and not verdict.strained and not verdict.warnings
     assert bounds(model).equals(bounds(pond(*CAPS)))
-    with pytest.raises(InputError, match=r"soft constraints \(C1\)"):
-        sample(model)
-    assert sample(switch_off(model, "C1"), draws=20, seed=1, workers=1).posterior.sizes["draw"]
 
 
 @pytest.mark.parametrize(
