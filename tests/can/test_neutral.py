@@ -37,7 +37,7 @@ LIMITS = ("TrophicInflowsFish <= 3 * Fish", "Catch + Bycatch <= Fish", "Arrivals
 
 
 def lake(*rows, band=100):
-    """An invented stock, of which nothing but a band on its mean sets the size. A row may have a tolerance."""
+    """An invented stock, whose size only a band on its mean limits. A row may have a tolerance."""
     rows = [
         row if isinstance(row, tuple) else (row, None)
         for row in (*rows, *LIMITS, f"1 <= mean(Fish) <= {band}")

@@ -1,4 +1,4 @@
-"""Densities whose answers are known. Each test maps its draws to the unit cube, where they must be uniform."""
+"""Densities with known answers. Each test maps its draws to the unit cube, where they must be uniform."""
 
 from concurrent.futures import ThreadPoolExecutor
 
