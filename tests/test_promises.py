@@ -66,6 +66,22 @@ def test_spatial_fits_of_format_1():
     assert fitted.converged and len(fitted.survey.hauls) == 360 and "status" in analyse(fitted)
 
 
+def test_fits_of_format_2():
+    fitted = read_result(STORED / "format_2_fit.nc")
+    assert fitted.converged and fitted.default_priors["parameter"].tolist() == ["process_sd"]
+    assert len(fitted.residual_tests) and len(fitted.profiles) and "rate_parts" in analyse(fitted)
+    assert can_ecostate.fit(fitted.model, **fitted.options).objective == pytest.approx(fitted.objective)
+
+
+def test_soft_models_and_witnesses_of_format_2():
+    witnesses = read_result(STORED / "format_2_witnesses.nc")
+    assert witnesses.model == read_model(STORED / "format_2_model")
+    (stored,), (again,) = witnesses.answers, can_ecostate.ask(witnesses.model)
+    for answer in (stored, again):
+        assert [answer.lower, answer.upper] == pytest.approx(10.5 * np.exp([-0.392, 0.392]), rel=1e-3)
+    assert len(analyse(witnesses)["witnesses"]) == 2
+
+
 def test_no_public_name_is_lost():
     """Each release lists its new names in a file of its own."""
     for line in [line for file in STORED.glob("public_names*.txt") for line in file.read_text().splitlines()]:

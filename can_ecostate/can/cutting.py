@@ -14,12 +14,18 @@ from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, table_of
 
+_FORMULAS = (
+    ("aliases", "Alias", "Formula"),
+    ("constraints", "Id", "Constraint"),
+    ("questions", "Id", "Question"),
+)
+
 
 def cut_years(model: Model, first: int, last: int) -> Model:
     """Cut a model to fewer years.
 
     Use it to study one period, or to try things out quickly. Series, age data, time ranges and the years that
-    formulas pick, in aliases too, are kept within the window.
+    formulas pick, in aliases and questions too, are kept within the window.
 
     Parameters
     ----------
@@ -42,8 +48,8 @@ def cut_years(model: Model, first: int, last: int) -> Model:
     Warns
     -----
     ModelWarning
-        For each constraint or alias that is removed because it has no year left, and for each sum or mean
-        that now covers fewer years, and so means something else.
+        For each constraint, alias or question that is removed because it has no year left, and for each sum
+        or mean that now covers fewer years, and so means something else.
 
     Examples
     --------
@@ -64,30 +70,32 @@ def cut_years(model: Model, first: int, last: int) -> Model:
         )
     window = range(first, last + 1)
     tables = _data_within(model, window)
-    if not any(table_of(model, key).rows for key in ("constraints", "aliases", "switched_off")):
-        return model.with_tables(**tables)
-
-    uncut = build_constraints(model)
+    has_rows = any(table_of(model, key).rows for key in ("constraints", "aliases", "switched_off"))
+    uncut = build_constraints(model) if has_rows else None
+    scope = uncut.scope if uncut else Scope(model.years, 0, {})
     notes: list[str] = []
-    for key, name_column, column in (("aliases", "Alias", "Formula"), ("constraints", "Id", "Constraint")):
-        if key not in model.table_names:
+    for key, name_column, column in _FORMULAS:
+        if not table_of(model, key).rows:
             continue
         table = model.table(key)
         formulas = table_of(model, key).texts(column)
-        table[column] = [_cut(formula, uncut.scope, window) for formula in formulas]
+        table[column] = [_cut(formula, scope, window) for formula in formulas]
         for name, before, after in zip(table[name_column], formulas, table[column], strict=True):
             if pd.isna(after):
                 notes.append(f"{name} is removed: it picks years outside {first}-{last}.")
             elif _sums_lost_years(before, window):
                 notes.append(f"{name} now sums or averages over fewer years. Check that it still holds.")
         tables[key] = table.dropna(subset=column)
-    if "constraints" in tables:
+    if uncut and "constraints" in tables:
         # Only now can it be seen which constraints have lost all their rows.
         emptied = _emptied(uncut, build_constraints(model.with_tables(**tables, switched_off=None)))
         notes += [f"{name} is removed: it yields no row in {first}-{last}." for name in emptied]
         constraints = tables["constraints"]
         tables["constraints"] = _time_ranges_within(constraints[~constraints["Id"].isin(emptied)], window)
-    shorter = _with_switches_of(model, model.with_tables(**tables, switched_off=None))
+    if uncut:
+        shorter = _with_switches_of(model, model.with_tables(**tables, switched_off=None))
+    else:
+        shorter = model.with_tables(**tables)
     warn_all(notes)
     return shorter
 
@@ -128,7 +136,9 @@ def _cut(formula: str, scope: Scope, window: range) -> str | None:
         if any(cut_picks(text, window) is None for text in _with_aliases(formula, scope, set())):
             return None
         return cut_picks(formula, window)
-    except FormulaError:  # Only an inactive constraint can be faulty here. It stays as it was typed.
+    except (
+        FormulaError
+    ):  # Only an inactive constraint or a question can be faulty here. It stays as it was typed.
         return formula
 
 

@@ -42,10 +42,15 @@ def ask(
     if output:
         require_output(output, model, output.suffix.lower())
     with progress_display() as progress:
-        if formula is None:
-            answers = can_ecostate.ask(opened, level=level, progress=progress)
-        else:
-            answers = [can_ecostate.ask(opened, formula, level=level, progress=progress)]
+        try:
+            if formula is None:
+                answers = can_ecostate.ask(opened, level=level, progress=progress)
+            else:
+                answers = [can_ecostate.ask(opened, formula, level=level, progress=progress)]
+        except can_ecostate.NoAnswer as refusal:
+            if as_json:
+                print(json.dumps({"check": refusal.check.as_dict()}, indent=2))
+            raise
     if as_json:
         records = [answer.as_dict() for answer in answers]
         print(json.dumps({"answers": records} if formula is None else records[0], indent=2))

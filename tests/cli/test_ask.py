@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from can_ecostate import ask, read_model, read_result, sample, write_model, write_report
+from can_ecostate import ask, cut_years, read_model, read_result, sample, write_model, write_report
 from webs import CAPS, pond
 
 QUESTIONS = pd.DataFrame(
@@ -73,3 +73,17 @@ def test_a_samples_report_shows_the_questions_though_one_is_faulty(tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert "It is from -6 to 8." in page and "Impossible" in page and "Did you mean &#39;Fish&#39;" in page
     assert ">Fisch\n^^^^^</pre>" in page
+
+
+def test_an_infeasible_model_still_prints_one_object(run, tmp_path):
+    write_model(pond("Fish <= 1", "Fish >= 2"), tmp_path / "pond")
+    status, out, _ = run("ask", tmp_path / "pond", "mean(Fish)", "--json")
+    assert status == 1 and json.loads(out)["check"]["status"] == "infeasible"
+
+
+@pytest.mark.parametrize("rows", [CAPS, ()])
+def test_cutting_years_keeps_the_questions_that_are_left(rows):
+    questions = pd.DataFrame({"Id": ["late", "early"], "Question": ["Fish[2002] > 1", "Fish[2000] >= 0"]})
+    with pytest.warns(match="late is removed"):
+        shorter = cut_years(pond(*rows).with_tables(questions=questions), 2000, 2001)
+    assert [(answer.id, answer.verdict) for answer in ask(shorter)] == [("early", "necessary")]
