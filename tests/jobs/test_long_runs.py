@@ -348,6 +348,8 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(local, tmp_
                 cluster.workers[0].kill()
 
         with cluster_executor(str(cluster.file)) as executor:
+            neutral = {"measure": "neutral", "chains": 32, "seed": 1}
+            assert same(sample(SEA, executor=executor, **neutral), sample(SEA, **neutral))
             for stage, study in STUDIES.items():
                 assert same(study(executor=executor, progress=kill_one), local[stage][0]), stage
         assert cluster.workers[0].wait(5) != 0
