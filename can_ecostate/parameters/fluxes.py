@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from can_ecostate.errors import Problem, bad_input, raise_all
-from can_ecostate.model.model import Model, table_of
+from can_ecostate.model.model import Model, flux_classes, table_of
 from can_ecostate.parameters.ecopath_terms import EATERS, Catch
 from can_ecostate.parameters.stanzas import Populations
+
+# The class of the inflows that widen a derived model's bookkeeping. A mass balance passes over them.
+SLACK = "Slack"
 
 
 class Meal(NamedTuple):
@@ -37,6 +40,7 @@ def sort_fluxes(
     taxon_of = {name: taxon for taxon, name in enumerate(types)}
     ageing_stanza = _ageing_stanzas(tuple(types), populations)
     fluxes = SortedFluxes(meals=[], catches=[], transfers={}, unused=[])
+    is_slack = flux_classes(model).get(SLACK, np.zeros(len(model.fluxes), bool))
     problems = []
     records = zip(
         *map(table.texts, ("Flux", "From", "To")), *map(table.column, ("Trophic", "Diet")), strict=True
@@ -53,7 +57,7 @@ def sort_fluxes(
                 fluxes.meals.append(Meal(name, taxon_of.get(source, len(types)), taxon_of[sink], share))
         elif not trophic and (source, sink) in ageing_stanza:
             fluxes.transfers[name] = ageing_stanza.pop((source, sink))
-        else:
+        elif not is_slack[row]:
             fluxes.unused.append(name)
     if problems and "Diet" not in table.columns:
         raise bad_input(table.source, "the column Diet is missing. Add each prey's share of the food.")

@@ -10,14 +10,15 @@ import pandas as pd
 from can_constraints import FormulaError, Scope, parse_years
 from can_constraints.syntax import parse
 from can_constraints.years import format_years, years_for_r
+from can_ecostate.can.derivation.parameters import derived_parameters
 from can_ecostate.can.derivation.rows import Derived, Deriver
+from can_ecostate.can.derivation.slack import with_slack
 from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.polytope import scope_of
 from can_ecostate.can.soft_observations import has_soft_observations, is_weighed, observation_id
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input, warn_all
-from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of, with_rows, with_setting
@@ -41,22 +42,23 @@ def derive(
     model : Model
         A model with a mass balance. The CaN parameters and constraints that it has are kept.
     widths : Widths, optional
-        How much room the constraints leave. The default is ``Widths()``.
+        How much room the constraints leave. The default is ``Widths()``; a comparison takes
+        ``Widths.wide()``.
     catchabilities_from : Fit, optional
         A fit of this model, whose estimated catchabilities are taken as known. A comparison with that fit
         is then no longer independent. By default nothing comes from a fit, and a series whose catchability
         is estimated bounds only a trend.
     soft : bool, default False
         Count the observations by their likelihood, with any estimated catchability free, in place of a band
-        around each. The model gets the setting ``observations`` = ``soft``, and is for ``ask``.
+        around each. The model gets the setting ``observations`` = ``soft``.
 
     Returns
     -------
     Model
         With AssimilationE, Digestibility and OtherLosses filled in, a flux of ageing between stanzas, and
         further constraints, whose comments begin with "Derived". Producers and detritus that have no
-        OtherLosses are put outside. It has the setting ``derived``, and a model with that setting comes
-        back as it is.
+        OtherLosses are put outside. With slack, each consumer gains an inflow of the class ``Slack``. It has
+        the setting ``derived``, and a model with that setting comes back as it is.
 
     Raises
     ------
@@ -99,29 +101,50 @@ def derive(
             )
         return model
     widths, soft = widths or Widths(), soft or is_soft_already
-    if soft and (
-        catchabilities_from or (widths.index_sds, widths.catch_sds) != (Widths.index_sds, Widths.catch_sds)
-    ):
-        raise bad_input(
-            "soft",
-            "soft observations have no bands, and their catchabilities are free. Leave out those options.",
-        )
+    if soft and (widths.index_sds, widths.catch_sds) != (Widths.index_sds, Widths.catch_sds):
+        raise bad_input("soft", "soft observations have no bands. Leave out their numbers of SDs.")
     model = _with_ageing(specify(model))
     specification = specify(model)
     state = stated_equilibrium(specification)
-    web = Web(model.with_tables(components=_with_parameters(specification, state)))
+    components, slack_rates = derived_parameters(specification, state, widths)
+    web = Web(model.with_tables(components=components))
     constrained_years = _constrained_years(model, scope_of(web, Dynamics(web)))
     _warn_of_constrained_series(specification, constrained_years)
     catchabilities = _known_catchabilities(specification, catchabilities_from)
     bands = replace(widths, index_sds=np.inf, catch_sds=np.inf) if soft else widths
     deriver = Deriver(specification, state, web, bands, constrained_years, catchabilities)
-    constraints = _constraints_with(model, deriver.rows())
+    widened, slack_rows = with_slack(web.model, slack_rates)
+    _warn_of_slack_in_sums(slack_rates, constrained_years)
+    constraints = _constraints_with(model, [*deriver.rows(), *slack_rows])
 
     setting = str(widths)
     if catchabilities_from and any(row.kind == "catchability" for row in specification.parameters.estimated):
         setting += _FITTED
-    derived = with_setting(web.model.with_tables(constraints=constraints), "derived", setting)
+        if soft:
+            widened = _with_catchabilities_fixed(widened, specification, catchabilities)
+    derived = with_setting(widened.with_tables(constraints=constraints), "derived", setting)
     return _with_soft_observations(derived, specification, constrained_years) if soft else derived
+
+
+def _with_catchabilities_fixed(model: Model, specification: Specification, known: dict[str, float]) -> Model:
+    """Soft observations read theirs from the table of parameters."""
+    table = model.table("parameters").astype(object)
+    for row in specification.parameters.estimated:
+        if row.kind == "catchability":
+            table.loc[row.number, ["Value", "Estimate"]] = known[specification.series[row.slots[0]].name], 0
+    return model.with_tables(parameters=table)
+
+
+def _warn_of_slack_in_sums(groups: Iterable[str], constrained_years: dict[str, set[int]]) -> None:
+    names = [name for group in groups for name in (f"Inflows{group}", f"{group}OtherLosses")]
+    used = [name for name in [*names, *(["Allflows"] if names else [])] if name in constrained_years]
+    if used:
+        warn_all(
+            [
+                f"Your own constraints use {', '.join(used)}, which the slack adds to. For a group's food "
+                "alone, write TrophicInflows before its name."
+            ]
+        )
 
 
 def _with_soft_observations(
@@ -208,61 +231,6 @@ def _with_ageing(specification: Specification) -> Model:
             young, old = (taxa.names[taxon] for taxon in populations.taxon[stanza : stanza + 2])
             rows.append({"Flux": f"Ageing_{young}", "From": young, "To": old, "Trophic": 0})
     return model.with_tables(fluxes=pd.concat([model.table("fluxes"), pd.DataFrame(rows)])) if rows else model
-
-
-def _with_parameters(specification: Specification, state: Equilibrium) -> pd.DataFrame:
-    """The components, with blanks filled so that the balance is a steady state of the CaN dynamics too.
-
-    That needs ``OtherLosses b = AssimilationE sum(Digestibility C) - PB EE b``. With the defaults
-    ``AssimilationE = 1 - U`` and ``Digestibility = 1``, OtherLosses is ``(1 - U) QB - PB EE``: respiration
-    plus the mortality that the web does not explain. A stanza's gain counts what ages in, less what ages out.
-    An Ecopath balance is steady under its own catches, but for its accumulation.
-    """
-    model, taxa = specification.model, specification.taxa
-    web = Web(model)
-    values = {kind: by_draw[0] for kind, by_draw in state.values.items()}
-    table = model.table("components")
-
-    def filled(name: str, parameter: str, default: float) -> float:
-        """The parameter's mean over the years; or if it is blank, the default, which goes in the table."""
-        given = web.parameter(name, parameter)
-        if not np.isnan(given).all():
-            return float(np.nanmean(given))
-        table[parameter] = table.get(parameter, pd.Series(np.nan, table.index)).astype(float)
-        table.loc[model.components.index(name), parameter] = default
-        return default
-
-    for name, kind in zip(taxa.names, taxa.types, strict=True):
-        if kind != "consumer" and np.isnan(web.parameter(name, "OtherLosses")).all():
-            table.loc[model.components.index(name), "Inside"] = 0
-    inside = table.loc[table["Inside"] == 1, "Component"].tolist()
-    if not inside:
-        raise bad_input(
-            model.name, "it has no consumer inside, so there is nothing for the sampler to follow."
-        )
-    eaten = web.sources[np.isin(web.sinks, inside) & web.classes["Trophic"]]
-    sources = dict(zip(model.fluxes, web.sources.tolist(), strict=True))
-    digestibility = {name: filled(name, "Digestibility", 1.0) for name in dict.fromkeys(eaten.tolist())}
-    for taxon, name in enumerate(taxa.names):
-        if name in inside and taxa.consumers[taxon]:
-            meals = np.flatnonzero(taxa.predator == taxon)
-            food = sum(
-                state.consumption[0, meal] * digestibility[sources[taxa.meals[meal]]] for meal in meals
-            )
-            gain = filled(name, "AssimilationE", 1 - values["unassimilated"][taxon]) * food
-            for stanza in taxa.transfers.values():
-                assert state.cells is not None
-                young, old = taxa.populations.taxon[stanza : stanza + 2]
-                if taxon == old:
-                    gain += state.cells.ageing[0, stanza]
-                elif taxon == young:
-                    gain -= state.cells.ageing[0, stanza]
-            filled(
-                name,
-                "OtherLosses",
-                gain / values["biomass"][taxon] - values["pb"][taxon] * values["ee"][taxon],
-            )
-    return table
 
 
 def _known_catchabilities(specification: Specification, fitted: Fit | None) -> dict[str, float]:

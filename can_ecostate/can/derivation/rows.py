@@ -13,6 +13,7 @@ from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.can.variables import Web
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.observations import Series
+from can_ecostate.parameters.priors import Prior
 from can_ecostate.parameters.specification import Specification
 
 
@@ -43,6 +44,8 @@ class Deriver:
     def rows(self) -> Iterator[Derived]:
         for position, series in enumerate(self.specification.series):
             yield from self._observed(series, self.state.values["observation_sd"][0, position])
+            if self.widths.slack:
+                yield from self._scale_from_a_prior(position)
         yield from self._fishing()
         for taxon in range(len(self.specification.taxa.names)):
             yield from self._biomass(taxon)
@@ -62,10 +65,60 @@ class Deriver:
     def _biomass(self, taxon: int) -> Iterator[Derived]:
         name, factor = self.specification.taxa.names[taxon], self.widths.biomass_factor
         if name in self.web.model.inside and factor < inf:
-            level = self._balanced_biomass(taxon)
+            level, centre = self._balanced_biomass(taxon), "the biomass that balances the inputs"
+            surveyed = self._surveyed_levels(taxon) if self.widths.slack else []
+            if surveyed:
+                level, centre = f"{np.exp(np.mean(np.log(surveyed))):.6g}", "the mean of its surveys"
             floor = "" if self._given(name, "RefugeBiomass") else f"{level} / {factor:g} <= "
-            comment = f"An assumption: within a factor of {factor:g} of the biomass that balances the inputs"
+            comment = f"An assumption: within a factor of {factor:g} of {centre}"
             yield Derived(f"band_{name}", f"{floor}{quoted(name)} <= {level} * {factor:g}", None, comment)
+
+    def _surveyed_levels(self, taxon: int) -> list[float]:
+        """Its biomasses by each index whose catchability is known, or has a prior."""
+        levels: list[float] = []
+        for position, series in enumerate(self.specification.series):
+            prior = self._prior_on_catchability(position)
+            catchability = prior.centre if prior else self.catchabilities.get(series.name)
+            if series.kind == "index" and series.parts[0] == taxon and catchability:
+                levels += (series.values[series.used] / catchability).tolist()
+        return levels
+
+    def _prior_on_catchability(self, position: int) -> Prior | None:
+        """That of a series whose catchability is not known."""
+        if self.specification.series[position].name in self.catchabilities:
+            return None
+        rows = self.specification.parameters.of_kind("catchability")
+        prior = next((row.prior for row in rows if position in row.slots), None)
+        return prior if prior and prior.centre > 0 else None
+
+    def _scale_from_a_prior(self, position: int) -> Iterator[Derived]:
+        """A prior on an index's catchability limits the mean biomass, by its SD and the mean index's."""
+        series, prior = self.specification.series[position], self._prior_on_catchability(position)
+        if not prior or series.kind != "index" or not series.used.any():
+            return
+        taxon = self.specification.taxa.names[series.parts[0]]
+        if taxon not in self.web.model.inside or series.name in self.constrained_years:
+            return
+        values = series.values[series.used]
+        of_mean = self.state.values["observation_sd"][0, position] * np.linalg.norm(values) / values.sum()
+        sd = np.hypot(prior.sd if prior.logged else prior.sd / prior.centre, of_mean)
+        years = years_for_r(np.array(self.web.model.years)[series.used].tolist())
+        level, factor = f"mean({quoted(series.name)}[{years}]) / {prior.centre:g}", f"exp(3 * {sd:.3g})"
+        yield Derived(
+            f"catchability_{series.name}",
+            f"{level} / {factor} <= mean({quoted(taxon)}[{years}]) <= {level} * {factor}",
+            None,
+            f"Within 3 SD of the mean of {series.name}, over its catchability's prior",
+        )
+
+    def _least(self, factor: float) -> str:
+        """The factor by which feeding may fall."""
+        return f"{factor**2 if self.widths.slack else factor:g}"
+
+    def _within(self, factor: float) -> str:
+        if self.widths.slack:
+            return f"from 1/{self._least(factor)} to {factor:g} times"
+        return f"within a factor of {factor:g} of"
 
     def _intake(self, taxon: int) -> Iterator[Derived]:
         taxa, factor = self.specification.taxa, self.widths.intake_factor
@@ -73,14 +126,15 @@ class Deriver:
         qb = f"{self.state.values['qb'][0, taxon] * taxa.eaten_share[taxon]:.6g}"
         if name in self.web.model.inside:
             stock = quoted(name)
-            comment = f"It eats within a factor of {factor:g} of its QB"
+            comment = f"It eats {self._within(factor)} its QB"
         else:
             factor *= self.widths.biomass_factor
             stock = self._balanced_biomass(taxon)
-            comment = f"It is outside, so it eats within a factor of {factor:g} of QB times its input biomass"
+            comment = f"It is outside, so it eats {self._within(factor)} QB times its input biomass"
         if factor < inf:
             top = "" if self._given(name, "Satiation") else f" <= {qb} * {factor:g} * {stock}"
-            yield Derived(f"intake_{name}", f"{qb} / {factor:g} * {stock} <= {food}{top}", None, comment)
+            formula = f"{qb} / {self._least(factor)} * {stock} <= {food}{top}"
+            yield Derived(f"intake_{name}", formula, None, comment)
 
     def _balanced_biomass(self, taxon: int) -> str:
         return f"{self.state.values['biomass'][0, taxon]:.6g}"
@@ -98,10 +152,9 @@ class Deriver:
             name = taxa.meals[meal]
             share = eaten[meal] / eaten[meals].sum()
             top = f" <= {share:.6g} * {factor:g}" if share * factor < 1 else ""
-            formula = f"{share:.6g} / {factor:g} <= {quoted(name)} / {self._food(taxon)}{top}"
-            yield Derived(
-                f"diet_{name}", formula, None, f"Within a factor of {factor:g} of its share of the diet"
-            )
+            formula = f"{share:.6g} / {self._least(factor)} <= {quoted(name)} / {self._food(taxon)}{top}"
+            comment = f"{self._within(factor).capitalize()} its share of the diet"
+            yield Derived(f"diet_{name}", formula, None, comment)
 
     def _observed(self, series: Series, sd: float) -> Iterator[Derived]:
         """The flow that is observed in a year is the flux of the year before, which leads up to it."""
@@ -206,8 +259,9 @@ class Deriver:
             yield label, rate, stated
 
     def _ageing(self) -> Iterator[Derived]:
-        """Its rate swings with the cohorts, so it gets the width of a biomass."""
-        taxa, cells, factor = self.specification.taxa, self.state.cells, self.widths.biomass_factor
+        """Its rate swings with the cohorts, so it gets the width of a biomass; or of a wide one, the root."""
+        taxa, cells = self.specification.taxa, self.state.cells
+        factor = self.widths.biomass_factor ** (0.5 if self.widths.slack else 1)
         if factor == inf:
             return
         for name, stanza in taxa.transfers.items():
