@@ -34,11 +34,12 @@ class Web:
 @dataclass(frozen=True)
 class Case:
     """``truth`` has arrays (years, taxa) by the names of a fit's estimates, and ``parameters`` the true
-    values by parameter and target."""
+    values by parameter and target. ``fluxes`` (years, fluxes) has what flowed up to each year."""
 
     tables: dict[str, pd.DataFrame]
     truth: dict[str, np.ndarray]
     parameters: dict[tuple[str, str], float]
+    fluxes: pd.DataFrame
 
 
 def random_case(seed: int) -> Case:
@@ -77,8 +78,8 @@ def _random_web(random: np.random.Generator) -> Web:
     return Web(names, types, pb, qb, ee, biomass, diet, top)
 
 
-def _rates(web: Web, vulnerability: np.ndarray, biomass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each taxon's gain and its natural loss, a year."""
+def _rates(web: Web, vulnerability: np.ndarray, biomass: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each taxon's gain and its natural loss, and what is eaten (prey, predators), a year."""
     relative, is_pool = biomass / web.biomass, web.types == "detritus"
     response = vulnerability * relative / (vulnerability - 1 + relative)
     balanced = web.diet * web.qb * web.biomass
@@ -88,7 +89,7 @@ def _rates(web: Web, vulnerability: np.ndarray, biomass: np.ndarray) -> tuple[np
     gain[_PRODUCER] = web.pb[_PRODUCER] * web.biomass[_PRODUCER] * response[_PRODUCER]
     gain[is_pool] = _UNASSIMILATED * eaten.sum() + residual @ biomass
     turnover = _UNASSIMILATED * balanced.sum() + residual @ web.biomass - balanced[_POOL].sum()
-    return gain, eaten.sum(axis=1) + np.where(is_pool, turnover / web.biomass, residual) * biomass
+    return gain, eaten.sum(axis=1) + np.where(is_pool, turnover / web.biomass, residual) * biomass, eaten
 
 
 def _history(
@@ -100,18 +101,21 @@ def _history(
         name: np.full((years, count), np.nan)
         for name in ("biomass", "catch", "growth_rate", "natural_mortality")
     }
-    truth["biomass"][0] = start
+    truth["biomass"][0], truth["eaten"] = start, np.full((years, count, count), np.nan)
 
-    def change(_: float, state: np.ndarray, year: int) -> np.ndarray:
+    def change(time: float, state: np.ndarray, year: int) -> np.ndarray:
         biomass = np.exp(state[:count]) * web.biomass
-        gain, loss = _rates(web, vulnerability, biomass)
+        gain, loss, _ = _rates(web, vulnerability, biomass)
         return np.append((gain - loss) / biomass + errors[year] - fishing[year], biomass / web.biomass)
 
     for year in range(1, years):
         state = np.append(np.log(truth["biomass"][year - 1] / web.biomass), np.zeros(count))
-        end = solve_ivp(change, (0, 1), state, "LSODA", args=(year,), rtol=1e-8, atol=1e-10).y[:, -1]
+        path = solve_ivp(change, (0, 1), state, "LSODA", args=(year,), rtol=1e-8, atol=1e-10)
+        end = path.y[:, -1]
+        eating = [_rates(web, vulnerability, np.exp(logs) * web.biomass)[2] for logs in path.y[:count].T]
+        truth["eaten"][year] = np.trapezoid(eating, path.t, axis=0)
         mean = end[count:] * web.biomass
-        gain, loss = _rates(web, vulnerability, mean)
+        gain, loss, _ = _rates(web, vulnerability, mean)
         truth["biomass"][year], truth["catch"][year] = np.exp(end[:count]) * web.biomass, fishing[year] * mean
         truth["growth_rate"][year], truth["natural_mortality"][year] = gain / mean, loss / mean
     return truth | {"fishing_mortality": np.where(np.isnan(truth["catch"]), np.nan, fishing)}
@@ -174,7 +178,9 @@ def _attempt(random: np.random.Generator) -> Case | None:
             Value=None, Estimate=1
         ),
     }
-    return Case(tables, truth, parameters)
+    eaten = truth.pop("eaten")[:, web.diet > 0]
+    fluxes = np.hstack([eaten, truth["catch"][:, fished]])
+    return Case(tables, truth, parameters, pd.DataFrame(fluxes, series["Year"], tables["fluxes"]["Flux"]))
 
 
 def _web_tables(web: Web, fished: list[int], guesses: np.ndarray) -> dict[str, pd.DataFrame]:

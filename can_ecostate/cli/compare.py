@@ -1,9 +1,10 @@
 """Commands that hold one engine against the other."""
 
 import json
+from dataclasses import fields, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -12,6 +13,7 @@ from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.cli.arguments import (
     AsJson,
     Draws,
+    Measure,
     ModelPath,
     NewModel,
     OutputFolder,
@@ -34,12 +36,41 @@ from can_ecostate.errors import bad_input
 if TYPE_CHECKING:
     from can_ecostate import Fit, Model, Result
 
-_DEFAULT_WIDTHS = Widths()
-BiomassFactor = Annotated[float, Option(help="Biomass is within this factor of the input balance.")]
-IntakeFactor = Annotated[float, Option(help="Intake is within this factor of QB.")]
-DietFactor = Annotated[float, Option(help="Each share of a diet is within this factor of its input.")]
-IndexSds = Annotated[float, Option(help="An index or consumption is within so many SD.")]
-CatchSds = Annotated[float, Option(help="A catch is within so many SD.")]
+_STRICT, _WIDE = Widths(), Widths.wide()
+
+
+def _width(meaning: str, name: str) -> Any:
+    defaults = f"{getattr(_WIDE, name):g} with wide bookkeeping, else {getattr(_STRICT, name):g}"
+    return Option(help=meaning, show_default=defaults)
+
+
+BiomassFactor = Annotated[
+    float | None, _width("Biomass is within this factor of the input balance.", "biomass_factor")
+]
+IntakeFactor = Annotated[float | None, _width("Intake is within this factor of QB.", "intake_factor")]
+DietFactor = Annotated[
+    float | None, _width("Each share of a diet is within this factor of its input.", "diet_factor")
+]
+Slack = Annotated[
+    float | None, _width("The share of a biomass that may come or go unexplained in a year.", "slack")
+]
+IndexSds = Annotated[
+    float | None, Option(help="Hard bands: an index or consumption is within so many SD, such as 3.")
+]
+CatchSds = Annotated[float | None, Option(help="Hard bands: a catch is within so many SD, such as 3.")]
+
+
+def _widths(is_wide: bool, *given: float | None) -> Widths | None:
+    """From the options, in the order of the fields. None if none is given."""
+    changes = {
+        field.name: width for field, width in zip(fields(Widths), given, strict=True) if width is not None
+    }
+    return replace(_WIDE if is_wide else _STRICT, **changes) if changes else None
+
+
+def _soft(*sds: float | None) -> bool | None:
+    """A number of SDs asks for hard bands, even if it is the usual one."""
+    return False if any(count is not None for count in sds) else None
 
 
 class Lead(StrEnum):
@@ -50,13 +81,17 @@ class Lead(StrEnum):
 def derive(
     model: ModelPath,
     out: NewModel,
-    biomass_factor: BiomassFactor = _DEFAULT_WIDTHS.biomass_factor,
-    intake_factor: IntakeFactor = _DEFAULT_WIDTHS.intake_factor,
-    diet_factor: DietFactor = _DEFAULT_WIDTHS.diet_factor,
-    index_sds: IndexSds = _DEFAULT_WIDTHS.index_sds,
-    catch_sds: CatchSds = _DEFAULT_WIDTHS.catch_sds,
+    biomass_factor: BiomassFactor = None,
+    intake_factor: IntakeFactor = None,
+    diet_factor: DietFactor = None,
+    index_sds: IndexSds = None,
+    catch_sds: CatchSds = None,
+    slack: Slack = None,
     soft: Annotated[
-        bool, Option("--soft", help="Count observations by their likelihood, not as bands. For 'ask'.")
+        bool, Option("--soft", help="Count observations by their likelihood, not as bands.")
+    ] = False,
+    wide: Annotated[
+        bool, Option("--wide", help="The wide bookkeeping of 'compare', which holds a sound fit.")
     ] = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -64,8 +99,8 @@ def derive(
 
     They follow from the model's own inputs, and can be edited.
     """
-    widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
-    derived = can_ecostate.derive(open_model(model), widths, soft=soft)
+    widths = _widths(wide, biomass_factor, intake_factor, diet_factor, index_sds, catch_sds, slack)
+    derived = can_ecostate.derive(open_model(model), widths or (_WIDE if wide else None), soft=soft)
     save_changed(derived, out, overwrite, source=model)
     verdict = can_ecostate.check(derived)
     for warning in verdict.warnings:
@@ -84,11 +119,27 @@ def compare(
         Path | None, Argument(metavar="[RESULT]", help="A saved result of the other engine.")
     ] = None,
     as_json: AsJson = False,
-    biomass_factor: BiomassFactor = _DEFAULT_WIDTHS.biomass_factor,
-    intake_factor: IntakeFactor = _DEFAULT_WIDTHS.intake_factor,
-    diet_factor: DietFactor = _DEFAULT_WIDTHS.diet_factor,
-    index_sds: IndexSds = _DEFAULT_WIDTHS.index_sds,
-    catch_sds: CatchSds = _DEFAULT_WIDTHS.catch_sds,
+    measure: Annotated[
+        Measure | None,
+        Option(
+            help="uniform takes hard bands and strict bookkeeping, and grades nothing.",
+            show_default="neutral",
+        ),
+    ] = None,
+    assumptions: Annotated[
+        int | None,
+        Option(
+            min=0,
+            help="The most fixed values of the fit to test, by a refit each.",
+            show_default="4; 1 with ages",
+        ),
+    ] = None,
+    biomass_factor: BiomassFactor = None,
+    intake_factor: IntakeFactor = None,
+    diet_factor: DietFactor = None,
+    index_sds: IndexSds = None,
+    catch_sds: CatchSds = None,
+    slack: Slack = None,
     fitted_catchability: Annotated[
         bool, Option("--fitted-catchability", help="Take the fit's catchabilities as known. Not independent.")
     ] = False,
@@ -99,16 +150,21 @@ def compare(
 ) -> None:
     """Run both engines, and say which conclusions hold.
 
-    It says which conclusions of the fit hold without its functional responses.
+    It says which conclusions of the fit hold without its functional responses, and tests what the
+    fit held fixed.
     """
     from can_ecostate.comparison.workflow import run_comparison
 
-    widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
+    widths = _widths(
+        measure != Measure.uniform, biomass_factor, intake_factor, diet_factor, index_sds, catch_sds, slack
+    )
     opened, sampled, fitted = _model_and_results([model, other] if other else [model])
-    if sampled and (widths != _DEFAULT_WIDTHS or fitted_catchability):
+    if sampled and (widths not in (None, _STRICT, _WIDE) or fitted_catchability):
         raise bad_input(
             "compare", "the draws are made already, so widths and --fitted-catchability cannot apply."
         )
+    if sampled and measure and measure != sampled.options.get("measure", "uniform"):
+        raise bad_input("compare", f"the draws are made already, and are not {measure}. Leave out --measure.")
     require_table_folder(output)
     with running(workers, scheduler) as run_options:
         try:
@@ -117,7 +173,10 @@ def compare(
                 output,
                 sampled=sampled,
                 fitted=fitted,
+                measure=(measure or Measure.neutral).value,
                 widths=widths,
+                soft=_soft(index_sds, catch_sds),
+                assumptions=assumptions,
                 fitted_catchability=fitted_catchability,
                 draws=draws,
                 seed=seed,
@@ -179,11 +238,15 @@ def cross_check(
         Option(help="Whether a year's fluxes lead to that year's biomass (ecostate), or from it."),
     ] = None,
     as_json: AsJson = False,
-    biomass_factor: BiomassFactor = _DEFAULT_WIDTHS.biomass_factor,
-    intake_factor: IntakeFactor = _DEFAULT_WIDTHS.intake_factor,
-    diet_factor: DietFactor = _DEFAULT_WIDTHS.diet_factor,
-    index_sds: IndexSds = _DEFAULT_WIDTHS.index_sds,
-    catch_sds: CatchSds = _DEFAULT_WIDTHS.catch_sds,
+    biomass_factor: BiomassFactor = None,
+    intake_factor: IntakeFactor = None,
+    diet_factor: DietFactor = None,
+    index_sds: IndexSds = None,
+    catch_sds: CatchSds = None,
+    slack: Slack = None,
+    strict: Annotated[
+        bool, Option("--strict", help="Take the hard bands and strict bookkeeping that 'derive' gives.")
+    ] = False,
 ) -> None:
     """Say whether another program's trajectory is possible.
 
@@ -192,11 +255,15 @@ def cross_check(
     from can_ecostate import plots
     from can_ecostate.reports.page import save_figure
 
-    widths = Widths(biomass_factor, intake_factor, diet_factor, index_sds, catch_sds)
+    widths = _widths(not strict, biomass_factor, intake_factor, diet_factor, index_sds, catch_sds, slack)
     opened = open_model(model)
     require_table_folder(output)
     possibility = can_ecostate.cross_check(
-        opened, table, fluxes_lead=fluxes_lead and fluxes_lead.value, widths=widths
+        opened,
+        table,
+        fluxes_lead=fluxes_lead and fluxes_lead.value,
+        widths=widths or (_STRICT if strict else None),
+        soft=_soft(index_sds, catch_sds),
     )
     if table.resolve() in ((output / f"{name}.csv").resolve() for name in possibility.tables()):
         raise bad_input(output, f"this would overwrite {table}. Choose another folder.")

@@ -90,7 +90,7 @@ def components_table(
         drawn, fit = draws.sel(name=name).values, estimates.sel(name=name).values
         mean = drawn.mean(axis=0)
         observed = np.isfinite(pair.index_sd[name])
-        scale = scale_setter(system, name, typical)
+        scale = _soft_scale_setter(pair, name, typical) or scale_setter(system, name, typical)
         rows.append(
             {
                 "component": name,
@@ -118,8 +118,9 @@ def _drift_columns(
     if years.sum() < 2 * _SHORTEST_SPAN:
         years = observed
     score, split, shift = drift(drawn[:, years], fit[years], sd[years])
-    # A cap flattens the draws within the index's range, which alone can look like a drift of that size.
-    excused = not scale_from_data and observed.any() and abs(shift) < _FLATTENING * np.median(sd[observed])
+    # A cap flattens uniform draws within the index's range, which alone can look like a drift of that size.
+    is_capped = not (scale_from_data or pair.is_neutral)
+    excused = is_capped and observed.any() and abs(shift) < _FLATTENING * np.median(sd[observed])
     return {
         "drift": score,
         "drift_year": np.array(pair.years)[years][split] if split else None,
@@ -159,11 +160,33 @@ def drift(draws: np.ndarray, fit: np.ndarray, sd: np.ndarray) -> tuple[float, in
     return float(scores[best]), int(splits[best]), float(shifts[best])
 
 
+def _soft_scale_setter(pair: Pair, name: str, typical: np.ndarray) -> dict[str, object] | None:
+    """The soft constraint on this biomass alone whose cost would rise most with its scale, if any would."""
+    web = pair.system.web
+    if not pair.system.soft:
+        return None
+    costs, is_own = pair.knowledge.costs, np.tile(np.array(web.names) == name, len(typical))
+    logs, point = costs.logs, typical.ravel()
+    slopes = logs.powers @ (logs.forms.matrix @ (point * is_own) / logs.forms_at(point))
+    is_alone = abs(logs.powers) @ abs(logs.forms.matrix) @ ~is_own == 0
+    counts = is_alone & costs.is_equality & (np.abs(slopes) > 1e-6) & ~costs.sharing.any(axis=1)
+    if not counts.any():
+        return None
+    ids = np.array([constraint.id for constraint, _ in costs.labels])
+    setter = pd.Series((slopes / costs.tolerances)[counts] ** 2).groupby(ids[counts]).sum().idxmax()
+    formula = next(constraint.formula for constraint in pair.system.soft if constraint.id == setter)
+    return {
+        "scale_set_by": str(setter),
+        "scale_from_data": any(used in web.series for used in names_in(formula, pair.system.scope)),
+        "share_of_ceiling": np.nan,
+    }
+
+
 def scale_setter(system: ConstraintSystem, name: str, typical: np.ndarray) -> dict[str, object]:
     """The constraint with the largest part in the most that a component's mean biomass can be.
 
-    Larger biomasses allow more fluxes, so the draws gather under that ceiling. ``share_of_ceiling`` says
-    how near they come. ``typical`` is the draws' mean (years, names).
+    Larger biomasses allow more fluxes, so uniform draws gather under that ceiling. ``share_of_ceiling``
+    says how near the draws come. ``typical`` is the draws' mean (years, names).
     """
     web = system.web
     weights = np.zeros(typical.shape)

@@ -11,7 +11,10 @@ from can_constraints.years import format_years
 from can_ecostate.analysis.fitted import intervals
 from can_ecostate.analysis.selection import Selection, select
 from can_ecostate.can.derivation.derived_model import names_in
+from can_ecostate.can.derivation.slack import slack_fluxes
+from can_ecostate.can.feasibility import feasible_interior
 from can_ecostate.can.polytope import ConstraintSystem, build_constraints
+from can_ecostate.can.possibility.knowledge import Knowledge
 from can_ecostate.errors import bad_input
 from can_ecostate.parameters.specification import specify
 from can_ecostate.results.fitted import Fit
@@ -42,6 +45,11 @@ class Pair:
                 "the two results", f"their units differ: {sampled.unit} and {fitted.unit}. Use one."
             )
 
+    @property
+    def is_neutral(self) -> bool:
+        """Whether the draws are. Conclusions are then graded, and else go by the share of uniform draws."""
+        return self.draws.options.get("measure") == "neutral"
+
     @cached_property
     def years(self) -> list[int]:
         """The years that both have."""
@@ -49,12 +57,13 @@ class Pair:
 
     @cached_property
     def names(self) -> dict[str, list[str]]:
-        """Under "biomass" and "flux", the components and links that both have."""
+        """Under "biomass" and "flux", the components and links that both have. Slack is no link of the web."""
+        slack = slack_fluxes(self.draws.model)
         return {
             kind: [
                 name
                 for name in self.draws.posterior[axis].values.tolist()
-                if name in self.fitted.posterior[axis]
+                if name in self.fitted.posterior[axis] and name not in slack
             ]
             for kind, axis in AXES.items()
         }
@@ -71,11 +80,16 @@ class Pair:
         return build_constraints(self.draws.model)
 
     @cached_property
+    def knowledge(self) -> Knowledge:
+        """The same, made ready for questions."""
+        return Knowledge(self.system, feasible_interior(self.system))
+
+    @cached_property
     def index_sd(self) -> dict[str, np.ndarray]:
         """For each component, the SD of its best index in each year; inf where it has none.
 
-        An index counts where both the fit and a constraint use it. In other years nothing holds the draws
-        down, and they rise toward the biomass's cap.
+        An index counts where both the fit and a constraint use it. In other years little holds the draws,
+        and uniform ones rise toward the biomass's cap.
         """
         constrained_years = self._constrained_years()
         specification = specify(self.fitted.model)
@@ -95,10 +109,11 @@ class Pair:
     def _constrained_years(self) -> dict[str, set[int | None]]:
         """For each name, the years in which a written constraint uses it."""
         years: dict[str, set[int | None]] = defaultdict(set)
-        for constraint in self.system.constraints:
-            if not constraint.built_in:
-                for name in names_in(constraint.formula, self.system.scope):
-                    years[name].update(constraint.rows.years)
+        row_years = self.system.row_years()
+        formulas = {hard.id: hard.formula for hard in self.system.constraints if not hard.built_in}
+        for label, formula in (formulas | {soft.id: soft.formula for soft in self.system.soft}).items():
+            for name in names_in(formula, self.system.scope):
+                years[name].update(row_years[label])
         return years
 
     @cached_property
@@ -113,6 +128,12 @@ class Pair:
         indexed = np.isfinite(self.index_sd[name])
         return indexed if indexed.any() else np.ones_like(indexed)
 
+    def periods(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Masks of the steps in the two spans that count. With a survey gap one would have none, so all do."""
+        counted = (self.comparable_years(name) | self.has_survey_gap(name))[:-1]
+        early, late = (np.isin(self.years[:-1], span) & counted for span in self.spans)
+        return early, late
+
     def has_survey_gap(self, name: str) -> bool:
         """Whether it has an index, but none in the first or the last third of the years.
 
@@ -121,7 +142,12 @@ class Pair:
         return not all((self.comparable_years(name) & np.isin(self.years, span)).any() for span in self.spans)
 
     def predators_with_survey_gap(self, name: str) -> list[str]:
-        """Its predators that have a survey gap, and take over a fifth of its outflows in the draws."""
+        """Its predators that have a survey gap, and take over a fifth of its outflows in uniform draws.
+
+        Those rise toward their cap in the gap, and drag their prey along. Neutral draws do not.
+        """
+        if self.is_neutral:
+            return []
         web = self.system.web
         mean_fluxes = self.draws.posterior["flux"][0, :, :, :-1].mean(["draw", "year"]).values  # First chain.
         outflows = mean_fluxes * (web.sources == name)
@@ -155,7 +181,8 @@ class Pair:
         model = self.draws.model
         years = list(model.years)
         biomass = arrays["biomass"].reindex(component=list(model.inside), year=years).values.T
-        flux = arrays["flux"].reindex(link=list(model.fluxes), year=years).values.T
+        flux = arrays["flux"].reindex(link=list(model.fluxes), year=years).values.T.copy()
+        flux[:, np.isin(model.fluxes, slack_fluxes(model))] = np.nan
         # The last year's fluxes move nothing.
         flux = np.vstack([flux[:-1], np.full(len(model.fluxes), np.nan)])
         return np.hstack([biomass, flux])

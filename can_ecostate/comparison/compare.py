@@ -11,13 +11,21 @@ from scipy.special import exprel
 
 from can_constraints.years import format_years
 from can_ecostate.can.derivation.derived_model import is_independent
+from can_ecostate.can.derivation.slack import slack_fluxes
 from can_ecostate.can.variables import Web
 from can_ecostate.comparison.agreement import components_table, values_table
 from can_ecostate.comparison.alignment import Pair
-from can_ecostate.comparison.conclusions import conclusions_table, control_table, diets_table
+from can_ecostate.comparison.assumptions import tested_assumptions
+from can_ecostate.comparison.conclusions import (
+    conclusions_table,
+    control_table,
+    diets_table,
+    moved_conclusions,
+)
 from can_ecostate.comparison.feasibility import Possibility, possibility, records
 from can_ecostate.comparison.findings import findings
-from can_ecostate.errors import warn_all
+from can_ecostate.errors import bad_input, warn_all
+from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.parameters.settings import read_settings
 from can_ecostate.parameters.taxa import has_mass_balance
@@ -43,7 +51,7 @@ class Comparison:
         and any drift between them.
     conclusions : pandas.DataFrame
         Each clear trend and top-down correlation of the fit, with its verdict: "holds", "open" or
-        "contradicted".
+        "contradicted". Beside neutral draws it has a grade too: "necessary", "typical" or "fit".
     values : pandas.DataFrame
         Each biomass and flux in each year, with both 95% intervals: as it is, and over its mean.
     diets : pandas.DataFrame
@@ -58,6 +66,13 @@ class Comparison:
         False if the constraints were derived with the fit's catchabilities.
     warnings : tuple of str
         Reasons for doubt, those of the two results among them.
+    measure : str
+        That of the draws: "neutral" or "uniform".
+    assumptions : pandas.DataFrame
+        Each value that the fit held fixed and that was tested: its estimate once freed, and whether the data
+        reject it.
+    moved : pandas.DataFrame
+        The conclusions that move when an assumption is freed.
     """
 
     model: Model
@@ -71,6 +86,10 @@ class Comparison:
     independent: bool
     warnings: tuple[str, ...]
     _spans: tuple[list[int], list[int]]
+    measure: str
+    assumptions: pd.DataFrame
+    moved: pd.DataFrame
+    _untested: tuple[str, ...]
 
     @property
     def fit_is_possible(self) -> bool:
@@ -80,7 +99,7 @@ class Comparison:
     @cached_property
     def findings(self) -> dict[str, list[str]]:
         """The comparison in sentences, by heading."""
-        return findings(self, *self._spans)
+        return findings(self, *self._spans, self._untested)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that the ``compare`` command writes, by file name without ``.csv``.
@@ -89,10 +108,12 @@ class Comparison:
         -------
         dict of str to pandas.DataFrame
             ``findings``, ``conclusions``, ``shape_and_scale`` (which is ``components``), ``values``,
-            ``diets``, ``trophic_control``, the four tables of ``possibility``, and ``biomass_nearest`` and
-            ``biomass_pressed`` from ``biomass_possibility``.
+            ``diets``, ``trophic_control``, the tables of ``possibility``, and ``biomass_nearest`` and
+            ``biomass_pressed`` from ``biomass_possibility``. With neutral draws or any tested assumption,
+            also ``assumptions`` and ``moved``.
         """
         sentences = [(heading, line) for heading, lines in self.findings.items() for line in lines]
+        has_tests = self.measure == "neutral" or len(self.assumptions)
         return {
             "findings": pd.DataFrame(
                 [("Warning", line) for line in self.warnings] + sentences, columns=["topic", "finding"]
@@ -105,7 +126,7 @@ class Comparison:
             **self.possibility.tables(),
             "biomass_nearest": self.biomass_possibility.nearest,
             "biomass_pressed": self.biomass_possibility.pressed,
-        }
+        } | ({"assumptions": self.assumptions, "moved": self.moved} if has_tests else {})
 
     def as_dict(self) -> dict[str, Any]:
         """What ``compare --json`` prints.
@@ -120,10 +141,19 @@ class Comparison:
             "fit_is_possible": self.fit_is_possible,
             "biomass_is_possible": self.biomass_possibility.possible,
             "independent": self.independent,
+            "measure": self.measure,
             "findings": self.findings,
             **{
                 name: records(getattr(self, name))
-                for name in ("components", "conclusions", "diets", "trophic_control", "values")
+                for name in (
+                    "components",
+                    "conclusions",
+                    "diets",
+                    "trophic_control",
+                    "values",
+                    "assumptions",
+                    "moved",
+                )
             },
             "possibility": self.possibility.as_dict() | {"imbalance": records(self.possibility.imbalance)},
             "biomass_possibility": self.biomass_possibility.as_dict(),
@@ -136,19 +166,31 @@ class Comparison:
     __repr__ = __str__
 
 
-def compare(draws: Result, fitted: Fit) -> Comparison:
+def compare(
+    draws: Result, fitted: Fit, *, assumptions: int | None = None, progress: Progress | None = None
+) -> Comparison:
     """Find which conclusions of a fit hold without its functional responses.
 
     A fit assumes how predators respond to their prey. The draws of ``sample`` assume only bookkeeping and
     bounds. Where the two agree, a conclusion does not rest on those responses. They are compared over the
-    names and years that both have, and neither engine is run again.
+    names and years that both have.
+
+    With neutral draws, a conclusion is *necessary* if no trajectory that fits the data lacks it, *typical* if
+    it is a change in a surveyed biomass that 95% of the draws share, and otherwise rests on the *fit*. With
+    uniform draws it holds if 95% of them share it, which is often wrong for a flux.
 
     Parameters
     ----------
     draws : Result
-        From ``sample``. For a mass-balance model, that is ``sample(derive(model))``.
+        From ``sample``. For a mass-balance model, that is best
+        ``sample(derive(model, Widths.wide(), soft=True), measure="neutral")``.
     fitted : Fit
         From ``fit``, with 100 draws or more.
+    assumptions : int, optional
+        The most values to test of those that the fit held fixed, vulnerabilities first. Each takes a refit.
+        By default 4; but 1 for a model with ages, and none with uniform draws.
+    progress : callable, optional
+        Called now and then with a description of the work and the share of it that is done.
 
     Returns
     -------
@@ -158,7 +200,7 @@ def compare(draws: Result, fitted: Fit) -> Comparison:
     Raises
     ------
     InputError
-        If the two share no component or under two years, or their units differ.
+        If the two share no component or under two years, their units differ, or ``assumptions`` is negative.
     TypeError
         If the arguments are not a sample and then a fit.
 
@@ -170,10 +212,11 @@ def compare(draws: Result, fitted: Fit) -> Comparison:
 
     Examples
     --------
-    >>> from can_ecostate import compare, cut_years, derive, fit, get_case, read_model, sample
+    >>> from can_ecostate import Widths, compare, cut_years, derive, fit, get_case, read_model, sample
     >>> _ = get_case("six_taxa", "web")
     >>> model = cut_years(read_model("web"), 1980, 1995)
-    >>> draws = sample(derive(model), draws=100, seed=1, workers=1)
+    >>> derived = derive(model, Widths.wide(), soft=True)
+    >>> draws = sample(derived, draws=100, measure="neutral", seed=1, workers=1)
     >>> comparison = compare(draws, fit(model, draws=100, seed=1))
     >>> comparison.components["component"].tolist()
     ['PelagicConsumer', 'BenthicConsumer', 'PelagicPredator', 'BenthicPredator']
@@ -184,31 +227,37 @@ def compare(draws: Result, fitted: Fit) -> Comparison:
     if not (isinstance(draws, Result) and draws.engine == "can" and isinstance(fitted, Fit)):
         types = f"{type(draws).__name__} and {type(fitted).__name__}"
         raise TypeError(f"Expected the Result of sample and then a Fit, but found {types}.")
-    pair = Pair(draws, fitted)
+    if assumptions is not None and assumptions < 0:
+        raise bad_input("assumptions", f"it is {assumptions}. Give 0 or more.")
+    pair, report = Pair(draws, fitted), progress or silent
+    report("Comparing", 0.0)
     system = pair.system
+    knowledge = pair.knowledge if system.soft else None
     flux_columns = slice(len(draws.model.inside), None)
 
     typical = np.nan_to_num(pair.as_unknowns(draws.posterior.mean(["chain", "draw"])))
     typical[-1, flux_columns] = typical[-2, flux_columns]
     estimated = pair.as_unknowns(fitted.estimates)
-    with_fluxes = possibility(system, estimated)
+    with_fluxes = possibility(system, estimated, knowledge)
     biomass_only = estimated.copy()
     biomass_only[:, flux_columns] = np.nan
 
     values = values_table(pair)
     notes = _differences(pair) + _doubts(pair)
     warn_all(notes)
+    conclusions = conclusions_table(pair, report)
+    tests = tested_assumptions(fitted, assumptions if pair.is_neutral else assumptions or 0, report)
     return Comparison(
         model=draws.model,
         components=components_table(pair, system, typical, values),
-        conclusions=conclusions_table(pair),
+        conclusions=conclusions,
         values=values,
         diets=diets_table(pair),
         trophic_control=control_table(pair),
         possibility=replace(
             with_fluxes, imbalance=_with_process_errors(with_fluxes.imbalance, pair, system.web)
         ),
-        biomass_possibility=possibility(system, biomass_only),
+        biomass_possibility=possibility(system, biomass_only, knowledge),
         independent=is_independent(draws.model),
         warnings=(
             *notes,
@@ -216,6 +265,10 @@ def compare(draws: Result, fitted: Fit) -> Comparison:
             *(f"The draws: {warning}" for warning in draws.warnings),
         ),
         _spans=pair.spans,
+        measure="neutral" if pair.is_neutral else "uniform",
+        assumptions=tests.table,
+        moved=moved_conclusions(pair, conclusions, tests.freed),
+        _untested=tests.untested,
     )
 
 
@@ -225,7 +278,7 @@ def _differences(pair: Pair) -> list[str]:
     notes = []
     if sampled.years != fitted.years:
         notes.append(f"The two results cover different years. Only {format_years(pair.years)} are compared.")
-    shared = {*pair.names["biomass"], *pair.names["flux"]}
+    shared = {*pair.names["biomass"], *pair.names["flux"], *slack_fluxes(sampled), *slack_fluxes(fitted)}
     names = dict.fromkeys((*sampled.inside, *sampled.fluxes, *fitted.fluxes))
     unshared = [name for name in names if name not in shared]
     if unshared:
@@ -253,7 +306,7 @@ def _filled(model: Model, key: str, column: str) -> tuple[object, ...]:
 
 
 def _doubts(pair: Pair) -> list[str]:
-    notes = []
+    notes = pair.knowledge.doubts() if pair.system.soft else []
     if pair.draws.parameter_sets is not None:
         notes.append("The draws pool sets of parameters. Scale and possibility go by the model's own values.")
     if not pair.fitted.converged:

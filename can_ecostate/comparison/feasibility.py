@@ -1,6 +1,6 @@
 """Whether a trajectory is possible, what it breaks, and the nearest one that is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,16 @@ from scipy import sparse
 
 from can_constraints.years import format_years
 from can_ecostate.analysis.selection import ratio
+from can_ecostate.can.derivation.slack import slack_fluxes
 from can_ecostate.can.polytope import ConstraintSystem
+from can_ecostate.can.possibility.knowledge import Knowledge
+from can_ecostate.comparison.misfit import misfit_of
 from can_sampler.nearest import filled_scales, nearest_point
 
 TOLERANCE = 1e-3  # Enough for a table that is rounded to four digits.
 _LEAST_WEIGHT = 1e-3  # Of the largest weight. A row with less is not listed as pressed.
 _MOST_NAMED = 5  # Constraints in one sentence.
+_MISFIT_COLUMNS = ["id", "year", "score"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +30,8 @@ class Possibility:
     Attributes
     ----------
     possible : bool
-        True if no given value has to move by more than 0.1%.
+        True if no given value has to move by more than 0.1% to keep the hard constraints, and the
+        ``misfit`` is within its limit.
     nearest : pandas.DataFrame
         The possible trajectory with the least sum of squared relative changes: name, year, given, nearest
         and change.
@@ -35,12 +40,17 @@ class Possibility:
         relative to the row's larger side.
     imbalance : pandas.DataFrame
         Next year's biomass, less what this year's biomass and fluxes lead to: component, year, imbalance,
-        and that relative to next year's biomass.
+        and that relative to next year's biomass. Any slack is taken at the middle of its range.
     pressed : pandas.DataFrame
-        The rows that hold the nearest trajectory back: id, year, comparison and weight, which is the row's
-        share of the Lagrange multipliers.
+        The hard rows that hold the nearest trajectory back: id, year, comparison and weight, which is the
+        row's share of the Lagrange multipliers.
     warnings : tuple of str
         What was not checked, and other reasons for doubt.
+    misfit, misfit_limit : float
+        The sum of the soft rows' squared scores, and the most that chance explains: the 95% quantile of
+        chi-squared. Both are NaN for a model with no soft rows.
+    misfits : pandas.DataFrame
+        Each soft row's id, year and score, which is the log of its sides' ratio over its tolerance.
     """
 
     possible: bool
@@ -49,6 +59,9 @@ class Possibility:
     imbalance: pd.DataFrame
     pressed: pd.DataFrame
     warnings: tuple[str, ...] = ()
+    misfit: float = np.nan
+    misfit_limit: float = np.nan
+    misfits: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_MISFIT_COLUMNS))
 
     @property
     def distance(self) -> float:
@@ -61,14 +74,14 @@ class Possibility:
         Returns
         -------
         dict of str to pandas.DataFrame
-            ``nearest``, ``breaks``, ``imbalance`` and ``pressed``.
+            ``nearest``, ``breaks``, ``imbalance`` and ``pressed``; and with soft rows, ``misfits``.
         """
         return {
             "nearest": self.nearest,
             "breaks": self.breaks,
             "imbalance": self.imbalance,
             "pressed": self.pressed,
-        }
+        } | ({} if np.isnan(self.misfit) else {"misfits": self.misfits})
 
     def as_dict(self) -> dict[str, Any]:
         """The answer, ready for JSON.
@@ -77,8 +90,9 @@ class Possibility:
         -------
         dict
             ``possible``, ``distance``, ``largest_change``, ``breaks`` and ``pressed`` as records, and
-            ``warnings``.
+            ``warnings``; and with soft rows, ``misfit`` and ``misfit_limit``.
         """
+        soft = {} if np.isnan(self.misfit) else {"misfit": self.misfit, "misfit_limit": self.misfit_limit}
         return {
             "possible": self.possible,
             "distance": self.distance,
@@ -86,7 +100,7 @@ class Possibility:
             "breaks": records(self.breaks),
             "pressed": records(self.pressed),
             "warnings": list(self.warnings),
-        }
+        } | soft
 
     def reasons(self) -> list[str]:
         """Say why the trajectory is not possible.
@@ -103,12 +117,15 @@ class Possibility:
             f"The nearest possible trajectory differs by {_share(self.distance)} (root mean square), and "
             f"most for {worst['name']} in {worst['year']} ({_share(worst['change'], '+')})."
         ]
-        if abs(worst["change"]) < 0.01:
+        if self.misfit > self.misfit_limit:
+            lines.insert(0, self._too_far())
+        elif abs(worst["change"]) < 0.01:
             lines.append("That is so little that the table's rounding may be the cause.")
         given = self.nearest.query("given > 0 and nearest > 0")
         if len(given) and abs(np.log10(given["nearest"] / given["given"]).median()) > 1:
             lines.append("Most values move over tenfold. Is the table in the model's unit?")
-        if self.imbalance["relative"].abs().max() > TOLERANCE:
+        is_held_by_dynamics = self.breaks["id"].str.startswith("dynamics_").any()
+        if is_held_by_dynamics and self.imbalance["relative"].abs().max() > TOLERANCE:
             most = self.imbalance.loc[self.imbalance["relative"].abs().idxmax()]
             lines.append(
                 "Biomass is not conserved: the mismatch is typically "
@@ -122,6 +139,17 @@ class Possibility:
         if pressed:
             lines.append(f"The nearest one is held back by {pressed}.")
         return lines
+
+    def _too_far(self) -> str:
+        squares = (self.misfits["score"] ** 2).groupby(self.misfits["id"]).agg(["sum", "mean"])
+        worst = squares.sort_values("sum", ascending=False).head(_MOST_NAMED)
+        worst = worst[worst["mean"] >= min(2, worst["mean"].iloc[0])]
+        named = ", ".join(f"{name} ({np.sqrt(mean):.1f})" for name, mean in worst["mean"].items())
+        return (
+            f"It is too far from the observations and any other soft constraints: its misfit is "
+            f"{self.misfit:,.0f}, and chance explains {self.misfit_limit:,.0f}. Furthest off, in SDs (root "
+            f"mean square): {named}."
+        )
 
     def __str__(self) -> str:
         return "\n".join(
@@ -156,11 +184,11 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna() & ~table.isin([np.inf, -np.inf]), None).to_dict("records")
 
 
-def possibility(system: ConstraintSystem, given: np.ndarray) -> Possibility:
+def possibility(system: ConstraintSystem, given: np.ndarray, knowledge: Knowledge | None) -> Possibility:
     """Hold a trajectory (years, names) against the constraints. A value that is NaN is free.
 
     Distance is relative to each given value. A given 0 is measured against the mean of its name's other
-    values, or else against the other terms of its rows.
+    values, or else against the other terms of its rows. ``knowledge`` is needed if there are soft rows.
     """
     web, polytope = system.web, system.polytope
     usual = ratio(np.nansum(given, axis=0), (given > 0).sum(axis=0))
@@ -168,8 +196,16 @@ def possibility(system: ConstraintSystem, given: np.ndarray) -> Possibility:
     given = given.ravel()
     point, multipliers = nearest_point(polytope, given, scales)
     point = np.maximum(point, 0)
+    possible = keeps_hard_rows = bool(np.nanmax(np.abs(point - given) / scales) <= TOLERANCE)
+    soft: dict[str, Any] = {}
+    if knowledge and knowledge.is_soft:
+        misfit, limit, scores, point = misfit_of(knowledge, given, point, keeps_hard_rows)
+        possible = keeps_hard_rows and misfit <= limit
+        labels = [(constraint.id, entry.year) for constraint, entry in knowledge.costs.labels]
+        misfits = pd.DataFrame(labels, columns=_MISFIT_COLUMNS[:2]).astype({"year": "Int64"})
+        misfits = misfits.assign(score=scores).dropna(subset="score", ignore_index=True)
+        soft = {"misfit": misfit, "misfit_limit": limit, "misfits": misfits}
     change = (point - given) / scales
-    possible = bool(np.nanmax(np.abs(change)) <= TOLERANCE)
     names, years = zip(*map(web.label, range(web.size)), strict=True)
     nearest = pd.DataFrame({"name": names, "year": years, "given": given, "nearest": point, "change": change})
     nearest = nearest[(nearest["year"] < years[-1]) | nearest["name"].isin(web.model.inside)]
@@ -184,7 +220,7 @@ def possibility(system: ConstraintSystem, given: np.ndarray) -> Possibility:
     is_broken = relative > TOLERANCE
     multipliers[_holds_at_zero(rows, sides, is_equality) & ~is_broken] = 0
     weights = multipliers / max(multipliers.sum(), 1e-300)
-    if possible:
+    if keeps_hard_rows:
         broken = pressing = np.zeros(0, int)
     else:
         broken = np.flatnonzero(is_broken)
@@ -193,9 +229,26 @@ def possibility(system: ConstraintSystem, given: np.ndarray) -> Possibility:
         possible,
         nearest.reset_index(drop=True),
         _labelled(system, broken, excess=excess, relative=relative),
-        _imbalance(system, given, excess),
+        _imbalance(system, given, rows @ _with_middling_slack(system, given) - sides),
         _labelled(system, pressing, weight=weights).sort_values("weight", ascending=False, ignore_index=True),
+        **soft,
     )
+
+
+def _with_middling_slack(system: ConstraintSystem, given: np.ndarray) -> np.ndarray:
+    """Each slack that is not given is put halfway between the limits that the given values set for it."""
+    web, polytope = system.web, system.polytope
+    is_free = np.isnan(given)
+    is_slack = np.tile(np.isin(web.names, slack_fluxes(web.model)), len(web.model.years)) & is_free
+    rows = np.flatnonzero((polytope.A != 0).astype(int) @ is_free.astype(int) == 1)
+    room = (polytope.b - polytope.A @ np.nan_to_num(given))[rows]
+    terms = polytope.A[rows][:, np.flatnonzero(is_slack)].tocoo()
+    lower, upper = np.zeros(is_slack.sum()), np.full(is_slack.sum(), np.nan)
+    for combine, limits, chosen in ((np.fmax, lower, terms.data < 0), (np.fmin, upper, terms.data > 0)):
+        combine.at(limits, terms.col[chosen], room[terms.row[chosen]] / terms.data[chosen])
+    filled = given.copy()
+    filled[is_slack] = (lower + upper) / 2
+    return filled
 
 
 def _holds_at_zero(rows: sparse.csr_array, sides: np.ndarray, is_equality: np.ndarray) -> np.ndarray:

@@ -6,8 +6,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from can_constraints.years import format_years
+from can_ecostate.can.derivation.slack import slack_fluxes
 from can_ecostate.comparison.agreement import DRIFT_LIMIT, FEWEST_CORRELATED, UNKNOWN_SETTER
 from can_ecostate.comparison.conclusions import TRENDS
+from can_ecostate.comparison.graded_findings import (
+    assumption_lines,
+    claim_of,
+    control_lines,
+    graded_sections,
+    graded_tally,
+    rejections,
+)
 
 if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
@@ -20,47 +29,62 @@ _VERDICTS = {
 }
 
 
-def findings(comparison: "Comparison", early: list[int], late: list[int]) -> dict[str, list[str]]:
+def findings(
+    comparison: "Comparison", early: list[int], late: list[int], untested: tuple[str, ...]
+) -> dict[str, list[str]]:
     """Sentences under headings. A heading that would have none is left out."""
-    conclusions = comparison.conclusions
-    in_short = [_tally(conclusions, early, late), *_flags(comparison.components)]
+    conclusions, is_neutral = comparison.conclusions, comparison.measure == "neutral"
+    tally = _tally(conclusions, early, late, is_neutral)
+    in_short = [tally, *rejections(comparison), *_flags(comparison.components)]
     if not comparison.independent:
         in_short.insert(
             0, "This comparison is not independent: its constraints use the fit's catchabilities."
         )
     sections = {"In short": in_short}
+    sections |= graded_sections(comparison) if is_neutral else _by_verdict(conclusions)
+    if is_neutral or len(comparison.assumptions):
+        sections["What the fit held fixed"] = list(assumption_lines(comparison, untested))
+    sections["Shape"] = list(_shape(comparison.components))
+    sections["Scale"] = list(_scale(comparison.components, is_neutral))
+    control = control_lines if is_neutral else _control
+    sections["Trophic control and diets"] = [*control(comparison.trophic_control), *_diets(comparison.diets)]
+    sections |= _possible(comparison)
+    return {heading: lines for heading, lines in sections.items() if lines}
+
+
+def _by_verdict(conclusions: pd.DataFrame) -> dict[str, list[str]]:
+    sections = {}
     for verdict, heading in _VERDICTS.items():
         by_component = conclusions[conclusions["verdict"] == verdict].groupby("component", sort=False)
         lines = [f"{name}: {'; '.join(map(_claim, rows.itertuples()))}." for name, rows in by_component]
         if lines and verdict == "contradicted":
             lines.append("Either engine may be the wrong one: the draws' bookkeeping is an assumption too.")
         sections[heading] = lines
-    sections["Shape"] = list(_shape(comparison.components))
-    sections["Scale"] = list(_scale(comparison.components))
-    sections["Trophic control and diets"] = list(_control(comparison))
-    sections |= _possible(comparison)
-    return {heading: lines for heading, lines in sections.items() if lines}
+    return sections
 
 
-def _tally(conclusions: pd.DataFrame, early: list[int], late: list[int]) -> str:
+def _tally(conclusions: pd.DataFrame, early: list[int], late: list[int], is_neutral: bool) -> str:
     if conclusions.empty:
         return "The fit shows no clear trend or top-down control to hold against the draws."
     counts = conclusions["verdict"].value_counts()
     also_in_size = len(conclusions.query("verdict == 'holds' and size_agrees == True"))
     noun = "conclusion" if len(conclusions) == 1 else "conclusions"
+    holding = (
+        graded_tally(conclusions)
+        if is_neutral
+        else f"Holding in the draws: {counts.get('holds', 0)}, of which {also_in_size} in size as well as direction"
+    )
     return (
-        f"The fit has {len(conclusions)} clear {noun}. Holding in the draws: {counts.get('holds', 0)}, of "
-        f"which {also_in_size} in size as well as direction. Open: {counts.get('open', 0)}. Contradicted: "
+        f"The fit has {len(conclusions)} clear {noun}. {holding}. Open: {counts.get('open', 0)}. Contradicted: "
         f"{counts.get('contradicted', 0)}. Changes are from {format_years(early)} to {format_years(late)}."
     )
 
 
 def _claim(row: Any) -> str:
+    claim = claim_of(row)
     if row.quantity in TRENDS:
-        claim = f"{TRENDS[row.quantity]} {'rose' if row.fit > 0 else 'fell'} by {abs(row.fit):.0%}"
         interval = f"{row.draws_lower:+z.0%} to {row.draws_upper:+z.0%}"
     else:
-        claim = f"its growth is lower when its losses are higher, r = {row.fit:.2f}"
         interval = f"{row.draws_lower:z.2f} to {row.draws_upper:z.2f}"
     if pd.isna(row.agreement):
         return f"{claim} (no index of {row.unsurveyed} in one of the periods)"
@@ -120,16 +144,23 @@ def _shape(components: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _scale(components: pd.DataFrame) -> Iterator[str]:
+def _scale(components: pd.DataFrame, is_neutral: bool) -> Iterator[str]:
     from_data = components[components["scale_from_data"]]
     is_unknown = components["scale_set_by"] == UNKNOWN_SETTER
     assumed = components[~components["scale_from_data"] & ~is_unknown]
+    lean = " Expect a little over 1 from its own index, because uniform draws lean toward the top of a survey's range."
     if len(from_data):
         yield (
-            f"Data set the scale, and the draws' mean over the fit's is: {_ratios(from_data)}. Expect a "
-            "little over 1 from its own index, because uniform draws lean toward the top of a survey's range."
+            f"Data set the scale, and the draws' mean over the fit's is: {_ratios(from_data)}."
+            f"{'' if is_neutral else lean}"
         )
-    if len(assumed):
+    if len(assumed) and is_neutral:
+        yield (
+            f"No survey sets the scale, so these ratios are no evidence for or against the fit: {_ratios(assumed)}. "
+            "Neutral draws are an assumption too: they go where the bookkeeping leaves most room, and a "
+            "group that nothing holds wanders over its band."
+        )
+    elif len(assumed):
         yield (
             "An assumed limit sets the scale, so these ratios are no evidence for or against the fit: "
             f"{_ratios(assumed)}."
@@ -149,8 +180,7 @@ def _ratios(components: pd.DataFrame) -> str:
     return ", ".join(texts)
 
 
-def _control(comparison: "Comparison") -> Iterator[str]:
-    control = comparison.trophic_control
+def _control(control: pd.DataFrame) -> Iterator[str]:
     both = control.query("control == 'bottom_up' and fit_lower > 0 and draws_lower > 0")
     if len(both):
         yield (
@@ -163,7 +193,9 @@ def _control(comparison: "Comparison") -> Iterator[str]:
             f"The {row.control.replace('_', '-')} correlation of {row.component} has opposite signs: "
             f"{row.fit_median:.2f} in the fit, and {row.draws_median:.2f} in the draws."
         )
-    diets = comparison.diets
+
+
+def _diets(diets: pd.DataFrame) -> Iterator[str]:
     differences = (diets["draws_median"] - diets["fit_median"]).abs()
     if differences.max() > 0.01:
         row = diets.loc[differences.idxmax()]
@@ -176,11 +208,19 @@ def _control(comparison: "Comparison") -> Iterator[str]:
 def _possible(comparison: "Comparison") -> dict[str, list[str]]:
     with_fluxes, biomass = comparison.possibility, comparison.biomass_possibility
     if with_fluxes.possible:
-        return {"Is the fit possible?": ["Yes: its biomasses and fluxes satisfy every constraint."]}
+        lines = ["Yes: its biomasses and fluxes satisfy every constraint."]
+        if with_fluxes.misfit_limit > 0:
+            lines = [
+                "Yes: its biomasses and fluxes keep every hard constraint. Its misfit to the soft ones is "
+                f"{with_fluxes.misfit:,.0f}, and chance explains up to {with_fluxes.misfit_limit:,.0f}."
+            ]
+        return {"Is the fit possible?": lines}
     usual = (
         "No, which is usual even for a sound fit. Two things can cause it: process errors create and destroy "
         "biomass, and a fit's respiration follows feeding, where that of the constraints follows biomass."
     )
+    if slack_fluxes(comparison.model):
+        usual = "No. That is rare for a sound fit, so check what is named here: in the fit, and in the constraints."
     answer = "Yes: other fluxes, within the constraints, lead to just these." if biomass.possible else "No."
     return {
         "Is the fit possible?": [usual, *with_fluxes.reasons()],

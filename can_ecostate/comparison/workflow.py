@@ -7,10 +7,10 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from can_ecostate.can.derivation.derived_model import derive
 from can_ecostate.can.derivation.widths import Widths
 from can_ecostate.can.sampling import sample
 from can_ecostate.comparison.compare import Comparison, compare
+from can_ecostate.comparison.constraints import derive_to_compare
 from can_ecostate.errors import InputError
 from can_ecostate.fitting.fit import fit
 from can_ecostate.jobs.executors import Progress, silent
@@ -35,7 +35,10 @@ def run_comparison(
     *,
     sampled: Result | None = None,
     fitted: Fit | None = None,
+    measure: str = "neutral",
     widths: Widths | None = None,
+    soft: bool | None = None,
+    assumptions: int | None = None,
     fitted_catchability: bool = False,
     draws: int = 2000,
     seed: int | None = None,
@@ -49,6 +52,8 @@ def run_comparison(
     The folder gets ``derived_model.xlsx``, ``draws.nc``, ``fit.nc`` and the comparison's tables, each as
     soon as it is made, so that a later failure loses none. The draws come first, as ``NoAnswer`` would
     make the fit useless, unless they need the fit's catchabilities. The caller adds the report.
+
+    Neutral draws get wide bookkeeping and soft observations by default, and uniform ones neither.
     """
 
     def fit_and_save() -> Fit:
@@ -59,16 +64,19 @@ def run_comparison(
     if fitted is None and fitted_catchability:
         fitted = fit_and_save()
     if sampled is None:
-        derived = derive(model, widths, catchabilities_from=fitted if fitted_catchability else None)
+        if measure == "uniform":
+            widths = widths or Widths()
+        derived = derive_to_compare(model, widths, soft, fitted if fitted_catchability else None)
         derived_path = _save_derived(derived, folder)
         if announce_derived:
             announce_derived(derived_path)
-        sampled = sample(derived, draws, seed=seed, workers=workers, executor=executor, progress=progress)
+        sampled = sample(
+            derived, draws, measure=measure, seed=seed, workers=workers, executor=executor, progress=progress
+        )
         sampled.save(folder / "draws.nc")
     if fitted is None:
         fitted = fit_and_save()
-    progress("Comparing", 0.0)
-    comparison = compare(sampled, fitted)
+    comparison = compare(sampled, fitted, assumptions=assumptions, progress=progress)
     for name, table in comparison.tables().items():
         write_csv(folder / f"{name}.csv", table)
     return ComparisonRun(comparison, sampled, fitted)

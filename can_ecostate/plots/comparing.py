@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
+from can_ecostate.comparison.conclusions import TRENDS
 from can_ecostate.errors import bad_input
 from can_ecostate.plots.distributions import rows_figure
 from can_ecostate.plots.style import (
@@ -37,8 +39,9 @@ def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: s
     """Draw the possible trajectories (CaN) and the fit (EcoState) together.
 
     Blue is the median and 95% of the draws, and red the fit's estimate with its 95% interval. Where only some
-    years have an index, ticks on the axis mark them. The draws' level often follows from whatever caps them,
-    so compare shapes before levels.
+    years have an index, ticks on the axis mark them. Where no survey sets a scale, the draws' level is an
+    assumption, so compare shapes before levels. Neutral draws that span over a hundredfold get a logarithmic
+    axis.
 
     Parameters
     ----------
@@ -88,12 +91,45 @@ def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: s
             panel.plot(
                 indexed_years, np.full(len(indexed_years), 0.02), "|", color=INK, markersize=5, transform=rug
             )
-        if view == "absolute":
+        if (
+            comparison.measure == "neutral"
+            and rows["draws_upper"].max() > 100 * rows["draws_lower"].min() > 0
+        ):
+            panel.set_yscale("log")
+            panel.minorticks_off()
+        elif view == "absolute":
             panel.set_ylim(bottom=0)
         panel.margins(x=0)
-        panel.locator_params(axis="y", nbins=4)
+        if panel.get_yscale() == "linear":
+            panel.locator_params(axis="y", nbins=4)
         whole_ticks(panel.xaxis)
     legend_above(figure, axes[0], columns=2)
+    return figure
+
+
+@house_style()
+def changes(comparison: "Comparison") -> Figure:
+    """Each clear change of the fit within its exact range, and the draws' interval where that is trusted."""
+    table = comparison.conclusions.dropna(subset="range_lower")
+    figure, (panel,) = rows_figure([f"{row.component}: {TRENDS[row.quantity]}" for row in table.itertuples()])
+    rows = np.arange(len(table))
+    ends = (
+        1 + table[["range_lower", "range_upper", "draws_lower", "draws_upper", "fit"]].astype(float)
+    ).clip(0.01, 100)
+    panel.axvline(1, color=INK, linewidth=0.8)
+    panel.hlines(
+        rows, ends["range_lower"], ends["range_upper"], color=BLUES[1], linewidth=7, label="possible"
+    )
+    panel.hlines(
+        rows, ends["draws_lower"], ends["draws_upper"], color=BLUE, linewidth=2, label="95% of draws"
+    )
+    panel.plot(ends["fit"], rows, "D", color=VERMILION, markersize=4, label=_FIT)
+    panel.set(xscale="log", xlabel="The last third of the years over the first")
+    panel.set_xlim(min(0.5, ends["fit"].min() / 3), max(2, ends["fit"].max() * 3))
+    panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.minorticks_off()
+    legend_above(figure, panel, columns=3)
     return figure
 
 
@@ -134,7 +170,7 @@ def nearest(possibility: "Possibility") -> Figure:
 
 @house_style()
 def imbalance(possibility: "Possibility") -> Figure:
-    """The biomass that appears from nowhere each year, and the from_errors of it that process errors make."""
+    """The biomass that appears from nowhere each year, and the part of it that process errors make."""
     groups = possibility.imbalance.groupby("component", sort=False)
     figure, axes = panels([name for name, _ in groups], "Year", "Share of the next year's biomass (%)")
     for (_, rows), panel in zip(groups, axes, strict=True):
@@ -183,12 +219,16 @@ def control(comparison: "Comparison") -> Figure:
     for (kind, title), panel in zip(titles.items(), axes, strict=True):
         of_kind = table[table["control"] == kind]
         panel.axvline(0, color=GREY, linewidth=0.8)
-        _paired(panel, of_kind, np.array([names.index(name) for name in of_kind["component"]]))
+        rows = np.array([names.index(name) for name in of_kind["component"]])
+        if "bookkeeping" in table:
+            ends = of_kind["bookkeeping_lower"], of_kind["bookkeeping_upper"]
+            panel.hlines(rows - 0.17, *ends, color=GREY, alpha=0.4, linewidth=6, label="bookkeeping alone")
+        _paired(panel, of_kind, rows)
         panel.set(xlim=(-1.05, 1.05), xticks=[-1, 0, 1])
         panel.set_title(title, loc="left")
     figure.set_figheight(figure.get_figheight() + 0.5)
     figure.supxlabel("Correlation with growth across years (median and 95% of draws)")
-    legend_above(figure, axes[0], columns=2)
+    legend_above(figure, axes[0], columns=3)
     return figure
 
 

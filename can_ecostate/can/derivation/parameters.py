@@ -59,7 +59,11 @@ def derived_parameters(
             continue
         meals = np.flatnonzero(taxa.predator == taxon)
         food = sum(state.consumption[0, meal] * digestibility[sources[taxa.meals[meal]]] for meal in meals)
-        biomass, pb, ageing = values["biomass"][taxon], values["pb"][taxon], _ageing(specification, state, taxon)
+        biomass, pb, ageing = (
+            values["biomass"][taxon],
+            values["pb"][taxon],
+            _ageing(specification, state, taxon),
+        )
         efficiency, rate = 1 - values["unassimilated"][taxon], 0.0
         has_slack = can_widen and is_blank(name, "OtherLosses")
         if has_slack and food > 0:

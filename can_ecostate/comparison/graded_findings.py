@@ -1,0 +1,142 @@
+"""Graded conclusions, tested assumptions and the evidence of trophic control, in plain words."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from can_ecostate.comparison.conclusions import TRENDS
+
+if TYPE_CHECKING:
+    from can_ecostate.comparison.compare import Comparison
+
+_HEADINGS = {
+    "necessary": "These conclusions are necessary: every trajectory that fits the data has their direction",
+    "typical": "These are typical: 95% of the draws have their direction, but the opposite is possible",
+    "open": "These rest on the fit alone",
+    "contradicted": "These are contradicted: every trajectory that fits the data goes the other way",
+}
+_CONTROLS = {"bottom_up": "bottom-up", "top_down": "top-down"}
+_MOST_LISTED = 6
+
+
+def claim_of(row: Any) -> str:
+    """A conclusion of the fit, without its component."""
+    if row.quantity in TRENDS:
+        return f"{TRENDS[row.quantity]} {'rose' if row.fit > 0 else 'fell'} by {abs(row.fit):.0%}"
+    return f"its growth is lower when its losses are higher, r = {row.fit:.2f}"
+
+
+def graded_tally(conclusions: pd.DataFrame) -> str:
+    necessary, typical = ((conclusions["grade"] == grade).sum() for grade in ("necessary", "typical"))
+    return f"Holding: {necessary + typical} ({necessary} necessary, {typical} typical)"
+
+
+def graded_sections(comparison: "Comparison") -> dict[str, list[str]]:
+    """A line for each component, under the heading of each grade."""
+    conclusions, sections = comparison.conclusions, {}
+    kinds = conclusions["grade"].where(conclusions["verdict"] == "holds", conclusions["verdict"])
+    for kind, heading in _HEADINGS.items():
+        by_component = conclusions[kinds == kind].groupby("component", sort=False)
+        lines = [f"{name}: {'; '.join(map(_graded, rows.itertuples()))}." for name, rows in by_component]
+        if lines and kind == "contradicted":
+            lines.append(
+                "Either may be wrong: the constraints are assumptions too, and so is each survey's SD."
+            )
+        sections[heading] = lines
+    return sections
+
+
+def span(lower: float, upper: float) -> str:
+    """An interval of a relative change; empty if there is none."""
+    return "" if np.isnan(lower) else f"{_change(lower)} to {_change(upper)}"
+
+
+def _change(value: float) -> str:
+    if value > 9:
+        return "no limit" if np.isinf(value) else f"{1 + value:,.0f}-fold"
+    return f"{value:+z.0%}"
+
+
+def _graded(row: Any) -> str:
+    remarks = []
+    if not pd.isna(row.range_lower):
+        remarks.append(f"possible: {span(row.range_lower, row.range_upper)}")
+    if not pd.isna(row.draws_lower):
+        remarks.append(f"draws: {span(row.draws_lower, row.draws_upper)}")
+    if row.size_agrees is False and row.verdict != "contradicted":
+        remarks.append("the fit's size lies outside")
+    if not pd.isna(row.unsurveyed):
+        remarks.append("no index in one of the periods")
+    return claim_of(row) + (f" ({', '.join(remarks)})" if remarks else "")
+
+
+def _label(row: Any) -> str:
+    return f"{row.parameter} of {row.target}" if row.target else row.parameter
+
+
+def _named(row: Any) -> str:
+    return _label(row) if row.target else f"{row.parameter} that the consumers share"
+
+
+def _estimate(row: Any) -> str:
+    return "over 1,000" if row.estimate > 1e3 else f"{row.estimate:.3g}"
+
+
+def rejections(comparison: "Comparison") -> Iterator[str]:
+    """For the summary."""
+    for row in comparison.assumptions[comparison.assumptions["rejected"]].itertuples():
+        moved = (comparison.moved["assumption"] == _label(row)).sum()
+        yield (
+            f"The data reject the {_named(row)}, fixed at {row.fixed:g}. Freed, it is {_estimate(row)}, which "
+            f"moves {moved or 'none'} of the conclusions."
+        )
+
+
+def assumption_lines(comparison: "Comparison", untested: tuple[str, ...]) -> Iterator[str]:
+    for row in comparison.assumptions.itertuples():
+        fixed = f"The {_named(row)}, fixed at {row.fixed:g},"
+        if pd.isna(row.estimate):
+            yield f"{fixed} could not be tested. {row.note}"
+            continue
+        p_value = "p < 0.001" if row.p_value < 0.001 else f"p = {row.p_value:.2g}"
+        moved = comparison.moved[comparison.moved["assumption"] == _label(row)]
+        sentences = [
+            f"{fixed} is {'' if row.rejected else 'not '}rejected: freed, it is {_estimate(row)} ({p_value}).",
+            row.note,
+            f"These move: {'; '.join(map(_move, moved.itertuples()))}."
+            if len(moved)
+            else "No conclusion moves.",
+        ]
+        yield " ".join(filter(None, sentences))
+    if comparison.assumptions["rejected"].any():
+        yield "A rejection can also come from another fault, such as a changed survey or too small an SD."
+    if untested:
+        more = f", and {len(untested) - _MOST_LISTED} more" if len(untested) > _MOST_LISTED else ""
+        yield f"Not tested: {'; '.join(untested[:_MOST_LISTED])}{more}. To test more, raise --assumptions."
+    elif comparison.assumptions.empty:
+        yield "It fixed no vulnerability, nor anything else that a refit can test."
+
+
+def _move(row: Any) -> str:
+    if row.quantity in TRENDS:
+        return f"{row.component}'s {TRENDS[row.quantity]} from {_change(row.fit)} to {_change(row.freed)}"
+    return f"{row.component}'s top-down correlation from {row.fit:.2f} to {row.freed:z.2f}"
+
+
+def control_lines(control: pd.DataFrame) -> Iterator[str]:
+    """A correlation is evidence only where it differs from what the bookkeeping alone yields."""
+    main = control[control["control"].isin(_CONTROLS) & control["draws_median"].notna()]
+    evident = main[main["evidence"].astype(bool)]
+    for row in evident.itertuples():
+        yield (
+            f"The draws give evidence of {_CONTROLS[row.control]} control of {row.component}: r = "
+            f"{row.draws_median:z.2f}, where the bookkeeping alone yields {row.bookkeeping:z.2f}. The fit has "
+            f"{row.fit_median:z.2f}."
+        )
+    if len(main) and evident.empty:
+        yield (
+            "No correlation of growth with food or losses differs, in the draws, from what the bookkeeping "
+            "alone yields. So they give no evidence on trophic control, for or against the fit."
+        )
