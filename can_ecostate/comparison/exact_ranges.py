@@ -1,29 +1,49 @@
 """The least and the greatest change that the constraints and the observations allow, with no draws."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from can_constraints import Linear
 from can_constraints.products import Product
 from can_ecostate.can.possibility.ranges import hard_least
-from can_ecostate.can.possibility.soft_search import Search
+from can_ecostate.can.possibility.soft_search import MISS, Search
 from can_ecostate.comparison.alignment import Pair
 from can_sampler import NumericalError
 
 LEVEL = 0.95
 NO_RANGE = (np.nan, np.nan)
+_UNOBSERVED = ("consumption_rate", "predation_rate")
+_NO_COST = 0.01
 
 
 def range_of_change(pair: Pair, name: str, quantity: str) -> tuple[float, float]:
-    """That of a relative change between the two periods, as ``ask`` finds it; NaN if a search fails."""
+    """That of a relative change between the two periods, as ``ask`` finds it; NaN if a search fails.
+
+    It is NaN too for feeding or predation that could have risen or fallen at no cost. Only the bands limit
+    such a range, and to find its ends is slow.
+    """
     change, knowledge = _change(pair, name, quantity), pair.knowledge
     if (change.forms_at(knowledge.centre) <= 0).any():  # What is zero at the centre is zero all over.
         return NO_RANGE
     try:
+        if quantity in _UNOBSERVED and knowledge.is_soft and _goes_either_way(pair, change):
+            return NO_RANGE
         ends = _least(pair, change) - 1, -_least(pair, -change) - 1
     except NumericalError:
         return NO_RANGE
     return NO_RANGE if np.isnan(ends).any() else ends
+
+
+def _goes_either_way(pair: Pair, change: Product) -> bool:
+    """Whether a trajectory that is as good as the best one has the other direction."""
+    knowledge, start = pair.knowledge, pair.knowledge.best.point
+    rise = replace(change, offset=-1.0)
+    search = Search(knowledge.frame, knowledge.costs, [rise if rise.at(start) > 0 else -rise])
+    point = search.run(start).point
+    is_met = (search.misses(point, start) <= MISS).all()
+    return bool(is_met and knowledge.costs.at(point) < knowledge.least_cost + _NO_COST)
 
 
 def _least(pair: Pair, quantity: Product) -> float:

@@ -68,19 +68,23 @@ class Deriver:
             level, centre = self._balanced_biomass(taxon), "the biomass that balances the inputs"
             surveyed = self._surveyed_levels(taxon) if self.widths.slack else []
             if surveyed:
-                level, centre = f"{np.exp(np.mean(np.log(surveyed))):.6g}", "the mean of its surveys"
+                level, centre = f"{np.exp(np.mean(np.log(surveyed))):.6g}", "the level that the surveys give"
             floor = "" if self._given(name, "RefugeBiomass") else f"{level} / {factor:g} <= "
             comment = f"An assumption: within a factor of {factor:g} of {centre}"
             yield Derived(f"band_{name}", f"{floor}{quoted(name)} <= {level} * {factor:g}", None, comment)
 
     def _surveyed_levels(self, taxon: int) -> list[float]:
-        """Its biomasses by each index whose catchability is known, or has a prior."""
+        """Its biomasses by each index whose catchability is known or has a prior; any stanza's serves."""
+        populations, balanced = self.specification.taxa.populations, self.state.values["biomass"][0]
+        population = populations.population[populations.taxon == taxon]
+        relatives = {taxon, *populations.taxon[np.isin(populations.population, population)].tolist()}
         levels: list[float] = []
         for position, series in enumerate(self.specification.series):
             prior = self._prior_on_catchability(position)
             catchability = prior.centre if prior else self.catchabilities.get(series.name)
-            if series.kind == "index" and series.parts[0] == taxon and catchability:
-                levels += (series.values[series.used] / catchability).tolist()
+            if series.kind == "index" and series.parts[0] in relatives and catchability:
+                share = balanced[taxon] / balanced[series.parts[0]]
+                levels += (series.values[series.used] * share / catchability).tolist()
         return levels
 
     def _prior_on_catchability(self, position: int) -> Prior | None:
@@ -111,30 +115,23 @@ class Deriver:
             f"Within 3 SD of the mean of {series.name}, over its catchability's prior",
         )
 
-    def _least(self, factor: float) -> str:
-        """The factor by which feeding may fall."""
-        return f"{factor**2 if self.widths.slack else factor:g}"
-
-    def _within(self, factor: float) -> str:
-        if self.widths.slack:
-            return f"from 1/{self._least(factor)} to {factor:g} times"
-        return f"within a factor of {factor:g} of"
-
     def _intake(self, taxon: int) -> Iterator[Derived]:
         taxa, factor = self.specification.taxa, self.widths.intake_factor
         name, food = taxa.names[taxon], self._food(taxon)
         qb = f"{self.state.values['qb'][0, taxon] * taxa.eaten_share[taxon]:.6g}"
         if name in self.web.model.inside:
             stock = quoted(name)
-            comment = f"It eats {self._within(factor)} its QB"
+            comment = "It eats {} its QB"
         else:
             factor *= self.widths.biomass_factor
             stock = self._balanced_biomass(taxon)
-            comment = f"It is outside, so it eats {self._within(factor)} QB times its input biomass"
+            comment = "It is outside, so it eats {} QB times its input biomass"
+        least = factor * (self.widths.intake_factor if self.widths.slack else 1)
+        within = f"within a factor of {factor:g} of" if least == factor else f"1/{least:g} to {factor:g} times"
         if factor < inf:
             top = "" if self._given(name, "Satiation") else f" <= {qb} * {factor:g} * {stock}"
-            formula = f"{qb} / {self._least(factor)} * {stock} <= {food}{top}"
-            yield Derived(f"intake_{name}", formula, None, comment)
+            formula = f"{qb} / {least:g} * {stock} <= {food}{top}"
+            yield Derived(f"intake_{name}", formula, None, comment.format(within))
 
     def _balanced_biomass(self, taxon: int) -> str:
         return f"{self.state.values['biomass'][0, taxon]:.6g}"
@@ -152,9 +149,12 @@ class Deriver:
             name = taxa.meals[meal]
             share = eaten[meal] / eaten[meals].sum()
             top = f" <= {share:.6g} * {factor:g}" if share * factor < 1 else ""
-            formula = f"{share:.6g} / {self._least(factor)} <= {quoted(name)} / {self._food(taxon)}{top}"
-            comment = f"{self._within(factor).capitalize()} its share of the diet"
-            yield Derived(f"diet_{name}", formula, None, comment)
+            in_diet = f"{quoted(name)} / {self._food(taxon)}{top}"
+            if not self.widths.slack:
+                comment = f"Within a factor of {factor:g} of its share of the diet"
+                yield Derived(f"diet_{name}", f"{share:.6g} / {factor:g} <= {in_diet}", None, comment)
+            elif top:
+                yield Derived(f"diet_{name}", in_diet, None, f"At most {factor:g} times its share of the diet")
 
     def _observed(self, series: Series, sd: float) -> Iterator[Derived]:
         """The flow that is observed in a year is the flux of the year before, which leads up to it."""

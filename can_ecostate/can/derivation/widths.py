@@ -5,7 +5,7 @@ from math import inf
 
 from can_ecostate.errors import bad_input
 
-_WIDE = {"biomass_factor": 100.0, "intake_factor": 3.5, "diet_factor": 4.0, "slack": 0.75}
+_WIDE = {"biomass_factor": 30.0, "intake_factor": 3.0, "diet_factor": 3.0, "slack": 0.75}
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Widths:
     slack : float, default 0
         The mass that a group may gain or lose unexplained in a year, as a share of its biomass, or of its
         production if that is more. Above 0 the bookkeeping is *wide*, as a comparison needs: respiration
-        follows feeding, and an intake or a share of a diet may fall to ``x / k^2``, since prey can vanish.
+        follows feeding; and since prey can vanish, an intake may fall to ``x / k^2`` and a share of a diet
+        to 0.
 
     Raises
     ------
@@ -71,7 +72,7 @@ class Widths:
         Returns
         -------
         Widths
-            With a biomass factor of 100, an intake factor of 3.5, a diet factor of 4 and a slack of 0.75.
+            With a biomass factor of 30, intake and diet factors of 3, and a slack of 0.75.
 
         Examples
         --------
