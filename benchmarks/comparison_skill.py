@@ -106,7 +106,9 @@ def coverage(history: History, draws: Result) -> Iterator[Score]:
         index = "relative" if row.Series in relative else "absolute"
         yield holds("draws hold a biomass", values, truth)
         yield holds(f"draws hold a biomass: {index} index", values, truth)
-        yield holds("draws hold a biomass over its mean", values / values.mean(1)[:, None], truth / truth.mean())
+        yield holds(
+            "draws hold a biomass over its mean", values / values.mean(1)[:, None], truth / truth.mean()
+        )
         if index == "absolute":
             yield holds("draws hold a mean biomass: absolute index", values.mean(axis=1), truth.mean())
         early, late = seen & (steps[:, 0] < third), seen & (-third <= steps[:, 1]) & (steps[:, 1] < 0)
@@ -117,7 +119,9 @@ def coverage(history: History, draws: Result) -> Iterator[Score]:
 
 def true_quantities(history: History, pair: Pair) -> dict[tuple[str, str], float]:
     arrays = {
-        name: xr.DataArray(table.T.to_numpy()[None, None], {axis: list(table), "year": list(table.index)}, dims)
+        name: xr.DataArray(
+            table.T.to_numpy()[None, None], {axis: list(table), "year": list(table.index)}, dims
+        )
         for name, table, axis in (("biomass", history.biomass, "component"), ("flux", history.flux, "link"))
         for dims in [("chain", "draw", axis, "year")]
     }
@@ -131,7 +135,7 @@ def verdicts(history: History, comparison: Comparison, pair: Pair) -> Iterator[S
     yield one("sound fit: has a conclusion contradicted", (conclusions["verdict"] == "contradicted").any())
     yield one("sound fit: is impossible", not comparison.fit_is_possible)
     yield one("sound fit: its biomasses are impossible", not comparison.biomass_possibility.possible)
-    yield one("sound fit: a drift is flagged", comparison.components["flagged"].any())
+    yield one("sound fit: a survey is flagged", comparison.components["flagged"].any())
     for row in conclusions.itertuples():
         true = truth[row.component, row.quantity]
         yield one(f"conclusion graded {row.grade}: is true", row.fit * true > 0)
@@ -189,7 +193,7 @@ def shifted_surveys(history: History) -> Iterator[Score]:
         pair = Pair(drawn(history, model), fit(model, draws=2, seed=0))
         typical = np.nan_to_num(pair.as_unknowns(pair.draws.posterior.mean(["chain", "draw"])))
         components = components_table(pair, pair.system, typical, values_table(pair))
-        yield one(f"a {group}'s survey shifts: a drift is flagged", components["flagged"].any())
+        yield one(f"a {group}'s survey shifts: is flagged", components["flagged"].any())
 
 
 def scores_of(history: History) -> Iterator[Score]:
@@ -223,8 +227,12 @@ def report(folder: Path) -> None:
         columns=["kind", "seed", "scored", "hits", "count"],
     )
     parts = dict(list(scores.groupby("kind"))) | {"all": scores}
-    table = {kind: {name: share_of(rows) for name, rows in part.groupby("scored")} for kind, part in parts.items()}
-    print(f"Shares of simulated cases, with standard errors. CPU: {sum(run['seconds'] for run in runs):.0f} s")
+    table = {
+        kind: {name: share_of(rows) for name, rows in part.groupby("scored")} for kind, part in parts.items()
+    }
+    print(
+        f"Shares of simulated cases, with standard errors. CPU: {sum(run['seconds'] for run in runs):.0f} s"
+    )
     print(pd.DataFrame(table).sort_index().fillna("").to_string())
 
 

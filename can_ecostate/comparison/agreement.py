@@ -9,6 +9,7 @@ from can_ecostate.analysis.summary import statistics, tidy
 from can_ecostate.can.derivation.derived_model import names_in
 from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.comparison.alignment import Pair
+from can_ecostate.comparison.steps import STEP_LIMIT, largest_steps
 from can_sampler.nearest import ceiling
 
 # A drift beyond this is flagged. docs/validation.md has how often that happens to sound and faulty models.
@@ -104,7 +105,12 @@ def components_table(
                 **_drift_columns(pair, name, drawn, fit, bool(scale["scale_from_data"])),
             }
         )
-    return pd.DataFrame(rows).astype({"drift_year": "Int64"})
+    table = pd.DataFrame(rows).astype({"drift_year": "Int64"})
+    if not pair.is_neutral:
+        return table
+    steps = pd.DataFrame.from_dict(largest_steps(pair), "index", float, ["step", "step_year"])
+    table = table.join(steps, on="component").astype({"step_year": "Int64"})
+    return table.assign(flagged=table["flagged"] | (table["step"].abs() > STEP_LIMIT))
 
 
 def _drift_columns(

@@ -57,7 +57,7 @@ class Pair:
 
     @cached_property
     def names(self) -> dict[str, list[str]]:
-        """Under "biomass" and "flux", the components and links that both have. Slack is no link of the web."""
+        """Under "biomass" and "flux", the components and links that both have. Slack is none."""
         slack = slack_fluxes(self.draws.model)
         return {
             kind: [
@@ -129,7 +129,7 @@ class Pair:
         return indexed if indexed.any() else np.ones_like(indexed)
 
     def periods(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Masks of the steps in the two spans that count. With a survey gap one would have none, so all do."""
+        """Masks of the steps in the two spans that count. With a survey gap, all of them do."""
         counted = (self.comparable_years(name) | self.has_survey_gap(name))[:-1]
         early, late = (np.isin(self.years[:-1], span) & counted for span in self.spans)
         return early, late

@@ -45,6 +45,7 @@ class Assumption(NamedTuple):
 
     @property
     def label(self) -> str:
+        """As a fit labels its estimates."""
         return f"{self.parameter} of {self.target}" if self.target else self.parameter
 
 

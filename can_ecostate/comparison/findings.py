@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
 
 _ALIKE = 0.7  # The least correlation that counts as good.
+_NARROWLY = 0.01  # The root mean square change of a fit that is nearly possible.
 _VERDICTS = {
     "holds": "These conclusions of the fit hold, in direction, without its functional responses",
     "open": "These rest on the fit's assumptions: the draws do not settle their direction",
@@ -69,14 +70,12 @@ def _tally(conclusions: pd.DataFrame, early: list[int], late: list[int], is_neut
     counts = conclusions["verdict"].value_counts()
     also_in_size = len(conclusions.query("verdict == 'holds' and size_agrees == True"))
     noun = "conclusion" if len(conclusions) == 1 else "conclusions"
-    holding = (
-        graded_tally(conclusions)
-        if is_neutral
-        else f"Holding in the draws: {counts.get('holds', 0)}, of which {also_in_size} in size as well as direction"
-    )
+    holding = f"Holding in the draws: {counts.get('holds', 0)}, of which {also_in_size} in size as well as "
+    holding = graded_tally(conclusions) if is_neutral else f"{holding}direction"
     return (
-        f"The fit has {len(conclusions)} clear {noun}. {holding}. Open: {counts.get('open', 0)}. Contradicted: "
-        f"{counts.get('contradicted', 0)}. Changes are from {format_years(early)} to {format_years(late)}."
+        f"The fit has {len(conclusions)} clear {noun}. {holding}. Open: {counts.get('open', 0)}. "
+        f"Contradicted: {counts.get('contradicted', 0)}. Changes are from {format_years(early)} to "
+        f"{format_years(late)}."
     )
 
 
@@ -108,9 +107,17 @@ def _flags(components: pd.DataFrame) -> Iterator[str]:
             yield f"{row.component} drifts a little: {shift}."
         else:
             yield f"{row.component} drifts, but {row.scale_set_by} alone could cause that: {shift}."
+    stepping = components[components["flagged"] & ~(components["drift"] > DRIFT_LIMIT)]
+    for row in stepping.itertuples():
+        yield (
+            f"Look at {row.component}: in {row.step_year} its index steps {'up' if row.step > 0 else 'down'}, "
+            "further than the fit's dynamics and errors explain."
+        )
     if drifting["flagged"].any():
         yield "A drift can come from a wrong functional response, or from a change in a survey."
-    elif drifting.empty and components["drift"].notna().any():
+    if len(stepping):
+        yield "A step can be a real event, or a change in a survey, which would mislead both engines."
+    if drifting.empty and stepping.empty and components["drift"].notna().any():
         yield "No surveyed biomass of the fit drifts away from the draws. That does not prove the fit right."
 
 
@@ -148,7 +155,10 @@ def _scale(components: pd.DataFrame, is_neutral: bool) -> Iterator[str]:
     from_data = components[components["scale_from_data"]]
     is_unknown = components["scale_set_by"] == UNKNOWN_SETTER
     assumed = components[~components["scale_from_data"] & ~is_unknown]
-    lean = " Expect a little over 1 from its own index, because uniform draws lean toward the top of a survey's range."
+    lean = (
+        " Expect a little over 1 from its own index, because uniform draws lean toward the top of a survey's "
+        "range."
+    )
     if len(from_data):
         yield (
             f"Data set the scale, and the draws' mean over the fit's is: {_ratios(from_data)}."
@@ -156,9 +166,9 @@ def _scale(components: pd.DataFrame, is_neutral: bool) -> Iterator[str]:
         )
     if len(assumed) and is_neutral:
         yield (
-            f"No survey sets the scale, so these ratios are no evidence for or against the fit: {_ratios(assumed)}. "
-            "Neutral draws are an assumption too: they go where the bookkeeping leaves most room, and a "
-            "group that nothing holds wanders over its band."
+            "No survey sets the scale, so these ratios are no evidence for or against the fit: "
+            f"{_ratios(assumed)}. Neutral draws are an assumption too. They favour prey that could feed the "
+            "hungriest predators, and a group that no survey holds wanders over its band."
         )
     elif len(assumed):
         yield (
@@ -220,7 +230,9 @@ def _possible(comparison: "Comparison") -> dict[str, list[str]]:
         "biomass, and a fit's respiration follows feeding, where that of the constraints follows biomass."
     )
     if slack_fluxes(comparison.model):
-        usual = "No. That is rare for a sound fit, so check what is named here: in the fit, and in the constraints."
+        usual = "No. That is rare for a sound fit, so check what is named here."
+        if with_fluxes.distance < _NARROWLY and not with_fluxes.misfit > with_fluxes.misfit_limit:
+            usual = "No, but it misses narrowly. The limits named here may be too tight for this web."
     answer = "Yes: other fluxes, within the constraints, lead to just these." if biomass.possible else "No."
     return {
         "Is the fit possible?": [usual, *with_fluxes.reasons()],

@@ -29,6 +29,7 @@ def claim_of(row: Any) -> str:
 
 
 def graded_tally(conclusions: pd.DataFrame) -> str:
+    """How many hold, by grade."""
     necessary, typical = ((conclusions["grade"] == grade).sum() for grade in ("necessary", "typical"))
     return f"Holding: {necessary + typical} ({necessary} necessary, {typical} typical)"
 
@@ -48,9 +49,8 @@ def graded_sections(comparison: "Comparison") -> dict[str, list[str]]:
     return sections
 
 
-def span(lower: float, upper: float) -> str:
-    """An interval of a relative change; empty if there is none."""
-    return "" if np.isnan(lower) else f"{_change(lower)} to {_change(upper)}"
+def _span(lower: float, upper: float) -> str:
+    return f"{_change(lower)} to {_change(upper)}"
 
 
 def _change(value: float) -> str:
@@ -62,9 +62,9 @@ def _change(value: float) -> str:
 def _graded(row: Any) -> str:
     remarks = []
     if not pd.isna(row.range_lower):
-        remarks.append(f"possible: {span(row.range_lower, row.range_upper)}")
+        remarks.append(f"possible: {_span(row.range_lower, row.range_upper)}")
     if not pd.isna(row.draws_lower):
-        remarks.append(f"draws: {span(row.draws_lower, row.draws_upper)}")
+        remarks.append(f"draws: {_span(row.draws_lower, row.draws_upper)}")
     if row.size_agrees is False and row.verdict != "contradicted":
         remarks.append("the fit's size lies outside")
     if not pd.isna(row.unsurveyed):
@@ -89,12 +89,13 @@ def rejections(comparison: "Comparison") -> Iterator[str]:
     for row in comparison.assumptions[comparison.assumptions["rejected"]].itertuples():
         moved = (comparison.moved["assumption"] == _label(row)).sum()
         yield (
-            f"The data reject the {_named(row)}, fixed at {row.fixed:g}. Freed, it is {_estimate(row)}, which "
-            f"moves {moved or 'none'} of the conclusions."
+            f"The data reject the {_named(row)}, fixed at {row.fixed:g}. Freed, it is {_estimate(row)}, "
+            f"which moves {moved or 'none'} of the conclusions."
         )
 
 
 def assumption_lines(comparison: "Comparison", untested: tuple[str, ...]) -> Iterator[str]:
+    """Each test with the conclusions that it moves, and what was not tested."""
     for row in comparison.assumptions.itertuples():
         fixed = f"The {_named(row)}, fixed at {row.fixed:g},"
         if pd.isna(row.estimate):
@@ -102,8 +103,9 @@ def assumption_lines(comparison: "Comparison", untested: tuple[str, ...]) -> Ite
             continue
         p_value = "p < 0.001" if row.p_value < 0.001 else f"p = {row.p_value:.2g}"
         moved = comparison.moved[comparison.moved["assumption"] == _label(row)]
+        verdict = "rejected" if row.rejected else "not rejected"
         sentences = [
-            f"{fixed} is {'' if row.rejected else 'not '}rejected: freed, it is {_estimate(row)} ({p_value}).",
+            f"{fixed} is {verdict}: freed, it is {_estimate(row)} ({p_value}).",
             row.note,
             f"These move: {'; '.join(map(_move, moved.itertuples()))}."
             if len(moved)
@@ -132,8 +134,8 @@ def control_lines(control: pd.DataFrame) -> Iterator[str]:
     for row in evident.itertuples():
         yield (
             f"The draws give evidence of {_CONTROLS[row.control]} control of {row.component}: r = "
-            f"{row.draws_median:z.2f}, where the bookkeeping alone yields {row.bookkeeping:z.2f}. The fit has "
-            f"{row.fit_median:z.2f}."
+            f"{row.draws_median:z.2f}, where the bookkeeping alone yields {row.bookkeeping:z.2f}. The fit "
+            f"has {row.fit_median:z.2f}."
         )
     if len(main) and evident.empty:
         yield (

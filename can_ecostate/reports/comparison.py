@@ -6,6 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from can_ecostate.can.derivation.slack import slack_fluxes
+from can_ecostate.comparison.agreement import DRIFT_LIMIT
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.plots import comparing
 from can_ecostate.plots.style import MOST_PANELS
@@ -34,6 +35,7 @@ def write_comparison(
     tables = model_tables(comparison.model, ("constraints", "components", "settings"))
     questions = answered(comparison.model, progress)
     values = {"comparison": comparison, "sections": sections, "tables": tables, "questions": questions}
+    values["drift_limit"] = DRIFT_LIMIT
     write_page(
         "comparison.html", path, chain(questions.exhibits, *sections.values()), values, figures, progress
     )

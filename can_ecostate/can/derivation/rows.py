@@ -127,7 +127,9 @@ class Deriver:
             stock = self._balanced_biomass(taxon)
             comment = "It is outside, so it eats {} QB times its input biomass"
         least = factor * (self.widths.intake_factor if self.widths.slack else 1)
-        within = f"within a factor of {factor:g} of" if least == factor else f"1/{least:g} to {factor:g} times"
+        within = (
+            f"within a factor of {factor:g} of" if least == factor else f"1/{least:g} to {factor:g} times"
+        )
         if factor < inf:
             top = "" if self._given(name, "Satiation") else f" <= {qb} * {factor:g} * {stock}"
             formula = f"{qb} / {least:g} * {stock} <= {food}{top}"
@@ -154,7 +156,9 @@ class Deriver:
                 comment = f"Within a factor of {factor:g} of its share of the diet"
                 yield Derived(f"diet_{name}", f"{share:.6g} / {factor:g} <= {in_diet}", None, comment)
             elif top:
-                yield Derived(f"diet_{name}", in_diet, None, f"At most {factor:g} times its share of the diet")
+                yield Derived(
+                    f"diet_{name}", in_diet, None, f"At most {factor:g} times its share of the diet"
+                )
 
     def _observed(self, series: Series, sd: float) -> Iterator[Derived]:
         """The flow that is observed in a year is the flux of the year before, which leads up to it."""
