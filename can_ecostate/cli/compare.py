@@ -131,7 +131,7 @@ def compare(
         Option(
             min=0,
             help="The most fixed values of the fit to test, by a refit each.",
-            show_default="4; 1 with ages",
+            show_default="4; 0 with ages",
         ),
     ] = None,
     biomass_factor: BiomassFactor = None,

@@ -27,8 +27,8 @@ CHANCE = 0.05  # Of rejecting any of the assumptions, if all are true.
 COLUMNS = ("parameter", "target", "fixed", "estimate", "rejected", "likelihood_ratio", "p_value", "note")
 # After the vulnerabilities, in this order. The others have no meaning as a test, or are rarely determined.
 _OTHER_KINDS = ("handling", "switching", "catchability", "initial_ratio", "process_sd", "consumption_sd")
-# How many are tested by default. A fit with ages takes a minute or more.
-_USUAL_COUNT, _COUNT_WITH_AGES = 4, 1
+# How many are tested by default. With ages none is, as each refit takes minutes.
+_USUAL_COUNT = 4
 # A search that ended with no larger gradient is at the least objective, though it may lack standard errors.
 _LEVEL_GRADIENT = 0.05
 # A start keeps this far from 0 on the scale of estimation, where the objective is level.
@@ -65,7 +65,7 @@ def tested_assumptions(fitted: Fit, count: int | None, progress: Progress) -> Te
     """
     specification = specify(fitted.model)
     if count is None:
-        count = _COUNT_WITH_AGES if specification.taxa.populations.names else _USUAL_COUNT
+        count = 0 if specification.taxa.populations.names else _USUAL_COUNT
     assumptions = list(held_fixed(specification))
     chosen, rows, freed = assumptions[:count], [], {}
     for done, assumption in enumerate(chosen):

@@ -188,7 +188,7 @@ def compare(
         From ``fit``, with 100 draws or more.
     assumptions : int, optional
         The most values to test of those that the fit held fixed, vulnerabilities first. Each takes a refit.
-        By default 4; but 1 for a model with ages, and none with uniform draws.
+        By default 4; but none with uniform draws, nor for a model with ages, whose refits take minutes.
     progress : callable, optional
         Called now and then with a description of the work and the share of it that is done.
 

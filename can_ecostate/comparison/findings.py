@@ -110,8 +110,8 @@ def _flags(components: pd.DataFrame) -> Iterator[str]:
     stepping = components[components["flagged"] & ~(components["drift"] > DRIFT_LIMIT)]
     for row in stepping.itertuples():
         yield (
-            f"Look at {row.component}: in {row.step_year} its index steps {'up' if row.step > 0 else 'down'}, "
-            "further than the fit's dynamics and errors explain."
+            f"Look at {row.component}: in {row.step_year} its index steps "
+            f"{'up' if row.step > 0 else 'down'}, further than the fit's dynamics and errors explain."
         )
     if drifting["flagged"].any():
         yield "A drift can come from a wrong functional response, or from a change in a survey."

@@ -116,7 +116,7 @@ def assumption_lines(comparison: "Comparison", untested: tuple[str, ...]) -> Ite
         yield "A rejection can also come from another fault, such as a changed survey or too small an SD."
     if untested:
         more = f", and {len(untested) - _MOST_LISTED} more" if len(untested) > _MOST_LISTED else ""
-        yield f"Not tested: {'; '.join(untested[:_MOST_LISTED])}{more}. To test more, raise --assumptions."
+        yield f"Not tested: {'; '.join(untested[:_MOST_LISTED])}{more}. To test them, raise --assumptions."
     elif comparison.assumptions.empty:
         yield "It fixed no vulnerability, nor anything else that a refit can test."
 
