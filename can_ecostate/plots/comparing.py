@@ -96,6 +96,7 @@ def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: s
             and rows["draws_upper"].max() > 100 * rows["draws_lower"].min() > 0
         ):
             panel.set_yscale("log")
+            panel.yaxis.set_major_formatter("{x:g}")
             panel.minorticks_off()
         elif view == "absolute":
             panel.set_ylim(bottom=0)
@@ -125,7 +126,7 @@ def changes(comparison: "Comparison") -> Figure:
     )
     panel.plot(ends["fit"], rows, "D", color=VERMILION, markersize=4, label=_FIT)
     panel.set(xscale="log", xlabel="The last third of the years over the first")
-    panel.set_xlim(min(0.5, ends["fit"].min() / 3), max(2, ends["fit"].max() * 3))
+    panel.set_xlim(min(0.5, ends["fit"].min() / 2), max(2, ends["fit"].max() * 2))
     panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     panel.xaxis.set_major_formatter("{x:g}")
     panel.minorticks_off()

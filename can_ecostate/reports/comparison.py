@@ -50,7 +50,8 @@ def _conclusions(comparison: "Comparison") -> list[Exhibit]:
         return []
     caption = (
         "A change is necessary if its whole possible range lies on one side of the vertical line. The draws' "
-        "interval is shown only for a surveyed biomass: for a flux it would be far too narrow."
+        "interval is shown only for a surveyed biomass: for a flux it would be far too narrow. Changes on "
+        "which the data have no bearing are left out."
     )
     return [
         Exhibit(

@@ -67,7 +67,7 @@ def test_a_balanced_web_is_a_steady_state_of_both_engines(case, request):
         and len(possibility.imbalance) >= 4 * 5
     )
     trajectory.iloc[3, 2] *= 1.005
-    assert not cross_check(model, trajectory, fluxes_lead="from").possible
+    assert not cross_check(model, trajectory, fluxes_lead="from", widths=Widths()).possible
 
 
 def test_parameters_and_bands():

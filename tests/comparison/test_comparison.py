@@ -194,7 +194,8 @@ def test_the_command_and_its_saved_results(run, tmp_path, monkeypatch):
         model.with_tables(settings=pd.DataFrame({"Setting": ["name"], "Value": ["<script>x</script>"]})),
         tmp_path / "m",
     )
-    status, text, _ = run("compare", tmp_path / "m", "-o", out, "--json", "--seed", 1, "--diet-factor", 3)
+    options = ["--json", "--seed", 1, "--diet-factor", 3, "--measure", "uniform"]
+    status, text, _ = run("compare", tmp_path / "m", "-o", out, *options)
     first = json.loads(text)
     assert status == 0 and first["fit_is_possible"] is False
     assert first["components"][0].keys() >= {"component", "shape_correlation", "scale_ratio", "scale_set_by"}
@@ -213,7 +214,7 @@ def test_an_infeasible_derivation_is_explained_and_kept(run, tmp_path):
     series = six_taxa(1990).table("series")
     series.loc[5, "BenthicPredatorSurvey"] = 8
     write_model(six_taxa(series=series), tmp_path / "m")
-    for options in ([], [], ["--index-sds", 2]):
+    for options in (["--measure", "uniform"], ["--measure", "uniform"], ["--index-sds", 3]):
         status, out, err = run("compare", tmp_path / "m", "-o", tmp_path / "out", "--json", *options)
         assert status == 1 and "Nothing was widened" in err and "index_BenthicPredatorSurvey in" in err
         assert {"id": "index_BenthicPredatorSurvey", "year": 1985} in [

@@ -67,7 +67,7 @@ def derived_parameters(
         efficiency, rate = 1 - values["unassimilated"][taxon], 0.0
         has_slack = can_widen and is_blank(name, "OtherLosses")
         if has_slack and food > 0:
-            efficiency = np.clip((pb * biomass - sum(ageing)) / food, 0.01, efficiency)
+            efficiency = np.clip((pb * biomass - sum(ageing)) / food, 0.0, efficiency)
         gain = sum(ageing, start=filled(name, "AssimilationE", efficiency) * food)
         if has_slack:
             swing = min(widths.intake_factor, Widths.wide().intake_factor) - 1
