@@ -91,7 +91,9 @@ def components_table(
         drawn, fit = draws.sel(name=name).values, estimates.sel(name=name).values
         mean = drawn.mean(axis=0)
         observed = np.isfinite(pair.index_sd[name])
-        scale = _soft_scale_setter(pair, name, typical) or scale_setter(system, name, typical)
+        years = pair.comparable_years(name) | (not pair.is_neutral)
+        counted = ~np.isin(system.web.model.years, np.array(pair.years)[~years])
+        scale = _soft_scale_setter(pair, name, typical) or scale_setter(system, name, typical, counted)
         rows.append(
             {
                 "component": name,
@@ -188,15 +190,18 @@ def _soft_scale_setter(pair: Pair, name: str, typical: np.ndarray) -> dict[str, 
     }
 
 
-def scale_setter(system: ConstraintSystem, name: str, typical: np.ndarray) -> dict[str, object]:
+def scale_setter(
+    system: ConstraintSystem, name: str, typical: np.ndarray, counted: np.ndarray
+) -> dict[str, object]:
     """The constraint with the largest part in the most that a component's mean biomass can be.
 
     Larger biomasses allow more fluxes, so uniform draws gather under that ceiling. ``share_of_ceiling``
-    says how near the draws come. ``typical`` is the draws' mean (years, names).
+    says how near the draws come. ``typical`` is their mean (years, names), of which some years are
+    ``counted``.
     """
     web = system.web
     weights = np.zeros(typical.shape)
-    weights[:, web.names.index(name)] = 1 / len(typical)
+    weights[:, web.names.index(name)] = counted / counted.sum()
     scales = np.where(typical > 0, typical, typical[typical > 0].min(initial=1.0))
     most, parts = ceiling(system.polytope, weights.ravel(), scales.ravel())
     if not most > 0:

@@ -24,6 +24,11 @@ AXES = {"biomass": "component", "flux": "link"}
 _MAIN_PREDATOR_SHARE = 0.2  # Of its prey's outflows.
 
 
+def _thirds(years: list[int]) -> tuple[list[int], list[int]]:
+    third = max(1, len(years) // 3)
+    return years[:third], years[-third:]
+
+
 @dataclass(frozen=True, eq=False)
 class Pair:
     """What both results have. Both label a flux with the year that it leads away from."""
@@ -118,10 +123,18 @@ class Pair:
 
     @cached_property
     def spans(self) -> tuple[list[int], list[int]]:
-        """The first and last thirds of the years that have fluxes."""
+        """The first and last thirds of the years that have fluxes.
+
+        A model with ages often runs far beyond its data. So beside neutral draws, if a third has no index at
+        all, the years are cut to those from the first index to the last.
+        """
         steps = self.years[:-1]
-        third = max(1, len(steps) // 3)
-        return steps[:third], steps[-third:]
+        if self.is_neutral:
+            indexed = np.flatnonzero(np.isfinite(list(self.index_sd.values())).any(axis=0)[:-1])
+            is_covered = all(np.isin(third, np.take(steps, indexed)).any() for third in _thirds(steps))
+            if len(indexed) > 1 and not is_covered:
+                steps = steps[indexed[0] : indexed[-1] + 1]
+        return _thirds(steps)
 
     def comparable_years(self, name: str) -> np.ndarray:
         """The years with an index; all of them for a component that has none."""
@@ -133,6 +146,10 @@ class Pair:
         counted = (self.comparable_years(name) | self.has_survey_gap(name))[:-1]
         early, late = (np.isin(self.years[:-1], span) & counted for span in self.spans)
         return early, late
+
+    def is_surveyed(self, name: str) -> bool:
+        """Whether it has an index in both spans."""
+        return bool(np.isfinite(self.index_sd[name]).any()) and not self.has_survey_gap(name)
 
     def has_survey_gap(self, name: str) -> bool:
         """Whether it has an index, but none in the first or the last third of the years.
@@ -181,8 +198,8 @@ class Pair:
         model = self.draws.model
         years = list(model.years)
         biomass = arrays["biomass"].reindex(component=list(model.inside), year=years).values.T
-        flux = arrays["flux"].reindex(link=list(model.fluxes), year=years).values.T.copy()
-        flux[:, np.isin(model.fluxes, slack_fluxes(model))] = np.nan
+        flux = arrays["flux"].reindex(link=list(model.fluxes), year=years).values.T
+        flux = np.where(np.isin(model.fluxes, slack_fluxes(model)), np.nan, flux)
         # The last year's fluxes move nothing.
         flux = np.vstack([flux[:-1], np.full(len(model.fluxes), np.nan)])
         return np.hstack([biomass, flux])

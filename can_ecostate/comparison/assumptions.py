@@ -78,7 +78,8 @@ def tested_assumptions(fitted: Fit, count: int | None, progress: Progress) -> Te
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype({"estimate": float, "likelihood_ratio": float})
     table["p_value"] = chdtrc(1, table["likelihood_ratio"].to_numpy())
     table["rejected"] = rejected_by_holm(table["p_value"].to_numpy())
-    return Tests(table, freed, tuple(assumption.label for assumption in assumptions[count:]))
+    untested = tuple(f"{each.parameter} of {each.target or 'the consumers'}" for each in assumptions[count:])
+    return Tests(table, freed, untested)
 
 
 def rejected_by_holm(p_values: np.ndarray) -> np.ndarray:

@@ -257,7 +257,8 @@ def compare(
         possibility=replace(
             with_fluxes, imbalance=_with_process_errors(with_fluxes.imbalance, pair, system.web)
         ),
-        biomass_possibility=possibility(system, biomass_only, knowledge),
+        # If the whole is possible, its own fluxes show that its biomasses are.
+        biomass_possibility=possibility(system, biomass_only, None if with_fluxes.possible else knowledge),
         independent=is_independent(draws.model),
         warnings=(
             *notes,

@@ -99,7 +99,7 @@ def _graded(pair: Pair, conclusion: Conclusion, drawn: np.ndarray) -> dict[str, 
     low, high = range_of_change(pair, name, quantity)
     if np.isfinite(low):
         row |= {"range_lower": low, "range_upper": high, "size_agrees": _meets(fitted, low, high)}
-    if quantity == "biomass" and np.isfinite(pair.index_sd[name]).any() and not pair.has_survey_gap(name):
+    if quantity == "biomass" and pair.is_surveyed(name):
         row |= _held_against_draws(sign, fitted, drawn)
         row |= {"grade": "typical"} if row["verdict"] == "holds" else {"verdict": "open"}
     if sign * low > _NO_CHANGE and sign * high > _NO_CHANGE:

@@ -21,14 +21,15 @@ _NO_COST = 0.01
 def range_of_change(pair: Pair, name: str, quantity: str) -> tuple[float, float]:
     """That of a relative change between the two periods, as ``ask`` finds it; NaN if a search fails.
 
-    It is NaN too for feeding or predation that could have risen or fallen at no cost. Only the bands limit
-    such a range, and to find its ends is slow.
+    It is NaN too for what nothing observes, if that could have risen or fallen at no cost. Only the bands
+    limit such a range, and to find its ends is slow.
     """
     change, knowledge = _change(pair, name, quantity), pair.knowledge
     if (change.forms_at(knowledge.centre) <= 0).any():  # What is zero at the centre is zero all over.
         return NO_RANGE
     try:
-        if quantity in _UNOBSERVED and knowledge.is_soft and _goes_either_way(pair, change):
+        is_unobserved = quantity in _UNOBSERVED or not pair.is_surveyed(name)
+        if is_unobserved and knowledge.is_soft and _goes_either_way(pair, change):
             return NO_RANGE
         ends = _least(pair, change) - 1, -_least(pair, -change) - 1
     except NumericalError:
