@@ -6,7 +6,7 @@ left out.
 
 from can_ecostate.analysis.control import biomass_correlations, competition, trophic_control
 from can_ecostate.analysis.evidence import control_evidence
-from can_ecostate.analysis.fitted import estimates, rate_parts
+from can_ecostate.analysis.fitted import estimates, growth_causes, rate_parts
 from can_ecostate.analysis.formulas import evaluate, pressure
 from can_ecostate.analysis.rates import rates, relations
 from can_ecostate.analysis.selection import Selection, select
@@ -22,6 +22,7 @@ __all__ = [
     "estimates",
     "evaluate",
     "group_shares",
+    "growth_causes",
     "outflow_shares",
     "pressure",
     "rate_parts",

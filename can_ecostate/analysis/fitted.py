@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from can_ecostate.analysis.summary import tidy
+from can_ecostate.analysis.summary import summarise, tidy
 from can_ecostate.can.variables import Web
 from can_ecostate.errors import bad_input
-from can_ecostate.results.fitted import DEVIATION_QUANTITIES, Z_95, Fit
+from can_ecostate.results.fitted import DEVIATION_QUANTITIES, GROWTH_PARTS, Z_95, Fit
 from can_ecostate.support.messages import suggestion
 
 RATES = ("growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality", "trophic_level")
@@ -135,6 +135,48 @@ def rate_parts(fitted: Fit) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def growth_causes(fitted: Fit) -> pd.DataFrame:
+    """Split the ups and downs in each group's growth among their causes.
+
+    A year's growth is its change in log biomass. It is the sum of parts from food, predators, fishing, the
+    environment, and what is unexplained. A cause's share is the covariance of its part with growth, across
+    the years, over the variance of growth. So a group's shares add up to 1 in each draw.
+
+    Parameters
+    ----------
+    fitted : Fit
+        What ``fit`` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each component and cause, with the statistics of ``summarise`` over the fit's draws. A
+        share below 0 is of a cause that damps the changes. A fit that was stored in format 1 has no rows.
+
+    Raises
+    ------
+    TypeError
+        If ``fitted`` is not a ``Fit``.
+
+    Notes
+    -----
+    The yearly parts are the quantities "growth_from_food" and so on, which ``estimates`` tabulates. Food
+    takes in competition for it; and for a stanza, the passage of strong and weak year classes.
+
+    Examples
+    --------
+    >>> from can_ecostate import analysis, fit, get_case, read_model
+    >>> _ = get_case("six_taxa", "web")
+    >>> causes = analysis.growth_causes(fit(read_model("web"), draws=100, seed=1))
+    >>> causes.query("component == 'PelagicPredator'")["cause"].tolist()
+    ['food', 'predators', 'fishing', 'environment', 'unexplained']
+    """
+    posterior = required_fit(fitted).posterior
+    if "growth_share" not in posterior:
+        return pd.DataFrame(columns=["component", "cause"])
+    return summarise(posterior["growth_share"].isel(chain=0, drop=True))
+
+
 def fit_tables(fitted: Fit, years: np.ndarray) -> dict[str, pd.DataFrame]:
     """What ``analyse`` adds for a fit, over these years."""
     quantities = fitted.estimates
@@ -162,6 +204,10 @@ def fit_tables(fitted: Fit, years: np.ndarray) -> dict[str, pd.DataFrame]:
     for name in ("default_priors", "residual_tests", "profiles"):
         if len(getattr(fitted, name)):
             tables[name] = getattr(fitted, name).reset_index(drop=True)
+    if "growth_share" in fitted.posterior:
+        tables |= {"growth_causes": growth_causes(fitted), "growth_by_cause": stacked(*GROWTH_PARTS)}
+    if "link_deviation" in quantities:
+        tables["flux_estimates"] = stacked("flux", "catch", "link_deviation")
     if "recruitment" in quantities:
         tables |= {"populations": stacked(*POPULATIONS), "at_age": at_age(fitted, *_AT_AGE)}
     return {

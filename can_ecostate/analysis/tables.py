@@ -25,7 +25,8 @@ OCCASIONAL = (
     "formulas", "group_shares", "parameter_sets", "relations", "relations_by_draw", "pressure", "diagnostics",
     "fitted_parameters", "balance", "fit_to_data", "estimates", "flux_estimates", "rate_parts",
     "dynamic_rates", "populations", "at_age", "reference_points", "status", "interactions", "starts",
-    "default_priors", "residual_tests", "profiles", "answers", "reasons", "witnesses",
+    "default_priors", "residual_tests", "profiles", "answers", "reasons", "witnesses", "growth_causes",
+    "growth_by_cause",
 )  # fmt: skip
 
 

@@ -112,6 +112,8 @@ def calibrate(
             model.name,
             "this fit has no age structure. Merge each population's stanzas with 'simplify', or use 'fit'.",
         )
+    if specification.effects:
+        raise bad_input(model.name, "this fit takes no effects. Remove that table, or use 'fit'.")
     if not 0 < base_sd < np.inf:
         raise bad_input("base_sd", f"it is {base_sd:g}. Give more than 0, such as 0.2.")
     added = pd.DataFrame(eight_parameters(specification), columns=["Parameter", "Target", "Prior"])

@@ -117,9 +117,9 @@ class YearAheadErrors:
         system, layout = self.system, self.system.layout
         planned = layout.blank(PERSISTENCE_YEARS)
         planned[:, layout.fishing] = np.where(system.specification.fleets.by_effort, 0, -np.inf)
-        no_feedback = np.zeros((PERSISTENCE_YEARS, layout.control_count, layout.taxon_count))
+        no_feedback = np.zeros((PERSISTENCE_YEARS, layout.control_count, layout.carried.stop))
         coefficients = system.coefficients(system.equilibrium(estimates[None]))[0]
-        balanced = np.zeros(layout.taxon_count)
+        balanced = np.zeros(layout.carried.stop)
         _, outputs = roll_out(system.wiring, self.scheme, coefficients, balanced, planned, no_feedback)
         logs = outputs[:, layout.log_biomass]
         return bool(((logs > np.log(LEAST_SHARE)) & (logs < np.inf)).all())

@@ -85,6 +85,10 @@ def forecast(
     years: Annotated[int, Option(min=1, max=1000, help="How many years to add.")] = 10,
     catches: Catches = None,
     rates: Rates = None,
+    covariates: Annotated[
+        list[str] | None,
+        Option("--covariate", metavar="NAME=VALUES", help="One value, or one a year. Drawn if not given."),
+    ] = None,
     process_errors: ProcessErrors = True,
     seed: Seed = None,
     workers: Workers = None,
@@ -97,7 +101,7 @@ def forecast(
     source = can_ecostate.read_result(fitted) if fitted.suffix.lower() == ".nc" else None
     require_output(output, fitted, ".nc")
     if isinstance(source, can_ecostate.SpatialFit):
-        if catches or not process_errors:
+        if catches or covariates or not process_errors:
             raise bad_input(fitted, "a spatial forecast takes fishing rates only. Use --rate SPECIES=RATE.")
         longer = can_ecostate.forecast_spatial(source, years, rates=named_numbers(rates, "--rate"), seed=seed)
         longer.save(output)
@@ -111,6 +115,7 @@ def forecast(
             years,
             catches=named_numbers(catches, "--catch"),
             rates=named_numbers(rates, "--rate"),
+            covariates=named_numbers(covariates, "--covariate"),
             process_errors=process_errors,
             seed=seed,
             **run_options,

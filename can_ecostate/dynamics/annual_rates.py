@@ -14,7 +14,8 @@ def accounts(
     """Arrays (cases, ...) for years with these ``inputs``. ``state`` has a set for each case, or one for all.
 
     ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes`` and then the
-    transfers. The rest is from ``rates_at`` the mean of the biomasses on the grid of steps.
+    transfers. ``links`` has the totals of the meals, the catches and the producers. The rest is from
+    ``rates_at`` the mean of the biomasses on the grid of steps.
     """
     taxa, values = system.specification.taxa, state.values
     coefficients = system.coefficients(state)
@@ -33,6 +34,7 @@ def accounts(
         | rates_at(system, state, coefficients, means, inputs)
         | {
             "outputs": outputs,
+            "links": system.unsorted(flows),
             "biomass": np.exp(outputs[:, system.layout.log_biomass]) * values["biomass"],
             "flux": np.hstack([system.unsorted(flows)[:, : len(taxa.fluxes)], transfers]),
         }

@@ -1,8 +1,9 @@
 """A year as a map on the log scale, run for many cases at once.
 
 Its inputs are laid out by ``StateLayout``. Compiled code cannot read that class, so it takes the log of each
-y from the front of the vector, and each control from the column that ``Wiring`` gives. The outputs are the
-log of each y a year on, then the logs of the observed sums of flows. Any further inputs and coefficients are
+y from the front of the vector, and all else from the column that ``Wiring`` gives, among the inputs and the
+values that are ``derived`` from them. The outputs are the log of each y a year on, the memory, the logs of
+the observed sums of flows, and the indices whose catchability varies. Any further inputs and coefficients are
 those of the age bins, and are passed over here.
 """
 
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from can_ecostate.dynamics.environment_kernels import Derivation, derive_back, derived
 from can_ecostate.dynamics.integrate import blank_year, integrate, integrate_back
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.rates import Network, Year
@@ -20,7 +22,7 @@ _NO_FLOW = 1e-300
 
 
 class Wiring(NamedTuple):
-    """Which input is each taxon's ``error`` and each response's log ``multiplier``; -1 for none.
+    """Which value is each taxon's ``error`` and each response's log ``multiplier``; -1 for none.
 
     An error is a rate through the year, or if ``jumps``, a factor at its end. ``sums`` (sums, links)
     marks the flows of each further output.
@@ -31,39 +33,59 @@ class Wiring(NamedTuple):
     multiplier: np.ndarray
     jumps: bool
     sums: np.ndarray
+    derivation: Derivation
+
+
+@compiled()
+def output_count(wiring: Wiring) -> int:
+    """How many outputs the map has."""
+    return (
+        len(wiring.error)
+        + len(wiring.derivation.remembered)
+        + len(wiring.sums)
+        + len(wiring.derivation.indices)
+    )
 
 
 @compiled(error_model="numpy")
-def _load_cases(wiring: Wiring, year: Year, inputs: np.ndarray) -> None:
+def _load_cases(wiring: Wiring, year: Year, values: np.ndarray) -> None:
     """Put up to 16 cases in their lanes."""
     tape, errors, multipliers = year.tape, year.errors, year.multipliers
     error, multiplier = wiring.error, wiring.multiplier
-    for lane in range(len(inputs)):
+    for lane in range(len(values)):
         for i in range(len(error)):
-            tape[i, lane] = np.exp(inputs[lane, i])
-            errors[i, lane] = inputs[lane, error[i]] if error[i] >= 0 and not wiring.jumps else 0.0
+            tape[i, lane] = np.exp(values[lane, i])
+            errors[i, lane] = values[lane, error[i]] if error[i] >= 0 and not wiring.jumps else 0.0
         for response in range(len(multiplier)):
             column = multiplier[response]
-            multipliers[response, lane] = np.exp(inputs[lane, column]) if column >= 0 else 1.0
+            multipliers[response, lane] = np.exp(values[lane, column]) if column >= 0 else 1.0
 
 
 @compiled(error_model="numpy")
-def _read_outputs(wiring: Wiring, year: Year, inputs: np.ndarray, outputs: np.ndarray) -> None:
+def _read_outputs(wiring: Wiring, year: Year, values: np.ndarray, outputs: np.ndarray) -> None:
     """Write the outputs of the cases in the lanes of a year that has been integrated."""
     tape, flows = year.tape, year.flows
     error, sums = wiring.error, wiring.sums
+    remembered, indices = wiring.derivation.remembered, wiring.derivation.indices
     count = len(error)
+    first_sum = count + len(remembered)
     end = len(tape) - 2 * (count + 1)
-    for lane in range(len(inputs)):
+    for lane in range(len(values)):
         for i in range(count):
-            jump = inputs[lane, error[i]] if error[i] >= 0 and wiring.jumps else 0.0
+            jump = values[lane, error[i]] if error[i] >= 0 and wiring.jumps else 0.0
             outputs[lane, i] = np.log(tape[end + i, lane]) + jump
+        for k in range(len(remembered)):
+            outputs[lane, count + k] = values[lane, remembered[k]] if remembered[k] >= 0 else 0.0
         for k in range(len(sums)):
             total = _NO_FLOW
             for link in range(len(flows)):
                 if sums[k, link]:
                     total += flows[link, lane]
-            outputs[lane, count + k] = np.log(total)
+            outputs[lane, first_sum + k] = np.log(total)
+        for k in range(len(indices)):
+            outputs[lane, first_sum + len(sums) + k] = (
+                outputs[lane, indices[k, 0]] + values[lane, indices[k, 1]]
+            )
 
 
 @compiled()
@@ -87,22 +109,23 @@ def roll_out(
     planned: np.ndarray,
     feedback: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The inputs and outputs of one year after another, from the log y ``start``.
+    """The inputs and outputs of one year after another, from the state ``start``.
 
-    The controls are those of ``planned`` (years, inputs), plus ``feedback`` (years, controls, taxa) times
+    The controls are those of ``planned`` (years, inputs), plus ``feedback`` (years, controls, state) times
     the state's departure from the plan.
     """
-    count = wiring.network.count
+    count = len(start)
     year = _balanced_year(wiring.network, scheme, coefficients)
-    inputs, outputs = planned.copy(), np.empty((len(planned), count + len(wiring.sums)))
+    inputs, outputs = planned.copy(), np.empty((len(planned), output_count(wiring)))
     for t in range(len(inputs)):
         for i in range(count):
             inputs[t, i] = outputs[t - 1, i] if t else start[i]
             for control in range(inputs.shape[1] - count):
                 inputs[t, count + control] += feedback[t, control, i] * (inputs[t, i] - planned[t, i])
-        _load_cases(wiring, year, inputs[t : t + 1])
+        values = derived(wiring.derivation, coefficients.reshape(1, -1), inputs[t : t + 1])
+        _load_cases(wiring, year, values)
         integrate(wiring.network, scheme, year)
-        _read_outputs(wiring, year, inputs[t : t + 1], outputs[t : t + 1])
+        _read_outputs(wiring, year, values, outputs[t : t + 1])
     return inputs, outputs
 
 
@@ -121,8 +144,9 @@ def pull_back(
     The third array is the gradient by the coefficients, if asked for, summed over the cases. ``by_budgets``
     adds adjoints for the budgets of ``run``; without stanzas it has no cases.
     """
-    network, error, multiplier, jumps, sums = wiring
-    count = network.count
+    network, error, multiplier, jumps, sums, derivation = wiring
+    count, remembered, indices = network.count, derivation.remembered, derivation.indices
+    first_sum = count + len(remembered)
     year = _balanced_year(network, scheme, coefficients)
     by = blank_year(network, scheme)
     tape, flows, by_tape, by_flow = year.tape, year.flows, by.tape, by.flows
@@ -130,37 +154,52 @@ def pull_back(
     outputs = np.empty(adjoints.shape)
     gradient = np.zeros(inputs.shape)
     coefficient_gradient = np.zeros(len(coefficients))
+    by_logs = np.empty((LANES, count))
     for first in range(0, len(inputs), LANES):
         last = min(first + LANES, len(inputs))
-        _load_cases(wiring, year, inputs[first:last])
+        values = derived(derivation, coefficients.reshape(1, -1), inputs[first:last])
+        by_values = np.zeros(values.shape)
+        _load_cases(wiring, year, values)
         integrate(network, scheme, year)
-        _read_outputs(wiring, year, inputs[first:last], outputs[first:last])
+        _read_outputs(wiring, year, values, outputs[first:last])
         by_flow[:] = 0.0
         for lane in range(last - first):
+            case = first + lane
             for i in range(count):
-                by_tape[end + i, lane] = adjoints[first + lane, i] / tape[end + i, lane]
+                by_logs[lane, i] = adjoints[case, i]
+            for k in range(len(remembered)):
+                if remembered[k] >= 0:
+                    by_values[lane, remembered[k]] += adjoints[case, count + k]
+            for k in range(len(indices)):
+                by_logs[lane, indices[k, 0]] += adjoints[case, first_sum + len(sums) + k]
+                by_values[lane, indices[k, 1]] += adjoints[case, first_sum + len(sums) + k]
+            for i in range(count):
+                by_tape[end + i, lane] = by_logs[lane, i] / tape[end + i, lane]
             if len(by_budgets):
-                for row, adjoint in enumerate(by_budgets[first + lane].ravel()):
+                for row, adjoint in enumerate(by_budgets[case].ravel()):
                     by.budgets[row, lane] = adjoint
             for k in range(len(sums)):
-                if adjoints[first + lane, count + k] != 0:
-                    adjoint = adjoints[first + lane, count + k] * np.exp(-outputs[first + lane, count + k])
+                if adjoints[case, first_sum + k] != 0:
+                    adjoint = adjoints[case, first_sum + k] * np.exp(-outputs[case, first_sum + k])
                     for link in range(len(flows)):
                         if sums[k, link]:
                             by_flow[link, lane] += adjoint
         integrate_back(network, scheme, year, by, by_coefficients)
         for lane in range(last - first):
-            case = first + lane
             for i in range(count):
-                gradient[case, i] = by_tape[i, lane] * tape[i, lane]
+                by_values[lane, i] = by_tape[i, lane] * tape[i, lane]
                 if error[i] >= 0:
-                    gradient[case, error[i]] = adjoints[case, i] if jumps else by.errors[i, lane]
+                    by_values[lane, error[i]] += by_logs[lane, i] if jumps else by.errors[i, lane]
             for response in range(len(multiplier)):
                 if multiplier[response] >= 0:
-                    gradient[case, multiplier[response]] += by.multipliers[response, lane]
+                    by_values[lane, multiplier[response]] += by.multipliers[response, lane]
             if by_coefficients:
                 for row in range(len(by.coefficients)):
                     coefficient_gradient[row] += by.coefficients[row, lane]
+        derive_back(derivation, coefficients, values, by_values, coefficient_gradient)
+        for lane in range(last - first):
+            for column in range(derivation.input_count):
+                gradient[first + lane, column] = by_values[lane, column]
     return outputs, gradient, coefficient_gradient
 
 
@@ -177,7 +216,8 @@ def run(
     year = _balanced_year(network, scheme, coefficients[0])
     tape = year.tape
     grid = np.flatnonzero(scheme.grid)
-    outputs = np.empty((cases, count + len(wiring.sums)))
+    outputs = np.empty((cases, output_count(wiring)))
+    values = derived(wiring.derivation, coefficients, inputs)
     flows, means = np.empty((cases, len(network.prey))), np.zeros((cases, count))
     budgets = np.empty((cases, len(year.budgets)))
     for first in range(0, cases, LANES):
@@ -186,9 +226,9 @@ def run(
             for lane in range(last - first):
                 for row in range(len(year.coefficients)):
                     year.coefficients[row, lane] = coefficients[first + lane, row]
-        _load_cases(wiring, year, inputs[first:last])
+        _load_cases(wiring, year, values[first:last])
         integrate(network, scheme, year)
-        _read_outputs(wiring, year, inputs[first:last], outputs[first:last])
+        _read_outputs(wiring, year, values[first:last], outputs[first:last])
         for lane in range(last - first):
             for link in range(len(network.prey)):
                 flows[first + lane, link] = year.flows[link, lane]

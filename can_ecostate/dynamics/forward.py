@@ -17,6 +17,7 @@ MOST_FISHING = 5.0
 KEPT = (
     "biomass", "flux", "growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality",
     "process_error", "consumption_deviation", "recruitment", "spawning_biomass", "recruitment_deviation",
+    "link_deviation",
 )  # fmt: skip
 # A collapsed stock starts each year from at least this share of its equilibrium, lest it underflow.
 _LEAST = 1e-60
@@ -52,13 +53,16 @@ def project(
     fishing: Fishing,
     integrator: str = "rk4",
     steps: int | None = None,
+    forcing: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
     """The ``accounts`` and controls as (cases, years, entries), from each case's ``DynamicSystem.start``.
 
-    ``deviations`` is (cases, years, deviations). Steps that are not given are checked and refined year by
-    year. ``error`` is the integrator's, and is inf from the year in which a case fails.
+    ``deviations`` is (cases, years, deviations), and ``forcing`` likewise, unless it is the model's own.
+    Steps that are not given are checked and refined year by year.
+    ``error`` is the integrator's, and is inf from the year in which a case fails.
     """
     layout = system.layout
+    forcing = system.environment.forcing[None] if forcing is None else forcing
     coefficients = system.coefficients(state)
     # Each case is checked together with a neighbour.
     doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
@@ -69,7 +73,9 @@ def project(
     for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
         with np.errstate(all="ignore"):
             log_rates = np.log(np.where(catches > 0, _FIRST_RATE, np.where(catches == 0, 0, rates)))
-            inputs = layout.joined(start, layout.controls_from(deviations[:, year], log_rates))
+            inputs = layout.joined(
+                start, layout.controls_from(deviations[:, year], log_rates, forcing[:, year])
+            )
             alive = np.isfinite(start).all(axis=1)
             # A year first tries one rung fewer than the last needed.
             for rung in range(max(0, rung - 1), len(rungs)):  # noqa: B020
@@ -78,18 +84,19 @@ def project(
                 error = errors(system, integrator, rungs[rung], doubled, with_neighbours(system, solved))
                 if error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
                     break
-            account = accounts(system, scheme, state, solved) | system.controls(solved)
+            account = accounts(system, scheme, state, solved) | system.controls(coefficients, solved)
         years.append(account | {"error": error[: len(start), None]})
         start = _next_start(system, account)
     return {name: np.stack([account[name] for account in years], axis=1) for name in years[0]}
 
 
 def _next_start(system: DynamicSystem, account: dict[str, np.ndarray]) -> np.ndarray:
-    log_biomass = np.maximum(account["outputs"][:, system.layout.log_biomass], np.log(_LEAST))
+    layout, carried = system.layout, account["outputs"][:, system.layout.carried].copy()
+    carried[:, layout.log_biomass] = np.maximum(carried[:, layout.log_biomass], np.log(_LEAST))
     if not system.ageing:
-        return log_biomass
-    cells = account["cells"].reshape(len(log_biomass), -1)
-    return system.layout.state_from(log_biomass, np.maximum(cells, np.where(cells > 0, _LEAST, 0.0)))
+        return carried
+    cells = account["cells"].reshape(len(carried), -1)
+    return layout.state_from(carried, np.maximum(cells, np.where(cells > 0, _LEAST, 0.0)))
 
 
 def from_first_year(run: dict[str, np.ndarray], state: Equilibrium) -> dict[str, np.ndarray]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from can_ecostate.dynamics.ages.annual_step import Ageing
 from can_ecostate.dynamics.annual_step import Wiring
+from can_ecostate.dynamics.environment import Environment, lay_out_environment
+from can_ecostate.dynamics.environment_kernels import derived
 from can_ecostate.dynamics.rates import PER_TAXON
-from can_ecostate.dynamics.state_layout import StateLayout
+from can_ecostate.dynamics.state_layout import StateLayout, values_at
 from can_ecostate.dynamics.wiring import wire
 from can_ecostate.massbalance.equilibrium import Equilibrium, equilibrium
 from can_ecostate.parameters.kinds import DEVIATIONS
@@ -25,13 +27,17 @@ class DynamicSystem:
     """
 
     specification: Specification
-    layout: StateLayout
+    environment: Environment
     wiring: Wiring
     order: np.ndarray
     slots: np.ndarray
     stock_slots: np.ndarray
     outputs: np.ndarray
     ageing: Ageing | None
+
+    @property
+    def layout(self) -> StateLayout:
+        return self.environment.layout
 
     @property
     def age_steps(self) -> int:
@@ -44,7 +50,7 @@ class DynamicSystem:
 
     @cached_property
     def deviating(self) -> dict[str, np.ndarray]:
-        """The taxa or populations that have each kind of deviation."""
+        """The slots that have each kind of deviation."""
         return {kind: self.specification.parameters.deviating(kind) for kind in DEVIATIONS}
 
     @cached_property
@@ -57,19 +63,35 @@ class DynamicSystem:
         """From the kernels' links to the meals, the catches and the producers."""
         return by_link[..., np.argsort(self.order)]
 
-    def controls(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
-        """Each case's deviations by taxon, with NaN where they are off, and its fishing rate by fleet."""
-        layout = self.layout
-        blocks = {
-            "process_error": ("process_sd", layout.process_errors),
-            "consumption_deviation": ("consumption_sd", layout.consumption_deviations),
+    @cached_property
+    def deviation_names(self) -> list[str]:
+        """Of each random control, in words."""
+        taxa = self.specification.taxa
+        eating = (*taxa.names, *taxa.meals)
+        names = dict(zip(DEVIATIONS, (taxa.names, eating, taxa.populations.names), strict=True))
+        of_deviations = [
+            f"{kind} of {names[kind][slot]}" for kind, slots in self.deviating.items() for slot in slots
+        ]
+        return of_deviations + [f"gaps in {name}" for name in self.environment.gap_names]
+
+    def controls(self, coefficients: np.ndarray, inputs: np.ndarray) -> dict[str, np.ndarray]:
+        """Each case's deviations by taxon, with NaN where they are off, and its fishing rate by fleet.
+
+        Those by population and by meal are there only in a model that can have them.
+        """
+        values = derived(self.wiring.derivation, coefficients, inputs)
+        process, eating, recruitment = (
+            values_at(values, self.environment.deviations[kind], np.nan) for kind in DEVIATIONS
+        )
+        controls = {
+            "fishing_rate": np.exp(inputs[:, self.layout.fishing]),
+            "process_error": process,
+            "consumption_deviation": eating[:, : self.count],
         }
+        if (self.deviating["consumption_sd"] >= self.count).any():
+            controls["link_deviation"] = eating[:, self.count :]
         if self.ageing:
-            blocks["recruitment_deviation"] = ("recruitment_sd", layout.recruitment_deviations)
-        controls = {"fishing_rate": np.exp(inputs[:, layout.fishing])}
-        for name, (kind, block) in blocks.items():
-            controls[name] = np.full((len(inputs), len(self.specification.parameters.stated[kind])), np.nan)
-            controls[name][:, self.deviating[kind]] = inputs[:, block]
+            controls["recruitment_deviation"] = recruitment
         return controls
 
     def equilibrium(self, estimates: np.ndarray) -> Equilibrium:
@@ -77,11 +99,12 @@ class DynamicSystem:
         return equilibrium(self.specification.taxa, parameters.unknowns, parameters.values(estimates))
 
     def spreads(self, state: Equilibrium) -> np.ndarray:
-        """The standard deviation (sets, deviations) of each deviation."""
-        return np.hstack([state.values[kind][:, taxa] for kind, taxa in self.deviating.items()])
+        """The standard deviation (sets, deviations) of each random control; 1 for a gap's."""
+        spreads = [state.values[kind][:, slots] for kind, slots in self.deviating.items()]
+        return np.hstack([*spreads, np.ones((len(spreads[0]), self.layout.gap_count))])
 
     def coefficients(self, state: Equilibrium) -> np.ndarray:
-        """(sets, coefficients), as ``rates`` lays them out."""
+        """(sets, coefficients), as ``rates`` lays them out; then the environment's, and those of any ages."""
         taxa, values = self.specification.taxa, state.values
         biomass, pb = values["biomass"], values["pb"]
         by_taxon = {
@@ -97,48 +120,42 @@ class DynamicSystem:
         # A fleet has no vulnerability. Its slot, -1, reads this last column.
         vulnerability = np.hstack([values["vulnerability"], np.ones((len(pb), 1))])
         per_taxon = np.stack([by_taxon[name] for name in PER_TAXON], axis=-1).reshape(len(pb), -1)
+        environment = self.environment.coefficients(values)
         ages = [self.ageing.coefficients(state)] if self.ageing else []
         stocks = (1 / values["handling"][:, self.stock_slots], values["switching"][:, self.stock_slots])
         return np.ascontiguousarray(
-            np.hstack([per_taxon, flows[:, self.order], vulnerability[:, self.slots], *stocks, *ages])
+            np.hstack(
+                [per_taxon, flows[:, self.order], vulnerability[:, self.slots], *stocks, environment, *ages]
+            )
         )
 
     def start(self, state: Equilibrium) -> np.ndarray:
-        """The first year's log y, and then any cells."""
+        """The first year's log y, an empty memory, and then any cells."""
         cells = self.ageing.first_cells(state) if self.ageing else None
-        return self.layout.state_from(np.log(state.values["initial_ratio"]), cells)
+        carried = np.pad(np.log(state.values["initial_ratio"]), [(0, 0), (0, self.layout.memory_count)])
+        return self.layout.state_from(carried, cells)
 
 
 def build_dynamics(specification: Specification, apart: tuple[str, ...] = ()) -> DynamicSystem:
     """For the kinds ``apart``, such as vulnerability, each link may take a value of its own."""
-    deviating = specification.parameters.deviating
-    layout = StateLayout(
-        taxon_count=len(specification.taxa.names),
-        process_error_count=len(deviating("process_sd")),
-        consumption_deviation_count=len(deviating("consumption_sd")),
-        recruitment_deviation_count=len(deviating("recruitment_sd")),
-        fleet_count=len(specification.fleets.names),
-    )
-    wired = wire(specification, layout, apart)
-    ageing = _ageing(specification, layout, wired.wiring) if specification.taxa.populations.names else None
-    return DynamicSystem(specification, layout, ageing=ageing, **wired._asdict())
+    environment = lay_out_environment(specification)
+    wired = wire(environment, apart)
+    ageing = _ageing(environment, wired.wiring) if specification.taxa.populations.names else None
+    return DynamicSystem(specification, environment, ageing=ageing, **wired._asdict())
 
 
-def _ageing(specification: Specification, layout: StateLayout, wiring: Wiring) -> Ageing:
-    """The age structure, with matrices that pick out the inputs which act on it."""
+def _ageing(environment: Environment, wiring: Wiring) -> Ageing:
+    """The age structure, with matrices that pick out the values which act on it."""
+    specification, derivation = environment.specification, wiring.derivation
     taxa, populations = specification.taxa, specification.taxa.populations
-    recruitment_columns = layout.columns(
-        layout.recruitment_deviations,
-        specification.parameters.deviating("recruitment_sd"),
-        len(populations.names),
-    )
-    every_column = np.arange(layout.size)[:, None]
+    every_column = np.arange(derivation.value_count)[:, None]
     return Ageing(
         populations,
         (every_column == wiring.error[populations.taxon]).astype(float),
-        (every_column == recruitment_columns).astype(float),
-        layout.fleet_columns[specification.fleets.of_catch],
+        (every_column == environment.recruitment.total).astype(float),
+        environment.layout.fleet_columns[specification.fleets.of_catch],
         (taxa.caught[:, None] == populations.taxon).astype(float),
+        (derivation.indices[:, :1] == populations.taxon).astype(float),
         wiring.jumps,
         any(row.kind == "growth_d" for row in specification.parameters.estimated),
     )

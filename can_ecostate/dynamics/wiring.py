@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from can_ecostate.dynamics.annual_step import Wiring
-from can_ecostate.dynamics.rates import Network
-from can_ecostate.dynamics.state_layout import NO_COLUMN, StateLayout
+from can_ecostate.dynamics.environment import Environment
+from can_ecostate.dynamics.environment_kernels import ONE, Derivation
+from can_ecostate.dynamics.rates import BLOCK, Network
 from can_ecostate.parameters.specification import Specification
 
 # The eater of a fleet's response, and its slot of vulnerability.
@@ -18,7 +19,7 @@ _NOBODY = -1
 
 class Response(NamedTuple):
     """Links whose flows rise alike with their eater: a predator's meals of one vulnerability, a fleet's
-    catches, or a producer's growth. ``multiplier`` is the input whose exponential scales them.
+    catches, or a producer's growth. ``multiplier`` is the value whose exponential scales them.
     """
 
     eater: int
@@ -37,16 +38,16 @@ class Wired(NamedTuple):
     outputs: np.ndarray
 
 
-def wire(specification: Specification, layout: StateLayout, apart: tuple[str, ...]) -> Wired:
+def wire(environment: Environment, apart: tuple[str, ...]) -> Wired:
     """For the kinds ``apart``, no two links are taken to share a value."""
-    taxa, parameters = specification.taxa, specification.parameters
-    count = len(taxa.names)
+    specification, layout = environment.specification, environment.layout
+    parameters = specification.parameters
     # Links that have the same label always have the same value, so the kernels compute it once.
     labels = {
         kind: np.arange(len(makers)) if kind in apart else makers
         for kind, makers in parameters.responses.makers.items()
     }
-    responses = _responses(specification, layout, labels["vulnerability"])
+    responses = _responses(environment, labels["vulnerability"])
     order = np.array([link for response in responses for link in response.links], int)
     observed_sums = list(
         dict.fromkeys(series.parts for series in specification.series if series.kind != "index")
@@ -55,41 +56,58 @@ def wire(specification: Specification, layout: StateLayout, apart: tuple[str, ..
     sums = np.array([np.isin(order, parts) for parts in observed_sums], bool)
     wiring = Wiring(
         network=network,
-        error=layout.columns(layout.process_errors, parameters.deviating("process_sd"), count),
+        error=environment.growth.total,
         multiplier=np.array([response.multiplier for response in responses], np.int64),
         jumps=specification.settings.process_error == "state",
         sums=sums.reshape(len(observed_sums), len(order)),
+        derivation=_placed(environment.derivation, network),
     )
+    first_sum = layout.carried.stop
     outputs = [
-        series.parts[0] if series.kind == "index" else count + observed_sums.index(series.parts)
+        series.parts[0] if series.kind == "index" else first_sum + observed_sums.index(series.parts)
         for series in specification.series
     ]
+    for position, series in enumerate(environment.indices):
+        outputs[series] = first_sum + len(observed_sums) + position
     slots = np.array([response.vulnerability_slot for response in responses], int)
     return Wired(wiring, order, slots, stock_slots, np.array(outputs, int))
 
 
-def _responses(specification: Specification, layout: StateLayout, labels: np.ndarray) -> list[Response]:
+def _placed(derivation: Derivation, network: Network) -> Derivation:
+    """With its coefficients after those of the rates."""
+    terms = derivation.terms.copy()
+    terms[terms[:, 1] != ONE, 1] += (
+        BLOCK * network.count + len(network.prey) + len(network.eater) + 2 * len(network.handled_prey)
+    )
+    return derivation._replace(terms=terms)
+
+
+def _responses(environment: Environment, labels: np.ndarray) -> list[Response]:
     """Those of the predators, then of the fleets, then of the producers."""
+    specification, multipliers = environment.specification, environment.flows.total.tolist()
     taxa = specification.taxa
-    meals_of: dict[tuple[int, int], list[int]] = {}
+    meals_of: dict[tuple[int, int, int], list[int]] = {}
     for meal, predator in enumerate(taxa.predator.tolist()):
-        meals_of.setdefault((predator, int(labels[meal])), []).append(meal)
+        meals_of.setdefault((predator, int(labels[meal]), multipliers[meal]), []).append(meal)
     catches_of: dict[int, list[int]] = {}
     for catch, fleet in enumerate(specification.fleets.of_catch.tolist()):
         catches_of.setdefault(fleet, []).append(len(taxa.meals) + catch)
 
-    deviating = specification.parameters.deviating("consumption_sd")
-    deviation_column = layout.columns(layout.consumption_deviations, deviating, len(taxa.names))
     feeding = [
-        Response(predator, meals, meals[0], deviation_column[predator])
-        for (predator, _), meals in meals_of.items()
+        Response(predator, meals, meals[0], multiplier)
+        for (predator, _, multiplier), meals in meals_of.items()
     ]
     fishing = [
-        Response(_NOBODY, catches, _NOBODY, layout.fleet_columns[fleet])
+        Response(_NOBODY, catches, _NOBODY, environment.layout.fleet_columns[fleet])
         for fleet, catches in catches_of.items()
     ]
     growing = [
-        Response(producer, [len(taxa.fluxes) + position], len(taxa.meals) + position, NO_COLUMN)
+        Response(
+            producer,
+            [len(taxa.fluxes) + position],
+            len(taxa.meals) + position,
+            multipliers[len(taxa.meals) + position],
+        )
         for position, producer in enumerate(taxa.producers.tolist())
     ]
     return feeding + fishing + growing

@@ -18,13 +18,19 @@ _HOLDING = (
     ("fluxes", "From"),
     ("fluxes", "To"),
     ("observations", "Series"),
+    ("effects", "Series"),
     ("stanzas", "Component"),
     ("fates", "Component"),
     ("fates", "Pool"),
     ("pedigree", "Component"),
     ("Observation MetaInfo", "Observation"),
 )
-_LISTING = (("observations", "Target"), ("parameters", "Target"), ("parameters", "Value"))
+_LISTING = (
+    ("observations", "Target"),
+    ("parameters", "Target"),
+    ("parameters", "Value"),
+    ("effects", "Target"),
+)
 FORMULAS = (("constraints", "Constraint"), ("aliases", "Formula"), ("questions", "Question"))
 _BUILT_IN = ("refuge_", "satiation_", "inertia_decline_", "inertia_growth_")
 

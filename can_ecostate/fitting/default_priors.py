@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from can_ecostate.parameters.kinds import KINDS
+from can_ecostate.parameters.kinds import EFFECT, KINDS
 from can_ecostate.parameters.priors import Prior, normal
 from can_ecostate.parameters.specification import Specification
 from can_ecostate.parameters.table import Row
@@ -26,12 +26,13 @@ class DefaultPriors:
     def costs(self, estimates: np.ndarray) -> np.ndarray:
         """Minus the log density of each of the ``estimates`` (..., estimates), which may be complex.
 
-        Each prior is lognormal, and so is normal on its parameter's scale of estimation.
+        Each prior is normal on its parameter's scale of estimation.
         """
         costs = np.zeros_like(estimates)
         for position, prior in enumerate(self.priors):
             if prior:
-                costs[..., position] = normal(estimates[..., position] - np.log(prior.centre), prior.sd)
+                centre = np.log(prior.centre) if prior.logged else prior.centre
+                costs[..., position] = normal(estimates[..., position] - centre, prior.sd)
         return costs
 
 
@@ -47,6 +48,8 @@ def default_priors(specification: Specification) -> DefaultPriors:
 
 def _prior_for(row: Row, specification: Specification) -> Prior | None:
     """A biomass that no survey measures can grow without limit, so it is held near that in the tables."""
+    if row.kind == EFFECT:
+        return None
     if row.kind != "biomass":
         return KINDS[row.kind].default_prior
     stated = specification.parameters.stated["biomass"][list(row.slots)]

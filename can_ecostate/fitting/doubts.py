@@ -12,8 +12,9 @@ from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.fitting.profiles import Profile
 from can_ecostate.massbalance.diagnostics import doubts
 from can_ecostate.numerics.bfgs import GRADIENT_LIMIT
-from can_ecostate.parameters.kinds import SPREADS
+from can_ecostate.parameters.kinds import AUTOCORRELATIONS, SPREADS
 from can_ecostate.parameters.observations import DEFAULT_SD
+from can_ecostate.results.fitted import moved_from_default_priors
 from can_ecostate.results.residual_tests import failed_tests, residual_tests
 
 # Beyond these, a standard error, the residuals' spread or the SDs from a prior's median get a warning.
@@ -89,11 +90,8 @@ def _fold(optimum: Optimum, point: Point) -> str:
         return ""
     system = optimum.likelihood.system
     step, column = np.unravel_index(point.inflation.argmax(), point.inflation.shape)
-    kind, taxon = [(kind, taxon) for kind, taxa in system.deviating.items() for taxon in taxa][column]
-    taxa = system.specification.taxa
-    name = (taxa.populations.names if kind == "recruitment_sd" else taxa.names)[taxon]
     return (
-        f"The Laplace approximation breaks down for the {kind} of {name}: "
+        f"The Laplace approximation breaks down for the {system.deviation_names[column]}: "
         f"near {system.specification.model.years[step + 1]}, quite different deviations explain the data "
         "equally well."
     )
@@ -143,15 +141,18 @@ def _about_vague_estimates(optimum: Optimum, estimates: xr.Dataset) -> Iterator[
     vague = (errors > _VAGUE) & np.isnan(prior_sds)
     if vague.any():
         yield f"The data say little about {_named(optimum, vague)}: the standard error is above {_VAGUE:g}."
-    # An SD or an initial ratio that the data do not show also does little to the rest of the fit.
-    matters = np.array([row.kind not in (*SPREADS, "initial_ratio") for row in optimum.rows], bool)
+    # An SD, a correlation or an initial ratio that the data do not show does little to the rest of the fit.
+    matters = np.array(
+        [row.kind not in (*SPREADS, *AUTOCORRELATIONS.values(), "initial_ratio") for row in optimum.rows],
+        bool,
+    )
     assumed = matters & (errors > _MOSTLY_PRIOR * prior_sds)
     if assumed.any():
         yield (
             f"The data say little about {_named(optimum, assumed)}, so the estimate rests on the default "
             "prior. If you know better, give it a Prior."
         )
-    distances = (optimum.point.estimates - np.log(estimates["default_prior_median"].values)) / prior_sds
+    distances = moved_from_default_priors(estimates)
     conflicting = np.abs(distances) > _CONFLICT
     if conflicting.any():
         yield (

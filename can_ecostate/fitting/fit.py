@@ -12,13 +12,13 @@ from can_ecostate.fitting import profiles
 from can_ecostate.fitting.diagnostics import integration_error, no_start, obstacles
 from can_ecostate.fitting.doubts import warnings_of
 from can_ecostate.fitting.multistart import search
-from can_ecostate.fitting.results import diagnostics_of, estimates_of, profiles_of
+from can_ecostate.fitting.results import diagnostics_of, estimates_of, growth_shares, profiles_of
 from can_ecostate.fitting.standard_errors import with_uncertainty
 from can_ecostate.fitting.to_xarray import numbers_in_a_draw, posterior_of
 from can_ecostate.jobs.executors import Progress, silent, spawn_seeds
 from can_ecostate.model.model import Model, required
 from can_ecostate.parameters.specification import specify
-from can_ecostate.results.fitted import Fit
+from can_ecostate.results.fitted import CAUSES, Fit
 from can_ecostate.support.resource_limits import require_draws
 
 
@@ -83,7 +83,7 @@ def fit(
     >>> fitted.parameters.loc[0, ["parameter", "scale"]].tolist()
     ['vulnerability', 'log(x - 1)']
     """
-    require_draws("draws", draws, 2 * numbers_in_a_draw(required(model)))
+    require_draws("draws", draws, 2 * numbers_in_a_draw(required(model), 1 + len(CAUSES)))
     names = [profile] if isinstance(profile, str) else list(profile)
     result = fit_system(build_dynamics(specify(model)), int(draws), seed, progress=progress, profile=names)
     warn_all(result.warnings)
@@ -122,6 +122,16 @@ def fit_system(
     drawn = {name: uncertain.draws[name] for name in ("biomass", "flux")}
     posterior = posterior_of(specification, drawn, sampling_seconds)
     posterior["scaled_parameter"] = (("chain", "draw", "parameter"), uncertain.draws["estimates"][None])
+    posterior["growth_share"] = (
+        ("chain", "draw", "component", "cause"),
+        growth_shares(uncertain.draws)[None],
+    )
+    posterior["cause"] = np.array(CAUSES, str)
+    if system.layout.memory_count:
+        posterior["last_memory"] = (
+            ("chain", "draw", "memory"),
+            uncertain.draws["memory"][None, :, -1].copy(),
+        )
     if system.ageing:
         posterior["last_cells"] = (("chain", "draw", "cell"), uncertain.draws["last_cells"][None])
     labels = {"parameter": np.array([row.label for row in optimum.rows], str)}

@@ -100,7 +100,7 @@ def _factor(
         return None, False
     by_output, by_input = likelihood.precisions(terms)
     metric = np.maximum(by_input, 1.0)
-    metric[likelihood.layout.log_biomass] = 0
+    metric[likelihood.layout.carried] = 0
     factor = factorise(jacobian, curvature, by_output, by_input + damping * metric, likelihood.free)
     if not np.isnan(factor.log_determinant):
         return factor, not damping
@@ -143,11 +143,15 @@ def _derivatives(
     likelihood: Likelihood, terms: Terms, inputs: np.ndarray, adjoints: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each year's Jacobian, and Hessian of ``adjoints . map``: central differences of the exact gradient."""
-    unit_steps = np.eye(likelihood.layout.size)
+    layout = likelihood.layout
+    unit_steps, fixed = np.eye(layout.size)[: layout.forcing.start], (0, layout.forcing_count)
     shifted = inputs[:, None, None] + _DIFFERENCE * np.stack([unit_steps, -unit_steps])
     repeated = np.broadcast_to(adjoints[:, None, None], (*shifted.shape[:3], adjoints.shape[1]))
     pulled = likelihood.pull_back(terms, shifted, repeated)
     with np.errstate(all="ignore"):
         jacobian = (pulled.outputs[:, 0] - pulled.outputs[:, 1]) / (2 * _DIFFERENCE)
         hessian = (pulled.by_input[:, 0] - pulled.by_input[:, 1]) / (2 * _DIFFERENCE)
+        if layout.forcing_count:
+            jacobian = np.pad(jacobian, [(0, 0), fixed, (0, 0)])
+            hessian = np.pad(hessian[..., : layout.forcing.start], [(0, 0), fixed, fixed])
         return np.ascontiguousarray(jacobian.swapaxes(1, 2)), (hessian + hessian.swapaxes(1, 2)) / 2

@@ -124,7 +124,7 @@ def _correction_gradient(
     inflation = variances[:, layout.deviations] * np.exp(-2 * terms.log_deviation_sd)
     direct = Terms(
         coefficients=(around.by_coefficient - 2 * varying * centre.by_coefficient) / (2 * step**2),
-        start=by_input[0, layout.log_biomass],
+        start=by_input[0, layout.carried],
         offset=np.zeros_like(terms.offset),
         log_observation_sd=-prediction_variances.sum(axis=0) * np.exp(-2 * terms.log_observation_sd),
         log_deviation_sd=-inflation.sum(axis=0),

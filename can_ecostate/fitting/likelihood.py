@@ -1,7 +1,7 @@
 """The joint likelihood of the data and the deviations, given a vector of estimates.
 
 Each year is a map from its inputs, as ``StateLayout`` lays them out, to its outputs: the log biomasses a
-year on, and then the logs of the observed flows. Arrays by year leave out the first, which is only a start,
+year on, and then the rest. Arrays by year leave out the first, which is only a start,
 unless they say "years". An *adjoint* is the derivative of the whole cost by one of a year's outputs.
 """
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.dynamics.annual_step import pull_back, roll_out
+from can_ecostate.dynamics.annual_step import output_count, pull_back, roll_out
 from can_ecostate.dynamics.integrators import Scheme, scheme_of
 from can_ecostate.dynamics.state_layout import StateLayout
 from can_ecostate.dynamics.system import DynamicSystem
@@ -105,7 +105,16 @@ class Likelihood:
     @cached_property
     def observes(self) -> np.ndarray:
         """(series, outputs): 1 for the output that a series observes."""
-        return np.eye(self.system.count + len(self.system.wiring.sums))[self.system.outputs]
+        return np.eye(output_count(self.system.wiring))[self.system.outputs]
+
+    @cached_property
+    def surveys(self) -> np.ndarray:
+        """(series, carried): 1 for the taxon that an index follows."""
+        surveys = np.zeros((len(self.system.outputs), self.layout.carried.stop))
+        for position, series in enumerate(self.system.specification.series):
+            if series.kind == "index":
+                surveys[position, series.parts[0]] = 1
+        return surveys
 
     @cached_property
     def free(self) -> np.ndarray:
@@ -113,6 +122,7 @@ class Likelihood:
         fishing = self.system.specification.fleets.free[1:]
         free = np.ones((len(fishing), self.layout.control_count), bool)
         free[:, self.layout.among_controls(self.layout.fishing)] = fishing
+        free[:, self.layout.among_controls(self.layout.forcing)] = False
         return free
 
     @cached_property
@@ -131,25 +141,35 @@ class Likelihood:
             state = system.equilibrium(probed)
             prior = system.specification.parameters.penalty(state.values)
             prior = prior + self.default_priors.costs(probed).sum(axis=1)
-            observed_biomass = np.log(state.values["biomass"]) @ self.observes[:, self.layout.log_biomass].T
+            observed_biomass = np.log(state.values["biomass"]) @ self.surveys[:, self.layout.log_biomass].T
+            first_effects, first_variance = system.environment.first_catchability(state.values)
             terms = Terms(
                 coefficients=system.coefficients(state),
                 start=system.start(state),
-                offset=np.log(state.values["catchability"]) + observed_biomass,
+                offset=np.log(state.values["catchability"]) + observed_biomass + first_effects,
                 log_observation_sd=np.log(state.values["observation_sd"]),
                 log_deviation_sd=np.log(system.spreads(state)),
                 prior=prior[:, None],
                 sampling=sampling_terms(state.values),
             )
+            if first_variance.any():
+                terms = self._with_a_vague_first_year(terms, first_variance)
         stacked = np.hstack(terms)
         if not (state.exists[0] and np.isfinite(stacked).all() and not stacked[0].imag.any()):
             return None
         return Linearised(Terms(*(term[0].real.copy() for term in terms)), slopes_of(stacked))
 
+    def _with_a_vague_first_year(self, terms: Terms, variance: np.ndarray) -> Terms:
+        """Where a catchability follows a covariate that is unknown then, its first datum varies the more."""
+        residuals = terms.start[:, self.layout.carried] @ self.surveys.T + terms.offset - self.logged[0]
+        sd = np.exp(terms.log_observation_sd)
+        change = self.used[0] * (normal(residuals, np.sqrt(sd**2 + variance)) - normal(residuals, sd))
+        return terms._replace(prior=terms.prior + change.sum(axis=1, keepdims=True))
+
     def path(self, terms: Terms, planned: np.ndarray, feedback: np.ndarray | None = None) -> Path:
         """Run the years under the controls of ``planned``. The cost is inf if the integrator fails."""
         if feedback is None:
-            feedback = np.zeros((*self.free.shape, self.system.count))
+            feedback = np.zeros((*self.free.shape, self.layout.carried.stop))
         inputs, outputs = roll_out(
             self.system.wiring, self.scheme, terms.coefficients, terms.start, planned, feedback
         )
@@ -189,8 +209,7 @@ class Likelihood:
 
     def residuals(self, terms: Terms, outputs: np.ndarray) -> np.ndarray:
         """Log prediction minus log observation (years, series), with 0 where there is no observation."""
-        biomass = self.layout.log_biomass
-        first_year = self.observes[:, biomass] @ terms.start[biomass]
+        first_year = self.surveys @ terms.start[self.layout.carried]
         logs = np.insert(outputs[..., self.system.outputs], 0, first_year, axis=-2)
         return self.used * (logs + terms.offset - self.logged)
 
@@ -226,12 +245,12 @@ class Likelihood:
         With the true adjoints, it is that of the joint cost.
         """
         pulled = self.pull_back(terms, inputs, adjoints, by_coefficients=True)
-        residuals, biomass = self.residuals(terms, outputs), self.layout.log_biomass
+        residuals = self.residuals(terms, outputs)
         by_residual = residuals * np.exp(-2 * terms.log_observation_sd)
         squared_deviations = (inputs[:, self.layout.deviations] ** 2).sum(axis=0)
         return Terms(
             coefficients=pulled.by_coefficient,
-            start=pulled.by_input[0, biomass] + by_residual[0] @ self.observes[:, biomass],
+            start=pulled.by_input[0, self.layout.carried] + by_residual[0] @ self.surveys,
             offset=by_residual.sum(axis=0),
             log_observation_sd=(self.used - by_residual * residuals).sum(axis=0),
             log_deviation_sd=len(residuals) - squared_deviations * np.exp(-2 * terms.log_deviation_sd),

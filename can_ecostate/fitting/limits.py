@@ -7,7 +7,6 @@ import numpy as np
 from can_ecostate.fitting.convergence import NO_LOSS
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.optimum import Optimum
-from can_ecostate.parameters.priors import NATURAL
 
 # On the scale of estimation: the curvature of an estimate that is flat all by itself, and distances to try.
 _FLAT, _DISTANCES = 0.01, (3.0, 8.0, 16.0)
@@ -40,7 +39,7 @@ def with_limits_held(optimum: Optimum) -> Optimum:
 
 def _way_out(optimum: Optimum, position: int) -> int:
     """-1 or 1 for the side on which the objective is level; 0 if that is neither or both."""
-    if optimum.rows[position].scale is NATURAL:
+    if optimum.rows[position].scale.lowest == -np.inf:
         return 0
 
     def rise(step: float) -> float:

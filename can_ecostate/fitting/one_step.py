@@ -75,12 +75,12 @@ def one_step_residuals(likelihood: Likelihood, point: Point) -> np.ndarray:
                 controls.observe(*datum)
         return residuals
 
-    biomass = layout.log_biomass
-    carried = _Filter(np.zeros(layout.taxon_count), np.zeros((layout.taxon_count, layout.taxon_count)))
+    state = layout.carried
+    carried = _Filter(np.zeros(state.stop), np.zeros((state.stop, state.stop)))
     for step, jacobian in enumerate(point.mode.factor.jacobian):
         inputs = _Filter(means[step], np.diag(spreads[step]))
-        inputs.mean[biomass], inputs.covariance[biomass, biomass] = carried.mean, carried.covariance
+        inputs.mean[state], inputs.covariance[state, state] = carried.mean, carried.covariance
         observe_year(inputs, step + 1, jacobian[likelihood.system.outputs])
-        onward = jacobian[biomass]
+        onward = jacobian[state]
         carried = _Filter(onward @ inputs.mean, onward @ inputs.covariance @ onward.T)
     return residuals

@@ -3,6 +3,7 @@
 import numpy as np
 
 from can_ecostate.dynamics.annual_rates import accounts
+from can_ecostate.dynamics.growth_causes import growth_causes
 from can_ecostate.fitting.laplace import Point
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.massbalance.equilibrium import Equilibrium
@@ -24,11 +25,13 @@ def quantities_at(likelihood: Likelihood, point: Point) -> Arrays:
         for name, later in yearly_quantities(likelihood, point, state, point.mode.path.inputs).items()
     }
     values["biomass"][0] = state.values["biomass"][0] * np.exp(terms.start[layout.log_biomass])
-    indices = np.flatnonzero(system.outputs < layout.taxon_count)
-    values["predicted"][0, indices] = np.exp(terms.offset[indices] + terms.start[system.outputs[indices]])
+    is_index = likelihood.surveys.any(axis=1)
+    values["predicted"][0, is_index] = np.exp(
+        terms.offset + likelihood.surveys @ terms.start[layout.carried]
+    )[is_index]
     if system.ageing:
         values["last_cells"] = values["last_cells"][-1]
-        first_cells = terms.start[layout.taxon_count :].reshape(1, 2, -1)
+        first_cells = terms.start[layout.ages_in_state].reshape(1, 2, -1)
         for name, first_year in likelihood.samples.predictions(terms.sampling, first_cells).items():
             values[name][0] = first_year[0]
     return values | {name: state.values[kind][0] for name, kind in _OF_THE_BALANCE.items()}
@@ -37,8 +40,12 @@ def quantities_at(likelihood: Likelihood, point: Point) -> Arrays:
 def yearly_quantities(likelihood: Likelihood, point: Point, state: Equilibrium, inputs: np.ndarray) -> Arrays:
     """Arrays (cases, entries), for years with these ``inputs``."""
     system = likelihood.system
-    values = accounts(system, likelihood.scheme, state, inputs) | system.controls(inputs)
-    del values["mean_biomass"]
+    values = accounts(system, likelihood.scheme, state, inputs) | system.controls(
+        point.terms.coefficients[None], inputs
+    )
+    values |= growth_causes(system, state, point.terms.coefficients[None], inputs, values)
+    values["memory"] = values["outputs"][:, system.layout.memory]
+    del values["mean_biomass"], values["links"]
     consumption = values.pop("consumption")
     values["trophic_level"] = tracer(system.specification.taxa, consumption, np.ones(system.count))
     values["predicted"] = np.exp(values.pop("outputs")[:, system.outputs] + point.terms.offset)

@@ -13,6 +13,9 @@ from can_ecostate.fitting.standard_errors import Uncertain
 from can_ecostate.fitting.to_xarray import labelled
 from can_ecostate.massbalance.balance import balance_table
 from can_ecostate.parameters.kinds import DEVIATIONS
+from can_ecostate.results.fitted import GROWTH_PARTS
+
+_NO_VARIANCE = 1e-14
 
 
 def diagnostics_of(optimum: Optimum, integration_error: float) -> xr.Dataset:
@@ -60,6 +63,20 @@ def estimates_of(optimum: Optimum, uncertain: Uncertain) -> xr.Dataset:
     )
 
 
+def growth_shares(draws: Mapping[str, np.ndarray]) -> np.ndarray:
+    """(draws, taxa, causes): each cause's share in the variance of the yearly change in log biomass.
+
+    That is ``cov(part, change) / var(change)`` over the years, so the shares add up to 1. One below 0 is of a
+    cause that damps the changes. They are NaN for a biomass whose change does not vary.
+    """
+    parts = [draws[name][:, 1:] for name in GROWTH_PARTS]
+    change = np.sum(parts, axis=0)
+    change -= change.mean(axis=1, keepdims=True)
+    variance = (change**2).mean(axis=1)
+    covariances = np.stack([(part * change).mean(axis=1) for part in parts], axis=-1)
+    return covariances / np.where(variance > _NO_VARIANCE, variance, np.nan)[..., None]
+
+
 def profiles_of(profiles: Mapping[int, Profile], lower_limits: np.ndarray) -> xr.Dataset:
     """By parameter, with NaN for those that were not profiled, and after a profile's last point.
 
@@ -92,7 +109,7 @@ def _quantities(optimum: Optimum, uncertain: Uncertain) -> dict[str, xr.DataArra
     arrays = {}
     for suffix, by_name in (("", uncertain.values), ("_se", uncertain.errors)):
         for name, values in (by_name | {"catch": by_name["flux"][:, catches]}).items():
-            if name not in ("last_cells", "selected_at_age"):
+            if name not in ("last_cells", "selected_at_age", "memory"):
                 arrays[name + suffix] = labelled(specification, name, values, yearly=values.ndim == 2)
     return arrays
 
@@ -138,5 +155,14 @@ def _parameters(optimum: Optimum, covariance: np.ndarray) -> dict[str, tuple]:
         "default_prior_median": np.array([prior.centre if prior else np.nan for prior in priors], float),
         "default_prior_sd": np.array([prior.sd if prior else np.nan for prior in priors], float),
     }
+    effect_of = {effect.row: effect for effect in optimum.likelihood.system.specification.effects}
+    if any(row in effect_of for row in rows):
+        effects = [effect_of.get(row) for row in rows]
+        columns |= {
+            "effect_series": np.array([effect.covariate.name if effect else "" for effect in effects], str),
+            "effect_on": np.array([effect.on if effect else "" for effect in effects], str),
+            "effect_lag": np.array([effect.lag if effect else np.nan for effect in effects], float),
+            "effect_series_sd": np.array([effect.covariate.sd if effect else np.nan for effect in effects]),
+        }
     by_parameter = {name: ("parameter", values) for name, values in columns.items()}
     return {**by_parameter, "covariance": (("parameter", "other_parameter"), covariance)}

@@ -13,16 +13,18 @@ from can_ecostate.fitting.quantities import Arrays, quantities_at, yearly_quanti
 from can_ecostate.fitting.uncertain_sds import points_either_side, with_raised_sds
 from can_ecostate.numerics.riccati import covariances, roots
 from can_ecostate.parameters.kinds import SPREADS
-from can_ecostate.results.fitted import DEVIATION_QUANTITIES
+from can_ecostate.results.fitted import DEVIATION_QUANTITIES, GROWTH_PARTS
 
 _DIFFERENCE = 1e-5
-_DRAWN = ("biomass", "flux", "last_cells")
+_SIGNED = (*DEVIATION_QUANTITIES, "memory")
+_DRAWN = ("biomass", "flux", "last_cells", "memory", *GROWTH_PARTS)
 
 
 class Uncertain(NamedTuple):
     """The ``values`` of ``quantities_at``, with their standard ``errors``.
 
-    ``draws`` has ``biomass``, ``flux``, ``estimates`` and any ``last_cells``, with the draws first.
+    ``draws`` has ``biomass``, ``flux``, ``memory``, the parts of growth, ``estimates`` and any
+    ``last_cells``, with the draws first.
     ``covariance`` is that of the estimates, with NaN for those that are not free.
     """
 
@@ -57,7 +59,10 @@ def with_uncertainty(optimum: Optimum, draws: int, random: np.random.Generator) 
     else:
         _add_uncertainty_of_controls(optimum.rough.likelihood, spread, variances, departures, random)
 
-    drawn = {name: _lognormal_around(values[name], departure) for name, departure in departures.items()}
+    drawn = {
+        name: (_normal_around if name in _SIGNED else _lognormal_around)(values[name], departure)
+        for name, departure in departures.items()
+    }
     drawn["estimates"] = point.estimates + (spread.root @ normals).T
     errors = {name: np.sqrt(np.maximum(variance, 0)) for name, variance in variances.items()}
     covariance = np.where(np.outer(optimum.free, optimum.free), spread.covariance, np.nan)
@@ -121,7 +126,7 @@ def _spread_with_raised_sds(optimum: Optimum, values: Arrays) -> _Spread | None:
 
 def _ratio(name: str, values: np.ndarray, base: np.ndarray) -> np.ndarray:
     """1 for what is not judged on the log scale."""
-    is_logged = (values > 0) & (base > 0) & (name not in DEVIATION_QUANTITIES)
+    is_logged = (values > 0) & (base > 0) & (name not in _SIGNED)
     return np.divide(values, base, out=np.ones_like(values), where=is_logged)
 
 
@@ -141,6 +146,12 @@ def _slopes_by_estimates(optimum: Optimum, values: Arrays) -> Arrays:
         for name, slope in slopes.items():
             slope[..., position] = (high[name] - low[name]) / width
     return slopes
+
+
+def _normal_around(values: np.ndarray, departures: np.ndarray) -> np.ndarray:
+    """Draws first, and in place."""
+    departures += values[..., None]
+    return np.moveaxis(departures, -1, 0)
 
 
 def _lognormal_around(values: np.ndarray, departures: np.ndarray) -> np.ndarray:
@@ -166,11 +177,11 @@ def _add_uncertainty_of_controls(
     draws = departures["flux"].shape[-1]
     offsets = _DIFFERENCE * np.vstack([np.eye(layout.size), -np.eye(layout.size)])
     control_roots = roots(factor.spread)
-    biomass_shift = np.zeros((layout.taxon_count, draws))
+    state_shift = np.zeros((layout.carried.stop, draws))
     for year, covariance in enumerate(covariances(factor)):
         noise = control_roots[year] @ random.normal(size=(layout.control_count, draws))
-        input_shift = np.vstack([biomass_shift, factor.feedback[year] @ biomass_shift + noise])
-        biomass_shift = factor.jacobian[year, layout.log_biomass] @ input_shift
+        input_shift = np.vstack([state_shift, factor.feedback[year] @ state_shift + noise])
+        state_shift = factor.jacobian[year, layout.carried] @ input_shift
         for name, around in yearly_quantities(likelihood, point, state, inputs[year] + offsets).items():
             ahead, behind = np.split(around, 2)
             slope = spread.scales[name][year + 1, :, None] * (ahead - behind).T / (2 * _DIFFERENCE)

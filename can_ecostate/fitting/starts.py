@@ -103,6 +103,7 @@ def first_inputs(likelihood: Likelihood, terms: Terms, most_fishing: float) -> n
     fleets = specification.fleets
     inputs = layout.blank(len(likelihood.free))
     inputs[:, layout.fishing] = np.log(_SLIGHT_FISHING)
+    inputs[:, layout.forcing] = system.environment.forcing
     outputs, *_ = run(system.wiring, likelihood.scheme, terms.coefficients[None], inputs)
     residuals = likelihood.residuals(terms, np.where(np.isfinite(outputs), outputs, -700))
     is_catch_of = np.zeros((len(specification.series), layout.fleet_count))

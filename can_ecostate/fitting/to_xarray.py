@@ -10,7 +10,7 @@ from can_ecostate.parameters.specification import Specification
 
 # What is not here is by component.
 _AXES = {
-    **dict.fromkeys(("flux", "catch", "growth_part", "mortality_part"), "link"),
+    **dict.fromkeys(("flux", "catch", "growth_part", "mortality_part", "link_deviation"), "link"),
     **dict.fromkeys(("observed", "observation", "predicted", "residual", "one_step_residual"), "series"),
     **dict.fromkeys(("recruitment", "spawning_biomass", "recruitment_deviation"), "population"),
     **dict.fromkeys(

@@ -46,6 +46,24 @@ def pruned(
         )
         lost += lost_parameters
 
+    surviving = {*remaining, *kept_series, *populations}
+    known = {
+        *model.components,
+        *model.fluxes,
+        *taxa.populations.names,
+        *(series.name for series in specification.series),
+    }
+    is_kept = [
+        surviving.issuperset(targets_in(effect.row.target, known, "")) for effect in specification.effects
+    ]
+    if not all(is_kept):
+        tables["effects"] = _kept_rows(frame_of(model, "effects"), is_kept)
+        lost += [
+            f"the {effect.row.label}"
+            for effect, kept in zip(specification.effects, is_kept, strict=True)
+            if not kept
+        ]
+
     for key in ("stanzas", "ages"):
         is_kept = [name in populations for name in table_of(model, key).texts("Population")]
         if not all(is_kept):

@@ -96,6 +96,18 @@ LAYOUTS = {
         {"Parameter": "name", "Target": "name", "Value": "name", "Estimate": "flag", "Prior": "name"},
         on_demand=True,
     ),
+    "effects": Layout(
+        "Effects",
+        ("Series", "On", "Target"),
+        {
+            **dict.fromkeys(("Series", "On", "Target"), "name"),
+            "Lag": "number",
+            "Value": "number",
+            "Estimate": "flag",
+            "Prior": "name",
+        },
+        on_demand=True,
+    ),
     "stanzas": Layout(
         "Stanzas",
         ("Component", "Population", "MaxAge", "Leading"),

@@ -9,7 +9,16 @@ from enum import Enum, Flag, auto
 
 import numpy as np
 
-from can_ecostate.parameters.priors import ABOVE_ONE, LOG, LOGIT, NATURAL, STEEPNESS, Prior, Scale
+from can_ecostate.parameters.priors import (
+    ABOVE_ONE,
+    CORRELATION,
+    LOG,
+    LOGIT,
+    NATURAL,
+    STEEPNESS,
+    Prior,
+    Scale,
+)
 
 # Ecosim's handling time, at which a predator is all but never full.
 ECOSIM_HANDLING = 1000.0
@@ -21,11 +30,14 @@ class Target(Enum):
     TAXON = "a component with a Type"
     CONSUMER = "a consumer"
     LIVING = "a consumer or a producer"
+    PRODUCER = "a producer"
+    EATING = "a consumer or a flux with a Diet"
     MEAL = "a flux with a Diet"
     LINK = "a consumer, a producer or a flux with a Diet"
     CATCH = "a catch"
     FISHING = "a catch or a fishery"
     SERIES = "a series of the observations"
+    INDEX = "an index of the observations"
     POPULATION = "a population"
 
 
@@ -60,7 +72,7 @@ class Kind:
     It is estimated on its ``scale``, and its values lie inside that scale's range unless ``allowed`` says
     otherwise. The ``default`` holds where no table gives a value; NaN is none. A kind with ``needs_data``
     is estimated for each population that has those data at age, "counts" or "weights". A fit gives the
-    ``default_prior``, which must be lognormal, to an estimate that has none of its own.
+    ``default_prior``, which must be normal on its scale, to an estimate that has none of its own.
     """
 
     name: str
@@ -91,6 +103,7 @@ class Kind:
 _ZERO_OR_MORE = Range(0, includes_lowest=True)
 _DEVIATION = Role.DEVIATION_SD | Role.OPT_IN
 _WEAK_SD = Prior(logged=True, centre=0.3, sd=1.5, origin=0.0)
+_WEAK_CORRELATION = Prior(logged=False, centre=0.0, sd=1.0, origin=0.0)
 # The terms of a prey and a predator that have no row add up to Ecosim's defaults.
 _HANDLING_TERM = np.log(ECOSIM_HANDLING - 1) / 2
 
@@ -145,9 +158,13 @@ _RECORDS = (
     Kind("process_sd", "The SD of yearly process errors",
          Target.TAXON, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION,
          default_prior=_WEAK_SD),
-    Kind("consumption_sd", "The SD of yearly deviations in the log of all that a consumer eats",
-         Target.CONSUMER, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION,
+    Kind("consumption_sd", "The SD of yearly deviations in the log of what a consumer eats, or of a meal",
+         Target.EATING, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION,
          default_prior=_WEAK_SD),
+    Kind("autocorrelation", "The correlation of one year's process error with the next",
+         Target.TAXON, CORRELATION, default=0.0, roles=Role.OPT_IN, default_prior=_WEAK_CORRELATION),
+    Kind("consumption_autocorrelation", "The same for deviations in consumption",
+         Target.EATING, CORRELATION, default=0.0, roles=Role.OPT_IN, default_prior=_WEAK_CORRELATION),
 
     # Fishing.
     Kind("selectivity", "A catch's fishing rate over that of its fleet",
@@ -183,6 +200,8 @@ _RECORDS = (
     Kind("recruitment_sd", "The SD of yearly deviations in log recruitment",
          Target.POPULATION, LOG, default=0.0, allowed=_ZERO_OR_MORE, roles=_DEVIATION,
          default_prior=_WEAK_SD),
+    Kind("recruitment_autocorrelation", "The correlation of one year's such deviation with the next",
+         Target.POPULATION, CORRELATION, default=0.0, roles=Role.OPT_IN, default_prior=_WEAK_CORRELATION),
     Kind("concentration", "How closely samples of ages follow the population",
          Target.POPULATION, LOG, default=1.0, needs_data="counts"),
     Kind("asymptotic_weight", "The weight that old fish approach, in the unit of the column Weight",
@@ -200,6 +219,13 @@ def with_role(role: Role) -> tuple[str, ...]:
 
 
 DEVIATIONS = with_role(Role.DEVIATION_SD)
+AUTOCORRELATIONS = {
+    "process_sd": "autocorrelation",
+    "consumption_sd": "consumption_autocorrelation",
+    "recruitment_sd": "recruitment_autocorrelation",
+}
+# The kind of the rows of the table of effects, each of which has a slot of its own.
+EFFECT = "effect"
 SPREADS = DEVIATIONS + with_role(Role.OBSERVATION_SD)
 YEARLY = with_role(Role.YEARLY)
 OVERRIDES = with_role(Role.OVERRIDE)

@@ -37,7 +37,8 @@ STEEPNESS = Scale(
     0.2,
     1,
 )
-SCALES = {scale.name: scale for scale in (LOG, NATURAL, ABOVE_ONE, LOGIT, STEEPNESS)}
+CORRELATION = Scale("atanh", np.tanh, np.arctanh, -1, 1)
+SCALES = {scale.name: scale for scale in (LOG, NATURAL, ABOVE_ONE, LOGIT, STEEPNESS, CORRELATION)}
 
 
 def normal(residual: np.ndarray, sd: np.ndarray | float) -> np.ndarray:

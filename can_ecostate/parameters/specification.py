@@ -6,6 +6,7 @@ import numpy as np
 
 from can_ecostate.model.model import Model, required
 from can_ecostate.parameters.age_data import AgeData, read_ages
+from can_ecostate.parameters.effects import Effect, read_effects
 from can_ecostate.parameters.fleets import Fleets, read_fleets
 from can_ecostate.parameters.observations import Series, read_observations
 from can_ecostate.parameters.settings import Settings, read_settings
@@ -24,10 +25,18 @@ class Specification:
     ages: AgeData
     parameters: Parameters
     fleets: Fleets
+    effects: tuple[Effect, ...] = ()
+    effect_notes: tuple[str, ...] = ()
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.taxa.notes, *self.parameters.notes, *self.fleets.notes, *self.ages.notes)
+        return (
+            *self.taxa.notes,
+            *self.parameters.notes,
+            *self.fleets.notes,
+            *self.ages.notes,
+            *self.effect_notes,
+        )
 
     @property
     def yearly_notes(self) -> tuple[str, ...]:
@@ -49,6 +58,9 @@ def specify(model: Model) -> Specification:
     taxa = read_taxa(model, settings)
     series = read_observations(taxa)
     ages = read_ages(model, taxa.populations, settings.composition)
-    parameters = read_parameters(taxa, series, ages, settings.composition)
+    effects, notes = read_effects(taxa, series)
+    parameters = read_parameters(
+        taxa, series, ages, settings.composition, tuple(effect.row for effect in effects)
+    )
     fleets = read_fleets(taxa, series, parameters)
-    return Specification(model, settings, taxa, series, ages, parameters, fleets)
+    return Specification(model, settings, taxa, series, ages, parameters, fleets, effects, notes)

@@ -10,7 +10,7 @@ from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import NUMBER, BadCell, folded, is_missing, to_number
 from can_ecostate.model.model import series_of, table_of
 from can_ecostate.model.table import Table
-from can_ecostate.parameters.kinds import KINDS, YEARLY, Kind, Role, Target
+from can_ecostate.parameters.kinds import EFFECT, KINDS, YEARLY, Kind, Role, Target
 from can_ecostate.parameters.observations import Series, cell_of, series_named
 from can_ecostate.parameters.priors import Prior, Scale, read_prior
 from can_ecostate.parameters.targets import targets_in
@@ -30,7 +30,7 @@ class Row:
     """A row of the table. ``value`` is NaN if blank, and ``number`` is its position, or ``IMPLIED``.
 
     ``slots`` are the positions that the row sets, in the array of its kind: see ``slot_counts``.
-    Only the ``YEARLY`` kinds have a value ``by_year``.
+    Only the ``YEARLY`` kinds have a value ``by_year``, and only an effect its own scale and label.
     """
 
     kind: str
@@ -42,14 +42,16 @@ class Row:
     by_year: np.ndarray | None
     table: Table
     number: int
+    own_scale: Scale | None = None
+    own_label: str = ""
 
     @property
     def scale(self) -> Scale:
-        return KINDS[self.kind].scale
+        return self.own_scale or KINDS[self.kind].scale
 
     @property
     def label(self) -> str:
-        return f"{self.kind} of {self.target}" if self.target else self.kind
+        return self.own_label or (f"{self.kind} of {self.target}" if self.target else self.kind)
 
     def problem(self, column: str, message: str) -> Problem:
         where = self.table.source if self.number == IMPLIED else self.table.where(self.number, column)
@@ -67,7 +69,7 @@ class _Claim(NamedTuple):
 def read_rows(taxa: Taxa, series: tuple[Series, ...]) -> tuple[Row, ...]:
     """The checked rows, each with only the slots that no narrower row sets."""
     table = table_of(taxa.model, "parameters")
-    slots_by_target = _slots_by_target(taxa, series)
+    slots_of = slots_by_target(taxa, series)
     rows, problems = [], []
     row_of_claim: dict[_Claim, int] = {}
     texts = zip(*map(table.texts, ("Parameter", "Target", "Value", "Prior")), strict=True)
@@ -78,7 +80,7 @@ def read_rows(taxa: Taxa, series: tuple[Series, ...]) -> tuple[Row, ...]:
             kind = _kind_named(name)
 
             column = "Target"
-            claims = _claims(kind, target, slots_by_target, taxa)
+            claims = _claims(kind, target, slots_of, taxa)
             for claim in claims:
                 first = row_of_claim.setdefault(claim, number)
                 if first != number:
@@ -104,11 +106,15 @@ def read_rows(taxa: Taxa, series: tuple[Series, ...]) -> tuple[Row, ...]:
 
 
 def slot_counts(taxa: Taxa, series: tuple[Series, ...]) -> dict[Target, int]:
-    """The length of a kind's array, by its sort of target. The links are the meals, then the producers."""
+    """The length of a kind's array, by its sort of target.
+
+    The links are the meals, then the producers. The slots of eating are the taxa, then the meals.
+    """
     return {
         Target.TAXON: len(taxa.names),
         Target.CONSUMER: len(taxa.names),
         Target.LIVING: len(taxa.names),
+        Target.EATING: len(taxa.names) + len(taxa.meals),
         Target.MEAL: len(taxa.meals),
         Target.LINK: len(taxa.meals) + len(taxa.producers),
         Target.CATCH: len(taxa.catches),
@@ -118,7 +124,9 @@ def slot_counts(taxa: Taxa, series: tuple[Series, ...]) -> dict[Target, int]:
     }
 
 
-def _slots_by_target(taxa: Taxa, all_series: tuple[Series, ...]) -> _Slots:
+def slots_by_target(taxa: Taxa, all_series: tuple[Series, ...]) -> _Slots:
+    """For each sort of target, the slots that each name stands for."""
+
     def numbered(names: Iterable[str]) -> dict[str, list[int]]:
         return {name: [position] for position, name in enumerate(names)}
 
@@ -128,9 +136,15 @@ def _slots_by_target(taxa: Taxa, all_series: tuple[Series, ...]) -> _Slots:
     catches_of_fishery: dict[str, list[int]] = {}
     for catch, fishery in enumerate(taxa.fishery):
         catches_of_fishery.setdefault(fishery, []).append(catch)
+    consumers = {name: [taxon] for taxon, name in enumerate(taxa.names) if taxa.consumers[taxon]}
     return {
         Target.TAXON: numbered(taxa.names),
-        Target.CONSUMER: {name: [taxon] for taxon, name in enumerate(taxa.names) if taxa.consumers[taxon]},
+        Target.CONSUMER: consumers,
+        Target.PRODUCER: {taxa.names[taxon]: [taxon] for taxon in taxa.producers.tolist()},
+        Target.EATING: consumers | {name: [len(taxa.names) + meal] for meal, name in enumerate(taxa.meals)},
+        Target.INDEX: {
+            series.name: [slot] for slot, series in enumerate(all_series) if series.kind == "index"
+        },
         Target.LIVING: {name: [taxon] for name, taxon in living.items()},
         Target.MEAL: numbered(taxa.meals),
         Target.LINK: links_of_eater | numbered(taxa.meals),
@@ -145,18 +159,20 @@ def _kind_named(text: str) -> Kind:
     for kind in KINDS.values():
         if folded(kind.name) == folded(text):
             return kind
+    if folded(text) == EFFECT:
+        raise BadCell("an effect belongs in the table of effects, with its Series, On and Target.")
     advice = suggestion(text, KINDS) or f" The choices are {', '.join(KINDS)}."
     raise BadCell(f"'{text}' is not a parameter.{advice}")
 
 
-def _claims(kind: Kind, target: str, slots_by_target: _Slots, taxa: Taxa) -> list[_Claim]:
+def _claims(kind: Kind, target: str, all_slots: _Slots, taxa: Taxa) -> list[_Claim]:
     """A flux's response wins over its predator's, and that over everyone's, which a blank target sets.
 
     Likewise a catch's effort wins over its fishery's.
     """
     if kind.target is Target.LINK and not target:
         return [_Claim(kind.name, meal, narrowness=0) for meal in range(len(taxa.meals))]
-    slots_of, claims = slots_by_target[kind.target], []
+    slots_of, claims = all_slots[kind.target], []
     for name in targets_in(target, slots_of, kind.target.value):
         is_one_link = kind.target is Target.LINK and name in taxa.meals
         is_one_effort = kind.name == "effort" and name in taxa.catches

@@ -11,7 +11,7 @@ from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.model import table_of
 from can_ecostate.parameters.age_data import AgeData
 from can_ecostate.parameters.functional_responses import Responses, idle_terms, read_responses
-from can_ecostate.parameters.kinds import ECOSIM_HANDLING, KINDS, RESPONSES, YEARLY
+from can_ecostate.parameters.kinds import AUTOCORRELATIONS, ECOSIM_HANDLING, EFFECT, KINDS, RESPONSES, YEARLY
 from can_ecostate.parameters.life_history import implied_rows, life_cycle_faults, set_starts_from_data
 from can_ecostate.parameters.observations import Series
 from can_ecostate.parameters.priors import Prior, normal
@@ -93,13 +93,15 @@ class Parameters:
         return normal(self.departures(values) * sds, sds).sum(axis=1)
 
 
-def read_parameters(taxa: Taxa, series: tuple[Series, ...], ages: AgeData, composition: str) -> Parameters:
+def read_parameters(
+    taxa: Taxa, series: tuple[Series, ...], ages: AgeData, composition: str, effects: tuple[Row, ...]
+) -> Parameters:
     """Lay the table of parameters over the other tables and the defaults, and check the outcome."""
     table = table_of(taxa.model, "parameters")
     rows = read_rows(taxa, series)
-    rows += tuple(implied_rows(ages, composition, rows, table))
+    rows += tuple(implied_rows(ages, composition, rows, table)) + effects
 
-    stated = _defaults(taxa, series)
+    stated = _defaults(taxa, series) | {EFFECT: np.zeros(len(effects))}
     set_starts_from_data(stated, ages, composition)
     for row in rows:
         if not np.isnan(row.value):
@@ -118,6 +120,7 @@ def read_parameters(taxa: Taxa, series: tuple[Series, ...], ages: AgeData, compo
             *_row_faults(taxa, rows, stated, unknowns),
             *life_cycle_faults(ages, rows, stated, table),
             *idle_terms(responses, rows),
+            *_idle_autocorrelations(rows),
         ]
     )
     notes = _notes(taxa, rows, stated, unknowns, overruled_stanzas, composition)
@@ -203,6 +206,15 @@ def _notes(
         yield "A concentration is not used by the multinomial. Change the setting composition."
     if (stated["recruitment_power"] != 1).any():
         yield "A recruitment_power counts only in runs with the integrator ab-rpath or rk4-rpath."
+
+
+def _idle_autocorrelations(rows: tuple[Row, ...]) -> Iterator[Problem]:
+    for kind, autocorrelation in AUTOCORRELATIONS.items():
+        deviating = {slot for row in rows if row.kind == kind and row.value != 0 for slot in row.slots}
+        for row in rows:
+            if row.kind == autocorrelation and not deviating.issuperset(row.slots):
+                fault = f"there are no such deviations to be correlated. Give {row.target} a {kind} too."
+                yield row.problem("Target", fault)
 
 
 def _component_faults(taxa: Taxa, stated: Stated, unknowns: Unknowns) -> Iterator[Problem]:

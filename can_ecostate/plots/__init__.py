@@ -2,6 +2,7 @@
 
 from can_ecostate.plots.ages import compositions, weights_at_age
 from can_ecostate.plots.calibrations import calibration
+from can_ecostate.plots.causes import growth_causes
 from can_ecostate.plots.chains import traces
 from can_ecostate.plots.comparing import nearest, reconstructions
 from can_ecostate.plots.densities import pairs, projection, relation
@@ -31,6 +32,7 @@ __all__ = [
     "estimates",
     "fit_to_data",
     "food_web",
+    "growth_causes",
     "indices",
     "interactions",
     "nearest",

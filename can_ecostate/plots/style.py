@@ -44,6 +44,8 @@ _WORDS = {
     "fishing_share": "Fishing's share of total mortality",
     "process_error": "Process error",
     "consumption_deviation": "Consumption deviation",
+    "link_deviation": "Deviation in a meal",
+    "growth_from_environment": "Growth from the environment (per year)",
     "recruitment": "Recruits",
     "recruitment_deviation": "Recruitment deviation",
     "spawning_biomass": "Spawning biomass",

@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 
 from can_ecostate.analysis.rates import dynamic_rates
 from can_ecostate.analysis.selection import Selection
-from can_ecostate.plots import ages, fits, likelihood, series
+from can_ecostate.plots import ages, causes, fits, likelihood, series
 from can_ecostate.plots.style import MOST_PANELS, VERMILION, largest_entries
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.results.fitted import Fit
 
 _RATE_TIMING = "A year's rate is that of the twelve months that lead up to that year's biomass."
+_ENVIRONMENT = "What the effects on a group's own growth, feeding or production add to its log biomass."
 
 
 def fit_exhibits(fitted: Fit) -> dict[str, list[Exhibit]]:
@@ -26,12 +27,30 @@ def fit_exhibits(fitted: Fit) -> dict[str, list[Exhibit]]:
     if "recruitment" in fitted.estimates:
         sections["Populations"] = _populations(fitted)
     sections["Rates"] = _rates(fitted)
+    sections["Causes of growth"] = [
+        *causes_exhibit(fitted),
+        *_yearly(fitted, "growth_from_environment", "The environment's part, by year", _ENVIRONMENT),
+    ]
     return sections
+
+
+def causes_exhibit(fitted: Fit) -> list[Exhibit]:
+    """The fit's answer to who controls whom; none if it was stored without one."""
+    if "growth_share" not in fitted.posterior or fitted.posterior["growth_share"].isnull().all():
+        return []
+    caption = (
+        "Each cause's share in the ups and downs of a group's growth, in the fit. A group's shares add up to 1. "
+        "One below 0 damps the changes, as when predators take less of a stock that is falling. Food takes in "
+        "competition for it, and a stanza's strong and weak year classes."
+    )
+    return [
+        Exhibit("growth_causes", "What drives each group", caption, partial(causes.growth_causes, fitted))
+    ]
 
 
 def _yearly(fitted: Fit, quantity: str, title: str, caption: str, folded: bool = False) -> list[Exhibit]:
     """The figure of a yearly estimate, or none if it is always 0 or missing."""
-    if not np.nan_to_num(fitted.estimates[quantity].values).any():
+    if quantity not in fitted.estimates or not np.nan_to_num(fitted.estimates[quantity].values).any():
         return []
     return [Exhibit(quantity, title, caption, partial(fits.estimates, fitted, quantity), folded)]
 
@@ -53,6 +72,7 @@ def _fit_to_data(fitted: Fit) -> list[Exhibit]:
             "missing from the model.",
         ),
         *_yearly(fitted, "consumption_deviation", "Consumption deviations", "On the log scale."),
+        *_yearly(fitted, "link_deviation", "Deviations in single meals", "On the log scale."),
         *_profiles(fitted),
     ]
 

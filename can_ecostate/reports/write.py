@@ -26,7 +26,7 @@ from can_ecostate.results.spatial import SpatialFit
 from can_ecostate.results.witnesses import Witnesses
 
 _CAN_TABLES = ("constraints", "aliases", "dynamics", "switched_off")
-_DYNAMIC_TABLES = ("observations", "parameters", "stanzas")
+_DYNAMIC_TABLES = ("observations", "parameters", "effects", "stanzas")
 
 
 def write_report(

@@ -8,15 +8,24 @@ import pandas as pd
 import xarray as xr
 
 from can_ecostate.model.model import format_of
-from can_ecostate.parameters.kinds import DEVIATIONS
-from can_ecostate.parameters.priors import SCALES
+from can_ecostate.parameters.kinds import DEVIATIONS, EFFECT
+from can_ecostate.parameters.priors import CORRELATION, NATURAL, SCALES
 from can_ecostate.results.residual_tests import residual_tests
 from can_ecostate.results.result import Result
 
 # Half the width of a 95% interval, in standard errors.
 Z_95 = 1.959964
+# What a year's change in log biomass is split among, and the quantities that hold those parts.
+CAUSES = ("food", "predators", "fishing", "environment", "unexplained")
+GROWTH_PARTS = tuple(f"growth_from_{cause}" for cause in CAUSES)
 # These quantities can have either sign. The intervals of all others are symmetric on the log scale.
-DEVIATION_QUANTITIES = ("process_error", "consumption_deviation", "recruitment_deviation")
+DEVIATION_QUANTITIES = (
+    "process_error",
+    "consumption_deviation",
+    "link_deviation",
+    "recruitment_deviation",
+    *GROWTH_PARTS,
+)
 
 
 def json_ready(value: Any) -> Any:
@@ -26,6 +35,16 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(json_ready, value))
     return None if isinstance(value, float) and not isfinite(value) else value
+
+
+def moved_from_default_priors(estimates: xr.Dataset) -> np.ndarray:
+    """Each estimate's distance from its default prior's median, in that prior's SDs; NaN if it has none."""
+    medians, is_logged = (
+        estimates["default_prior_median"].values,
+        estimates["scale"].values != CORRELATION.name,
+    )
+    centres = np.log(medians, where=is_logged, out=medians.copy())
+    return (estimates["scaled_estimate"].values - centres) / estimates["default_prior_sd"].values
 
 
 class Estimated(Result):
@@ -61,6 +80,7 @@ class Estimated(Result):
         """A row for each estimated parameter: parameter, target, estimate, se, scale, lower and upper.
 
         ``estimate`` and its 95% interval are on the natural scale, and ``se`` on the one named in ``scale``.
+        With effects, which are per unit of their series, there are also the columns series, on and lag.
         """
         estimates = self.estimates
         table = pd.DataFrame(
@@ -73,12 +93,20 @@ class Estimated(Result):
             }
         )
         for end, sign in (("lower", -1), ("upper", 1)):
+            if end in estimates:  # A fit of format 2 stores them, as some come from a profile.
+                table[end] = estimates[end].values
+                continue
             ends = estimates["scaled_estimate"].values + sign * Z_95 * estimates["se"].values
             table[end] = [
                 SCALES[name].natural(value) for name, value in zip(table["scale"], ends, strict=True)
             ]
-            if end in estimates:  # A fit of format 2 stores them, as some come from a profile.
-                table[end] = estimates[end].values
+        if "effect_series" in estimates:
+            is_effect = table["parameter"] == EFFECT
+            table.loc[is_effect, "se"] /= estimates["effect_series_sd"].values[is_effect]
+            table.loc[is_effect, "scale"] = NATURAL.name
+            table = table.assign(
+                **{name: estimates[f"effect_{name}"].values for name in ("series", "on", "lag")}
+            )
         return table
 
     def as_dict(self) -> dict[str, Any]:
@@ -133,8 +161,13 @@ class Fit(Estimated):
             return pd.DataFrame(columns=columns)
         medians, sds = (self.estimates[f"default_prior_{name}"].values for name in ("median", "sd"))
         table = self.parameters.assign(
-            prior=[f"lognormal({median:.3g}, {sd:g})" for median, sd in zip(medians, sds, strict=True)],
-            moved=(self.estimates["scaled_estimate"].values - np.log(medians)) / sds,
+            prior=[
+                f"normal({median:g}, {sd:g}) on {scale}"
+                if scale == CORRELATION.name
+                else f"lognormal({median:.3g}, {sd:g})"
+                for median, sd, scale in zip(medians, sds, self.estimates["scale"].values, strict=True)
+            ],
+            moved=moved_from_default_priors(self.estimates),
             narrowed=1 - self.estimates["se"].values / sds,
         )
         return table.loc[~np.isnan(sds), columns]
@@ -162,9 +195,12 @@ class Fit(Estimated):
                 entry = self.estimates.isel(parameter=position)
                 ends = float(entry["profile_lower"]), float(entry["profile_upper"])
                 points = zip(entry["profile_value"].values, entry["profile_rise"].values, strict=True)
-                rows += [
-                    (row.parameter, row.target, *point, *ends) for point in points if not np.isnan(point[1])
-                ]
+                target = (
+                    entry["parameter"].item().removeprefix(f"{EFFECT} of ")
+                    if row.parameter == EFFECT
+                    else row.target
+                )
+                rows += [(row.parameter, target, *point, *ends) for point in points if not np.isnan(point[1])]
         return pd.DataFrame(rows, columns=["parameter", "target", "value", "rise", "lower", "upper"])
 
     def as_dict(self) -> dict[str, Any]:

@@ -120,6 +120,11 @@ class Forecast(Result):
         lines = [
             f"Forecasts of {self.model.name}: {self.posterior.sizes['draw']}. Seed: {self.options['seed']}.",
             f"Fishing: {self.diagnostics.attrs['plan']}.",
+            *(
+                [f"Covariates: {self.diagnostics.attrs['covariates']}."]
+                if "covariates" in self.diagnostics.attrs
+                else []
+            ),
             f"Median biomass in {last}, and in {self.model.years[-1]} with its 95% interval:",
         ]
         for biomass in self.posterior["biomass"].isel(chain=0).transpose("component", ...):

@@ -232,6 +232,8 @@ def _cautions(design: Design, persisted: np.ndarray, unstable: np.ndarray, kept:
     notes = []
     if design.truth.spreads.any():
         notes.append("An ensemble has no process errors or other deviations.")
+    if design.truth.system.specification.effects:
+        notes.append("An ensemble leaves out the table of effects, and runs under average conditions.")
     if unstable.any():
         if len(design.ladder) == 1:
             advice = "With the integrator rk4, such draws get shorter steps."

@@ -20,7 +20,7 @@ from can_ecostate.model.limits import require_years
 from can_ecostate.parameters.fleets import Fleets
 from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.parameters.taxa import Taxa
-from can_ecostate.results.fitted import Fit
+from can_ecostate.results.fitted import Fit, json_ready
 from can_ecostate.results.projected import Forecast
 from can_ecostate.simulation.blocks import BLOCK, concatenated
 from can_ecostate.simulation.scenarios import Plan, amounts_of, counted_by_fleet
@@ -28,11 +28,12 @@ from can_ecostate.support.messages import suggestion
 
 
 class _Block(NamedTuple):
-    """Some of a fit's draws: their estimates, and their biomasses and any age bins in its last year."""
+    """Some of a fit's draws: their estimates, and their last biomasses, memory and any age bins."""
 
     seed: int
     estimates: np.ndarray
     biomass: np.ndarray
+    memory: np.ndarray
     cells: np.ndarray
 
 
@@ -42,6 +43,7 @@ def forecast(
     *,
     catches: Plan | None = None,
     rates: Plan | None = None,
+    covariates: Plan | None = None,
     process_errors: bool = True,
     seed: int | None = None,
     workers: int | None = None,
@@ -65,8 +67,12 @@ def forecast(
     rates : dict, optional
         Each named fleet's fishing rate a year, in the same form. For a fleet of an Ecopath balance, it is the
         effort relative to the base year. A fleet with neither a catch nor a rate keeps its last fitted rate.
+    covariates : dict, optional
+        The future values of series that have effects, in their own units and in the same form. A value that
+        is None, and a series that is not named, is drawn from the AR(1) that fits that series.
     process_errors : bool, default True
-        False sets the future process errors and all other future deviations to 0.
+        False adds no new deviations, so that autocorrelated ones fade to 0. A covariate that is not given
+        then fades to its mean.
     seed : int, optional
         The same seed gives the same result, on any number of workers. By default one is drawn, and recorded
         in the result's ``options``.
@@ -88,7 +94,8 @@ def forecast(
     TypeError
         If ``fitted`` is not a `Fit`.
     InputError
-        If a name is not a fleet, a fleet has both a catch and a rate, or a number is out of range.
+        If a name is not a fleet or a covariate, a fleet has both a catch and a rate, or a number is out of
+        range.
     Diverged
         If no draw can be followed.
 
@@ -121,9 +128,16 @@ def forecast(
     spreads = system.spreads(system.equilibrium(fitted.estimates["scaled_estimate"].values[None]))[0]
     if not process_errors:
         spreads = np.zeros_like(spreads)
+    later = _later_covariates(system.specification, covariates or {}, years)
     seed, tasks = _tasks(history, bool(system.ageing), seed)
     with threads_for(executor, workers) as pool:
-        blocks = run_all(pool, partial(_futures, system, fishing, spreads), tasks, progress, "Forecasting")
+        blocks = run_all(
+            pool,
+            partial(_futures, system, fishing, spreads, later, process_errors),
+            tasks,
+            progress,
+            "Forecasting",
+        )
     futures = concatenated(blocks)
     kept = futures["error"].max(axis=(1, 2)) < COARSE
     if not kept.any():
@@ -143,12 +157,15 @@ def forecast(
             "accurately, and are left out."
         )
     notes += collapses(taxa, draws["biomass"])
+    notes += _beyond_the_data(system.specification, later)
     notes += _idle_fleets(system.specification.fleets, fitted, {*(catches or {}), *(rates or {})})
     warn_all([*notes, *([] if fitted.converged else fitted.warnings)])
     plans = {
         name: {fleet: np.asarray(value, float).tolist() for fleet, value in (plan or {}).items()}
         for name, plan in (("catches", catches), ("rates", rates))
     }
+    if covariates:
+        plans["covariates"] = {name: json_ready(later[name].tolist()) for name in covariates}
     return Forecast(
         longer.model,
         posterior_of(longer, draws, futures["seconds"].sum()),
@@ -157,6 +174,7 @@ def forecast(
                 "last_fitted_year": end,
                 "lost_draws": int((~kept).sum()),
                 "plan": _in_words(system.specification.fleets, fishing),
+                **({"covariates": _covariates_in_words(later, process_errors)} if later else {}),
             }
         ),
         {"years": int(years), **plans, "process_errors": bool(process_errors), "seed": seed},
@@ -169,10 +187,11 @@ def _tasks(history: xr.Dataset, has_ages: bool, seed: int | None) -> tuple[int, 
     estimates = history["scaled_parameter"].values
     biomass = history["biomass"].values[..., -1]
     cells = history["last_cells"].values if has_ages else np.zeros((len(biomass), 0))
+    memory = history["last_memory"].values if "last_memory" in history else np.zeros((len(biomass), 0))
     blocks = [slice(first, first + BLOCK) for first in range(0, len(biomass), BLOCK)]
     seed, seeds = spawn_seeds(seed, len(blocks))
     return seed, [
-        _Block(block_seed, estimates[draws], biomass[draws], cells[draws])
+        _Block(block_seed, estimates[draws], biomass[draws], memory[draws], cells[draws])
         for block_seed, draws in zip(seeds, blocks, strict=True)
     ]
 
@@ -244,12 +263,61 @@ def _in_words(fleets: Fleets, fishing: Fishing) -> str:
     return "; ".join(plans) or "none"
 
 
+def _later_covariates(specification: Specification, plan: Plan, years: int) -> dict[str, np.ndarray]:
+    """Each covariate's values in the new years, with NaN for those that are not given."""
+    later = {effect.covariate.name: np.full(years, np.nan) for effect in specification.effects}
+    for name, given in plan.items():
+        where, values = f"the covariate '{name}'", np.asarray(given, float).ravel()
+        if name not in later:
+            choices = (
+                f" Those that do are {', '.join(later)}."
+                if later
+                else " Add a table of effects, and fit again."
+            )
+            raise bad_input(
+                where, f"no such series has an effect in this fit.{suggestion(name, later) or choices}"
+            )
+        if len(values) not in (1, years):
+            raise bad_input(where, f"there are {len(values)} values. Give one, or {years}: one a year.")
+        if np.isinf(values).any():
+            raise bad_input(where, "a value is infinite. Give numbers in the series' own unit.")
+        later[name][:] = values
+    return later
+
+
+def _beyond_the_data(specification: Specification, later: dict[str, np.ndarray]) -> Iterator[str]:
+    for covariate in dict.fromkeys(effect.covariate for effect in specification.effects):
+        lowest, highest = np.nanmin(covariate.values), np.nanmax(covariate.values)
+        if ((later[covariate.name] < lowest) | (later[covariate.name] > highest)).any():
+            yield (
+                f"{covariate.name} goes beyond the {lowest:.3g} to {highest:.3g} of the fitted years. Its "
+                "effects are carried on in a straight line, which no data support."
+            )
+
+
+def _covariates_in_words(later: dict[str, np.ndarray], is_random: bool) -> str:
+    unknown = "drawn" if is_random else "as expected"
+    plans = []
+    for name, values in later.items():
+        words = [unknown if np.isnan(value) else f"{value:.3g}" for value in values]
+        plans.append(f"{name} {', '.join(words if len(set(words)) > 1 else words[:1])}")
+    return "; ".join(plans)
+
+
 def _futures(
-    system: DynamicSystem, fishing: Fishing, spreads: np.ndarray, block: _Block
+    system: DynamicSystem,
+    fishing: Fishing,
+    spreads: np.ndarray,
+    later: dict[str, np.ndarray],
+    is_random: bool,
+    block: _Block,
 ) -> dict[str, np.ndarray]:
     begun = time.thread_time()
     shape = (len(block.biomass), len(fishing.rates), len(spreads))
-    deviations = spreads * np.random.default_rng(block.seed).normal(size=shape)
+    random = np.random.default_rng(block.seed)
+    deviations = spreads * random.normal(size=shape)
+    forcing = system.environment.later_forcing(later, *shape[:2], random if is_random else None)
+    memory = np.where(system.environment.of_gaps, 0.0, block.memory)
     with np.errstate(all="ignore"):
         state = system.equilibrium(block.estimates)
         biomass = block.biomass.copy()
@@ -258,8 +326,10 @@ def _futures(
             biomass[:, system.ageing.populations.taxon] = system.ageing.populations.by_stanza(
                 numbers * weights
             )
-        start = system.layout.state_from(np.log(biomass / state.values["biomass"]), block.cells)
+        start = system.layout.state_from(
+            np.hstack([np.log(biomass / state.values["biomass"]), memory]), block.cells
+        )
         start[~state.exists] = np.nan
-        run = project(system, state, start, deviations, fishing)
+        run = project(system, state, start, deviations, fishing, forcing=forcing)
     kept = {name: run[name] for name in (*KEPT, "error") if name in run}
     return kept | {"seconds": np.array([time.thread_time() - begun])}

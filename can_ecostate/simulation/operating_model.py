@@ -89,8 +89,10 @@ def _from_model(system: DynamicSystem, scenario: Scenario) -> Truth:
     spreads = system.spreads(state)[0]
     monthly = specification.settings.monthly
     has_age_data = specification.ages.has("counts").any() or specification.ages.has("weights").any()
-    if monthly and (spreads.any() or has_age_data):
-        notes.append(f"The integrator {monthly} takes no deviations or data at age, so this run uses rk4.")
+    if monthly and (spreads.any() or has_age_data or specification.effects):
+        notes.append(
+            f"The integrator {monthly} takes no deviations, effects or data at age, so this run uses rk4."
+        )
         monthly = None
     if not monthly:
         notes += specification.yearly_notes

@@ -69,7 +69,8 @@ def simulate(
     scenario : str, Path or DataFrame, optional
         A table of further efforts, rates and catches, with the columns Control, Target, Time-range and Value.
     process_errors : bool, default True
-        False sets the process errors and all other deviations to 0. Observations still have their errors.
+        False sets the process errors and all other deviations to 0, and a covariate's unknown values to
+        those expected. Observations still have their errors.
     seed : int, optional
         The same seed gives the same result, on any number of workers. By default one is drawn, and recorded
         in the result's ``options``.
@@ -211,7 +212,8 @@ def histories(
     elif system.ageing:
         history |= _observed_ages(system, state, start, run["cells"], noise)
     return history | {
-        "observation": _observed_series(truth, state, history, noise),
+        "observation": _observed_series(truth, state, history, noise)
+        * _catchability_factors(system, state, run, noise),
         "error": run["error"],
         "seconds": np.array([time.thread_time() - begun]),
     }
@@ -244,6 +246,21 @@ def _observed_ages(
         predicted = {name: values.reshape(count, years, -1) for name, values in predicted.items()}
         drawn = samples.drawn(terms, predicted, noise)
     return drawn | {name: predicted[name] for name in ("numbers_at_age", "weight_at_age")}
+
+
+def _catchability_factors(
+    system: DynamicSystem, state: Equilibrium, run: dict[str, np.ndarray], noise: np.random.Generator
+) -> np.ndarray | float:
+    """(replicates, years, series): what the effects on catchability multiply each observation by."""
+    indices = list(system.environment.indices)
+    if not indices:
+        return 1.0
+    outputs, (first, variance) = run["outputs"], system.environment.first_catchability(state.values)
+    logs = np.tile(first, (len(outputs), outputs.shape[1] + 1, 1))
+    logs[:, 0] += np.sqrt(variance) * noise.normal(size=logs[:, 0].shape)
+    taxa = system.wiring.derivation.indices[:, 0]
+    logs[:, 1:, indices] += outputs[..., system.outputs[indices]] - outputs[..., taxa]
+    return np.exp(logs)
 
 
 def _observed_series(

@@ -27,7 +27,7 @@ from can_ecostate.jobs.executors import (
 )
 from can_ecostate.model.model import Model
 from can_ecostate.parameters.fleets import read_fleets
-from can_ecostate.parameters.kinds import DEVIATIONS
+from can_ecostate.parameters.kinds import AUTOCORRELATIONS, DEVIATIONS, EFFECT
 from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
 from can_ecostate.simulation.operating_model import Truth, truth_of
@@ -199,7 +199,9 @@ def _replicate(truth: Truth, seed: int) -> tuple[list[Row], list[Row], list[Row]
     """Simulate one set of data, and fit each variant: rows of runs, of trajectories and of parameters."""
     full, history = simulated(truth, seed)
     true_values = dict(zip(full.parameters.estimated, truth.estimates, strict=True))
-    without_deviations = tuple(row for row in full.parameters.rows if row.kind not in DEVIATIONS)
+    without_deviations = tuple(
+        row for row in full.parameters.rows if row.kind not in (*DEVIATIONS, *AUTOCORRELATIONS.values())
+    )
     variants = {WITH: full} if len(truth.spreads) else {}
     variants[WITHOUT] = replace(full, parameters=replace(full.parameters, rows=without_deviations))
     runs, trajectories, parameters = list[Row](), list[Row](), list[Row]()
@@ -257,7 +259,8 @@ def _parameter_scores(
         else:
             error = np.nan if at_zero else estimate - true_values[row]
         covered = lower <= true_value <= upper
-        labels = {"parameter": row.kind, "target": row.target, "scale": row.scale.name, "truth": true_value}
+        target = row.label.removeprefix(f"{EFFECT} of ") if row.kind == EFFECT else row.target
+        labels = {"parameter": row.kind, "target": target, "scale": row.scale.name, "truth": true_value}
         yield labels | _scores(np.array([error]), np.array([covered])) | {"at_zero": at_zero}
 
 

@@ -118,7 +118,9 @@ def kernel_rates(name):
 
 def plain_rates(system, web, inputs):
     taxa, fleets = system.specification.taxa, system.specification.fleets
-    controls = {name: np.nan_to_num(by_case) for name, by_case in system.controls(inputs).items()}
+    controls = {
+        name: np.nan_to_num(by_case) for name, by_case in system.controls(np.zeros((1, 0)), inputs).items()
+    }
     rows = []
     for case, log_biomass in enumerate(inputs[:, system.layout.log_biomass]):
         biomass = web.balanced_biomass * np.exp(log_biomass)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from aged_webs import two_stanzas, with_a_hinge
-from balanced_webs import settings
+from balanced_webs import effects, settings
 from can_ecostate import (
     InputError,
     analyse,
@@ -82,6 +82,8 @@ def test_an_unfished_population_stays_at_equilibrium(leading):
         {},
         {"composition": "dirichlet-multinomial", "process_error": "state"},
         {"composition": "dirichlet", "integrator": "abm-ecostate"},
+        {"environment": True},
+        {"environment": True, "process_error": "state"},
     ],
 )
 def test_gradients_agree_with_finite_differences(options):
@@ -96,16 +98,25 @@ def test_gradients_agree_with_finite_differences(options):
         ("qb", "AdultFish", 3, 1),
     ]
     ages = two_stanzas(last_year=2004).table("ages").assign(Count=lambda table: table["Count"] + 1)
-    system = build_dynamics(
-        specify(two_stanzas(*GROWTH, *extra, last_year=2004, ages=ages, settings=settings(**options)))
-    )
+    stated = {name: value for name, value in options.items() if name != "environment"}
+    if "environment" in options:
+        extra += [("recruitment_autocorrelation", "Fish", 0.5, 1), ("autocorrelation", "YoungFish", -0.4, 1)]
+    model = two_stanzas(*GROWTH, *extra, last_year=2004, ages=ages, settings=settings(**stated))
+    if "environment" in options:
+        index = next(series.name for series in specify(model).series if series.target == "AdultFish")
+        acts = [("recruitment", "Fish", 2), ("growth", "YoungFish", 0), ("catchability", index, 0)]
+        model = model.with_tables(
+            series=model.table("series").assign(Ice=[3, 1, None, 5, 4]),
+            effects=effects(*(("Ice", *act, 0.1, 1) for act in acts)),
+        )
+    system = build_dynamics(specify(model))
     likelihood, start = (
         Likelihood(system, system.specification.settings.integrator, 48),
         first_estimates(system),
     )
     terms, slopes = likelihood.terms(start)
     planned, random = first_inputs(likelihood, terms, 0.1), np.random.default_rng(0)
-    free = planned[:, system.count : system.layout.size][likelihood.free] + 0.1 * random.normal(
+    free = planned[:, system.layout.controls][likelihood.free] + 0.1 * random.normal(
         size=likelihood.free.sum()
     )
 

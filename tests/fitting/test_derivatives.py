@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
-from balanced_webs import observations, parameters, settings, six_taxa
+from balanced_webs import effects, observations, parameters, settings, six_taxa
 from can_ecostate import balance, simulate
 from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.laplace import evaluate
@@ -14,7 +14,7 @@ from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.parameters.specification import specify
 
 
-def everything(**options):
+def everything(environment=False, **options):
     """Seven years of the six taxa, with an estimate of every kind and an observation of every kind."""
     model = six_taxa(1986)
     rows = parameters(
@@ -52,8 +52,31 @@ def everything(**options):
         observations=pd.concat([model.table("observations"), added]),
         settings=settings(**{"format": 1} | options),
     )
+    if environment:
+        model = with_an_environment(model)
     system = build_dynamics(specify(model))
     return Likelihood(system, system.specification.settings.integrator, 24), first_estimates(system)
+
+
+def with_an_environment(model):
+    """An effect on everything, from series with gaps; and every kind of autocorrelation."""
+    rows = parameters(
+        ("autocorrelation", "PelagicPredator", 0.6, 1),
+        ("consumption_sd", "BenthicConsumer_PelagicPredator", 0.2, 1),
+        ("consumption_autocorrelation", "BenthicPredator; BenthicConsumer_PelagicPredator", -0.3, 1),
+    )
+    return model.with_tables(
+        parameters=pd.concat([model.table("parameters"), rows]),
+        series=model.table("series").assign(Ice=[3, None, 5, 8, None, 2, 4], Wind=[1, 3, 2, 5, 4, 1, 2]),
+        effects=effects(
+            ("Ice", "growth", "PelagicPredator", 0, 0.02, 1),
+            ("Ice", "growth", "PelagicConsumer", 2, -0.03, 1, "normal(0, 0.1)"),
+            ("Wind", "consumption", "BenthicPredator", 1, 0.05, 1),
+            ("Ice", "consumption", "PelagicConsumer_BenthicPredator", 1, 0.04, 1),
+            ("Wind", "production", "Producer", 0, 0.01, 1),
+            ("Ice", "catchability", "Second", 1, 0.1, 1),
+        ),
+    )
 
 
 def differences(function, at, step):
@@ -71,6 +94,8 @@ def differences(function, at, step):
         {"process_error": "state"},
         {"fishing_rates": "integrated"},
         {"format": 2},
+        {"format": 2, "environment": True},
+        {"process_error": "state", "environment": True},
     ],
     ids=str,
 )

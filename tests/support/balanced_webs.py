@@ -18,6 +18,12 @@ def observations(*rows):
     return pd.DataFrame(rows, columns=["Series", "Target", "SD"])
 
 
+def effects(*rows):
+    """Rows of (series, on, target, lag, value, estimate) with an optional prior."""
+    columns = ["Series", "On", "Target", "Lag", "Value", "Estimate", "Prior"]
+    return pd.DataFrame([(*row, None)[:7] for row in rows], columns=columns)
+
+
 def settings(**values):
     return pd.DataFrame({"Setting": list(values), "Value": list(map(str, values.values()))})
 

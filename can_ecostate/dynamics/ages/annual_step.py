@@ -22,6 +22,7 @@ from can_ecostate.dynamics.ages.kernels import (
     age_back,
 )
 from can_ecostate.dynamics.annual_step import Wiring, pull_back, run
+from can_ecostate.dynamics.environment_kernels import derive_back, derived
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.stanzas import Populations
@@ -59,10 +60,11 @@ class _Coefficients(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ageing:
-    """``errors`` (inputs, stanzas) and ``deviations`` (inputs, populations) pick those controls.
+    """``errors`` (values, stanzas) and ``deviations`` (values, populations) pick what acts on those.
 
     ``efforts`` is the input of each catch's fleet, and ``caught`` (catches, stanzas) marks what it takes.
-    The gradient by ``growth_d`` is dear, and is taken only if ``is_exponent_estimated``.
+    ``indexed`` (indices, stanzas) marks the stanza of each of the map's last outputs. The gradient by
+    ``growth_d`` is dear, and is taken only if ``is_exponent_estimated``.
     """
 
     populations: Populations
@@ -70,6 +72,7 @@ class Ageing:
     deviations: np.ndarray
     efforts: np.ndarray
     caught: np.ndarray
+    indexed: np.ndarray
     jumps: bool
     is_exponent_estimated: bool
 
@@ -87,11 +90,6 @@ class Ageing:
         traits = len(populations.names) * len(TRAITS)
         edges = np.cumsum([0, stanzas, stanzas, len(self.efforts), traits, len(populations.ages)])
         return [slice(start, end or None) for start, end in pairwise((edges - edges[-1]).tolist())]
-
-    @property
-    def _size(self) -> int:
-        """That of ``StateLayout``: how many inputs come before the age bins."""
-        return len(self.errors)
 
     def coefficients(self, state: Equilibrium) -> np.ndarray:
         """(sets, coefficients): the ``_Coefficients``, side by side."""
@@ -121,12 +119,13 @@ class Ageing:
         return _Coefficients(*[coefficients[:, columns] for columns in self._coefficient_columns])
 
     def _bins(self, inputs: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(inputs[:, self._size :]).reshape(len(inputs), 2, -1)
+        return np.ascontiguousarray(inputs[:, -2 * len(self.populations.ages) :]).reshape(len(inputs), 2, -1)
 
-    def _finite(self, inputs: np.ndarray) -> np.ndarray:
-        """The inputs before the age bins, with 0 for the log of a fishing rate of 0."""
-        leading = inputs[:, : self._size]
-        return np.where(np.isfinite(leading), leading, 0)
+    @staticmethod
+    def _finite(wiring: Wiring, coefficients: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """The ``derived`` values, with 0 for the log of a fishing rate of 0."""
+        values = derived(wiring.derivation, coefficients, inputs)
+        return np.where(np.isfinite(values), values, 0)
 
     def advance(
         self,
@@ -144,7 +143,7 @@ class Ageing:
         biomass, residual, selectivity, traits, growth = self._split(coefficients)
         outputs, flows, means, budgets = run(wiring, scheme, coefficients, inputs)
         intake, outflow, ratios = budgets[:, scheme.slot_of_step].transpose(2, 0, 1, 3)
-        finite = self._finite(inputs)
+        finite = self._finite(wiring, coefficients, inputs)
         fishing = (selectivity * np.exp(inputs[:, self.efforts])) @ self.caught
         errors = finite @ self.errors
         forcing = Forcing(
@@ -164,7 +163,10 @@ class Ageing:
         if self.jumps:
             bins[:, NUMBERS] *= np.exp(errors)[:, populations.stanza_of]
         masses = populations.by_stanza(bins[:, NUMBERS] * bins[:, WEIGHTS])
-        outputs[:, populations.taxon] = np.log(masses / biomass)
+        logs = np.log(masses / biomass)
+        if len(self.indexed):
+            outputs[:, -len(self.indexed) :] += (logs - outputs[:, populations.taxon]) @ self.indexed.T
+        outputs[:, populations.taxon] = logs
         return Aged(outputs, flows, means, bins, totals, forcing, ratios, maturity)
 
     def pull_back(
@@ -179,16 +181,18 @@ class Ageing:
         by_coefficients: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         """From the gradient by the outputs and the last age bins, that by the inputs and coefficients."""
-        populations, size = self.populations, self._size
+        populations, size = self.populations, wiring.derivation.input_count
+        finite = self._finite(wiring, coefficients, inputs)
         biomass, residual, selectivity, _, _ = self._split(coefficients)
 
         # Back through the age bins.
-        by_log = adjoints[:, populations.taxon]
+        through_indices = adjoints[:, adjoints.shape[1] - len(self.indexed) :] @ self.indexed
+        by_log = adjoints[:, populations.taxon] + through_indices
         by_mass = (by_log / (np.exp(aged.outputs[:, populations.taxon]) * biomass))[:, populations.stanza_of]
         by_bins = by_bins + by_mass[:, None] * aged.cells[:, ::-1]
         if self.jumps:
             by_jumps = populations.by_stanza(by_bins[:, NUMBERS] * aged.cells[:, NUMBERS])
-            by_bins[:, NUMBERS] *= np.exp(self._finite(inputs) @ self.errors)[:, populations.stanza_of]
+            by_bins[:, NUMBERS] *= np.exp(finite @ self.errors)[:, populations.stanza_of]
         by = Forcing(*[np.zeros(part.shape) for part in aged.forcing])
         by_exponents = by_coefficients and self.is_exponent_estimated
         by_first_bins = age_back(
@@ -202,7 +206,7 @@ class Ageing:
         first_steps = scheme.slot_of_step.searchsorted(np.arange(scheme.slot_of_step[-1] + 1))
         by_budgets = np.add.reduceat(by_steps, first_steps, axis=1)
         adjoints = adjoints.copy()
-        adjoints[:, populations.taxon] = 0
+        adjoints[:, populations.taxon] = -through_indices
         _, by_input, by_coefficient = pull_back(
             wiring, scheme, coefficients[0], inputs, adjoints, by_budgets, by_coefficients
         )
@@ -211,7 +215,9 @@ class Ageing:
         exposure = (by.loss * aged.ratios).sum(axis=1)
         by_selectivity = (by.rate - exposure * biomass) @ self.caught.T * rates
         by_errors = by_jumps if self.jumps else -by.rate
-        by_input[:, :size] += by_errors @ self.errors.T + by.deviation @ self.deviations.T
+        by_values = by_errors @ self.errors.T + by.deviation @ self.deviations.T
+        derive_back(wiring.derivation, coefficients[0], finite, by_values, by_coefficient)
+        by_input[:, :size] += by_values[:, :size]
         by_input[:, :size] += (by_selectivity * selectivity) @ np.eye(size)[self.efforts]
         by_input[:, size:] = by_first_bins.reshape(len(inputs), -1)
         by_case = _Coefficients(

@@ -170,11 +170,12 @@ def yearly(
     transfers = run.aged[..., list(taxa.transfers.values())]
     inputs = system.layout.blank(cases, years)
     column = system.wiring.multiplier
+    is_fleet = np.isin(column, system.layout.fleet_columns)
     with np.errstate(all="ignore"):
-        inputs[..., column[column >= 0]] = np.log(run.multipliers[..., column >= 0])
+        inputs[..., column[is_fleet]] = np.log(run.multipliers[..., is_fleet])
         rates = [
             rates_at(system, state.of_sets([case]), coefficients[case, None], run.means[case], inputs[case])
-            | system.controls(inputs[case])
+            | system.controls(coefficients[case, None], inputs[case])
             for case in range(cases)
         ]
     return {name: np.stack([of_case[name] for of_case in rates]) for name in rates[0]} | {

@@ -79,7 +79,7 @@ def log_predictions(likelihood: Likelihood, terms: Terms, steps: Sequence[Step],
     layout, samples, series = likelihood.layout, likelihood.samples, len(terms.offset)
     cases, years = len(steps[0].inputs) if steps else 1, last_observed(likelihood) + 1
     logs = np.zeros((cases, years, series + 2 * samples.data.counts.shape[1]))
-    logs[:, 0, :series] = likelihood.observes[:, layout.log_biomass] @ terms.start[layout.log_biomass]
+    logs[:, 0, :series] = likelihood.surveys @ terms.start[layout.carried]
     bins_by_year = {0: terms.start[layout.ages_in_state].reshape(1, 2, -1)}
     for year, step in enumerate(steps, first + 1):
         logs[:, year, :series] = step.aged.outputs[:, likelihood.system.outputs]

@@ -100,7 +100,7 @@ def forward(
         held = past_hinge[position] if past_hinge else None
         aged = system.ageing.advance(system.wiring, likelihood.scheme, terms.coefficients[None], inputs, held)
         steps.append(Step(inputs, aged))
-        state = layout.state_from(aged.outputs[:, layout.log_biomass], aged.cells.reshape(cases, -1))
+        state = layout.state_from(aged.outputs[:, layout.carried], aged.cells.reshape(cases, -1))
     return steps
 
 
@@ -133,7 +133,7 @@ def backward(
     """
     system, layout, samples = likelihood.system, likelihood.layout, likelihood.samples
     assert system.ageing is not None
-    cases, taxa = len(controls), layout.taxon_count
+    cases, carried = len(controls), layout.carried.stop
     outputs = np.zeros((cases, controls.shape[1], likelihood.observes.shape[1]))
     for position, step in enumerate(steps, first):
         outputs[:, position] = step.aged.outputs
@@ -144,19 +144,19 @@ def backward(
         if by_states and year in by_states:
             by_state += by_states[year]
         adjoints = by_output[:, year]
-        adjoints[:, :taxa] += by_state[:, :taxa]
-        by_bins = by_state[:, taxa:].reshape(cases, 2, -1)
+        adjoints[:, :carried] += by_state[:, :carried]
+        by_bins = by_state[:, carried:].reshape(cases, 2, -1)
         if samples.years[year] and multiples[:, year].any():
             if year:
                 bins = steps[year - 1 - first].aged.cells
             else:
-                bins = np.broadcast_to(terms.start[taxa:].reshape(2, -1), by_bins.shape)
+                bins = np.broadcast_to(terms.start[carried:].reshape(2, -1), by_bins.shape)
             sampled, by_sampled, by_sampling = samples.cost(terms.sampling, year, bins, multiples[:, year])
             cost += multiples[:, year] * sampled
             by_bins = by_bins + by_sampled
             total.sampling[:] += by_sampling
         if year == first:
-            total.start[:] = np.append(adjoints[:, :taxa].sum(axis=0), by_bins.sum(axis=0))
+            total.start[:] = np.append(adjoints[:, :carried].sum(axis=0), by_bins.sum(axis=0))
             break
         by_input, by_coefficient = system.ageing.pull_back(
             system.wiring, likelihood.scheme, terms.coefficients[None],
@@ -164,7 +164,7 @@ def backward(
         )  # fmt: skip
         gradient[:, year - 1] += by_input[:, layout.controls]
         total.coefficients[:] += by_coefficient
-        by_state = layout.state_from(by_input[:, layout.log_biomass], by_input[:, layout.ages])
+        by_state = layout.state_from(by_input[:, layout.carried], by_input[:, layout.ages])
     cost = np.where(np.isfinite(cost) & np.isfinite(gradient).all(axis=(1, 2)), cost, np.inf)
     return Swept(cost, gradient[:, likelihood.free], total, outputs)
 
@@ -180,7 +180,7 @@ def _series_and_controls(
     deviations = np.insert(controls[..., deviating], 0, 0, axis=1)
     by_year = (likelihood.used * normal(residuals, sd)).sum(axis=2) + normal(deviations, spreads).sum(axis=2)
     by_year[:, 0] += terms.prior[0]
-    fishing = likelihood.fishing_cost(np.pad(controls, [(0, 0), (0, 0), (layout.taxon_count, 0)]))
+    fishing = likelihood.fishing_cost(np.pad(controls, [(0, 0), (0, 0), (layout.carried.stop, 0)]))
     by_year[:, 1:] += fishing.sum(axis=2)
 
     by_residual = counted * residuals / sd**2

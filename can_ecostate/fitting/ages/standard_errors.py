@@ -38,6 +38,7 @@ def add_uncertainty_with_ages(
             cases[:, layout.controls] = controls[:, step]
             year = yearly_quantities(likelihood, point, state, cases)
             cases[:, layout.log_biomass] = np.log(year["biomass"] / state.values["biomass"])
+            cases[:, layout.memory] = year["memory"]
             cases[:, layout.ages] = year.pop("last_cells")
             for name, around in year.items():
                 slope = by_name.setdefault(name, np.zeros((*values[name].shape, len(cases)), np.float32))

@@ -1,0 +1,49 @@
+"""What drives each group of a fitted food web."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from can_ecostate import analysis
+from can_ecostate.errors import bad_input
+from can_ecostate.plots.style import BLUE, BLUES, INK, MOST_PANELS, house_style, legend_above, panels
+from can_ecostate.results.fitted import Fit
+
+
+@house_style()
+def growth_causes(fitted: Fit) -> Figure:
+    """Draw each cause's share in the ups and downs of each group's growth.
+
+    A bar is the median share, and a line its 95% interval. ``analysis.growth_causes`` defines the shares.
+
+    Parameters
+    ----------
+    fitted : Fit
+        What ``fit`` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each group whose growth varies; of a large web, for the first 24.
+
+    Raises
+    ------
+    InputError
+        If the fit was stored in format 1, which has no such shares.
+    """
+    table = analysis.growth_causes(fitted)
+    if table.empty:
+        raise bad_input(fitted.model.name, "this fit was stored without the causes of growth. Fit it again.")
+    groups = list(table.dropna(subset="q50").groupby("component", sort=False))[:MOST_PANELS]
+    figure, axes = panels([name for name, _ in groups], "Share of the variance in growth", "", height=1.7)
+    for panel, (_, rows) in zip(axes, groups, strict=True):
+        places = np.arange(len(rows))
+        panel.barh(places, rows["q50"], height=0.65, color=BLUES[1], label="median")
+        panel.hlines(places, rows["q025"], rows["q975"], color=BLUE, linewidth=1.5, label="95% interval")
+        panel.axvline(0, color=INK, linewidth=0.6)
+        panel.set_yticks(places, rows["cause"].str.capitalize())
+        panel.set_ylim(len(rows) - 0.4, -0.6)
+        panel.set_xlim(min(0, rows["q025"].min()) - 0.08, max(1, rows["q975"].max()) + 0.08)
+        panel.locator_params(axis="x", nbins=5)
+    if axes:
+        legend_above(figure, axes[0], 2)
+    return figure
