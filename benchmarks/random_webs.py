@@ -4,6 +4,7 @@ The balance is a linear solve, and the dynamics are those of Thorson et al. (202
 A seed gives one web, with the tables that a biologist would write for it: no settings, starts or priors.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,11 +42,29 @@ class Case:
     parameters: dict[tuple[str, str], float]
 
 
-def random_case(seed: int) -> Case:
+@dataclass(frozen=True)
+class Drivers:
+    """What acts from outside, as arrays (years, taxa): a rate of ``growth``, which has the process errors;
+    the log of a factor on ``intake`` or production; and the log of one on each survey's ``catchability``."""
+
+    growth: np.ndarray
+    intake: np.ndarray
+    catchability: np.ndarray
+
+
+# From a generator, the taxa's names, the surveyed ones and the independent process errors (years, taxa).
+Environment = Callable[[np.random.Generator, list[str], list[int], np.ndarray], Drivers]
+
+
+def _calm(random: np.random.Generator, names: list[str], surveyed: list[int], errors: np.ndarray) -> Drivers:
+    return Drivers(errors, 0 * errors, 0 * errors)
+
+
+def random_case(seed: int, environment: Environment = _calm) -> Case:
     """A web is redrawn if a taxon falls to a hundredth of its equilibrium, or rises a hundredfold."""
     random = np.random.default_rng(seed)
     while True:
-        case = _attempt(random)
+        case = _attempt(random, environment)
         if case:
             return case
 
@@ -77,10 +96,12 @@ def _random_web(random: np.random.Generator) -> Web:
     return Web(names, types, pb, qb, ee, biomass, diet, top)
 
 
-def _rates(web: Web, vulnerability: np.ndarray, biomass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _rates(
+    web: Web, vulnerability: np.ndarray, biomass: np.ndarray, intake: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Each taxon's gain and its natural loss, a year."""
     relative, is_pool = biomass / web.biomass, web.types == "detritus"
-    response = vulnerability * relative / (vulnerability - 1 + relative)
+    response = np.exp(intake) * vulnerability * relative / (vulnerability - 1 + relative)
     balanced = web.diet * web.qb * web.biomass
     eaten = balanced * response * relative[:, None]
     residual = web.pb * (1 - web.ee)
@@ -92,10 +113,10 @@ def _rates(web: Web, vulnerability: np.ndarray, biomass: np.ndarray) -> tuple[np
 
 
 def _history(
-    web: Web, vulnerability: np.ndarray, start: np.ndarray, errors: np.ndarray, fishing: np.ndarray
+    web: Web, vulnerability: np.ndarray, start: np.ndarray, drivers: Drivers, fishing: np.ndarray
 ) -> dict[str, np.ndarray]:
     """A year's rates are those at its mean biomass. The first year is only a starting state."""
-    count, years = len(start), len(errors)
+    count, years = len(start), len(fishing)
     truth = {
         name: np.full((years, count), np.nan)
         for name in ("biomass", "catch", "growth_rate", "natural_mortality")
@@ -104,14 +125,15 @@ def _history(
 
     def change(_: float, state: np.ndarray, year: int) -> np.ndarray:
         biomass = np.exp(state[:count]) * web.biomass
-        gain, loss = _rates(web, vulnerability, biomass)
-        return np.append((gain - loss) / biomass + errors[year] - fishing[year], biomass / web.biomass)
+        gain, loss = _rates(web, vulnerability, biomass, drivers.intake[year])
+        growth = (gain - loss) / biomass + drivers.growth[year] - fishing[year]
+        return np.append(growth, biomass / web.biomass)
 
     for year in range(1, years):
         state = np.append(np.log(truth["biomass"][year - 1] / web.biomass), np.zeros(count))
         end = solve_ivp(change, (0, 1), state, "LSODA", args=(year,), rtol=1e-8, atol=1e-10).y[:, -1]
         mean = end[count:] * web.biomass
-        gain, loss = _rates(web, vulnerability, mean)
+        gain, loss = _rates(web, vulnerability, mean, drivers.intake[year])
         truth["biomass"][year], truth["catch"][year] = np.exp(end[:count]) * web.biomass, fishing[year] * mean
         truth["growth_rate"][year], truth["natural_mortality"][year] = gain / mean, loss / mean
     return truth | {"fishing_mortality": np.where(np.isnan(truth["catch"]), np.nan, fishing)}
@@ -125,7 +147,7 @@ def _fishing(random: np.random.Generator, years: int, most: float) -> np.ndarray
     return most * shape * np.exp(0.15 * random.normal(size=years))
 
 
-def _attempt(random: np.random.Generator) -> Case | None:
+def _attempt(random: np.random.Generator, environment: Environment) -> Case | None:
     web, years = _random_web(random), int(random.integers(20, 51))
     count, consumers = len(web.names), np.flatnonzero(web.types == "consumer")
     shared = 1 + float(_log_uniform(random, 0.2, 10))
@@ -140,9 +162,8 @@ def _attempt(random: np.random.Generator) -> Case | None:
     ratios[displaced] = np.exp(0.3 * random.normal(size=len(displaced)))
     for taxon in fished:
         fishing[:, taxon] = _fishing(random, years, min(web.pb[taxon], 1) * random.uniform(0.2, 0.8))
-    truth = _history(
-        web, vulnerability, ratios * web.biomass, sds * random.normal(size=fishing.shape), fishing
-    )
+    drivers = environment(random, web.names, surveyed, sds * random.normal(size=fishing.shape))
+    truth = _history(web, vulnerability, ratios * web.biomass, drivers, fishing)
     if not (np.abs(np.log(truth["biomass"] / web.biomass)) < np.log(100)).all():
         return None
 
@@ -161,7 +182,7 @@ def _attempt(random: np.random.Generator) -> Case | None:
             np.arange(years) >= random.integers(0, 5)
         )
         index = catchability * truth["biomass"][:, taxon] * np.exp(sd * random.normal(size=years))
-        series[name] = np.where(is_seen, index, np.nan)
+        series[name] = np.where(is_seen, index * np.exp(drivers.catchability[:, taxon]), np.nan)
         observations.append((name, web.names[taxon], sd))
     for taxon in fished:
         name, sd = f"{web.names[taxon]}Catch", float(random.choice([0.05, 0.1]))

@@ -149,6 +149,14 @@ _SHIPPED = (
         (_NOT_REAL,),
     ),
     Case(
+        "warming_bay",
+        "An invented food web with a simulated climate, which acts on it",
+        "fit",
+        "Invented for can-ecostate.",
+        _OURS,
+        (_NOT_REAL,),
+    ),
+    Case(
         "two_stanzas",
         "An invented fish with age structure, and simulated data",
         "fit",

@@ -23,7 +23,7 @@ def growth_causes(fitted: Fit) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        A panel for each group whose growth varies; of a large web, for the first 24.
+        A panel for each group whose growth varies; of a large web, for the first 48.
 
     Raises
     ------

@@ -39,9 +39,9 @@ def causes_exhibit(fitted: Fit) -> list[Exhibit]:
     if "growth_share" not in fitted.posterior or fitted.posterior["growth_share"].isnull().all():
         return []
     caption = (
-        "Each cause's share in the ups and downs of a group's growth, in the fit. A group's shares add up to 1. "
-        "One below 0 damps the changes, as when predators take less of a stock that is falling. Food takes in "
-        "competition for it, and a stanza's strong and weak year classes."
+        "Each cause's share in the ups and downs of a group's growth, in the fit. A group's shares add up "
+        "to 1. One below 0 damps the changes, as when predators take less of a stock that is falling. Food "
+        "takes in competition for it, and a stanza's strong and weak year classes."
     )
     return [
         Exhibit("growth_causes", "What drives each group", caption, partial(causes.growth_causes, fitted))

@@ -55,7 +55,7 @@ def heat_given_its_values(heat, later=(np.nan,) * AFTER):
 
 
 def log_biomass(growth, heat=HEAT, sd=0.0, rho=0.0, years=YEARS, catchability=(), later=(np.nan,) * AFTER):
-    """Its mean and covariance, with dense matrices. ``growth`` and ``catchability`` are pairs of lag and size."""
+    """Its mean and covariance, by dense algebra. ``growth`` and ``catchability`` list lags and sizes."""
     mean, covariance = heat_given_its_values(heat, later)
     summing = np.tril(np.ones((years, years))) * (np.arange(years) > 0)
     slopes = np.zeros((years, len(mean)))
