@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from can_ecostate import Diverged, ModelWarning, fit, make_model
-from random_webs import Drivers, random_case
+from can_ecostate import Diverged, Fit, ModelWarning, analysis, fit, make_model
+from random_webs import Case, Drivers, random_case
 
 LONGEST_LAG = 2
 PROCESSES = ("growth", "consumption", "catchability")
@@ -37,6 +37,8 @@ class Climate:
 
     is_idle: bool
     drawn: dict = field(default_factory=dict)
+    errors: np.ndarray | None = None
+    drivers: Drivers | None = None
 
     def __call__(
         self, random: np.random.Generator, names: list[str], surveyed: list[int], errors: np.ndarray
@@ -55,14 +57,42 @@ class Climate:
         acting["growth"][:, taxon] = autocorrelated(errors[:, taxon], correlation) * np.sqrt(
             1 - correlation**2
         )
+        self.errors = acting["growth"].copy()
         acting[on][:, taxon] += size * (series[:years] - np.nanmean(seen))
         self.drawn = {"series": seen, "taxon": names[taxon], "on": on, "lag": lag, "size": size}
-        return Drivers(*acting.values())
+        self.drivers = Drivers(*acting.values())
+        return self.drivers
+
+
+def shares_held(fitted: Fit, case: Case, climate: Climate) -> dict[str, bool]:
+    """For the taxon that is acted on: whether each cause's interval holds its true share, unless 0."""
+    name, drivers = climate.drawn["taxon"], climate.drivers
+    taxon = case.tables["components"]["Component"].tolist().index(name)
+    parts = {
+        "predators": -case.truth["natural_mortality"],
+        "fishing": -case.truth["fishing_mortality"],
+        "environment": drivers.growth
+        - climate.errors
+        - case.truth["growth_rate"] * np.expm1(-drivers.intake),
+        "unexplained": climate.errors,
+    }
+    change = np.diff(np.log(case.truth["biomass"][:, taxon]))
+    shares = {
+        cause: np.cov(part[1:, taxon], change)[0, 1] / change.var(ddof=1) for cause, part in parts.items()
+    }
+    shares["food"] = 1 - sum(shares.values())
+    table = analysis.growth_causes(fitted).query("component == @name").set_index("cause")
+    return {
+        cause: bool(table.loc[cause, "q025"] <= share <= table.loc[cause, "q975"])
+        for cause, share in shares.items()
+        if abs(share) > 1e-9
+    }
 
 
 def scored(seed: int, is_idle: bool, with_autocorrelation: bool) -> dict:
     climate = Climate(is_idle)
-    tables = dict(random_case(seed, climate).tables)
+    case = random_case(seed, climate)
+    tables = dict(case.tables)
     series, taxon, on, lag, size = climate.drawn.values()
     tables["series"] = tables["series"].assign(Climate=series)
     target = f"{taxon}Index" if on == "catchability" else taxon
@@ -76,11 +106,12 @@ def scored(seed: int, is_idle: bool, with_autocorrelation: bool) -> dict:
     tables["parameters"] = rows.drop_duplicates(["Parameter", "Target"])
     score = {"on": on, "has gaps": bool(np.isnan(series).any()), "converged": False}
     try:
-        fitted = fit(make_model(**tables), draws=2, seed=0)
+        fitted = fit(make_model(**tables), draws=400, seed=0)
     except Diverged:
         return score
     effect = fitted.parameters.iloc[-1]
     holds, is_significant = effect["lower"] <= size <= effect["upper"], effect["lower"] * effect["upper"] > 0
+    score["shares"] = shares_held(fitted, case, climate) if fitted.converged else {}
     return score | {"converged": fitted.converged, "holds": bool(holds), "significant": bool(is_significant)}
 
 
@@ -94,6 +125,8 @@ def report(design: str, table: pd.DataFrame) -> None:
         print(
             converged.groupby(by)[["holds", "significant"]].agg(["size", "mean", "sem"]).round(3).to_string()
         )
+    print("Intervals that hold a cause's share in growth:")
+    print(pd.DataFrame(converged["shares"].tolist()).astype(float).agg(["count", "mean", "sem"]).round(3))
 
 
 if __name__ == "__main__":
