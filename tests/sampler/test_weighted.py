@@ -8,6 +8,7 @@ from numba import njit
 from scipy import stats
 
 from can_sampler import NoAnswer, NumericalError, Polytope, Weights, sample, simd
+from can_sampler.weighted.scaling_kernels import end_in_logs
 from uniformity import is_uniform_on_cube, largest_z, simplex_to_cube
 
 
@@ -166,3 +167,16 @@ def test_the_vector_functions_are_those_of_numpy():
     np.testing.assert_allclose(logs, np.log(x.astype(float)), rtol=4e-7)
     in_range = np.abs(logs) <= 8
     np.testing.assert_allclose(powers[in_range], np.expm1(logs[in_range].astype(float)), rtol=2e-7)
+
+
+def test_the_end_of_a_very_short_chord_is_not_rounded_past_its_wall():
+    @njit
+    def in_logs(ends, logs):
+        for at in range(0, len(ends), simd.LANES):
+            simd.store(logs, at, end_in_logs(simd.load(ends, at)))
+
+    lengths = np.geomspace(1e-12, 0.9, 800, dtype=np.float32)
+    ends = np.concatenate([lengths, -lengths])
+    logs = np.empty_like(ends)
+    in_logs(ends, logs)
+    np.testing.assert_allclose(logs, np.log1p(ends.astype(float)), rtol=1e-4)

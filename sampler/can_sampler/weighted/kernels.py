@@ -55,22 +55,37 @@ def run(
     cycles: int,
     out: np.ndarray,
 ) -> bool:
-    """As the uniform sampler's ``run``. The ``tallies`` are of the sweep and of the scalings."""
-    inside = catch_up(course, u, scratch)
+    """As the uniform sampler's ``run``. The ``tallies`` are of the sweep and of the scalings.
+
+    Outside the polytope the weights mean nothing, and a chain might never find its way back. So in the rare
+    case that rounding leaves one there, the cycle is undone. Returns False if that is not rare.
+    """
+    catch_up(course, u, scratch)
+    before = u.copy()
     for draw in range(out.shape[1]):
-        for cycle in range(1, cycles + 100):
+        undone = 0
+        for _ in range(cycles):
+            _copy(u, before)
             _score(course, weighing, scratch.slack, work.scores)
             _sweep(course, weighing, scratch, work, tallies[0], random)
             inside = catch_up(course, u, scratch)
             if inside and len(weighing.scalings.order):
                 scale(weighing.scalings, u, scratch, doubles, work, tallies[1], random)
                 inside = catch_up(course, u, scratch)
-            if inside and cycle >= cycles:
-                break
-        if not inside:
+            if not inside:
+                _copy(before, u)
+                catch_up(course, u, scratch)
+                undone += 1
+        if undone > 3 + cycles // 10:
             return False
         record(course, u, out, draw)
     return True
+
+
+@njit(nogil=True, _nrt=False)
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for at in range(len(source)):
+        target[at] = source[at]
 
 
 @njit(nogil=True, _nrt=False)
@@ -105,5 +120,7 @@ def _sweep(
         step = slice_step(weighing.sweep, work, tally, random, direction, low, high, ZERO)
         for entry in range(first, stop):
             row = at[entry]
-            store(slack, row, multiply_add(step, repeat(effects[entry]), load(slack, row)))
+            # A slack that rounding had left below 0 would turn its wall inside out.
+            moved = multiply_add(step, repeat(effects[entry]), load(slack, row))
+            store(slack, row, maximum(moved, repeat(ZERO)))
         store(travel, direction * LANES, add(load(travel, direction * LANES), step))

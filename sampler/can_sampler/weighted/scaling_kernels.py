@@ -105,7 +105,7 @@ def scale(
             rate = divide(load(slack_change, form_rows[entry]), value)
             store(work.rates, (entry - form_starts[move]) * LANES, rate)
         drivers = np.float32(scalings.driven.starts[move + 1] - scalings.driven.starts[move])
-        low, high = multiply(is_sound, log_of_one_plus(low)), multiply(is_sound, log_of_one_plus(high))
+        low, high = multiply(is_sound, end_in_logs(low)), multiply(is_sound, end_in_logs(high))
         step = slice_step(scalings.moves, work, tally, random, move, low, high, drivers)
         for entry in range(row_starts[move], row_starts[move + 1]):
             moved = multiply_add(step, load(slack_change, rows[entry]), load(slack, rows[entry]))
@@ -118,6 +118,14 @@ def scale(
         for entry in range(bundle_starts[bundle], bundle_starts[bundle + 1]):
             at = variables[entry]
             store(u, at, multiply_add(growth, load(doubles.values, at), load(u, at)))
+
+
+@njit(nogil=True, inline="always")
+def end_in_logs(end: Any) -> Any:
+    """``log(1 + end)``, also for a chord so short that adding 1 would round its end past a wall."""
+    square = multiply(end, end)
+    series = multiply_add(repeat(np.float32(-0.5)), square, end)
+    return where_less(square, repeat(np.float32(1e-6)), series, log_of_one_plus(end))
 
 
 @njit(nogil=True, _nrt=False)
