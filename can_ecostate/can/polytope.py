@@ -20,7 +20,7 @@ from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.soft import SoftConstraint, read_tolerances
 from can_ecostate.can.soft_observations import soft_observations
 from can_ecostate.can.variables import Web
-from can_ecostate.errors import Problem, bad_input, raise_all
+from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of
 from can_ecostate.model.schema import CAN_PARAMETERS
@@ -77,16 +77,6 @@ class ConstraintSystem:
         """The year of each row, by the id of its constraint, hard or soft."""
         hard = {constraint.id: constraint.rows.years for constraint in self.constraints}
         return hard | {soft.id: tuple(entry.year for entry in soft.entries) for soft in self.soft}
-
-    def require_only_hard_rows(self) -> None:
-        """For work that has no way to weigh soft rows, and must not ignore them."""
-        names = [constraint.id for constraint in self.soft if constraint.entries]
-        if names:
-            raise bad_input(
-                self.web.model.name,
-                f"it has soft constraints ({', '.join(_abridged(names))}), which only 'ask' can weigh. "
-                "Switch them off, or make them hard: clear their Tolerance, or derive without --soft.",
-            )
 
     def in_numbers(self, row: int) -> str:
         """A row with its data filled in, such as ``Catch[1990] <= 0.3 * Cod[1990]``."""

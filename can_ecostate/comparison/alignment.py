@@ -130,7 +130,7 @@ class Pair:
         """
         steps = self.years[:-1]
         if self.is_neutral:
-            indexed = np.flatnonzero(np.isfinite(list(self.index_sd.values())).any(axis=0)[:-1])
+            indexed = np.flatnonzero(np.isfinite(list(self.index_sd.values()))[:, :-1].any(axis=0))
             is_covered = all(np.isin(third, np.take(steps, indexed)).any() for third in _thirds(steps))
             if len(indexed) > 1 and not is_covered:
                 steps = steps[indexed[0] : indexed[-1] + 1]

@@ -90,6 +90,7 @@ class Comparison:
     assumptions: pd.DataFrame
     moved: pd.DataFrame
     _untested: tuple[str, ...]
+    _fitted: Fit
 
     @property
     def fit_is_possible(self) -> bool:
@@ -270,6 +271,7 @@ def compare(
         assumptions=tests.table,
         moved=moved_conclusions(pair, conclusions, tests.freed),
         _untested=tests.untested,
+        _fitted=fitted,
     )
 
 

@@ -287,7 +287,8 @@ def _effects(
     for covariate in dict.fromkeys(effect.covariate for effect in specification.effects):
         lags = [effect.lag for effect in specification.effects if effect.covariate is covariate]
         departures[covariate] = builder.departures(covariate, range(min(lags), max(lags) + 1))
-    terms, means = defaultdict(list), {}
+    terms: dict[tuple[str, int], list[tuple[int, _Value, _Value | None]]] = defaultdict(list)
+    means = {}
     for number, effect in enumerate(specification.effects):
         by_step = effect.covariate.bridge(effect.lag).mean[1 : builder.steps + 1]
         mean = builder.forced(by_step - _in_the_offset(effect))

@@ -11,6 +11,7 @@ from can_ecostate.jobs.executors import Progress
 from can_ecostate.plots import comparing
 from can_ecostate.plots.style import MOST_PANELS
 from can_ecostate.reports.figure import Exhibit
+from can_ecostate.reports.fit import causes_exhibit
 from can_ecostate.reports.page import model_tables, write_page
 from can_ecostate.reports.questions import answered
 
@@ -128,6 +129,7 @@ def _control_and_diets(comparison: "Comparison") -> list[Exhibit]:
             )
         draw = partial(comparing.control, comparison)
         exhibits.append(Exhibit("trophic_control", "Bottom-up or top-down", caption, draw))
+    exhibits += causes_exhibit(comparison._fitted)
     if len(comparison.diets):
         caption = "Both engines start from the same diets, so their agreement here is weak evidence."
         exhibits.append(Exhibit("diets", "Diets", caption, partial(comparing.diets, comparison)))
