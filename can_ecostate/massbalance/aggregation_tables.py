@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate.model.model import frame_of, table_of
-from can_ecostate.parameters.kinds import BY_POPULATION
+from can_ecostate.parameters.kinds import BY_POPULATION, EFFECT
 from can_ecostate.parameters.specification import Specification
 from can_ecostate.parameters.table import IMPLIED
 from can_ecostate.parameters.targets import targets_in
@@ -93,7 +93,7 @@ def _pruned_parameters(
     table = frame_of(model, "parameters")
     is_kept, lost = [], []
     for row in specification.parameters.rows:
-        if row.number == IMPLIED:
+        if row.number == IMPLIED or row.kind == EFFECT:
             continue
         names = targets_in(row.target, known, "") if row.target else []
         allowed = _allowed_targets(row.kind, taxa, targets, populations, dropped)

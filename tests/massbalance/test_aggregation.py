@@ -99,3 +99,12 @@ def test_an_unfished_balance_too():
 def test_bad_requests(options, words):
     with pytest.raises(InputError, match=words):
         simplify(pond(), **options)
+
+
+def test_the_effects_on_groups_that_stay_are_kept():
+    model = read_model(shipped_case("warming_bay"))
+    with pytest.warns(ModelWarning, match="left out:.*effect of Temperature on the consumption of Sprat"):
+        smaller = simplify(model, merge={"Forage": ["Copepods", "Sprat"]})
+    assert smaller.table("effects").Target.tolist() == ["Cod"]
+    assert smaller.table("parameters").Target.dropna().tolist() == ["Cod", "Cod", "CodCatch"]
+    assert list(solved(smaller).index) == ["Algae", "Forage", "Cod"]
