@@ -134,10 +134,11 @@ def _header_problems(table: Table, layout: Layout, top: int) -> Iterator[Problem
 def _misnamed_columns(table: Table, layout: Layout) -> Iterator[tuple[str, str]]:
     """Each unknown heading that may stand for an absent optional column, with that column's name.
 
-    Left unread, it would silently switch its constraints or priors on or off.
+    Left unread, it would silently switch its constraints, priors, lags or estimates on or off.
     """
     unknown = [heading for heading in table.columns if heading and heading not in layout.columns]
-    for name in ("Time-range", "Active", "Inertia", "Satiation", "RefugeBiomass", "Prior", "Count", "Weight"):
+    optional = ("Time-range", "Active", "Inertia", "Satiation", "RefugeBiomass", "Prior", "Count", "Weight")
+    for name in (*optional, *(("Lag", "Value", "Estimate") if table.key == "effects" else ())):
         if name not in layout.columns or name in table.columns:
             continue
         for heading in unknown:

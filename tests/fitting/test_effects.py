@@ -310,3 +310,10 @@ def test_the_commands(run, tmp_path):
         "forecast", tmp_path / "fit.nc", "-o", tmp_path / "later.nc", "--covariate", "Heat=-1.5"
     )
     assert status == 0 and "Covariates: Heat -1.5." in out
+
+
+@pytest.mark.parametrize("name, typed", [("Lag", "Lags"), ("Lag", "Lag (years)"), ("Estimate", "Estimated")])
+def test_a_misspelt_heading_is_not_taken_for_blanks(name, typed):
+    table = effects(("Heat", "growth", "Kelp", 1, 0.1, 1)).rename(columns={name: typed})
+    with pytest.raises(InputError, match=f"If it means {name}, rename it"):
+        fit(kelp().with_tables(effects=table))
