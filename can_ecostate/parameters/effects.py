@@ -55,6 +55,8 @@ def read_effects(taxa: Taxa, series: tuple[Series, ...]) -> tuple[tuple[Effect, 
         name, on_text, target, prior_text = ("" if is_missing(word) else word for word in words)
         try:
             column = "Series"
+            if not name:
+                raise BadCell("this cell is blank. Name the series that acts.")
             covariate = covariates.setdefault(name, _covariate(name, series_named(taxa.model, known, name)))
             column = "On"
             on = _process_named(on_text)
@@ -62,6 +64,8 @@ def read_effects(taxa: Taxa, series: tuple[Series, ...]) -> tuple[tuple[Effect, 
             choices = slots_of[_TARGETS[on]]
             names = targets_in(target, choices, _TARGETS[on].value)
             slots = tuple(slot for name in names for slot in choices[name])
+            if on == "consumption":
+                _refuse_a_meal_beside_its_eater(taxa, names)
             column = "Lag"
             lag = _lag(lag_cell, covariate)
             for other in effects:
@@ -118,8 +122,16 @@ def _covariate(name: str, values: np.ndarray) -> Covariate:
 def _process_named(text: str) -> str:
     if folded(text) not in _TARGETS:
         advice = suggestion(text, _TARGETS) or f" The choices are {', '.join(_TARGETS)}."
-        raise BadCell(f"an effect cannot be on '{text}'.{advice}")
+        fault = f"an effect cannot be on '{text}'." if text else "this cell is blank."
+        raise BadCell(fault + advice)
     return folded(text)
+
+
+def _refuse_a_meal_beside_its_eater(taxa: Taxa, names: list[str]) -> None:
+    """The one value would act on that meal twice."""
+    for meal, predator in zip(taxa.meals, taxa.predator, strict=True):
+        if meal in names and taxa.names[predator] in names:
+            raise BadCell(f"{meal} is part of the feeding of {taxa.names[predator]}. Remove one of the two.")
 
 
 def _lag(cell: object, covariate: Covariate) -> int:

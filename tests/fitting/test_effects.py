@@ -254,6 +254,8 @@ def test_growth_is_split_among_its_causes(fitted):
     [
         (("Flat", "growth", "Kelp", 0, None, 1), "Flat is 7 in every year"),
         (("Heet", "growth", "Kelp", 0, None, 1), "Did you mean 'Heat'"),
+        ((None, "growth", "Kelp", 0, None, 1), "column Series.*this cell is blank"),
+        (("Heat", None, "Kelp", 0, None, 1), "column On.*this cell is blank. The choices are growth"),
         (("Heat", "grow", "Kelp", 0, None, 1), "cannot be on 'grow'"),
         (("Heat", "growth", "Cod", 0, None, 1), "column Target.*'Cod' is not a component"),
         (("Heat", "consumption", "Kelp", 0, None, 1), "is not a consumer or a flux"),
@@ -317,3 +319,10 @@ def test_a_misspelt_heading_is_not_taken_for_blanks(name, typed):
     table = effects(("Heat", "growth", "Kelp", 1, 0.1, 1)).rename(columns={name: typed})
     with pytest.raises(InputError, match=f"If it means {name}, rename it"):
         fit(kelp().with_tables(effects=table))
+
+
+def test_one_row_cannot_act_on_a_meal_twice():
+    model = six_taxa(1982)
+    table = effects(("Heat", "consumption", "PelagicPredator; BenthicConsumer_PelagicPredator", 0, 0.1, 0))
+    with pytest.raises(InputError, match="is part of the feeding of PelagicPredator"):
+        simulate(model.with_tables(series=model.table("series").assign(Heat=[0, 1, -1]), effects=table))
