@@ -28,6 +28,7 @@ from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.parameters.settings import read_settings
+from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.taxa import has_mass_balance
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
@@ -312,6 +313,12 @@ def _doubts(pair: Pair) -> list[str]:
     notes = pair.knowledge.doubts() if pair.system.soft else []
     if pair.draws.parameter_sets is not None:
         notes.append("The draws pool sets of parameters. Scale and possibility go by the model's own values.")
+    notes += [
+        f"The fit has an {effect.row.label}, and the draws do not. That alone can make a drift, contradict a "
+        "conclusion, or make the fit impossible."
+        for effect in specify(pair.fitted.model).effects
+        if effect.on == "catchability"
+    ]
     if not pair.fitted.converged:
         notes.append(
             "The fit did not converge, so its conclusions have no uncertainty, and are not to be trusted."

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from balanced_webs import WALKING, parameters, settings, six_taxa, stock
+from balanced_webs import WALKING, effects, parameters, settings, six_taxa, stock
 from can_ecostate import (
     InputError,
     ModelWarning,
@@ -25,6 +25,7 @@ from can_ecostate import (
     simulate,
     write_model,
 )
+from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.comparison.assumptions import rejected_by_holm
 from can_ecostate.comparison.assumptions import tested_assumptions as assumptions_of
 from can_ecostate.comparison.steps import STEP_LIMIT, step
@@ -286,3 +287,16 @@ def test_fitted_catchabilities_make_soft_indices_absolute():
     compared = compare(neutral(model, catchabilities_from=fitted), fitted, assumptions=0)
     assert not compared.independent and compared.components.scale_from_data.all()
     np.testing.assert_allclose(compared.components.scale_ratio, 1, atol=0.06)
+
+
+def test_it_is_said_that_the_draws_lack_an_effect_on_catchability():
+    model = read_model(shipped_case("warming_bay"))
+    model = model.with_tables(
+        series=model.table("series")[:8],
+        parameters=parameters(("biomass", "Cod", 1, 1)),
+        effects=effects(("Temperature", "catchability", "CodSurvey", 0, 0.3, 0)),
+    )
+    with pytest.warns(ModelWarning, match="leave out the effect of Temperature on the catchability"):
+        draws = neutral(model)
+    comparison = compare(draws, fit(model, draws=100, seed=1), assumptions=0)
+    assert any("catchability of CodSurvey, and the draws do not" in note for note in comparison.warnings)

@@ -110,6 +110,7 @@ def derive(
     web = Web(model.with_tables(components=components))
     constrained_years = _constrained_years(model, scope_of(web, Dynamics(web)))
     _warn_of_constrained_series(specification, constrained_years)
+    _warn_of_effects_on_catchability(specification)
     catchabilities = _known_catchabilities(specification, catchabilities_from)
     bands = replace(widths, index_sds=np.inf, catch_sds=np.inf) if soft else widths
     deriver = Deriver(specification, state, web, bands, constrained_years, catchabilities)
@@ -133,6 +134,16 @@ def _with_catchabilities_fixed(model: Model, specification: Specification, known
         if row.kind == "catchability":
             table.loc[row.number, ["Value", "Estimate"]] = known[specification.series[row.slots[0]].name], 0
     return model.with_tables(parameters=table)
+
+
+def _warn_of_effects_on_catchability(specification: Specification) -> None:
+    warn_all(
+        [
+            f"The constraints take each index as it stands, and leave out the {effect.row.label}."
+            for effect in specification.effects
+            if effect.on == "catchability"
+        ]
+    )
 
 
 def _warn_of_slack_in_sums(groups: Iterable[str], constrained_years: dict[str, set[int]]) -> None:
