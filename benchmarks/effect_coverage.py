@@ -64,29 +64,23 @@ class Climate:
         return self.drivers
 
 
-def shares_held(fitted: Fit, case: Case, climate: Climate) -> dict[str, bool]:
-    """For the taxon that is acted on: whether each cause's interval holds its true share, unless 0."""
-    name, drivers = climate.drawn["taxon"], climate.drivers
-    taxon = case.tables["components"]["Component"].tolist().index(name)
+def shares_in_growth(fitted: Fit, case: Case, climate: Climate) -> list[dict]:
+    """The rows of ``growth_causes`` with the ``true`` share, for each cause that acts on its taxon."""
+    names, drivers = case.tables["components"]["Component"].tolist(), climate.drivers
+    by_intake = -case.truth["growth_rate"] * np.expm1(-drivers.intake)
     parts = {
         "predators": -case.truth["natural_mortality"],
         "fishing": -case.truth["fishing_mortality"],
-        "environment": drivers.growth
-        - climate.errors
-        - case.truth["growth_rate"] * np.expm1(-drivers.intake),
+        "environment": drivers.growth - climate.errors + by_intake,
         "unexplained": climate.errors,
     }
-    change = np.diff(np.log(case.truth["biomass"][:, taxon]))
-    shares = {
-        cause: np.cov(part[1:, taxon], change)[0, 1] / change.var(ddof=1) for cause, part in parts.items()
-    }
+    change = np.diff(np.log(case.truth["biomass"]), axis=0)
+    change -= change.mean(axis=0)
+    shares = {cause: (part[1:] * change).mean(axis=0) / change.var(axis=0) for cause, part in parts.items()}
     shares["food"] = 1 - sum(shares.values())
-    table = analysis.growth_causes(fitted).query("component == @name").set_index("cause")
-    return {
-        cause: bool(table.loc[cause, "q025"] <= share <= table.loc[cause, "q975"])
-        for cause, share in shares.items()
-        if abs(share) > 1e-9
-    }
+    table = analysis.growth_causes(fitted)
+    table["true"] = [shares[row.cause][names.index(row.component)] for row in table.itertuples()]
+    return table[table["true"].abs() > 1e-9].dropna().to_dict("records")
 
 
 def scored(seed: int, is_idle: bool, with_autocorrelation: bool) -> dict:
@@ -111,7 +105,7 @@ def scored(seed: int, is_idle: bool, with_autocorrelation: bool) -> dict:
         return score
     effect = fitted.parameters.iloc[-1]
     holds, is_significant = effect["lower"] <= size <= effect["upper"], effect["lower"] * effect["upper"] > 0
-    score["shares"] = shares_held(fitted, case, climate) if fitted.converged else {}
+    score["shares"] = shares_in_growth(fitted, case, climate) if fitted.converged else []
     return score | {"converged": fitted.converged, "holds": bool(holds), "significant": bool(is_significant)}
 
 
@@ -126,7 +120,12 @@ def report(design: str, table: pd.DataFrame) -> None:
             converged.groupby(by)[["holds", "significant"]].agg(["size", "mean", "sem"]).round(3).to_string()
         )
     print("Intervals that hold a cause's share in growth:")
-    print(pd.DataFrame(converged["shares"].tolist()).astype(float).agg(["count", "mean", "sem"]).round(3))
+    shares = pd.concat({web: pd.DataFrame(rows) for web, rows in converged["shares"].items()})
+    holds = shares["true"].between(shares["lower"], shares["upper"])
+    print(holds.groupby(shares["cause"]).agg(["size", "mean"]).round(3))
+    by_web = holds.groupby(level=0).mean()
+    print(f"In all, {by_web.mean():.1%} of a web's (standard error {by_web.sem():.1%}).")
+    print(f"Their median width is {(shares['upper'] - shares['lower']).median():.2f}.")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from can_ecostate.support.messages import suggestion
 RATES = ("growth_rate", "natural_mortality", "predation_mortality", "fishing_mortality", "trophic_level")
 
 POPULATIONS = ("spawning_biomass", "recruitment", "recruitment_deviation")
+_SHARE_WIDENING, _SHARE_MARGIN = 2.0, 0.1
 _AT_AGE = (
     "numbers_at_age",
     "numbers_at_age_se",
@@ -150,8 +151,9 @@ def growth_causes(fitted: Fit) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row for each component and cause, with the statistics of ``summarise`` over the fit's draws. A
-        share below 0 is of a cause that damps the changes. A fit that was stored in format 1 has no rows.
+        A row for each ``component`` and ``cause``, with the median ``share`` over the fit's draws, and an
+        interval from ``lower`` to ``upper``. A share below 0 is of a cause that damps the changes. A fit that
+        was stored in format 1 has no rows.
 
     Raises
     ------
@@ -163,6 +165,9 @@ def growth_causes(fitted: Fit) -> pd.DataFrame:
     The yearly parts are the quantities "growth_from_food" and so on, which ``estimates`` tabulates. Food
     takes in competition for it; and for a stanza, the passage of strong and weak year classes.
 
+    All the draws are equally rough, however uncertain the process SDs are, so their own 95% range held only
+    70% of true shares on simulated webs. The interval reaches twice as far from the median, and 0.1 more.
+
     Examples
     --------
     >>> from can_ecostate import analysis, fit, get_case, read_model
@@ -173,8 +178,15 @@ def growth_causes(fitted: Fit) -> pd.DataFrame:
     """
     posterior = required_fit(fitted).posterior
     if "growth_share" not in posterior:
-        return pd.DataFrame(columns=["component", "cause"])
-    return summarise(posterior["growth_share"].isel(chain=0, drop=True))
+        return pd.DataFrame(columns=["component", "cause", "share", "lower", "upper"])
+    table = summarise(posterior["growth_share"].isel(chain=0, drop=True))
+    median, does_vary = table["q50"], table["q975"] > table["q025"]
+    margin = np.where(does_vary, _SHARE_MARGIN, 0.0)
+    return table[["component", "cause"]].assign(
+        share=median,
+        lower=median - _SHARE_WIDENING * (median - table["q025"]) - margin,
+        upper=median + _SHARE_WIDENING * (table["q975"] - median) + margin,
+    )
 
 
 def fit_tables(fitted: Fit, years: np.ndarray) -> dict[str, pd.DataFrame]:

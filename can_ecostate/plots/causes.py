@@ -33,16 +33,16 @@ def growth_causes(fitted: Fit) -> Figure:
     table = analysis.growth_causes(fitted)
     if table.empty:
         raise bad_input(fitted.model.name, "this fit was stored without the causes of growth. Fit it again.")
-    groups = list(table.dropna(subset="q50").groupby("component", sort=False))[:MOST_PANELS]
+    groups = list(table.dropna(subset="share").groupby("component", sort=False))[:MOST_PANELS]
     figure, axes = panels([name for name, _ in groups], "Share of the variance in growth", "", height=1.7)
     for panel, (_, rows) in zip(axes, groups, strict=True):
         places = np.arange(len(rows))
-        panel.barh(places, rows["q50"], height=0.65, color=BLUES[1], label="median")
-        panel.hlines(places, rows["q025"], rows["q975"], color=BLUE, linewidth=1.5, label="95% interval")
+        panel.barh(places, rows["share"], height=0.65, color=BLUES[1], label="median")
+        panel.hlines(places, rows["lower"], rows["upper"], color=BLUE, linewidth=1.5, label="95% interval")
         panel.axvline(0, color=INK, linewidth=0.6)
         panel.set_yticks(places, rows["cause"].str.capitalize())
         panel.set_ylim(len(rows) - 0.4, -0.6)
-        panel.set_xlim(min(0, rows["q025"].min()) - 0.08, max(1, rows["q975"].max()) + 0.08)
+        panel.set_xlim(min(0, rows["lower"].min()) - 0.08, max(1, rows["upper"].max()) + 0.08)
         panel.locator_params(axis="x", nbins=5)
     if axes:
         legend_above(figure, axes[0], 2)

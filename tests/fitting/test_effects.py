@@ -246,7 +246,11 @@ def test_growth_is_split_among_its_causes(fitted):
     np.testing.assert_allclose(parts["unexplained"], fitted.estimates["process_error"][0, 1:], atol=1e-9)
     np.testing.assert_allclose([parts[cause] for cause in ("food", "predators", "fishing")], 0, atol=1e-6)
     np.testing.assert_allclose(fitted.posterior["growth_share"].sum("cause"), 1)
-    assert analysis.growth_causes(fitted).set_index("cause")["q50"].idxmax() == "unexplained"
+    causes = analysis.growth_causes(fitted).set_index("cause")
+    assert causes["share"].idxmax() == "unexplained"
+    assert (causes.loc["predators", ["share", "lower", "upper"]] == 0).all()
+    drawn = fitted.posterior["growth_share"].sel(cause="unexplained").quantile([0.005, 0.995])
+    assert causes.loc["unexplained", "lower"] < drawn[0] and drawn[1] < causes.loc["unexplained", "upper"]
 
 
 @pytest.mark.parametrize(
