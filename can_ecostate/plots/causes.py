@@ -13,7 +13,7 @@ from can_ecostate.results.fitted import Fit
 def growth_causes(fitted: Fit) -> Figure:
     """Draw each cause's share in the ups and downs of each group's growth.
 
-    A bar is the median share, and a line its 95% interval. ``analysis.growth_causes`` defines the shares.
+    A bar is the median share, and a line its interval. ``analysis.growth_causes`` defines both.
 
     Parameters
     ----------
@@ -38,7 +38,7 @@ def growth_causes(fitted: Fit) -> Figure:
     for panel, (_, rows) in zip(axes, groups, strict=True):
         places = np.arange(len(rows))
         panel.barh(places, rows["share"], height=0.65, color=BLUES[1], label="median")
-        panel.hlines(places, rows["lower"], rows["upper"], color=BLUE, linewidth=1.5, label="95% interval")
+        panel.hlines(places, rows["lower"], rows["upper"], color=BLUE, linewidth=1.5, label="interval")
         panel.axvline(0, color=INK, linewidth=0.6)
         panel.set_yticks(places, rows["cause"].str.capitalize())
         panel.set_ylim(len(rows) - 0.4, -0.6)
