@@ -111,7 +111,7 @@ def list_cases() -> tuple[Case, ...]:
     --------
     >>> from can_ecostate import list_cases
     >>> [case.name for case in list_cases() if case.shipped]
-    ['norwegian_sea', 'six_taxa', 'two_stanzas', 'fjord', 'simulated_shelf']
+    ['norwegian_sea', 'six_taxa', 'warming_bay', 'two_stanzas', 'fjord', 'simulated_shelf']
     """
     return (*_SHIPPED, *_PUBLISHED)
 

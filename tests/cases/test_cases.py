@@ -293,7 +293,7 @@ def test_bad_requests(name, output, words, tmp_path, run):
 
 def test_the_commands_print_credit_and_cautions(mirror, tmp_path, run):
     listed = json.loads(run("cases", "list", "--json")[1])["cases"]
-    assert len(listed) == 11 and all(
+    assert len(listed) == 12 and all(
         case["credit"] and case["licence"] and case["cautions"] for case in listed
     )
     assert all(case["name"] in run("cases", "list")[1] for case in listed[::5])

@@ -106,7 +106,7 @@ def test_gradients_agree_with_finite_differences(options):
         index = next(series.name for series in specify(model).series if series.target == "AdultFish")
         acts = [("recruitment", "Fish", 2), ("growth", "YoungFish", 0), ("catchability", index, 0)]
         model = model.with_tables(
-            series=model.table("series").assign(Ice=[3, 1, None, 5, 4]),
+            series=model.table("series").assign(Ice=[3, 1, None, 5, 4, 2, None, 6, 3]),
             effects=effects(*(("Ice", *act, 0.1, 1) for act in acts)),
         )
     system = build_dynamics(specify(model))

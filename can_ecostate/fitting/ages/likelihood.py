@@ -196,4 +196,7 @@ def _series_and_controls(
         prior=multiples[:, :1].sum(axis=0),
         sampling=np.zeros_like(terms.sampling),
     )
-    return (multiples * by_year).sum(axis=1), by_residual @ likelihood.observes, by_control, by_terms
+    by_output = by_residual @ likelihood.observes
+    # The first year has no outputs: its indices follow the start itself.
+    by_output[:, 0, likelihood.layout.carried] = by_residual[:, 0] @ likelihood.surveys
+    return (multiples * by_year).sum(axis=1), by_output, by_control, by_terms
