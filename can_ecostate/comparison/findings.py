@@ -45,12 +45,20 @@ def findings(
     sections |= graded_sections(comparison) if is_neutral else _by_verdict(conclusions)
     if is_neutral or len(comparison.assumptions):
         sections["What the fit held fixed"] = list(assumption_lines(comparison, untested))
+    sections["The fit's default priors"] = list(_default_priors(comparison._fitted.default_priors))
     sections["Shape"] = list(_shape(comparison.components))
     sections["Scale"] = list(_scale(comparison.components, is_neutral))
     control = control_lines if is_neutral else _control
     sections["Trophic control and diets"] = [*control(comparison.trophic_control), *_diets(comparison.diets)]
     sections |= _possible(comparison)
     return {heading: lines for heading, lines in sections.items() if lines}
+
+
+def _default_priors(priors: pd.DataFrame) -> Iterator[str]:
+    for row in priors.itertuples():
+        name = f"{row.parameter} of {row.target}" if row.target else row.parameter
+        narrowed = "" if pd.isna(row.narrowed) else f", and narrowed it by {row.narrowed:.0%}"
+        yield f"{name}: {row.prior}. The data moved it by {row.moved:.1f} of the prior's SDs{narrowed}."
 
 
 def _by_verdict(conclusions: pd.DataFrame) -> dict[str, list[str]]:

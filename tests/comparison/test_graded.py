@@ -300,3 +300,14 @@ def test_it_is_said_that_the_draws_lack_an_effect_on_catchability():
         draws = neutral(model)
     comparison = compare(draws, fit(model, draws=100, seed=1), assumptions=0)
     assert any("catchability of CodSurvey, and the draws do not" in note for note in comparison.warnings)
+
+
+def test_the_findings_name_the_fits_default_priors(results, comparison):
+    draws, heading = results[0], "The fit's default priors"
+    model = results[1].model.with_tables(settings=settings(format=2))
+    fitted = fit(model, draws=100, seed=1)
+    lines = compare(draws, fitted, assumptions=0).findings[heading]
+    assert len(lines) == len(fitted.default_priors) > 0
+    for line, row in zip(lines, fitted.default_priors.itertuples(), strict=True):
+        assert row.parameter in line and row.prior in line and f"{row.moved:.1f}" in line
+    assert (heading in comparison.findings) == bool(len(results[1].default_priors))
