@@ -23,7 +23,7 @@ from can_ecostate.parameters.taxa import Taxa
 from can_ecostate.results.fitted import Fit, json_ready
 from can_ecostate.results.projected import Forecast
 from can_ecostate.simulation.blocks import BLOCK, concatenated
-from can_ecostate.simulation.scenarios import Plan, amounts_of, counted_by_fleet
+from can_ecostate.simulation.scenarios import Plan, amounts_of, counted_by_fleet, numbers_by_year
 from can_ecostate.support.messages import suggestion
 
 
@@ -267,7 +267,7 @@ def _later_covariates(specification: Specification, plan: Plan, years: int) -> d
     """Each covariate's values in the new years, with NaN for those that are not given."""
     later = {effect.covariate.name: np.full(years, np.nan) for effect in specification.effects}
     for name, given in plan.items():
-        where, values = f"the covariate '{name}'", np.asarray(given, float).ravel()
+        where = f"the covariate '{name}'"
         if name not in later:
             choices = (
                 f" Those that do are {', '.join(later)}."
@@ -277,8 +277,7 @@ def _later_covariates(specification: Specification, plan: Plan, years: int) -> d
             raise bad_input(
                 where, f"no such series has an effect in this fit.{suggestion(name, later) or choices}"
             )
-        if len(values) not in (1, years):
-            raise bad_input(where, f"there are {len(values)} values. Give one, or {years}: one a year.")
+        values = numbers_by_year(given, years, where)
         if np.isinf(values).any():
             raise bad_input(where, "a value is infinite. Give numbers in the series' own unit.")
         later[name][:] = values

@@ -161,14 +161,23 @@ def _unknown_target(specification: Specification, kind: str, name: str, known: l
     return message
 
 
+def numbers_by_year(value: float | Sequence[float | None], years: int, where: str) -> np.ndarray:
+    """A number for each year, from one number or one a year, with NaN for None."""
+    try:
+        numbers = np.asarray(value, float).ravel()
+    except (TypeError, ValueError):
+        raise bad_input(where, f"it is {value!r}. Give a number, or a list with one for each year.") from None
+    if len(numbers) not in (1, years):
+        raise bad_input(where, f"there are {len(numbers)} values. Give one, or {years}: one a year.")
+    return np.broadcast_to(numbers, years)
+
+
 def amounts_of(value: float | Sequence[float | None], years: int, where: str, most: float) -> np.ndarray:
-    """An amount for each year, from one number or one a year, with NaN for None."""
-    amounts = np.asarray(value, float).ravel()
-    if len(amounts) not in (1, years):
-        raise bad_input(where, f"there are {len(amounts)} values. Give one, or {years}: one a year.")
+    """``numbers_by_year`` that lie from 0 to the ``most``."""
+    amounts = numbers_by_year(value, years, where)
     if ((amounts < 0) | np.isnan(amounts).all() | (amounts > most)).any():
         raise bad_input(where, "give numbers of 0 or more; for a rate or an effort, up to 100.")
-    return np.broadcast_to(amounts, years)
+    return amounts
 
 
 def counted_by_fleet(specification: Specification, years: int) -> np.ndarray:

@@ -282,6 +282,8 @@ def test_other_faults(fitted):
         fit(kelp(acts=[("growth", "Kelp", 0, 1, 0)] * 2))
     with pytest.raises(InputError, match="no such series has an effect"):
         forecast(fitted, covariates={"Survey": 1})
+    with pytest.raises(InputError, match="covariate 'Heat'.*it is 'warm'"):
+        forecast(fitted, covariates={"Heat": "warm"})
 
 
 def test_a_table_of_that_name_with_other_contents_is_left_alone():
