@@ -35,12 +35,12 @@ def derived(derivation: Derivation, coefficients: np.ndarray, inputs: np.ndarray
     """The values (cases, values). ``coefficients`` has a row for each case, or one for all."""
     values = np.zeros((len(inputs), derivation.value_count))
     for case in range(len(inputs)):
-        row, own = values[case], coefficients[min(case, len(coefficients) - 1)]
+        row, factors = values[case], coefficients[min(case, len(coefficients) - 1)]
         for column in range(derivation.input_count):
             row[column] = inputs[case, column]
         for term in range(len(derivation.terms)):
             target, coefficient, first, second = derivation.terms[term]
-            row[target] += _entry(own, coefficient) * _entry(row, first) * _entry(row, second)
+            row[target] += _entry(factors, coefficient) * _entry(row, first) * _entry(row, second)
     return values
 
 

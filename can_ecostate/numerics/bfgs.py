@@ -3,6 +3,7 @@
 SciPy's line searches assume a value at every point, and cannot start one evaluation from another's state.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -180,7 +181,7 @@ def undetermined(matrix: np.ndarray) -> np.ndarray:
     return (flat > 0.25 * flat.max(axis=0, initial=0)).any(axis=1)
 
 
-class Ending:
+class Ending(ABC):
     """Whether a search ended at a minimum.
 
     The ``hessian`` covers the ``free`` coordinates, if there is one.
@@ -190,9 +191,9 @@ class Ending:
     hessian: np.ndarray | None
 
     @property
+    @abstractmethod
     def gradient(self) -> np.ndarray:
         """The gradient where the search ended, over all coordinates."""
-        raise NotImplementedError
 
     @cached_property
     def steep(self) -> np.ndarray:
