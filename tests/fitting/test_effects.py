@@ -282,7 +282,7 @@ def test_other_faults(fitted):
         fit(kelp(acts=[("growth", "Kelp", 0, 1, 0)] * 2))
     with pytest.raises(InputError, match="no such series has an effect"):
         forecast(fitted, covariates={"Survey": 1})
-    with pytest.raises(InputError, match="covariate 'Heat'.*it is 'warm'"):
+    with pytest.raises(InputError, match=r"covariate 'Heat'.*it is 'warm'"):
         forecast(fitted, covariates={"Heat": "warm"})
 
 
