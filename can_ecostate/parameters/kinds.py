@@ -52,6 +52,7 @@ class Role(Flag):
     RESPONSE = auto()  # Shapes a link's functional response, and has terms NAME_prey and NAME_predator.
     OPT_IN = auto()  # A row switches something on, so it must give a value or ask for an estimate.
     NEEDS_VALUE = auto()  # A population's row must give a value, if only as a start.
+    NEVER_ESTIMATED = auto()  # A fit cannot estimate it.
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,11 @@ _RECORDS = (
          Target.TAXON, LOG, default=0.5, allowed=_ZERO_OR_MORE),
     Kind("switching_predator", "The predator's term in switching",
          Target.LIVING, LOG, default=0.5, allowed=_ZERO_OR_MORE),
+    Kind("foraging_adjustment", "How fast a group changes its time spent feeding, to keep its ration",
+         Target.LIVING, LOGIT, default=0.0, allowed=Range(0, 1, includes_lowest=True, includes_highest=True),
+         roles=Role.OPT_IN | Role.NEVER_ESTIMATED),
+    Kind("forcing", "A yearly factor on a predator's search, or on a producer's growth",
+         Target.LINK, LOG, roles=Role.YEARLY | Role.NEVER_ESTIMATED),
     Kind("growth_efficiency", "Production over consumption",
          Target.CONSUMER, LOG, roles=Role.OVERRIDE),
     Kind("residual_mortality", "Deaths a year that neither predators nor fleets cause",
@@ -228,6 +234,7 @@ AUTOCORRELATIONS = {
 EFFECT = "effect"
 SPREADS = DEVIATIONS + with_role(Role.OBSERVATION_SD)
 YEARLY = with_role(Role.YEARLY)
+NEVER_ESTIMATED = with_role(Role.NEVER_ESTIMATED)
 OVERRIDES = with_role(Role.OVERRIDE)
 RESPONSES = with_role(Role.RESPONSE)
 BY_POPULATION = tuple(kind.name for kind in _RECORDS if kind.target is Target.POPULATION)

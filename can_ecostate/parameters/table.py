@@ -10,7 +10,7 @@ from can_ecostate.errors import Problem, bad_input, raise_all
 from can_ecostate.model.cells import NUMBER, BadCell, folded, is_missing, to_number
 from can_ecostate.model.model import series_of, table_of
 from can_ecostate.model.table import Table
-from can_ecostate.parameters.kinds import EFFECT, KINDS, YEARLY, Kind, Role, Target
+from can_ecostate.parameters.kinds import EFFECT, KINDS, NEVER_ESTIMATED, YEARLY, Kind, Role, Target
 from can_ecostate.parameters.observations import Series, cell_of, series_named
 from can_ecostate.parameters.priors import Prior, Scale, read_prior
 from can_ecostate.parameters.targets import targets_in
@@ -88,7 +88,7 @@ def read_rows(taxa: Taxa, series: tuple[Series, ...]) -> tuple[Row, ...]:
 
             column = "Value"
             if Role.YEARLY in kind.roles:
-                value, by_year = np.nan, _yearly_rates(value_text, taxa)
+                value, by_year = np.nan, _yearly_values(value_text, taxa, kind)
             else:
                 value, by_year = _value(value_text, kind), None
 
@@ -200,27 +200,30 @@ def _value(text: str, kind: Kind) -> float:
     return value
 
 
-def _yearly_rates(text: str, taxa: Taxa) -> np.ndarray:
+def _yearly_values(text: str, taxa: Taxa, kind: Kind) -> np.ndarray:
     """A number for all years, or the name of a series."""
+    name = kind.name.replace("_", " ")
     if not text:
-        raise BadCell("this cell is blank. Give a rate a year, or the name of a series of rates.")
+        raise BadCell(f"this cell is blank. Give the {name} as a number, or as the name of a series.")
     if NUMBER.fullmatch(text):
         if not 0 <= float(text) <= _HIGHEST_RATE:
-            raise BadCell(f"the fishing rate is {text}. Give one from 0 to {_HIGHEST_RATE} a year.")
+            raise BadCell(f"the {name} is {text}. Give one from 0 to {_HIGHEST_RATE}.")
         return np.full(len(taxa.model.years), float(text))
     rates = series_named(taxa.model, series_of(taxa.model), text)
     bad_years = np.flatnonzero((rates < 0) | (rates > _HIGHEST_RATE))
     if bad_years.size:
         raise bad_input(
             cell_of(taxa.model, text, bad_years[0]),
-            f"the fishing rate is {rates[bad_years[0]]:g}. Give one from 0 to {_HIGHEST_RATE}.",
+            f"the {name} is {rates[bad_years[0]]:g}. Give one from 0 to {_HIGHEST_RATE}.",
         )
     return rates
 
 
 def _faults(row: Row) -> Iterator[Problem]:
     blank = np.isnan(row.value) and row.by_year is None
-    if row.kind in YEARLY and row.prior:
+    if row.kind in NEVER_ESTIMATED and (row.estimated or row.prior):
+        yield row.problem("Estimate", f"a fit cannot estimate the {row.kind}. Give a Value, with Estimate 0.")
+    elif row.kind in YEARLY and row.prior:
         yield row.problem("Prior", "a fishing rate or an effort takes no prior. Clear this cell.")
     if not row.slots:
         yield row.problem("Target", "other rows set all that this one would. Remove it.")
