@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from can_ecostate import ensemble, import_rpath, simulate
-from can_ecostate.dynamics.rpath.forward import months
+from can_ecostate.dynamics.rpath.forward import monthly_ladder, months
 from can_ecostate.model.model import with_setting
 from can_ecostate.simulation.operating_model import truth_of
 
@@ -36,8 +36,8 @@ def seconds(work, repeats: int = 15) -> float:
 def bare_run(truth):
     """What Rpath's rsim.run does: from a balanced scenario to biomasses and flows."""
     system, state = truth.system, truth.system.equilibrium(truth.estimates[None])
-    steps = system.specification.settings.steps_a_month
-    return lambda: months(system, state, system.coefficients(state), truth.fishing, steps)
+    stepping = monthly_ladder(system)[0]
+    return lambda: months(system, state, system.coefficients(state), truth.fishing, stepping)
 
 
 if __name__ == "__main__":

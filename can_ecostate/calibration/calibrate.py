@@ -11,6 +11,7 @@ from can_constraints import FormulaError, parse_years
 from can_ecostate.calibration.least_squares import Search
 from can_ecostate.calibration.residuals import YearAheadErrors
 from can_ecostate.calibration.summary import summarise
+from can_ecostate.dynamics.step_size import Stepping, integrator_for
 from can_ecostate.dynamics.system import DynamicSystem, build_dynamics
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.fitting.starts import first_estimates
@@ -126,10 +127,11 @@ def calibrate(
         )
     estimates = first_estimates(system, from_data=())
     assessed, sds, notes = _assessments(system, estimates)
-    fishing = observed_fishing(system, system.equilibrium(estimates[None]))
-    year_ahead = YearAheadErrors(
-        system, _FIRST_STEPS, fishing, assessed, sds, _base(model, base_years), base_sd
-    )
+    state = system.equilibrium(estimates[None])
+    fishing = observed_fishing(system, state)
+    notes += specification.without_foraging("A calibration")
+    stepping = Stepping(integrator_for(system, "rk4", system.coefficients(state)), _FIRST_STEPS)
+    year_ahead = YearAheadErrors(system, stepping, fishing, assessed, sds, _base(model, base_years), base_sd)
     if not year_ahead.is_predicted.any():
         raise bad_input(
             model.name,

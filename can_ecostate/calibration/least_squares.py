@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from can_ecostate.calibration.residuals import YearAheadErrors
-from can_ecostate.dynamics.step_size import TOLERANCE, enough_steps
+from can_ecostate.dynamics.step_size import TOLERANCE, Stepping, enough_steps
 from can_ecostate.errors import Diverged
 from can_ecostate.jobs.executors import Progress
 
@@ -50,26 +50,26 @@ class Search:
         residuals = np.vstack(list(self.pool.map(self.year_ahead.residuals, tasks)))
         return np.nan_to_num((residuals[1:] - residuals[0]).T / DIFFERENCE)
 
-    def _needed_steps(self) -> int:
+    def _needed_steps(self, least: Stepping) -> Stepping:
         system = self.year_ahead.system
+        if system.specification.settings.steps:
+            return Stepping("rk4", system.specification.settings.steps)
         with np.errstate(all="ignore"):
             state = system.equilibrium(self.estimates[None])
             _, (inputs,) = self.year_ahead.predictions(state)
         inputs = inputs[np.isfinite(inputs[:, system.layout.log_biomass]).all(axis=1)]
-        return system.specification.settings.steps or enough_steps(
-            system, "rk4", system.coefficients(state)[0], inputs, TOLERANCE
-        )
+        return enough_steps(system, least, system.coefficients(state)[0], inputs, TOLERANCE)
 
     def run(self) -> np.ndarray:
         """Move the estimates to the optimum, and give the Jacobian there.
 
         Steps that are not given are refined.
         """
-        used = 0
-        needed = self._needed_steps()
-        while needed > used:
+        used = Stepping("rk4", 0)
+        needed = self._needed_steps(used)
+        while needed != used:
             used = needed
-            self.year_ahead = replace(self.year_ahead, steps=used)
+            self.year_ahead = replace(self.year_ahead, stepping=used)
             if not np.isfinite(self.residuals(self.estimates[self.free])).all():
                 name = self.year_ahead.system.specification.model.name
                 raise Diverged(
@@ -85,7 +85,7 @@ class Search:
                 max_nfev=150,
             )
             self.estimates[self.free] = solution.x
-            needed = self._needed_steps()
+            needed = self._needed_steps(used)
         return solution.jac
 
     def _scales(self) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 
 from can_ecostate.dynamics.annual_step import roll_out, run
 from can_ecostate.dynamics.forward import Fishing, most_fishing
-from can_ecostate.dynamics.integrators import Scheme, scheme_of
+from can_ecostate.dynamics.integrators import Scheme
+from can_ecostate.dynamics.step_size import Stepping
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.simulation.ensemble_draws import PERSISTENCE_YEARS
@@ -23,7 +24,7 @@ class YearAheadErrors:
     """
 
     system: DynamicSystem
-    steps: int
+    stepping: Stepping
     fishing: Fishing
     assessed: np.ndarray
     sds: np.ndarray
@@ -42,7 +43,7 @@ class YearAheadErrors:
 
     @property
     def scheme(self) -> Scheme:
-        return scheme_of("rk4", self.steps)
+        return self.system.scheme(*self.stepping)
 
     def predictions(self, state: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
         """Biomass (sets, years, taxa), each year's from the one before, once that is reset to the assessed.
@@ -55,8 +56,10 @@ class YearAheadErrors:
         most = most_fishing(system, state)
         inputs_by_year = []
         logs = [np.log(state.values["initial_ratio"])]
-        for assessed, rates, catches, counted in zip(self.assessed[:-1], *self.fishing, strict=True):
+        by_year = zip(self.assessed[:-1], system.environment.forcing, *self.fishing, strict=True)
+        for assessed, forcing, rates, catches, counted in by_year:
             inputs = layout.blank(len(biomass))
+            inputs[:, layout.forcing] = forcing
             inputs[:, layout.log_biomass] = np.where(np.isnan(assessed), logs[-1], np.log(assessed / biomass))
             inputs[:, layout.fishing] = np.log(np.where(np.isnan(catches), rates, 0))
             fleets = np.flatnonzero(catches > 0)

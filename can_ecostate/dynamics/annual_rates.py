@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from can_ecostate.dynamics.ages.annual_step import Aged
 from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.integrators import Scheme, instant
 from can_ecostate.dynamics.system import DynamicSystem
@@ -15,23 +16,26 @@ def accounts(
 
     ``biomass`` is that at the end, and ``flux`` the year's total for each of ``Taxa.fluxes`` and then the
     transfers. ``links`` has the totals of the meals, the catches and the producers. The rest is from
-    ``rates_at`` the mean of the biomasses on the grid of steps.
+    ``rates_at`` the mean of the biomasses on the grid of steps; or in a web that goes by the month, from the
+    year's own flows.
     """
     taxa, values = system.specification.taxa, state.values
     coefficients = system.coefficients(state)
+    year = system.advance(scheme, coefficients, inputs)
+    outputs, flows, means = year.outputs, year.flows, year.means
     ages = {}
     transfers = np.zeros((len(inputs), 0))
-    if system.ageing:
-        aged = system.ageing.advance(system.watching, scheme, coefficients, inputs)
-        outputs, flows, means = aged.outputs, aged.flows, aged.means
-        ages = system.ageing.summary(aged) | {"cells": aged.cells}
+    if system.ageing and isinstance(year, Aged):
+        ages = system.ageing.summary(year) | {"cells": year.cells}
         transfers = ages.pop("ageing")[:, list(taxa.transfers.values())]
         ages["recruitment"] = ages["recruitment"] / values["asymptotic_weight"]
+    if system.goes_by_month:
+        rates = rates_from(system, state, means, flows)
     else:
-        outputs, flows, means, _ = run(system.watching, scheme, coefficients, inputs)
+        rates = rates_at(system, state, coefficients, means, inputs)
     return (
         ages
-        | rates_at(system, state, coefficients, means, inputs)
+        | rates
         | {
             "outputs": outputs,
             "links": system.unsorted(flows),
@@ -44,20 +48,25 @@ def accounts(
 def rates_at(
     system: DynamicSystem, state: Equilibrium, coefficients: np.ndarray, means: np.ndarray, inputs: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Rates a year, without fishing or process errors, for cases with these mean y and these controls.
+    """As in Thorson et al. (2025): ``rates_from`` the flows at one point, the mean y, under these controls."""
+    at_mean = inputs.copy()
+    at_mean[:, system.layout.log_biomass] = np.log(means)
+    _, flows, _, _ = run(system.watching, instant(), coefficients, at_mean)
+    return rates_from(system, state, means, flows)
 
-    As in Thorson et al. (2025), they come from the flows C at one point, the mean biomasses M:
 
-        growth_part = (p_j / w_j) C_ij / M_j       growth_rate = its sum, and production or waste, over M
-        mortality_part = C_ij / M_i                natural_mortality = predation_mortality + residual
+def rates_from(
+    system: DynamicSystem, state: Equilibrium, means: np.ndarray, flows: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Rates a year, without process errors, from the flows C (cases, links) and the mean biomasses M:
+
+    growth_part = (p_j / w_j) C_ij / M_j       growth_rate = its sum, and production or waste, over M
+    mortality_part = C_ij / M_i                natural_mortality = predation_mortality + residual
     """
     taxa, values = system.specification.taxa, state.values
     meals, fluxes = len(taxa.meals), len(taxa.fluxes)
     budget = taxa.budget
     efficiency = values["growth_efficiency"]
-    at_mean = inputs.copy()
-    at_mean[:, system.layout.log_biomass] = np.log(means)
-    _, flows, _, _ = run(system.watching, instant(), coefficients, at_mean)
     eaten, caught, produced = np.split(system.unsorted(flows), [meals, fluxes], axis=1)
     mean = means * values["biomass"]
     intake = taxa.by_predator(eaten)

@@ -15,6 +15,7 @@ from can_ecostate.dynamics.environment_kernels import Derivation, derive_back, d
 from can_ecostate.dynamics.integrate import blank_year, integrate, integrate_back
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.rates import Network, Year
+from can_ecostate.numerics.simd import fill
 from can_sampler.compiling import compiled
 from can_sampler.simd import LANES
 
@@ -25,12 +26,15 @@ class Wiring(NamedTuple):
     """Which value is each taxon's ``error`` and each response's log ``multiplier``; -1 for none.
 
     An error is a rate through the year, or if ``jumps``, a factor at its end. ``sums`` (sums, links)
-    marks the flows of each further output.
+    marks the flows of each further output. Likewise, a response's ``search`` is 1 plus a value, and a taxon's
+    ``foraging`` time is the exponential of one.
     """
 
     network: Network
     error: np.ndarray
     multiplier: np.ndarray
+    search: np.ndarray
+    foraging: np.ndarray
     jumps: bool
     sums: np.ndarray
     derivation: Derivation
@@ -48,7 +52,7 @@ def output_count(wiring: Wiring) -> int:
 
 
 @compiled(error_model="numpy")
-def _load_cases(wiring: Wiring, year: Year, values: np.ndarray) -> None:
+def load_cases(wiring: Wiring, year: Year, values: np.ndarray) -> None:
     """Put up to 16 cases in their lanes."""
     tape, errors, multipliers = year.tape, year.errors, year.multipliers
     error, multiplier = wiring.error, wiring.multiplier
@@ -56,13 +60,17 @@ def _load_cases(wiring: Wiring, year: Year, values: np.ndarray) -> None:
         for i in range(len(error)):
             tape[i, lane] = np.exp(values[lane, i])
             errors[i, lane] = values[lane, error[i]] if error[i] >= 0 and not wiring.jumps else 0.0
+            if wiring.foraging[i] >= 0:
+                year.foraging[i, lane] = np.exp(values[lane, wiring.foraging[i]])
         for response in range(len(multiplier)):
             column = multiplier[response]
             multipliers[response, lane] = np.exp(values[lane, column]) if column >= 0 else 1.0
+            if wiring.search[response] >= 0:
+                year.searches[response, lane] = 1 + values[lane, wiring.search[response]]
 
 
 @compiled(error_model="numpy")
-def _read_outputs(wiring: Wiring, year: Year, values: np.ndarray, outputs: np.ndarray) -> None:
+def read_outputs(wiring: Wiring, year: Year, values: np.ndarray, outputs: np.ndarray) -> None:
     """Write the outputs of the cases in the lanes of a year that has been integrated."""
     tape, flows = year.tape, year.flows
     error, sums = wiring.error, wiring.sums
@@ -89,7 +97,7 @@ def _read_outputs(wiring: Wiring, year: Year, values: np.ndarray, outputs: np.nd
 
 
 @compiled()
-def _balanced_year(network: Network, scheme: Scheme, coefficients: np.ndarray) -> Year:
+def balanced_year(network: Network, scheme: Scheme, coefficients: np.ndarray) -> Year:
     """A year at equilibrium, with the same coefficients in every lane."""
     year = blank_year(network, scheme)
     for lane in range(LANES):
@@ -115,7 +123,7 @@ def roll_out(
     the state's departure from the plan.
     """
     count = len(start)
-    year = _balanced_year(wiring.network, scheme, coefficients)
+    year = balanced_year(wiring.network, scheme, coefficients)
     inputs, outputs = planned.copy(), np.empty((len(planned), output_count(wiring)))
     for t in range(len(inputs)):
         for i in range(count):
@@ -123,10 +131,56 @@ def roll_out(
             for control in range(inputs.shape[1] - count):
                 inputs[t, count + control] += feedback[t, control, i] * (inputs[t, i] - planned[t, i])
         values = derived(wiring.derivation, coefficients.reshape(1, -1), inputs[t : t + 1])
-        _load_cases(wiring, year, values)
+        load_cases(wiring, year, values)
         integrate(wiring.network, scheme, year)
-        _read_outputs(wiring, year, values, outputs[t : t + 1])
+        read_outputs(wiring, year, values, outputs[t : t + 1])
     return inputs, outputs
+
+
+@compiled(nogil=True, error_model="numpy")
+def read_outputs_back(
+    wiring: Wiring, year: Year, outputs: np.ndarray, adjoints: np.ndarray, by: Year, by_values: np.ndarray
+) -> None:
+    """The adjoint of ``read_outputs``: set the gradient by the last point and flows, and add to the values'."""
+    error, sums = wiring.error, wiring.sums
+    remembered, indices = wiring.derivation.remembered, wiring.derivation.indices
+    count, by_tape, by_flow = len(error), by.tape, by.flows
+    first_sum = count + len(remembered)
+    end = len(by_tape) - 2 * (count + 1)
+    fill(by_flow, 0.0)
+    for lane in range(len(adjoints)):
+        for i in range(count):
+            by_tape[end + i, lane] = adjoints[lane, i]
+        for k in range(len(remembered)):
+            if remembered[k] >= 0:
+                by_values[lane, remembered[k]] += adjoints[lane, count + k]
+        for k in range(len(indices)):
+            by_tape[end + indices[k, 0], lane] += adjoints[lane, first_sum + len(sums) + k]
+            by_values[lane, indices[k, 1]] += adjoints[lane, first_sum + len(sums) + k]
+        for i in range(count):
+            if error[i] >= 0 and wiring.jumps:
+                by_values[lane, error[i]] += by_tape[end + i, lane]
+            by_tape[end + i, lane] /= year.tape[end + i, lane]
+        for k in range(len(sums)):
+            if adjoints[lane, first_sum + k] != 0:
+                adjoint = adjoints[lane, first_sum + k] * np.exp(-outputs[lane, first_sum + k])
+                for link in range(len(by_flow)):
+                    if sums[k, link]:
+                        by_flow[link, lane] += adjoint
+
+
+@compiled(nogil=True, error_model="numpy")
+def load_cases_back(wiring: Wiring, year: Year, by: Year, by_values: np.ndarray) -> None:
+    """The adjoint of ``load_cases``, which adds to the gradient by the values."""
+    error, multiplier = wiring.error, wiring.multiplier
+    for lane in range(len(by_values)):
+        for i in range(len(error)):
+            by_values[lane, i] += by.tape[i, lane] * year.tape[i, lane]
+            if error[i] >= 0 and not wiring.jumps:
+                by_values[lane, error[i]] += by.errors[i, lane]
+        for response in range(len(multiplier)):
+            if multiplier[response] >= 0:
+                by_values[lane, multiplier[response]] += by.multipliers[response, lane]
 
 
 @compiled(nogil=True, error_model="numpy")
@@ -144,58 +198,28 @@ def pull_back(
     The third array is the gradient by the coefficients, if asked for, summed over the cases. ``by_budgets``
     adds adjoints for the budgets of ``run``; without stanzas it has no cases.
     """
-    network, error, multiplier, jumps, sums, derivation = wiring
-    count, remembered, indices = network.count, derivation.remembered, derivation.indices
-    first_sum = count + len(remembered)
-    year = _balanced_year(network, scheme, coefficients)
+    network, derivation = wiring.network, wiring.derivation
+    year = balanced_year(network, scheme, coefficients)
     by = blank_year(network, scheme)
-    tape, flows, by_tape, by_flow = year.tape, year.flows, by.tape, by.flows
-    end = len(tape) - 2 * (count + 1)
     outputs = np.empty(adjoints.shape)
     gradient = np.zeros(inputs.shape)
     coefficient_gradient = np.zeros(len(coefficients))
-    by_logs = np.empty((LANES, count))
     for first in range(0, len(inputs), LANES):
         last = min(first + LANES, len(inputs))
         values = derived(derivation, coefficients.reshape(1, -1), inputs[first:last])
         by_values = np.zeros(values.shape)
-        _load_cases(wiring, year, values)
+        load_cases(wiring, year, values)
         integrate(network, scheme, year)
-        _read_outputs(wiring, year, values, outputs[first:last])
-        by_flow[:] = 0.0
-        for lane in range(last - first):
-            case = first + lane
-            for i in range(count):
-                by_logs[lane, i] = adjoints[case, i]
-            for k in range(len(remembered)):
-                if remembered[k] >= 0:
-                    by_values[lane, remembered[k]] += adjoints[case, count + k]
-            for k in range(len(indices)):
-                by_logs[lane, indices[k, 0]] += adjoints[case, first_sum + len(sums) + k]
-                by_values[lane, indices[k, 1]] += adjoints[case, first_sum + len(sums) + k]
-            for i in range(count):
-                by_tape[end + i, lane] = by_logs[lane, i] / tape[end + i, lane]
-            if len(by_budgets):
-                for row, adjoint in enumerate(by_budgets[case].ravel()):
-                    by.budgets[row, lane] = adjoint
-            for k in range(len(sums)):
-                if adjoints[case, first_sum + k] != 0:
-                    adjoint = adjoints[case, first_sum + k] * np.exp(-outputs[case, first_sum + k])
-                    for link in range(len(flows)):
-                        if sums[k, link]:
-                            by_flow[link, lane] += adjoint
+        read_outputs(wiring, year, values, outputs[first:last])
+        read_outputs_back(wiring, year, outputs[first:last], adjoints[first:last], by, by_values)
+        for lane in range(last - first if len(by_budgets) else 0):
+            for row, adjoint in enumerate(by_budgets[first + lane].ravel()):
+                by.budgets[row, lane] = adjoint
         integrate_back(network, scheme, year, by, by_coefficients)
-        for lane in range(last - first):
-            for i in range(count):
-                by_values[lane, i] = by_tape[i, lane] * tape[i, lane]
-                if error[i] >= 0:
-                    by_values[lane, error[i]] += by_logs[lane, i] if jumps else by.errors[i, lane]
-            for response in range(len(multiplier)):
-                if multiplier[response] >= 0:
-                    by_values[lane, multiplier[response]] += by.multipliers[response, lane]
-            if by_coefficients:
-                for row in range(len(by.coefficients)):
-                    coefficient_gradient[row] += by.coefficients[row, lane]
+        load_cases_back(wiring, year, by, by_values)
+        for lane in range(last - first if by_coefficients else 0):
+            for row in range(len(by.coefficients)):
+                coefficient_gradient[row] += by.coefficients[row, lane]
         derive_back(derivation, coefficients, values, by_values, coefficient_gradient)
         for lane in range(last - first):
             for column in range(derivation.input_count):
@@ -213,7 +237,7 @@ def run(
     """
     network, cases = wiring.network, len(inputs)
     count = network.count
-    year = _balanced_year(network, scheme, coefficients[0])
+    year = balanced_year(network, scheme, coefficients[0])
     tape = year.tape
     grid = np.flatnonzero(scheme.grid)
     outputs = np.empty((cases, output_count(wiring)))
@@ -226,9 +250,9 @@ def run(
             for lane in range(last - first):
                 for row in range(len(year.coefficients)):
                     year.coefficients[row, lane] = coefficients[first + lane, row]
-        _load_cases(wiring, year, values[first:last])
+        load_cases(wiring, year, values[first:last])
         integrate(network, scheme, year)
-        _read_outputs(wiring, year, values[first:last], outputs[first:last])
+        read_outputs(wiring, year, values[first:last], outputs[first:last])
         for lane in range(last - first):
             for link in range(len(network.prey)):
                 flows[first + lane, link] = year.flows[link, lane]

@@ -48,6 +48,9 @@ class Environment:
     Columns go by taxon for ``growth``, by meal and then by producer for ``flows``, and by population for
     ``recruitment``. ``deviations`` has them by slot, for each kind. ``indices`` are the series that have an
     output of their own. ``of_gaps`` marks the memory that holds a covariate's departure.
+
+    By meal and then by producer, ``searches`` has the column of the parameter forcing, less 1. By taxon,
+    ``foraging`` has that of its log foraging time, which is memory that the steps of the months fill in.
     """
 
     specification: Specification
@@ -62,6 +65,8 @@ class Environment:
     indices: tuple[int, ...]
     of_gaps: np.ndarray
     gap_names: tuple[str, ...]
+    searches: np.ndarray
+    foraging: np.ndarray
 
     def coefficients(self, values: Values) -> np.ndarray:
         """(sets, coefficients): each effect by its series' SD, and each rho with its first year's excess."""
@@ -186,13 +191,17 @@ class _Builder:
         return departures
 
 
-def lay_out_environment(specification: Specification) -> Environment:
-    """With the layout of a year's inputs, whose blocks it decides."""
+def lay_out_environment(specification: Specification, foraging: bool) -> Environment:
+    """With the layout of a year's inputs, whose blocks it decides. Without ``foraging``, those times are 1."""
     taxa, count = specification.taxa, len(specification.taxa.names)
     builder = _Builder(len(specification.model.years) - 1)
     deviations = _deviations(specification, builder)
     autocorrelated_count = len(builder.remembered)
     effects, means = _effects(specification, builder)
+    gaps_end = len(builder.remembered)
+    adjusting = foraging & (specification.parameters.stated["foraging_adjustment"] > 0)
+    times = [builder.memory() if adjusts else None for adjusts in adjusting]
+    searches = _searches(specification, builder)
 
     def acting(*places: tuple[str, int]) -> tuple[_Value | None, _Value | None]:
         of_effects = builder.sum_of([term for place in places for term in effects[place]])
@@ -258,9 +267,23 @@ def lay_out_environment(specification: Specification) -> Environment:
             for kind, on in _ACTS_ON.items()
         },
         indices=tuple(indices),
-        of_gaps=np.arange(layout.memory_count) >= autocorrelated_count,
+        of_gaps=np.isin(range(layout.memory_count), range(autocorrelated_count, gaps_end)),
         gap_names=tuple(builder.gap_names),
+        searches=np.array([column(value) for value in searches], np.int64),
+        foraging=np.array([column(value) for value in times], np.int64),
     )
+
+
+def _searches(specification: Specification, builder: _Builder) -> list[_Value | None]:
+    """By meal and then by producer. A year with no forcing has the factor 1, and so the value 0."""
+    taxa = specification.taxa
+    searches: list[_Value | None] = [None] * (len(taxa.meals) + len(taxa.producers))
+    for row in specification.parameters.of_kind("forcing"):
+        assert row.by_year is not None
+        excess = builder.forced(np.nan_to_num(row.by_year[1:] - 1))
+        for slot in row.slots:
+            searches[slot] = excess
+    return searches
 
 
 def _deviations(specification: Specification, builder: _Builder) -> dict[tuple[str, int], _Value | None]:

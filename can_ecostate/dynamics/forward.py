@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from can_ecostate.dynamics.annual_rates import accounts
-from can_ecostate.dynamics.annual_step import run
-from can_ecostate.dynamics.integrators import Scheme, scheme_of
-from can_ecostate.dynamics.step_size import TOLERANCE, errors, ladder, with_neighbours
+from can_ecostate.dynamics.annual_step import balanced_year, load_cases, run
+from can_ecostate.dynamics.environment_kernels import derived
+from can_ecostate.dynamics.integrate import integrate
+from can_ecostate.dynamics.integrators import Scheme
+from can_ecostate.dynamics.step_size import TOLERANCE, Stepping, errors, ladder, with_neighbours
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.taxa import Taxa
@@ -19,6 +21,8 @@ KEPT = (
     "process_error", "consumption_deviation", "recruitment", "spawning_biomass", "recruitment_deviation",
     "link_deviation",
 )  # fmt: skip
+# A biomass that passes this multiple of its balance, before any turns negative, grows without limit.
+RUNAWAY = 1e10
 # A collapsed stock starts each year from at least this share of its equilibrium, lest it underflow.
 _LEAST = 1e-60
 # The search for the fishing rate that takes a catch starts here.
@@ -59,7 +63,8 @@ def project(
 
     ``deviations`` is (cases, years, deviations), and ``forcing`` likewise, unless it is the model's own.
     Steps that are not given are checked and refined year by year.
-    ``error`` is the integrator's, and is inf from the year in which a case fails.
+    ``error`` is the integrator's, and is inf from the year in which a case fails. In that year, ``runaway``
+    marks any taxa that grew without limit.
     """
     layout = system.layout
     forcing = system.environment.forcing[None] if forcing is None else forcing
@@ -67,8 +72,7 @@ def project(
     # Each case is checked together with a neighbour.
     doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
     most = most_fishing(system, state)
-    rungs = [steps] if steps else ladder(system)
-    rung = 0
+    needed = Stepping(integrator, 0)
     years = []
     for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
         with np.errstate(all="ignore"):
@@ -77,17 +81,47 @@ def project(
                 start, layout.controls_from(deviations[:, year], log_rates, forcing[:, year])
             )
             alive = np.isfinite(start).all(axis=1)
-            # A year first tries one rung fewer than the last needed.
-            for rung in range(max(0, rung - 1), len(rungs)):  # noqa: B020
-                scheme = scheme_of(integrator, rungs[rung], system.age_steps)
+            rungs = (
+                [Stepping(integrator, steps)] if steps else ladder(system, integrator, coefficients, inputs)
+            )
+            for needed in _from_one_fewer(rungs, needed):  # noqa: B020
+                scheme = system.scheme(*needed)
                 solved = _taking_catches(system, scheme, coefficients, inputs, catches, counted, most)
-                error = errors(system, integrator, rungs[rung], doubled, with_neighbours(system, solved))
+                error = errors(system, needed, doubled, with_neighbours(system, solved))
                 if error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
                     break
             account = accounts(system, scheme, state, solved) | system.controls(coefficients, solved)
-        years.append(account | {"error": error[: len(start), None]})
+            error = error[: len(start)]
+            runaway = np.zeros((len(start), system.count), bool)
+            for case in np.flatnonzero(alive & np.isinf(error)):
+                runaway[case] = _runaways(
+                    system, scheme, coefficients[case % len(coefficients)], solved[case]
+                )
+        years.append(account | {"error": error[:, None], "runaway": runaway})
         start = _next_start(system, account)
     return {name: np.stack([account[name] for account in years], axis=1) for name in years[0]}
+
+
+def _runaways(
+    system: DynamicSystem, scheme: Scheme, coefficients: np.ndarray, inputs: np.ndarray
+) -> np.ndarray:
+    """A mask of the taxa that pass ``RUNAWAY`` in one case's year, while every biomass is still positive.
+
+    An unstable step makes a biomass swing below 0 long before it is that large.
+    """
+    wiring, count = system.wiring, system.count
+    year = balanced_year(wiring.network, scheme, coefficients)
+    load_cases(wiring, year, derived(wiring.derivation, coefficients[None], inputs[None]))
+    integrate(wiring.network, scheme, year)
+    levels = year.tape[:, 0].reshape(-1, 2, count + 1)[:, 0, :count]
+    is_still_sound = np.logical_and.accumulate((levels > 0).all(axis=1))
+    return (levels[is_still_sound] > RUNAWAY).any(axis=0)
+
+
+def _from_one_fewer(rungs: list[Stepping], needed: Stepping) -> list[Stepping]:
+    """A year first tries one rung fewer than the last one ``needed``."""
+    is_same_ladder = needed in rungs and needed.integrator == rungs[0].integrator
+    return rungs[max(0, rungs.index(needed) - 1) :] if is_same_ladder else rungs
 
 
 def _next_start(system: DynamicSystem, account: dict[str, np.ndarray]) -> np.ndarray:
@@ -142,7 +176,10 @@ def _taking_catches(
     columns = system.layout.fleet_columns[fleets]
     move, last_shortfall = np.zeros((2, len(inputs), len(fleets)))
     for _ in range(_MOST_SECANTS):
-        _, flows, _, _ = run(system.watching, scheme, coefficients, inputs)
+        if system.goes_by_month:
+            flows = system.advance(scheme, coefficients, inputs).flows
+        else:  # Any cohorts have no bearing on the year's catch.
+            _, flows, _, _ = run(system.watching, scheme, coefficients, inputs)
         taken = system.unsorted(flows)[:, : counted.shape[1]] @ counted[fleets].T
         shortfall = np.log(catches[fleets] / taken)
         slope = np.clip(np.where(np.abs(move) > 1e-12, (last_shortfall - shortfall) / move, 1), 0.1, 1)

@@ -1,67 +1,90 @@
 """One year of the dynamics and its exact gradient, for 16 trajectories at once."""
 
+from can_ecostate.dynamics.exponential import POINTS, WEIGHTS, make_point, make_point_back, set_weights
 from can_ecostate.dynamics.integrators import Scheme
-from can_ecostate.dynamics.rates import BLOCK, INVERSE, LOSS, Network, Year, slope_at, slope_back
-from can_ecostate.numerics.simd import add_to, get, in_place, put, rows
+from can_ecostate.dynamics.rates import (
+    BLOCK,
+    INVERSE,
+    LOSS,
+    Network,
+    Year,
+    note_turnover,
+    slope_at,
+    slope_back,
+    turnover_back,
+)
+from can_ecostate.numerics.simd import add_to, fill, get, in_place, put, rows
 from can_sampler.compiling import compiled
 from can_sampler.simd import repeat
 
 
 @compiled()
 def blank_year(network: Network, scheme: Scheme) -> Year:
+    """All is 0, but for the searches and the foraging times, which are 1."""
     count, links, responses = network.count, len(network.prey), len(network.eater)
     stocks = count + 1 + len(network.handled_prey) + len(network.stanzas)
-    return Year(
+    year = Year(
         coefficients=rows(BLOCK * count + links + responses + 2 * len(network.handled_prey)),
         errors=rows(count),
         multipliers=rows(responses),
+        searches=rows(responses),
+        foraging=rows(count + 1),
         tape=rows(2 * len(scheme.grid) * (count + 1)),
         flows=rows(links),
         budgets=rows(3 * len(network.stanzas) * (scheme.slot_of_point.max() + 1)),
+        turnover=rows(count * len(scheme.lengths)),
+        weights=rows(count * WEIGHTS),
         intake=rows(count),
         outflow=rows(count + 1),
         stocks=rows(stocks),
         powers=rows(stocks),
         demand=rows(stocks),
     )
+    fill(year.searches, 1.0)
+    fill(year.foraging, 1.0)
+    return year
 
 
 @in_place
 def integrate(network: Network, scheme: Scheme, year: Year) -> None:
     """From the start, in the first rows of the tape, fill the rest of it and the flows."""
-    for link in range(len(network.prey)):
-        put(year.flows, link, repeat(0.0))
-    advance(network, scheme, year)
+    fill(year.flows, 0.0)
+    advance(network, scheme, year, scheme.stops[0], scheme.stops[-1])
 
 
 @in_place
-def advance(network: Network, scheme: Scheme, year: Year) -> None:
-    """Like ``integrate``, but it adds to the flows that are there."""
+def advance(network: Network, scheme: Scheme, year: Year, first: int, last: int) -> None:
+    """From the point ``first`` of the tape, fill it up to the point ``last``, and add to the flows."""
     count, stanzas, tape, budgets = network.count, network.stanzas, year.tape, year.budgets
     first_term, entries, weights = scheme.points
     width = count + 1
-    last = len(scheme.grid) - 1
     zero = repeat(0.0)
-    for point in range(last + 1):
+    for point in range(first, last):
         state = 2 * point * width
-        for term in range(first_term[point], first_term[point + 1]):
-            weight = repeat(weights[term])
-            source = entries[term] * width
-            is_first = term == first_term[point]
-            for i in range(count):
-                so_far = zero if is_first else get(tape, state + i)
-                put(tape, state + i, so_far + weight * get(tape, source + i))
-        if point == last:
-            break
         slope_at(network, year, state, state + width, scheme.quadrature[point])
         slot = scheme.slot_of_point[point]
-        if slot < 0:
-            continue
-        for s in range(len(stanzas)):
+        for s in range(len(stanzas) if slot >= 0 else 0):
             i, row = stanzas[s], 3 * slot * len(stanzas) + s
             put(budgets, row, get(year.intake, i))
-            put(budgets, row + len(stanzas), get(year.outflow, i))
+            put(budgets, row + len(stanzas), get(year.outflow, i) - repeat(network.immigration[i]))
             put(budgets, row + 2 * len(stanzas), get(tape, state + i))
+
+        if point < POINTS * len(scheme.lengths):
+            step, stage = divmod(point, POINTS)
+            turnover = year.turnover[step * count : (step + 1) * count]
+            if stage == 0:
+                note_turnover(year, turnover)
+                set_weights(turnover, scheme.lengths[step], year.weights, year.weights[:0])
+            make_point(tape[2 * POINTS * step * width :], turnover, year.weights, stage)
+            continue
+        following = state + 2 * width
+        for term in range(first_term[point + 1], first_term[point + 2]):
+            weight = repeat(weights[term])
+            source = entries[term] * width
+            is_first = term == first_term[point + 1]
+            for i in range(count):
+                so_far = zero if is_first else get(tape, following + i)
+                put(tape, following + i, so_far + weight * get(tape, source + i))
 
 
 @in_place
@@ -71,24 +94,57 @@ def integrate_back(network: Network, scheme: Scheme, year: Year, by: Year, by_co
     ``by`` comes with a function's gradient by the last point, the flows and the budgets. It leaves with
     that by the start, the errors, the multipliers and, if asked, the coefficients.
     """
-    count, by_tape, by_coefficient = network.count, by.tape, by.coefficients
+    fill(by.errors, 0.0)
+    fill(by.multipliers, 0.0)
+    fill(by.coefficients, 0.0)
+    retreat(network, scheme, year, by, by_coefficients, scheme.stops[0], scheme.stops[-1])
+    complete_gradient(year, by)
+
+
+@in_place
+def retreat(
+    network: Network, scheme: Scheme, year: Year, by: Year, by_coefficients: bool, first: int, last: int
+) -> None:
+    """The adjoint of ``advance``. It adds to the gradient by the errors, multipliers and coefficients."""
+    count, by_tape = network.count, by.tape
     first_use, users, weights = scheme.uses
     width = count + 1
     zero = repeat(0.0)
-    by.errors[:], by.multipliers[:], by_coefficient[:] = 0.0, 0.0, 0.0
-    for point in range(len(scheme.grid) - 2, -1, -1):
-        for entry in range(2 * point, 2 * point + 2):
-            for i in range(count):
-                put(by_tape, entry * width + i, zero)
-            for use in range(first_use[entry], first_use[entry + 1]):
-                weight, user = repeat(weights[use]), 2 * users[use] * width
-                for i in range(count):
-                    add_to(by_tape, entry * width + i, weight * get(by_tape, user + i))
+    for point in range(last - 1, first - 1, -1):
         state = 2 * point * width
+        by_outflows = by.turnover[:0]
+        if point < POINTS * len(scheme.lengths):
+            step, stage = divmod(point, POINTS)
+            turnover, by_turnover = year.turnover[step * count : (step + 1) * count], by.turnover[:count]
+            start = 2 * POINTS * step * width
+            if stage == POINTS - 1:
+                fill(by_tape[start : state + 2 * width], 0.0)
+                fill(by_turnover, 0.0)
+                set_weights(turnover, scheme.lengths[step], year.weights, by.weights)
+            make_point_back(
+                year.tape[start:], turnover, year.weights, by.weights, stage, by_tape[start:], by_turnover
+            )
+            if stage == 0:
+                turnover_back(year, by, state, turnover, by_turnover)
+                by_outflows = by_turnover
+        else:
+            for entry in range(2 * point, 2 * point + 2):
+                for i in range(count):
+                    put(by_tape, entry * width + i, zero)
+                for use in range(first_use[entry], first_use[entry + 1]):
+                    weight, user = repeat(weights[use]), 2 * users[use] * width
+                    for i in range(count):
+                        add_to(by_tape, entry * width + i, weight * get(by_tape, user + i))
         budget = 3 * scheme.slot_of_point[point] * len(network.stanzas)
-        slope_back(network, year, by, state, state + width, scheme.quadrature[point], budget, by_coefficients)
-    # The gradient by 1 / b was summed times 1 / b. The loss acts as an error of the opposite sign.
-    for i in range(count):
+        slope_back(network, year, by, state, scheme.quadrature[point], budget, by_outflows, by_coefficients)
+
+
+@in_place
+def complete_gradient(year: Year, by: Year) -> None:
+    """The gradient by 1 / b was summed times 1 / b. The loss acts as an error of the opposite sign."""
+    for i in range(len(year.errors)):
         inverse_at = BLOCK * i + INVERSE
-        put(by_coefficient, inverse_at, get(by_coefficient, inverse_at) / get(year.coefficients, inverse_at))
-        put(by_coefficient, BLOCK * i + LOSS, zero - get(by.errors, i))
+        put(
+            by.coefficients, inverse_at, get(by.coefficients, inverse_at) / get(year.coefficients, inverse_at)
+        )
+        put(by.coefficients, BLOCK * i + LOSS, repeat(0.0) - get(by.errors, i))

@@ -5,14 +5,15 @@
 The state is y, biomass over its balanced value b. A link with the balanced flow Q, from prey i to predator j,
 carries (Aydin's appendix, equation 3.2)
 
-    C = Q a r,        a = z / (1 - s + s z),  z = y_i^theta,        r = multiplier * x y_j / (x - 1 + y_j)
+    C = Q a r,    a = z / (1 - s + s z),  z = (T_i y_i)^theta,    r = multiplier * x u / (x - 1 + u)
 
-with the vulnerability x, and s = 1 / handling. EcoState's case is s = 0 and theta = 1, so that a = y_i.
+with the vulnerability x, and s = 1 / handling. The predator hunts by u = search * T_j y_j, where T is a
+foraging time. EcoState's case is s = 0, and theta, T and the search all 1, so that a = y_i.
 Links that have the same a share a stock, and those that have the same r a response. The multiplier is
 exp(consumption deviation). For a fleet, a = y_i and r is its fishing rate. Light and imported food are a prey
 that is always 1. With each taxon's intake I and outflow O (Thorson et al. 2025, equations 3 to 8):
 
-    dy_i/dt = (efficiency_i I_i - O_i) / b_i + (error_i - loss_i) y_i
+    dy_i/dt = (efficiency_i I_i - O_i + immigration_i) / b_i + (error_i - loss_i) y_i
 
 A pool's intake is its supply, its discards, and sum_k fate_k (unassimilated_k I_k + decay_k y_k).
 """
@@ -31,6 +32,7 @@ from can_sampler.simd import LANES, repeat
 PER_TAXON = ("inverse_biomass", "efficiency", "unassimilated", "decay", "loss")
 INVERSE, EFFICIENCY, UNASSIMILATED, DECAY, LOSS = range(len(PER_TAXON))
 BLOCK = len(PER_TAXON)
+_NEVER_ZERO = 1e-300
 _inlined = njit(inline="always", error_model="numpy", fastmath={"contract"})
 
 
@@ -48,6 +50,7 @@ class Network(NamedTuple):
     returned        (links, pools): the same for catches; or empty
     watched         by response: whether its flows are summed
     stanzas         the taxa that are stages of a population with ages
+    immigration     by taxon: biomass a year
     """
 
     count: int  # type: ignore[assignment]
@@ -64,6 +67,7 @@ class Network(NamedTuple):
     supply: np.ndarray
     watched: np.ndarray
     stanzas: np.ndarray
+    immigration: np.ndarray
 
 
 class Year(NamedTuple):
@@ -71,7 +75,8 @@ class Year(NamedTuple):
 
     ``tape`` has ``count + 1`` rows for each entry of the scheme. ``flows`` are the year's totals by link.
     ``budgets`` has each stanza's intake, outflow and y, for each slot of the scheme.
-    The gradient by a multiplier is that by its log.
+    The gradient by a multiplier is that by its log. There is none by the ``searches`` (by response) or the
+    ``foraging`` times (by taxon). Exponential steps keep each taxon's ``turnover``, and work with ``weights``.
 
     The rest is of one instant: each taxon's ``intake`` and ``outflow``; and by stock, its a (``stocks``),
     its log y or z (``powers``), and the ``demand`` on it.
@@ -80,9 +85,13 @@ class Year(NamedTuple):
     coefficients: np.ndarray
     errors: np.ndarray
     multipliers: np.ndarray
+    searches: np.ndarray
+    foraging: np.ndarray
     tape: np.ndarray
     flows: np.ndarray
     budgets: np.ndarray
+    turnover: np.ndarray
+    weights: np.ndarray
     intake: np.ndarray
     outflow: np.ndarray
     stocks: np.ndarray
@@ -92,12 +101,13 @@ class Year(NamedTuple):
 
 @in_place
 def _switching_powers(
-    handled_prey: np.ndarray, exponents: np.ndarray, stocks: np.ndarray, powers: np.ndarray, width: int
+    handled_prey: np.ndarray, exponents: np.ndarray, stocks: np.ndarray, powers: np.ndarray, times: np.ndarray
 ) -> None:
-    """Write log y in the first ``width`` rows of ``powers``, and then each further stock's y^theta."""
-    levels, logs = stocks.reshape(-1), powers.reshape(-1)
+    """Write each log T y in the first rows of ``powers``, and then each further stock's z."""
+    width = len(times)
+    levels, exposed, logs = stocks.reshape(-1), times.reshape(-1), powers.reshape(-1)
     for entry in range(width * LANES):
-        logs[entry] = log(levels[entry])
+        logs[entry] = log(levels[entry] * exposed[entry])
     for k in range(len(handled_prey)):
         put(powers, width + k, get(exponents, k) * get(powers, handled_prey[k]))
     raised = logs[width * LANES : (width + len(handled_prey)) * LANES]
@@ -116,11 +126,11 @@ def _fill_stocks(network: Network, year: Year, state: int) -> None:
         put(stocks, i, get(year.tape, state + i))
     put(stocks, count, one)
     if network.switching:
-        _switching_powers(
-            handled_prey, year.coefficients[handling_at + len(handled_prey) :], stocks, year.powers, count + 1
-        )
+        exponents = year.coefficients[handling_at + len(handled_prey) :]
+        _switching_powers(handled_prey, exponents, stocks, year.powers, year.foraging)
     for k in range(len(handled_prey)):
-        z = get(year.powers, count + 1 + k) if network.switching else get(stocks, handled_prey[k])
+        i = handled_prey[k]
+        z = get(year.powers, count + 1 + k) if network.switching else get(stocks, i) * get(year.foraging, i)
         put(stocks, count + 1 + k, z / (one + get(year.coefficients, handling_at + k) * (z - one)))
 
 
@@ -148,8 +158,9 @@ def slope_at(network: Network, year: Year, state: int, slope: int, weight: float
         rate = get(multipliers, response)
         food = zero
         if j >= 0:
-            x, y = get(coefficients, vulnerability_at + response), get(stocks, drive[response])
-            rate = rate * x * y / (x - one + y)
+            x = get(coefficients, vulnerability_at + response)
+            u = get(year.searches, response) * get(year.foraging, j) * get(stocks, drive[response])
+            rate = rate * x * u / (x - one + u)
         for link in range(starts[response], starts[response + 1]):
             flow = get(coefficients, flow_at + link)
             food += flow * get(stocks, stock[link])
@@ -182,6 +193,7 @@ def slope_at(network: Network, year: Year, state: int, slope: int, weight: float
 
     for i in range(count):
         net = get(coefficients, BLOCK * i + EFFICIENCY) * get(intake, i) - get(outflow, i)
+        net += repeat(network.immigration[i])
         linear = get(errors, i) - get(coefficients, BLOCK * i + LOSS)
         put(tape, slope + i, net * get(coefficients, BLOCK * i + INVERSE) + linear * get(stocks, i))
 
@@ -192,15 +204,15 @@ def slope_back(
     year: Year,
     by: Year,
     state: int,
-    slope: int,
     weight: float,
     budget: int,
+    by_outflows: np.ndarray,
     by_coefficients: bool,
 ) -> None:
     """The adjoint of ``slope_at``, and of the stanzas' budgets at the row ``budget`` if that is not negative.
 
     ``by`` holds gradients. It adds to the gradient by the state, errors and multipliers,
-    and if asked, by the coefficients.
+    and if asked, by the coefficients. ``by_outflows`` is a further gradient by each outflow, or has no rows.
     """
     count, starts, eater, prey = network.count, network.starts, network.eater, network.prey
     stock, handled_prey, switching = network.stock, network.handled_prey, network.switching
@@ -213,7 +225,7 @@ def slope_back(
     # The last two borrow rows that the adjoint has no other use for.
     by_intake, outflow_cost, by_waste, by_biomass = by.intake, by.outflow, by.powers, by.demand
     zero, one = repeat(0.0), repeat(1.0)
-    share = repeat(weight)
+    share, slope = repeat(weight), state + count + 1
     flow_at = BLOCK * count
     vulnerability_at = flow_at + len(prey)
     _fill_stocks(network, year, state)
@@ -237,6 +249,8 @@ def slope_back(
         if by_coefficients:
             add_to(by_coefficient, taxon_at + DECAY, waste * y)
             add_to(by_coefficient, taxon_at + INVERSE, by_slope * (get(tape, slope + i) - linear * y))
+    for i in range(len(by_outflows)):
+        add_to(outflow_cost, i, zero - get(by_outflows, i))
     if budget >= 0:
         for s in range(len(stanzas)):
             add_to(by_intake, stanzas[s], get(by_budget, budget + s))
@@ -247,13 +261,15 @@ def slope_back(
     for response in range(len(eater)):
         j = eater[response]
         rate = get(multipliers, response)
-        x, y, inverse = one, one, one
+        x, u, search, inverse = one, one, one, one
         by_meal, food, by_rate = zero, zero, zero
         if j >= 0:
-            x, y = get(coefficients, vulnerability_at + response), get(stocks, j)
+            x = get(coefficients, vulnerability_at + response)
+            search = get(year.searches, response) * get(year.foraging, j)
+            u = search * get(stocks, network.drive[response])
             by_meal = get(by_intake, j)
-            inverse = one / (x - one + y)
-            rate = rate * x * y * inverse
+            inverse = one / (x - one + u)
+            rate = rate * x * u * inverse
         for link in range(starts[response], starts[response + 1]):
             flow, level = get(coefficients, flow_at + link), get(stocks, stock[link])
             gain = by_meal - get(outflow_cost, prey[link]) + share * get(by_flow, link)
@@ -268,9 +284,9 @@ def slope_back(
         add_to(by_multiplier, response, by_rate * rate)
         if j >= 0:
             common = by_rate * get(multipliers, response) * inverse * inverse
-            add_to(by_stock, j, common * x * (x - one))
+            add_to(by_stock, network.drive[response], common * x * (x - one) * search)
             if by_coefficients:
-                add_to(by_coefficient, vulnerability_at + response, common * y * (y - one))
+                add_to(by_coefficient, vulnerability_at + response, common * u * (u - one))
                 add_to(by_coefficient, BLOCK * j + EFFICIENCY, get(by_biomass, j) * food * rate)
                 add_to(by_coefficient, BLOCK * j + UNASSIMILATED, get(by_waste, j) * food * rate)
 
@@ -280,7 +296,7 @@ def slope_back(
         handling_row = vulnerability_at + len(eater) + k
         switching_row = handling_row + len(handled_prey)
         inverse_handling = get(coefficients, handling_row)
-        z = get(powers, count + 1 + k) if switching else get(stocks, i)
+        z = get(powers, count + 1 + k) if switching else get(stocks, i) * get(year.foraging, i)
         divisor = one + inverse_handling * (z - one)
         common = get(by_stock, count + 1 + k) / (divisor * divisor)
         by_z = common * (one - inverse_handling)
@@ -288,6 +304,30 @@ def slope_back(
         if switching:
             add_to(by_coefficient, switching_row, by_z * z * get(powers, i))
             by_z = by_z * z * get(coefficients, switching_row) / get(stocks, i)
+        else:
+            by_z *= get(year.foraging, i)
         add_to(by_stock, i, by_z)
     for i in range(count):
         add_to(by_tape, state + i, get(by_stock, i))
+
+
+@in_place
+def note_turnover(year: Year, turnover: np.ndarray) -> None:
+    """After ``slope_at``, write each taxon's losses over its biomass: ``O / (b y) + loss - error``."""
+    for i in range(len(turnover)):
+        taken = get(year.outflow, i) * get(year.coefficients, BLOCK * i + INVERSE)
+        linear = get(year.coefficients, BLOCK * i + LOSS) - get(year.errors, i)
+        put(turnover, i, taken / (get(year.stocks, i) + repeat(_NEVER_ZERO)) + linear)
+
+
+@in_place
+def turnover_back(year: Year, by: Year, state: int, turnover: np.ndarray, by_turnover: np.ndarray) -> None:
+    """The adjoint of ``note_turnover``. It leaves the gradient by each outflow in ``by_turnover``."""
+    zero = repeat(0.0)
+    for i in range(len(turnover)):
+        by_rate, y = get(by_turnover, i), get(year.tape, state + i) + repeat(_NEVER_ZERO)
+        taken = get(turnover, i) - get(year.coefficients, BLOCK * i + LOSS) + get(year.errors, i)
+        add_to(by.tape, state + i, zero - by_rate * taken / y)
+        add_to(by.errors, i, zero - by_rate)
+        add_to(by.coefficients, BLOCK * i + INVERSE, by_rate * taken)
+        put(by_turnover, i, by_rate * get(year.coefficients, BLOCK * i + INVERSE) / y)

@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from can_ecostate.dynamics.ages.annual_step import Ageing
-from can_ecostate.dynamics.annual_step import Wiring
+from can_ecostate.dynamics.ages.annual_step import Aged, Ageing
+from can_ecostate.dynamics.ages.monthly_step import MonthlyAgeing
+from can_ecostate.dynamics.annual_step import Wiring, run
 from can_ecostate.dynamics.environment import Environment, lay_out_environment
 from can_ecostate.dynamics.environment_kernels import derived
+from can_ecostate.dynamics.foraging import Foraging, foraging_of
+from can_ecostate.dynamics.integrators import MONTHS, Scheme, scheme_of
+from can_ecostate.dynamics.months import Advanced, run_by_month
 from can_ecostate.dynamics.rates import PER_TAXON
 from can_ecostate.dynamics.state_layout import StateLayout, values_at
 from can_ecostate.dynamics.wiring import wire
@@ -39,10 +43,34 @@ class DynamicSystem:
     def layout(self) -> StateLayout:
         return self.environment.layout
 
+    @cached_property
+    def foraging(self) -> Foraging | None:
+        """None if no group adjusts its foraging time."""
+        return foraging_of(self.specification) if (self.wiring.foraging >= 0).any() else None
+
     @property
     def age_steps(self) -> int:
-        """0 without age structure."""
-        return self.ageing.populations.steps if self.ageing else 0
+        """Those of the age structure; or else 12 for the months of foraging; or else 0."""
+        return self.ageing.populations.steps if self.ageing else MONTHS if self.foraging else 0
+
+    @property
+    def goes_by_month(self) -> bool:
+        """Whether cohorts or foraging times act on the biomasses within a year."""
+        return isinstance(self.ageing, MonthlyAgeing) or self.foraging is not None
+
+    def scheme(self, integrator: str, steps: int) -> Scheme:
+        return scheme_of(integrator, steps, self.age_steps)
+
+    def advance(self, scheme: Scheme, coefficients: np.ndarray, inputs: np.ndarray) -> Advanced | Aged:
+        """A year of each case, with every flow summed."""
+        if isinstance(self.ageing, MonthlyAgeing):
+            return self.ageing.advance(self.watching, scheme, coefficients, inputs, foraging=self.foraging)
+        if self.ageing:
+            return self.ageing.advance(self.watching, scheme, coefficients, inputs)
+        if self.foraging:
+            return run_by_month(self.watching, scheme, coefficients, inputs, self.foraging)
+        outputs, flows, means, _ = run(self.watching, scheme, coefficients, inputs)
+        return Advanced(outputs, flows, means)
 
     @cached_property
     def count(self) -> int:
@@ -136,9 +164,14 @@ class DynamicSystem:
         return self.layout.state_from(carried, cells)
 
 
-def build_dynamics(specification: Specification, apart: tuple[str, ...] = ()) -> DynamicSystem:
-    """For the kinds ``apart``, such as vulnerability, each link may take a value of its own."""
-    environment = lay_out_environment(specification)
+def build_dynamics(
+    specification: Specification, apart: tuple[str, ...] = (), foraging: bool = False
+) -> DynamicSystem:
+    """For the kinds ``apart``, such as vulnerability, each link may take a value of its own.
+
+    Only with ``foraging`` do groups adjust their foraging times. Such a system has no gradient.
+    """
+    environment = lay_out_environment(specification, foraging)
     wired = wire(environment, apart)
     ageing = _ageing(environment, wired.wiring) if specification.taxa.populations.names else None
     return DynamicSystem(specification, environment, ageing=ageing, **wired._asdict())
@@ -149,7 +182,7 @@ def _ageing(environment: Environment, wiring: Wiring) -> Ageing:
     specification, derivation = environment.specification, wiring.derivation
     taxa, populations = specification.taxa, specification.taxa.populations
     every_column = np.arange(derivation.value_count)[:, None]
-    return Ageing(
+    return (MonthlyAgeing if specification.settings.ages_monthly else Ageing)(
         populations,
         (every_column == wiring.error[populations.taxon]).astype(float),
         (every_column == environment.recruitment.total).astype(float),

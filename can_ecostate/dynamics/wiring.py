@@ -11,6 +11,7 @@ from can_ecostate.dynamics.annual_step import Wiring
 from can_ecostate.dynamics.environment import Environment
 from can_ecostate.dynamics.environment_kernels import ONE, Derivation
 from can_ecostate.dynamics.rates import BLOCK, Network
+from can_ecostate.dynamics.state_layout import NO_COLUMN
 from can_ecostate.parameters.specification import Specification
 
 # The eater of a fleet's response, and its slot of vulnerability.
@@ -19,13 +20,15 @@ _NOBODY = -1
 
 class Response(NamedTuple):
     """Links whose flows rise alike with their eater: a predator's meals of one vulnerability, a fleet's
-    catches, or a producer's growth. ``multiplier`` is the value whose exponential scales them.
+    catches, or a producer's growth. ``multiplier`` is the value whose exponential scales them, and
+    ``search`` that which forces them.
     """
 
     eater: int
     links: list[int]
     vulnerability_slot: int
     multiplier: int
+    search: int = NO_COLUMN
 
 
 class Wired(NamedTuple):
@@ -58,6 +61,8 @@ def wire(environment: Environment, apart: tuple[str, ...]) -> Wired:
         network=network,
         error=environment.growth.total,
         multiplier=np.array([response.multiplier for response in responses], np.int64),
+        search=np.array([response.search for response in responses], np.int64),
+        foraging=environment.foraging,
         jumps=specification.settings.process_error == "state",
         sums=sums.reshape(len(observed_sums), len(order)),
         derivation=_placed(environment.derivation, network),
@@ -85,17 +90,17 @@ def _placed(derivation: Derivation, network: Network) -> Derivation:
 def _responses(environment: Environment, labels: np.ndarray) -> list[Response]:
     """Those of the predators, then of the fleets, then of the producers."""
     specification, multipliers = environment.specification, environment.flows.total.tolist()
-    taxa = specification.taxa
-    meals_of: dict[tuple[int, int, int], list[int]] = {}
+    taxa, searches = specification.taxa, environment.searches.tolist()
+    meals_of: dict[tuple[int, int, int, int], list[int]] = {}
     for meal, predator in enumerate(taxa.predator.tolist()):
-        meals_of.setdefault((predator, int(labels[meal]), multipliers[meal]), []).append(meal)
+        meals_of.setdefault((predator, int(labels[meal]), multipliers[meal], searches[meal]), []).append(meal)
     catches_of: dict[int, list[int]] = {}
     for catch, fleet in enumerate(specification.fleets.of_catch.tolist()):
         catches_of.setdefault(fleet, []).append(len(taxa.meals) + catch)
 
     feeding = [
-        Response(predator, meals, meals[0], multiplier)
-        for (predator, _, multiplier), meals in meals_of.items()
+        Response(predator, meals, meals[0], multiplier, search)
+        for (predator, _, multiplier, search), meals in meals_of.items()
     ]
     fishing = [
         Response(_NOBODY, catches, _NOBODY, environment.layout.fleet_columns[fleet])
@@ -107,6 +112,7 @@ def _responses(environment: Environment, labels: np.ndarray) -> list[Response]:
             [len(taxa.fluxes) + position],
             len(taxa.meals) + position,
             multipliers[len(taxa.meals) + position],
+            searches[len(taxa.meals) + position],
         )
         for position, producer in enumerate(taxa.producers.tolist())
     ]
@@ -144,6 +150,7 @@ def _network(
         supply=taxa.budget.supply[taxa.pools],
         watched=np.array([not observed_links.isdisjoint(response.links) for response in responses], bool),
         stanzas=taxa.populations.taxon.astype(np.int64),
+        immigration=np.zeros(len(taxa.names)),
     )
     return network, stock_slots
 
@@ -157,9 +164,10 @@ def _stocks(
     stock = prey.copy()
     stock_of: dict[tuple[int, int, int], int] = {}
     first_meals: list[int] = []
+    can_hide = specification.parameters.stated["foraging_adjustment"] > 0
     for meal in np.flatnonzero(taxa.prey != outside).tolist():
         handling, switching = labels["handling"][meal], labels["switching"][meal]
-        if taxa.ecopath or handling >= 0 or switching >= 0:
+        if taxa.ecopath or handling >= 0 or switching >= 0 or can_hide[prey[meal]]:
             key = (prey[meal], handling, switching)
             if key not in stock_of:
                 stock_of[key] = outside + 1 + len(first_meals)

@@ -64,7 +64,7 @@ def converge(
     for _ in LADDER:
         report("Fitting", 0.5)
         objective, best = objective.refined(best, tolerance)
-        this_round = (at_zero.sum(), objective.likelihood.steps)
+        this_round = (at_zero.sum(), objective.likelihood.stepping)
         if this_round == last_round:
             break
         last_round = this_round

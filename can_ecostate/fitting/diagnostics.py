@@ -65,6 +65,4 @@ def integration_error(optimum: Optimum) -> float:
     """The largest relative error of a biomass or flow in any year of the fitted path."""
     likelihood, point = optimum.likelihood, optimum.point
     coefficients, inputs = point.terms.coefficients[None], point.mode.path.inputs
-    return float(
-        errors(likelihood.system, likelihood.integrator, likelihood.steps, coefficients, inputs).max()
-    )
+    return float(errors(likelihood.system, likelihood.stepping, coefficients, inputs).max())

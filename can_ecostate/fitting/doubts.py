@@ -46,10 +46,10 @@ def warnings_of(
         if not series.used.any():
             yield f"The series {series.name} has no value to fit to. A first year's catch does not count."
     yield from doubts(specification.taxa, system.equilibrium(optimum.point.estimates[None]))
-    yield from (*specification.notes, *specification.yearly_notes)
+    yield from (*specification.notes, *specification.yearly_notes, *specification.without_foraging("A fit"))
     monthly = specification.settings.monthly
     if monthly:
-        yield f"The integrator {monthly} is for runs only, so this fit uses rk4, with any stanzas set yearly."
+        yield f"The integrator {monthly} is for runs only, so this fit uses the default one."
 
 
 def _named(optimum: Optimum, mask: np.ndarray) -> str:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from can_ecostate.dynamics.annual_step import output_count, pull_back, roll_out
-from can_ecostate.dynamics.integrators import Scheme, scheme_of
+from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.state_layout import StateLayout
+from can_ecostate.dynamics.step_size import Stepping
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.ages.observations import AgeSamples, sampling_terms
 from can_ecostate.fitting.default_priors import DefaultPriors, default_priors
@@ -76,9 +77,13 @@ class Likelihood:
     def layout(self) -> StateLayout:
         return self.system.layout
 
+    @property
+    def stepping(self) -> Stepping:
+        return Stepping(self.integrator, self.steps)
+
     @cached_property
     def scheme(self) -> Scheme:
-        return scheme_of(self.integrator, self.steps, self.system.age_steps)
+        return self.system.scheme(*self.stepping)
 
     @cached_property
     def samples(self) -> AgeSamples:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from can_ecostate.dynamics.step_size import LADDER, TOLERANCE, enough_steps
+from can_ecostate.dynamics.step_size import LADDER, TOLERANCE, Stepping, enough_steps, integrator_for
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.fitting.laplace import CURVATURE_SHARES, evaluate, is_near_a_fold
 from can_ecostate.fitting.likelihood import Likelihood
@@ -61,9 +61,9 @@ class Objective:
         if coarse.system.specification.settings.steps is not None:
             return self, best
         coefficients, inputs = point.terms.coefficients, point.mode.path.inputs
-        steps = enough_steps(coarse.system, coarse.integrator, coefficients, inputs, tolerance, coarse.steps)
-        finer = replace(self, likelihood=replace(coarse, steps=steps))
-        trial = None if steps == coarse.steps else finer.at(point.estimates, best)
+        needed = enough_steps(coarse.system, coarse.stepping, coefficients, inputs, tolerance)
+        finer = replace(self, likelihood=replace(coarse, integrator=needed.integrator, steps=needed.steps))
+        trial = None if needed == coarse.stepping else finer.at(point.estimates, best)
         return (finer, trial) if trial else (self, best)
 
 
@@ -85,12 +85,15 @@ def first_objective(
     linearised = likelihood.terms(estimates) if steps is None else None
     if linearised:
         terms, biomass = linearised.terms, system.layout.log_biomass
+        likelihood = replace(
+            likelihood, integrator=integrator_for(system, integrator, terms.coefficients[None])
+        )
         inputs = near.state.mode.path.inputs if near else first_inputs(likelihood, terms, 0.3)
         from_the_start = inputs[0].copy()
         from_the_start[biomass] = terms.start[biomass]
         cases = np.vstack([from_the_start, inputs])
-        steps = enough_steps(system, integrator, terms.coefficients, cases, ROUGH_TOLERANCE)
-        likelihood = replace(likelihood, steps=steps)
+        needed = enough_steps(system, Stepping(integrator, 0), terms.coefficients, cases, ROUGH_TOLERANCE)
+        likelihood = replace(likelihood, integrator=needed.integrator, steps=needed.steps)
     # A lognormal prior keeps a standard deviation from 0 by itself.
     rows = zip(system.specification.parameters.estimated, likelihood.default_priors.priors, strict=True)
     priors = [row.prior or default for row, default in rows]

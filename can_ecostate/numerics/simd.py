@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from can_sampler.compiling import compiled
-from can_sampler.simd import LANES, LanesType, address
+from can_sampler.simd import LANES, LanesType, address, repeat
 
 # For a kernel that makes no array. Counting references to its many arrays would double its time.
 in_place = compiled(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
@@ -74,6 +74,13 @@ def add_to(typing: Any, array: Any, row: Any, vector: Any) -> Any:
         builder.store(total, place, align=8)
 
     return types.void(array, types.intp, LanesType(array.dtype)), code
+
+
+@in_place
+def fill(array: np.ndarray, value: float) -> None:
+    """``array[:] = value``."""
+    for row in range(len(array)):
+        put(array, row, repeat(value))
 
 
 @compiled()

@@ -10,7 +10,7 @@ from can_ecostate.model.table import Table, is_near
 from can_ecostate.support.messages import suggestion
 
 MOST_STEPS = 1024
-_RPATH_STEPS = 48
+RPATH_STEPS = 48
 # The first choice of each is its default.
 _CHOICES = {
     "balance": ("ecostate", "ecopath"),
@@ -32,6 +32,7 @@ class Settings:
     """``steps`` is None where the program chooses it.
 
     A ``monthly`` scheme of Rpath's serves runs without deviations; all else then has the ``integrator`` rk4.
+    With ``ages_monthly``, cohorts set their stanzas' biomass after each step of age, and otherwise yearly.
     """
 
     ecopath: bool
@@ -44,13 +45,14 @@ class Settings:
     default_priors: bool
     composition: str
     age_steps: int
+    ages_monthly: bool
 
     @property
     def steps_a_month(self) -> int:
         """Of the monthly scheme; 0 for Adams-Bashforth."""
         if self.monthly == "ab-rpath":
             return 0
-        return ceil((self.steps or _RPATH_STEPS) / 12)
+        return ceil((self.steps or RPATH_STEPS) / 12)
 
 
 def read_settings(model: Model) -> Settings:
@@ -68,8 +70,9 @@ def read_settings(model: Model) -> Settings:
     monthly = chosen["integrator"] if chosen["integrator"].endswith("rpath") else None
     if monthly and age_steps != 12:
         raise_all([Problem(table.source, f"{monthly} ages fish by the month. Remove age_steps_per_year.")])
+    is_ecopath = chosen["balance"] == "ecopath"
     return Settings(
-        ecopath=chosen["balance"] == "ecopath",
+        ecopath=is_ecopath,
         monthly=monthly,
         integrator="rk4" if monthly else chosen["integrator"],
         steps=steps,
@@ -79,6 +82,7 @@ def read_settings(model: Model) -> Settings:
         default_priors=chosen["default_priors"] == "weak",
         composition=chosen["composition"],
         age_steps=age_steps,
+        ages_monthly=is_ecopath and format_of(model) > 1 and chosen["integrator"] != "abm-ecostate",
     )
 
 

@@ -42,14 +42,23 @@ class Specification:
     def yearly_notes(self) -> tuple[str, ...]:
         """For a fit or a run in which the cohorts set the stanzas' biomass once a year."""
         weak = np.array(self.taxa.populations.names, str)[self.parameters.stated["steepness"] < 0.3]
-        if not (self.taxa.ecopath and len(weak)):
+        if self.settings.ages_monthly or not (self.taxa.ecopath and len(weak)):
             return ()
         note = (
-            f"The steepness of {', '.join(weak)} is under 0.3, as Rpath's is. Outside Rpath's monthly "
-            "schemes, such a population can swing or diverge. Give it a larger one, or merge its stanzas "
-            "with 'simplify'."
+            f"The steepness of {', '.join(weak)} is under 0.3, as Rpath's is. Where cohorts set the "
+            "biomass only once a year, as in format 1, such a population can swing or diverge. Set format to "
+            "2, or give it a larger steepness."
         )
         return (note,)
+
+    def without_foraging(self, what: str) -> tuple[str, ...]:
+        """For work, such as "A fit", that holds every foraging time at 1."""
+        count = np.count_nonzero(self.parameters.stated["foraging_adjustment"])
+        note = (
+            f"{what} cannot honour foraging time: the foraging_adjustment of {count} "
+            f"{'group' if count == 1 else 'groups'} is taken as 0."
+        )
+        return (note,) if count else ()
 
 
 def specify(model: Model) -> Specification:

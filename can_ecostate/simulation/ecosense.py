@@ -19,6 +19,7 @@ from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.projected import Ensemble
 from can_ecostate.simulation.blocks import block_sizes, concatenated
 from can_ecostate.simulation.ensemble_draws import Design, tested_block
+from can_ecostate.simulation.failures import NUMERICAL
 from can_ecostate.simulation.operating_model import truth_of
 from can_ecostate.simulation.scenarios import Plan, Scenario
 from can_ecostate.simulation.simulate import planned
@@ -176,6 +177,11 @@ def _result(design: Design, blocks: list[dict[str, np.ndarray]], options: dict, 
     failed, unstable = arrays.pop("failed"), arrays.pop("shaky")
     testing_seconds, seconds = arrays.pop("seconds").sum(axis=0)
     kept = ~arrays.pop("lost", np.zeros(0, bool))
+    if not (failed < 0).any() and unstable.mean() > 0.5:
+        raise Diverged(
+            f"The integrator was unstable for {unstable.sum()} of the {len(failed)} draws of "
+            f"{specification.model.name}, and no other persisted. {NUMERICAL} {_about_steps(design)}"
+        )
     if not (failed < 0).any():
         raise Diverged(
             f"None of the {len(failed)} draws of {specification.model.name} persisted. Test more, or narrow "
@@ -227,6 +233,12 @@ def _posterior(specification: Specification, members: dict[str, np.ndarray], sec
     return posterior
 
 
+def _about_steps(design: Design) -> str:
+    if len(design.ladder) == 1:
+        return "Without the settings integrator and steps_per_year, such draws get better steps."
+    return f"They stayed unstable at {design.ladder[-1].steps} steps a month."
+
+
 def _cautions(design: Design, persisted: np.ndarray, unstable: np.ndarray, kept: np.ndarray) -> list[str]:
     """``persisted`` and ``unstable`` mark draws. ``kept`` marks the members that ran to the end."""
     notes = []
@@ -235,14 +247,10 @@ def _cautions(design: Design, persisted: np.ndarray, unstable: np.ndarray, kept:
     if design.truth.system.specification.effects:
         notes.append("An ensemble leaves out the table of effects, and runs under average conditions.")
     if unstable.any():
-        if len(design.ladder) == 1:
-            advice = "With the integrator rk4, such draws get shorter steps."
-        else:
-            advice = f"They stayed unstable at {design.ladder[-1]} steps a month."
         notes.append(
             f"The integrator was unstable for {(unstable & ~persisted).sum()} of the draws that failed and "
             f"{(unstable & persisted).sum()} of those that persisted, so those verdicts may be wrong. "
-            f"{advice}"
+            f"{_about_steps(design)}"
         )
     if not kept.all():
         notes.append(

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from can_ecostate.dynamics.forward import Fishing, from_first_year
-from can_ecostate.dynamics.rpath.forward import UNSTABLE, Months, months, yearly
+from can_ecostate.dynamics.rpath.forward import UNSTABLE, Months, monthly_ladder, months, yearly
+from can_ecostate.dynamics.step_size import Stepping
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.taxa import Taxa
 from can_ecostate.simulation.blocks import concatenated
@@ -17,7 +18,6 @@ from can_sampler.simd import LANES
 PERSISTENCE_YEARS = 50
 # Most draws fail at once, so they are sifted in stages.
 _STAGES = (2, PERSISTENCE_YEARS)
-_STEPS_A_MONTH = (4, 12, 36, 108)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +30,8 @@ class Design:
     limit: float
 
     @property
-    def ladder(self) -> tuple[int, ...]:
-        settings = self.truth.system.specification.settings
-        return (settings.steps_a_month,) if settings.monthly else _STEPS_A_MONTH
+    def ladder(self) -> list[Stepping]:
+        return monthly_ladder(self.truth.system)
 
 
 def drawn_webs(

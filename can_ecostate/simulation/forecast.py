@@ -156,6 +156,9 @@ def forecast(
             f"{(~kept).sum()} of {len(kept)} draws had no balance, diverged, or could not be integrated "
             "accurately, and are left out."
         )
+    if system.specification.parameters.of_kind("forcing"):
+        notes.append("The forcing ends with the fitted years. In the years that follow, its factors are 1.")
+    notes += system.specification.without_foraging("A forecast")
     notes += collapses(taxa, draws["biomass"])
     notes += _beyond_the_data(system.specification, later)
     notes += _idle_fleets(system.specification.fleets, fitted, {*(catches or {}), *(rates or {})})

@@ -6,14 +6,16 @@ import numpy as np
 
 from can_constraints.years import format_years
 from can_ecostate.dynamics.forward import MOST_FISHING, Fishing, most_fishing, project
+from can_ecostate.dynamics.integrators import MONTHS
 from can_ecostate.dynamics.system import DynamicSystem, build_dynamics
-from can_ecostate.errors import Diverged, bad_input
+from can_ecostate.errors import bad_input
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.model.model import Model
 from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.specification import specify
 from can_ecostate.results.fitted import Fit
+from can_ecostate.simulation.failures import diverged
 from can_ecostate.simulation.scenarios import Scenario, fishing_under, with_extra_fishing
 
 
@@ -35,14 +37,21 @@ class Truth:
     monthly: str | None = None
 
 
-def truth_of(source: Model | Fit, scenario: Scenario | None = None, apart: tuple[str, ...] = ()) -> Truth:
-    """The operating model of a fit or a model, under a scenario. ``apart`` is as in ``build_dynamics``."""
+def truth_of(
+    source: Model | Fit, scenario: Scenario | None = None, apart: tuple[str, ...] = (), foraging: bool = True
+) -> Truth:
+    """The operating model of a fit or a model, under a scenario. The rest is as in ``build_dynamics``.
+
+    A fit was made without foraging times, and so is run without them.
+    """
     specification = specify(source.model if isinstance(source, Fit) else source)
     scenario = scenario or Scenario({}, {}, {})
     fished = with_extra_fishing(specification, scenario)
     if fished is not specification.model:
         specification = specify(fished)
-    system = build_dynamics(specification, apart)
+    has_months = specification.settings.ages_monthly and specification.settings.age_steps == MONTHS
+    can_forage = not isinstance(source, Fit) and (has_months or not specification.taxa.populations.names)
+    system = build_dynamics(specification, apart, foraging and can_forage)
     if len(specification.model.years) < 2:
         raise bad_input(specification.model.name, "a run needs two or more years. Add rows to the series.")
     if isinstance(source, Fit):
@@ -52,7 +61,7 @@ def truth_of(source: Model | Fit, scenario: Scenario | None = None, apart: tuple
 
 def _from_fit(system: DynamicSystem, fitted: Fit, scenario: Scenario) -> Truth:
     specification = system.specification
-    notes = list(specification.notes)
+    notes = [*specification.notes, *specification.without_foraging("A run of a fit")]
     estimates = fitted.estimates["scaled_estimate"].values
     rates = fitted.estimates["fishing_rate"].reindex(fleet=list(specification.fleets.names), fill_value=0)
     if not fitted.converged:
@@ -72,6 +81,8 @@ def _from_fit(system: DynamicSystem, fitted: Fit, scenario: Scenario) -> Truth:
 def _from_model(system: DynamicSystem, scenario: Scenario) -> Truth:
     specification = system.specification
     notes = list(specification.notes)
+    if not system.foraging:
+        notes += specification.without_foraging("A run whose stanzas are not set every month")
     estimates = first_estimates(system, from_data=())
     rows = specification.parameters.estimated
     state = system.equilibrium(estimates[None])
@@ -128,7 +139,7 @@ def _rates(system: DynamicSystem, estimates: np.ndarray, notes: list[str]) -> np
         system, state, system.start(state), no_deviations, fishing, settings.integrator, settings.steps
     )
     if not run["error"].max() < np.inf:
-        raise diverged(system)
+        raise diverged(system, state, run["runaway"])
     rates = run["fishing_rate"][0]
     years = np.array(specification.model.years[1:])
     at_limit = wanted & (rates > 0.999 * most_fishing(system, state))
@@ -139,23 +150,3 @@ def _rates(system: DynamicSystem, estimates: np.ndarray, notes: list[str]) -> np
                 f"fishing rate of {MOST_FISHING:g} a year that is used there."
             )
     return rates
-
-
-def diverged(system: DynamicSystem) -> Diverged:
-    """The error for a run that diverged, with what may be tried."""
-    specification, settings = system.specification, system.specification.settings
-    if settings.monthly:
-        advice = (
-            f"The fixed steps of {settings.monthly} may be too long: set integrator to rk4; or with stanzas, "
-            "to rk4-rpath with more than 48 steps_per_year."
-        )
-    elif specification.yearly_notes:
-        advice = specification.yearly_notes[0]
-    elif settings.steps:
-        advice = (
-            f"It may be that {settings.steps} steps a year are too few: remove the setting steps_per_year, "
-            "and they are chosen."
-        )
-    else:
-        advice = "It may be that a biomass grows without limit. Run 'balance', and look for an EE above 1."
-    return Diverged(f"The run of {specification.model.name} diverged. {advice}")

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from can_ecostate.dynamics.forward import collapses, from_first_year, project, shortfalls
-from can_ecostate.dynamics.rpath.forward import instabilities, months, yearly
+from can_ecostate.dynamics.rpath.forward import UNSTABLE, instabilities, monthly_ladder, months, yearly
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.fitting.ages.observations import AgeSamples, sampling_terms
@@ -22,7 +22,8 @@ from can_ecostate.model.model import Model, required
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.projected import Simulation
 from can_ecostate.simulation.blocks import BLOCK, block_sizes, concatenated
-from can_ecostate.simulation.operating_model import Truth, diverged, truth_of
+from can_ecostate.simulation.failures import diverged
+from can_ecostate.simulation.operating_model import Truth, truth_of
 from can_ecostate.simulation.scenarios import Plan, Scenario, read_scenario, with_years
 from can_ecostate.support.resource_limits import require_draws
 
@@ -138,9 +139,9 @@ def simulate(
     runs = concatenated(blocks)
     seconds = runs.pop("seconds").sum()
     errors = runs.pop("error").max(axis=(1, 2))
-    kept = errors < np.inf
+    kept, runaway = errors < np.inf, runs.pop("runaway")
     if not kept.any():
-        raise diverged(truth.system)
+        raise diverged(truth.system, truth.system.equilibrium(truth.estimates[None]), runaway)
     runs = {name: by_replicate[kept] for name, by_replicate in runs.items()}
     error = errors[kept].max()
     notes = _notes(truth, runs, kept, error)
@@ -161,7 +162,12 @@ def simulate(
 def _notes(truth: Truth, runs: dict[str, np.ndarray], kept: np.ndarray, error: float) -> list[str]:
     system, taxa = truth.system, truth.system.specification.taxa
     notes = [*truth.notes, *doubts(taxa, system.equilibrium(truth.estimates[None]))]
-    notes += collapses(taxa, runs["biomass"])
+    inaccuracies = list(instabilities(system, runs["strain"])) if truth.monthly else []
+    if error > COARSE:
+        advice = " Raise or remove steps_per_year." if system.specification.settings.steps else ""
+        inaccuracies.append(f"The integrator errs by up to {error:.0%} in a year.{advice}")
+    # What an inaccurate run shows of the stocks may be the integrator's doing.
+    notes += inaccuracies or collapses(taxa, runs["biomass"])
     notes += shortfalls(system, truth.fishing, runs["flux"][:, 1:])
     lost = np.flatnonzero(~kept)
     if len(lost):
@@ -169,10 +175,6 @@ def _notes(truth: Truth, runs: dict[str, np.ndarray], kept: np.ndarray, error: f
             f"{len(lost)} of {len(kept)} replicates diverged, and are left out; the first is number "
             f"{lost[0] + 1}."
         )
-    if truth.monthly:
-        notes += instabilities(system, runs["strain"])
-    if error > COARSE:
-        notes.append(f"The integrator errs by up to {error:.0%} in a year. Raise or remove steps_per_year.")
     return notes
 
 
@@ -215,6 +217,7 @@ def histories(
         "observation": _observed_series(truth, state, history, noise)
         * _catchability_factors(system, state, run, noise),
         "error": run["error"],
+        "runaway": run["runaway"],
         "seconds": np.array([time.thread_time() - begun]),
     }
 
@@ -223,7 +226,10 @@ def _monthly_run(truth: Truth, state: Equilibrium, count: int) -> dict[str, np.n
     """Rpath's schemes have no deviations, so one run serves for every replicate."""
     system = truth.system
     coefficients = system.coefficients(state)
-    by_month = months(system, state, coefficients, truth.fishing, system.specification.settings.steps_a_month)
+    for stepping in monthly_ladder(system):
+        by_month = months(system, state, coefficients, truth.fishing, stepping)
+        if by_month.strain.max() <= UNSTABLE:
+            break
     by_year = yearly(system, state, coefficients, by_month)
     return {name: np.repeat(values, count, axis=0) for name, values in by_year.items()}
 

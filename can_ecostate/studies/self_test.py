@@ -145,7 +145,7 @@ def self_test(
         specification = specify(source)
         if any(np.isnan(row.value) for row in specification.parameters.estimated):
             source = fit_system(build_dynamics(specification), 1, 0, progress=progress)
-    truth = replace(truth_of(source), monthly=None)
+    truth = replace(truth_of(source, foraging=False), monthly=None)
     seed, seeds = spawn_seeds(seed, replicates)
     first_data, _ = simulated(truth, seeds[0])
     raise_all(obstacles(first_data))

@@ -43,15 +43,16 @@ class Aged(NamedTuple):
     means: np.ndarray
     cells: np.ndarray
     totals: np.ndarray
-    forcing: Forcing
-    ratios: np.ndarray
     maturity: Maturity
+    forcing: Forcing | None = None
+    ratios: np.ndarray = np.zeros(0)
 
 
-class _Coefficients(NamedTuple):
-    """By stanza its biomass and residual mortality, by catch its selectivity, and then the kernels' own."""
+class AgeCoefficients(NamedTuple):
+    """By stanza its biomass, appetite and residual mortality; by catch its selectivity; the kernels' own."""
 
     biomass: np.ndarray
+    appetite: np.ndarray
     residual: np.ndarray
     selectivity: np.ndarray
     traits: np.ndarray
@@ -77,22 +78,22 @@ class Ageing:
     is_exponent_estimated: bool
 
     @cached_property
-    def _bin_layout(self) -> BinLayout:
+    def bin_layout(self) -> BinLayout:
         return BinLayout(
             self.populations.first_stanza.astype(np.int64), self.populations.first_cell.astype(np.int64)
         )
 
     @cached_property
     def _coefficient_columns(self) -> list[slice]:
-        """Of each of the ``_Coefficients``, counted from the end."""
+        """Of each of the ``AgeCoefficients``, counted from the end."""
         populations = self.populations
         stanzas = len(populations.taxon)
         traits = len(populations.names) * len(TRAITS)
-        edges = np.cumsum([0, stanzas, stanzas, len(self.efforts), traits, len(populations.ages)])
+        edges = np.cumsum([0, stanzas, stanzas, stanzas, len(self.efforts), traits, len(populations.ages)])
         return [slice(start, end or None) for start, end in pairwise((edges - edges[-1]).tolist())]
 
     def coefficients(self, state: Equilibrium) -> np.ndarray:
-        """(sets, coefficients): the ``_Coefficients``, side by side."""
+        """(sets, coefficients): the ``AgeCoefficients``, side by side."""
         values, stable, taxon = state.values, state.cells, self.populations.taxon
         assert stable is not None
         traits = {
@@ -101,12 +102,19 @@ class Ageing:
             "maturity": stable.maturity,
             "slope": values["maturity_slope"],
             "compensation": 0.8 * values["steepness"] / (values["steepness"] - 0.2),
+            "power": values["recruitment_power"],
             "recruits": stable.recruits,
             "spawning": stable.spawning,
         }
         stacked = np.stack([traits[name] for name in TRAITS], axis=-1).reshape(len(stable.growth), -1)
+        has_weight = self.populations.ages > 0  # A power of 0 has no derivative.
+        powers = (
+            np.where(has_weight, stable.weights, 1) ** values["growth_d"][:, self.populations.population_of]
+        )
+        appetite = self.populations.by_stanza(stable.numbers * has_weight * powers)
+        residual, selectivity = state.loss[:, taxon], values["selectivity"]
         return np.hstack(
-            _Coefficients(stable.biomass, state.loss[:, taxon], values["selectivity"], stacked, stable.growth)
+            AgeCoefficients(stable.biomass, appetite, residual, selectivity, stacked, stable.growth)
         )
 
     def first_cells(self, state: Equilibrium) -> np.ndarray:
@@ -115,11 +123,16 @@ class Ageing:
         ratios = state.values["initial_ratio"][:, self.populations.taxon[self.populations.stanza_of]]
         return np.hstack([state.cells.numbers * ratios, state.cells.weights])
 
-    def _split(self, coefficients: np.ndarray) -> _Coefficients:
-        return _Coefficients(*[coefficients[:, columns] for columns in self._coefficient_columns])
+    def _split(self, coefficients: np.ndarray) -> AgeCoefficients:
+        return AgeCoefficients(*[coefficients[:, columns] for columns in self._coefficient_columns])
 
     def _bins(self, inputs: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(inputs[:, -2 * len(self.populations.ages) :]).reshape(len(inputs), 2, -1)
+
+    def _maturity(self, past_hinge: np.ndarray | None) -> Maturity:
+        if past_hinge is None:
+            return Maturity(np.zeros((self.populations.steps, len(self.populations.ages))), is_held=False)
+        return Maturity(past_hinge, is_held=True)
 
     @staticmethod
     def _finite(wiring: Wiring, coefficients: np.ndarray, inputs: np.ndarray) -> np.ndarray:
@@ -140,7 +153,7 @@ class Ageing:
         ``past_hinge`` holds the bins' maturity as in another run, which makes the map smooth near that run.
         """
         populations = self.populations
-        biomass, residual, selectivity, traits, growth = self._split(coefficients)
+        biomass, _, residual, selectivity, traits, growth = self._split(coefficients)
         outputs, flows, means, budgets = run(wiring, scheme, coefficients, inputs)
         intake, outflow, ratios = budgets[:, scheme.slot_of_step].transpose(2, 0, 1, 3)
         finite = self._finite(wiring, coefficients, inputs)
@@ -155,11 +168,8 @@ class Ageing:
             growth=growth,
         )
         forcing = Forcing(*map(np.ascontiguousarray, forcing))
-        if past_hinge is None:
-            maturity = Maturity(np.zeros((populations.steps, len(populations.ages))), is_held=False)
-        else:
-            maturity = Maturity(past_hinge, is_held=True)
-        bins, totals = age(self._bin_layout, forcing, maturity, self._bins(inputs))
+        maturity = self._maturity(past_hinge)
+        bins, totals = age(self.bin_layout, forcing, maturity, self._bins(inputs))
         if self.jumps:
             bins[:, NUMBERS] *= np.exp(errors)[:, populations.stanza_of]
         masses = populations.by_stanza(bins[:, NUMBERS] * bins[:, WEIGHTS])
@@ -167,7 +177,7 @@ class Ageing:
         if len(self.indexed):
             outputs[:, -len(self.indexed) :] += (logs - outputs[:, populations.taxon]) @ self.indexed.T
         outputs[:, populations.taxon] = logs
-        return Aged(outputs, flows, means, bins, totals, forcing, ratios, maturity)
+        return Aged(outputs, flows, means, bins, totals, maturity, forcing, ratios)
 
     def pull_back(
         self,
@@ -181,9 +191,10 @@ class Ageing:
         by_coefficients: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         """From the gradient by the outputs and the last age bins, that by the inputs and coefficients."""
+        assert aged.forcing is not None
         populations, size = self.populations, wiring.derivation.input_count
         finite = self._finite(wiring, coefficients, inputs)
-        biomass, residual, selectivity, _, _ = self._split(coefficients)
+        biomass, _, residual, selectivity, _, _ = self._split(coefficients)
 
         # Back through the age bins.
         through_indices = adjoints[:, adjoints.shape[1] - len(self.indexed) :] @ self.indexed
@@ -196,7 +207,7 @@ class Ageing:
         by = Forcing(*[np.zeros(part.shape) for part in aged.forcing])
         by_exponents = by_coefficients and self.is_exponent_estimated
         by_first_bins = age_back(
-            self._bin_layout, aged.forcing, aged.maturity, self._bins(inputs), by_bins, by, by_exponents
+            self.bin_layout, aged.forcing, aged.maturity, self._bins(inputs), by_bins, by, by_exponents
         )
 
         # Back through the biomass dynamics, whose own outputs for the stanzas were replaced.
@@ -220,8 +231,9 @@ class Ageing:
         by_input[:, :size] += by_values[:, :size]
         by_input[:, :size] += (by_selectivity * selectivity) @ np.eye(size)[self.efforts]
         by_input[:, size:] = by_first_bins.reshape(len(inputs), -1)
-        by_case = _Coefficients(
+        by_case = AgeCoefficients(
             biomass=exposure * net_mortality - by_log / biomass,
+            appetite=np.zeros_like(exposure),
             residual=exposure * biomass,
             selectivity=by_selectivity,
             traits=by.traits,

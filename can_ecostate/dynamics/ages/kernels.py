@@ -6,8 +6,9 @@ In each of L steps, a stanza with the intake I and the natural loss M (flows, fr
     N <- N exp(-Z / L)              W <- retained W + ration growth
 
 The population then spawns ``S = sum N E(W)``, every bin moves up one, and the first gets
-``R0 exp(deviation) X S / (S0 (X - 1) + S)`` recruits. The plus group adds the numbers of the last two bins,
-and averages their weights. Fecundity E is logistic in W, or with a slope of 0, ``max(W - maturity, 0)``.
+``R0 exp(deviation) (X S / (S0 (X - 1) + S))^power`` recruits. The plus group adds the numbers of the last two
+bins, and averages their weights. Fecundity E is logistic in W, or with a slope of 0,
+``max(W - maturity, 0)``.
 
 That hinge has a kink, at which the gradient jumps. So which bins are past it can be *held* as in another run.
 """
@@ -19,8 +20,10 @@ import numpy as np
 from can_ecostate.numerics.simd_math import exp, log, two_thirds_power
 from can_sampler.compiling import compiled
 
-TRAITS = ("retained", "exponent", "maturity", "slope", "compensation", "recruits", "spawning")
-_RETAINED, _EXPONENT, _MATURITY, _SLOPE, _COMPENSATION, _RECRUITS, _SPAWNING = range(len(TRAITS))
+TRAITS = ("retained", "exponent", "maturity", "slope", "compensation", "power", "recruits", "spawning")
+_RETAINED, _EXPONENT, _MATURITY, _SLOPE, _COMPENSATION, _POWER_OF_EGGS, _RECRUITS, _SPAWNING = range(
+    len(TRAITS)
+)
 _NUMBER, _WEIGHT, _LOG, _POWER, _MATURE = range(5)
 # The totals of a stanza in one step. Only a population's first stanza has recruits.
 _BIOMASS, _APPETITE, SPAWNED, OUTGOING, RECRUITED = range(5)
@@ -117,6 +120,11 @@ def _grow(
 
 
 @compiled(error_model="numpy")
+def _relative_eggs(traits: np.ndarray, spawning: float) -> float:
+    return traits[_COMPENSATION] * spawning / (traits[_SPAWNING] * (traits[_COMPENSATION] - 1) + spawning)
+
+
+@compiled(error_model="numpy")
 def _year(
     layout: BinLayout, forcing: Forcing, maturity: Maturity, case: int, tape: np.ndarray, totals: np.ndarray
 ) -> None:
@@ -157,9 +165,7 @@ def _year(
             first, end = first_bin[first_stanza[population]], first_bin[first_stanza[population + 1]]
             later[_NUMBER, end - 1] += later[_NUMBER, end]
             later[_WEIGHT, end - 1] = (later[_WEIGHT, end - 1] + later[_WEIGHT, end]) / 2
-            eggs = (
-                trait[_COMPENSATION] * spawning / (trait[_SPAWNING] * (trait[_COMPENSATION] - 1) + spawning)
-            )
+            eggs = _relative_eggs(trait, spawning) ** trait[_POWER_OF_EGGS]
             later[_NUMBER, first] = trait[_RECRUITS] * eggs * np.exp(deviation[case, population])
             later[_WEIGHT, first] = 0.0
             totals[step, first_stanza[population], RECRUITED] = later[_NUMBER, first]
@@ -294,10 +300,14 @@ def age_back(
                 by_log, total = by_recruits * totals[step, youngest, RECRUITED], crowding + spawning
                 by.deviation[case, population] += by_log
                 by_trait[_RECRUITS] += by_log / trait[_RECRUITS]
-                by_trait[_COMPENSATION] += by_log * (1 / trait[_COMPENSATION] - trait[_SPAWNING] / total)
-                by_trait[_SPAWNING] -= by_log * (trait[_COMPENSATION] - 1) / total
+                eggs, power = max(_relative_eggs(trait, spawning), 1e-300), trait[_POWER_OF_EGGS]
+                by_trait[_POWER_OF_EGGS] += by_log * np.log(eggs)
+                by_trait[_COMPENSATION] += (
+                    power * by_log * (1 / trait[_COMPENSATION] - trait[_SPAWNING] / total)
+                )
+                by_trait[_SPAWNING] -= power * by_log * (trait[_COMPENSATION] - 1) / total
                 most = trait[_RECRUITS] * trait[_COMPENSATION] * np.exp(deviation[case, population])
-                by_spawning = by_recruits * most * crowding / total**2
+                by_spawning = by_recruits * most * power * eggs ** (power - 1) * crowding / total**2
                 by_later[_WEIGHT, end - 1] /= 2
                 by_later[_NUMBER, end] = by_later[_NUMBER, end - 1]
                 by_later[_WEIGHT, end] = by_later[_WEIGHT, end - 1]

@@ -5,19 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.dynamics.annual_rates import rates_at
-from can_ecostate.dynamics.forward import Fishing, most_fishing
+from can_ecostate.dynamics.annual_rates import rates_at, rates_from
+from can_ecostate.dynamics.foraging import Foraging
+from can_ecostate.dynamics.forward import RUNAWAY, Fishing, most_fishing
 from can_ecostate.dynamics.integrate import blank_year
-from can_ecostate.dynamics.integrators import month_of
+from can_ecostate.dynamics.integrators import EXPONENTIAL, MONTHS, month_of
+from can_ecostate.dynamics.months import driven_by_appetites
 from can_ecostate.dynamics.rates import BLOCK, Network, Year
 from can_ecostate.dynamics.rpath.kernels import TRAITS, Cohorts, Control, Record, run_months
+from can_ecostate.dynamics.state_layout import values_at
+from can_ecostate.dynamics.step_size import Stepping
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.numerics.simd import rows
+from can_ecostate.parameters.settings import RPATH_STEPS
 from can_sampler.simd import LANES
 
 # A relative swing beyond which a scheme counts as unstable.
 UNSTABLE = 0.1
+_EXPONENTIAL_STEPS = (4, 12, 36, 108)
 
 
 class Months(NamedTuple):
@@ -32,32 +38,43 @@ class Months(NamedTuple):
     strain: np.ndarray
 
 
+def monthly_ladder(system: DynamicSystem) -> list[Stepping]:
+    """What to try in turn while a run is unstable, in steps a month. Rpath's own come first."""
+    settings = system.specification.settings
+    if settings.monthly == "ab-rpath" or (settings.monthly and settings.steps):
+        return [Stepping("rk4", settings.steps_a_month)]
+    return [
+        Stepping("rk4", RPATH_STEPS // MONTHS),
+        *(Stepping(EXPONENTIAL, steps) for steps in _EXPONENTIAL_STEPS),
+    ]
+
+
 def months(
     system: DynamicSystem,
     state: Equilibrium,
     coefficients: np.ndarray,
     fishing: Fishing,
-    steps: int,
+    stepping: Stepping,
     limits: tuple[float, float] | None = None,
 ) -> Months:
-    """Up to 16 cases, with so many Runge-Kutta ``steps`` a month, or with 0, Adams-Bashforth.
+    """Up to 16 cases, with so many steps a month; or with 0, by Adams-Bashforth.
 
     Stanzas and the start are those of the first set of ``state``. A run with ``limits`` on y only tests
-    them, and does not sum every flow.
+    them: it has no forcing, and does not sum every flow.
     """
     cases, years = len(coefficients), len(fishing.rates)
     wiring = system.wiring if limits else system.watching
-    network = _driven_by_appetites(wiring.network)
-    scheme = month_of(steps, len(network.stanzas) > 0)
-    year = blank_year(network, scheme)
+    network = driven_by_appetites(wiring.network)
+    january, later = (month_of(*stepping, len(network.stanzas) > 0, is_first) for is_first in (True, False))
+    year = blank_year(network, january)
     year.coefficients[:] = coefficients[np.arange(LANES) % cases, : len(year.coefficients)].T
     if len(network.returned):
         network = _with_rounded_fates(system, network, year)
     year.tape[: system.count] = state.values["initial_ratio"][0, :, None]
 
-    control = _control(system, state, fishing, steps, limits or (-np.inf, 1e14))
+    control = _control(system, state, fishing, stepping.steps == 0, limits)
     record = _blank_record(network, years, 0 if limits else cases)
-    run_months(network, scheme, year, control, _cohorts(system, state), record)
+    run_months(network, (january, later), year, control, _cohorts(system, state), record)
 
     def by_case(by_lane: np.ndarray) -> np.ndarray:
         return np.moveaxis(by_lane[..., :cases], -1, 0)
@@ -73,16 +90,12 @@ def months(
     )
 
 
-def _driven_by_appetites(network: Network) -> Network:
-    """In Rpath a stanza hunts by its sum of N W^d, not its biomass. Those sums are the last stocks."""
-    drive = network.eater.copy()
-    for position, taxon in enumerate(network.stanzas):
-        drive[network.eater == taxon] = network.count + 1 + len(network.handled_prey) + position
-    return network._replace(drive=drive)
-
-
 def _control(
-    system: DynamicSystem, state: Equilibrium, fishing: Fishing, steps: int, limits: tuple[float, float]
+    system: DynamicSystem,
+    state: Equilibrium,
+    fishing: Fishing,
+    bashforth: bool,
+    limits: tuple[float, float] | None,
 ) -> Control:
     """The fishing by response. Any response but a fleet's has a rate of 1 and no quota."""
     columns = system.wiring.multiplier
@@ -93,7 +106,19 @@ def _control(
     quotas[:, responses] = fishing.catches[:, fleets]
     most = np.ones(len(columns))
     most[responses] = most_fishing(system, state)[0, fleets]
-    return Control(steps == 0, rates, quotas, most, *limits)
+    searches = np.ones(rates.shape)
+    if not limits:
+        searches += values_at(_forced_years(system), system.wiring.search)
+    foraging = system.foraging or Foraging(np.zeros(system.count), np.ones(system.count))
+    return Control(bashforth, rates, quotas, searches, foraging, most, *(limits or (-np.inf, 1e14)))
+
+
+def _forced_years(system: DynamicSystem) -> np.ndarray:
+    """Inputs (years, inputs) with the forcing of searches, and without any effects."""
+    environment = system.environment
+    inputs = system.layout.blank(len(environment.forcing))
+    inputs[:, system.layout.forcing] = environment.forcing
+    return np.where(np.isin(range(system.layout.size), environment.searches), inputs, 0)
 
 
 def _blank_record(network: Network, years: int, cases_with_flows: int) -> Record:
@@ -109,6 +134,7 @@ def _blank_record(network: Network, years: int, cases_with_flows: int) -> Record
         failed=np.full(LANES, -1),
         strain=rows(network.count),
         memory=rows(2 * network.count),
+        times=rows(network.count + 1),
     )
 
 
@@ -166,22 +192,26 @@ def yearly(
 ) -> dict[str, np.ndarray]:
     """What ``forward.project`` gives, for the cases of a run, which are the sets of ``state``."""
     taxa = system.specification.taxa
-    cases, years = run.ends.shape[:2]
+    cases = len(run.ends)
     transfers = run.aged[..., list(taxa.transfers.values())]
-    inputs = system.layout.blank(cases, years)
+    inputs = np.tile(_forced_years(system), (cases, 1, 1))
     column = system.wiring.multiplier
     is_fleet = np.isin(column, system.layout.fleet_columns)
     with np.errstate(all="ignore"):
         inputs[..., column[is_fleet]] = np.log(run.multipliers[..., is_fleet])
-        rates = [
-            rates_at(system, state.of_sets([case]), coefficients[case, None], run.means[case], inputs[case])
-            | system.controls(coefficients[case, None], inputs[case])
-            for case in range(cases)
-        ]
+        rates = []
+        for case in range(cases):
+            of_case, means = state.of_sets([case]), run.means[case]
+            if system.foraging:
+                by_year = rates_from(system, of_case, means, run.flows[case])
+            else:
+                by_year = rates_at(system, of_case, coefficients[case, None], means, inputs[case])
+            rates.append(by_year | system.controls(coefficients[case, None], inputs[case]))
     return {name: np.stack([of_case[name] for of_case in rates]) for name in rates[0]} | {
         "biomass": run.ends * state.values["biomass"][:, None],
         "flux": np.dstack([system.unsorted(run.flows)[..., : len(taxa.fluxes)], transfers]),
         "strain": run.strain,
+        "runaway": (run.ends > RUNAWAY) & (run.strain <= UNSTABLE).all(axis=1)[:, None, None],
         "error": np.where(run.failed < 0, 0, np.inf).reshape(cases, 1, 1),
     }
 
@@ -190,9 +220,7 @@ def instabilities(system: DynamicSystem, strain: np.ndarray) -> Iterator[str]:
     """A sentence if any run (runs, taxa) is unstable."""
     unstable = (strain > UNSTABLE).any(axis=0)
     if unstable.any():
-        advice = "Set integrator to rk4, whose steps are checked."
-        if system.ageing:
-            advice = "Set integrator to rk4-rpath, and steps_per_year to more than its usual 48."
+        advice = "Remove the settings integrator and steps_per_year, and the steps are chosen and checked."
         yield (
             f"The integrator {system.specification.settings.monthly} is unstable for "
             f"{', '.join(np.array(system.specification.taxa.names)[unstable])}, so this run is not a "

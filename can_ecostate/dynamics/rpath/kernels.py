@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from can_ecostate.dynamics.ages.kernels import stanza_sums
+from can_ecostate.dynamics.exponential import POINTS
+from can_ecostate.dynamics.foraging import Foraging, next_times
 from can_ecostate.dynamics.integrate import advance
-from can_ecostate.dynamics.integrators import Scheme
+from can_ecostate.dynamics.integrators import FIRST_STEP_SHARES, MONTHS, Scheme
 from can_ecostate.dynamics.rates import BLOCK, DECAY, INVERSE, LOSS, Network, Year
 from can_ecostate.numerics.simd import add_to, get, in_place, put
 from can_sampler.simd import LANES, repeat
 
-MONTHS = 12
 _FAST = 24.0
 _WIDEST = 1e15
 TRAITS = ("retained", "exponent", "maturity", "compensation", "power", "recruits", "spawning")
@@ -27,13 +28,15 @@ _BALANCED, _NOW = range(2)
 
 
 class Control(NamedTuple):
-    """``rates`` and ``quotas`` are (years, responses). A fleet whose quota is not NaN takes it, if it can at
-    its ``most`` rate. A lane fails when a y leaves the range from ``low`` to ``high``.
+    """``rates``, ``quotas`` and ``searches`` are (years, responses). A fleet whose quota is not NaN takes it, if
+    it can at its ``most`` rate. A lane fails when a y leaves the range from ``low`` to ``high``.
     """
 
     bashforth: bool
     rates: np.ndarray
     quotas: np.ndarray
+    searches: np.ndarray
+    foraging: Foraging
     most: np.ndarray
     low: float
     high: float
@@ -57,8 +60,9 @@ class Record(NamedTuple):
 
     ``flows`` is (cases, years, links). ``aged`` (years, stanzas) is the biomass that leaves each stanza.
     ``failed`` is the month of each lane's failure, or -1. ``strain`` is by taxon the square of the worst sign
-    of instability, relative to y: a swing from one month to the next, or the gap between the two middle
-    slopes of a Runge-Kutta step. ``memory`` has each taxon's last slope, then its last move.
+    of instability, relative to y: a swing from one month to the next, or the gap between two guesses at one
+    point of a step. ``memory`` has each taxon's last slope, then its last move; and ``times`` its next
+    foraging time.
     """
 
     ends: np.ndarray
@@ -69,25 +73,43 @@ class Record(NamedTuple):
     failed: np.ndarray
     strain: np.ndarray
     memory: np.ndarray
+    times: np.ndarray
 
 
 @in_place
 def run_months(
-    network: Network, scheme: Scheme, year: Year, control: Control, cohorts: Cohorts, record: Record
+    network: Network,
+    schemes: tuple[Scheme, Scheme],
+    year: Year,
+    control: Control,
+    cohorts: Cohorts,
+    record: Record,
 ) -> None:
-    """From the y in the first rows of the tape, fill the record. It stops once every lane has failed."""
+    """From the y in the first rows of the tape, fill the record. It stops once every lane has failed.
+
+    The first of the ``schemes`` is January's.
+    """
     count, tape, failed = network.count, year.tape, record.failed
-    end = len(tape) - 2 * (count + 1)
+    is_foraging = False
+    for adjustment in control.foraging.adjustment:
+        is_foraging |= adjustment > 0
     twelfth = repeat(1 / MONTHS)
     _sum_stanzas(network, year, cohorts, 0)
     for month in range(MONTHS * len(control.rates)):
-        t = month // MONTHS
+        t, scheme = month // MONTHS, schemes[min(month % MONTHS, 1)]
+        end = 2 * scheme.stops[-1] * (count + 1)
         _set_rates(network, year, control, month)
-        advance(network, scheme, year)
+        second_point = np.int64(1)
+        advance(network, scheme, year, scheme.stops[0], second_point)
+        if is_foraging:
+            next_times(network, year, control.foraging, record.times)
+        advance(network, scheme, year, second_point, scheme.stops[-1])
+        for i in range(count if is_foraging else 0):
+            put(year.foraging, i, get(record.times, i))
         if control.bashforth:
             _bashforth(network, year, record, end, month == 0)
         else:
-            _note_strain(count, tape, record, scheme.quadrature[0] * 6)
+            _note_strain(count, scheme, tape, record, month % MONTHS == 0)
         if len(network.stanzas):
             _age(network, year, cohorts, record.aged[t])
             _sum_stanzas(network, year, cohorts, end)
@@ -121,6 +143,7 @@ def _set_rates(network: Network, year: Year, control: Control, month: int) -> No
     left = 1 - month % MONTHS / MONTHS
     for response in range(len(network.eater)):
         put(year.multipliers, response, repeat(control.rates[t, response]))
+        put(year.searches, response, repeat(control.searches[t, response]))
         if np.isnan(control.quotas[t, response]):
             continue
         for lane in range(LANES):
@@ -142,7 +165,7 @@ def _bashforth(network: Network, year: Year, record: Record, end: int, first: bo
     for i in range(count):
         for lane in range(LANES):
             y, slope = tape[i, lane], tape[count + 1 + i, lane]
-            gain = year.intake[i, lane] * coefficients[BLOCK * i + INVERSE, lane]
+            gain = (year.intake[i, lane] + network.immigration[i]) * coefficients[BLOCK * i + INVERSE, lane]
             ordinary = (3 * slope - (slope if first else memory[i, lane])) / (2 * MONTHS)
             move = (
                 y * slope / (gain - slope) / 2 if coefficients[BLOCK * i + DECAY, lane] > _FAST else ordinary
@@ -164,16 +187,26 @@ def _bashforth(network: Network, year: Year, record: Record, end: int, first: bo
 
 
 @in_place
-def _note_strain(count: int, tape: np.ndarray, record: Record, step: float) -> None:
-    """Note the strain of each Runge-Kutta step, whose four points and four slopes alternate on the tape."""
+def _note_strain(count: int, scheme: Scheme, tape: np.ndarray, record: Record, is_january: bool) -> None:
+    """Note the strain of each step, whose points and slopes alternate on the tape.
+
+    For Runge-Kutta it is from the two middle slopes. For an exponential step it is from its fourth point and
+    its end; but not in the short steps that start a year, when a fast taxon may rightly jump.
+    """
     strain, failed = record.strain, record.failed
     width = count + 1
-    for first in range(0, len(tape) - 8 * width, 8 * width):
-        second_slope, third_slope = first + 3 * width, first + 5 * width
+    if len(scheme.lengths):
+        points, one, other, scale = POINTS, 6, 2 * POINTS, 1.0
+        passed_over = len(FIRST_STEP_SHARES) - 1 if is_january else 0
+    else:
+        points, one, other, scale = 4, 3, 5, 6 * scheme.quadrature[0]
+        passed_over = 0
+    for step in range(passed_over, scheme.stops[-1] // points):
+        first = 2 * points * step * width
         for i in range(count):
             for lane in range(LANES):
-                difference = tape[third_slope + i, lane] - tape[second_slope + i, lane]
-                gap = step * difference / tape[first + i, lane]
+                difference = tape[first + other * width + i, lane] - tape[first + one * width + i, lane]
+                gap = scale * difference / tape[first + i, lane]
                 square = np.inf if np.isnan(gap) else gap * gap
                 strain[i, lane] = max(strain[i, lane], square if failed[lane] < 0 else 0.0)
 
@@ -191,7 +224,8 @@ def _age(network: Network, year: Year, cohorts: Cohorts, aged: np.ndarray) -> No
         eggs = 0.0
         for s in range(first_stanza[population], first_stanza[population + 1]):
             i = network.stanzas[s]
-            taken = year.outflow[i, 0] * year.coefficients[BLOCK * i + INVERSE, 0] / year.stocks[i, 0]
+            net_outflow = year.outflow[i, 0] - network.immigration[i]
+            taken = net_outflow * year.coefficients[BLOCK * i + INVERSE, 0] / year.stocks[i, 0]
             survival = np.exp(-(taken + year.coefficients[BLOCK * i + LOSS, 0]) / MONTHS)
             ration = year.intake[i, 0] / appetites[_NOW, s]
             for c in range(first_cell[s], first_cell[s + 1]):

@@ -1,0 +1,34 @@
+"""Why a run failed: because a biomass grows without limit, or because the integrator could not follow it."""
+
+import numpy as np
+
+from can_ecostate.dynamics.system import DynamicSystem
+from can_ecostate.errors import Diverged
+from can_ecostate.massbalance.equilibrium import Equilibrium
+
+NUMERICAL = "This is a failure of the numerical method, and says nothing about the food web."
+
+
+def diverged(system: DynamicSystem, state: Equilibrium, runaway: np.ndarray) -> Diverged:
+    """The error for runs that all failed. ``runaway`` (runs, years, taxa) marks a growth without limit."""
+    specification, settings = system.specification, system.specification.settings
+    names, runs_away = np.array(specification.taxa.names), runaway.any(axis=(0, 1))
+    if specification.yearly_notes and not settings.monthly:
+        advice = specification.yearly_notes[0]
+    elif runs_away.any():
+        advice = f"The biomass of {', '.join(names[runs_away])} grows without limit."
+        if (state.loss[0] < 0).any():
+            advice += (
+                f" An EE above 1 gives {', '.join(names[state.loss[0] < 0])} a negative mortality, which "
+                "allows that. Run 'balance' to see who takes too much."
+            )
+    elif settings.monthly == "ab-rpath":
+        advice = f"{NUMERICAL} The months of ab-rpath are too long: remove the setting integrator."
+    elif settings.steps:
+        advice = (
+            f"{NUMERICAL} It may be that {settings.steps} steps a year are too few: remove the setting "
+            "steps_per_year, and they are chosen."
+        )
+    else:
+        advice = f"{NUMERICAL} Even its shortest steps were too long: look for a PB or QB in the wrong unit."
+    return Diverged(f"The run of {specification.model.name} diverged. {advice}")
