@@ -115,7 +115,7 @@ class DynamicSystem:
             "loss": state.loss,
         }
         catches = values["selectivity"] * biomass[:, taxa.caught]
-        production = np.where(taxa.consumers, values["qb"] * taxa.budget.autotrophy, pb) * biomass
+        production = np.where(taxa.consumers, values["qb"] * taxa.produced_share, pb) * biomass
         flows = np.hstack([state.consumption, catches, production[:, taxa.producers]])
         # A fleet has no vulnerability. Its slot, -1, reads this last column.
         vulnerability = np.hstack([values["vulnerability"], np.ones((len(pb), 1))])

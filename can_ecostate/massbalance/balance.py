@@ -38,7 +38,8 @@ def balance(model: Model, tracers: Mapping[str, Collection[str]] | None = None) 
         trophic level), Type, Unassimilated, ResidualMortality, Turnover (of detritus) and PelagicShare (the
         share of food that comes from producers, and not through detritus). Rates are per year.
         An Ecopath balance adds GE (PB over QB), Landings, Discards, BioAcc, PredationMortality and
-        FishingMortality, and a row for each fleet that has a catch.
+        FishingMortality, and a row for each fleet that has a catch. Discards are those that die. A model
+        with migration also gets Immigration and Emigration, as biomass a year.
 
     Raises
     ------
@@ -53,8 +54,8 @@ def balance(model: Model, tracers: Mapping[str, Collection[str]] | None = None) 
 
     Notes
     -----
-    Each living group satisfies ``Biomass PB EE = predation + catch + BioAcc``. An unfished balance has
-    neither of the last two terms, and rescales each diet to sum to 1.
+    Each living group satisfies ``Biomass PB EE = predation + catch + BioAcc + net emigration``. An
+    unfished balance has only the predation, and rescales each diet to sum to 1.
 
     References
     ----------
@@ -110,14 +111,22 @@ def balance_table(taxa: Taxa, state: Equilibrium) -> pd.DataFrame:
     )
     if not taxa.ecopath:
         return table
-    return table.assign(
-        GE=np.where(taxa.consumers, state.values["growth_efficiency"][0], np.nan),
+    table = table.assign(
+        GE=np.where(taxa.consumers, state.values["growth_efficiency"][0] * taxa.intake_share, np.nan),
         Landings=taxa.by_caught(taxa.budget.landings),
         Discards=taxa.by_caught(taxa.budget.discards),
-        BioAcc=taxa.budget.accumulation,
+        BioAcc=state.accumulation[0],
         PredationMortality=taxa.by_prey(state.consumption[0]) / table["Biomass"],
         FishingMortality=taxa.by_caught(taxa.budget.removals) / table["Biomass"],
     )
+    if taxa.ewe:
+        # EwE counts only what is eaten of a pool.
+        is_fed_pool = (taxa.types == "detritus") & (table["PB"] > 0)
+        table["EE"] = table["EE"].mask(is_fed_pool, table["PredationMortality"] / table["PB"])
+    if taxa.budget.immigration.any() or state.emigration.any():
+        table["Immigration"] = taxa.budget.immigration
+        table["Emigration"] = state.emigration[0] * table["Biomass"]
+    return table
 
 
 def _with_fleets(taxa: Taxa, table: pd.DataFrame) -> pd.DataFrame:

@@ -36,7 +36,8 @@ def _ecopath_pools(taxa: Taxa) -> np.ndarray:
 
 def _anchored(taxa: Taxa, unknowns: Unknowns) -> np.ndarray:
     """The taxa whose biomass has a scale: it is known, or a known demand reaches it down the web."""
-    has_fixed_demand = taxa.by_caught(taxa.budget.removals) + taxa.budget.accumulation > 0
+    budget = taxa.budget
+    has_fixed_demand = taxa.by_caught(budget.removals) + budget.accumulation + budget.emigration > 0
     # The last place is for imported food.
     anchored = np.append(~unknowns.biomass | _ecopath_pools(taxa) | has_fixed_demand, True)
     for _ in taxa.names:
@@ -74,16 +75,21 @@ def _impossible(taxa: Taxa, unknowns: Unknowns, values: dict[str, np.ndarray]) -
             "Biomass.",
         ),
         (
+            unknowns.biomass & (values["biomass"] <= 0) & (taxa.budget.immigration > 0),
+            "Immigration",
+            "no positive biomass balances {}, of which more immigrates than is taken. Give a Biomass.",
+        ),
+        (
+            unknowns.biomass & ~pools & (taxa.budget.demand_rate >= values["pb"] * values["ee"]),
+            "EE",
+            "no positive biomass balances {}: its BioAccRate and EmigrationRate take all of PB times EE. "
+            "Lower those, or give a Biomass.",
+        ),
+        (
             ~pools & ~(values["biomass"] > 0),
             "EE",
             "no positive biomass balances {}. Look for a loop of feeding, in which more is eaten than PB "
             "times EE supplies. Lower such diet shares, raise PB or EE, or give a Biomass.",
-        ),
-        (
-            pools & ~((values["biomass"] > 0) & (values["pb"] > 0)),
-            "Biomass",
-            "nothing flows into {}, on balance. Give it a share in the table of fates, or a DetInput; and "
-            "look for a group that is eaten far beyond its production.",
         ),
     )
     for failed, column, message in failures:
@@ -108,9 +114,12 @@ def doubts(taxa: Taxa, state: Equilibrium) -> Iterator[str]:
                 f"The EE of {name} is {values['ee'][taxon]:.4g}: {excess}, so its residual mortality is "
                 f"negative. {_takers(taxa, state, taxon)}"
             )
-        elif values["ee"][taxon] < -1e-9:
+        elif values["ee"][taxon] < -1e-9 and not taxa.budget.immigration[taxon]:
             yield f"The EE of {name} is below 0: its BioAcc is a decline of more than is eaten and caught."
-        assimilated = values["qb"][taxon] * (1 - values["unassimilated"][taxon])
+        elif values["ee"][taxon] < -1e-9 and taxon not in taxa.pools:
+            yield f"The EE of {name} is below 0: more of it immigrates than is eaten, caught or leaves."
+        intake = values["qb"][taxon] * max(1, taxa.intake_share[taxon])
+        assimilated = intake * (1 - values["unassimilated"][taxon])
         if taxa.consumers[taxon] and values["pb"][taxon] > assimilated * (1 + 1e-9):
             yield f"{name} produces more than it assimilates: its PB is above QB times (1 - Unassimilated)."
         if not taxa.ecopath and taxon in taxa.pools and state.loss[0, taxon] < -1e-9:
@@ -118,11 +127,30 @@ def doubts(taxa: Taxa, state: Equilibrium) -> Iterator[str]:
                 f"The turnover of {name} is {state.loss[0, taxon]:.3g} a year: more is "
                 "eaten than flows in, so the pool must feed its own growth."
             )
+    yield from _dry_pools(taxa, state)
+
+
+def _dry_pools(taxa: Taxa, state: Equilibrium) -> Iterator[str]:
+    is_dry = state.may_be_dry & (state.values["pb"][0] <= 0) & (taxa.budget.immigration == 0)
+    is_drawn_on = state.residual[0] < 0
+    if (is_dry & ~is_drawn_on).any():
+        names = ", ".join(np.array(taxa.names)[is_dry & ~is_drawn_on])
+        yield f"Nothing flows into {names}, and nothing is taken, so this detritus plays no part."
+    if (is_dry & is_drawn_on).any():
+        yield (
+            f"On balance nothing flows into {', '.join(np.array(taxa.names)[is_dry & is_drawn_on])}, so in a "
+            "run this detritus must feed its own growth. Give it a share in the table of fates, or a "
+            "DetInput; and look for a group that is eaten far beyond its production."
+        )
 
 
 def _takers(taxa: Taxa, state: Equilibrium, taxon: int) -> str:
     """The largest users of a taxon's production, until the rest would fit within it."""
-    taken = {"its own accumulation": float(taxa.budget.accumulation[taxon])}
+    emigrants = state.emigration[0, taxon] * state.values["biomass"][0, taxon]
+    taken = {
+        "its own accumulation": float(state.accumulation[0, taxon]),
+        "emigration": float(emigrants - taxa.budget.immigration[taxon]),
+    }
     users = [taxa.names[predator] for predator in taxa.predator]
     users += [f"the fleet {name}" for name in taxa.fishery]
     amounts = np.append(state.consumption[0], taxa.budget.removals)

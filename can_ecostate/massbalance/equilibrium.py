@@ -16,16 +16,22 @@ class Equilibrium:
     """``values`` has all that was solved for filled in. All arrays lead with the sets of parameters.
 
     ``consumption`` is by meal. ``residual`` is each taxon's mortality from causes outside the model, and
-    ``loss`` is the same but for EcoState's detritus, where it is the turnover. Stanzas have ``cells``.
-    A taxon that is ``declining`` in the base year may have an EE below 0.
+    ``loss`` adds its rate of ``emigration``; but for EcoState's detritus, the loss is the turnover.
+    ``accumulation`` is the biomass gained in the base year. Stanzas have ``cells``.
+
+    Two masks have no axis of sets. A taxon that is ``declining`` in the base year, or has immigrants, may
+    have an EE below 0. An Ecopath pool ``may_be_dry``: with no inflow, its PB is 0.
     """
 
     values: Values
     consumption: np.ndarray
     residual: np.ndarray
     loss: np.ndarray
+    emigration: np.ndarray
+    accumulation: np.ndarray
     cells: Cells | None
     declining: np.ndarray
+    may_be_dry: np.ndarray
 
     def of_sets(self, sets: Sequence[int] | np.ndarray) -> "Equilibrium":
         """That of these sets of parameters alone."""
@@ -34,8 +40,11 @@ class Equilibrium:
             consumption=self.consumption[sets],
             residual=self.residual[sets],
             loss=self.loss[sets],
+            emigration=self.emigration[sets],
+            accumulation=self.accumulation[sets],
             cells=None if self.cells is None else Cells(*(by_set[sets] for by_set in self.cells)),
             declining=self.declining,
+            may_be_dry=self.may_be_dry,
         )
 
     @property
@@ -47,9 +56,8 @@ class Equilibrium:
     def exists(self) -> np.ndarray:
         """By set, whether every taxon and population has values that make sense."""
         biomass, pb, qb, ee = (self.values[kind].real for kind in ("biomass", "pb", "qb", "ee"))
-        taxon_is_sound = (
-            np.isfinite(biomass) & (biomass > 0) & (pb > 0) & (qb >= 0) & ((ee > -1e-9) | self.declining)
-        )
+        produces = (pb > 0) & ((ee > -1e-9) | self.declining)
+        taxon_is_sound = np.isfinite(biomass) & (biomass > 0) & (qb >= 0) & (produces | self.may_be_dry)
         if self.cells is None:
             return taxon_is_sound.all(axis=1)
         population_is_sound = (self.cells.spawning.real > 0) & (self.values["selectivity_scale"].real > 0)
@@ -57,11 +65,12 @@ class Equilibrium:
 
 
 def equilibrium(taxa: Taxa, unknowns: Unknowns, values: Values) -> Equilibrium:
-    """Solve ``b_i p_i e_i = sum_j D_ij w_j b_j + H_i + A_i`` for the ``unknowns``.
+    """Solve ``b_i p_i e_i = sum_j D_ij w_j b_j + H_i + A_i + E_i - I_i`` for the ``unknowns``.
 
-    With biomass b, production ratio p, consumption ratio w, ecotrophic efficiency e, diets D, catch H and
-    accumulation A (Christensen and Pauly 1992). EcoState has no H or A, and diets that sum to 1
-    (Thorson et al. 2025, equation 1). Then:
+    With biomass b, production ratio p, consumption ratio w, ecotrophic efficiency e, diets D, catch H,
+    accumulation A, emigration E and immigration I (Christensen and Pauly 1992). A and E may each be a rate
+    times b. EcoState has only the first term, and diets that sum to 1 (Thorson et al. 2025, equation 1).
+    Then:
 
         consumption C_ij = D_ij w_j b_j          residual mortality m_i = p_i (1 - e_i)
     """
@@ -74,26 +83,34 @@ def equilibrium(taxa: Taxa, unknowns: Unknowns, values: Values) -> Equilibrium:
         values["qb"][:, taxa.populations.taxon] = cells.qb
     shares = values["diet"] / taxa.by_predator(values["diet"])[:, taxa.predator]
     shares = shares * taxa.eaten_share[taxa.predator]
-    removed = taxa.by_caught(budget.removals) + budget.accumulation
+    removed = taxa.by_caught(budget.removals) + budget.fixed_demand
     with np.errstate(all="ignore"):
         _solve(taxa, unknowns, values, by_pair(taxa, shares), removed)
         biomass, pb, qb = values["biomass"], values["pb"], values["qb"]
         consumption = shares * (qb * biomass)[:, taxa.predator]
-        used = taxa.by_prey(consumption) + removed
+        used = taxa.by_prey(consumption) + removed + budget.demand_rate * biomass
+        left_over = np.where(unknowns.accumulation, biomass * pb * values["ee"] - used, 0)
         values["ee"] = np.where(unknowns.ee, used / (pb * biomass), values["ee"])
         loss = _balance_pools(taxa, unknowns, values, used)
-        residual = pb * (1 - values["ee"])
+        is_ecopath_pool = taxa.ecopath & (taxa.types == "detritus")
+        residual = np.where(is_ecopath_pool, loss, pb * (1 - values["ee"]))
+        emigration = budget.emigration_rate + budget.emigration / biomass
+        accumulation = budget.accumulation + budget.accumulation_rate * biomass + left_over
 
+        intake = np.where(taxa.consumers, qb * taxa.intake_share, 1)
         for kind, balanced in (
-            ("growth_efficiency", np.where(taxa.consumers, pb / np.where(taxa.consumers, qb, 1), 1)),
+            ("growth_efficiency", np.where(taxa.consumers, pb / intake, 1)),
             ("stanza_mortality", pb),
             ("residual_mortality", residual),
         ):
             values[kind] = np.where(np.isnan(values[kind]), balanced, values[kind])
         values["selectivity"] *= np.where(values["by_effort"], budget.removals / biomass[:, taxa.caught], 1)
     residual = values["residual_mortality"]
-    loss = np.where(taxa.types == "detritus", loss, residual)
-    return Equilibrium(values, consumption, residual, loss, cells, budget.accumulation < 0)
+    loss = np.where(taxa.types == "detritus", loss, residual) + emigration
+    declining = budget.may_return_biomass
+    return Equilibrium(
+        values, consumption, residual, loss, emigration, accumulation, cells, declining, is_ecopath_pool
+    )
 
 
 def _solve(taxa: Taxa, unknowns: Unknowns, values: Values, diets: np.ndarray, removed: np.ndarray) -> None:
@@ -109,13 +126,14 @@ def _solve(taxa: Taxa, unknowns: Unknowns, values: Values, diets: np.ndarray, re
     count = len(lacking_biomass_or_pb)
 
     def fill(solution: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Put in the biomasses or PBs, then the QBs. Returns each taxon's used production and its intake."""
+        """Put in the biomasses or PBs, then the QBs. Returns the production on offer, and the intake."""
         for kind, is_unknown in (("biomass", unknowns.biomass), ("pb", unknowns.pb)):
             places = np.flatnonzero(is_unknown[lacking_biomass_or_pb])
             values[kind][:, lacking_biomass_or_pb[places]] = solution[..., places]
         values["qb"][:, lacking_qb] = solution[..., count:]
         values["qb"][:, unknowns.tied] = (values["pb"] / taxa.budget.ratio)[:, unknowns.tied]
-        return values["biomass"] * values["pb"] * values["ee"], values["biomass"] * values["qb"]
+        on_offer = values["biomass"] * (values["pb"] * values["ee"] - taxa.budget.demand_rate)
+        return on_offer, values["biomass"] * values["qb"]
 
     values["biomass"][:, unknowns.biomass] = 1
     production_at_0, intake_at_0 = fill(np.zeros(count + len(lacking_qb)))
@@ -141,25 +159,31 @@ def _solve(taxa: Taxa, unknowns: Unknowns, values: Values, diets: np.ndarray, re
 def _balance_pools(taxa: Taxa, unknowns: Unknowns, values: Values, used: np.ndarray) -> np.ndarray:
     """Give each taxon's rate of loss, and fill in Ecopath's pools.
 
-    With unassimilated shares u, fates f, and ``used`` U (what is eaten, caught or accumulated), a pool gets
+    With unassimilated shares u, fates f, and ``used`` U (all the terms of the balance), a pool gets
 
         I_p = sum_i f_ip (u_i w_i + m_i) b_i + discards + supply
 
     EcoState's is solved like any taxon, and loses ``(I - U) / b``. In Ecopath's, ``m b = I - U`` and
-    ``p = I / b``, which is a linear system if pools feed each other.
+    ``p = I / b``, which is a linear system if pools feed each other. A pool with no inflow has an EE of 0,
+    and a biomass of 1 unless it is given one.
     """
     pools, budget = taxa.pools, taxa.budget
     biomass, pb = values["biomass"], values["pb"]
     loss = pb * (1 - values["ee"])
-    waste = (values["unassimilated"] * values["qb"] + loss) * biomass
+    waste = (values["unassimilated"] * values["qb"] * taxa.intake_share + loss) * biomass
     if taxa.ecopath:
         waste[:, pools] = -used[:, pools]
     inflow = waste @ budget.fates + budget.removals @ budget.returned + budget.supply[pools]
     if taxa.ecopath:
         inflow = inflow @ np.linalg.pinv(np.eye(len(pools)) - budget.fates[pools])
-        biomass[:, pools] = np.where(unknowns.biomass[pools], inflow / pb[:, pools], biomass[:, pools])
+        # The inverse leaves a trace of rounding in a pool that nothing reaches.
+        inflow = inflow * (np.abs(inflow.real) > 1e-14 * np.abs(inflow.real).sum(axis=1, keepdims=True))
+        is_fed = inflow.real > 0
+        biomass[:, pools] = np.where(
+            unknowns.biomass[pools] & is_fed, inflow / pb[:, pools], biomass[:, pools]
+        )
         pb[:, pools] = inflow / biomass[:, pools]
-        values["ee"][:, pools] = used[:, pools] / inflow
+        values["ee"][:, pools] = np.where(is_fed, used[:, pools] / inflow, 0)
     loss[:, pools] = (inflow - used[:, pools]) / biomass[:, pools]
     return loss
 

@@ -50,7 +50,10 @@ class Merger:
         """Those of the balance, with each taxon's yearly ``intake`` and its ``waste`` and dead matter."""
         values = self.state.first_values
         intake = values["qb"] * values["biomass"]
-        waste = values["unassimilated"] * intake + self.state.residual[0] * values["biomass"]
+        waste = (
+            values["unassimilated"] * intake * self.taxa.intake_share
+            + self.state.residual[0] * values["biomass"]
+        )
         return values | {"intake": intake, "waste": waste}
 
     @cached_property
@@ -88,12 +91,13 @@ class Merger:
 
     def _group_columns(self) -> dict[str, np.ndarray]:
         taxa, values, budget = self.taxa, self.values, self.taxa.budget
+        whole_intake = values["intake"] * taxa.intake_share
         columns = {
             "Biomass": self.members @ values["biomass"],
             "PB": self.mean(values["pb"], values["biomass"]),
             "QB": self.mean(np.where(taxa.consumers, values["qb"], 0), values["biomass"]),
             "EE": np.zeros(len(self.groups)),
-            "Unassimilated": self.mean(values["unassimilated"], values["intake"]),
+            "Unassimilated": self.mean(values["unassimilated"], whole_intake),
         }
         if not taxa.ecopath:
             return columns
@@ -102,10 +106,23 @@ class Merger:
         removals = np.where(is_now_outside[taxa.caught], budget.removals, 0)
         supply = budget.supply.copy()
         supply[taxa.pools] += waste @ budget.fates + removals @ budget.returned
+        # Rates become flows, which can be summed.
+        for column, by_taxon in (
+            ("Immigration", budget.immigration),
+            ("Emigration", self.state.emigration[0] * values["biomass"]),
+        ):
+            if by_taxon.any():
+                columns[column] = self.members @ by_taxon
+        for column, rates in (
+            ("BioAccRate", budget.accumulation_rate),
+            ("EmigrationRate", budget.emigration_rate),
+        ):
+            if rates.any():
+                columns[column] = np.zeros(len(self.groups))
         return columns | {
-            "BioAcc": self.members @ budget.accumulation,
+            "BioAcc": self.members @ self.state.accumulation[0],
             "DetInput": self.members @ np.maximum(supply, 0),
-            "Autotrophy": self.mean(np.where(taxa.consumers, budget.autotrophy, 0), values["intake"]),
+            "Autotrophy": self.mean(np.where(taxa.consumers, budget.autotrophy, 0), whole_intake),
         }
 
     def fluxes(self) -> list[dict]:
@@ -132,6 +149,7 @@ class Merger:
                 catches = [taxa.catches.index(part["Flux"]) for part in parts]
                 row[heading(table, "Landings")] = taxa.budget.landings[catches].sum()
                 row[heading(table, "Discards")] = taxa.budget.discards[catches].sum()
+                row.pop(heading(table, "DiscardMortality"), None)  # Those are the dead ones already.
             rows.append(row)
         return rows
 
@@ -160,7 +178,9 @@ class Merger:
         """What each group's diet must sum to, for it to eat as much as its members did."""
         intake = self.values["intake"]
         eaten = self.members @ (intake * self.taxa.eaten_share)
-        eaten_on_a_full_diet = self.members @ (intake * (1 - self.taxa.budget.autotrophy))
+        eaten_on_a_full_diet = self.members @ (
+            intake * (1 if self.taxa.ewe else 1 - self.taxa.budget.autotrophy)
+        )
         return eaten / np.maximum(eaten_on_a_full_diet, 1e-300)
 
     def fates(self) -> pd.DataFrame:

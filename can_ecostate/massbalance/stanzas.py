@@ -36,6 +36,7 @@ def stable_cells(populations: Populations, values: Values) -> Cells:
         W(a) = (1 - exp(-3 K (1 - d) a))^(1 / (1 - d))        N = R l,  with R such that sum_lead N W = b
         ration = w b / sum_lead N W^d                        growth_c = (W_{c+1} - (1 - 3 K / L) W_c) / ration
 
+    Where another stanza leads the QB, the ration comes from that one's w and b.
     The plus group's growth keeps its weight steady; the published one is that of the cell before.
     """
     of_cell, steps, leading = populations.population_of, populations.steps, populations.leading
@@ -49,14 +50,14 @@ def stable_cells(populations: Populations, values: Values) -> Cells:
     deaths, survivors = _survival(populations, values, plus_groups)
 
     leading_biomass = values["biomass"][:, populations.taxon[leading]]
-    leading_qb = values["qb"][:, populations.taxon[leading]]
+    leading_qb = values["qb"][:, populations.taxon[populations.leading_qb]]
     recruits = leading_biomass / populations.by_stanza(survivors * weights)[:, leading]
     numbers = recruits[:, of_cell] * survivors
     biomass = populations.by_stanza(numbers * weights)
     appetites = populations.by_stanza(
         numbers * has_weight * np.where(has_weight, weights, 1) ** exponent[:, of_cell]
     )
-    ration = leading_qb * leading_biomass / appetites[:, leading]
+    ration = leading_qb * (biomass / appetites)[:, populations.leading_qb]
     qb = ration[:, populations.population] * appetites / biomass
 
     next_weights = np.roll(weights, -1, axis=1)

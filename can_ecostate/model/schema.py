@@ -111,7 +111,13 @@ LAYOUTS = {
     "stanzas": Layout(
         "Stanzas",
         ("Component", "Population", "MaxAge", "Leading"),
-        {"Component": "name", "Population": "name", "MaxAge": "number", "Leading": "flag"},
+        {
+            "Component": "name",
+            "Population": "name",
+            "MaxAge": "number",
+            "Leading": "flag",
+            "LeadingQB": "flag",
+        },
         on_demand=True,
     ),
     "ages": Layout(

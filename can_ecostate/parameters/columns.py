@@ -8,6 +8,9 @@ from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.cells import BadCell, folded, to_number
 from can_ecostate.model.table import Table, is_near
 
+# Headings that have a meaning of their own, though they look like a slip for another.
+_DISTINCT = {"assimilatione", "bioacc", "bioaccrate", "immigration", "emigration", "emigrationrate"}
+
 
 def heading(table: Table, name: str) -> str:
     """A heading as this table spells it."""
@@ -35,12 +38,12 @@ def numbers_in(table: Table, names: Sequence[str], rows: Sequence[int]) -> list[
 
 
 def _lookalikes(table: Table, name: str) -> Iterator[Problem]:
-    """A misspelt heading must not pass for a column of blanks. AssimilationE is a heading of CaN's."""
+    """A misspelt heading must not pass for a column of blanks."""
     column = heading(table, name)
     for other in table.columns:
         is_second_copy = other != column and folded(other) == folded(name)
         is_abbreviation = len(other) > 3 and folded(name).startswith(folded(other))
-        is_alike = (is_near(other, name) or is_abbreviation) and other != "AssimilationE"
+        is_alike = (is_near(other, name) or is_abbreviation) and folded(other) not in _DISTINCT
         if is_second_copy or (is_alike and column not in table.columns):
             advice = f"If it means {name}, make it the one column of that name; if not, add that column."
             yield Problem(table.source, f"the column '{other}' is not known. {advice}")

@@ -1,4 +1,4 @@
-"""What Ecopath's balance adds to feeding: catches, accumulation, mixotrophy, and the fate of dead matter."""
+"""What Ecopath's balance adds to feeding: catches, accumulation, migration, mixotrophy and detritus."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.errors import Problem, raise_all
+from can_ecostate.errors import Problem, bad_input, raise_all
+from can_ecostate.model.cells import folded
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.model.table import Table
 from can_ecostate.parameters.columns import heading, numbers_in
@@ -16,6 +17,9 @@ from can_ecostate.support.messages import suggestion
 ROUNDING = 1e-3
 # The types of taxa that have a diet.
 EATERS = ("consumer", "mixotroph")
+# In the column BioAcc, this word asks for the accumulation that the group's Biomass and EE leave over.
+SOLVE = "solve"
+_COLUMNS = ("Autotrophy", "DetInput", "ProdCons", "BioAccRate", "Immigration", "Emigration", "EmigrationRate")
 
 
 class Catch(NamedTuple):
@@ -30,15 +34,23 @@ class Catch(NamedTuple):
 class Budget:
     """The terms of the balance other than feeding.
 
-    By taxon: the ``autotrophy`` (the share of its intake that is primary production), the ``accumulation``
-    of biomass, a pool's ``supply`` from outside, and the ``ratio`` of PB to QB, or NaN.
+    By taxon: the ``autotrophy`` (the share of its intake that is primary production), a pool's ``supply``
+    from outside, and the ``ratio`` of PB to QB, or NaN. ``accumulation``, ``immigration`` and ``emigration``
+    are flows a year, and the two rates are per unit of biomass. Where the balance ``solves_accumulation``,
+    it is 0 here. The ``Equilibrium`` has the whole accumulation and emigration, however they were given.
 
-    By catch: the base year's ``landings`` and ``discards``. ``fates`` (taxa, pools) and ``returned``
-    (catches, pools) are the shares of dead matter, and of each catch's removals, that reach each pool.
+    By catch: the base year's ``landings``, and the ``discards`` that die. ``fates`` (taxa, pools) and
+    ``returned`` (catches, pools) are the shares of dead matter, and of each catch's removals, that reach
+    each pool.
     """
 
     autotrophy: np.ndarray
     accumulation: np.ndarray
+    accumulation_rate: np.ndarray
+    solves_accumulation: np.ndarray
+    immigration: np.ndarray
+    emigration: np.ndarray
+    emigration_rate: np.ndarray
     supply: np.ndarray
     ratio: np.ndarray
     landings: np.ndarray
@@ -50,6 +62,33 @@ class Budget:
     def removals(self) -> np.ndarray:
         return self.landings + self.discards
 
+    @property
+    def fixed_demand(self) -> np.ndarray:
+        """By taxon, the flow that accumulation and migration take from production, whatever the biomass."""
+        return self.accumulation + self.emigration - self.immigration
+
+    @property
+    def demand_rate(self) -> np.ndarray:
+        """By taxon, what they take for each unit of biomass."""
+        return self.accumulation_rate + self.emigration_rate
+
+    @property
+    def may_return_biomass(self) -> np.ndarray:
+        """The taxa whose decline or immigration may exceed what is taken, which makes their EE negative."""
+        is_declining = (self.accumulation < 0) | (self.accumulation_rate < 0)
+        return is_declining | (self.immigration > 0)
+
+
+def follows_ewe(model: Model) -> bool:
+    """Whether the setting ``conventions`` is ``ewe``, and not ``rpath``, which is the default."""
+    stated = model._setting("conventions")
+    if folded(stated) not in ("", "rpath", "ewe"):
+        raise bad_input(
+            f"{table_of(model, 'settings').source}, setting conventions",
+            f"'{stated}' is not a choice. Write rpath or ewe.",
+        )
+    return folded(stated) == "ewe"
+
 
 def unfished_budget(types: Mapping[str, str], catches: int) -> Budget:
     """EcoState's: all dead matter, the pool's own included, goes to the one pool."""
@@ -58,6 +97,11 @@ def unfished_budget(types: Mapping[str, str], catches: int) -> Budget:
     return Budget(
         autotrophy=(type_of == "producer").astype(float),
         accumulation=np.zeros(taxa),
+        accumulation_rate=np.zeros(taxa),
+        solves_accumulation=np.zeros(taxa, bool),
+        immigration=np.zeros(taxa),
+        emigration=np.zeros(taxa),
+        emigration_rate=np.zeros(taxa),
         supply=np.zeros(taxa),
         ratio=np.full(taxa, np.nan),
         landings=np.zeros(catches),
@@ -73,28 +117,35 @@ def read_budget(model: Model, types: Mapping[str, str], catches: Sequence[Catch]
     type_of = np.array(list(types.values()))
     taxon_rows = [model.components.index(name) for name in types]
     catch_rows = [catch.row for catch in catches]
-    autotrophy, accumulation, supply, ratio = numbers_in(
-        components, ("Autotrophy", "BioAcc", "DetInput", "ProdCons"), taxon_rows
+    stated = dict(zip(_COLUMNS, numbers_in(components, _COLUMNS, taxon_rows), strict=True))
+    stated["BioAcc"], is_solved = _accumulation(components, taxon_rows)
+    *amounts, mortality = numbers_in(
+        fluxes, ("Landings", "Discards", "DiscardMortality"), range(len(fluxes.rows))
     )
-    amounts = np.nan_to_num(numbers_in(fluxes, ("Landings", "Discards"), range(len(fluxes.rows))))
     raise_all(
         [
-            *_component_problems(components, taxon_rows, type_of, autotrophy, supply, ratio),
-            *_catch_problems(fluxes, catch_rows, amounts),
+            *_component_problems(components, taxon_rows, type_of, stated, is_solved),
+            *_catch_problems(fluxes, catch_rows, amounts, mortality),
         ]
     )
 
-    landings, discards = amounts[:, catch_rows]
+    landings, discards = np.nan_to_num(amounts)[:, catch_rows]
+    discards = discards * np.nan_to_num(mortality, nan=1)[catch_rows]
     discarding = {catch.fishery for catch, amount in zip(catches, discards, strict=True) if amount > 0}
     fates = _fates(model, types, discarding)
     pools = np.count_nonzero(type_of == "detritus")
     fates_of_discards = np.reshape([fates[catch.fishery] for catch in catches], (len(catches), pools))
     discarded_share = discards / np.where(discards > 0, landings + discards, 1)
     return Budget(
-        autotrophy=np.where(type_of == "mixotroph", autotrophy, type_of == "producer"),
-        accumulation=np.nan_to_num(accumulation),
-        supply=np.nan_to_num(supply),
-        ratio=np.where(np.isin(type_of, EATERS), ratio, np.nan),
+        autotrophy=np.where(type_of == "mixotroph", stated["Autotrophy"], type_of == "producer"),
+        accumulation=np.nan_to_num(stated["BioAcc"]),
+        accumulation_rate=np.nan_to_num(stated["BioAccRate"]),
+        solves_accumulation=is_solved,
+        immigration=np.nan_to_num(stated["Immigration"]),
+        emigration=np.nan_to_num(stated["Emigration"]),
+        emigration_rate=np.nan_to_num(stated["EmigrationRate"]),
+        supply=np.nan_to_num(stated["DetInput"]),
+        ratio=np.where(np.isin(type_of, EATERS), stated["ProdCons"], np.nan),
         landings=landings,
         discards=discards,
         fates=np.reshape([fates[name] for name in types], (len(types), pools)),
@@ -102,14 +153,20 @@ def read_budget(model: Model, types: Mapping[str, str], catches: Sequence[Catch]
     )
 
 
+def _accumulation(table: Table, rows: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the column BioAcc, and a mask of the cells that say ``SOLVE``."""
+    cells = table.column(heading(table, "BioAcc"))
+    is_solved = np.array([folded(cells[row]) == SOLVE for row in rows], bool)
+    flows = np.full(len(rows), np.nan)
+    (flows[~is_solved],) = numbers_in(table, ["BioAcc"], np.array(rows, int)[~is_solved].tolist())
+    return flows, is_solved
+
+
 def _component_problems(
-    table: Table,
-    rows: list[int],
-    type_of: np.ndarray,
-    autotrophy: np.ndarray,
-    supply: np.ndarray,
-    ratio: np.ndarray,
+    table: Table, rows: list[int], type_of: np.ndarray, stated: dict[str, np.ndarray], is_solved: np.ndarray
 ) -> Iterator[Problem]:
+    autotrophy, supply, ratio = stated["Autotrophy"], stated["DetInput"], stated["ProdCons"]
+    has = {column: np.abs(values) > 0 for column, values in stated.items()}
     checks = (
         (
             "Autotrophy",
@@ -131,13 +188,39 @@ def _component_problems(
             np.isin(type_of, EATERS) & ((ratio <= 0) | (ratio > 1)),
             "this is not a ratio of PB to QB. Give one between 0 and 1, or clear the cell.",
         ),
+        (
+            "BioAcc",
+            is_solved & (type_of == "detritus"),
+            "a pool's EE follows from its inflow, so its BioAcc cannot be solved for. Give a number.",
+        ),
+        (
+            "BioAccRate",
+            has["BioAccRate"] & (has["BioAcc"] | is_solved),
+            "this group has a BioAcc too. Clear one of the two.",
+        ),
+        (
+            "EmigrationRate",
+            has["EmigrationRate"] & has["Emigration"],
+            "this group has an Emigration too. Clear one of the two.",
+        ),
+        *(
+            (column, stated[column] < 0, "this is negative. Give 0 or more, or clear the cell.")
+            for column in ("Immigration", "Emigration", "EmigrationRate")
+        ),
     )
     for column, is_wrong, message in checks:
         for taxon in np.flatnonzero(is_wrong):
             yield Problem(table.where(rows[taxon], heading(table, column)), message)
 
 
-def _catch_problems(table: Table, catch_rows: list[int], amounts: np.ndarray) -> Iterator[Problem]:
+def _catch_problems(
+    table: Table, catch_rows: list[int], amounts: list[np.ndarray], mortality: np.ndarray
+) -> Iterator[Problem]:
+    for row in np.flatnonzero((mortality < 0) | (mortality > 1)).tolist():
+        yield Problem(
+            table.where(row, heading(table, "DiscardMortality")),
+            f"{mortality[row]:g} is not a share from 0 to 1. Write 20% as 0.2.",
+        )
     is_catch = np.isin(range(len(table.rows)), catch_rows)
     for column, by_flux in zip(("Landings", "Discards"), amounts, strict=True):
         for row in np.flatnonzero((by_flux < 0) | ((by_flux > 0) & ~is_catch)).tolist():

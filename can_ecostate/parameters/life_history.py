@@ -95,7 +95,8 @@ def _stanza_faults(populations: Populations, rows: tuple[Row, ...]) -> Iterator[
         if row.kind == "stanza_mortality" and not is_stanza.all():
             yield row.problem("Target", "this is not in the table of stanzas. Add it there, or use pb.")
         sets_a_value = row.estimated or not np.isnan(row.value)
-        if row.kind in ("biomass", "qb") and sets_a_value and np.isin(row.slots, populations.followers).any():
+        followers = populations.qb_followers if row.kind == "qb" else populations.followers
+        if row.kind in ("biomass", "qb") and sets_a_value and np.isin(row.slots, followers).any():
             yield row.problem(
                 "Target", f"the {row.kind} of a stanza follows from the leading one's. Name that one."
             )

@@ -9,6 +9,7 @@ import numpy as np
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.model.table import Table
+from can_ecostate.parameters.ecopath_terms import follows_ewe
 from can_ecostate.parameters.settings import Settings
 from can_ecostate.support.messages import suggestion
 
@@ -19,10 +20,11 @@ _OLDEST = 500
 class Populations:
     """Stanzas run population by population, youngest first; ``taxon`` is each one's position among the taxa.
 
-    By stanza there are also its ``population`` and its ``upper_age``; by population, its ``leading`` stanza.
+    By stanza there are also its ``population`` and its ``upper_age``. By population there are the ``leading``
+    stanza, whose biomass is given, and that whose QB is given, ``leading_qb``.
     Each whole age is an age class, of ``steps`` cells. A population's last cell is its plus group.
     ``published`` asks for the R package's plus group, whose weight is not quite steady.
-    Ecopath's stable ages are ``truncated``: the last cell starts with one step's survivors, as any other.
+    Rpath's stable ages are ``truncated``: the last cell starts with one step's survivors, as any other.
     """
 
     names: tuple[str, ...]
@@ -30,14 +32,20 @@ class Populations:
     population: np.ndarray
     upper_age: np.ndarray
     leading: np.ndarray
+    leading_qb: np.ndarray
     steps: int
     published: bool
     truncated: bool
 
     @cached_property
     def followers(self) -> np.ndarray:
-        """The taxa whose biomass and QB follow from those of a leading stanza."""
+        """The taxa whose biomass follows from that of a leading stanza."""
         return np.delete(self.taxon, self.leading)
+
+    @cached_property
+    def qb_followers(self) -> np.ndarray:
+        """The taxa whose QB does."""
+        return np.delete(self.taxon, self.leading_qb)
 
     @cached_property
     def first_stanza(self) -> np.ndarray:
@@ -94,6 +102,7 @@ def read_populations(model: Model, types: Mapping[str, str], settings: Settings)
     components, population_names = table.texts("Component"), table.texts("Population")
     upper_ages = np.rint(np.array(table.column("MaxAge"), float) * steps) / steps
     is_leading = np.array(table.column("Leading"), bool)
+    leads_qb = np.array(table.column("LeadingQB"), bool)
     names = tuple(dict.fromkeys(population_names))
     population_of_row = np.array([names.index(name) for name in population_names], int)
     order = np.lexsort((upper_ages, population_of_row))
@@ -101,6 +110,11 @@ def read_populations(model: Model, types: Mapping[str, str], settings: Settings)
     for population, name in enumerate(names):
         rows = order[population_of_row[order] == population]
         problems += _population_problems(table, name, rows, upper_ages[rows], is_leading[rows], steps)
+        if leads_qb[rows].sum() > 1:
+            fault = f"{name} has several stanzas that lead its QB. Keep a 1 for the one whose QB is given."
+            problems.append(Problem(table.where(rows[0], "LeadingQB"), fault))
+        elif not leads_qb[rows].any():
+            leads_qb[rows] = is_leading[rows]
     raise_all(problems)
     return Populations(
         names=names,
@@ -108,9 +122,10 @@ def read_populations(model: Model, types: Mapping[str, str], settings: Settings)
         population=population_of_row[order],
         upper_age=upper_ages[order],
         leading=np.flatnonzero(is_leading[order]),
+        leading_qb=np.flatnonzero(leads_qb[order]),
         steps=steps,
         published=settings.integrator == "abm-ecostate",
-        truncated=settings.ecopath,
+        truncated=settings.ecopath and not follows_ewe(model),
     )
 
 

@@ -11,7 +11,14 @@ from can_ecostate.model.cells import folded, is_missing, to_name
 from can_ecostate.model.model import Model, table_of
 from can_ecostate.model.table import Table
 from can_ecostate.parameters.columns import heading, numbers_in
-from can_ecostate.parameters.ecopath_terms import EATERS, ROUNDING, Budget, read_budget, unfished_budget
+from can_ecostate.parameters.ecopath_terms import (
+    EATERS,
+    ROUNDING,
+    Budget,
+    follows_ewe,
+    read_budget,
+    unfished_budget,
+)
 from can_ecostate.parameters.fluxes import sort_fluxes
 from can_ecostate.parameters.settings import Settings
 from can_ecostate.parameters.stanzas import Populations, read_populations
@@ -35,10 +42,12 @@ class Taxa:
     taxon to something else, its ``fishery``. ``prey``, ``predator`` and ``caught`` are positions of taxa.
     With an ``ecopath`` balance a meal may be imported; its prey is then the number of taxa.
     ``transfers`` are the non-trophic fluxes from a stanza to the next, with the stanza that ages out.
+    An Ecopath balance has the conventions of ``ewe``, or else Rpath's.
     """
 
     model: Model
     ecopath: bool
+    ewe: bool
     names: tuple[str, ...]
     types: np.ndarray
     stated: dict[str, np.ndarray]
@@ -75,7 +84,24 @@ class Taxa:
         heterotrophy = 1 - self.budget.autotrophy
         if not self.ecopath:
             return heterotrophy
-        return self.by_predator(self.diet) * np.where(self.scaled_already, 1, heterotrophy)
+        return self.by_predator(self.diet) * np.where(self.scaled_already | self.ewe, 1, heterotrophy)
+
+    @cached_property
+    def produced_share(self) -> np.ndarray:
+        """A mixotroph's primary production, as a share of its QB.
+
+        Rpath's QB is the whole intake. EwE's is the food alone, so the autotrophy comes on top of it.
+        """
+        autotrophy = np.where(self.consumers, self.budget.autotrophy, 0)
+        return autotrophy * self.eaten_share / (1 - autotrophy) if self.ewe else autotrophy
+
+    @cached_property
+    def intake_share(self) -> np.ndarray:
+        """The intake that gives a consumer its production and its waste, as a share of its QB.
+
+        Rpath takes it for 1, so that a diet which misses 1 starts a run off balance.
+        """
+        return np.where(self.consumers & self.ewe, self.eaten_share + self.produced_share, 1)
 
     @cached_property
     def scaled_already(self) -> np.ndarray:
@@ -124,6 +150,7 @@ def read_taxa(model: Model, settings: Settings) -> Taxa:
     taxa = Taxa(
         model=model,
         ecopath=settings.ecopath,
+        ewe=settings.ecopath and follows_ewe(model),
         names=tuple(types),
         types=np.array(list(types.values())),
         stated=stated,
@@ -189,7 +216,17 @@ def _notes(taxa: Taxa, unused_fluxes: list[str]) -> Iterator[str]:
             "stated flows to detritus. They count as 0, and diets are rescaled over the other prey."
         )
     if taxa.ecopath:
-        yield from _diet_notes(taxa)
+        yield from _ewe_diet_notes(taxa) if taxa.ewe else _diet_notes(taxa)
+
+
+def _ewe_diet_notes(taxa: Taxa) -> Iterator[str]:
+    misses = np.flatnonzero(taxa.consumers & (np.abs(taxa.eaten_share - 1) > ROUNDING))
+    if len(misses):
+        sums = "; ".join(f"{taxa.names[taxon]} {taxa.eaten_share[taxon]:.4g}" for taxon in misses)
+        yield (
+            f"These diets do not sum to 1: {sums}. As in EwE they are taken as they are, so each of these "
+            "groups eats that many times its QB."
+        )
 
 
 def _diet_notes(taxa: Taxa) -> Iterator[str]:

@@ -13,7 +13,8 @@ class Unknowns(NamedTuple):
     """Masks by taxon. A ``tied`` QB is PB over ProdCons.
 
     A missing biomass or PB comes from the taxon's own equation. A missing QB comes from that of a
-    ``spare`` prey, whose biomass, PB and EE are all given. Every other equation gives an EE.
+    ``spare`` prey, whose biomass, PB and EE are all given. An equation gives the ``accumulation`` where the
+    table asks for that. Every other one gives an EE.
     """
 
     biomass: np.ndarray
@@ -21,29 +22,31 @@ class Unknowns(NamedTuple):
     qb: np.ndarray
     tied: np.ndarray
     spare: np.ndarray
+    accumulation: np.ndarray
 
     @property
     def ee(self) -> np.ndarray:
         """The taxa whose equation gives their EE."""
-        return ~(self.biomass | self.pb | self.spare)
+        return ~(self.biomass | self.pb | self.spare | self.accumulation)
 
 
 def find_unknowns(taxa: Taxa, given: dict[str, np.ndarray]) -> Unknowns:
     """``given`` marks what has a value or is estimated. EcoState's balance solves for biomass or EE only."""
     if not taxa.ecopath:
         none = np.zeros(len(taxa.names), bool)
-        return Unknowns(biomass=~given["biomass"], pb=none, qb=none, tied=none, spare=none)
+        return Unknowns(biomass=~given["biomass"], pb=none, qb=none, tied=none, spare=none, accumulation=none)
     living = taxa.types != "detritus"
     has_ratio = ~np.isnan(taxa.budget.ratio)
+    accumulation = taxa.budget.solves_accumulation
     lacks_qb = taxa.consumers & ~given["qb"]
     spare, qb = _match_prey_to_predators(
         taxa,
-        prey=living & given["biomass"] & given["pb"] & given["ee"],
+        prey=living & given["biomass"] & given["pb"] & given["ee"] & ~accumulation,
         predators=lacks_qb & ~has_ratio & given["biomass"],
     )
     pb = living & ~given["pb"] & given["biomass"] & given["ee"]
     pb[taxa.populations.taxon] = False
-    return Unknowns(biomass=~given["biomass"], pb=pb, qb=qb, tied=lacks_qb & has_ratio, spare=spare)
+    return Unknowns(~given["biomass"], pb, qb, lacks_qb & has_ratio, spare, accumulation)
 
 
 def _match_prey_to_predators(
@@ -72,7 +75,14 @@ def gaps(taxa: Taxa, unknowns: Unknowns, given: dict[str, np.ndarray]) -> Iterat
     """What is neither given nor can be solved for."""
     for taxon, name in enumerate(taxa.names):
         if taxa.ecopath and taxa.types[taxon] == "detritus":
+            has_rate = taxa.budget.accumulation_rate[taxon] or taxa.budget.emigration_rate[taxon]
+            if has_rate and not given["biomass"][taxon]:
+                message = f"this cell is blank, but {name} has a BioAccRate or an EmigrationRate. Give it."
+                yield Problem(taxa.where(taxon, "Biomass"), message)
             continue
+        if unknowns.accumulation[taxon] and not all(given[kind][taxon] for kind in ("biomass", "pb", "ee")):
+            message = f"to solve for this, give the Biomass, PB and EE of {name}. Or give a number here."
+            yield Problem(taxa.where(taxon, "BioAcc"), message)
         is_stanza = taxon in taxa.populations.taxon
         if not (given["pb"][taxon] or unknowns.pb[taxon]):
             message = f"this cell is blank. Give the PB of {name}, a year."

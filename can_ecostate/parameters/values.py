@@ -10,6 +10,7 @@ import numpy as np
 from can_ecostate.errors import Problem, raise_all
 from can_ecostate.model.model import table_of
 from can_ecostate.parameters.age_data import AgeData
+from can_ecostate.parameters.ecopath_terms import SOLVE
 from can_ecostate.parameters.functional_responses import Responses, idle_terms, read_responses
 from can_ecostate.parameters.kinds import AUTOCORRELATIONS, ECOSIM_HANDLING, EFFECT, KINDS, RESPONSES, YEARLY
 from can_ecostate.parameters.life_history import implied_rows, life_cycle_faults, set_starts_from_data
@@ -169,13 +170,16 @@ def _hold_places_of_followers(stated: Stated, taxa: Taxa) -> list[str]:
 
     Returns the names of those for which the tables gave a biomass, a QB or an EE.
     """
-    overruled = []
-    for taxon in np.delete(taxa.populations.taxon, taxa.populations.leading):
-        if any(not np.isnan(stated[kind][taxon]) for kind in ("biomass", "qb", "ee")):
-            overruled.append(taxa.names[taxon])
-        stated["biomass"][taxon] = stated["qb"][taxon] = 1
-        stated["ee"][taxon] = np.nan
-    return overruled
+    populations = taxa.populations
+    is_overruled = np.zeros(len(taxa.names), bool)
+    for kind, followers, placeholder in (
+        ("biomass", populations.followers, 1),
+        ("qb", populations.qb_followers, 1),
+        ("ee", populations.followers, np.nan),
+    ):
+        is_overruled[followers] |= ~np.isnan(stated[kind][followers])
+        stated[kind][followers] = placeholder
+    return [taxa.names[taxon] for taxon in populations.taxon if is_overruled[taxon]]
 
 
 def _given(stated: Stated, rows: tuple[Row, ...]) -> dict[str, np.ndarray]:
@@ -198,7 +202,8 @@ def _notes(
     has_both = ~np.isnan(taxa.stated["biomass"]) & ~np.isnan(taxa.stated["ee"]) & unknowns.ee
     if has_both.any():
         names = ", ".join(np.array(taxa.names)[has_both])
-        yield f"Both Biomass and EE are given for {names}. EE is ignored, and solved for."
+        advice = f" To solve for its accumulation instead, write {SOLVE} as its BioAcc." * taxa.ecopath
+        yield f"Both Biomass and EE are given for {names}. EE is ignored, and solved for.{advice}"
     if overruled_stanzas:
         names = ", ".join(overruled_stanzas)
         yield f"Any Biomass, QB and EE of {names} are ignored: they follow from the leading stanza."
@@ -220,8 +225,10 @@ def _idle_autocorrelations(rows: tuple[Row, ...]) -> Iterator[Problem]:
 def _component_faults(taxa: Taxa, stated: Stated, unknowns: Unknowns) -> Iterator[Problem]:
     """Values in the table of components that the balance would use, and cannot."""
     for taxon, name in enumerate(taxa.names):
-        used = ["pb", "biomass"]
-        if not (unknowns.ee[taxon] or (taxa.ecopath and taxon in taxa.pools)):
+        is_pool = taxa.ecopath and taxon in taxa.pools
+        # The PB of such a pool serves only to give its biomass.
+        used = ["biomass"] if is_pool and not np.isnan(stated["biomass"][taxon]) else ["pb", "biomass"]
+        if not (unknowns.ee[taxon] or is_pool):
             used.append("ee")
         if taxa.consumers[taxon]:
             used += ["qb", "unassimilated"]
@@ -230,7 +237,7 @@ def _component_faults(taxa: Taxa, stated: Stated, unknowns: Unknowns) -> Iterato
             fault = "" if np.isnan(value) else KINDS[kind].range_fault(value)
             if fault:
                 yield Problem(taxa.where(taxon, COLUMNS[kind]), fault)
-            elif kind == "ee" and value == 0 and not unknowns.spare[taxon]:
+            elif kind == "ee" and value == 0 and (unknowns.biomass[taxon] or unknowns.pb[taxon]):
                 missing = "Biomass" if unknowns.biomass[taxon] else "PB"
                 yield Problem(
                     taxa.where(taxon, "EE"),

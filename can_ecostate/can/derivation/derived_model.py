@@ -111,6 +111,7 @@ def derive(
     constrained_years = _constrained_years(model, scope_of(web, Dynamics(web)))
     _warn_of_constrained_series(specification, constrained_years)
     _warn_of_effects_on_catchability(specification)
+    _warn_of_immigration(specification, web.model.inside)
     catchabilities = _known_catchabilities(specification, catchabilities_from)
     bands = replace(widths, index_sds=np.inf, catch_sds=np.inf) if soft else widths
     deriver = Deriver(specification, state, web, bands, constrained_years, catchabilities)
@@ -144,6 +145,18 @@ def _warn_of_effects_on_catchability(specification: Specification) -> None:
             if effect.on == "catchability"
         ]
     )
+
+
+def _warn_of_immigration(specification: Specification, inside: tuple[str, ...]) -> None:
+    taxa = specification.taxa
+    names = [name for name in np.array(taxa.names)[taxa.budget.immigration > 0] if name in inside]
+    if names:
+        warn_all(
+            [
+                f"The immigration of {', '.join(names)} is taken off the derived OtherLosses, so here it "
+                "rises and falls with the biomass. For a steady inflow, add a flux and a constraint."
+            ]
+        )
 
 
 def _warn_of_slack_in_sums(groups: Iterable[str], constrained_years: dict[str, set[int]]) -> None:

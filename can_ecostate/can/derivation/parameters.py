@@ -19,7 +19,8 @@ def derived_parameters(
     A steady state needs ``OtherLosses b = AssimilationE sum(Digestibility C) - PB EE b``. With the defaults
     ``AssimilationE = 1 - U`` and ``Digestibility = 1``, OtherLosses is ``(1 - U) QB - PB EE``: respiration
     plus the mortality that the web does not explain. A stanza's gain counts what ages in, less what ages out.
-    An Ecopath balance is steady under its own catches, but for its accumulation.
+    An Ecopath balance is steady under its own catches, but for its accumulation. Its emigration, less its
+    immigration, counts among the other losses.
 
     With slack, AssimilationE is what makes the gain ``PB b``, so respiration follows feeding. OtherLosses
     is then ``PB (1 - EE) + w``, with ``w = slack max(1, PB)``. Where a given AssimilationE leaves respiration
@@ -73,7 +74,8 @@ def derived_parameters(
             swing = min(widths.intake_factor, Widths.wide().intake_factor) - 1
             rate = widths.slack * max(1, pb) + abs(gain / biomass - pb) * swing
             rate = slack_rates[name] = float(f"{rate:.6g}")
-        filled(name, "OtherLosses", gain / biomass - pb * values["ee"][taxon] + rate)
+        leaving = state.emigration[0, taxon] - taxa.budget.immigration[taxon] / biomass
+        filled(name, "OtherLosses", gain / biomass - pb * values["ee"][taxon] + leaving + rate)
     return table, slack_rates
 
 

@@ -157,7 +157,10 @@ def _inputs(specification: Specification, state: Equilibrium) -> pd.DataFrame:
     budget, values = taxa.budget, state.first_values
     pools = taxa.types == "detritus"
     followers = np.isin(range(len(taxa.names)), taxa.populations.followers)
-    solved_biomass = unknowns.biomass & (taxa.ecopath | ~pools)
+    solved_biomass = unknowns.biomass & (taxa.ecopath | ~pools) & (values["pb"] > 0)
+    # Rpath's QB of a mixotroph has its primary production too, and EwE's does not.
+    whole_intake = 1 / (1 - budget.autotrophy * taxa.consumers) if taxa.ewe else 1
+    net_emigration = state.emigration[0] * values["biomass"] - budget.immigration
     pb_from_ratio = np.isnan(taxa.stated["pb"]) & ~np.isnan(budget.ratio + taxa.stated["qb"])
     pb_from_ratio &= np.isclose(values["pb"], budget.ratio * values["qb"], rtol=1e-14, atol=0)
     columns = {
@@ -165,10 +168,10 @@ def _inputs(specification: Specification, state: Equilibrium) -> pd.DataFrame:
         "Type": np.where(pools, DETRITUS, budget.autotrophy),
         "Biomass": np.where(solved_biomass | followers, np.nan, values["biomass"]),
         "PB": np.where(pb_from_ratio | (pools & ~solved_biomass), np.nan, values["pb"]),
-        "QB": np.where(taxa.consumers & ~followers & ~unknowns.tied, values["qb"], np.nan),
+        "QB": np.where(taxa.consumers & ~followers & ~unknowns.tied, values["qb"] * whole_intake, np.nan),
         "EE": np.where(solved_biomass & ~pools, values["ee"], np.nan),
-        "ProdCons": budget.ratio,
-        "BioAcc": budget.accumulation,
+        "ProdCons": budget.ratio / whole_intake,
+        "BioAcc": state.accumulation[0] + net_emigration,
         "Unassim": values["unassimilated"],
         "DetInput": np.where(pools, budget.supply, np.nan),
     }
@@ -178,7 +181,7 @@ def _inputs(specification: Specification, state: Equilibrium) -> pd.DataFrame:
 def _diets(taxa: Taxa, state: Equilibrium, order: np.ndarray) -> pd.DataFrame:
     """The diet file. Rpath rescales no diet, so an unfished balance's are rescaled here."""
     shares = state.values["diet"][0]
-    diet_sums = taxa.eaten_share / np.where(taxa.consumers, 1 - taxa.budget.autotrophy, 1)
+    diet_sums = taxa.eaten_share / np.where(taxa.consumers & (not taxa.ewe), 1 - taxa.budget.autotrophy, 1)
     scale = diet_sums[taxa.predator] / taxa.by_predator(shares)[taxa.predator]
     scale = np.where(np.abs(scale - 1) < 1e-14, 1, scale)  # Rounding must not alter the typed shares.
     diets = np.zeros((len(order) + 1, len(order)))
@@ -243,6 +246,12 @@ def _losses(specification: Specification, state: Equilibrium) -> Iterator[str]:
         )
     if taxa.ecopath and (taxa.budget.supply.any() or taxa.budget.fates[taxa.pools].any()):
         yield "Rpath's balance mishandles DetInput and flows between pools, so its detritus will differ."
+    migrants = np.array(taxa.names)[(taxa.budget.immigration > 0) | (state.emigration[0] > 0)]
+    if len(migrants):
+        yield (
+            f"Rpath's files have no migration, so that of {', '.join(migrants)} is counted in BioAcc. The "
+            "balance is the same, but a run will differ."
+        )
     for population, name in enumerate(populations.names):
         oldest = populations.first_stanza[population + 1] - 1
         first_month = round(12 * populations.ages[populations.first_cell[oldest]])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.errors import Problem, bad_input, raise_all
+from can_ecostate.errors import Problem, bad_input, raise_all, warn_all
 from can_ecostate.model.cells import folded
 from can_ecostate.model.io.single_table import Source, read_records
 from can_ecostate.model.schema import Layout
@@ -168,9 +168,17 @@ def _model_rows(table: Table, groups: Groups) -> list[int]:
 
 
 def read_pedigree(source: Source, groups: Groups) -> tuple[Table, list[int]]:
-    """The table, and the row in the model file of each of its rows."""
+    """The table, and the row in the model file of each of its rows. Rows of other groups are left out."""
     layout = _layout("Pedigree", ("Group", *PEDIGREE), PEDIGREE, spellings={"Biomass": "b", "Diet": "dc"})
     table = read_records(source, "pedigree", layout)
+    known = {spelling for name in groups.names for spelling in (folded(name), f"x{folded(name)}")}
+    labels = table.texts("Group")
+    kept = [row for row, label in enumerate(labels) if folded(label) in known]
+    strays = [f"'{label}'" for label in labels if folded(label) not in known]
+    if strays:
+        warn_all([f"{table.source}: the model has no group {', '.join(strays)}, so that row is left out."])
+        rows, numbers = (tuple(cells[row] for row in kept) for cells in (table.rows, table.row_numbers))
+        table = replace(table, rows=rows, row_numbers=numbers)
     return table, _model_rows(table, groups)
 
 
@@ -180,7 +188,8 @@ def read_stanzas(stanza_source: Source, population_source: Source, groups: Group
     layout = _layout("Stanzas", ("Group", *numbers, "Leading"), numbers)
     layout = replace(layout, columns={**layout.columns, "Leading": "flag"}, others="other")
     stanzas = read_records(stanza_source, "stanzas", layout)
-    layout = _layout("Stanza groups", ("StGroupNum", "StanzaGroup", *GROWTH), ("StGroupNum", *GROWTH))
+    required = ("StGroupNum", "StanzaGroup", "VBGF_Ksp", "VBGF_d", "Wmat")
+    layout = _layout("Stanza groups", required, ("StGroupNum", *GROWTH))
     populations = read_records(population_source, "stanza groups", replace(layout, others="other"))
     raise_all(
         [

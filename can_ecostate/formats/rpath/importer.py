@@ -56,8 +56,8 @@ def import_rpath(
     stanzas : str, path or pandas.DataFrame, optional
         A row for each stanza, with StGroupNum, Group, First and Last (in months), Z and Leading.
     stanza_groups : str, path or pandas.DataFrame, optional
-        A row for each population, with StGroupNum, StanzaGroup, VBGF_Ksp, VBGF_d, Wmat, BAB and RecPower.
-        Give both this and ``stanzas``, or neither.
+        A row for each population, with StGroupNum, StanzaGroup, VBGF_Ksp, VBGF_d and Wmat; and BAB and
+        RecPower, unless they are 0 and 1. Give both this and ``stanzas``, or neither.
     first_year : int, default 0
         The year in which the model is balanced.
     years : int, default 50
