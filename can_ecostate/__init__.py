@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from can_ecostate.comparison.cross_checking import cross_check
     from can_ecostate.comparison.feasibility import Possibility
     from can_ecostate.fitting.fit import fit
+    from can_ecostate.formats.opening import read_model
     from can_ecostate.formats.rpath.exporter import export_rpath
     from can_ecostate.formats.rpath.importer import import_rpath
     from can_ecostate.inputs.demand import estimate_biomass, estimate_residual_mortality
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from can_ecostate.jobs.cluster import cluster_executor
     from can_ecostate.massbalance.aggregation import simplify
     from can_ecostate.massbalance.balance import balance
-    from can_ecostate.model.io.model_files import read_model, write_model
+    from can_ecostate.model.io.model_files import write_model
     from can_ecostate.model.model import Model, make_model
     from can_ecostate.model.survey import Survey, make_survey, read_survey
     from can_ecostate.reports.write import write_report
@@ -182,7 +183,8 @@ _HOMES = {
     "inputs.stomachs": ["estimate_diet"],
     "massbalance.aggregation": ["simplify"],
     "massbalance.balance": ["balance"],
-    "model.io.model_files": ["read_model", "write_model"],
+    "formats.opening": ["read_model"],
+    "model.io.model_files": ["write_model"],
     "model.model": ["Model", "make_model"],
     "model.survey": ["Survey", "make_survey", "read_survey"],
     "reports.write": ["write_report"],

@@ -18,8 +18,9 @@ from can_ecostate.cases.converters import (
 from can_ecostate.cases.download import chosen_source, fetch
 from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.errors import bad_input
+from can_ecostate.formats.opening import read_model
 from can_ecostate.model.cells import folded
-from can_ecostate.model.io.model_files import read_model, require_new, write_model
+from can_ecostate.model.io.model_files import require_new, write_model
 from can_ecostate.model.model import Model
 from can_ecostate.model.schema import table_key
 from can_ecostate.support.transaction import save_together

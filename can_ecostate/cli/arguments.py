@@ -10,7 +10,7 @@ from can_ecostate.errors import bad_input
 
 ModelPath = Annotated[
     Path,
-    Argument(metavar="MODEL", help="A workbook, a folder of CSV files, or a result that holds the model."),
+    Argument(metavar="MODEL", help="A workbook, a folder of CSV files, a file of EwE or Rpath, or a result."),
 ]
 SourcePath = Annotated[Path, Argument(metavar="MODEL", help="A model, or the .nc file of its fit.")]
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to fill.")]

@@ -17,14 +17,35 @@ from can_ecostate.cli.arguments import (
 from can_ecostate.cli.console import tell
 from can_ecostate.cli.files import (
     open_model,
+    print_credit,
     save_changed,
 )
 from can_ecostate.errors import bad_input
 
 
-def convert(model: ModelPath, out: NewModel, overwrite: Overwrite = False) -> None:
-    """Save a model as a workbook or a folder of CSV files."""
-    save_changed(open_model(model), out, overwrite, source=model)
+def convert(
+    model: ModelPath,
+    out: NewModel,
+    series: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Ecosim's time series, for a file of EwE.")
+    ] = None,
+    scenario: Annotated[
+        str | None, Option(metavar="NAME", help="The Ecosim scenario to take, if not the first.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Save a model as a workbook or a folder of CSV files.
+
+    It may be a file of EwE, or Rpath's parameters as R saved them.
+    """
+    if series and out.resolve() in (series.resolve(), series.resolve().parent):
+        raise bad_input(out, "this holds the time series, which could be overwritten. Choose another name.")
+    if series is None and scenario is None:
+        opened = open_model(model)
+    else:
+        opened = can_ecostate.read_model(model, series=series, scenario=scenario)
+    save_changed(opened, out, overwrite, source=model)
+    print_credit(opened)
     print(f"Wrote {out}.")
 
 

@@ -22,6 +22,15 @@ def open_model(path: Path) -> "Model":
     )
 
 
+def print_credit(model: "Model") -> None:
+    """Name the authors and the publication, if the model's settings have them."""
+    authors, reference = model._setting("authors"), model._setting("reference") or model._setting("doi")
+    if authors:
+        print(f"{model.name} is by {authors.rstrip('.')}.")
+    if reference:
+        print(f"Cite: {reference}")
+
+
 def open_result(path: Path, most_draws: int | None = None) -> "Result":
     """The result of a food web."""
     result = can_ecostate.read_result(path, most_draws=most_draws)
@@ -55,8 +64,10 @@ def save_changed(model: "Model", path: Path, overwrite: bool, source: Path | Non
 
 def require_output(output: Path, source: Path, suffix: str) -> None:
     """Refuse an output that cannot be written, or that would take the place of something else."""
+    from can_ecostate.model.io.model_files import refuse_foreign
     from can_ecostate.model.schema import table_key
 
+    refuse_foreign(output, f"Give a name that ends in {suffix}.")
     if output.suffix.lower() in {".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".nc", ".html"} - {suffix}:
         raise bad_input(output, f"this command writes a {suffix} file. Give a name that ends so.")
     in_a_model = suffix == ".csv" and table_key(output.stem) and (output.parent / "components.csv").exists()

@@ -15,7 +15,7 @@ from can_ecostate.errors import InputError
 from can_ecostate.fitting.fit import fit
 from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.io.csv_files import write_csv
-from can_ecostate.model.io.model_files import read_model, write_model
+from can_ecostate.model.io.model_files import read_tables, write_model
 from can_ecostate.model.model import Model
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
@@ -87,7 +87,7 @@ def _save_derived(derived: Model, folder: Path) -> Path:
     path, numbers = folder / "derived_model.xlsx", count(2)
     while path.exists():
         with suppress(InputError):
-            if read_model(path) == derived:
+            if read_tables(path) == derived:
                 return path
         path = folder / f"derived_model_{next(numbers)}.xlsx"
     write_model(derived, path)

@@ -11,9 +11,12 @@ from pathlib import Path
 
 from can_ecostate.editor.draft import Draft, Grid, blank_draft, draft_of, sheets_in
 from can_ecostate.errors import ModelWarning, bad_input
+from can_ecostate.formats.opening import is_foreign, read_model
 from can_ecostate.model.io.folder import table_files
-from can_ecostate.model.io.model_files import read_sheets, require_new
+from can_ecostate.model.io.model_files import read_sheets, refuse_foreign, require_new
 from can_ecostate.model.io.saving import Save, prepare_save
+from can_ecostate.model.model import sheets_of
+from can_ecostate.model.sheet import Sheet
 from can_ecostate.support.atomic_write import patiently, replacing
 
 _UNREADABLE = "unreadable"
@@ -63,10 +66,13 @@ class Storage:
         if not fingerprint:
             require_new(self.path, None)
         with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
-            draft = draft_of(read_sheets(self.path)) if fingerprint else blank_draft()
+            draft = draft_of(self._sheets()) if fingerprint else blank_draft()
         self.known = fingerprint
         self.doubts = " ".join(dict.fromkeys(str(warning.message) for warning in caught))
         return draft
+
+    def _sheets(self) -> list[Sheet]:
+        return sheets_of(read_model(self.path)) if is_foreign(self.path) else read_sheets(self.path)
 
     def prepare(self, draft: Draft, name: str = "") -> Save:
         """A save here, or under a new ``name`` beside the model, which is then the one that is edited."""
@@ -80,6 +86,7 @@ class Storage:
             if path.exists():
                 raise bad_input(path.name, "this exists already. Choose another name.")
         else:
+            refuse_foreign(path, "Use Save as, with a name such as web.xlsx.")
             self._require_unchanged()
         require_new(path, None, self.path)
         return prepare_save(sheets_in(draft), path, self.path)

@@ -1,6 +1,6 @@
 """From Rpath's files to a model's tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 
@@ -23,7 +23,7 @@ from can_ecostate.formats.rpath.stanzas import stanza_tables
 from can_ecostate.massbalance.balance import balance
 from can_ecostate.model.io.single_table import Source
 from can_ecostate.model.limits import require_years
-from can_ecostate.model.model import Model, assemble, sheets_from, unique_name
+from can_ecostate.model.model import Model, assemble, sheets_from, unique_name, with_setting
 from can_ecostate.parameters.kinds import KINDS
 from can_ecostate.parameters.pedigree import PEDIGREE
 from can_ecostate.parameters.taxa import IMPORT
@@ -100,16 +100,34 @@ def import_rpath(
     >>> model.years[-1]
     2010
     """
-    if (stanzas is None) != (stanza_groups is None):
-        raise bad_input("stanzas", "one of the two files is missing. Give the stanzas and the stanza groups.")
     if first_year < 0:
         raise bad_input("first_year", f"it is {first_year}. Give 0 or more.")
     require_years(years, first_year)
-    groups = read_groups(model)
-    diets = read_diets(diet, groups)
     name = "food web"
     if isinstance(model, str | PathLike):
         name = Path(model).stem.removesuffix("_model").removesuffix("_base")
+    given = {"pedigree": pedigree, "stanzas": stanzas, "stanza_groups": stanza_groups}
+    sources = {"model": model, "diet": diet} | {key: file for key, file in given.items() if file is not None}
+    imported, blanks = imported_model(sources, name, "", first_year, years)
+    if stanzas is not None:
+        imported = with_setting(imported, "integrator", "rk4-rpath")
+    warn_all(blanks)
+    try:
+        balance(imported)
+    except InputError as error:
+        advice = "" if stanzas is not None else " If it has stanzas, give their two files."
+        warn_all([f"The model cannot be balanced yet.{advice} In the imported tables:\n{error}"])
+    return imported
+
+
+def imported_model(
+    sources: Mapping[str, Source], name: str, origin: str, first_year: int, years: int
+) -> tuple[Model, list[str]]:
+    """Give the model, and notes of its blanks. ``sources`` has the arguments of ``import_rpath`` by name."""
+    if ("stanzas" in sources) != ("stanza_groups" in sources):
+        raise bad_input("stanzas", "one of the two files is missing. Give the stanzas and the stanza groups.")
+    groups = read_groups(sources["model"])
+    diets = read_diets(sources["diet"], groups)
     settings = {"name": name, "balance": "ecopath"}
     tables = {
         "components": _components(groups, imports=diets[-1].any()),
@@ -117,21 +135,13 @@ def import_rpath(
         "series": pd.DataFrame({"Year": first_year + np.arange(years + 1)}),
         "fates": _fates(groups),
     }
-    if pedigree is not None:
-        tables["pedigree"] = _pedigree(pedigree, groups)
-    if stanzas is not None and stanza_groups is not None:
-        files = read_stanzas(stanzas, stanza_groups, groups)
+    if "pedigree" in sources:
+        tables["pedigree"] = _pedigree(sources["pedigree"], groups)
+    if "stanzas" in sources:
+        files = read_stanzas(sources["stanzas"], sources["stanza_groups"], groups)
         tables["stanzas"], tables["parameters"] = stanza_tables(files, groups, tables["components"])
-        settings["integrator"] = "rk4-rpath"
     tables["settings"] = pd.DataFrame({"Setting": list(settings), "Value": list(settings.values())})
-    imported = assemble(sheets_from({**tables}), groups.table.source, name)
-    warn_all(_blanks(groups))
-    try:
-        balance(imported)
-    except InputError as error:
-        advice = "" if stanzas is not None else " If it has stanzas, give their two files."
-        warn_all([f"The model cannot be balanced yet.{advice} In the imported tables:\n{error}"])
-    return imported
+    return assemble(sheets_from({**tables}), origin or groups.table.source, name), list(_blanks(groups))
 
 
 def _components(groups: Groups, imports: bool) -> pd.DataFrame:

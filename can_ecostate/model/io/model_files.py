@@ -14,41 +14,13 @@ from can_ecostate.model.model import Model, assemble, sheets_of, table_of
 from can_ecostate.model.schema import CAN_PARAMETERS
 from can_ecostate.model.sheet import Sheet
 
+# The files of other programs, which are read but never written.
+EWE_FILES = (".eiixml", ".ewemdb", ".eweaccdb")
+R_FILES = (".rdata", ".rda", ".rds")
 
-def read_model(path: str | PathLike[str]) -> Model:
-    """Read a model from a workbook or from a folder of CSV files.
 
-    Parameters
-    ----------
-    path : str or path-like
-        A workbook, such as one made for RCaN, or a folder with a CSV file for each table.
-        docs/tables.md describes the tables.
-
-    Returns
-    -------
-    Model
-        The model, named after the file or folder unless its settings give a name. Its tables are checked
-        here; whether its constraints can be met, or its biomasses balanced, is not.
-
-    Raises
-    ------
-    InputError
-        If the file cannot be read, or its tables do not make a model. It lists the faults, each with
-        its place.
-
-    Warns
-    -----
-    ModelWarning
-        If a cell or heading may not be read as its author meant.
-
-    Examples
-    --------
-    >>> from can_ecostate import get_case, read_model
-    >>> _ = get_case("six_taxa", "web")
-    >>> read_model("web")
-    <Model 'Six taxa (simulated data)': 6 of 7 components inside, 10 fluxes, 1980-2020>
-    """
-    path = Path(path)
+def read_tables(path: Path) -> Model:
+    """Read the model in a workbook or a folder of CSV files. Raises ``InputError``."""
     model = assemble(read_sheets(path), str(path), path.resolve().name if path.is_dir() else path.stem)
     warn_all(_respelt_by_r(model))
     return model
@@ -84,7 +56,9 @@ def read_sheets(path: Path) -> list[Sheet]:
         raise bad_input(path, "this is a result. Its model is read_result(path).model.")
     if path.suffix.lower() not in WORKBOOKS:
         raise bad_input(
-            path, "a model is a workbook (.xlsx) or a whole folder of CSV files. Give one of those."
+            path,
+            "a model is a workbook (.xlsx) or a whole folder of CSV files; or a file of EwE (.eiixml, .ewemdb, "
+            ".eweaccdb) or Rpath (.RData, .rda, .rds). Give one of those.",
         )
     return read_workbook(path)
 
@@ -140,11 +114,18 @@ def save_model(model: Model, path: Path, overwrite: bool, source: Path | None = 
         warn_all([save.outdated])
 
 
+def refuse_foreign(path: Path, advice: str) -> None:
+    """Refuse to write what is, or would pass for, a file of EwE or R."""
+    if path.suffix.lower() in EWE_FILES + R_FILES and not path.is_dir():
+        raise bad_input(path, f"the files of EwE and R are only read, and never written. {advice}")
+
+
 def require_new(path: Path, advice: str | None, source: Path | None = None) -> None:
     """Refuse a path that cannot take a model; and with any ``advice``, one that holds a model already.
 
     A workbook with macros can only be made from another, at ``path`` or ``source``.
     """
+    refuse_foreign(path, "Save the model under another name: an .xlsx workbook, or a folder.")
     suffix = path.suffix.lower()
     has_macros = suffix == ".xlsm" and any(
         basis and basis.suffix.lower() == suffix and basis.is_file() for basis in (path, source)
