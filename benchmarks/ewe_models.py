@@ -23,7 +23,7 @@ PRINTED = {"Biomass": 1e-8, "EE": 1e-6, "TL": 0}
 def answers_of_ewe(path: Path) -> pd.DataFrame:
     """A row for each group. A population's heading has no number, and a blank is 0."""
     table = pd.read_csv(path.with_name(f"{path.stem}-Basic estimates.csv"), encoding_errors="replace")
-    table = table[table.iloc[:, 0].notna()].reset_index(drop=True)
+    table = table[table.iloc[:, 0].notna()].sort_values(table.columns[0]).reset_index(drop=True)
     headings = {"Biomass": r"^Biomass \(", "EE": "^Ecotrophic", "TL": "^Trophic level"}
     return pd.DataFrame(
         {name: table.filter(regex=start).iloc[:, 0] for name, start in headings.items()}
@@ -53,18 +53,23 @@ def main(folder: Path) -> None:
             print(f"{path.stem}: not balanced. {error}")
             continue
         seconds.append(time.process_time() - begun)
-        misses = errors(table, answers_of_ewe(path))
+        answers = answers_of_ewe(path)
+        if not answers["TL"].any():
+            print(f"{path.stem}: EwE did not balance it, so its table has no answers.")
+            continue
+        misses = errors(table, answers)
         worst[path.stem] = misses.max()
         for column in PRINTED:
             if misses[column].max() > TOLERANCE:
                 print(
-                    f"{path.stem}: the {column} of {misses[column].idxmax()} is off by {misses[column].max():.1%}"
+                    f"{path.stem}: {column} of {misses[column].idxmax()} is off by {misses[column].max():.1%}"
                 )
     by_model = pd.DataFrame(worst, index=list(PRINTED)).T
     of_balance = by_model[["Biomass", "EE"]].max(axis=1)
     print(
-        f"{len(by_model)} of {len(paths)} models are read and balanced, the slowest in {max(seconds):.2f} s."
+        f"{len(seconds)} of {len(paths)} models are read and balanced, the slowest in {max(seconds):.2f} s."
     )
+    print(f"EwE has answers for {len(by_model)}.")
     for limit in (TOLERANCE, TOLERANCE / 10):
         print(
             f"{(of_balance <= limit).sum()} match EwE to {limit:.1%} in every living group's biomass and EE."

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from can_ecostate.jobs.cluster import cluster_executor
     from can_ecostate.massbalance.aggregation import simplify
     from can_ecostate.massbalance.balance import balance
+    from can_ecostate.massbalance.impacts import trophic_impacts
     from can_ecostate.model.io.model_files import write_model
     from can_ecostate.model.model import Model, make_model
     from can_ecostate.model.survey import Survey, make_survey, read_survey
@@ -142,6 +143,7 @@ __all__ = [
     "spatial_experiment",
     "switch_off",
     "switch_on",
+    "trophic_impacts",
     "withhold",
     "write_model",
     "write_report",
@@ -183,6 +185,7 @@ _HOMES = {
     "inputs.stomachs": ["estimate_diet"],
     "massbalance.aggregation": ["simplify"],
     "massbalance.balance": ["balance"],
+    "massbalance.impacts": ["trophic_impacts"],
     "formats.opening": ["read_model"],
     "model.io.model_files": ["write_model"],
     "model.model": ["Model", "make_model"],

@@ -1,7 +1,7 @@
 """Commands that balance a model, and fit its dynamics."""
 
 import json
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
@@ -20,12 +20,16 @@ from can_ecostate.cli.arguments import (
 from can_ecostate.cli.console import ANSWER_IS_NO, progress_display, tell
 from can_ecostate.cli.files import (
     open_model,
+    print_credit,
     require_output,
     require_table_folder,
     write_tables,
 )
 from can_ecostate.cli.running import running
 from can_ecostate.errors import Diverged, bad_input
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def balance(
@@ -38,17 +42,33 @@ def balance(
         ),
     ] = None,
 ) -> None:
-    """Solve the mass balance, with trophic levels."""
+    """Solve the mass balance, with trophic levels and impacts.
+
+    The mixed trophic impacts go to FILE_impacts.csv, with the impacting groups in the rows.
+    """
     from can_ecostate.model.io.csv_files import write_csv
 
     opened = open_model(model)
     require_output(output, model, ".csv")
+    impacts_file = output.with_name(f"{output.stem}_impacts.csv")
+    require_output(impacts_file, model, ".csv")
     if model.suffix.lower() == ".nc":
         tell("This balances the tables' own values. 'analyse' writes the balance of a fit's estimates.")
     table = can_ecostate.balance(opened, named_lists(tracers, "--tracer", "Plankton=Copepods,Krill"))
+    impacts = can_ecostate.trophic_impacts(opened)
     write_csv(output, table)
+    write_csv(impacts_file, impacts.reset_index(allow_duplicates=True))
+    print_credit(opened)
     print(table.iloc[:, :6].to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
-    print(f"Wrote {output}.")
+    print("The strongest mixed trophic impacts:", *_strongest(impacts), sep="\n  ")
+    print(f"Wrote {output} and {impacts_file}.")
+
+
+def _strongest(impacts: "pd.DataFrame", count: int = 5) -> list[str]:
+    """Among the groups and fleets, leaving out each one's impact on itself."""
+    pairs = [(value, *names) for names, value in impacts.stack().items() if names[0] != names[1]]
+    pairs.sort(key=lambda pair: -round(abs(pair[0]), 9))
+    return [f"{value:+.2f}  {impacting} on {impacted}" for value, impacting, impacted in pairs[:count]]
 
 
 def fit(

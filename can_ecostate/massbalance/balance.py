@@ -9,7 +9,7 @@ from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.massbalance.diagnostics import doubts
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import stated_equilibrium
-from can_ecostate.massbalance.tracers import tracer
+from can_ecostate.massbalance.tracers import tracer, trophic_levels
 from can_ecostate.model.model import Model
 from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.taxa import COLUMNS, Taxa
@@ -102,7 +102,7 @@ def balance_table(taxa: Taxa, state: Equilibrium) -> pd.DataFrame:
         table[COLUMNS[kind]] = state.values[kind][0]
     table = table.assign(
         QB=table["QB"].where(taxa.consumers),
-        TL=tracer(taxa, state.consumption, np.ones(len(table)))[0],
+        TL=trophic_levels(taxa, state.consumption)[0],
         Type=taxa.types,
         Unassimilated=np.where(taxa.consumers, state.values["unassimilated"][0], np.nan),
         ResidualMortality=state.residual[0],

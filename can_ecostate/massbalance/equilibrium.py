@@ -178,12 +178,11 @@ def _balance_pools(taxa: Taxa, unknowns: Unknowns, values: Values, used: np.ndar
         inflow = inflow @ np.linalg.pinv(np.eye(len(pools)) - budget.fates[pools])
         # The inverse leaves a trace of rounding in a pool that nothing reaches.
         inflow = inflow * (np.abs(inflow.real) > 1e-14 * np.abs(inflow.real).sum(axis=1, keepdims=True))
-        is_fed = inflow.real > 0
-        biomass[:, pools] = np.where(
-            unknowns.biomass[pools] & is_fed, inflow / pb[:, pools], biomass[:, pools]
-        )
+        arriving = inflow + budget.immigration[pools]
+        is_solved = unknowns.biomass[pools] & (arriving.real > 0)
+        biomass[:, pools] = np.where(is_solved, arriving / pb[:, pools], biomass[:, pools])
         pb[:, pools] = inflow / biomass[:, pools]
-        values["ee"][:, pools] = np.where(is_fed, used[:, pools] / inflow, 0)
+        values["ee"][:, pools] = np.where(inflow.real > 0, used[:, pools] / inflow, 0)
     loss[:, pools] = (inflow - used[:, pools]) / biomass[:, pools]
     return loss
 

@@ -13,8 +13,8 @@ from can_ecostate.model.table import Table
 from can_ecostate.parameters.columns import heading, numbers_in
 from can_ecostate.support.messages import suggestion
 
-# Shares that were typed with a few digits miss 1 by up to this much.
-ROUNDING = 1e-3
+# Shares that were typed with a few digits miss 1 by up to this much, and a little more in single precision.
+ROUNDING = 1e-3 + 1e-6
 # The types of taxa that have a diet.
 EATERS = ("consumer", "mixotroph")
 # In the column BioAcc, this word asks for the accumulation that the group's Biomass and EE leave over.

@@ -108,7 +108,9 @@ class Taxa:
         """The mixotrophs whose diet sums to the share that they eat, and not to 1."""
         totals = self.by_predator(self.diet)
         miss = np.abs(totals - (1 - self.budget.autotrophy))
-        return (self.types == "mixotroph") & (miss < np.minimum(ROUNDING, np.abs(totals - 1)))
+        return (
+            (self.types == "mixotroph") & (not self.ewe) & (miss < np.minimum(ROUNDING, np.abs(totals - 1)))
+        )
 
     def by_predator(self, by_meal: np.ndarray) -> np.ndarray:
         """Sums over the last axis, by taxon. The next two are alike."""
@@ -216,17 +218,7 @@ def _notes(taxa: Taxa, unused_fluxes: list[str]) -> Iterator[str]:
             "stated flows to detritus. They count as 0, and diets are rescaled over the other prey."
         )
     if taxa.ecopath:
-        yield from _ewe_diet_notes(taxa) if taxa.ewe else _diet_notes(taxa)
-
-
-def _ewe_diet_notes(taxa: Taxa) -> Iterator[str]:
-    misses = np.flatnonzero(taxa.consumers & (np.abs(taxa.eaten_share - 1) > ROUNDING))
-    if len(misses):
-        sums = "; ".join(f"{taxa.names[taxon]} {taxa.eaten_share[taxon]:.4g}" for taxon in misses)
-        yield (
-            f"These diets do not sum to 1: {sums}. As in EwE they are taken as they are, so each of these "
-            "groups eats that many times its QB."
-        )
+        yield from _diet_notes(taxa)
 
 
 def _diet_notes(taxa: Taxa) -> Iterator[str]:
@@ -239,9 +231,10 @@ def _diet_notes(taxa: Taxa) -> Iterator[str]:
         if taxa.scaled_already[taxon]:
             yield f"The {diet_sum}, the share that this mixotroph eats. So it is not scaled by that again."
         else:
+            drift = "" if taxa.ewe else ", and a run starts off balance"
             yield (
-                f"The {diet_sum}. An Ecopath balance takes diets as they are, so it does not eat its QB, and "
-                "a run starts off balance. Make the shares sum to 1, with any imported food."
+                f"The {diet_sum}. An Ecopath balance takes diets as they are, so it does not eat its "
+                f"QB{drift}. Make the shares sum to 1, with any imported food."
             )
 
 

@@ -18,15 +18,15 @@ class Draft:
     """``rows`` has those of each table, but for the ``series``, which are columns over the ``years``.
 
     ``omitted`` is what the file holds and the model does not, and ``changed`` what it holds in another
-    form. Both are phrases for one warning.
+    form. Both have phrases for one warning, each with the names that it concerns.
     """
 
     source: str
     years: range = range(0)
     rows: dict[str, list[dict]] = field(default_factory=dict)
     series: dict[str, np.ndarray] = field(default_factory=dict)
-    omitted: list[str] = field(default_factory=list)
-    changed: list[str] = field(default_factory=list)
+    omitted: dict[str, list[str]] = field(default_factory=dict)
+    changed: dict[str, list[str]] = field(default_factory=dict)
     _taken: set[str] = field(default_factory=lambda: {"Year"})
 
     def new_name(self, wanted: str, otherwise: str = "") -> str:
@@ -53,20 +53,21 @@ class Draft:
         self.series[name] = values
         return name
 
-    def omit(self, phrase: str, names: Collection[str]) -> None:
-        """Note an omission, if it concerns any of these ``names``. They take the place of {}."""
+    def omit(self, phrase: str, names: Collection[str] = ("",)) -> None:
+        """Note an omission, unless it concerns no ``names``. They take the place of any {} in the phrase."""
         if names:
-            self.omitted.append(phrase.format(_some(names)))
+            self.omitted.setdefault(phrase, []).extend(names)
 
-    def change(self, phrase: str, names: Collection[str]) -> None:
+    def change(self, phrase: str, names: Collection[str] = ("",)) -> None:
         """Note a change in the same way."""
         if names:
-            self.changed.append(phrase.format(_some(names)))
+            self.changed.setdefault(phrase, []).extend(names)
 
     def warnings(self) -> list[str]:
         """Give the one warning that lists the omissions and changes, if there are any."""
         parts = [
-            f"{heading}:" + "".join(f"\n  - {phrase}" for phrase in dict.fromkeys(phrases))
+            f"{heading}:"
+            + "".join(f"\n  - {phrase.format(_some(names))}" for phrase, names in phrases.items())
             for heading, phrases in (("Not carried over", self.omitted), ("Changed", self.changed))
             if phrases
         ]

@@ -20,7 +20,7 @@ def add_driver(draft: Draft, title: str, factors: np.ndarray) -> str:
         draft.omit(f"the effect of the series {{}}, which is not from 0 to {_HIGHEST}", [name])
         return ""
     if abs(factors[0] - 1) > 0.01:
-        draft.omitted.append("efforts and forcing in the first year, which is the balanced one here")
+        draft.omit("efforts and forcing in the first year, which is the balanced one here")
     return name
 
 

@@ -112,7 +112,7 @@ def _add_settings(about: Record, scenario: Record | None, draft: Draft) -> None:
         if value:
             draft.add("settings", Setting=setting, Value=value[:_LONGEST_TEXT])
     if about.key("UnitTime") > _YEAR_AS_UNIT or about.text("UnitTimeCustom").lower() not in ("", "year"):
-        draft.changed.append("the file's unit of time is not the year, but it is called a year here")
+        draft.change("the file's unit of time is not the year, but it is called a year here")
 
 
 def _balance(draft: Draft) -> Equilibrium | None:
@@ -129,7 +129,7 @@ def _supply_short_pools(web: Web, rows: dict[int, dict], state: Equilibrium, dra
     Such a pool then passes nothing on, which changes the others. So one is supplied at a time.
     """
     is_pool = np.array([group.type == "detritus" for group in web.groups.values()])
-    supplied: dict[str, float] = {}
+    supplied = []
     fates = draft.rows.get("fates", [])
     for _ in range(is_pool.sum() ** 2):
         biomass = state.values["biomass"][0]
@@ -143,7 +143,7 @@ def _supply_short_pools(web: Web, rows: dict[int, dict], state: Equilibrium, dra
         place = next((place for place, name in zip(short, names, strict=True) if name not in fed), short[0])
         row = rows[list(web.groups)[place]]
         row["Immigration"] = shortfalls[place] + (0 if isnan(row["Immigration"]) else row["Immigration"])
-        supplied[row["Component"]] = shortfalls[place]
+        supplied.append(row["Component"])
         state = _balance(draft) or state
     draft.change("more is taken from {} than flows in, so the rest comes as Immigration", supplied)
 
@@ -158,7 +158,9 @@ def _note_omissions(database: Database, web: Web, draft: Draft) -> None:
         row.number("Landing") > 0 and row.number("Price", 1) not in (0, 1)
         for row in database.rows("EcopathCatch")
     ):
-        draft.omitted.append("prices and costs")
+        draft.omit("prices and costs")
     if any(row.text("Remark") for row in database.rows("Auxillary")):
-        draft.omitted.append("the remarks on cells")
-    draft.omitted += [phrase for table, phrase in _OTHER_TABLES.items() if database.rows(table)]
+        draft.omit("the remarks on cells")
+    for table, phrase in _OTHER_TABLES.items():
+        if database.rows(table):
+            draft.omit(phrase)

@@ -191,7 +191,7 @@ class Scenario:
         """The name of the new series; empty if none is needed, or none can be made."""
         by_year = months.reshape(-1, 12)
         if np.ptp(by_year, axis=1).any():
-            self.draft.changed.append(_MONTHLY)
+            self.draft.change(_MONTHLY)
         means = by_year.mean(axis=1).round(10)
         return "" if (means == 1).all() else add_driver(self.draft, title, means)
 
@@ -223,4 +223,5 @@ class Scenario:
             ),
             "prices that respond to landings": self._rows("EcosimScenarioLandingsShape"),
         }
-        draft.omitted += [phrase for phrase, is_used in in_use.items() if is_used]
+        for phrase in filter(in_use.get, in_use):
+            draft.omit(phrase)

@@ -1,17 +1,18 @@
 """EwE's multi-stanza groups, as stanzas and the parameters of their populations."""
 
 from itertools import pairwise
-from math import ceil, exp, isnan, log, nan
+from math import exp, isnan, nan
+
+import numpy as np
 
 from can_ecostate.formats.ewe.database import Database, Record
 from can_ecostate.formats.ewe.draft import Draft
 from can_ecostate.formats.ewe.web import Web
-from can_ecostate.formats.rpath.stanzas import STEEPNESS, last_month
+from can_ecostate.formats.rpath.stanzas import STEEPNESS
 from can_ecostate.model.model import unique_name
 
-# EwE's plus group holds the fish that have reached this share of their asymptotic weight.
-_FULL_GROWN = 0.95
-_USUAL_MATURITY = 0.09  # EwE's default weight at maturity, as such a share.
+_SHARE_MISSED = 1e-4
+_USUAL_MATURITY = 0.09  # EwE's default weight at maturity, over the asymptotic one.
 _FASTEST_GROWTH = 4  # Beyond this K, a fish would burn more than its weight in a month.
 _OLDEST = 400 * 12
 
@@ -118,10 +119,12 @@ def _leader(record: Record, column: str, keys: list[int]) -> int:
 
 
 def _last_age(first_month: int, mortality: float, rate: float) -> int:
-    """The whole age nearest to EwE's plus group, at which ``(1 - exp(-K a))^3`` is ``_FULL_GROWN``.
+    """The first whole age at which a plus group misses under ``_SHARE_MISSED`` of the stanza's biomass.
 
-    It is earlier if next to no fish live so long, and it lies within the oldest stanza.
+    In EwE the oldest fish go on growing, with weights ``(1 - exp(-K a))^3``. A plus group's do not.
     """
-    full_grown = -log(1 - _FULL_GROWN ** (1 / 3)) / rate + 1 / 12
-    died_out = (last_month(first_month, mortality, rate, 2 / 3) + 1) / 12
-    return max(round(min(full_grown, died_out)), ceil((first_month + 1) / 12))
+    ages = np.arange(first_month, _OLDEST) / 12
+    survivors, weights = np.exp(-mortality * (ages - ages[0])), (1 - np.exp(-rate * ages)) ** 3
+    biomass_from, numbers_from = (np.cumsum(terms[::-1])[::-1] for terms in (survivors * weights, survivors))
+    is_enough = biomass_from - weights * numbers_from <= _SHARE_MISSED * biomass_from[0]
+    return (first_month + int(np.argmax(is_enough))) // 12 + 1

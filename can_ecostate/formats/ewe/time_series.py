@@ -35,10 +35,10 @@ def years_with_series(columns: list[Column], base_year: int | None, draft: Draft
     """
     first, last = min(columns[0].values), max(columns[0].values)
     if base_year is not None and first < base_year < last:
-        draft.omitted.append(f"the series before {base_year}, the year of the balance; they begin in {first}")
+        draft.omit(f"the series before {base_year}, the year of the balance; they begin in {first}")
         first = base_year
     elif base_year not in (None, first):
-        draft.changed.append(f"the balance of {base_year} is taken for {first}, in which the series begin")
+        draft.change(f"the balance of {base_year} is taken for {first}, in which the series begin")
     return range(first, max(last, first + 1) + 1)
 
 

@@ -82,7 +82,7 @@ def _groups(database: Database, draft: Draft) -> dict[int, Group]:
             diets[row.key("PredID")][row.key("PreyID")] = row.number("Diet")
 
     draft.new_name(IMPORT)
-    groups, strays, unfed = {}, [], []
+    groups, strays, unfed, rescaled = {}, [], [], []
     for place, (key, record) in enumerate(records.items(), start=1):
         name, kind = draft.new_name(record.text("GroupName"), f"Group {place}"), _type(record)
         diet: dict[int | None, float] = {prey: diets[key][prey] for prey in records if prey in diets[key]}
@@ -96,10 +96,16 @@ def _groups(database: Database, draft: Draft) -> dict[int, Group]:
         elif kind == "consumer" and not diet:
             diet = {None: 1.0}
             unfed.append(name)
+        elif kind in EATERS and abs((total := sum(diet.values())) - 1) > ROUNDING:
+            diet = {prey: share / total for prey, share in diet.items()}
+            rescaled.append(f"{name} ({total:.4g})")
         # A pool's diet is one of EwE's results.
         groups[key] = Group(name, kind, record, diet if kind in EATERS else {})
     draft.omit("the diet of {}, since a producer does not eat", strays)
     draft.change("the food of {} is imported, since the file gives no diet", unfed)
+    draft.change(
+        "the diets of {} did not sum to 1, and are rescaled, as EwE asks before it balances", rescaled
+    )
     return groups
 
 

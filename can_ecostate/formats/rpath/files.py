@@ -174,11 +174,11 @@ def read_pedigree(source: Source, groups: Groups) -> tuple[Table, list[int]]:
     known = {spelling for name in groups.names for spelling in (folded(name), f"x{folded(name)}")}
     labels = table.texts("Group")
     kept = [row for row, label in enumerate(labels) if folded(label) in known]
-    strays = [f"'{label}'" for label in labels if folded(label) not in known]
+    strays = [f"'{label}'" if label else "without a name" for label in labels if folded(label) not in known]
     if strays:
         warn_all([f"{table.source}: the model has no group {', '.join(strays)}, so that row is left out."])
-        rows, numbers = (tuple(cells[row] for row in kept) for cells in (table.rows, table.row_numbers))
-        table = replace(table, rows=rows, row_numbers=numbers)
+        rows = tuple(table.rows[row] for row in kept)
+        table = replace(table, rows=rows, row_numbers=tuple(table.row_numbers[row] for row in kept))
     return table, _model_rows(table, groups)
 
 

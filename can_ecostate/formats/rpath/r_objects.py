@@ -33,7 +33,7 @@ _YEARS = 50
 
 
 def import_r_object(path: Path) -> Model:
-    """Make a model of the first set of Rpath's parameters in the file, or else of its first balanced model."""
+    """Make a model of the file's first set of parameters, or else of its first balanced model."""
     objects = {name: value for name, value in read_r_file(path).items() if isinstance(value, Mapping)}
     parameters = [name for name, value in objects.items() if set(value) >= _PARAMETERS]
     names = parameters + [name for name, value in objects.items() if set(value) >= _BALANCED]

@@ -57,8 +57,8 @@ def read_sheets(path: Path) -> list[Sheet]:
     if path.suffix.lower() not in WORKBOOKS:
         raise bad_input(
             path,
-            "a model is a workbook (.xlsx) or a whole folder of CSV files; or a file of EwE (.eiixml, .ewemdb, "
-            ".eweaccdb) or Rpath (.RData, .rda, .rds). Give one of those.",
+            "a model is a workbook (.xlsx) or a whole folder of CSV files; or a file of EwE (.eiixml, "
+            ".ewemdb, .eweaccdb) or Rpath (.RData, .rda, .rds). Give one of those.",
         )
     return read_workbook(path)
 
