@@ -48,7 +48,7 @@ def accounts(
 def rates_at(
     system: DynamicSystem, state: Equilibrium, coefficients: np.ndarray, means: np.ndarray, inputs: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """As in Thorson et al. (2025): ``rates_from`` the flows at one point, the mean y, under these controls."""
+    """As in Thorson et al. (2025): ``rates_from`` the flows at the mean y, under these controls."""
     at_mean = inputs.copy()
     at_mean[:, system.layout.log_biomass] = np.log(means)
     _, flows, _, _ = run(system.watching, instant(), coefficients, at_mean)
@@ -78,7 +78,7 @@ def rates_from(
         "mean_biomass": mean,
         "consumption": eaten,
         "growth_rate": efficiency * intake / mean,
-        "natural_mortality": predation + state.loss,
+        "natural_mortality": predation + state.loss - state.emigration,
         "predation_mortality": predation,
         "fishing_mortality": taxa.by_caught(caught) / mean,
         "growth_part": eaten * (efficiency / mean)[:, taxa.predator],

@@ -24,7 +24,7 @@ def foraging_of(specification: Specification) -> Foraging:
     taxa = specification.taxa
     wants = np.ones(len(taxa.names))
     if specification.settings.monthly:
-        wants[taxa.consumers] /= (taxa.eaten_share + taxa.budget.autotrophy)[taxa.consumers]
+        np.divide(taxa.intake_share, taxa.eaten_share + taxa.produced_share, wants, where=taxa.consumers)
     return Foraging(specification.parameters.stated["foraging_adjustment"], wants)
 
 

@@ -5,8 +5,8 @@ change the dynamics, write the change here first.
 
 The sources are Thorson et al. (2025, equations 3 to 8) for EcoState, and Aydin's appendix (equation 3.2) for
 handling and switching. Several pools, discards and imported food are as in Rpath (Lucey, Gaichas and Aydin
-2020). B is a biomass, b its balanced value, and y = B / b. The prey is i and the predator j.
-Rates are per year.
+2020). B is a biomass, b its balanced value, and y = T B / b, where the foraging time T is 1
+unless a group adjusts it. The prey is i and the predator j. Rates are per year.
 """
 
 from dataclasses import dataclass
@@ -35,7 +35,8 @@ class FoodWeb:
     growth_efficiency: np.ndarray  # g: PB / QB for a consumer, and otherwise 1
     unassimilated: np.ndarray  # u
     residual_mortality: np.ndarray  # m0
-    loss_rate: np.ndarray  # m0 again; but for EcoState's detritus, its turnover v
+    loss_rate: np.ndarray  # m0 plus the rate of emigration; but for EcoState's detritus, its turnover v
+    immigration: np.ndarray  # J
     selectivity: np.ndarray  # s (fleets, taxa): the mortality from one unit of a fleet's rate
     fates: np.ndarray  # f (taxa, taxa): the share of k's dead matter that reaches the pool i
     discard_fates: (
@@ -57,14 +58,13 @@ def saturating(limit: np.ndarray, level: np.ndarray) -> np.ndarray:
     return level / (1 + (level - 1) / limit)
 
 
-def consumption(web: FoodWeb, biomass: np.ndarray, consumption_deviation: np.ndarray) -> np.ndarray:
+def consumption(web: FoodWeb, relative: np.ndarray, consumption_deviation: np.ndarray) -> np.ndarray:
     """What each predator eats of each prey (prey, predators), with the predator's deviation nu:
 
         C_ij = D_ij w_j b_j  H(x_ij, y_j)  H(h_ij, y_i ^ theta_ij)  exp(nu_j)
 
     In EcoState the prey's factor is simply y_i.
     """
-    relative = biomass / web.balanced_biomass
     relative_prey = np.append(relative, 1.0)[:, None]
     balanced = web.diet * web.consumption_ratio * web.balanced_biomass
     predator_factor = saturating(web.vulnerability, relative)
@@ -78,6 +78,7 @@ def rates_of_change(
     fishing_rate: np.ndarray,
     process_error: np.ndarray,
     consumption_deviation: np.ndarray,
+    foraging_time: np.ndarray | float = 1.0,
 ) -> Rates:
     """The rates at these biomasses, with each fleet's rate F, and each taxon's process error epsilon:
 
@@ -85,16 +86,17 @@ def rates_of_change(
         intake          I_j = sum_i C_ij + P_j H(x_jj, y_j)
         to detritus     W_i = sum_k f_ki (u_k I_k + m0_k B_k) + sum_fk d_fki Y_fk + S_i
         gain            G_i = g_i (I_i + W_i)
-        natural loss    M_i = sum_j C_ij + m0_i B_i          (v for m0, in EcoState's detritus)
+        natural loss    M_i = sum_j C_ij + loss_i B_i
 
-        dB_i/dt = G_i - M_i - sum_f Y_fi + epsilon_i B_i
+        dB_i/dt = G_i - M_i - sum_f Y_fi + J_i + epsilon_i B_i
 
     So G is (PB / QB) sum_k C_ki for a consumer, PB b H(x_ii, y_i) for a producer, and W for detritus.
     """
-    eaten = consumption(web, biomass, consumption_deviation)
+    relative = foraging_time * biomass / web.balanced_biomass
+    eaten = consumption(web, relative, consumption_deviation)
     catch = fishing_rate[:, None] * web.selectivity * biomass
 
-    produced = web.primary_production * saturating(web.producer_vulnerability, biomass / web.balanced_biomass)
+    produced = web.primary_production * saturating(web.producer_vulnerability, relative)
     intake = eaten.sum(axis=0) + produced
     dead_matter = web.unassimilated * intake + web.residual_mortality * biomass
     discards = np.einsum("fk,fki->i", catch, web.discard_fates)
@@ -103,4 +105,5 @@ def rates_of_change(
 
     predation = eaten[:-1].sum(axis=1)
     natural_loss = predation + web.loss_rate * biomass
-    return Rates(gain - natural_loss - catch.sum(axis=0) + process_error * biomass, eaten, catch)
+    change = gain - natural_loss - catch.sum(axis=0) + web.immigration + process_error * biomass
+    return Rates(change, eaten, catch)

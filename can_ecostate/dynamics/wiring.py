@@ -150,7 +150,7 @@ def _network(
         supply=taxa.budget.supply[taxa.pools],
         watched=np.array([not observed_links.isdisjoint(response.links) for response in responses], bool),
         stanzas=taxa.populations.taxon.astype(np.int64),
-        immigration=np.zeros(len(taxa.names)),
+        immigration=np.ascontiguousarray(taxa.budget.immigration, float),
     )
     return network, stock_slots
 

@@ -15,6 +15,7 @@ from can_ecostate.dynamics.plain_rates import FoodWeb, rates_of_change
 from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.starts import first_estimates
 from can_ecostate.parameters.specification import specify
+from plain_runs import food_web
 from rpath_models import pond
 
 STEP = 1e-3
@@ -25,9 +26,10 @@ def unfished(*rows):
 
 
 def linked_pond(*rows):
-    """Imported food, discards, a mixotroph, and two pools, of which one feeds the other."""
+    """Imported food, discards, migration, a mixotroph, and two pools, of which one feeds the other."""
     model = pond(("Roach", "Type", 0.2), ("Snow", "Mud", 0.3), ("Mud", "DetInput", 2))
-    return model.with_tables(parameters=parameters(*rows))
+    components = model.table("components").assign(Immigration=[0.3, *[None] * 6], EmigrationRate=0.1)
+    return model.with_tables(components=components, parameters=parameters(*rows))
 
 
 WEBS = {
@@ -55,46 +57,6 @@ WEBS = {
         ("consumption_sd", "Pike", 0.1, 0),
     ),
 }
-
-
-def food_web(specification, state):
-    """From the balance and the parameters by name, with none of the kernel's layout."""
-    taxa, fleets, budget = specification.taxa, specification.fleets, specification.taxa.budget
-    values = {kind: by_set[0] for kind, by_set in state.values.items()}
-    count, meals = len(taxa.names), len(taxa.meals)
-
-    def by_pair(by_meal, elsewhere):
-        matrix = np.full((count + 1, count), float(elsewhere))
-        matrix[taxa.prey, taxa.predator] = by_meal[:meals]
-        return matrix
-
-    shares = values["diet"] / taxa.by_predator(values["diet"])[taxa.predator]
-    producer_vulnerability = np.ones(count)
-    producer_vulnerability[taxa.producers] = values["vulnerability"][meals:]
-    selectivity = np.zeros((len(fleets.names), count))
-    selectivity[fleets.of_catch, taxa.caught] = values["selectivity"]
-    into_pools = np.eye(count)[taxa.pools]
-    discard_fates = np.zeros((len(fleets.names), count, count))
-    discard_fates[fleets.of_catch, taxa.caught] = budget.returned @ into_pools
-    turnover = np.where(taxa.consumers, values["qb"], values["pb"])
-    return FoodWeb(
-        balanced_biomass=values["biomass"],
-        consumption_ratio=values["qb"],
-        diet=by_pair(shares * taxa.eaten_share[taxa.predator], 0),
-        vulnerability=by_pair(values["vulnerability"], 2),
-        handling=by_pair(values["handling"], np.inf),
-        switching=by_pair(values["switching"], 1),
-        primary_production=budget.autotrophy * turnover * values["biomass"],
-        producer_vulnerability=producer_vulnerability,
-        growth_efficiency=values["growth_efficiency"],
-        unassimilated=values["unassimilated"],
-        residual_mortality=state.residual[0],
-        loss_rate=state.loss[0],
-        selectivity=selectivity,
-        fates=budget.fates @ into_pools,
-        discard_fates=discard_fates,
-        detritus_supply=budget.supply,
-    )
 
 
 def short_euler_step() -> Scheme:
