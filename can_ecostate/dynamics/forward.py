@@ -28,6 +28,8 @@ _LEAST = 1e-60
 # The search for the fishing rate that takes a catch starts here.
 _FIRST_RATE = 0.01
 _MOST_SECANTS = 60
+# After steps have proved too long, so many years pass before longer ones are tried again.
+_YEARS_BETWEEN_TRIES = 5
 
 
 class Fishing(NamedTuple):
@@ -72,7 +74,7 @@ def project(
     # Each case is checked together with a neighbour.
     doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
     most = most_fishing(system, state)
-    needed = Stepping(integrator, 0)
+    needed, next_try = Stepping(integrator, 0), 0
     years = []
     for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
         with np.errstate(all="ignore"):
@@ -84,12 +86,15 @@ def project(
             rungs = (
                 [Stepping(integrator, steps)] if steps else ladder(system, integrator, coefficients, inputs)
             )
-            for needed in _from_one_fewer(rungs, needed):  # noqa: B020
+            trials = _from(rungs, needed, one_fewer=year >= next_try)
+            for needed in trials:  # noqa: B020
                 scheme = system.scheme(*needed)
                 solved = _taking_catches(system, scheme, coefficients, inputs, catches, counted, most)
                 error = errors(system, needed, doubled, with_neighbours(system, solved))
                 if error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
                     break
+            if needed != trials[0]:
+                next_try = year + _YEARS_BETWEEN_TRIES
             account = accounts(system, scheme, state, solved) | system.controls(coefficients, solved)
             error = error[: len(start)]
             runaway = np.zeros((len(start), system.count), bool)
@@ -118,10 +123,10 @@ def _runaways(
     return (levels[is_still_sound] > RUNAWAY).any(axis=0)
 
 
-def _from_one_fewer(rungs: list[Stepping], needed: Stepping) -> list[Stepping]:
-    """A year first tries one rung fewer than the last one ``needed``."""
+def _from(rungs: list[Stepping], needed: Stepping, one_fewer: bool) -> list[Stepping]:
+    """The rungs from that which the last year ``needed``, or from the one below it."""
     is_same_ladder = needed in rungs and needed.integrator == rungs[0].integrator
-    return rungs[max(0, rungs.index(needed) - 1) :] if is_same_ladder else rungs
+    return rungs[max(0, rungs.index(needed) - one_fewer) :] if is_same_ladder else rungs
 
 
 def _next_start(system: DynamicSystem, account: dict[str, np.ndarray]) -> np.ndarray:

@@ -79,6 +79,9 @@ def equilibrium(taxa: Taxa, unknowns: Unknowns, values: Values) -> Equilibrium:
     cells = None
     if taxa.populations.names:
         cells = stable_cells(taxa.populations, values)
+        # A stanza whose diet misses 1 must grow all the same.
+        intake_shares = taxa.intake_share[taxa.populations.taxon[taxa.populations.stanza_of]]
+        cells = cells._replace(growth=cells.growth / intake_shares)
         values["biomass"][:, taxa.populations.taxon] = cells.biomass
         values["qb"][:, taxa.populations.taxon] = cells.qb
     shares = values["diet"] / taxa.by_predator(values["diet"])[:, taxa.predator]
