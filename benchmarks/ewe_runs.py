@@ -84,8 +84,12 @@ def main() -> None:
     print(f"{len(table)} of {len(paths)} balance, and {len(ran)} run; {ran['stanzas'].sum()} have stanzas.")
     print(f"The fastest turnover is {table['turnover'].max():.0f} a year.")
     print(f"dB/dt over B misses the accumulation by at most {table['start'].max():.1e} a year.")
-    print(f"{len(steady)} have no accumulation. Left alone, they move by at most {steady['drift'].max():.1e}.")
-    print(f"A run takes a median of {ran['seconds'].median():.2f} s, and at most {ran['seconds'].max():.2f} s.")
+    print(
+        f"{len(steady)} have no accumulation. Left alone, they move by at most {steady['drift'].max():.1e}."
+    )
+    print(
+        f"A run takes a median of {ran['seconds'].median():.2f} s, and at most {ran['seconds'].max():.2f} s."
+    )
     print(f"{ran['radau'].count()} are held against Radau, and differ by at most {ran['radau'].max():.1e}.")
 
 

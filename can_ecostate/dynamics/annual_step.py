@@ -141,7 +141,7 @@ def roll_out(
 def read_outputs_back(
     wiring: Wiring, year: Year, outputs: np.ndarray, adjoints: np.ndarray, by: Year, by_values: np.ndarray
 ) -> None:
-    """The adjoint of ``read_outputs``: set the gradient by the last point and flows, and add to the values'."""
+    """The adjoint of ``read_outputs``: it sets that by the last point and flows, and adds to the rest."""
     error, sums = wiring.error, wiring.sums
     remembered, indices = wiring.derivation.remembered, wiring.derivation.indices
     count, by_tape, by_flow = len(error), by.tape, by.flows

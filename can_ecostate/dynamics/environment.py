@@ -192,7 +192,7 @@ class _Builder:
 
 
 def lay_out_environment(specification: Specification, foraging: bool) -> Environment:
-    """With the layout of a year's inputs, whose blocks it decides. Without ``foraging``, those times are 1."""
+    """With the layout of a year's inputs, whose blocks it decides. Foraging times vary only if asked."""
     taxa, count = specification.taxa, len(specification.taxa.names)
     builder = _Builder(len(specification.model.years) - 1)
     deviations = _deviations(specification, builder)

@@ -73,7 +73,7 @@ def _polynomial(terms: np.ndarray, x: LanesType) -> tuple[LanesType, LanesType]:
 
 @in_place
 def set_weights(turnover: np.ndarray, length: float, weights: np.ndarray, slopes: np.ndarray) -> None:
-    """From the ``turnover`` by taxon, each one's ``h w``; and if there are rows for them, their slopes by r."""
+    """From the ``turnover`` by taxon, each one's ``h w``; and if there is room, their ``slopes`` by r."""
     step, one = repeat(length), repeat(1.0)
     for i in range(len(turnover)):
         whole = step * get(turnover, i)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from can_ecostate.dynamics.annual_rates import accounts
-from can_ecostate.dynamics.annual_step import balanced_year, load_cases, run
-from can_ecostate.dynamics.environment_kernels import derived
-from can_ecostate.dynamics.integrate import integrate
+from can_ecostate.dynamics.annual_step import run
+from can_ecostate.dynamics.breakdown import breakdown
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.step_size import TOLERANCE, Stepping, errors, ladder, with_neighbours
 from can_ecostate.dynamics.system import DynamicSystem
@@ -21,8 +20,6 @@ KEPT = (
     "process_error", "consumption_deviation", "recruitment", "spawning_biomass", "recruitment_deviation",
     "link_deviation",
 )  # fmt: skip
-# A biomass that passes this multiple of its balance, before any turns negative, grows without limit.
-RUNAWAY = 1e10
 # A collapsed stock starts each year from at least this share of its equilibrium, lest it underflow.
 _LEAST = 1e-60
 # The search for the fishing rate that takes a catch starts here.
@@ -65,8 +62,8 @@ def project(
 
     ``deviations`` is (cases, years, deviations), and ``forcing`` likewise, unless it is the model's own.
     Steps that are not given are checked and refined year by year.
-    ``error`` is the integrator's, and is inf from the year in which a case fails. In that year, ``runaway``
-    marks any taxa that grew without limit.
+    ``error`` is the integrator's, and is inf from the year in which a case fails. That year has its
+    ``breakdown``.
     """
     layout = system.layout
     forcing = system.environment.forcing[None] if forcing is None else forcing
@@ -87,7 +84,7 @@ def project(
                 [Stepping(integrator, steps)] if steps else ladder(system, integrator, coefficients, inputs)
             )
             trials = _from(rungs, needed, one_fewer=year >= next_try)
-            for needed in trials:  # noqa: B020
+            for needed in trials:
                 scheme = system.scheme(*needed)
                 solved = _taking_catches(system, scheme, coefficients, inputs, catches, counted, most)
                 error = errors(system, needed, doubled, with_neighbours(system, solved))
@@ -97,30 +94,12 @@ def project(
                 next_try = year + _YEARS_BETWEEN_TRIES
             account = accounts(system, scheme, state, solved) | system.controls(coefficients, solved)
             error = error[: len(start)]
-            runaway = np.zeros((len(start), system.count), bool)
+            fates = np.zeros((len(start), system.count), np.int8)
             for case in np.flatnonzero(alive & np.isinf(error)):
-                runaway[case] = _runaways(
-                    system, scheme, coefficients[case % len(coefficients)], solved[case]
-                )
-        years.append(account | {"error": error[:, None], "runaway": runaway})
+                fates[case] = breakdown(system, needed, coefficients[case % len(coefficients)], solved[case])
+        years.append(account | {"error": error[:, None], "breakdown": fates})
         start = _next_start(system, account)
     return {name: np.stack([account[name] for account in years], axis=1) for name in years[0]}
-
-
-def _runaways(
-    system: DynamicSystem, scheme: Scheme, coefficients: np.ndarray, inputs: np.ndarray
-) -> np.ndarray:
-    """A mask of the taxa that pass ``RUNAWAY`` in one case's year, while every biomass is still positive.
-
-    An unstable step makes a biomass swing below 0 long before it is that large.
-    """
-    wiring, count = system.wiring, system.count
-    year = balanced_year(wiring.network, scheme, coefficients)
-    load_cases(wiring, year, derived(wiring.derivation, coefficients[None], inputs[None]))
-    integrate(wiring.network, scheme, year)
-    levels = year.tape[:, 0].reshape(-1, 2, count + 1)[:, 0, :count]
-    is_still_sound = np.logical_and.accumulate((levels > 0).all(axis=1))
-    return (levels[is_still_sound] > RUNAWAY).any(axis=0)
 
 
 def _from(rungs: list[Stepping], needed: Stepping, one_fewer: bool) -> list[Stepping]:

@@ -54,7 +54,7 @@ class _SchemeBuilder:
         self.lengths: list[float] = []
 
     def point(self, *slopes: tuple[int, float], origin: int | None = None) -> int:
-        """A new point: the ``origin`` or the last on the grid, plus a step times these multiples of slopes."""
+        """A new point: the ``origin`` or the last on the grid, plus a step times a sum of slopes."""
         self.terms.append((self.count, 2 * (self.grid[-1] if origin is None else origin), 1.0))
         self.terms += [(self.count, 2 * point + 1, weight * self.step) for point, weight in slopes]
         self.count += 1

@@ -67,7 +67,7 @@ class YearInMonths:
         return stocks[len(stocks) - len(self.network.stanzas) :, : lanes or self.cases].T
 
     def budgets(self, budgets: np.ndarray, month: int) -> np.ndarray:
-        """A view (3, cases, stanzas) of the intake, outflow and y at the month's middle, or their gradient."""
+        """A view (3, cases, stanzas) of the intake, outflow and y at mid-month, or of their gradient."""
         by_slot = budgets.reshape(-1, 3, len(self.network.stanzas), LANES)
         return by_slot[self.scheme.slot_of_step[month], :, :, : self.cases].swapaxes(1, 2)
 

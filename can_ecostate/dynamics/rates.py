@@ -76,7 +76,7 @@ class Year(NamedTuple):
     ``tape`` has ``count + 1`` rows for each entry of the scheme. ``flows`` are the year's totals by link.
     ``budgets`` has each stanza's intake, outflow and y, for each slot of the scheme.
     The gradient by a multiplier is that by its log. There is none by the ``searches`` (by response) or the
-    ``foraging`` times (by taxon). Exponential steps keep each taxon's ``turnover``, and work with ``weights``.
+    ``foraging`` times (by taxon). Exponential steps keep the ``turnover``, and work with ``weights``.
 
     The rest is of one instant: each taxon's ``intake`` and ``outflow``; and by stock, its a (``stocks``),
     its log y or z (``powers``), and the ``demand`` on it.

@@ -13,6 +13,8 @@ from can_ecostate.parameters.values import Parameters
 
 # Each series of catches, with the fleets whose catches it sums.
 _Coverage = list[tuple[Series, np.ndarray]]
+# More notes of one kind than this become one.
+_MOST_NOTES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +95,21 @@ def _fleet_of_each_catch(
     for catches, target in sorted(subsets, key=lambda subset: -len(subset[0])):
         is_single_catch = len(catches) == 1 and target not in taxa.fishery
         for catch in catches[follows_effort[catches]]:
-            labels[catch] = taxa.catches[catch] if is_single_catch else target
+            labels[catch] = taxa.catches[catch] if is_single_catch else _name_of(taxa, catches, target)
     split_fisheries = {
         fishery
         for catch, fishery in enumerate(taxa.fishery)
         if follows_effort[catch] and labels[catch] != fishery
     }
     return [f"{label} (the rest)" if label in split_fisheries else label for label in labels]
+
+
+def _name_of(taxa: Taxa, catches: np.ndarray, target: str) -> str:
+    """The fleet of these catches. In EwE's models, all of one group's are named after it, and not listed."""
+    caught = taxa.caught[catches[0]]
+    is_whole_group = np.array_equal(np.sort(catches), np.flatnonzero(taxa.caught == caught))
+    is_listed = target not in taxa.fishery
+    return f"Catch of {taxa.names[caught]}" if taxa.ewe and is_whole_group and is_listed else target
 
 
 def _stated_rates(
@@ -181,10 +191,20 @@ def _contradictions(taxa: Taxa, catch_series: list[Series], fishing: np.ndarray)
 
 def _effort_gaps(names: tuple[str, ...], years: np.ndarray, at_base_effort: np.ndarray) -> Iterator[str]:
     """The first year needs no word, and nor does a fleet that keeps its base effort throughout."""
-    for name, is_gap in zip(names, at_base_effort[1:].T, strict=True):
-        if is_gap.any() and not is_gap.all():
-            gaps = format_years(years[1:][is_gap].tolist())
-            yield f"{name} has no effort or catch in {gaps}, so its effort there is 1, as in the base year."
+    gaps = {
+        name: format_years(years[1:][is_gap].tolist())
+        for name, is_gap in zip(names, at_base_effort[1:].T, strict=True)
+        if is_gap.any() and not is_gap.all()
+    }
+    if len(gaps) > _MOST_NOTES:
+        listed = "; ".join(f"{name} in {span}" for name, span in gaps.items())
+        yield (
+            f"{len(gaps)} fleets have years with no effort or catch, in which their effort is that of the "
+            f"base year: {listed}."
+        )
+        return
+    for name, span in gaps.items():
+        yield f"{name} has no effort or catch in {span}, so its effort there is 1, as in the base year."
 
 
 def _rate_gaps(names: tuple[str, ...], years: np.ndarray, has_data: np.ndarray) -> Iterator[str]:

@@ -125,7 +125,10 @@ def _members(
     """The runs and the drawn inputs of these members. One is ``lost`` if it diverges under the scenario."""
     paths = from_first_year(yearly(design.truth.system, state, coefficients, run), state)
     inputs = {kind: state.values[kind] for kind in ("pb", "qb", "diet", "vulnerability", "handling")}
-    inputs |= {"balanced_biomass": state.values["biomass"], "residual_mortality": state.loss - state.emigration}
+    inputs |= {
+        "balanced_biomass": state.values["biomass"],
+        "residual_mortality": state.loss - state.emigration,
+    }
     return paths | inputs | {"lost": run.failed >= 0}
 
 

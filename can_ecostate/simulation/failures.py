@@ -1,4 +1,4 @@
-"""Why a run failed: because a biomass grows without limit, or because the integrator could not follow it."""
+"""Why a run failed: its equations have no sensible solution, or the integrator could not follow them."""
 
 import numpy as np
 
@@ -9,14 +9,20 @@ from can_ecostate.massbalance.equilibrium import Equilibrium
 NUMERICAL = "This is a failure of the numerical method, and says nothing about the food web."
 
 
-def diverged(system: DynamicSystem, state: Equilibrium, runaway: np.ndarray) -> Diverged:
-    """The error for runs that all failed. ``runaway`` (runs, years, taxa) marks a growth without limit."""
+def diverged(system: DynamicSystem, state: Equilibrium, breakdowns: np.ndarray) -> Diverged:
+    """The error for runs that all failed. ``breakdowns`` (runs, years, taxa) has their ``breakdown``."""
     specification, settings = system.specification, system.specification.settings
-    names, runs_away = np.array(specification.taxa.names), runaway.any(axis=(0, 1))
+    names = np.array(specification.taxa.names)
+    findings = [
+        f"The biomass of {', '.join(names[which])} {what}."
+        for sign, what in ((1, "grows without limit"), (-1, "falls below 0"))
+        for which in [(breakdowns == sign).any(axis=(0, 1))]
+        if which.any()
+    ]
     if specification.yearly_notes and not settings.monthly:
         advice = specification.yearly_notes[0]
-    elif runs_away.any():
-        advice = f"The biomass of {', '.join(names[runs_away])} grows without limit."
+    elif findings:
+        advice = " ".join(findings)
         if (state.loss[0] < 0).any():
             advice += (
                 f" An EE above 1 gives {', '.join(names[state.loss[0] < 0])} a negative mortality, which "

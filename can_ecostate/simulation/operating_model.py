@@ -139,7 +139,7 @@ def _rates(system: DynamicSystem, estimates: np.ndarray, notes: list[str]) -> np
         system, state, system.start(state), no_deviations, fishing, settings.integrator, settings.steps
     )
     if not run["error"].max() < np.inf:
-        raise diverged(system, state, run["runaway"])
+        raise diverged(system, state, run["breakdown"])
     rates = run["fishing_rate"][0]
     years = np.array(specification.model.years[1:])
     at_limit = wanted & (rates > 0.999 * most_fishing(system, state))

@@ -139,9 +139,9 @@ def simulate(
     runs = concatenated(blocks)
     seconds = runs.pop("seconds").sum()
     errors = runs.pop("error").max(axis=(1, 2))
-    kept, runaway = errors < np.inf, runs.pop("runaway")
+    kept, breakdowns = errors < np.inf, runs.pop("breakdown")
     if not kept.any():
-        raise diverged(truth.system, truth.system.equilibrium(truth.estimates[None]), runaway)
+        raise diverged(truth.system, truth.system.equilibrium(truth.estimates[None]), breakdowns)
     runs = {name: by_replicate[kept] for name, by_replicate in runs.items()}
     error = errors[kept].max()
     notes = _notes(truth, runs, kept, error)
@@ -217,7 +217,7 @@ def histories(
         "observation": _observed_series(truth, state, history, noise)
         * _catchability_factors(system, state, run, noise),
         "error": run["error"],
-        "runaway": run["runaway"],
+        "breakdown": run["breakdown"],
         "seconds": np.array([time.thread_time() - begun]),
     }
 

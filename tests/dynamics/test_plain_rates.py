@@ -28,7 +28,8 @@ def unfished(*rows):
 def linked_pond(*rows):
     """Imported food, discards, migration, a mixotroph, and two pools, of which one feeds the other."""
     model = pond(("Roach", "Type", 0.2), ("Snow", "Mud", 0.3), ("Mud", "DetInput", 2))
-    components = model.table("components").assign(Immigration=[0.3, *[None] * 6], EmigrationRate=0.1)
+    components = model.table("components").assign(Immigration=0.0, EmigrationRate=0.0)
+    components.loc[components.Component == "Pike", ["Immigration", "EmigrationRate"]] = 0.3, 0.1
     return model.with_tables(components=components, parameters=parameters(*rows))
 
 

@@ -25,6 +25,7 @@ from can_ecostate.dynamics.system import build_dynamics
 from can_ecostate.fitting.laplace import evaluate
 from can_ecostate.fitting.likelihood import Likelihood
 from can_ecostate.fitting.starts import first_estimates
+from can_ecostate.model.model import with_setting
 from can_ecostate.parameters.specification import specify
 from rpath_models import integrated_by, pond
 
@@ -67,8 +68,9 @@ def test_a_scheme_that_is_unstable_says_so():
     fast = [STEADY, ("Algae", "PB", 140), ("Algae", "Biomass", 0.4)]
     for integrator, changes in (("ab-rpath", fast), ("rk4-rpath", [*fast, ("Algae", "PB", 900)])):
         model = pond(*changes)
-        with pytest.raises((ModelWarning, Diverged), match="integrator to rk4"):
-            simulate(integrated_by(model, integrator), years=5, efforts={"Nets": 2})
+        fixed = with_setting(integrated_by(model, integrator), "steps_per_year", 48)
+        with pytest.raises((ModelWarning, Diverged), match=r"(unstable|numerical).*emove the setting"):
+            simulate(fixed, years=5, efforts={"Nets": 2})
         assert np.isfinite(biomass(model, years=5, efforts={"Nets": 2})).all().all()
 
 

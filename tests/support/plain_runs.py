@@ -28,7 +28,9 @@ def food_web(specification, state):
     into_pools = np.eye(count)[taxa.pools]
     discard_fates = np.zeros((len(fleets.names), count, count))
     discard_fates[fleets.of_catch, taxa.caught] = budget.returned @ into_pools
-    production = np.where(taxa.consumers, taxa.produced_share * values["qb"], budget.autotrophy * values["pb"])
+    production = np.where(
+        taxa.consumers, taxa.produced_share * values["qb"], budget.autotrophy * values["pb"]
+    )
     return FoodWeb(
         balanced_biomass=values["biomass"],
         consumption_ratio=values["qb"],
@@ -51,7 +53,7 @@ def food_web(specification, state):
 
 
 def plain_slopes(model, effort):
-    """The plain web of an Ecopath model, and its dy/dt as a function of the time, y and any foraging times."""
+    """The plain web of an Ecopath model, and its dy/dt as a function of time, y and foraging times."""
     specification = specify(model)
     web = food_web(specification, stated_equilibrium(specification))
     balanced = web.balanced_biomass

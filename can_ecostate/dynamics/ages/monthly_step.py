@@ -1,4 +1,4 @@
-"""A year with Ecosim's age structure, in which the cohorts set their stanzas' biomass after every step of age.
+"""A year with Ecosim's age structure, where the cohorts set their stanzas' biomass after every step of age.
 
 A month begins with each stanza's y and relative appetite, summed from the age bins. The biomass dynamics run
 through it. With a stanza's intake I, outflow O and y at the month's middle, the bins then take one step, at

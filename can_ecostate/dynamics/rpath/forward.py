@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from can_ecostate.dynamics.annual_rates import rates_at, rates_from
+from can_ecostate.dynamics.breakdown import RUNAWAY
 from can_ecostate.dynamics.foraging import Foraging
-from can_ecostate.dynamics.forward import RUNAWAY, Fishing, most_fishing
+from can_ecostate.dynamics.forward import Fishing, most_fishing
 from can_ecostate.dynamics.integrate import blank_year
 from can_ecostate.dynamics.integrators import EXPONENTIAL, MONTHS, month_of
 from can_ecostate.dynamics.months import driven_by_appetites
@@ -211,7 +212,7 @@ def yearly(
         "biomass": run.ends * state.values["biomass"][:, None],
         "flux": np.dstack([system.unsorted(run.flows)[..., : len(taxa.fluxes)], transfers]),
         "strain": run.strain,
-        "runaway": (run.ends > RUNAWAY) & (run.strain <= UNSTABLE).all(axis=1)[:, None, None],
+        "breakdown": (run.ends > RUNAWAY) & (run.strain <= UNSTABLE).all(axis=1)[:, None, None],
         "error": np.where(run.failed < 0, 0, np.inf).reshape(cases, 1, 1),
     }
 

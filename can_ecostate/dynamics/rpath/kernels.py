@@ -28,8 +28,8 @@ _BALANCED, _NOW = range(2)
 
 
 class Control(NamedTuple):
-    """``rates``, ``quotas`` and ``searches`` are (years, responses). A fleet whose quota is not NaN takes it, if
-    it can at its ``most`` rate. A lane fails when a y leaves the range from ``low`` to ``high``.
+    """``rates``, ``quotas`` and ``searches`` are (years, responses). A fleet whose quota is not NaN takes
+    it, if it can at its ``most`` rate. A lane fails when a y leaves the range from ``low`` to ``high``.
     """
 
     bashforth: bool
