@@ -111,7 +111,7 @@ def list_cases() -> tuple[Case, ...]:
     --------
     >>> from can_ecostate import list_cases
     >>> [case.name for case in list_cases() if case.shipped]
-    ['norwegian_sea', 'six_taxa', 'warming_bay', 'two_stanzas', 'fjord', 'simulated_shelf']
+    ['norwegian_sea', 'six_taxa', 'warming_bay', 'two_stanzas', 'fjord', 'lagoon', 'simulated_shelf']
     """
     return (*_SHIPPED, *_PUBLISHED)
 
@@ -171,6 +171,17 @@ _SHIPPED = (
         "Invented for can-ecostate.",
         _OURS,
         (_NOT_REAL,),
+    ),
+    Case(
+        "lagoon",
+        "An invented lagoon, as a file of EwE with its time series",
+        "convert",
+        "Invented for can-ecostate.",
+        _OURS,
+        (
+            _NOT_REAL,
+            "The file has only the tables that can-ecostate reads, so it is not meant for EwE itself.",
+        ),
     ),
     Case(
         "simulated_shelf",

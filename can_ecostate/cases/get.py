@@ -118,7 +118,7 @@ def _require_free_place(case: Case, output: Path, overwrite: bool) -> None:
     require_new(output, None)
     if overwrite:
         return
-    for path in (output, *_tables_in(output), credit_file(output)):
+    for path in (output, *_tables_in(output), credit_file(output), output / f"{case.name}.eiixml"):
         if path.is_file():
             raise bad_input(
                 path, "this already exists. Choose another place for the case, or ask for --overwrite."
@@ -126,10 +126,14 @@ def _require_free_place(case: Case, output: Path, overwrite: bool) -> None:
 
 
 def _write_tables(case: Case, output: Path, source: str | PathLike[str] | None) -> None:
-    if case.shipped and _is_workbook(output):
-        write_model(read_model(shipped_case(case.name)), output)
+    folder = shipped_case(case.name)
+    of_ewe = sorted(folder.glob("*.eiixml"))
+    if of_ewe and _is_workbook(output):
+        write_model(read_model(of_ewe[0], series=_tables_in(folder)[0]), output)
+    elif case.shipped and _is_workbook(output):
+        write_model(read_model(folder), output)
     elif case.shipped:
-        for path in _tables_in(shipped_case(case.name)):
+        for path in (*_tables_in(folder), *of_ewe):
             shutil.copyfile(path, output / path.name)
     else:
         chosen = chosen_source(source)

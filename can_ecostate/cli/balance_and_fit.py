@@ -60,12 +60,13 @@ def balance(
     write_csv(impacts_file, impacts.reset_index(allow_duplicates=True))
     print_credit(opened)
     print(table.iloc[:, :6].to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
-    print("The strongest mixed trophic impacts:", *_strongest(impacts), sep="\n  ")
+    living = table.loc[~table["Type"].isin(["fleet", "detritus"]), "Component"]
+    print("The strongest mixed trophic impacts on living groups:", *_strongest(impacts[living]), sep="\n  ")
     print(f"Wrote {output} and {impacts_file}.")
 
 
 def _strongest(impacts: "pd.DataFrame", count: int = 5) -> list[str]:
-    """Among the groups and fleets, leaving out each one's impact on itself."""
+    """A line for each, leaving out a group's impact on itself."""
     pairs = [(value, *names) for names, value in impacts.stack().items() if names[0] != names[1]]
     pairs.sort(key=lambda pair: -round(abs(pair[0]), 9))
     return [f"{value:+.2f}  {impacting} on {impacted}" for value, impacting, impacted in pairs[:count]]

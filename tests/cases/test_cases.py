@@ -152,6 +152,10 @@ def test_every_shipped_case_is_listed_and_says_that_it_is_not_real(tmp_path):
         get_case(case.name, tmp_path / case.name)
         if case.is_survey:
             assert read_survey(tmp_path / case.name).species
+        elif case.command == "convert":
+            get_case(case.name, tmp_path / "ewe.xlsx")
+            model, series = sorted((tmp_path / case.name).glob(f"{case.name}*"))
+            assert read_model(model, series=series) == read_model(tmp_path / "ewe.xlsx")
         else:
             assert read_model(tmp_path / case.name) == read_model(shipped_case(case.name))
     get_case("fjord", tmp_path / "fjord.xlsx")
@@ -293,7 +297,7 @@ def test_bad_requests(name, output, words, tmp_path, run):
 
 def test_the_commands_print_credit_and_cautions(mirror, tmp_path, run):
     listed = json.loads(run("cases", "list", "--json")[1])["cases"]
-    assert len(listed) == 12 and all(
+    assert len(listed) == 13 and all(
         case["credit"] and case["licence"] and case["cautions"] for case in listed
     )
     assert all(case["name"] in run("cases", "list")[1] for case in listed[::5])

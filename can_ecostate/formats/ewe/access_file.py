@@ -1,6 +1,7 @@
 """An ``.ewemdb`` or ``.eweaccdb`` file, which is a Microsoft Access database. No driver is needed."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,6 +15,7 @@ from can_ecostate.formats.ewe.database import Database, RawTable, damaged
 from can_ecostate.model.limits import require_shape
 
 _PAGE = 2048  # The pages of newer databases are twice as large.
+_MOST_VISITS = 600  # A page holds up to 256 records, and the catalogue is read twice.
 _LOG = logging.getLogger("access_parser")
 
 
@@ -27,14 +29,16 @@ def read_access(path: Path, size: int) -> Database:
 
 
 class _Pages(dict[int, bytes]):
-    """Pages that can be looked up only so often: in a damaged file, a chain of them may be a loop."""
+    """Pages that count their ``visits``: in a damaged file, a chain of them may be a loop."""
 
-    lookups_left = 0
+    def __init__(self, pages: dict[int, bytes]) -> None:
+        super().__init__(pages)
+        self.visits: Counter[int] = Counter()
 
     def get(self, key: int, default: Any = None) -> Any:  # type: ignore[override]
-        self.lookups_left -= 1
-        if self.lookups_left < 0:
-            raise ValueError("its pages form a loop")
+        self.visits[key] += 1
+        if self.visits[key] > _MOST_VISITS:
+            raise ValueError("a loop of pages")
         return super().get(key, default)
 
 
@@ -43,9 +47,6 @@ class _Parser(AccessParser):
         """The parser calls this once it has its pages, and before it follows any chain of them."""
         self._table_defs: _Pages = _Pages(self._table_defs)
         self._data_pages: _Pages = _Pages(self._data_pages)
-        self._table_defs.lookups_left = len(self._data_pages) + 10 * len(self._table_defs)
-        # A page holds up to 256 records, but a chain passes through no page twice.
-        self._data_pages.lookups_left = 1000 + 10 * len(self._data_pages)
         return super()._link_tables_to_data()
 
 
@@ -53,12 +54,24 @@ def _table(parser: _Parser, path: Path, name: str) -> RawTable:
     where = f"{path}, table {name}"
     with _guarded(where):
         table = parser.get_table(name)
-        columns = table.parse()
-        require_shape(where, max(map(len, columns.values()), default=0), len(columns))
-        rows = list(zip(*columns.values(), strict=True))
-        if len(rows) < table.table_header.number_of_rows:
-            raise ValueError("some of its rows are lost")
-    return list(columns), rows
+        headings = [column.col_name_str for column in table.columns.values()]
+        rows: list[list[object]] = []
+        parse_row = table._parse_row
+
+        def take_row(record: bytes) -> None:
+            """The parser skips a cell that is newer than its row, which would shift the rest of a column."""
+            parser._data_pages.visits.clear()
+            parse_row(record)
+            if table.parsed_table:
+                rows.append([table.parsed_table.get(heading, [None])[0] for heading in headings])
+                require_shape(where, len(rows), len(headings))
+            table.parsed_table.clear()
+
+        table._parse_row = take_row
+        table.parse()
+    if len(rows) < table.table_header.number_of_rows:
+        raise damaged(where, "some of its rows cannot be read")
+    return headings, rows
 
 
 @contextmanager
@@ -70,7 +83,6 @@ def _guarded(where: object) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        reason = f" ({str(error)[:80]})" if type(error) is ValueError else ""
-        raise damaged(where, f"this cannot be read as an Access database{reason}") from error
+        raise damaged(where, "this cannot be read as an Access database") from error
     finally:
         _LOG.disabled = was_disabled

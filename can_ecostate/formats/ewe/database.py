@@ -84,6 +84,13 @@ class Database:
             ]
         return self._parsed[name]
 
+    def holds(self, table: str, column: str = "") -> bool:
+        """Tell whether a table that is not needed has any row, or any text in this column."""
+        try:
+            return any(row.text(column) or not column for row in self.rows(table))
+        except InputError:
+            return True
+
     def in_sequence(self, table: str) -> list[Record]:
         """Give the rows in the order in which EwE shows them."""
         return sorted(self.rows(table), key=lambda row: row.key("Sequence"))

@@ -25,25 +25,39 @@ def add_driver(draft: Draft, title: str, factors: np.ndarray) -> str:
 
 
 def add_efforts(
-    web: Web, draft: Draft, of_fleets: dict[int, str], of_groups: dict[int, str | None], observed: set[int]
-) -> set[str]:
-    """Add the rows of effort, and give the names of the catches whose effort is then fixed.
+    web: Web,
+    draft: Draft,
+    of_fleets: dict[int, str],
+    of_groups: dict[int, str],
+    forced: dict[int, np.ndarray],
+    observed: set[int],
+) -> dict[str, str]:
+    """Add the rows of effort, and give the series that then fixes each catch's effort, by the catch's name.
 
     ``of_fleets`` has a series for some fleets. That in ``of_groups`` wins for all the catches of a group, and
-    None there leaves the effort to an observed catch. The catches of a group that is ``observed`` would
-    share one effort, so those that follow different fleets get a row each.
+    so does a ``forced`` catch, which leaves their effort to be estimated. The catches of a group that is
+    ``observed`` would share one effort, so those that follow their fleets get a row each.
     """
-    for group, series in of_groups.items():
+    fixed = {}
+    for group in dict.fromkeys([*forced, *of_groups]):
         catches = [catch for catch in web.catches if catch.group == group]
-        if series or any(catch.fleet in of_fleets for catch in catches):
-            draft.add_parameter("effort", [catch.name for catch in catches], series or 1, estimate=not series)
-    fixed = {catch.name for catch in web.catches if of_groups.get(catch.group)}
+        names = [catch.name for catch in catches]
+        if group not in forced:
+            draft.add_parameter("effort", names, of_groups[group])
+            fixed |= dict.fromkeys(names, of_groups[group])
+        elif any(catch.fleet in of_fleets for catch in catches):
+            starts = draft.add_series(f"{web.groups[group].name} fished", 1.0 * (forced[group] != 0))
+            draft.add_parameter("effort", names, starts, estimate=True)
     for fleet, series in of_fleets.items():
-        catches = [catch for catch in web.catches if catch.fleet == fleet and catch.group not in of_groups]
+        catches = [
+            catch
+            for catch in web.catches
+            if catch.fleet == fleet and catch.group not in of_groups and catch.group not in forced
+        ]
         if any(catch.group not in observed for catch in catches):
             draft.add_parameter("effort", [web.fleets[fleet]], series)
         for catch in catches:
+            fixed[catch.name] = series
             if catch.group in observed:
                 draft.add_parameter("effort", [catch.name], series)
-        fixed |= {catch.name for catch in catches}
     return fixed

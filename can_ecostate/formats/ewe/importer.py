@@ -159,8 +159,8 @@ def _note_omissions(database: Database, web: Web, draft: Draft) -> None:
         for row in database.rows("EcopathCatch")
     ):
         draft.omit("prices and costs")
-    if any(row.text("Remark") for row in database.rows("Auxillary")):
+    if database.holds("Auxillary", "Remark"):
         draft.omit("the remarks on cells")
     for table, phrase in _OTHER_TABLES.items():
-        if database.rows(table):
+        if database.holds(table):
             draft.omit(phrase)

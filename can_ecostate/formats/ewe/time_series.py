@@ -46,14 +46,15 @@ def years_with_series(columns: list[Column], base_year: int | None, draft: Draft
 class SeriesAdder:
     """Adds columns to the ``draft``. ``biomass`` is that of the balance by group, or empty if there is none.
 
-    ``of_fleets`` and ``of_groups`` gather the efforts, as ``add_efforts`` takes them.
+    ``of_fleets`` gathers the name of each fleet's series of effort.
     """
 
     web: Web
     draft: Draft
     biomass: dict[int, float]
     of_fleets: dict[int, str] = field(default_factory=dict)
-    of_groups: dict[int, str | None] = field(default_factory=dict)
+    _of_groups: dict[int, str] = field(default_factory=dict)
+    _forced: dict[int, np.ndarray] = field(default_factory=dict)
     _catches: list[tuple[str, Column, list[Catch]]] = field(default_factory=list)
     _unused: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
@@ -74,15 +75,12 @@ class SeriesAdder:
     def finish(self) -> None:
         """Add the efforts, once the scenario's have joined ``of_fleets``, and what depends on them."""
         observed = {catch.group for _, _, catches in self._catches for catch in catches}
-        fixed = add_efforts(self.web, self.draft, self.of_fleets, self.of_groups, observed)
+        fixed = add_efforts(self.web, self.draft, self.of_fleets, self._of_groups, self._forced, observed)
         for name, column, catches in self._catches:
             values = self.draft.series[name]
             is_driven = all(catch.name in fixed for catch in catches)
             if is_driven:
-                efforts = [
-                    self.of_groups.get(catch.group) or self.of_fleets[catch.fleet] for catch in catches
-                ]
-                is_fished = np.any([self.draft.series[effort] > 0 for effort in efforts], axis=0)
+                is_fished = np.any([self.draft.series[fixed[catch.name]] > 0 for catch in catches], axis=0)
                 if ((values > 0) != is_fished)[~np.isnan(values)].any():
                     self.draft.omit("the values of {} that a given effort rules out", [name])
                     values[(values > 0) != is_fished] = np.nan
@@ -124,7 +122,7 @@ class SeriesAdder:
             if share != 1:
                 self.draft.add_parameter("catchability", [name], share)
             if column.type == FORCED_CATCH:
-                self.of_groups[group] = None
+                self._forced[group] = values
 
     def _add_fishing(self, column: Column, values: np.ndarray) -> None:
         """A group's fishing rate becomes an effort of all its catches, so that each fleet keeps its share."""
@@ -135,7 +133,7 @@ class SeriesAdder:
         )
         if not removals or not (is_effort or self.biomass):
             self._keep_unused(column, values, "since the balance has no such catch")
-        elif key in (self.of_fleets if is_effort else self.of_groups):
+        elif key in (self.of_fleets if is_effort else self._of_groups):
             self._keep_unused(column, values, "since an earlier series sets that fishing")
         elif is_effort:
             if name := add_driver(self.draft, self._title(column, "effort"), values):
@@ -143,7 +141,7 @@ class SeriesAdder:
         else:
             title = f"{column.name or 'F'} over base F"
             if name := add_driver(self.draft, title, values * self.biomass[key] / removals):
-                self.of_groups[key] = name
+                self._of_groups[key] = name
 
     def _observe(
         self, column: Column, values: np.ndarray, target: str, kind: str, sd: float, is_used: np.ndarray

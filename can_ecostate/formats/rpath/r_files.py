@@ -6,6 +6,8 @@ import io
 import lzma
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,22 +29,34 @@ _REMEDY = "Copy it again, or save the model by itself in R with saveRDS."
 
 
 def read_r_file(path: Path) -> dict[str, Any]:
-    """Give each object by its name; that of an ``.rds`` file is named after the file. A list is a dict."""
+    """Give a workspace's lists by name, as dicts; or the one object of an ``.rds`` file, under its name."""
     try:
         content = _unpacked(file_bytes(path), path)
         if not content.startswith(_WORKSPACE + _SINGLE):
             raise bad_input(path, f"this is not one of R's data files. {_REMEDY}")
         with warnings.catch_warnings(action="ignore"):  # Of each class that it does not know.
             parsed = rdata.parser.parse_data(content, altrep_constructor_dict=_measured_sequences(path))
-            objects = rdata.conversion.convert(parsed)
-        if content.startswith(_SINGLE):
-            return {path.stem: objects}
-        return {str(name): value for name, value in objects.items()}
+            if content.startswith(_SINGLE):
+                return {path.stem: rdata.conversion.convert(parsed)}
+            return _lists_in(parsed)
     except InputError:
         raise
     except Exception as error:  # The parser meets a fault with any kind of error.
         fault = "this cannot be read: it is damaged, or holds a kind of R object that is not known here."
         raise bad_input(path, f"{fault} {_REMEDY}") from error
+
+
+def _lists_in(workspace: Any) -> dict[str, Any]:
+    """A workspace is a chain of named objects. Others, such as figures and fits, may be beyond the parser."""
+    lists, link = {}, workspace.object
+    while link.info.type is rdata.parser.RObjectType.LIST:
+        value, rest = link.value
+        if value.info.type is rdata.parser.RObjectType.VEC:
+            with suppress(Exception):
+                name = str(rdata.conversion.convert(replace(workspace, object=link.tag)))
+                lists[name] = rdata.conversion.convert(replace(workspace, object=value))
+        link = rest
+    return lists
 
 
 def _unpacked(content: bytes, path: Path) -> bytes:
