@@ -45,6 +45,7 @@ def test_the_pond(opened, tmp_path):
         ({"Roach": {"ConsBiom": -9999, "ProdCons": 0.2}}, ("Roach", "QB"), 5),
         ({"Roach": {"ProdBiom": -9999, "ProdCons": 0.2}}, ("Roach", "Biomass"), 2.5),
         ({"Roach": {"ProdCons": 7}}, ("Roach", "GE"), 0.1),
+        ({"Pike": {"EcoEfficiency": 0}}, ("Pike", "EE"), 0.5),
         ({"Roach": {"Biomass": 0}}, ("Roach", "Biomass"), 5),
         ({"Roach": {"BiomAcc": 99, "BiomAccRate": 0.3}}, ("Roach", "Biomass"), 8),
         ({"Roach": {"Emigration": 99, "EmigRate": 0.3}}, ("Roach", "Biomass"), 8),

@@ -16,8 +16,8 @@ _PEDIGREE_COLUMNS = {
     "qbinput": "QB",
     "dietcomp": "Diet",
 }
-# Under this, a number that must not reach 1 is as good as 1.
-_ALMOST_ALL = 0.999999
+# EwE allows an Unassim of 1 and a PB of 0, which these stand for.
+_MOST_UNASSIMILATED, _LEAST_PB = 0.999999, 1e-6
 
 
 def add_components(web: Web, draft: Draft, in_nutrients: bool) -> dict[int, dict]:
@@ -29,6 +29,9 @@ def add_components(web: Web, draft: Draft, in_nutrients: bool) -> dict[int, dict
             rows[key] |= _pool_inputs(group, draft)
         else:
             rows[key] |= _living_inputs(group, in_nutrients)
+        if rows[key]["PB"] == 0:
+            rows[key]["PB"] = _LEAST_PB
+            draft.change(f"the PB of {{}} is {_LEAST_PB:f} in place of 0", [group.name])
     for name in web.fleets.values():
         draft.add("components", Component=name, Inside=0, Type="fleet")
     if any(prey is None for prey, _ in web.meals):
@@ -37,12 +40,16 @@ def add_components(web: Web, draft: Draft, in_nutrients: bool) -> dict[int, dict
 
 
 def _living_inputs(group: Group, in_nutrients: bool) -> dict:
-    """The Biomass is for the whole area already. OtherMort is 1 - EE, and wins over it."""
+    """The Biomass is for the whole area already. OtherMort is 1 - EE, and wins over it.
+
+    Beside a Biomass, an EE of 0 is taken for a blank.
+    """
     record = group.record
     biomass, pb = record.positive("Biomass"), record.number("ProdBiom")
     other_mortality = record.positive("OtherMort")
     ee = record.number("EcoEfficiency") if isnan(other_mortality) else round(1 - other_mortality, 12)
-    row = {"Biomass": biomass, "PB": pb if pb >= 0 else nan, "QB": nan, "EE": ee if ee >= 0 else nan}
+    has_ee = ee > 0 or (ee == 0 and isnan(biomass))
+    row = {"Biomass": biomass, "PB": pb if pb >= 0 else nan, "QB": nan, "EE": ee if has_ee else nan}
     if group.eats:
         row |= _feeding(group, row["PB"], in_nutrients)
     return row | _accumulation(record, biomass) | _migration(record)
@@ -65,7 +72,7 @@ def _feeding(group: Group, pb: float, in_nutrients: bool) -> dict:
     if in_nutrients and efficiency <= 1:
         unassimilated = 1 - efficiency
     autotrophy = record.number("Type")
-    share = min(unassimilated, _ALMOST_ALL) * (1 - autotrophy) if unassimilated >= 0 else nan
+    share = min(unassimilated, _MOST_UNASSIMILATED) * (1 - autotrophy) if unassimilated >= 0 else nan
     return row | {"Unassimilated": round(share, 12), "Autotrophy": autotrophy or nan}
 
 

@@ -38,7 +38,7 @@ def add_efforts(
     so does a ``forced`` catch, which leaves their effort to be estimated. The catches of a group that is
     ``observed`` would share one effort, so those that follow their fleets get a row each.
     """
-    fixed = {}
+    fixed: dict[str, str] = {}
     for group in dict.fromkeys([*forced, *of_groups]):
         catches = [catch for catch in web.catches if catch.group == group]
         names = [catch.name for catch in catches]

@@ -11,6 +11,8 @@ from can_ecostate.model.limits import require_shape
 
 # A quoted cell, or a plain one. The csv module would refuse a long cell, and a line break in a plain one.
 _CELL = re.compile(r'"((?:[^"]++|""|"(?!,|\Z))*+)"|([^,]*)')
+# Text that was pasted into EwE may have these, which XML forbids.
+_CONTROL_CHARACTER = re.compile(rb"&#x(?:0?[0-8BCEF]|1[0-9A-F]);")
 
 
 def read_xml(path: Path, content: bytes) -> Database:
@@ -23,7 +25,7 @@ def read_xml(path: Path, content: bytes) -> Database:
     parser.EndElementHandler = collector.end
     parser.CharacterDataHandler = collector.text.append
     try:
-        parser.Parse(content, True)
+        parser.Parse(_CONTROL_CHARACTER.sub(b" ", content), True)
     except InputError:
         raise
     except (expat.ExpatError, LookupError, ValueError) as error:  # The last two are for odd encodings.
