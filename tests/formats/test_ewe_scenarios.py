@@ -190,6 +190,7 @@ def test_landings_discards_and_relative_catches_get_a_catchability(opened):
         ("Pool code,1,", "Pool code,5,", "pool code of 'Pike' is 5, but the model has 4 groups"),
         ("Pool code,1,", "Pool code,Pike,", "row 3, column 2: expected a number"),
         ("Type,0,", "Kind,0,", "no row begins with 'Type'"),
+        ("Weight,", "Wieght,", "'Wieght' is not known"),
         ("Type,0,", "Type,,", "is not a type"),
         ("2001,", "2000,", "2000 is repeated"),
         ("2001,", "2000.083,", "monthly series"),

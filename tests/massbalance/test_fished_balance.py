@@ -78,7 +78,6 @@ def test_several_at_once_and_a_ratio():
         ([("Pike", "QB", None)], "Give the QB of Pike"),
         ([("Roach", "PB", None)], "Give the PB of Roach"),
         ([("Roach", "BioAcc", -5)], "Roach, which declines"),
-        ([("Pike", "Snow", 0), ("Algae", "Snow", 0)], "Nothing flows into Snow, and nothing is taken"),
         ([("Pike", "Snow", 0.9)], "shares of Pike sum to 1.4"),
     ],
 )

@@ -55,6 +55,12 @@ def read_series_file(source: Source) -> list[Column]:
     reader = _Reader(sheet)
     # The names stand first, even where their row has no label.
     labelled.setdefault("Name", min(labelled.values()) - 1)
+    for row in range(min(labelled.values()) + 1, max(labelled.values())):
+        if row not in labelled.values() and not all(map(is_missing, sheet.cells[row][1:])):
+            label = to_name(reader.cell(row, 0))
+            reader.complain(
+                row, 0, f"'{label}' is not known. Write Weight or Pool code sec, or remove the row."
+            )
     years = reader.years(after=max(labelled.values()))
     columns = [
         reader.column(column, labelled, years)
