@@ -209,8 +209,6 @@ def _notes(
         yield f"Any Biomass, QB and EE of {names} are ignored: they follow from the leading stanza."
     if composition == "multinomial" and any(row.kind == "concentration" for row in rows):
         yield "A concentration is not used by the multinomial. Change the setting composition."
-    if (stated["recruitment_power"] != 1).any():
-        yield "A recruitment_power counts only in runs with the integrator ab-rpath or rk4-rpath."
 
 
 def _idle_autocorrelations(rows: tuple[Row, ...]) -> Iterator[Problem]:

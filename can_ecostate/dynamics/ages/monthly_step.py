@@ -158,10 +158,8 @@ class _WayBack:
         bins, sums, forcing, maturity = self.block.months[month]
         biomass, appetite = self.coefficients.biomass, self.coefficients.appetite
 
-        by_forcing = Forcing(
-            *(np.zeros(part.shape) for part in forcing[:4]),
-            traits=self.by_age.traits.reshape(forcing.traits.shape),
-            growth=self.by_age.growth,
+        by_forcing = Forcing(*(np.zeros(part.shape) for part in forcing))._replace(
+            traits=self.by_age.traits.reshape(forcing.traits.shape), growth=self.by_age.growth
         )
         self.by_bins = age_back(
             ageing.bin_layout, forcing, maturity, bins, self.by_bins, by_forcing, len(self.by_exponents) > 0

@@ -212,7 +212,7 @@ def yearly(
         "biomass": run.ends * state.values["biomass"][:, None],
         "flux": np.dstack([system.unsorted(run.flows)[..., : len(taxa.fluxes)], transfers]),
         "strain": run.strain,
-        "breakdown": (run.ends > RUNAWAY) & (run.strain <= UNSTABLE).all(axis=1)[:, None, None],
+        "breakdown": (run.ends > RUNAWAY) & (run.strain.max(axis=1) <= UNSTABLE).reshape(cases, 1, 1),
         "error": np.where(run.failed < 0, 0, np.inf).reshape(cases, 1, 1),
     }
 

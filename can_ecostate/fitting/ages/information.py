@@ -41,7 +41,9 @@ def joint_information(
     direct = 2 * (by_term.log_observation_sd**2 * likelihood.used.sum(axis=0)).sum(axis=1)
     direct += likelihood.samples.spread_information(terms.sampling, by_term.sampling, _OF_A_CONCENTRATION)
     by_estimate = np.zeros((*here.shape, count))
-    for position in np.flatnonzero(moving):
+    is_plain = _only_scale_series(likelihood)
+    by_estimate[:, : len(terms.offset), moving & is_plain] = by_term.offset[moving & is_plain].T
+    for position in np.flatnonzero(moving & ~is_plain):
         ahead = likelihood.terms(estimates + _DIFFERENCE * (np.arange(count) == position))
         if ahead:
             steps = forward(likelihood, ahead.terms, controls, ahead.terms.start, range(observed), None)
@@ -54,6 +56,15 @@ def joint_information(
     information[:count, :count] += np.diag(direct + _LEAST)
     information[count:, count:] += _of_the_controls_alone(likelihood, terms, at)
     return information
+
+
+def _only_scale_series(likelihood: Likelihood) -> np.ndarray:
+    """The estimates whose slopes need no run: catchabilities that have no prior."""
+    rows = likelihood.system.specification.parameters.estimated
+    with_defaults = zip(rows, likelihood.default_priors.priors, strict=True)
+    return np.array(
+        [row.kind == "catchability" and not (row.prior or prior) for row, prior in with_defaults], bool
+    )
 
 
 def prediction_slopes(likelihood: Likelihood, terms: Terms, at: Sweep) -> np.ndarray:

@@ -29,7 +29,11 @@ def attempt_with_ages(
     share = CURVATURE_SHARES[settings.estimation]
     objective = first_objective(system, settings.integrator, settings.steps, share, estimates, None)
     is_laplace = bool(share and objective.likelihood.random.any())
-    descended = joint_descent(objective.likelihood, estimates, moving, None, FAR if is_laplace else AIM / 20)
+    # Integrating out fishing rates alone hardly moves the estimates, or changes their curvature.
+    has_far_to_go = is_laplace and system.layout.deviation_count > 0
+    descended = joint_descent(
+        objective.likelihood, estimates, moving, None, FAR if has_far_to_go else AIM / 20
+    )
     if descended is None:
         return None
     estimates, mode, inverse = descended
@@ -37,7 +41,7 @@ def attempt_with_ages(
     best = _from_mode(objective, estimates, mode)
     if best is None:
         return None
-    if is_laplace and free.any():
+    if has_far_to_go and free.any():
         curvature = partial(_rough_hessian, objective, free, report)
         best, inverse = descend(objective, best, free, np.inf, curvature, pace=_OF_THE_LAPLACE)
         best = _on_a_new_piece(objective, best)
