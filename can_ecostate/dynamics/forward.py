@@ -42,10 +42,7 @@ class Fishing(NamedTuple):
 
 def most_fishing(system: DynamicSystem, state: Equilibrium) -> np.ndarray:
     """(sets, fleets): ``MOST_FISHING``, or the effort that fishes the fleet's main target at that rate."""
-    fleets = system.specification.fleets
-    takes = np.arange(len(fleets.names))[:, None] == fleets.of_catch
-    hardest = (state.values["selectivity"][:, None] * takes).max(axis=-1, initial=1e-300)
-    return MOST_FISHING / np.where(fleets.by_effort, hardest, 1)
+    return MOST_FISHING / system.specification.fleets.mortality_per_unit(state.values["selectivity"])
 
 
 def project(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from can_ecostate.massbalance.initial import stated_equilibrium
 from can_ecostate.parameters.kinds import EFFECT, KINDS
 from can_ecostate.parameters.priors import Prior, normal
 from can_ecostate.parameters.specification import Specification
@@ -18,10 +19,13 @@ _BIOMASS_SD = 1.5
 
 @dataclass(frozen=True, eq=False)
 class DefaultPriors:
-    """``priors`` has an entry for each estimate: None if it has a prior of its own, or its kind has none."""
+    """``priors`` has an entry for each estimate: None if it has a prior of its own, or its kind has none.
+
+    ``fishing_cost`` is by fleet, for each unit of its rate or effort.
+    """
 
     priors: tuple[Prior | None, ...]
-    fishing_cost: float
+    fishing_cost: np.ndarray
 
     def costs(self, estimates: np.ndarray) -> np.ndarray:
         """Minus the log density of each of the ``estimates`` (..., estimates), which may be complex.
@@ -39,11 +43,19 @@ class DefaultPriors:
 def default_priors(specification: Specification) -> DefaultPriors:
     settings, rows = specification.settings, specification.parameters.estimated
     if not settings.default_priors:
-        return DefaultPriors((None,) * len(rows), 0.0)
+        return DefaultPriors((None,) * len(rows), np.zeros(len(specification.fleets.names)))
     return DefaultPriors(
         tuple(None if row.prior else _prior_for(row, specification) for row in rows),
-        _FISHING_COST if settings.fishing_rates == "integrated" else 0.0,
+        _FISHING_COST * (settings.fishing_rates == "integrated") * mortality_per_unit(specification),
     )
+
+
+def mortality_per_unit(specification: Specification) -> np.ndarray:
+    """By fleet: 1; or for one that goes by effort, its highest fishing mortality in the tables' balance."""
+    fleets = specification.fleets
+    if not fleets.by_effort.any():
+        return np.ones(len(fleets.names))
+    return fleets.mortality_per_unit(stated_equilibrium(specification).values["selectivity"])[0]
 
 
 def _prior_for(row: Row, specification: Specification) -> Prior | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.system import DynamicSystem
+from can_ecostate.fitting.default_priors import mortality_per_unit
 from can_ecostate.fitting.likelihood import Likelihood, Path, Terms
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.massbalance.initial import indexed_biomass, stated_equilibrium
@@ -114,7 +115,8 @@ def first_inputs(likelihood: Likelihood, terms: Terms, most_fishing: float) -> n
     with np.errstate(divide="ignore"):
         stated = np.log(np.nan_to_num(fleets.stated[1:]))
     guess = np.where(np.isinf(stated), np.log(_SLIGHT_FISHING) - excess, stated)
-    inputs[:, layout.fishing] = np.where(fleets.free[1:], np.minimum(guess, np.log(most_fishing)), stated)
+    highest = np.log(most_fishing / mortality_per_unit(specification))
+    inputs[:, layout.fishing] = np.where(fleets.free[1:], np.minimum(guess, highest), stated)
     return inputs
 
 

@@ -35,6 +35,11 @@ class Fleets:
     by_effort: np.ndarray
     notes: tuple[str, ...]
 
+    def mortality_per_unit(self, selectivity: np.ndarray) -> np.ndarray:
+        """(sets, fleets): 1; or for a fleet that goes by effort, its catches' highest ``selectivity``."""
+        takes = np.arange(len(self.names))[:, None] == self.of_catch
+        return np.where(self.by_effort, (selectivity[:, None] * takes).max(axis=-1, initial=1e-300), 1)
+
     def members(self, taxa: Taxa) -> dict[str, list[int]]:
         """The fleets that each name stands for. A fishery's name stands for all that make its catches."""
         fishery_of = np.array(taxa.fishery)
