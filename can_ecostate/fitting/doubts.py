@@ -21,6 +21,7 @@ from can_ecostate.results.residual_tests import failed_tests, residual_tests
 _VAGUE, _MISFIT, _CONFLICT = 2.0, 2.0, 3.0
 # So does an estimate whose standard error is more than this share of its default prior's SD.
 _MOSTLY_PRIOR = 0.7
+_MOST_NAMED = 5
 
 
 def warnings_of(
@@ -165,7 +166,8 @@ def _about_residuals(optimum: Optimum, estimates: xr.Dataset) -> Iterator[str]:
     names = estimates["series"].values.tolist()
     misfits = {names[series]: spread for series, spread in optimum.misfits.items() if spread > _MISFIT}
     if misfits:
-        listed = ", ".join(f"{name} ({spread:.1f} times)" for name, spread in misfits.items())
+        worst_first = sorted(misfits, key=lambda name: -misfits[name])
+        listed = _some([f"{name} ({misfits[name]:.1f} times)" for name in worst_first])
         yield (
             f"The residuals are larger than the SD allows for {listed}, so the standard errors are too "
             "small. Raise or estimate that SD, or add process errors."
@@ -178,9 +180,15 @@ def _about_residuals(optimum: Optimum, estimates: xr.Dataset) -> Iterator[str]:
     ]
     if failures and optimum.converged:
         yield (
-            f"The one-step-ahead residuals fail a test for {', '.join(failures)}. The model misses something "
+            f"The one-step-ahead residuals fail a test for {_some(failures)}. The model misses something "
             "there, so the intervals may be too narrow. Look at their figure in the report."
         )
+
+
+def _some(items: list[str]) -> str:
+    """All of a few, or the first of many."""
+    rest = f" and {len(items) - _MOST_NAMED} more" if len(items) > _MOST_NAMED else ""
+    return ", ".join(items[:_MOST_NAMED]) + rest
 
 
 def _about_profiles(optimum: Optimum, profiles: Mapping[int, Profile | None]) -> Iterator[str]:

@@ -162,6 +162,18 @@ def test_an_ensemble_without_spread_is_the_run_with_foraging_and_forcing():
     np.testing.assert_allclose(found, biomass(model, efforts={"*": 2}), rtol=2e-3)
 
 
+def test_the_prior_of_an_effort_is_that_of_its_fishing_mortality():
+    """The boats took almost nothing in the base year, so a modest catch needs an effort of thousands."""
+    model = lagoon(years=3, Caught=[None, 0.5, 0.5, 0.5], Survey=8.0)
+    model = model.with_tables(
+        fluxes=model.table("fluxes").replace({"Landings": {2: 1e-4}}),
+        observations=observations(("Caught", "Fish_Boats", 0.1), ("Survey", "Fish", 0.3)),
+    )
+    fitted = fit(model, draws=2, seed=1)
+    assert fitted.estimates.fishing_rate.max() > 4000
+    np.testing.assert_allclose(fitted.estimates.predicted.sel(series="Caught")[1:], 0.5, rtol=0.01)
+
+
 def test_what_cannot_honour_foraging_time_says_so():
     model = lagoon(FORAGING, ("catchability", "Survey", None, 1), years=2, Survey=[50, 52, 49])
     with pytest.warns(ModelWarning, match="A fit cannot honour foraging time: .* of 2 groups"):
