@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from can_ecostate import analysis
 from can_ecostate.errors import bad_input
-from can_ecostate.plots.style import BLUE, BLUES, INK, MOST_PANELS, house_style, legend_above, panels
+from can_ecostate.plots.style import BLUE, BLUES, INK, MOST_GROUPS, house_style, legend_above, panels
 from can_ecostate.results.fitted import Fit
 
 
@@ -23,7 +23,7 @@ def growth_causes(fitted: Fit) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        A panel for each group whose growth varies; of a large web, for the first 48.
+        A panel for each group whose growth varies; up to 150.
 
     Raises
     ------
@@ -33,7 +33,7 @@ def growth_causes(fitted: Fit) -> Figure:
     table = analysis.growth_causes(fitted)
     if table.empty:
         raise bad_input(fitted.model.name, "this fit was stored without the causes of growth. Fit it again.")
-    groups = list(table.dropna(subset="share").groupby("component", sort=False))[:MOST_PANELS]
+    groups = list(table.dropna(subset="share").groupby("component", sort=False))[:MOST_GROUPS]
     figure, axes = panels([name for name, _ in groups], "Share of the variance in growth", "", height=1.7)
     for panel, (_, rows) in zip(axes, groups, strict=True):
         places = np.arange(len(rows))

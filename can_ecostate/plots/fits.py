@@ -12,13 +12,13 @@ from matplotlib.patches import Patch
 
 from can_ecostate.analysis.fitted import intervals, rate_parts
 from can_ecostate.errors import bad_input
-from can_ecostate.plots.stacks import look_of
+from can_ecostate.plots.stacks import MOST_LAYERS, legend_inside, look_of, main_layers
 from can_ecostate.plots.style import (
     BLUE,
     BLUES,
     GREY,
     INK,
-    MOST_PANELS,
+    MOST_GROUPS,
     VERMILION,
     band,
     house_style,
@@ -30,6 +30,13 @@ from can_ecostate.plots.style import (
 )
 from can_ecostate.results.fitted import DEVIATION_QUANTITIES, Z_95, Fit
 
+_OTHER_DEATHS: dict[str, dict[str, Any]] = {
+    "(residual)": {"facecolor": "#e8e2d0", "edgecolor": INK, "linewidth": 0.2},
+    "(fishing)": {"facecolor": "#444444", "edgecolor": INK, "linewidth": 0.2},
+}
+# In inches: the height of a label's line in the figure of the web, and what else that figure needs.
+_LINE, _MARGINS = 0.15, 1.2
+_MOST_MEALS = 200
 _DRAWN_FROM_ZERO = ("biomass", "flux", "catch", "fishing_mortality", "recruitment", "spawning_biomass")
 
 
@@ -39,7 +46,7 @@ def estimates(fitted: Fit, quantity: str = "biomass") -> Figure:
 
     Each component, flux or population has a panel. The line is the estimate, and the band its interval: a
     change that stays within the band is not well supported by the data. Entries that are always 0 or missing
-    are left out, and at most the 48 largest are drawn.
+    are left out, and at most the 48 largest fluxes are drawn.
 
     Parameters
     ----------
@@ -63,7 +70,7 @@ def estimates(fitted: Fit, quantity: str = "biomass") -> Figure:
         raise bad_input("quantity", f"'{quantity}' has no years. Give one that has, such as 'biomass'.")
     axis = estimated["estimate"].dims[0]
     sizes = np.nan_to_num(np.abs(estimated["estimate"].values)).sum(axis=1)
-    estimated = estimated.isel({axis: largest_entries(sizes)})
+    estimated = estimated.isel({axis: largest_entries(sizes, axis)})
     figure, axes = panels(estimated[axis].values, "Year", label_of(fitted.estimates[quantity]))
     for position, panel in enumerate(axes):
         entry = estimated.isel({axis: position})
@@ -165,7 +172,8 @@ def rate_stacks(fitted: Fit, rate: str = "growth") -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        With a panel for each consumer (growth) or each component (mortality), up to the first 48.
+        With a panel for each consumer (growth) or each component (mortality), up to the first 150. Where
+        there are more than 16 layers, each panel names its own largest.
 
     Raises
     ------
@@ -179,24 +187,28 @@ def rate_stacks(fitted: Fit, rate: str = "growth") -> Figure:
     years = fitted.estimates["year"].values[1:]
     contributors = [name for name in components if name in set(parts["other"])]
     looks = {name: look_of(position) for position, name in enumerate(contributors)}
-    if rate == "mortality":
-        names = components[:MOST_PANELS]
-        outline = {"edgecolor": INK, "linewidth": 0.2}
-        looks["(residual)"] = outline | {"facecolor": "#e8e2d0"}
-        looks["(fishing)"] = outline | {"facecolor": "#444444"}
-    else:
-        names = [name for name in components if name in set(parts["component"])][:MOST_PANELS]
+    is_crowded = len(looks) > MOST_LAYERS
+    beyond_the_web = _OTHER_DEATHS if rate == "mortality" else {}
+    if rate == "growth":
+        components = [name for name in components if name in set(parts["component"])]
+    names = components[:MOST_GROUPS]
 
     figure, axes = panels(names, "Year", f"{rate.title()} (per year)")
     for name, panel in zip(names, axes, strict=True):
         rates = parts[parts["component"] == name].groupby(["other", "year"])["estimate"].sum()
         linked = rates.index.get_level_values("other")
         layers = {other: rates[other].to_numpy() for other in looks if other in linked}
+        layers, of_panel = main_layers(layers) if is_crowded else (layers, looks)
         if rate == "mortality":
             residual = fitted.estimates["residual_mortality"].sel(component=name).item()
             layers["(residual)"] = np.full(len(years), residual)
             layers["(fishing)"] = fitted.estimates["fishing_mortality"].sel(component=name).values[1:]
-        _stack_layers(panel, years, layers, looks)
+        _stack_layers(panel, years, layers, of_panel | beyond_the_web)
+        if is_crowded:
+            legend_inside(panel, of_panel | beyond_the_web)
+    if is_crowded:
+        return figure
+    looks |= beyond_the_web
     figure.set_figheight(figure.get_figheight() + 0.22 * len(looks) / 4)
     figure.legend(
         [Patch(**look) for look in looks.values()],
@@ -227,7 +239,8 @@ def trophic_web(fitted: Fit) -> Figure:
 
     A component lies to the right if its food goes back to producers, and to the left if it goes back to
     detritus. Larger circles have more biomass at equilibrium, and wider lines more consumption on average
-    over the years. Both are on a log scale.
+    over the years. Both are on a log scale. Of a large web's links, those that are the largest shares of
+    their predators' diets are drawn.
 
     Parameters
     ----------
@@ -242,15 +255,18 @@ def trophic_web(fitted: Fit) -> Figure:
     estimated = fitted.estimates
     names = estimated["component"].values.tolist()
     places = np.column_stack([estimated["pelagic_share"], estimated["equilibrium_trophic_level"]])
-    figure = Figure(figsize=(9, 6), dpi=150, layout="constrained")
+    most_on_a_side = np.bincount(places[:, 0] > 0.5).max()
+    size = (9, 6) if most_on_a_side < 20 else (11, max(6, _MARGINS + 1.25 * _LINE * most_on_a_side))
+    figure = Figure(figsize=size, dpi=150, layout="constrained")
     panel = figure.add_subplot()
     meals = growth_parts[growth_parts["other"].isin(names)].drop_duplicates("flux")
     _draw_meals(panel, meals, estimated["flux"], dict(zip(names, places, strict=True)))
     sizes = 30 + 470 * _scaled_logs(estimated["equilibrium_biomass"].values) ** 2
     panel.scatter(places[:, 0], places[:, 1], s=sizes, color=BLUES[1], edgecolor=BLUE, zorder=2)
-    _label_at_sides(panel, names, places)
+    _label_at_sides(panel, names, places, lines=(size[1] - _MARGINS) / _LINE)
     panel.autoscale_view()
-    panel.set(xlim=(-0.35, 1.35), xticks=np.linspace(0, 1, 5), ylabel="Trophic level")
+    room = 0.35 if most_on_a_side < 20 else 0.5
+    panel.set(xlim=(-room, 1 + room), xticks=np.linspace(0, 1, 5), ylabel="Trophic level")
     panel.set_xlabel("Pelagic share: of the food that goes back to producers, not to detritus")
     circle = Line2D([], [], marker="o", linestyle="", color=BLUES[1], markeredgecolor=BLUE)
     line = Line2D([], [], color=GREY)
@@ -260,21 +276,28 @@ def trophic_web(fitted: Fit) -> Figure:
 
 
 def _draw_meals(panel: Axes, meals: pd.DataFrame, flux: xr.DataArray, places: dict[str, np.ndarray]) -> None:
-    flows = flux.sel(link=meals["flux"].to_numpy(str)).mean("year").values
+    meals = meals.assign(flow=flux.sel(link=meals["flux"].to_numpy(str)).mean("year").values)
+    shares = meals["flow"] / meals.groupby("component")["flow"].transform("sum")
+    meals = meals[shares.rank(ascending=False, method="first") <= _MOST_MEALS]
+    flows = meals["flow"].to_numpy()
     for prey, predator, width in zip(meals["other"], meals["component"], _scaled_logs(flows), strict=True):
         ends = np.array([places[prey], places[predator]])
         panel.plot(*ends.T, color=GREY, linewidth=0.3 + 2.7 * width**2, alpha=0.25 + 0.45 * width, zorder=1)
 
 
-def _label_at_sides(panel: Axes, names: list[str], places: np.ndarray) -> None:
-    """Labels go outside the web, each at least a line above the last on its side."""
+def _label_at_sides(panel: Axes, names: list[str], places: np.ndarray, lines: float) -> None:
+    """Labels go outside the web, at least a line apart. There is room for so many ``lines`` on a side."""
     pelagic_shares, levels = places.T
-    gap = max(np.ptp(levels), 1) / max(24, len(names))
+    gap = 1.15 * max(np.ptp(levels), 1) / lines
     for on_right in (False, True):
         side = [taxon for taxon in np.argsort(levels) if (pelagic_shares[taxon] > 0.5) == on_right]
-        height = -np.inf
-        for taxon in side:
-            height = max(levels[taxon], height + gap)
+        # Each is pushed up by those below it, and then down so that the highest stays within the web.
+        steps = gap * np.arange(len(side))
+        heights = (
+            np.minimum(np.maximum.accumulate(levels[side] - steps), levels.max() - steps[::-1] - steps)
+            + steps
+        )
+        for taxon, height in zip(side, heights, strict=True):
             panel.annotate(
                 text(names[taxon]),
                 places[taxon],

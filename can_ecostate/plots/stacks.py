@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from textwrap import wrap
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -15,12 +17,20 @@ from can_ecostate.plots.style import BLUE, INK, PALETTE, house_style, panels, te
 
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "||||")
 _DRAWS_SHOWN = 30
+# No reader can match more layers than this to one legend. Each stack then names its own largest few.
+MOST_LAYERS, _MAIN_LAYERS = 16, 4
+_OTHERS = "(others)"
+_LOOK_OF_OTHERS = {"facecolor": "#dddddd", "edgecolor": INK, "linewidth": 0.2}
 # By the labels of a stack and of its layers, what the layers are shares of.
 _SHARE_OF = {
     ("predator", "prey"): "diet",
     ("component", "receiver"): "outflows",
     ("group", "member"): "biomass",
 }
+
+# Each layer's heights, and how it is painted.
+Layers = dict[str, np.ndarray]
+Looks = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +45,17 @@ class _Stacks:
     @cached_property
     def names(self) -> list[str]:
         return list(dict.fromkeys(self.stack_of_pair))
+
+    @cached_property
+    def is_crowded(self) -> bool:
+        return len(self.looks) > MOST_LAYERS
+
+    def layers(self, name: str, heights: np.ndarray) -> tuple[Layers, Looks]:
+        """Those of one stack, from the ``heights`` of every pair."""
+        layers: Layers = {}
+        for pair in np.flatnonzero(self.stack_of_pair == name):
+            layers[self.layer_of_pair[pair]] = layers.get(self.layer_of_pair[pair], 0) + heights[pair]
+        return main_layers(layers) if self.is_crowded else (layers, self.looks)
 
     @cached_property
     def looks(self) -> dict[str, dict[str, Any]]:
@@ -63,7 +84,8 @@ def shares(
     Returns
     -------
     matplotlib.figure.Figure
-        With a legend of the layers above the stacks.
+        With a legend of the layers above the stacks. Where there are more than 16, each stack names its
+        own largest instead.
 
     Raises
     ------
@@ -81,6 +103,8 @@ def shares(
     else:
         legend_columns = _legend_columns(stacks, width=6.5 if len(stacks.names) < 3 else 9.9)
         figure = _stack_panels(stacks, by, year, legend_columns)
+    if stacks.is_crowded:
+        return figure
     handles = [Patch(**look) for look in stacks.looks.values()]
     labels = [text(name, 24) for name in stacks.looks]
     figure.legend(handles, labels, loc="outside upper center", ncols=legend_columns)
@@ -94,18 +118,20 @@ def _legend_columns(stacks: _Stacks, width: float) -> int:
 
 
 def _mean_bars(stacks: _Stacks, legend_columns: int) -> Figure:
-    names, looks = stacks.names, stacks.looks
-    height = 1.2 + 0.3 * len(names) + 0.22 * len(looks) / legend_columns
+    names = stacks.names
+    height = 1.2 + 0.3 * len(names) + _legend_height(stacks, legend_columns)
     figure = Figure(figsize=(9, height), dpi=150, layout="constrained")
     panel = figure.add_subplot()
     means = np.nan_to_num(stacks.share.mean(["draw", "year"]).values)
     for row, name in enumerate(names):
-        pairs = np.flatnonzero(stacks.stack_of_pair == name)
-        lefts = np.cumsum(means[pairs]) - means[pairs]
-        for layer, width, left in zip(stacks.layer_of_pair[pairs], means[pairs], lefts, strict=True):
+        layers, looks = stacks.layers(name, means)
+        widths = np.array(list(layers.values()))
+        for layer, width, left in zip(layers, widths, np.cumsum(widths) - widths, strict=True):
             panel.barh(row, width, left=left, **looks[layer])
             name_fits = width > 0.03 + 0.011 * len(layer)
-            if len(looks) > len(PALETTE) and name_fits:
+            if stacks.is_crowded:
+                _name_as_far_as_it_fits(panel, (left + width / 2, row), layer, letters=int(width / 0.008))
+            elif len(stacks.looks) > len(PALETTE) and name_fits:
                 box = {"facecolor": "white", "linewidth": 0, "pad": 1}
                 panel.text(left + width / 2, row, text(layer), ha="center", va="center", size=7, bbox=box)
     panel.set_yticks(range(len(names)), list(map(text, names)))
@@ -113,19 +139,61 @@ def _mean_bars(stacks: _Stacks, legend_columns: int) -> Figure:
     return figure
 
 
+def _name_as_far_as_it_fits(panel: Axes, place: tuple[float, float], name: str, letters: int) -> None:
+    """On up to two lines of so many letters."""
+    if letters >= 5:
+        lines = wrap(name, letters)
+        shown = "\n".join(map(text, lines[:2])) + ("\N{HORIZONTAL ELLIPSIS}" if len(lines) > 2 else "")
+        box = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.85}
+        panel.text(*place, shown, ha="center", va="center", size=6, linespacing=0.95, bbox=box)
+
+
 def _stack_panels(stacks: _Stacks, by: str, year: int | None, legend_columns: int) -> Figure:
     heights, places, x_label = _bars(stacks.share, by, year)
     figure, axes = panels(stacks.names, x_label, f"Share of {stacks.share_of}")
-    figure.set_figheight(figure.get_figheight() + 0.22 * len(stacks.looks) / legend_columns)
+    figure.set_figheight(figure.get_figheight() + _legend_height(stacks, legend_columns))
     edges = np.column_stack([places - 0.5, places + 0.5]).ravel()
     for panel, name in zip(axes, stacks.names, strict=True):
-        pairs = np.flatnonzero(stacks.stack_of_pair == name)
-        for pair, top in zip(pairs, np.cumsum(heights[pairs], axis=0), strict=True):
-            look = stacks.looks[stacks.layer_of_pair[pair]]
-            panel.fill_between(edges, np.repeat(top - heights[pair], 2), np.repeat(top, 2), **look)
+        layers, looks = stacks.layers(name, heights)
+        for (layer, height), top in zip(
+            layers.items(), np.cumsum(list(layers.values()), axis=0), strict=True
+        ):
+            panel.fill_between(edges, np.repeat(top - height, 2), np.repeat(top, 2), **looks[layer])
+        if stacks.is_crowded:
+            legend_inside(panel, looks)
         panel.set(xlim=(edges[0], edges[-1]), ylim=(0, 1), yticks=[0, 0.5, 1])
         whole_ticks(panel.xaxis)
     return figure
+
+
+def _legend_height(stacks: _Stacks, columns: int) -> float:
+    return 0 if stacks.is_crowded else 0.22 * len(stacks.looks) / columns
+
+
+def main_layers(layers: Layers) -> tuple[Layers, Looks]:
+    """The largest few, coloured by their rank, and the sum of the others."""
+    ranked = sorted(layers, key=lambda name: -np.sum(layers[name]))
+    kept = {name: layers[name] for name in ranked[:_MAIN_LAYERS]}
+    looks = {name: look_of(rank) for rank, name in enumerate(kept)}
+    if len(ranked) > len(kept):
+        kept[_OTHERS] = np.sum([layers[name] for name in ranked[_MAIN_LAYERS:]], axis=0)
+        looks[_OTHERS] = _LOOK_OF_OTHERS
+    return kept, looks
+
+
+def legend_inside(panel: Axes, looks: Looks) -> None:
+    """Of one panel's own layers, in the order in which they lie."""
+    handles, labels = [Patch(**look) for look in looks.values()], [text(name) for name in looks]
+    legend = panel.legend(
+        handles[::-1],
+        labels[::-1],
+        loc="upper left",
+        fontsize=6.5,
+        frameon=True,
+        handlelength=1,
+        labelspacing=0.2,
+    )
+    legend.set_in_layout(False)
 
 
 def look_of(position: int) -> dict[str, Any]:

@@ -19,7 +19,8 @@ PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F
 BLUE, ORANGE, VERMILION, GREY = (PALETTE[position] for position in (0, 1, 3, 7))
 BLUES = ("#dbe9f4", "#a3c8e3", "#559ccb")
 INK = "#222222"
-MOST_PANELS = 48
+# The most panels of a figure; and of one that has a panel for each group of a web.
+MOST_PANELS, MOST_GROUPS = 48, 150
 
 _SETTINGS: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 7),
@@ -99,7 +100,7 @@ def panels(
     figure = Figure(figsize=size, dpi=150, layout="constrained")
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
-        panel.set_title(text(title, 30), loc="left")
+        panel.set_title(text(title, 30 if columns < 4 else 26), loc="left")
         for axis in (panel.xaxis, panel.yaxis):  # A common factor such as 1e7 would sit under the title.
             axis.set_major_formatter(FuncFormatter(_plain_number))
     figure.supxlabel(x_label)
@@ -120,9 +121,9 @@ def legend_above(figure: Figure, panel: Axes, columns: int, title: str | None = 
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=columns, title=title)
 
 
-def largest_entries(sizes: np.ndarray) -> np.ndarray:
+def largest_entries(sizes: np.ndarray, axis: object = None) -> np.ndarray:
     """The positions, in order, of the entries that get a panel: the largest of those that are not 0."""
-    count = min(MOST_PANELS, np.count_nonzero(sizes))
+    count = min(MOST_GROUPS if axis == "component" else MOST_PANELS, np.count_nonzero(sizes))
     return np.sort(np.argsort(-sizes)[:count])
 
 

@@ -188,7 +188,7 @@ def _envelope_exhibit(
 ) -> list[Exhibit]:
     """The figure of draws (draw, entry, year), or none if they are always 0 or missing."""
     sizes = np.nan_to_num(np.abs(values.values)).sum(axis=(0, 2))
-    largest = values[:, largest_entries(sizes)]
+    largest = values[:, largest_entries(sizes, values.dims[1])]
     if not largest.size:
         return []
     quantity = str(values.name)

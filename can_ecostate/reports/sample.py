@@ -15,12 +15,14 @@ from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, evenly_spaced, ratio
 from can_ecostate.plots import chains, densities, distributions, network, series, stacks
 from can_ecostate.plots.style import MOST_PANELS
+from can_ecostate.reports.by_group import LARGE_WEB
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.reports.fit import fit_exhibits, run_exhibits
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
 _FEWEST_DRAWS = 20
+_ALWAYS_OPEN = ("fit_to_data", "trophic_web", "biomass", "groups", "profiles")
 _CONTROLS = {
     "bottom_up": "food",
     "top_down": "all outflows",
@@ -32,7 +34,24 @@ _CONTROLS = {
 def exhibits(
     selection: Selection, control: xr.DataArray, evidence: pd.DataFrame, formulas: Sequence[str]
 ) -> dict[str, list[Exhibit]]:
-    """The exhibits of each section. Those that a model gives nothing for are left out."""
+    """The exhibits of each section. In a large web, only a few are open at first."""
+    sections = _sections(selection, control, evidence, formulas)
+    if len(selection.components) <= LARGE_WEB:
+        return sections
+    return {
+        title: [replace(exhibit, folded=not _is_open_in_a_large_web(exhibit)) for exhibit in section]
+        for title, section in sections.items()
+    }
+
+
+def _is_open_in_a_large_web(exhibit: Exhibit) -> bool:
+    return exhibit.name in _ALWAYS_OPEN or exhibit.name.startswith("formula")
+
+
+def _sections(
+    selection: Selection, control: xr.DataArray, evidence: pd.DataFrame, formulas: Sequence[str]
+) -> dict[str, list[Exhibit]]:
+    """Exhibits that a model gives nothing for are left out."""
     result = selection.result
     rates = analysis.rates(selection)
     web = Exhibit(

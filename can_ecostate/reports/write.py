@@ -16,6 +16,7 @@ from can_ecostate.errors import bad_input
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.model.cells import to_text
 from can_ecostate.model.model import table_of
+from can_ecostate.reports.by_group import group_lines
 from can_ecostate.reports.comparison import write_comparison
 from can_ecostate.reports.page import write_page
 from can_ecostate.reports.questions import answered, write_witness_report
@@ -99,6 +100,7 @@ def write_report(
         "groups": _group_members(selection),
         "fishing": [flux for flux, fished in is_fishing if fished],
         "sections": sections,
+        "group_lines": group_lines(selection),
         "questions": questions,
         "control": _control_rows(analysis.summarise(control).merge(evidence, on=["component", "control"])),
         "never_binding": _never_binding(result),
