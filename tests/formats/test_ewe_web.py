@@ -6,7 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from can_ecostate import ModelWarning, balance, export_rpath, import_rpath, read_model, simplify, write_model
+from can_ecostate import (
+    ModelWarning,
+    balance,
+    export_rpath,
+    import_rpath,
+    read_model,
+    simplify,
+    simulate,
+    write_model,
+)
+from can_ecostate.model.model import with_setting
 from ewe_files import ALGAE, MUD, PIKE, ROACH, group, link, pond, saved, unexplained_change
 
 
@@ -160,6 +170,16 @@ def test_stanzas_follow_their_leaders(opened, leader, qb_leader):
     ):
         np.testing.assert_allclose(table[column][:2], shape / shape[place] * given[place], rtol=2e-4)
     assert table.BioAcc["Pike"] == 0 and "integrator" not in set(model.table("settings").Setting)
+
+
+@pytest.mark.parametrize("integrator", ["rk4", "rk4-rpath"])
+def test_a_population_with_no_mature_fish_dies_out(opened, integrator):
+    """Crowded pike stay too light to spawn, so their young are soon gone."""
+    model, table = opened(with_young_pike(months=12, WmatWinf=0.9, BABsplit=0), "the accumulation")
+    model = with_setting(model, "integrator", integrator)
+    with pytest.warns(ModelWarning, match="collapses to under a millionth: Young"):
+        biomass = simulate(model, years=5, efforts={"*": 0}, workers=1).posterior.biomass[0, 0]
+    assert biomass.sel(component="Pike").min() > 0.1 * table.Biomass["Pike"]
 
 
 def test_stanzas_that_cannot_be_aged_are_plain_groups(opened):

@@ -22,6 +22,7 @@ from can_ecostate.dynamics.foraging import Foraging
 from can_ecostate.dynamics.integrate import blank_year, complete_gradient, retreat
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.months import YearInMonths, blocks_of
+from can_ecostate.dynamics.rpath.kernels import FEWEST_RECRUITS
 
 _EXPONENT = TRAITS.index("exponent")
 
@@ -85,6 +86,8 @@ class MonthlyAgeing(Ageing):
 
         bins, months, totals = self._bins(inputs), [], []
         sums = stanza_totals(first_bin, exponents, bins)
+        newborn = first_bin[populations.first_stanza[:-1]]
+        fewest = FEWEST_RECRUITS * traits[..., TRAITS.index("recruits")]
         for month in range(populations.steps):
             year.appetites(year.year.stocks)[:] = sums[1] / appetite
             year.run(month)
@@ -96,6 +99,7 @@ class MonthlyAgeing(Ageing):
                 _Month(bins, sums, forcing, maturity._replace(past=maturity.past[month : month + 1]))
             )
             bins, of_month = age(self.bin_layout, forcing, months[-1].maturity, bins)
+            bins[:, NUMBERS, newborn] = np.maximum(bins[:, NUMBERS, newborn], fewest)
             totals.append(of_month)
             sums = stanza_totals(first_bin, exponents, bins)
             year.levels(year.year.tape, month + 1)[:, populations.taxon] = sums[0] / biomass

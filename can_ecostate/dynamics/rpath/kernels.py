@@ -25,6 +25,8 @@ _RETAINED, _EXPONENT, _MATURITY, _COMPENSATION, _POWER, _RECRUITS, _SPAWNING = r
 # The rows of ``Cohorts.cells`` and of ``Cohorts.appetites``.
 _NUMBER, _WEIGHT, _GROWTH, _LOG_WEIGHT, _WEIGHT_POWER = range(5)
 _BALANCED, _NOW = range(2)
+# Where no fish is mature, this share of the usual recruits still comes. An empty stanza would have no rates.
+FEWEST_RECRUITS = 1e-60
 
 
 class Control(NamedTuple):
@@ -242,7 +244,8 @@ def _age(network: Network, year: Year, cohorts: Cohorts, aged: np.ndarray) -> No
             numbers[c], weights[c] = numbers[c - 1], weights[c - 1]
         eggs /= trait[_SPAWNING]
         compensation = trait[_COMPENSATION]
-        numbers[first] = trait[_RECRUITS] * (compensation * eggs / (compensation - 1 + eggs)) ** trait[_POWER]
+        share = (compensation * eggs / (compensation - 1 + eggs)) ** trait[_POWER]
+        numbers[first] = trait[_RECRUITS] * max(share, FEWEST_RECRUITS)
         weights[first] = 0.0
 
 
