@@ -7,6 +7,7 @@ import numpy as np
 from can_ecostate.dynamics.step_size import errors
 from can_ecostate.errors import Diverged, Problem
 from can_ecostate.fitting.optimum import Optimum
+from can_ecostate.parameters.ecopath_terms import follows_ewe
 from can_ecostate.parameters.kinds import DEVIATIONS
 from can_ecostate.parameters.specification import Specification
 
@@ -25,10 +26,12 @@ def obstacles(specification: Specification) -> Iterator[Problem]:
         )
     at_age = specification.ages.has("counts") | specification.ages.has("weights")
     if not (any(series.used.any() for series in specification.series) or at_age.any()):
+        from_ewe = " To take Ecosim's time series, convert EwE's file with --series FILE.csv."
         yield Problem(
             model.name,
             "there is nothing to fit to. Add a table of observations, with the columns Series, Target and "
-            "SD, and a row for each survey or catch among the series.",
+            "SD, and a row for each survey or catch among the series."
+            + (from_ewe if follows_ewe(model) else ""),
         )
     for row in specification.parameters.estimated:
         if row.kind in DEVIATIONS and estimation == "penalized":

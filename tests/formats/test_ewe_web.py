@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 from can_ecostate import (
+    InputError,
     ModelWarning,
     balance,
     export_rpath,
+    fit,
     import_rpath,
     read_model,
     simplify,
@@ -180,6 +182,11 @@ def test_a_population_with_no_mature_fish_dies_out(opened, integrator):
     with pytest.warns(ModelWarning, match="collapses to under a millionth: Young"):
         biomass = simulate(model, years=5, efforts={"*": 0}, workers=1).posterior.biomass[0, 0]
     assert biomass.sel(component="Pike").min() > 0.1 * table.Biomass["Pike"]
+
+
+def test_a_fit_without_series_says_how_to_add_them(opened):
+    with pytest.raises(InputError, match=r"nothing to fit to.*--series"):
+        fit(opened(pond())[0])
 
 
 def test_stanzas_that_cannot_be_aged_are_plain_groups(opened):
