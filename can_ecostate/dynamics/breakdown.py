@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from can_ecostate.dynamics.ages.monthly_step import MonthlyAgeing
 from can_ecostate.dynamics.annual_step import balanced_year, load_cases
 from can_ecostate.dynamics.environment_kernels import derived
 from can_ecostate.dynamics.integrate import integrate
+from can_ecostate.dynamics.months import YearInMonths
 from can_ecostate.dynamics.step_size import Stepping
 from can_ecostate.dynamics.system import DynamicSystem
 
@@ -35,7 +37,16 @@ def _levels(
 ) -> np.ndarray:
     """Each y (grid of steps, taxa)."""
     wiring, scheme = system.wiring, system.scheme(*stepping)
-    year = balanced_year(wiring.network, scheme, coefficients)
-    load_cases(wiring, year, derived(wiring.derivation, coefficients[None], inputs[None]))
-    integrate(wiring.network, scheme, year)
+    case = coefficients[None], inputs[None]
+    if isinstance(system.ageing, MonthlyAgeing):
+        year = system.ageing.year_of(wiring, scheme, *case, system.foraging).year
+    elif system.foraging:
+        in_months = YearInMonths(wiring, scheme, *case, system.foraging)
+        for month in range(len(scheme.stops) - 1):
+            in_months.run(month)
+        year = in_months.year
+    else:
+        year = balanced_year(wiring.network, scheme, coefficients)
+        load_cases(wiring, year, derived(wiring.derivation, *case))
+        integrate(wiring.network, scheme, year)
     return year.tape[:, 0].reshape(-1, 2, system.count + 1)[scheme.grid, 0, : system.count]

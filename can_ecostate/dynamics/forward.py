@@ -85,12 +85,18 @@ def project(
                 scheme = system.scheme(*needed)
                 solved = _taking_catches(system, scheme, coefficients, inputs, catches, counted, most)
                 error = errors(system, needed, doubled, with_neighbours(system, solved))
-                if error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE:
+                is_accurate = error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE
+                if not is_accurate and needed != trials[-1]:
+                    continue
+                account = accounts(system, scheme, state, solved)
+                # That check leaves out what cohorts and foraging times do within the year.
+                has_failed = ~(account["outputs"][:, layout.log_biomass] < np.inf).all(axis=1)
+                if not (has_failed & alive).any():
                     break
             if needed != trials[0]:
                 next_try = year + _YEARS_BETWEEN_TRIES
-            account = accounts(system, scheme, state, solved) | system.controls(coefficients, solved)
-            error = error[: len(start)]
+            account |= system.controls(coefficients, solved)
+            error = np.where(has_failed, np.inf, error[: len(start)])
             fates = np.zeros((len(start), system.count), np.int8)
             for case in np.flatnonzero(alive & np.isinf(error)):
                 fates[case] = breakdown(system, needed, coefficients[case % len(coefficients)], solved[case])

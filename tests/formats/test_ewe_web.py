@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from can_ecostate import (
+    Diverged,
     InputError,
     ModelWarning,
     balance,
@@ -19,7 +20,19 @@ from can_ecostate import (
     write_model,
 )
 from can_ecostate.model.model import with_setting
-from ewe_files import ALGAE, MUD, PIKE, ROACH, group, link, pond, saved, unexplained_change
+from ewe_files import (
+    ALGAE,
+    IN_ECOSIM,
+    MUD,
+    PIKE,
+    ROACH,
+    group,
+    link,
+    pond,
+    saved,
+    scenario,
+    unexplained_change,
+)
 
 
 @pytest.fixture
@@ -182,6 +195,19 @@ def test_a_population_with_no_mature_fish_dies_out(opened, integrator):
     with pytest.warns(ModelWarning, match="collapses to under a millionth: Young"):
         biomass = simulate(model, years=5, efforts={"*": 0}, workers=1).posterior.biomass[0, 0]
     assert biomass.sel(component="Pike").min() > 0.1 * table.Biomass["Pike"]
+
+
+@pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+def test_a_failure_among_the_months_is_found_in_its_own_year(tmp_path):
+    """Roach eat more algae than grow, and search longer as these get scarce."""
+    tables = pond(Algae={"Biomass": 3}) | scenario(Roach={"FtimeAdjust": 0.5})
+    tables["EcosimScenarioForcingMatrix"] = [
+        {"ScenarioID": 1, "PredID": predator, "PreyID": prey, "vulnerability": 1e10}
+        for predator in IN_ECOSIM.values()
+        for prey in IN_ECOSIM.values()
+    ]
+    with pytest.raises(Diverged, match="Mud falls below 0"):
+        simulate(read_model(saved(tables, tmp_path)), years=50, efforts={"*": 1.1}, workers=1)
 
 
 def test_a_fit_without_series_says_how_to_add_them(opened):

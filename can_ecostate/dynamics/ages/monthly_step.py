@@ -71,6 +71,18 @@ class MonthlyAgeing(Ageing):
         outputs, flows, means, bins, totals = map(np.concatenate, zip(*parts, strict=True))
         return Aged(outputs, flows, means, bins, totals, maturity)
 
+    def year_of(
+        self,
+        wiring: Wiring,
+        scheme: Scheme,
+        coefficients: np.ndarray,
+        inputs: np.ndarray,
+        foraging: Foraging | None,
+    ) -> YearInMonths:
+        """The year of up to 16 cases, once it has run."""
+        year = YearInMonths(wiring, scheme, coefficients, inputs, foraging)
+        return self._run(year, coefficients, inputs, self._maturity(None)).year
+
     def _run(
         self, year: YearInMonths, coefficients: np.ndarray, inputs: np.ndarray, maturity: Maturity
     ) -> _Block:
