@@ -6,8 +6,33 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from can_ecostate import ModelWarning, balance, export_rpath, import_rpath, read_model, simplify, write_model
-from ewe_files import ALGAE, MUD, PIKE, ROACH, group, link, pond, saved, unexplained_change
+from can_ecostate import (
+    Diverged,
+    InputError,
+    ModelWarning,
+    balance,
+    export_rpath,
+    fit,
+    import_rpath,
+    read_model,
+    simplify,
+    simulate,
+    write_model,
+)
+from can_ecostate.model.model import with_setting
+from ewe_files import (
+    ALGAE,
+    IN_ECOSIM,
+    MUD,
+    PIKE,
+    ROACH,
+    group,
+    link,
+    pond,
+    saved,
+    scenario,
+    unexplained_change,
+)
 
 
 @pytest.fixture
@@ -160,6 +185,34 @@ def test_stanzas_follow_their_leaders(opened, leader, qb_leader):
     ):
         np.testing.assert_allclose(table[column][:2], shape / shape[place] * given[place], rtol=2e-4)
     assert table.BioAcc["Pike"] == 0 and "integrator" not in set(model.table("settings").Setting)
+
+
+@pytest.mark.parametrize("integrator", ["rk4", "rk4-rpath"])
+def test_a_population_with_no_mature_fish_dies_out(opened, integrator):
+    """Crowded pike stay too light to spawn, so their young are soon gone."""
+    model, table = opened(with_young_pike(months=12, WmatWinf=0.9, BABsplit=0), "the accumulation")
+    model = with_setting(model, "integrator", integrator)
+    with pytest.warns(ModelWarning, match="collapses to under a millionth: Young"):
+        biomass = simulate(model, years=5, efforts={"*": 0}, workers=1).posterior.biomass[0, 0]
+    assert biomass.sel(component="Pike").min() > 0.1 * table.Biomass["Pike"]
+
+
+@pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+def test_a_failure_among_the_months_is_found_in_its_own_year(tmp_path):
+    """Roach eat more algae than grow, and search longer as these get scarce."""
+    tables = pond(Algae={"Biomass": 3}) | scenario(Roach={"FtimeAdjust": 0.5})
+    tables["EcosimScenarioForcingMatrix"] = [
+        {"ScenarioID": 1, "PredID": predator, "PreyID": prey, "vulnerability": 1e10}
+        for predator in IN_ECOSIM.values()
+        for prey in IN_ECOSIM.values()
+    ]
+    with pytest.raises(Diverged, match="Mud falls below 0"):
+        simulate(read_model(saved(tables, tmp_path)), years=50, efforts={"*": 1.1}, workers=1)
+
+
+def test_a_fit_without_series_says_how_to_add_them(opened):
+    with pytest.raises(InputError, match=r"nothing to fit to.*--series"):
+        fit(opened(pond())[0])
 
 
 def test_stanzas_that_cannot_be_aged_are_plain_groups(opened):

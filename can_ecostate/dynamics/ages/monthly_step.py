@@ -22,6 +22,7 @@ from can_ecostate.dynamics.foraging import Foraging
 from can_ecostate.dynamics.integrate import blank_year, complete_gradient, retreat
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.months import YearInMonths, blocks_of
+from can_ecostate.dynamics.rpath.kernels import FEWEST_RECRUITS
 
 _EXPONENT = TRAITS.index("exponent")
 
@@ -70,6 +71,18 @@ class MonthlyAgeing(Ageing):
         outputs, flows, means, bins, totals = map(np.concatenate, zip(*parts, strict=True))
         return Aged(outputs, flows, means, bins, totals, maturity)
 
+    def year_of(
+        self,
+        wiring: Wiring,
+        scheme: Scheme,
+        coefficients: np.ndarray,
+        inputs: np.ndarray,
+        foraging: Foraging | None,
+    ) -> YearInMonths:
+        """The year of up to 16 cases, once it has run."""
+        year = YearInMonths(wiring, scheme, coefficients, inputs, foraging)
+        return self._run(year, coefficients, inputs, self._maturity(None)).year
+
     def _run(
         self, year: YearInMonths, coefficients: np.ndarray, inputs: np.ndarray, maturity: Maturity
     ) -> _Block:
@@ -85,6 +98,8 @@ class MonthlyAgeing(Ageing):
 
         bins, months, totals = self._bins(inputs), [], []
         sums = stanza_totals(first_bin, exponents, bins)
+        newborn = first_bin[populations.first_stanza[:-1]]
+        fewest = FEWEST_RECRUITS * traits[..., TRAITS.index("recruits")]
         for month in range(populations.steps):
             year.appetites(year.year.stocks)[:] = sums[1] / appetite
             year.run(month)
@@ -96,6 +111,7 @@ class MonthlyAgeing(Ageing):
                 _Month(bins, sums, forcing, maturity._replace(past=maturity.past[month : month + 1]))
             )
             bins, of_month = age(self.bin_layout, forcing, months[-1].maturity, bins)
+            bins[:, NUMBERS, newborn] = np.maximum(bins[:, NUMBERS, newborn], fewest)
             totals.append(of_month)
             sums = stanza_totals(first_bin, exponents, bins)
             year.levels(year.year.tape, month + 1)[:, populations.taxon] = sums[0] / biomass
