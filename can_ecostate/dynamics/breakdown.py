@@ -3,9 +3,10 @@
 import numpy as np
 
 from can_ecostate.dynamics.ages.monthly_step import MonthlyAgeing
-from can_ecostate.dynamics.annual_step import balanced_year, load_cases
+from can_ecostate.dynamics.annual_kernels import load_cases
+from can_ecostate.dynamics.annual_step import balanced_year
 from can_ecostate.dynamics.environment_kernels import derived
-from can_ecostate.dynamics.integrate import integrate
+from can_ecostate.dynamics.integrate import advance
 from can_ecostate.dynamics.months import YearInMonths
 from can_ecostate.dynamics.step_size import Stepping
 from can_ecostate.dynamics.system import DynamicSystem
@@ -48,5 +49,5 @@ def _levels(
     else:
         year = balanced_year(wiring.network, scheme, coefficients)
         load_cases(wiring, year, derived(wiring.derivation, *case))
-        integrate(wiring.network, scheme, year)
+        advance(wiring.network, scheme, year, scheme.stops[0], scheme.stops[-1])
     return year.tape[:, 0].reshape(-1, 2, system.count + 1)[scheme.grid, 0, : system.count]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_sampler.compiling import compiled
+from can_ecostate.numerics.simd import helper, in_place
 
 # In place of a term's coefficient or of one of its values.
 ONE = -1
@@ -30,21 +30,30 @@ class Derivation(NamedTuple):
     indices: np.ndarray
 
 
-@compiled(nogil=True)
 def derived(derivation: Derivation, coefficients: np.ndarray, inputs: np.ndarray) -> np.ndarray:
     """The values (cases, values). ``coefficients`` has a row for each case, or one for all."""
     values = np.zeros((len(inputs), derivation.value_count))
-    for case in range(len(inputs)):
-        row, factors = values[case], coefficients[min(case, len(coefficients) - 1)]
-        for column in range(derivation.input_count):
-            row[column] = inputs[case, column]
-        for term in range(len(derivation.terms)):
-            target, coefficient, first, second = derivation.terms[term]
-            row[target] += _entry(factors, coefficient) * _entry(row, first) * _entry(row, second)
+    values[:, : derivation.input_count] = inputs[:, : derivation.input_count]
+    if len(derivation.terms):
+        add_terms(derivation.terms, np.ascontiguousarray(coefficients), values)
     return values
 
 
-@compiled(nogil=True)
+@in_place
+def add_terms(terms: np.ndarray, coefficients: np.ndarray, values: np.ndarray) -> None:
+    """Complete the ``values``, which come with the inputs and then zeros."""
+    for case in range(len(values)):
+        row, factors = values[case], coefficients[min(case, len(coefficients) - 1)]
+        for term in range(len(terms)):
+            target, coefficient, first, second = (
+                terms[term, 0],
+                terms[term, 1],
+                terms[term, 2],
+                terms[term, 3],
+            )
+            row[target] += _entry(factors, coefficient) * _entry(row, first) * _entry(row, second)
+
+
 def derive_back(
     derivation: Derivation,
     coefficients: np.ndarray,
@@ -53,10 +62,27 @@ def derive_back(
     by_coefficients: np.ndarray,
 ) -> None:
     """The adjoint of ``derived``: it adds to the gradient by the earlier values, and by the coefficients."""
+    if len(derivation.terms):
+        _add_terms_back(derivation.terms, coefficients, values, by_values, by_coefficients)
+
+
+@in_place
+def _add_terms_back(
+    terms: np.ndarray,
+    coefficients: np.ndarray,
+    values: np.ndarray,
+    by_values: np.ndarray,
+    by_coefficients: np.ndarray,
+) -> None:
     for case in range(len(values)):
         row, by_row = values[case], by_values[case]
-        for term in range(len(derivation.terms) - 1, -1, -1):
-            target, coefficient, first, second = derivation.terms[term]
+        for term in range(len(terms) - 1, -1, -1):
+            target, coefficient, first, second = (
+                terms[term, 0],
+                terms[term, 1],
+                terms[term, 2],
+                terms[term, 3],
+            )
             factor, left, right = _entry(coefficients, coefficient), _entry(row, first), _entry(row, second)
             if coefficient != ONE:
                 by_coefficients[coefficient] += by_row[target] * left * right
@@ -66,6 +92,6 @@ def derive_back(
                 by_row[second] += by_row[target] * factor * left
 
 
-@compiled(nogil=True)
+@helper
 def _entry(array: np.ndarray, position: int) -> float:
     return 1.0 if position == ONE else array[position]

@@ -16,7 +16,7 @@ polynomials, in which nothing cancels. Where h r is large, the order is 2.
 import numpy as np
 from numba import njit
 
-from can_ecostate.numerics.simd import add_to, get, in_place, put
+from can_ecostate.numerics.simd import add_to, get, helper, put
 from can_sampler.simd import LanesType, repeat
 
 POINTS = 5
@@ -71,7 +71,7 @@ def _polynomial(terms: np.ndarray, x: LanesType) -> tuple[LanesType, LanesType]:
     return value, slope
 
 
-@in_place
+@helper
 def set_weights(turnover: np.ndarray, length: float, weights: np.ndarray, slopes: np.ndarray) -> None:
     """From the ``turnover`` by taxon, each one's ``h w``; and if there is room, their ``slopes`` by r."""
     step, one = repeat(length), repeat(1.0)
@@ -92,7 +92,7 @@ def set_weights(turnover: np.ndarray, length: float, weights: np.ndarray, slopes
                 put(slopes, WEIGHTS * i + k, step * step * (repeat(0.5) * by_half + by_whole))
 
 
-@in_place
+@helper
 def make_point(tape: np.ndarray, turnover: np.ndarray, weights: np.ndarray, stage: int) -> None:
     """Write the point that follows the slope number ``stage``, on a ``tape`` that begins with the step."""
     count = len(turnover)
@@ -108,7 +108,7 @@ def make_point(tape: np.ndarray, turnover: np.ndarray, weights: np.ndarray, stag
         put(tape, 2 * (stage + 1) * width + i, y + move)
 
 
-@in_place
+@helper
 def make_point_back(
     tape: np.ndarray,
     turnover: np.ndarray,

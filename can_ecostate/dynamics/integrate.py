@@ -1,5 +1,9 @@
 """One year of the dynamics and its exact gradient, for 16 trajectories at once."""
 
+from itertools import accumulate
+
+import numpy as np
+
 from can_ecostate.dynamics.exponential import POINTS, WEIGHTS, make_point, make_point_back, set_weights
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.rates import (
@@ -14,42 +18,37 @@ from can_ecostate.dynamics.rates import (
     turnover_back,
 )
 from can_ecostate.numerics.simd import add_to, fill, get, in_place, put, rows
-from can_sampler.compiling import compiled
 from can_sampler.simd import repeat
 
 
-@compiled()
 def blank_year(network: Network, scheme: Scheme) -> Year:
     """All is 0, but for the searches and the foraging times, which are 1."""
     count, links, responses = network.count, len(network.prey), len(network.eater)
     stocks = count + 1 + len(network.handled_prey) + len(network.stanzas)
+    sizes = {
+        "coefficients": BLOCK * count + links + responses + 2 * len(network.handled_prey),
+        "errors": count,
+        "multipliers": responses,
+        "searches": responses,
+        "foraging": count + 1,
+        "tape": 2 * len(scheme.grid) * (count + 1),
+        "flows": links,
+        "budgets": 3 * len(network.stanzas) * scheme.slot_count,
+        "turnover": count * len(scheme.lengths),
+        "weights": count * WEIGHTS,
+        "intake": count,
+        "outflow": count + 1,
+        "stocks": stocks,
+        "powers": stocks,
+        "demand": stocks,
+    }
+    memory, ends = rows(sum(sizes.values())), accumulate(sizes.values())
     year = Year(
-        coefficients=rows(BLOCK * count + links + responses + 2 * len(network.handled_prey)),
-        errors=rows(count),
-        multipliers=rows(responses),
-        searches=rows(responses),
-        foraging=rows(count + 1),
-        tape=rows(2 * len(scheme.grid) * (count + 1)),
-        flows=rows(links),
-        budgets=rows(3 * len(network.stanzas) * (scheme.slot_of_point.max() + 1)),
-        turnover=rows(count * len(scheme.lengths)),
-        weights=rows(count * WEIGHTS),
-        intake=rows(count),
-        outflow=rows(count + 1),
-        stocks=rows(stocks),
-        powers=rows(stocks),
-        demand=rows(stocks),
+        **{name: memory[end - size : end] for (name, size), end in zip(sizes.items(), ends, strict=True)}
     )
-    fill(year.searches, 1.0)
-    fill(year.foraging, 1.0)
+    year.searches.fill(1)
+    year.foraging.fill(1)
     return year
-
-
-@in_place
-def integrate(network: Network, scheme: Scheme, year: Year) -> None:
-    """From the start, in the first rows of the tape, fill the rest of it and the flows."""
-    fill(year.flows, 0.0)
-    advance(network, scheme, year, scheme.stops[0], scheme.stops[-1])
 
 
 @in_place
@@ -88,24 +87,15 @@ def advance(network: Network, scheme: Scheme, year: Year, first: int, last: int)
 
 
 @in_place
-def integrate_back(network: Network, scheme: Scheme, year: Year, by: Year, by_coefficients: bool) -> None:
-    """The adjoint of ``integrate``, which must have run on ``year``.
-
-    ``by`` comes with a function's gradient by the last point, the flows and the budgets. It leaves with
-    that by the start, the errors, the multipliers and, if asked, the coefficients.
-    """
-    fill(by.errors, 0.0)
-    fill(by.multipliers, 0.0)
-    fill(by.coefficients, 0.0)
-    retreat(network, scheme, year, by, by_coefficients, scheme.stops[0], scheme.stops[-1])
-    complete_gradient(year, by)
-
-
-@in_place
 def retreat(
     network: Network, scheme: Scheme, year: Year, by: Year, by_coefficients: bool, first: int, last: int
 ) -> None:
-    """The adjoint of ``advance``. It adds to the gradient by the errors, multipliers and coefficients."""
+    """The adjoint of ``advance``, which must have run on ``year``.
+
+    ``by`` comes with a function's gradient by the point ``last``, the flows and the budgets. It leaves with
+    that by the point ``first``. That by the errors, the multipliers and, if asked, the coefficients is added
+    to, and needs ``complete_gradient`` in the end.
+    """
     count, by_tape = network.count, by.tape
     first_use, users, weights = scheme.uses
     width = count + 1
@@ -140,11 +130,9 @@ def retreat(
 
 
 @in_place
-def complete_gradient(year: Year, by: Year) -> None:
+def complete_gradient(coefficients: np.ndarray, by_errors: np.ndarray, by_coefficients: np.ndarray) -> None:
     """The gradient by 1 / b was summed times 1 / b. The loss acts as an error of the opposite sign."""
-    for i in range(len(year.errors)):
+    for i in range(len(by_errors)):
         inverse_at = BLOCK * i + INVERSE
-        put(
-            by.coefficients, inverse_at, get(by.coefficients, inverse_at) / get(year.coefficients, inverse_at)
-        )
-        put(by.coefficients, BLOCK * i + LOSS, repeat(0.0) - get(by.errors, i))
+        put(by_coefficients, inverse_at, get(by_coefficients, inverse_at) / get(coefficients, inverse_at))
+        put(by_coefficients, BLOCK * i + LOSS, repeat(0.0) - get(by_errors, i))

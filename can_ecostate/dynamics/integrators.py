@@ -44,6 +44,10 @@ class Scheme(NamedTuple):
     lengths: np.ndarray
     stops: np.ndarray
 
+    @property
+    def slot_count(self) -> int:
+        return int(self.slot_of_step[-1]) + 1 if len(self.slot_of_step) else 0
+
 
 class _SchemeBuilder:
     def __init__(self, steps: int) -> None:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.dynamics.annual_step import Wiring, balanced_year, load_cases, output_count, read_outputs
+from can_ecostate.dynamics.annual_kernels import Wiring, load_cases, read_outputs
+from can_ecostate.dynamics.annual_step import balanced_year, output_count
 from can_ecostate.dynamics.environment_kernels import derived
 from can_ecostate.dynamics.foraging import Foraging, next_times
 from can_ecostate.dynamics.integrate import advance

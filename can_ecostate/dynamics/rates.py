@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from can_ecostate.numerics.simd import add_to, get, in_place, put
+from can_ecostate.numerics.simd import add_to, get, helper, put
 from can_ecostate.numerics.simd_math import exp, log
 from can_sampler.simd import LANES, repeat
 
@@ -99,7 +99,7 @@ class Year(NamedTuple):
     demand: np.ndarray
 
 
-@in_place
+@helper
 def _switching_powers(
     handled_prey: np.ndarray, exponents: np.ndarray, stocks: np.ndarray, powers: np.ndarray, times: np.ndarray
 ) -> None:
@@ -311,7 +311,7 @@ def slope_back(
         add_to(by_tape, state + i, get(by_stock, i))
 
 
-@in_place
+@helper
 def note_turnover(year: Year, turnover: np.ndarray) -> None:
     """After ``slope_at``, write each taxon's losses over its biomass: ``O / (b y) + loss - error``."""
     for i in range(len(turnover)):
@@ -320,7 +320,7 @@ def note_turnover(year: Year, turnover: np.ndarray) -> None:
         put(turnover, i, taken / (get(year.stocks, i) + repeat(_NEVER_ZERO)) + linear)
 
 
-@in_place
+@helper
 def turnover_back(year: Year, by: Year, state: int, turnover: np.ndarray, by_turnover: np.ndarray) -> None:
     """The adjoint of ``note_turnover``. It leaves the gradient by each outflow in ``by_turnover``."""
     zero = repeat(0.0)

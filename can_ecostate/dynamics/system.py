@@ -7,7 +7,8 @@ import numpy as np
 
 from can_ecostate.dynamics.ages.annual_step import Aged, Ageing
 from can_ecostate.dynamics.ages.monthly_step import MonthlyAgeing
-from can_ecostate.dynamics.annual_step import Wiring, run
+from can_ecostate.dynamics.annual_kernels import Wiring
+from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.environment import Environment, lay_out_environment
 from can_ecostate.dynamics.environment_kernels import derived
 from can_ecostate.dynamics.foraging import Foraging, foraging_of

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.dynamics.annual_step import Wiring
+from can_ecostate.dynamics.annual_kernels import Wiring
 from can_ecostate.dynamics.environment import Environment
 from can_ecostate.dynamics.environment_kernels import ONE, Derivation
 from can_ecostate.dynamics.rates import BLOCK, Network

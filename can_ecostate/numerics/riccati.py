@@ -91,7 +91,7 @@ class Step(NamedTuple):
     decrement: float
 
 
-@compiled(nogil=True)
+@compiled(nogil=True, fastmath={"reassoc", "contract"})
 def solve(factor: Factor, gradient: np.ndarray, by_output: np.ndarray, defect: np.ndarray) -> Step:
     """Minimise the cost plus ``gradient . w + by_output . outputs``, with the outputs ``A w + defect``.
 
@@ -101,7 +101,13 @@ def solve(factor: Factor, gradient: np.ndarray, by_output: np.ndarray, defect: n
     (years, outputs, inputs), (controls, count) = jacobian.shape, feedback.shape[1:]
     adjoints, open_loop, decrement = by_output.copy(), np.zeros((years, controls)), 0.0
     for t in range(years - 1, -1, -1):
-        slope = gradient[t] + (future[t] @ defect[t] + adjoints[t]) @ jacobian[t]
+        slope = gradient[t].copy()
+        for k in range(outputs):
+            adjoint = adjoints[t, k]
+            for other in range(outputs):
+                adjoint += future[t, k, other] * defect[t, other]
+            for a in range(inputs):
+                slope[a] += adjoint * jacobian[t, k, a]
         for control in range(controls):
             for other in range(controls):
                 open_loop[t, control] -= spread[t, control, other] * slope[count + other]

@@ -7,14 +7,18 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import njit, types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from can_sampler.compiling import compiled
 from can_sampler.simd import LANES, LanesType, address, repeat
 
-# For a kernel that makes no array. Counting references to its many arrays would double its time.
-in_place = compiled(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# For a kernel that makes no array. Counting references to its many arrays would double its time, and treble
+# the time that it takes to compile.
+in_place = compiled(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+# For one that only other kernels call. It compiles faster, and must never be called from Python.
+helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 def _define_operator(operators: tuple[Any, ...], instruction: str) -> None:
@@ -76,16 +80,15 @@ def add_to(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     return types.void(array, types.intp, LanesType(array.dtype)), code
 
 
-@in_place
+@helper
 def fill(array: np.ndarray, value: float) -> None:
     """``array[:] = value``."""
     for row in range(len(array)):
         put(array, row, repeat(value))
 
 
-@compiled()
 def rows(count: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no load straddles two."""
     memory = np.zeros(count * LANES + 8)
-    start = (8 - np.intp(memory.ctypes.data) // 8 % 8) % 8
+    start = (8 - memory.ctypes.data // 8 % 8) % 8
     return memory[start : start + count * LANES].reshape(count, LANES)

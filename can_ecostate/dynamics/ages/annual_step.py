@@ -21,7 +21,8 @@ from can_ecostate.dynamics.ages.kernels import (
     age,
     age_back,
 )
-from can_ecostate.dynamics.annual_step import Wiring, pull_back, run
+from can_ecostate.dynamics.annual_kernels import Wiring
+from can_ecostate.dynamics.annual_step import pull_back, run
 from can_ecostate.dynamics.environment_kernels import derive_back, derived
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.massbalance.equilibrium import Equilibrium

@@ -16,7 +16,7 @@ import numpy as np
 from can_ecostate.dynamics.ages.annual_step import NUMBERS, AgeCoefficients, Aged, Ageing
 from can_ecostate.dynamics.ages.kernels import TRAITS, Forcing, Maturity, age, age_back
 from can_ecostate.dynamics.ages.stanza_totals import stanza_totals, stanza_totals_back
-from can_ecostate.dynamics.annual_step import Wiring, load_cases_back, read_outputs_back
+from can_ecostate.dynamics.annual_kernels import Wiring, load_cases_back, read_outputs_back
 from can_ecostate.dynamics.environment_kernels import derive_back
 from can_ecostate.dynamics.foraging import Foraging
 from can_ecostate.dynamics.integrate import blank_year, complete_gradient, retreat
@@ -217,7 +217,7 @@ class _WayBack:
     def to_the_start(self, coefficients: np.ndarray, by_coefficient: np.ndarray) -> None:
         """Complete ``by_values``, and add to the gradient by all the ``coefficients``."""
         year, by = self.year, self.by
-        complete_gradient(year.year, by)
+        complete_gradient(year.year.coefficients, by.errors, by.coefficients)
         load_cases_back(year.wiring, year.year, by, self.by_values)
         finite = np.where(np.isfinite(year.values), year.values, 0)
         derive_back(year.wiring.derivation, coefficients, finite, self.by_values, by_coefficient)

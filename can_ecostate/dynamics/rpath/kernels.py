@@ -15,7 +15,7 @@ from can_ecostate.dynamics.foraging import Foraging, next_times
 from can_ecostate.dynamics.integrate import advance
 from can_ecostate.dynamics.integrators import FIRST_STEP_SHARES, MONTHS, Scheme
 from can_ecostate.dynamics.rates import BLOCK, DECAY, INVERSE, LOSS, Network, Year
-from can_ecostate.numerics.simd import add_to, get, in_place, put
+from can_ecostate.numerics.simd import add_to, get, helper, in_place, put
 from can_sampler.simd import LANES, repeat
 
 _FAST = 24.0
@@ -138,7 +138,7 @@ def run_months(
             return
 
 
-@in_place
+@helper
 def _set_rates(network: Network, year: Year, control: Control, month: int) -> None:
     """What is left of a quota is spread over what is left of the year."""
     t = month // MONTHS
@@ -159,7 +159,7 @@ def _set_rates(network: Network, year: Year, control: Control, month: int) -> No
             )
 
 
-@in_place
+@helper
 def _bashforth(network: Network, year: Year, record: Record, end: int, first: bool) -> None:
     """A month's catch is its first rate times the mean of its two biomasses; but a stanza's, the first."""
     count, tape, coefficients, memory = network.count, year.tape, year.coefficients, record.memory
@@ -188,7 +188,7 @@ def _bashforth(network: Network, year: Year, record: Record, end: int, first: bo
                 add_to(year.flows, link, rate * change * repeat(0.5 / MONTHS))
 
 
-@in_place
+@helper
 def _note_strain(count: int, scheme: Scheme, tape: np.ndarray, record: Record, is_january: bool) -> None:
     """Note the strain of each step, whose points and slopes alternate on the tape.
 
@@ -213,7 +213,7 @@ def _note_strain(count: int, scheme: Scheme, tape: np.ndarray, record: Record, i
                 strain[i, lane] = max(strain[i, lane], square if failed[lane] < 0 else 0.0)
 
 
-@in_place
+@helper
 def _age(network: Network, year: Year, cohorts: Cohorts, aged: np.ndarray) -> None:
     """A month of the cells, at the rates of the last slope that was taken. With e the relative spawning:
 
@@ -249,7 +249,7 @@ def _age(network: Network, year: Year, cohorts: Cohorts, aged: np.ndarray) -> No
         weights[first] = 0.0
 
 
-@in_place
+@helper
 def _sum_stanzas(network: Network, year: Year, cohorts: Cohorts, state: int) -> None:
     """From the cells, each stanza's y at this row of the tape, and its drive as a predator."""
     first_stanza, first_cell, traits, cells, appetites = cohorts
