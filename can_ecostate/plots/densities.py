@@ -114,9 +114,8 @@ def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
 def _running_median(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     kept = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
     bins = np.array_split(kept[np.argsort(x[kept])], min(20, len(kept))) if len(kept) else []
-    return np.array([np.median(x[members]) for members in bins]), np.array(
-        [np.median(y[members]) for members in bins]
-    )
+    across = [(x[members[(len(members) - 1) // 2]] + x[members[len(members) // 2]]) / 2 for members in bins]
+    return np.array(across), np.array([np.median(y[members]) for members in bins])
 
 
 def _set_ticks(panel: Axes, log: bool) -> None:
@@ -162,8 +161,13 @@ def pairs(source: Result | Selection) -> Figure:
         panel.set_yticks(range(count), list(map(text, selection.components)))
         return figure
     pooled = selection.biomass.values.swapaxes(0, 1).reshape(count, -1)
-    for (row, column), panel in np.ndenumerate(figure.subplots(count, count, squeeze=False)):
+    figure.set_layout_engine("none")
+    grid = figure.add_gridspec(
+        count, count, left=0.08, right=0.99, bottom=0.1, top=0.99, wspace=0.08, hspace=0.08
+    )
+    for row, column in np.ndindex(count, count):
         if row > column:
+            panel = figure.add_subplot(grid[row, column])
             _density(panel, pooled[column], pooled[row], log=True)
             _set_ticks(panel, log=True)
             panel.tick_params(labelleft=column == 0, labelbottom=row == count - 1, labelsize=7)
@@ -172,10 +176,10 @@ def pairs(source: Result | Selection) -> Figure:
             words = (
                 names[row] if row == column else f"\u03c4 = {tau[row, column]:z.2f}".replace("nan", "none")
             )
-            panel.text(
-                0.5, 0.5, words, ha="center", va="center", size=11, weight="bold" if row == column else None
+            x, y = grid[row, column].get_position(figure).get_points().mean(axis=0)
+            figure.text(
+                x, y, words, ha="center", va="center", size=11, weight="bold" if row == column else None
             )
-            panel.set_axis_off()
     figure.supxlabel(label_of(selection.biomass))
     return figure
 

@@ -14,11 +14,14 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from can_ecostate.plots.panel_layout import PanelLayout
+
 # Okabe and Ito's palette, which readers with the common colour-vision deficiencies can tell apart.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#999999")
 BLUE, ORANGE, VERMILION, GREY = (PALETTE[position] for position in (0, 1, 3, 7))
 BLUES = ("#dbe9f4", "#a3c8e3", "#559ccb")
 INK = "#222222"
+FONT_SIZE = 9
 # The most panels of a figure; and of one that has a panel for each group of a web.
 MOST_PANELS, MOST_GROUPS = 48, 150
 
@@ -30,7 +33,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.titlesize": 10,
     "axes.titley": 1.0,
     "figure.labelsize": 10,
-    "font.size": 9,
+    "font.size": FONT_SIZE,
     "hatch.linewidth": 0.6,
     "legend.frameon": False,
 }
@@ -97,12 +100,13 @@ def panels(
     columns = _column_count(len(titles))
     rows = max(1, ceil(len(titles) / columns))
     size = (max(6.5, min(11.0, 3.3 * columns)), max(3.6, rows * height + 0.8))
-    figure = Figure(figsize=size, dpi=150, layout="constrained")
-    axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
+    figure = Figure(figsize=size, dpi=150, layout=PanelLayout(len(titles), columns))
+    grid = figure.add_gridspec(rows, columns)
+    axes = [figure.add_subplot(grid[position]) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(text(title, 30 if columns < 4 else 26), loc="left")
         for axis in (panel.xaxis, panel.yaxis):  # A common factor such as 1e7 would sit under the title.
-            axis.set_major_formatter(FuncFormatter(_plain_number))
+            axis.set_major_formatter(FuncFormatter(plain_number))
     figure.supxlabel(x_label)
     figure.supylabel(y_label)
     return figure, axes
@@ -139,7 +143,7 @@ def band(panel: Axes, interval: xr.Dataset) -> None:
     whole_ticks(panel.xaxis)
 
 
-def _plain_number(value: float, _: object) -> str:
+def plain_number(value: float, _: object = None) -> str:
     return f"{value:z.7g}" if abs(value) < 1e7 else f"{value:.4g}".replace("e+0", "e").replace("e+", "e")
 
 
@@ -159,4 +163,4 @@ def log_ticks(axis: Axis) -> None:
     ticks = next((ticks for ticks in within if len(ticks) <= most), decades[:0])
     axis.set_major_locator(FixedLocator(ticks.tolist()) if len(ticks) > 1 else MaxNLocator(2))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(_plain_number))
+    axis.set_major_formatter(FuncFormatter(plain_number))

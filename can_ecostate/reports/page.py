@@ -1,9 +1,11 @@
 """One HTML file that opens offline, from a template and its figures."""
 
 import base64
+import gc
 import io
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -17,8 +19,12 @@ from PIL import Image
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.model.cells import to_text
 from can_ecostate.model.model import Model, table_of
+from can_ecostate.plots.quick_ticks import paint_ticks_directly
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.support.atomic_write import replacing
+
+# The widest figure then has a third more pixels than the page is wide.
+_DOTS_AN_INCH = 120
 
 
 def write_page(
@@ -35,10 +41,8 @@ def write_page(
     for done, exhibit in enumerate(waiting):
         if progress:
             progress("Drawing the report", done / len(waiting))
-        figure = exhibit.draw()
-        images[exhibit.name] = _embedded(figure)
-        if figures is not None:
-            save_figure(figure, Path(figures) / f"{exhibit.name}.svg")
+        with _one_collection():
+            images[exhibit.name] = _drawn(exhibit, figures)
     templates = Environment(
         loader=PackageLoader("can_ecostate", "reports/templates"), autoescape=True, undefined=StrictUndefined
     )
@@ -47,6 +51,27 @@ def write_page(
     page = templates.get_template(template).render(images=images, **values)
     with replacing(Path(path)) as temporary:
         temporary.write_text(page, encoding="utf-8")
+
+
+@contextmanager
+def _one_collection() -> Iterator[None]:
+    """Collect garbage only at the end. A figure's many small objects would set it off again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect(0)
+        if was_enabled:
+            gc.enable()
+
+
+def _drawn(exhibit: Exhibit, figures: str | PathLike[str] | None) -> str:
+    figure = exhibit.draw()
+    if figures is not None:
+        save_figure(figure, Path(figures) / f"{exhibit.name}.svg")
+    paint_ticks_directly(figure)
+    return _embedded(figure)
 
 
 def model_tables(model: Model, keys: Iterable[str]) -> dict[str, list[list[str]]]:
@@ -72,6 +97,7 @@ def _number(value: float, form: str = ".3g") -> str:
 
 def _embedded(figure: Figure) -> str:
     """A PNG of 256 colours, which is about a third of the size. ``savefig`` would draw the figure twice."""
+    figure.set_dpi(_DOTS_AN_INCH)
     canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -1,0 +1,59 @@
+"""The quick layout of a grid of panels, and its quick ticks, against Matplotlib's own."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from scipy.ndimage import binary_dilation
+
+from can_ecostate.plots.quick_ticks import paint_ticks_directly
+from can_ecostate.plots.style import house_style, legend_above, panels, whole_ticks
+
+
+@house_style()
+def grid(count):
+    titles = ["A long name that takes up more than one line of its title", *"BCDEFGHIJK"][:count]
+    figure, axes = panels(titles, "Year", "Biomass")
+    for power, panel in enumerate(axes):
+        panel.plot([1990, 2020], [-(10.0 ** (power - 4)), 10.0 ** (power - 4)], label="estimate")
+        panel.set_xlim(1990, 2020)
+        whole_ticks(panel.xaxis)
+    legend_above(figure, axes[0], 1)
+    return figure
+
+
+def ink(figure):
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].min(axis=2) < 160
+
+
+@pytest.mark.parametrize("count", [1, 5, 11])
+@pytest.mark.parametrize("has_a_title", [False, True])
+def test_nothing_overlaps_or_leaves_the_figure(count, has_a_title):
+    figure = grid(count)
+    if has_a_title:
+        figure.legends.clear()
+        figure.suptitle("A user's own title")
+    ink(figure)
+    boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.legends, *figure.texts)]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
+
+
+def test_ticks_that_are_painted_directly_lie_where_matplotlibs_do():
+    usual, painted, bare = grid(5), grid(5), grid(5)
+    paint_ticks_directly(painted)
+    paint_ticks_directly(bare)
+    bare.artists.clear()
+    expected = ink(usual)
+
+    def share_astray(found):
+        astray = (found & ~binary_dilation(expected, iterations=3)) | (
+            expected & ~binary_dilation(found, iterations=3)
+        )
+        return astray.sum() / expected.sum()
+
+    assert share_astray(ink(painted)) < 0.005
+    assert share_astray(ink(bare)) > 0.1
