@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import warnings
 import webbrowser
 from importlib.util import find_spec
 from pathlib import Path
@@ -21,7 +20,7 @@ from can_ecostate.cli.console import progress_display, tell
 from can_ecostate.cli.files import (
     require_table_folder,
 )
-from can_ecostate.errors import ModelWarning, bad_input
+from can_ecostate.errors import bad_input
 from can_ecostate.support.atomic_write import require_writable
 
 cases = Typer(
@@ -38,7 +37,7 @@ def demo(
 
     It compares the engines on a simulated food web, and then samples a web of written constraints.
     """
-    from can_ecostate.comparison.workflow import run_comparison
+    from can_ecostate.cli.demonstration import demonstrate
 
     compared = output / "comparison"
     require_writable(compared / "report.html")
@@ -49,14 +48,8 @@ def demo(
         _copy_case(name, output / f"{name}.xlsx")
     if not (output / "simulated_shelf").exists():
         shutil.copytree(shipped_case("simulated_shelf"), output / "simulated_shelf")
-    # The reports show the warnings.
-    with progress_display() as progress, warnings.catch_warnings(action="ignore", category=ModelWarning):
-        comparison = run_comparison(balanced, compared, seed=1, progress=progress).comparison
-        can_ecostate.write_report(comparison, compared / "report.html", progress=progress)
-
-        result = can_ecostate.sample(constrained, seed=1, progress=progress)
-        result.save(output / "run.nc")
-        can_ecostate.write_report(result, output / "report.html", progress=progress)
+    with progress_display() as progress:
+        comparison, result = demonstrate(balanced, compared, constrained, output, progress)
     print(f"{balanced.name}, by both engines:", *comparison.findings["In short"], sep="\n")
     print(f"The model, to edit: {output / 'six_taxa.xlsx'}\nOpen in a browser: {compared / 'report.html'}\n")
     print(

@@ -20,6 +20,8 @@ from can_ecostate.model.model import Model
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
+DRAWS = 2000
+
 
 class ComparisonRun(NamedTuple):
     """A comparison, and the two results that it compares."""
@@ -40,7 +42,7 @@ def run_comparison(
     soft: bool | None = None,
     assumptions: int | None = None,
     fitted_catchability: bool = False,
-    draws: int = 2000,
+    draws: int = DRAWS,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -67,7 +69,7 @@ def run_comparison(
         if measure == "uniform":
             widths = widths or Widths()
         derived = derive_to_compare(model, widths, soft, fitted if fitted_catchability else None)
-        derived_path = _save_derived(derived, folder)
+        derived_path = save_derived(derived, folder)
         if announce_derived:
             announce_derived(derived_path)
         sampled = sample(
@@ -82,7 +84,7 @@ def run_comparison(
     return ComparisonRun(comparison, sampled, fitted)
 
 
-def _save_derived(derived: Model, folder: Path) -> Path:
+def save_derived(derived: Model, folder: Path) -> Path:
     """Save it under the first name that holds no other model: an earlier one may have been edited."""
     path, numbers = folder / "derived_model.xlsx", count(2)
     while path.exists():

@@ -11,7 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 # In inches: a letter and a line of a tick's label, a line of a title, a tick with its gap, and a margin.
 _LETTER, _LINE, _TITLE_LINE, _TICK, _MARGIN = 0.08, 0.14, 0.17, 0.1, 0.06
 # What the last label of an x axis may stick out by.
-_OVERHANG = 0.14
+_OVERHANG = 0.18
 
 
 class PanelLayout(ConstrainedLayoutEngine):
@@ -25,10 +25,12 @@ class PanelLayout(ConstrainedLayoutEngine):
         self.panel_count, self.columns = panel_count, columns
 
     def is_plain(self, figure: Figure) -> bool:
+        """Whether it has only its panels, and they have no labels of their own."""
         has_labels = any(panel.get_xlabel() or panel.get_ylabel() for panel in figure.axes)
         return len(figure.axes) == self.panel_count > 0 and not (has_labels or figure.get_suptitle())
 
     def execute(self, fig: Figure) -> None:
+        """Place the panels. Matplotlib calls this before each drawing."""
         if not self.is_plain(fig):
             super().execute(fig)
             return

@@ -144,6 +144,7 @@ def band(panel: Axes, interval: xr.Dataset) -> None:
 
 
 def plain_number(value: float, _: object = None) -> str:
+    """A tick's label, with no common factor or offset."""
     return f"{value:z.7g}" if abs(value) < 1e7 else f"{value:.4g}".replace("e+0", "e").replace("e+", "e")
 
 
