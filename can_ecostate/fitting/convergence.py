@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from can_ecostate.dynamics.step_size import LADDER, TOLERANCE
-from can_ecostate.fitting.ages.outer_hessian import FEW_PROBES, PROBES, outer_hessian
+from can_ecostate.fitting.ages.outer_hessian import FEW_PROBES, PROBES, outer_hessian, with_exact_curvature
 from can_ecostate.fitting.objective import KNEE, ROUGH_TOLERANCE, Objective
 from can_ecostate.fitting.optimum import Optimum
 from can_ecostate.jobs.executors import Progress
@@ -110,6 +110,7 @@ def _with_hessian(
     for _ in range(_MOST_HESSIANS):
         progress = partial(report, "Standard errors")
         if unbent.likelihood.system.ageing:
+            best = with_exact_curvature(unbent.likelihood, best)
             # Catches tie fishing rates to their own years, so few probes serve where nothing else is random.
             probes = PROBES if unbent.likelihood.layout.deviation_count else FEW_PROBES
             matrix, neighbours = outer_hessian(unbent.likelihood, best, free, progress, probes)

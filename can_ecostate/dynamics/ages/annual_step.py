@@ -139,7 +139,8 @@ class Ageing:
     def _finite(wiring: Wiring, coefficients: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         """The ``derived`` values, with 0 for the log of a fishing rate of 0."""
         values = derived(wiring.derivation, coefficients, inputs)
-        return np.where(np.isfinite(values), values, 0)
+        values[~np.isfinite(values)] = 0
+        return values
 
     def advance(
         self,

@@ -62,4 +62,4 @@ def _corrected(
     layout, variances = likelihood.layout, np.zeros(likelihood.free.shape)
     variances[likelihood.free] = (root**2).sum(axis=1)
     inflation = variances[:, layout.among_controls(layout.deviations)] * np.exp(-2 * terms.log_deviation_sd)
-    return value, by_terms, CohortMode(at.path, curvature, at.past_hinge, bent.by_control, inflation)
+    return value, by_terms, CohortMode(at.path, curvature, at.past_hinge, bent.by_control, inflation, True)

@@ -27,7 +27,7 @@ _MOST_PIECES = 8
 class CohortMode(NamedTuple):
     """``curvature`` is the Hessian by the free controls, less the deviations' own precisions.
 
-    It is near enough to search with; and exact, if the Laplace correction was taken here. Then
+    It is near enough to search with, and may be marked ``is_exact``. If the Laplace correction was taken here,
     ``correction_gradient`` is that by the free controls, and ``inflation`` is as in a ``Point``.
     """
 
@@ -36,6 +36,7 @@ class CohortMode(NamedTuple):
     past_hinge: list[np.ndarray] | None
     correction_gradient: np.ndarray | None = None
     inflation: np.ndarray = np.zeros((0, 0))
+    is_exact: bool = False
 
 
 class Settled(NamedTuple):

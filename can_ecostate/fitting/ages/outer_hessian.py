@@ -98,9 +98,17 @@ def hessian_at(likelihood: Likelihood, point: Point) -> tuple[Sweep, np.ndarray]
     controls = mode.path.inputs[None, :, likelihood.layout.controls]
     at = sweep(likelihood, point.terms, controls, True, mode.past_hinge)
     hessian = mode.curvature + prior_precisions(likelihood, point.terms)
-    if mode.correction_gradient is None:
+    if not mode.is_exact:
         hessian = control_hessian(likelihood, point.terms, at, convex_inverse(hessian))
     return at, hessian
+
+
+def with_exact_curvature(likelihood: Likelihood, best: Trial) -> Trial:
+    """The same trial, whose mode keeps its exact Hessian for all who need it."""
+    point = best.state
+    _, hessian = hessian_at(likelihood, point)
+    mode = point.mode._replace(curvature=hessian - prior_precisions(likelihood, point.terms), is_exact=True)
+    return best._replace(state=point._replace(mode=mode))
 
 
 class _Surroundings:
