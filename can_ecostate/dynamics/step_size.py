@@ -16,8 +16,8 @@ TOLERANCE = 1e-4
 LADDER = (6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, MOST_STEPS)
 # Beyond this turnover a year, exponential steps cost less than the short ones that keep RK4 stable.
 STIFF = 250.0
-# The error of a biomass or flow that has fallen below this share of its balance is taken against that share.
-_NEGLIGIBLE = 1e-9
+# The error of a biomass or flow that is below the first share of its balance counts for the second.
+_NEGLIGIBLE, _ITS_WEIGHT = 1e-9, 1e-3
 
 
 class Stepping(NamedTuple):
@@ -67,9 +67,10 @@ def errors(
     with np.errstate(all="ignore"):
         for trial in (stepping, finer):
             outputs, flows, _, _ = run(system.watching, system.scheme(*trial), coefficients, inputs)
-            levels = np.exp(outputs[:, system.layout.log_biomass]) + _NEGLIGIBLE
-            logs.append(np.log(np.hstack([levels, flows + _NEGLIGIBLE * balanced_flows + 1e-300])))
-        return np.nan_to_num(np.abs(logs[0] - logs[1]).max(axis=1), nan=np.inf, posinf=np.inf)
+            relative_flows = flows / np.maximum(balanced_flows, 1e-300)
+            logs.append(np.hstack([outputs[:, system.layout.log_biomass], np.log(relative_flows + 1e-300)]))
+        weights = np.where(np.maximum(*logs) < np.log(_NEGLIGIBLE), _ITS_WEIGHT, 1)
+        return np.nan_to_num((weights * np.abs(logs[0] - logs[1])).max(axis=1), nan=np.inf, posinf=np.inf)
 
 
 def with_neighbours(system: DynamicSystem, inputs: np.ndarray) -> np.ndarray:

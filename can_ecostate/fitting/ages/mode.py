@@ -27,7 +27,7 @@ _MOST_PIECES = 8
 class CohortMode(NamedTuple):
     """``curvature`` is the Hessian by the free controls, less the deviations' own precisions.
 
-    It is near enough to search with, and may be marked ``is_exact``. If the Laplace correction was taken here,
+    It is near enough to search with, and may be ``is_exact``. If the Laplace correction was taken here,
     ``correction_gradient`` is that by the free controls, and ``inflation`` is as in a ``Point``.
     """
 
