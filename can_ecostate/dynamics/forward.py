@@ -8,7 +8,7 @@ from can_ecostate.dynamics.annual_rates import accounts
 from can_ecostate.dynamics.annual_step import run
 from can_ecostate.dynamics.breakdown import breakdown
 from can_ecostate.dynamics.integrators import Scheme
-from can_ecostate.dynamics.step_size import TOLERANCE, Stepping, errors, ladder, with_neighbours
+from can_ecostate.dynamics.step_control import StepControl
 from can_ecostate.dynamics.system import DynamicSystem
 from can_ecostate.massbalance.equilibrium import Equilibrium
 from can_ecostate.parameters.taxa import Taxa
@@ -25,8 +25,6 @@ _LEAST = 1e-60
 # The search for the fishing rate that takes a catch starts here.
 _FIRST_RATE = 0.01
 _MOST_SECANTS = 60
-# After steps have proved too long, so many years pass before longer ones are tried again.
-_YEARS_BETWEEN_TRIES = 5
 
 
 class Fishing(NamedTuple):
@@ -64,11 +62,8 @@ def project(
     """
     layout = system.layout
     forcing = system.environment.forcing[None] if forcing is None else forcing
-    coefficients = system.coefficients(state)
-    # Each case is checked together with a neighbour.
-    doubled = coefficients if len(coefficients) == 1 else np.vstack([coefficients, coefficients])
-    most = most_fishing(system, state)
-    needed, next_try = Stepping(integrator, 0), 0
+    coefficients, most = system.coefficients(state), most_fishing(system, state)
+    control = StepControl(system, coefficients, integrator, steps)
     years = []
     for year, (rates, catches, counted) in enumerate(zip(*fishing, strict=True)):
         with np.errstate(all="ignore"):
@@ -77,38 +72,28 @@ def project(
                 start, layout.controls_from(deviations[:, year], log_rates, forcing[:, year])
             )
             alive = np.isfinite(start).all(axis=1)
-            rungs = (
-                [Stepping(integrator, steps)] if steps else ladder(system, integrator, coefficients, inputs)
-            )
-            trials = _from(rungs, needed, one_fewer=year >= next_try)
-            for needed in trials:
-                scheme = system.scheme(*needed)
+            trials = control.trials(inputs)
+            for stepping in trials:
+                scheme = system.scheme(*stepping)
                 solved = _taking_catches(system, scheme, coefficients, inputs, catches, counted, most)
-                error = errors(system, needed, doubled, with_neighbours(system, solved))
-                is_accurate = error.reshape(2, -1)[:, alive].max(initial=0) <= TOLERANCE
-                if not is_accurate and needed != trials[-1]:
+                error, is_accurate = control.check(stepping, solved, alive)
+                if not is_accurate and stepping != trials[-1]:
                     continue
                 account = accounts(system, scheme, state, solved)
                 # That check leaves out what cohorts and foraging times do within the year.
                 has_failed = ~(account["outputs"][:, layout.log_biomass] < np.inf).all(axis=1)
                 if not (has_failed & alive).any():
                     break
-            if needed != trials[0]:
-                next_try = year + _YEARS_BETWEEN_TRIES
             account |= system.controls(coefficients, solved)
-            error = np.where(has_failed, np.inf, error[: len(start)])
+            error = np.where(has_failed, np.inf, error)
             fates = np.zeros((len(start), system.count), np.int8)
             for case in np.flatnonzero(alive & np.isinf(error)):
-                fates[case] = breakdown(system, needed, coefficients[case % len(coefficients)], solved[case])
+                fates[case] = breakdown(
+                    system, stepping, coefficients[case % len(coefficients)], solved[case]
+                )
         years.append(account | {"error": error[:, None], "breakdown": fates})
         start = _next_start(system, account)
     return {name: np.stack([account[name] for account in years], axis=1) for name in years[0]}
-
-
-def _from(rungs: list[Stepping], needed: Stepping, one_fewer: bool) -> list[Stepping]:
-    """The rungs from that which the last year ``needed``, or from the one below it."""
-    is_same_ladder = needed in rungs and needed.integrator == rungs[0].integrator
-    return rungs[max(0, rungs.index(needed) - one_fewer) :] if is_same_ladder else rungs
 
 
 def _next_start(system: DynamicSystem, account: dict[str, np.ndarray]) -> np.ndarray:

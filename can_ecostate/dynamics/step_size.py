@@ -18,6 +18,8 @@ LADDER = (6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, MOST_S
 STIFF = 250.0
 # The error of a biomass or flow that is below the first share of its balance counts for the second.
 _NEGLIGIBLE, _ITS_WEIGHT = 1e-9, 1e-3
+# How far the log biomasses of a case's neighbour are from its own.
+NUDGE = 0.02
 
 
 class Stepping(NamedTuple):
@@ -76,7 +78,7 @@ def errors(
 def with_neighbours(system: DynamicSystem, inputs: np.ndarray) -> np.ndarray:
     """The cases, and each a little disturbed: at an equilibrium even an unstable step makes no error."""
     nudged = inputs.copy()
-    nudged[:, system.layout.log_biomass] += 0.02 * np.cos(
+    nudged[:, system.layout.log_biomass] += NUDGE * np.cos(
         2.4 * np.arange(system.count) + np.arange(len(inputs))[:, None]
     )
     return np.vstack([inputs, nudged])
