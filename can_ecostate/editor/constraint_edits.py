@@ -55,7 +55,8 @@ def relax(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Draft, str]:
 def relaxed(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Draft, list[str]]:
     """Move each limit a little past what is needed. A built-in one is switched off in those years.
 
-    A constraint that gives way in under half of its years is split, and keeps its limit in the others.
+    The eased limit is a new row, which is nobody's proposal. The old one is switched off; or if it gives way
+    in under half of its years, it keeps the others.
     """
     by_id = defaultdict(list)
     for change in changes:
@@ -77,6 +78,8 @@ def _with_constraint_eased(draft: Draft, changes: list[Relaxation], years: list[
     """Apply the changes of one written constraint, which are needed in these years."""
     name, formula = changes[0].id, changes[0].formula
     grid, tree = draft["constraints"], parse(formula)
+    if "Active" not in grid.columns:
+        grid = grid.with_cells("Active", dict.fromkeys(range(len(grid.rows)), 1.0))
     row = grid.names("Id").index(name)
     cells = dict(zip(grid.columns, grid.rows[row], strict=True))
     formulas = _eased(tree, changes)
@@ -85,11 +88,13 @@ def _with_constraint_eased(draft: Draft, changes: list[Relaxation], years: list[
     if 0 < len(years) < len(other_years) and not picks_years:
         grid = grid.with_cells("Time-range", {row: years_for_r(other_years)})
         cells["Time-range"] = years_for_r(years)
-        added, when = formulas, format_years(years)
+        when = format_years(years)
     else:
-        grid = grid.with_cells("Constraint", {row: formulas[0]})
-        added, when = formulas[1:], "all its years"
-    for eased in reversed(added):
+        grid = grid.with_cells("Active", {row: 0.0})
+        when = "all its years"
+    cells |= {"Active": 1.0, "Comment": f"Eased from {name}, '{formula}', to end a conflict."}
+    cells.pop("Proposer", None)
+    for eased in reversed(formulas):
         new_id = _free_id(grid.names("Id"), f"{name}_eased")
         grid = grid.with_row(cells | {"Id": new_id, "Constraint": eased}, row + 1)
     line = f"{name}, in {when}, goes from '{formula}' to '{'; '.join(formulas)}'"

@@ -17,7 +17,7 @@ def formula_from(draft: Draft, form: str, answers: Mapping[str, str]) -> str:
     subject = quoted(name)
     if form in ("survey", "catch"):
         return _near(draft, subject, answers)
-    low, high = _number(answers, "low"), _number(answers, "high")
+    low, high = (_number(answers, end, is_share=form == "diet") for end in ("low", "high"))
     if low is None and high is None:
         raise bad_input("The form", "give a least value, a most, or both.")
     if low is not None and high is not None and low > high:
@@ -59,9 +59,11 @@ def _near(draft: Draft, subject: str, answers: Mapping[str, str]) -> str:
     return f"{low} <= {subject} <= {high}"
 
 
-def _number(answers: Mapping[str, str], key: str) -> float | None:
+def _number(answers: Mapping[str, str], key: str, is_share: bool = True) -> float | None:
+    """A share is in per cent, with or without its sign."""
+    text = answers.get(key, "").strip()
     try:
-        number = to_number(answers.get(key) or None)
+        number = to_number(text.removesuffix("%" if is_share else "").strip() or None)
     except BadCell as error:
         raise bad_input("The form", str(error)) from None
     if number is not None and number < 0:

@@ -30,7 +30,8 @@ class Drawn(NamedTuple):
 class Live:
     """``verdict`` is what the page shows. ``after`` are the draft's draws, and ``before`` the last others.
 
-    ``version`` counts every change, and ``drawing`` those of the draws.
+    ``version`` counts every change, and ``drawing`` those of the draws. ``levels`` has, by component, any
+    note on what sets the size of its draws.
     """
 
     def __init__(self) -> None:
@@ -44,6 +45,7 @@ class Live:
         self.relaxation: tuple[Relaxation, ...] = ()
         self.before: Drawn | None = None
         self.after: Drawn | None = None
+        self.levels: dict[str, str] = {}
 
     def close(self) -> None:
         self._judge.close()
@@ -55,7 +57,7 @@ class Live:
             if judged == self._substance:
                 return
             self._substance = judged
-            self.relaxation = ()
+            self.relaxation, self.levels = (), {}
             self.verdict = {"status": "checking"}
             self.before, self.after = self.after or self.before, None
             self.version, self.drawing = self.version + 1, self.drawing + 1
@@ -84,12 +86,14 @@ class Live:
 
     def _drawn(self, judged: Draft, kind: str, content: Any) -> None:
         with self._lock:
-            if judged is not self._substance or kind not in ("draws", "failed"):
+            if judged is not self._substance or kind not in ("draws", "level", "failed"):
                 return
             if kind == "draws":
                 result, quick, seconds = content
                 self.after = Drawn(result, quick)
                 self._slow = quick or seconds > _SLOW_SECONDS
+            elif kind == "level":
+                self.levels = self.levels | dict([content])
             else:
                 self.verdict = self.verdict | {"no_draws": content}
             self.version, self.drawing = self.version + 1, self.drawing + 1
@@ -127,7 +131,8 @@ def _shown(verdict: dict[str, Any], draft: Draft) -> dict[str, Any]:
     unbounded = defaultdict(list)
     for unknown in verdict["unbounded"]:
         unbounded[unknown.name].append(unknown.year)
-    return {key: verdict[key] for key in ("status", "dimension", "derived", "warnings")} | {
+    as_they_are = ("status", "dimension", "derived", "derived_rows", "imbalances", "warnings")
+    return {key: verdict[key] for key in as_they_are} | {
         "conflict": [
             {
                 "id": name,

@@ -47,7 +47,9 @@ def new_name(draft: Draft, text: str) -> str:
 
 
 def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
-    """A component takes along the series that give its parameters by year, such as ``CodSatiation``."""
+    """A component takes along the series that give its parameters by year, such as ``CodSatiation``, and the
+    fluxes that are named after their ends, such as ``Krill_Cod``.
+    """
     vocabulary, new = Vocabulary(draft), new_name(draft, new)
     if old not in vocabulary.user_names:
         raise bad_input("The name", f"'{old}' is no longer in the model.")
@@ -62,6 +64,7 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
                     "The name",
                     f"the series {name} would become a parameter of {new}. Rename that series first.",
                 )
+        changes |= _fluxes_named_after(draft, old, new, {*vocabulary.user_names, *changes.values()})
     before, series = draft, grid_of(draft, "series")
     draft = draft | {
         "series": replace(series, header=tuple(changes.get(to_name(cell), cell) for cell in series.header))
@@ -79,6 +82,16 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
             draft = _mapped(draft, key, column, change)
     _require_same_meaning(before, draft, changes)
     return draft, f"Renamed {old} to {new}"
+
+
+def _fluxes_named_after(draft: Draft, old: str, new: str, taken: set[str]) -> dict[str, str]:
+    """The new name of each, unless that is ``taken``."""
+    changes = {}
+    for flux, *ends in zip(*map(grid_of(draft, "fluxes").names, ("Flux", "From", "To")), strict=True):
+        renamed = "_".join(new if end == old else end for end in ends)
+        if flux == "_".join(ends) and renamed not in taken:
+            changes[flux] = renamed
+    return changes
 
 
 def _gives_parameter(series: str, component: str, endings: set[str]) -> bool:

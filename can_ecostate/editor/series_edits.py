@@ -7,7 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from can_constraints.years import format_years
-from can_ecostate.editor.draft import Draft, Grid, grid_of
+from can_ecostate.editor.cautions import Loss
+from can_ecostate.editor.draft import Draft, Grid, blank_draft, grid_of
 from can_ecostate.editor.renaming import new_name
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import BadCell, Cell, folded, is_missing, to_name, to_number
@@ -55,7 +56,7 @@ def import_series(
     seen = {year for values in columns.values() for year in values}
     if not seen:
         raise bad_input(sheet.source, "it has no values. Give years, and a number beside each.")
-    if extend:
+    if extend or grid_of(draft, "series") == blank_draft()["series"]:  # Nobody chose a new model's years.
         wanted = seen | set(_years(draft) if len(grid_of(draft, "series").header) > 1 else ())
         draft = set_years(draft, min(wanted), max(wanted))[0]
     grid, years = grid_of(draft, "series"), _years(draft)
@@ -77,8 +78,11 @@ def import_series(
         line += f", replacing {', '.join(replaced)}{lost}"
     left_out = seen - set(years)
     if left_out:
-        line += f". Left out {format_years(left_out)}"
-    return draft | {"series": grid}, line
+        line += (
+            f". Left out {format_years(left_out)}, which the model does not have. To keep those, undo this, "
+            "tick 'add its years' and add the series again"
+        )
+    return draft | {"series": grid}, Loss(line) if left_out or lost else line
 
 
 def _columns(sheet: Sheet, name: str, years: list[int]) -> dict[str, dict[int, float]]:
@@ -158,8 +162,8 @@ def set_years(draft: Draft, first: int, last: int) -> tuple[Draft, str]:
         for year in range(first, last + 1)
     )
     lost = [year for name in grid.columns if name != "Year" for year in _with_values(grid, name)]
-    line = f"Set the years to {first}-{last}" + _loss(year for year in lost if not first <= year <= last)
-    return draft | {"series": replace(grid, rows=tuple(rows))}, line
+    line, loss = f"Set the years to {first}-{last}", _loss(year for year in lost if not first <= year <= last)
+    return draft | {"series": replace(grid, rows=tuple(rows))}, Loss(line + loss) if loss else line
 
 
 def _with_values(grid: Grid, name: str) -> list[int]:

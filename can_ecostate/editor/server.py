@@ -15,6 +15,7 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Respon
 from starlette.routing import Mount, Route
 
 from can_ecostate.editor import constraint_edits, renaming, series_edits, table_edits, views, web_edits
+from can_ecostate.editor.cautions import Loss
 from can_ecostate.editor.checking import check_formula
 from can_ecostate.editor.draft import Draft, substance
 from can_ecostate.editor.forms import formula_from
@@ -129,6 +130,7 @@ class Editor:
                 "redo": session.redos[-1].line if session.redos else None,
                 "message": session.message,
                 "danger": session.danger,
+                "loss": session.message if isinstance(session.message, Loss) else "",
                 "drawing": self._live.drawing,
                 "verdict": self._live.verdict,
                 "run": runs.state,
@@ -174,10 +176,16 @@ class Editor:
         return check_formula(self._session.draft, formula, years, alias)
 
     def _form(self, form: str, answers: dict[str, str]) -> dict[str, Any]:
-        return {"formula": formula_from(self._session.draft, form, answers)}
+        """A form that is not filled in yet is no error: it gets a hint."""
+        try:
+            return {"formula": formula_from(self._session.draft, form, answers), "hint": ""}
+        except InputError as error:
+            hint = error.problems[0].message
+            return {"formula": "", "hint": hint[:1].upper() + hint[1:]}
 
     def _envelopes(self, names: list[str], view: str, summed: bool) -> dict[str, Any]:
-        return views.envelopes(self._live.before, self._live.after, names, view, summed)
+        found = views.envelopes(self._live.before, self._live.after, names, view, summed)
+        return found | {"levels": [note for name in names if (note := self._live.levels.get(name))]}
 
 
 def _posted(answer: Callable[..., dict[str, Any]]) -> Callable[[Request], Any]:

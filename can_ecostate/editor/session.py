@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from can_ecostate.editor.cautions import with_stamp
 from can_ecostate.editor.draft import LOG, Draft, grid_of
 from can_ecostate.editor.storage import Storage
 from can_ecostate.errors import InputError, bad_input
@@ -54,6 +55,7 @@ class Session:
     def edit(self, tab: str, change: Callable[[Draft], tuple[Draft, str]]) -> None:
         draft, line = change(self.draft)
         if draft != self.draft:
+            draft = with_stamp(self.draft, draft)
             self.undos = [*self.undos[-_MOST_UNDOS:], _Step(self.draft, line)]
             self.redos = []
             self._become(tab, draft, line)

@@ -75,6 +75,8 @@ def to_number(cell: Cell, decimal_comma: bool = False) -> float | None:
         advice = "This is a date or a time. Give the cell the format General, and check the number in it."
     elif re.fullmatch(r"[-+]?[0-9][0-9,. ']*", text):
         advice = "Write decimals with a point, as in 1234.5, and no separator between thousands."
+    elif text.endswith("%") and NUMBER.fullmatch(text[:-1].strip()):
+        advice = f"If that is a share, write it as {float(text[:-1]) / 100:g}."
     elif text.startswith("="):
         advice = "This looks like a formula with no saved value: recalculate and save the file, or type it."
     raise BadCell(f"expected a number, but found '{to_name(cell)}'. {advice}")

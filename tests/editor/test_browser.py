@@ -191,7 +191,7 @@ def test_three_species_from_nothing_to_a_saved_workbook(opened, tmp_path):
         and model.table("series").Survey[0] == 10.5
     )
     assert (rows.Constraint["C5"], rows.Proposer["C5"]) == (
-        "Krill_Herring / `TrophicInflowsSild (vår)` <= 0.5",
+        "`Krill_Sild (vår)` / `TrophicInflowsSild (vår)` <= 0.5",
         "Stomach group",
     )
     assert model.table("TimeLines").Annotation.iloc[-1] == "Renamed Herring to Sild (vår)"

@@ -46,7 +46,8 @@ def with_everything_renamed(model):
     names = [
         word["name"] for word in document(draft)["names"] if word["kind"] not in ("derived", "parameter")
     ]
-    for number, name in enumerate(names):
+    # Fluxes go first, as a component's rename would take some along.
+    for number, name in enumerate(sorted(names, key=lambda name: name not in model.fluxes)):
         if name != "FishSatiation":
             draft = rename(draft, name, f"nytt navn {number}" if number % 2 else f"N{number}x")[0]
     return model_of(draft)

@@ -47,8 +47,10 @@ function writeFormula() {
     const answer = (input) => (input.type === "checkbox" ? (input.checked ? "1" : "") : input.value);
     const answers = Object.fromEntries($$("[data-answer]", composer).map((input) => [input.dataset.answer, answer(input)]));
     try {
-      formula.value = (await post("form", { form: form.value, answers })).formula;
-      await review(formula);
+      const written = await post("form", { form: form.value, answers });
+      formula.value = written.formula;
+      if (written.hint) show($(".feedback", composer), html("span", { class: "quiet" }, written.hint));
+      else await review(formula);
     } catch (error) {
       formula.value = "";
       show($(".feedback", composer), html("span", { class: "quiet" }, error.message));
@@ -111,12 +113,22 @@ export function drawConstraints() {
         cellField(table, row, "Comment", { class: "grow", placeholder: "Why" }),
       ),
     );
-  show($("#constraint-list"), column(table, "Id").map(entry).reverse()); // The newest is nearest the composer.
+  show($("#constraint-list"), column(table, "Id").map(entry).reverse(), html("div", { id: "derived-list" })); // The newest is nearest the composer.
   if (composer.elements.formula.value) review(composer.elements.formula);
+}
+
+/** The constraints that the verdict derived from the mass balance. They are not in the model, so they cannot be edited. */
+function drawDerived() {
+  const rows = app.state.verdict.derived_rows ?? [];
+  const line = ([id, formula, reason]) => html("tr", {}, html("td", {}, id), html("td", {}, html("code", {}, formula), html("div", { class: "quiet" }, reason)));
+  const adopt = html("button", { onclick: () => act("add_derived") }, "Edit them");
+  const heading = html("p", {}, `These ${rows.length} constraints follow from the mass balance, and are in force. `, adopt);
+  show($("#derived-list"), rows.length > 0 && [heading, html("table", {}, rows.map(line))]);
 }
 
 /** Bring a conflict, which goes first, into view; and show the fault under each formula that the verdict names. */
 export function markConstraints() {
+  drawDerived();
   if ($(".constraint.conflict") && !$("#constraint-list").contains(document.activeElement)) $("#constraint-list").scrollTop = 0;
   for (const input of $$("#constraint-list .formula.faulty")) review(input);
 }

@@ -24,7 +24,9 @@ async function refresh() {
   $("#draws-state").dataset.state = "working";
   const found = await post("envelopes", question).catch(() => null);
   if (key !== asked || !found) return;
-  [$("#draws-state").dataset.state, $("#draws-state").textContent] = describe(found);
+  const [state, words] = describe(found);
+  $("#draws-state").dataset.state = state;
+  show($("#draws-state"), words, found.levels.map((note) => html("span", { class: "fault" }, note)));
   const height = found.charts.length > 1 ? 150 : 230;
   const nothing = found.ready && html("p", { class: "quiet" }, "Select a flux, or a component that is inside, to see its envelope.");
   show($("#charts"), found.charts.length ? found.charts.map(({ title, ...layers }) => chart(title, layers, height)) : nothing);

@@ -100,13 +100,14 @@ function keepSelection() {
 }
 
 function drawHeader() {
-  const { file, unsaved, undo, redo, danger, changed_on_disk: changed } = app.state;
+  const { file, unsaved, undo, redo, danger, loss, changed_on_disk: changed } = app.state;
   $("#file").textContent = file;
   document.title = `${unsaved ? "• " : ""}${file}`;
   $("#saved").textContent = unsaved ? "not saved" : "saved";
   Object.assign($("#undo"), { disabled: undo === null, title: undo ?? "" });
   Object.assign($("#redo"), { disabled: redo === null, title: redo ?? "" });
   $("#disk").hidden = !changed;
+  Object.assign($("#loss"), { textContent: `${loss}.`, hidden: !loss });
   const lost = "The editor has stopped. Your edits until then are kept: run 'can-ecostate edit' again, and open the new address.";
   $("#danger").textContent = app.lost ? lost : danger;
   $("#danger").hidden = !$("#danger").textContent;

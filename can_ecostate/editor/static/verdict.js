@@ -44,10 +44,13 @@ function details(verdict) {
 
 export function drawVerdict() {
   const { verdict } = app.state;
-  $("#verdict").dataset.status = verdict.status;
+  const unbalanced = verdict.status === "feasible" && verdict.imbalances.length > 0;
+  const doubtful = unbalanced || (verdict.status === "feasible" && verdict.fit_problems.length > 0);
+  $("#verdict").dataset.status = doubtful ? "doubtful" : verdict.status;
   show(
     $("#verdict"),
-    html("h2", {}, TITLES[verdict.status]),
+    html("h2", {}, unbalanced ? "Feasible, but not balanced" : TITLES[verdict.status]),
+    verdict.imbalances?.length > 0 && list(verdict.imbalances, (imbalance) => html("span", { class: "fault" }, imbalance)),
     details(verdict),
     verdict.derived && paragraph("This uses constraints derived from the mass balance. ", html("button", { onclick: () => act("add_derived") }, "Add them to the model")),
     verdict.warnings?.length > 0 && list(verdict.warnings, (warning) => html("span", { class: "fault" }, warning)),
