@@ -1,14 +1,19 @@
-"""SymPy's part: ratios of linear vectors, kept symbolic until they become rows.
+"""Sums of linear vectors over at most one denominator, which is all that nearly every formula needs.
 
-Every symbol stands for a whole vector over years, either of data or linear in the unknowns, so a
-formula is expanded once whatever the number of years. Symbols are anonymous: no user's text
-reaches SymPy. A denominator is always one symbol, for a vector that was shown to be non-negative.
+Each vector runs over the years, so a formula is worked out once whatever their number. Any other formula
+raises ``NeedsSymbols``, and is read again with ``symbolic.SymbolicAlgebra``. Both give the same rows.
 """
 
+from dataclasses import dataclass
+from typing import Any, Protocol
+
 import numpy as np
-import sympy
 
 from can_constraints.linear import Linear, combine
+
+Term = tuple[np.ndarray, Linear | None]
+# A ``Fraction`` or an expression of SymPy, as its algebra has it. Either can be added, subtracted or negated.
+Expression = Any
 
 
 class NotLinear(Exception):
@@ -19,143 +24,171 @@ class SignNotKnown(Exception):
     """A denominator has a negative term, so it may be negative."""
 
 
-class Algebra:
-    """The symbols of one formula, and the vectors that they stand for."""
+class NeedsSymbols(Exception):
+    """A formula is more than a sum over one denominator."""
+
+
+class Algebra(Protocol):
+    """What can be done with the expressions of one formula. ``length`` is their number of years."""
+
+    @property
+    def denominator_count(self) -> int: ...
+
+    def term_count(self, expression: Expression) -> int: ...
+
+    def symbol(self, content: np.ndarray | Linear) -> Expression:
+        """The expression that stands for these data, or for this vector."""
+
+    def linear(self, expression: Expression, length: int) -> Linear:
+        """Evaluate the coefficients of an expression that is linear in the unknowns."""
+
+    def cleared(self, expression: Expression, length: int) -> Linear:
+        """The expression times its denominators: a linear vector of the same sign."""
+
+    def factors(self, expression: Expression, length: int) -> list[tuple[Linear, int]]:
+        """The linear numerator and each denominator, with their powers."""
+
+    def product(self, left: Expression, right: Expression, length: int) -> Expression:
+        """A numerator that is a multiple of a denominator cancels against it."""
+
+    def reciprocal(self, expression: Expression, length: int) -> tuple[Expression, np.ndarray]:
+        """One over the expression, and where that divides by zero whatever the unknowns are."""
+
+    def take(self, expression: Expression, positions: np.ndarray, length: int) -> Expression:
+        """The entries at these positions, where -1 gives a missing one."""
+
+    def total(self, expression: Expression, length: int, weight: float) -> Expression:
+        """The weighted sum over years. A denominator must be the same in all of them."""
+
+    def simplified(self, expression: Expression, length: int) -> Expression:
+        """One term over any denominators, so that long formulas and aliases of aliases stay small."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fraction:
+    """The sum of ``weights * vector`` over the terms, divided by ``over``. None stands for 1 in both."""
+
+    terms: tuple[Term, ...]
+    over: Linear | None = None
+
+    @property
+    def has_data_above(self) -> bool:
+        """Whether the numerator holds no unknown."""
+        return all(vector is None for _, vector in self.terms)
+
+    def times(self, weights: np.ndarray) -> "Fraction":
+        return Fraction(tuple((own * weights, vector) for own, vector in self.terms), self.over)
+
+    def __neg__(self) -> "Fraction":
+        return self.times(-np.ones(1))
+
+    def __add__(self, other: "Fraction") -> "Fraction":
+        over = other.over if self.over is None else self.over
+        return Fraction(self._terms_over(over) + other._terms_over(over), over)
+
+    def __sub__(self, other: "Fraction") -> "Fraction":
+        return self + -other
+
+    def _terms_over(self, denominator: Linear | None) -> tuple[Term, ...]:
+        if self.over is denominator:
+            return self.terms
+        if self.over is not None or not self.has_data_above:
+            raise NeedsSymbols
+        return tuple((weights, denominator) for weights, _ in self.terms)
+
+
+class PlainAlgebra:
+    """An ``Algebra`` of fractions that all have the same denominator, or none."""
 
     def __init__(self, unknowns: int) -> None:
         self._unknowns = unknowns
-        self._data: dict[sympy.Symbol, np.ndarray] = {}
-        self._vectors: dict[sympy.Symbol, Linear] = {}
-        self._denominators: list[sympy.Symbol] = []
+        self._denominator: Linear | None = None
 
     @property
     def denominator_count(self) -> int:
-        return len(self._denominators)
+        return int(self._denominator is not None)
 
-    def symbol(self, content: np.ndarray | Linear) -> sympy.Symbol:
-        symbol = sympy.Symbol(f"v{len(self._data) + len(self._vectors)}")
-        if isinstance(content, Linear):
-            self._vectors[symbol] = content
-        else:
-            self._data[symbol] = content
-        return symbol
+    def term_count(self, expression: Fraction) -> int:
+        return len(expression.terms)
 
-    def linear(self, expression: sympy.Expr, length: int) -> Linear:
-        """Evaluate the coefficients of an expression that is linear in the unknowns."""
-        terms: list[tuple[np.ndarray, Linear | None]] = []
-        for term in self._terms(expression):
-            number, product = term.as_coeff_Mul()
-            weights = np.full(1, float(number))
-            vector = None
-            for symbol, power in product.as_powers_dict().items():
-                if symbol in self._data:
-                    weights = weights * self._data[symbol] ** int(power)
-                elif symbol in self._vectors:
-                    if vector is not None or power != 1:
-                        raise NotLinear
-                    vector = self._vectors[symbol]
-            terms.append((weights, vector))
-        return combine(terms, length, self._unknowns)
+    def symbol(self, content: np.ndarray | Linear) -> Fraction:
+        return Fraction(((np.ones(1), content) if isinstance(content, Linear) else (content, None),))
 
-    def cleared(self, expression: sympy.Expr, length: int) -> Linear:
-        """The expression times its denominators: a linear vector of the same sign."""
-        numerator, denominator = self._fraction(expression)
-        # A year that is missing from a denominator stays missing once that has cancelled out.
-        gaps = [self.symbol(0 * self._vectors[symbol].constant) for symbol in denominator.free_symbols]
-        return self.linear(sympy.Add(numerator, *gaps), length)
+    def linear(self, expression: Fraction, length: int) -> Linear:
+        if expression.over is not None:
+            raise NeedsSymbols
+        return combine(expression.terms, length, self._unknowns)
 
-    def factors(self, expression: sympy.Expr, length: int) -> list[tuple[Linear, int]]:
-        """The linear numerator and each denominator, with their powers."""
-        _, denominator = self._fraction(expression)
-        below = [
-            (self.linear(symbol, length), -int(power))
-            for symbol, power in sorted(denominator.as_powers_dict().items(), key=str)
-            if symbol in self._vectors
-        ]
+    def cleared(self, expression: Fraction, length: int) -> Linear:
+        # A year that is missing from the denominator stays missing once that has cancelled out.
+        gaps = () if expression.over is None else ((0 * expression.over.constant, None),)
+        return combine(expression.terms + gaps, length, self._unknowns)
+
+    def factors(self, expression: Fraction, length: int) -> list[tuple[Linear, int]]:
+        below = [] if expression.over is None else [(self.linear(self.symbol(expression.over), length), -1)]
         return [(self.cleared(expression, length), 1), *below]
 
-    def product(self, left: sympy.Expr, right: sympy.Expr, length: int) -> sympy.Expr:
-        if self._holds_unknowns(left) and self._holds_unknowns(right):
-            return self.simplified(self._factored(left, length) * self._factored(right, length), length)
-        return left * right
+    def product(self, left: Fraction, right: Fraction, length: int) -> Fraction:
+        for data, other in ((left, right), (right, left)):
+            if data.has_data_above and data.over is None:
+                return other.times(sum(weights for weights, _ in data.terms))  # type: ignore[arg-type]
+        above, below = (left, right) if left.over is None else (right, left)
+        if below.over is None or not below.has_data_above or len(below.terms) > 1:
+            raise NeedsSymbols
+        ((weights, _),) = below.terms
+        factor = multiple(self.linear(above, length), below.over)
+        if factor is not None:
+            return self.simplified(self.symbol(factor * weights), length)
+        return self.simplified(Fraction(above.times(weights).terms, below.over), length)
 
-    def reciprocal(self, expression: sympy.Expr, length: int) -> tuple[sympy.Expr, np.ndarray]:
-        """One over the expression, and where that divides by zero whatever the unknowns are."""
-        numerator, denominator = self._fraction(expression)
-        vector = self.linear(numerator, length)
-        if (vector.matrix.data < 0).any() or (vector.constant < 0).any():
-            raise SignNotKnown
-        zero = (np.diff(vector.matrix.indptr) == 0) & (vector.constant == 0)
-        vector = Linear(vector.matrix, np.where(zero, np.nan, vector.constant))
-        return denominator / self._as_denominator(vector), zero
+    def reciprocal(self, expression: Fraction, length: int) -> tuple[Fraction, np.ndarray]:
+        vector, zero = as_divisor(self.linear(expression, length))
+        if ((np.diff(vector.matrix.indptr) == 0) & ~np.isnan(vector.constant)).any():
+            raise NeedsSymbols  # In some year it is a number, against which data may cancel.
+        if self._denominator is None:
+            self._denominator = vector
+        factor = np.ones(1) if vector is self._denominator else multiple(vector, self._denominator)
+        if factor is None:
+            raise NeedsSymbols
+        return Fraction(((1 / factor, None),), self._denominator), zero
 
-    def take(self, expression: sympy.Expr, positions: np.ndarray, length: int) -> sympy.Expr:
-        """The entries at these positions, where -1 gives a missing one."""
-        replacements = {}
-        for symbol in sorted(expression.free_symbols, key=str):
-            if symbol in self._data and len(self._data[symbol]) == length:
-                values = np.where(positions < 0, np.nan, self._data[symbol][positions])
-                replacements[symbol] = self.symbol(values)
-            elif symbol in self._vectors and len(self._vectors[symbol]) == length:
-                register = self._as_denominator if symbol in self._denominators else self.symbol
-                replacements[symbol] = register(self._vectors[symbol].take(positions))
-        return expression.xreplace(replacements)
+    def take(self, expression: Fraction, positions: np.ndarray, length: int) -> Fraction:
+        if expression.over is not None:
+            raise NeedsSymbols
+        return Fraction(
+            tuple(
+                (
+                    np.where(positions < 0, np.nan, weights[positions]) if len(weights) == length else weights,
+                    vector.take(positions) if vector is not None and len(vector) == length else vector,
+                )
+                for weights, vector in expression.terms
+            )
+        )
 
-    def total(self, expression: sympy.Expr, length: int, weight: float) -> sympy.Expr:
-        """The weighted sum over years. A denominator must be the same in all of them."""
-        numerator, denominator = self._fraction(expression)
-        if any(len(self._vectors[symbol]) > 1 for symbol in denominator.free_symbols):
-            raise NotLinear
-        return self.symbol(self.linear(numerator, length).total(weight)) / denominator
+    def total(self, expression: Fraction, length: int, weight: float) -> Fraction:
+        return self.symbol(self.linear(expression, length).total(weight))
 
-    def simplified(self, expression: sympy.Expr, length: int) -> sympy.Expr:
-        """One symbol over any denominators, so that long formulas and aliases of aliases stay small."""
-        numerator, denominator = self._fraction(expression)
-        return self.symbol(self.linear(numerator, length)) / denominator
+    def simplified(self, expression: Fraction, length: int) -> Fraction:
+        return Fraction(((np.ones(1), combine(expression.terms, length, self._unknowns)),), expression.over)
 
-    def _factored(self, expression: sympy.Expr, length: int) -> sympy.Expr:
-        """The expression with its numerator in a form that cancels against an equal denominator."""
-        numerator, denominator = self._fraction(expression)
-        vector = self.linear(numerator, length)
-        known = self._multiple_of_denominator(vector)
-        return expression if known is None else known / denominator
 
-    def _holds_unknowns(self, expression: sympy.Expr) -> bool:
-        return any(symbol in self._vectors for symbol in expression.free_symbols)
+def as_divisor(vector: Linear) -> tuple[Linear, np.ndarray]:
+    """The vector with its entries missing where they are 0 whatever the unknowns are, and where that is."""
+    if (vector.matrix.data < 0).any() or (vector.constant < 0).any():
+        raise SignNotKnown
+    zero = (np.diff(vector.matrix.indptr) == 0) & (vector.constant == 0)
+    return Linear(vector.matrix, np.where(zero, np.nan, vector.constant)), zero
 
-    @staticmethod
-    def _terms(expression: sympy.Expr) -> tuple[sympy.Expr, ...]:
-        return sympy.Add.make_args(sympy.expand_mul(expression))
 
-    def _fraction(self, expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-        """The expression as a numerator over the product of its denominators that hold unknowns."""
-        terms = self._terms(expression)
-        powers: dict[sympy.Symbol, int] = {}
-        for term in terms:
-            for symbol, power in term.as_powers_dict().items():
-                if symbol in self._vectors and power < 0:
-                    powers[symbol] = max(powers.get(symbol, 0), -int(power))
-        denominator = sympy.Mul(*(symbol**power for symbol, power in powers.items()))
-        return sympy.Add(*(term * denominator for term in terms)), denominator
-
-    def _as_denominator(self, vector: Linear) -> sympy.Expr:
-        known = self._multiple_of_denominator(vector)
-        if known is not None:
-            return known
-        self._denominators.append(self.symbol(vector))
-        return self._denominators[-1]
-
-    def _multiple_of_denominator(self, vector: Linear) -> sympy.Expr | None:
-        """``factor * denominator`` if the vector is, year by year, a positive multiple of an earlier one."""
-        size = vector.matrix.sum(axis=1) + vector.constant
-        for symbol in self._denominators:
-            other = self._vectors[symbol]
-            if len(other) not in (1, len(vector)):
-                continue
-            factor = size / (other.matrix.sum(axis=1) + other.constant)
-            rest = combine([(np.ones(1), vector), (-factor, other)], len(vector), self._unknowns)
-            present = ~np.isnan(factor)
-            same = rest.matrix.nnz == 0 and not rest.constant[present].any()
-            if same and present.any() and (factor[present] > 0).all():
-                return self.symbol(factor) * symbol
+def multiple(vector: Linear, other: Linear) -> np.ndarray | None:
+    """The factors, if the vector is a positive multiple of the other in each year in which both have values."""
+    if len(other) not in (1, len(vector)):
         return None
+    counts_differ = np.diff(vector.matrix.indptr) != np.diff(other.matrix.indptr)
+    if (counts_differ & ~np.isnan(vector.constant + other.constant)).any():
+        return None
+    factor = (vector.matrix.sum(axis=1) + vector.constant) / (other.matrix.sum(axis=1) + other.constant)
+    rest = combine([(np.ones(1), vector), (-factor, other)], len(vector), vector.matrix.shape[1])
+    present = ~np.isnan(factor)
+    same = rest.matrix.nnz == 0 and not rest.constant[present].any()
+    return factor if same and present.any() and (factor[present] > 0).all() else None

@@ -1,7 +1,7 @@
 """Give a parsed formula its meaning over the years.
 
-Terms made of data alone are worked out at once with NumPy. Terms that hold unknowns become SymPy
-expressions. When ``points`` gives the unknowns values, everything is data.
+Terms made of data alone are worked out at once with NumPy. Terms that hold unknowns become
+expressions of an ``Algebra``. When ``points`` gives the unknowns values, everything is data.
 """
 
 from collections.abc import Callable, Collection, Iterator
@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
-import sympy
 
-from can_constraints.algebra import Algebra, NotLinear, SignNotKnown
+from can_constraints.algebra import Algebra, Expression, NeedsSymbols, NotLinear, PlainAlgebra, SignNotKnown
 from can_constraints.errors import Span, refusal
 from can_constraints.limits import MAX_DENOMINATORS
 from can_constraints.linear import Linear
@@ -25,14 +25,15 @@ _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, 
 _COMPARISONS = {"<=": np.less_equal, ">=": np.greater_equal, "=": np.equal}
 _ELEMENTWISE = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
 NOT_LINEAR = "this is not linear"
-_MOST_TERMS = 50  # SymPy's time for each further term grows with those before it.
+_MOST_TERMS = 50  # The time for each further term grows with those before it.
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True, eq=False)
 class Value:
     """Data of shape (..., years), or an expression in unknowns. ``years`` is None for a single number."""
 
-    content: np.ndarray | sympy.Expr
+    content: np.ndarray | Expression
     years: tuple[int, ...] | None
 
     @property
@@ -55,9 +56,9 @@ def _number(number: float) -> Value:
 class Interpreter:
     """Evaluates one formula, whose names have been checked, and keeps notes on what it met."""
 
-    def __init__(self, scope: Scope, points: np.ndarray | None = None) -> None:
+    def __init__(self, scope: Scope, points: np.ndarray | None = None, algebra: Algebra | None = None) -> None:
         self.scope = scope
-        self.algebra = Algebra(scope.unknowns)
+        self.algebra: Algebra = algebra or PlainAlgebra(scope.unknowns)
         self.undefined: dict[Span, set[int]] = {}  # terms with no finite value, and in which years
         self.data_skipped: dict[Span, set[int]] = {}  # missing years that a sum or mean of data left out
         self.draws_skipped: dict[Span, set[int]] = {}  # the same for one of unknowns, at given points
@@ -80,7 +81,7 @@ class Interpreter:
             return self._calculate(_ARITHMETIC[sign], span, years, left, right)
         if sign == "/":
             sign, right = "*", self._reciprocal(right, span)
-        if not left.is_data and len(left.content.args) > _MOST_TERMS:  # type: ignore[union-attr]
+        if not left.is_data and self.algebra.term_count(left.content) > _MOST_TERMS:
             left = self._simplified(left, span)
         first, second = self.expression(left), self.expression(right)
         if sign != "*":
@@ -92,7 +93,7 @@ class Interpreter:
         with self.linearity(span, "multiplies unknowns together once denominators are cleared."):
             return replace(value, content=self.algebra.simplified(value.content, len(value)))
 
-    def expression(self, value: Value) -> sympy.Expr:
+    def expression(self, value: Value) -> Expression:
         return self.algebra.symbol(value.content) if value.is_data else value.content
 
     @contextmanager
@@ -117,7 +118,8 @@ class Interpreter:
         if value.is_data:
             return value
         # Were SymPy to see that A - A is 0, a missing factor beside it would vanish too.
-        return replace(value, content=self.algebra.symbol(np.ones(1)) * value.content)
+        one = self.algebra.symbol(np.ones(1))
+        return Value(self.algebra.product(one, value.content, len(value)), value.years)
 
     def _lookup(self, name: str) -> Value:
         key = (id(self.scope), name)
@@ -312,8 +314,8 @@ class Interpreter:
             with self.linearity(node.span, "chooses between ratios. Write a constraint for each."):
                 vector = self.algebra.linear(self.expression(branch), len(test))
             vector = Linear(vector.matrix, np.where(wanted == 0, 0.0, vector.constant))
-            terms.append(self.algebra.symbol(wanted) * self.algebra.symbol(vector))
-        return Value(sympy.Add(*terms), years)
+            terms.append(self.algebra.product(self.algebra.symbol(wanted), self.algebra.symbol(vector), len(test)))
+        return Value(terms[0] + terms[1], years)
 
     def condition(self, node: Node) -> Value:
         """1 where a condition on data holds, 0 where not, NaN where it is missing."""
@@ -355,6 +357,17 @@ class Interpreter:
         if years is None:
             raise refusal(span, "this has no finite value: it divides by zero, or is out of range.")
         self.undefined.setdefault(span, set()).update(np.array(years)[undefined].tolist())
+
+
+def interpreted(scope: Scope, work: Callable[[Interpreter], Outcome]) -> Outcome:
+    """Do some work with a new interpreter; and if the formula turns out to need SymPy, again with that."""
+    try:
+        return work(Interpreter(scope))
+    except NeedsSymbols:
+        pass
+    from can_constraints.symbolic import SymbolicAlgebra
+
+    return work(Interpreter(scope, algebra=SymbolicAlgebra(scope.unknowns)))
 
 
 def _one_minus_exp(rate: Node) -> Node:

@@ -1,6 +1,6 @@
 """From a formula's text to a quantity, a claim, or the ratios of a soft constraint."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from can_constraints.algebra import NotLinear
 from can_constraints.errors import FormulaError, Span, refusal
-from can_constraints.interpreter import Interpreter
+from can_constraints.interpreter import interpreted
 from can_constraints.linear import Linear
 from can_constraints.names import checked_tree
 from can_constraints.products import Factoriser, Factors, Product
@@ -45,16 +45,34 @@ class Reading(NamedTuple):
 
 def read_quantity(formula: str, scope: Scope) -> Reading:
     """Raises ``FormulaError`` unless it is linear, a ratio, or a product of powers of those."""
-    tree, factoriser = checked_tree(formula, scope), Factoriser(Interpreter(scope))
-    factors = factoriser.factors(tree)
-    found = list(_entries(factoriser, factors, tree, scope.years))
-    entries = [Entry(_searchable(product, tree.span), year) for product, year in found if product]
-    return _reading(factoriser, entries, len(found), factors.scale.years is not None, scope.years)
+    return _read(_quantity, formula, scope, scope.years)
 
 
 def read_claim(formula: str, scope: Scope) -> Reading:
     """A comparison that is linear once its denominators are cleared stays so. Others compare two products."""
-    tree, factoriser = checked_tree(formula, scope), Factoriser(Interpreter(scope))
+    return _read(_claim, formula, scope, scope.years)
+
+
+def read_ratios(formula: str, scope: Scope, years: Collection[int] | None = None) -> Reading:
+    """The lesser side of each comparison over the greater. Both must be above 0."""
+    return _read(_ratios, formula, scope, scope.years if years is None else years)
+
+
+def _read(
+    how: Callable[[Factoriser, Node, Collection[int]], Reading], formula: str, scope: Scope, wanted: Collection[int]
+) -> Reading:
+    tree = checked_tree(formula, scope)
+    return interpreted(scope, lambda interpreter: how(Factoriser(interpreter), tree, wanted))
+
+
+def _quantity(factoriser: Factoriser, tree: Node, wanted: Collection[int]) -> Reading:
+    factors = factoriser.factors(tree)
+    found = list(_entries(factoriser, factors, tree, wanted))
+    entries = [Entry(_searchable(product, tree.span), year) for product, year in found if product]
+    return _reading(factoriser, entries, len(found), factors.scale.years is not None, wanted)
+
+
+def _claim(factoriser: Factoriser, tree: Node, wanted: Collection[int]) -> Reading:
     entries, count, is_yearly = [], 0, False
     for link, sign in enumerate(tree.signs):
         left, right = tree.parts[link : link + 2]
@@ -62,7 +80,7 @@ def read_claim(formula: str, scope: Scope) -> Reading:
             left, right = right, left
         span = tree.parts[link].span.through(tree.parts[link + 1].span)
         excess = _excess(factoriser, left, right, span)
-        found = list(_entries(factoriser, excess, tree, scope.years))
+        found = list(_entries(factoriser, excess, tree, wanted))
         kind = "=" if sign == "=" else "<" if tree.strict[link] else "<="
         entries += [
             Entry(_searchable(_cleared(product), span), year, kind, link)
@@ -71,15 +89,12 @@ def read_claim(formula: str, scope: Scope) -> Reading:
         ]
         count += len(found)
         is_yearly |= excess.scale.years is not None
-    return _reading(factoriser, entries, count, is_yearly, scope.years)
+    return _reading(factoriser, entries, count, is_yearly, wanted)
 
 
-def read_ratios(formula: str, scope: Scope, years: Collection[int] | None = None) -> Reading:
-    """The lesser side of each comparison over the greater. Both must be above 0."""
-    tree, factoriser = checked_tree(formula, scope), Factoriser(Interpreter(scope))
+def _ratios(factoriser: Factoriser, tree: Node, wanted: Collection[int]) -> Reading:
     if tree.kind != "comparison":
         raise refusal(tree.span, "a constraint must compare two things. Add <=, >= or =.")
-    wanted = scope.years if years is None else years
     sides = [factoriser.factors(part) for part in tree.parts]
     if not any(side.values for side in sides):
         raise refusal(tree.span, "this compares data with data, so it constrains nothing. Name an unknown.")

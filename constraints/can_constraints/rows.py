@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from can_constraints.errors import refusal
-from can_constraints.interpreter import Interpreter
+from can_constraints.interpreter import Interpreter, interpreted
 from can_constraints.linear import Linear
 from can_constraints.names import checked_tree
 from can_constraints.scope import Scope
@@ -114,18 +114,22 @@ def constraint_rows(formula: str, scope: Scope, years: Collection[int] | None = 
     tree = checked_tree(formula, scope)
     if tree.kind != "comparison":
         raise refusal(tree.span, "a constraint must compare two things. Add <=, >= or =.")
-    interpreter = Interpreter(scope)
+    wanted = set(scope.years if years is None else years)
+    return interpreted(scope, lambda interpreter: _rows(interpreter, tree, wanted))
+
+
+def _rows(interpreter: Interpreter, tree: Node, wanted: set[int]) -> Rows:
     sides = [interpreter.value(part) for part in tree.parts]
     if all(side.is_data for side in sides):
         raise refusal(tree.span, "this compares data with data, so it constrains nothing. Name an unknown.")
-    wanted = set(scope.years if years is None else years)
     vectors, links, lost = [], [], 0
     labels: list[int | None] = []
     for link, sign in enumerate(tree.signs):
         span = tree.parts[link].span.through(tree.parts[link + 1].span)
         with np.errstate(all="ignore"):
             excess = interpreter.operate("-", sides[link], sides[link + 1], span)
-            expression = interpreter.expression(excess) * (-1 if sign == ">=" else 1)
+            expression = interpreter.expression(excess)
+            expression = -expression if sign == ">=" else expression
             with interpreter.linearity(span, "multiplies unknowns together once denominators are cleared."):
                 vector = interpreter.algebra.cleared(expression, len(excess))
         row_years = excess.years or (only_year(tree),)
@@ -163,7 +167,11 @@ def no_effect(interpreter: Interpreter, lost: int) -> str:
 def linear_vector(formula: str, scope: Scope, single: bool = False) -> Linear:
     """A formula that is linear and has no comparison, as a vector over all years or a ``single`` number."""
     tree = checked_tree(formula, scope)
-    interpreter = Interpreter(scope)
+    return interpreted(scope, lambda interpreter: _vector(interpreter, tree, single))
+
+
+def _vector(interpreter: Interpreter, tree: Node, single: bool) -> Linear:
+    scope = interpreter.scope
     value = interpreter.value(tree)
     if interpreter.undefined:
         span, years = next(iter(interpreter.undefined.items()))

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from can_constraints.interpreter import Interpreter, Value, later_years
+from can_constraints.interpreter import Interpreter, Value, interpreted, later_years
 from can_constraints.names import checked_tree
 from can_constraints.scope import Scope
-from can_constraints.syntax import OVER_YEARS, parse
+from can_constraints.syntax import OVER_YEARS, Node, parse
 
 
 def evaluate(
@@ -50,8 +50,7 @@ def limit_sides(formula: str, scope: Scope) -> list[int]:
     That is the side that is data. Failing that, it is the first side of a chain, or else the right-hand one.
     """
     tree = checked_tree(formula, scope)
-    interpreter = Interpreter(scope)
-    is_data = [interpreter.value(side).is_data for side in tree.parts]
+    is_data = interpreted(scope, lambda interpreter: [interpreter.value(side).is_data for side in tree.parts])
     is_chain = len(tree.signs) > 1
     sides = []
     for left in range(len(tree.signs)):
@@ -74,9 +73,12 @@ def with_sides_scaled(formula: str, sides: Collection[int], factor: float) -> st
 
 def data_in(formula: str, scope: Scope, link: int, year: int | None) -> dict[str, float]:
     """The series, parameters and sums of data in one row of a constraint, by their text."""
-    interpreter = Interpreter(scope)
+    sides = parse(formula).parts[link : link + 2]
+    return interpreted(scope, lambda interpreter: _data_in(interpreter, list(sides), year))
+
+
+def _data_in(interpreter: Interpreter, waiting: list[Node], year: int | None) -> dict[str, float]:
     numbers = {}
-    waiting = list(parse(formula).parts[link : link + 2])
     seen = set()
     while waiting:
         node = waiting.pop(0)
@@ -87,7 +89,7 @@ def data_in(formula: str, scope: Scope, link: int, year: int | None) -> dict[str
         number = _in_year(value, year) if value.is_data else np.nan
         if not np.isnan(number):
             numbers[str(node.span)] = number
-        definition = scope.names.get(node.name) if node.kind == "name" else None
+        definition = interpreter.scope.names.get(node.name) if node.kind == "name" else None
         if isinstance(definition, str) and node.name not in seen:
             seen.add(node.name)
             waiting.append(parse(definition, node.name))
