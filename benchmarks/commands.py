@@ -8,7 +8,7 @@ from dataclasses import dataclass
 # Runs the command as its own child, whose peak memory then owes nothing to the benchmark's.
 _MEASURED = """
 import resource, subprocess, sys
-status = subprocess.run([sys.executable, "-m", "can_ecostate", *sys.argv[1:]]).returncode
+status = subprocess.run([sys.executable, *sys.argv[1:]]).returncode
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(used.ru_utime + used.ru_stime, used.ru_maxrss, file=sys.stderr)
 sys.exit(status)
@@ -27,15 +27,17 @@ class Cost:
 
 def cost_of(*arguments: object, status: int = 0, runs: int = 3) -> Cost:
     """The median of so many runs by CPU time, after one that fills the caches."""
-    costs = []
-    for _ in range(1 + runs):
-        start = time.perf_counter()
-        command = [sys.executable, "-c", _MEASURED, *map(str, arguments)]
-        process = subprocess.run(command, capture_output=True, text=True)
-        if process.returncode != status:
-            raise RuntimeError(process.stderr)
-        cpu, peak = map(float, process.stderr.split()[-2:])
-        costs.append(
-            Cost(cpu, time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10))
-        )
+    costs = [cost_of_python("-m", "can_ecostate", *arguments, status=status) for _ in range(1 + runs)]
     return sorted(costs[1:], key=lambda cost: cost.cpu_seconds)[runs // 2]
+
+
+def cost_of_python(*arguments: object, status: int = 0) -> Cost:
+    """One run of Python with these arguments, and of any processes that it starts."""
+    start = time.perf_counter()
+    process = subprocess.run(
+        [sys.executable, "-c", _MEASURED, *map(str, arguments)], capture_output=True, text=True
+    )
+    if process.returncode != status:
+        raise RuntimeError(process.stderr)
+    cpu, peak = map(float, process.stderr.split()[-2:])
+    return Cost(cpu, time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10))

@@ -7,7 +7,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 import can_sampler
 from can_ecostate.can.derivation.on_demand import build_or_derive
@@ -17,7 +16,9 @@ from can_ecostate.can.weighing import MEASURES, weights_of
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.executors import Progress, interruptions
 from can_ecostate.model.model import Model
+from can_ecostate.results.groups import Group, Variable
 from can_ecostate.results.result import Result
+from can_ecostate.results.run import Run
 from can_ecostate.support.resource_limits import require_draws
 from can_sampler.store import Store
 
@@ -151,10 +152,13 @@ def explained(system: ConstraintSystem) -> Iterator[None]:
         raise NoAnswer(explain(system, refusal.check)) from None
 
 
-def sample_system(
-    system: ConstraintSystem, options: dict[str, Any], store: Store | None = None, **running: Any
-) -> Result:
+def sample_system(system: ConstraintSystem, options: dict[str, Any], **running: Any) -> Result:
     """Do as ``sample``, without its warnings and explanations. Only the ``options`` bear on the draws."""
+    return run_sampler(system, options, Store(), **running).result()
+
+
+def run_sampler(system: ConstraintSystem, options: dict[str, Any], store: Store, **running: Any) -> Run:
+    """Do as ``sample_system``, with the draws in this store."""
     from can_sampler.sampling import sample_into
 
     plain = {name: value for name, value in options.items() if name != "measure"}
@@ -163,7 +167,7 @@ def sample_system(
         fault = "hit-and-run cannot weigh soft constraints or draw neutrally. Leave this option out."
         raise bad_input("method", fault)
     with interruptions():
-        drawn = sample_into(store or Store(), system.polytope, weights=weights, **plain, **running)
+        drawn = sample_into(store, system.polytope, weights=weights, **plain, **running)
     doubts = drawn.warnings(
         system.web.in_words, lambda group: f"the overall size of {system.web.names[group]}"
     )
@@ -171,7 +175,7 @@ def sample_system(
     options |= {"chains": len(drawn.values), "seed": drawn.seed}
     posterior = posterior_from(drawn.values, system.web.model, drawn.cpu_seconds)
     diagnostics = _diagnostics(system, drawn)
-    return Result(system.web.model, posterior, diagnostics, options, (*doubts, *system.warnings))
+    return Run(system.web.model, posterior, diagnostics, options, (*doubts, *system.warnings))
 
 
 def biomass_and_flux(values: np.ndarray, model: Model) -> dict[str, np.ndarray]:
@@ -181,15 +185,15 @@ def biomass_and_flux(values: np.ndarray, model: Model) -> dict[str, np.ndarray]:
     return {"biomass": by_name[:, :, : len(model.inside)], "flux": by_name[:, :, len(model.inside) :]}
 
 
-def posterior_from(values: np.ndarray, model: Model, cpu_seconds: float) -> xr.Dataset:
+def posterior_from(values: np.ndarray, model: Model, cpu_seconds: float) -> Group:
     """From draws (chains, draws, unknowns)."""
     chains, draws, _ = values.shape
     arrays = biomass_and_flux(values, model)
     units = {"units": model.unit} if model.unit else {}
-    return xr.Dataset(
+    return Group(
         {
-            "biomass": (("chain", "draw", "component", "year"), arrays["biomass"], units),
-            "flux": (("chain", "draw", "link", "year"), arrays["flux"], units),
+            "biomass": Variable(("chain", "draw", "component", "year"), arrays["biomass"], units),
+            "flux": Variable(("chain", "draw", "link", "year"), arrays["flux"], units),
         },
         coords={
             "chain": np.arange(chains),
@@ -202,13 +206,18 @@ def posterior_from(values: np.ndarray, model: Model, cpu_seconds: float) -> xr.D
     )
 
 
-def _diagnostics(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Dataset:
+def _diagnostics(system: ConstraintSystem, drawn: can_sampler.Draws) -> Group:
     years = system.web.model.years
-    diagnostics = xr.Dataset(
-        {
-            "rhat": (("name", "year"), drawn.rhat.reshape(len(years), -1).T),
-            "ess": (("name", "year"), drawn.ess.reshape(len(years), -1).T),
-        },
+    variables = {
+        name: Variable(("name", "year"), values.reshape(len(years), -1).T)
+        for name, values in (("rhat", drawn.rhat), ("ess", drawn.ess))
+    }
+    if len(drawn.group_ess):
+        missing = (0, len(system.web.names) - len(drawn.group_ess))
+        for name, values in (("scale_rhat", drawn.group_rhat), ("scale_ess", drawn.group_ess)):
+            variables[name] = Variable(("name",), np.pad(values, missing, constant_values=np.nan))
+    return Group(
+        variables,
         coords={"name": list(system.web.names), "year": list(years)},
         attrs={
             "dimension": drawn.dimension,
@@ -216,11 +225,4 @@ def _diagnostics(system: ConstraintSystem, drawn: can_sampler.Draws) -> xr.Datas
             "thin": drawn.thin,
             "largest_error": drawn.error,
         },
-    )
-    if not len(drawn.group_ess):
-        return diagnostics
-    missing = (0, len(system.web.names) - len(drawn.group_ess))
-    return diagnostics.assign(
-        scale_rhat=("name", np.pad(drawn.group_rhat, missing, constant_values=np.nan)),
-        scale_ess=("name", np.pad(drawn.group_ess, missing, constant_values=np.nan)),
     )

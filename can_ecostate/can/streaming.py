@@ -15,13 +15,14 @@ import numpy as np
 
 from can_ecostate.can.derivation.on_demand import build_or_derive
 from can_ecostate.can.polytope import ConstraintSystem, build_constraints
-from can_ecostate.can.sampling import biomass_and_flux, explained, measure_option, sample_system
+from can_ecostate.can.sampling import biomass_and_flux, explained, measure_option, run_sampler
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.checkpoints import Checkpoint, checkpoint_in, clear_finished, partial_of
 from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.model import Model
-from can_ecostate.results.reading import read_result
-from can_ecostate.results.result import Result, bytes_of
+from can_ecostate.results.groups import Group
+from can_ecostate.results.result import Result
+from can_ecostate.results.run import Run
 from can_ecostate.support.atomic_write import replacing, require_writable, unwritable
 from can_ecostate.support.resource_limits import BYTES_PER_NUMBER, require_draws, require_space, reserve
 from can_sampler.chains import Block
@@ -94,26 +95,25 @@ def sample_to_file(
     ModelWarning
         If the constraints were derived, and for each reason to doubt the model or the draws.
     """
+    options = {"draws": draws, "chains": chains, "seed": seed, "method": method, "thin": thin}
+    running = {"workers": workers, "executor": executor, "progress": progress}
+    return run_to_file(model, Path(path), options | measure_option(measure), **running).result()
+
+
+def run_to_file(model: Model, path: Path, options: dict[str, Any], **running: Any) -> Run:
+    """Do as ``sample_to_file``, which gives back more than a command needs."""
+    draws, progress = options["draws"], running["progress"]
     require_draws("draws", draws)
-    path = Path(path)
     system = build_or_derive(model)
     warn_all(system.warnings)
-    options = {
-        "draws": draws,
-        "chains": chains,
-        "seed": seed,
-        "method": method,
-        "thin": thin,
-    } | measure_option(measure)
     with (
-        _disk_store(path, system, {"model": model, **options}, seed, draws, progress) as store,
+        _disk_store(path, system, {"model": model, **options}, options["seed"], draws, progress) as store,
         explained(system),
     ):
-        running = {"workers": workers, "executor": executor, "progress": progress}
-        result = sample_system(system, options | {"seed": store.checkpoint.seed}, store, **running)
-        result = _written(result, store, path, progress)
-    warn_all(warning for warning in result.warnings if warning not in system.warnings)
-    return result
+        run = run_sampler(system, options | {"seed": store.checkpoint.seed}, store, **running)
+        run = _written(run, store, path, progress)
+    warn_all(warning for warning in run.warnings if warning not in system.warnings)
+    return run
 
 
 def add_draws(
@@ -161,6 +161,8 @@ def add_draws(
     ModelWarning
         For each reason to doubt the model or the draws.
     """
+    from can_ecostate.results.reading import read_result  # A first run does without xarray.
+
     require_draws("draws", draws)
     old = read_result(path, most_draws=1)
     path = Path(path)
@@ -189,14 +191,11 @@ def add_draws(
                 cpu_seconds=old.posterior.attrs["sampling_cpu_seconds"],
             )
         options = old.options | {"draws": total, "chains": chains}
-        result = sample_system(system, options, store, workers=workers, executor=executor, progress=progress)
+        run = run_sampler(system, options, store, workers=workers, executor=executor, progress=progress)
         added = [*np.atleast_1d(about.get("added_draws", [])).tolist(), draws]
-        result = replace(
-            result, options=old.options, diagnostics=result.diagnostics.assign_attrs(added_draws=added)
-        )
-        result = _written(result, store, output, progress)
-    warn_all(result.warnings)
-    return result
+        run = _written(_noting(replace(run, options=old.options), added_draws=added), store, output, progress)
+    warn_all(run.warnings)
+    return run.result()
 
 
 class _DiskStore(Store):
@@ -298,29 +297,31 @@ def _copy_draws(path: Path, store: _DiskStore, system: ConstraintSystem) -> None
             store.write(piece.start, values.reshape(*values.shape[:2], -1))
 
 
-def _written(result: Result, store: _DiskStore, path: Path, progress: Progress | None) -> Result:
-    """Write the result with all the draws of the store in place of its own."""
+def _noting(run: Run, **attributes: object) -> Run:
+    return replace(run, diagnostics=replace(run.diagnostics, attrs=run.diagnostics.attrs | attributes))
+
+
+def _written(run: Run, store: _DiskStore, path: Path, progress: Progress | None) -> Run:
+    """Write the run with all the draws of the store in place of its own."""
     chains, length, size = store.shape
     pieces = store.pieces()
-    result = replace(result, diagnostics=result.diagnostics.assign_attrs(stored_draws=chains * length))
-    without_draws = result.posterior.drop_vars(["biomass", "flux", "draw"]).assign_coords(
-        draw=np.arange(length)
-    )
+    run = _noting(run, stored_draws=chains * length)
+    without_draws = Group({}, run.posterior.coords | {"draw": np.arange(length)}, run.posterior.attrs)
     report = progress or silent
     for stale in store.checkpoint.folder.glob(".*.tmp"):  # A kill while writing leaves one.
         stale.unlink()
     with replacing(path, store.checkpoint.folder) as temporary:
         with temporary.open("wb") as blank:
-            blank.write(bytes_of(replace(result, posterior=without_draws)))
+            blank.write(replace(run, posterior=without_draws).file())
             reserve(blank, BYTES_PER_NUMBER * chains * length * size + 2**16)
         with h5netcdf.File(temporary, "a") as file:
             arrays = {}
-            for name, variable in result.posterior.data_vars.items():
+            for name, variable in run.posterior.variables.items():
                 arrays[name] = file["posterior"].create_variable(name, variable.dims, float)
                 arrays[name].attrs.update(variable.attrs)
             for done, piece in enumerate(pieces):
                 if store.judged().step > 1:
                     report("Writing", done / len(pieces))
-                for name, values in biomass_and_flux(store.read(piece), result.model).items():
+                for name, values in biomass_and_flux(store.read(piece), run.model).items():
                     arrays[name][:, piece] = values
-    return result
+    return run

@@ -41,12 +41,11 @@ def ask(
     opened = open_model(model)
     if output:
         require_output(output, model, output.suffix.lower())
+    from can_ecostate.can.possibility.ask import asked_of
+
     with progress_display() as progress:
         try:
-            if formula is None:
-                answers = can_ecostate.ask(opened, level=level, progress=progress)
-            else:
-                answers = [can_ecostate.ask(opened, formula, level=level, progress=progress)]
+            answers = asked_of(opened, formula, level, progress, witnessed=output is not None)
         except can_ecostate.NoAnswer as refusal:
             if as_json:
                 print(json.dumps({"check": refusal.check.as_dict()}, indent=2))

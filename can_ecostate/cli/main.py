@@ -1,5 +1,6 @@
 """The ``can-ecostate`` program."""
 
+import atexit
 import gc
 import io
 import os
@@ -128,11 +129,21 @@ def _about(
     """
 
 
+def _spare_the_process() -> None:
+    """Savings that are safe only where the command has the process to itself."""
+    atexit.register(gc.freeze)  # Python would sweep every object several times more as it stops.
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        # Where Dask is installed, xarray loads it, to look for arrays of a kind that we never make.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
 def main(arguments: list[str] | None = None) -> None:
     # The matrices are small, and idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The libraries make many objects as they load, and sweeping those again and again only costs time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
+    if arguments is None:
+        _spare_the_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A Windows code page lacks many letters.

@@ -100,19 +100,13 @@ def sample(
     """
     opened = open_model(model)
     require_output(output, model, ".nc")
+    from can_ecostate.can.sampling import measure_option
+    from can_ecostate.can.streaming import run_to_file
+
+    options = {"draws": draws, "chains": chains, "seed": seed, "method": method.value, "thin": thin}
     with checkpointing(output), running(workers, scheduler) as run_options:
-        result = can_ecostate.sample_to_file(
-            opened,
-            output,
-            draws,
-            measure=measure.value,
-            chains=chains,
-            seed=seed,
-            method=method.value,
-            thin=thin,
-            **run_options,
-        )
-    print(f"{result}\nWrote {output}.")
+        run = run_to_file(opened, output, options | measure_option(measure.value), **run_options)
+    print(f"{run}\nWrote {output}.")
 
 
 def add_draws(

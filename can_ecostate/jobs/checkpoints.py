@@ -8,6 +8,7 @@ import hashlib
 import json
 import secrets
 import shutil
+import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -17,7 +18,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from can_ecostate.errors import bad_input
 from can_ecostate.model.model import Model, sheets_of
@@ -133,7 +133,13 @@ def _remove(folder: Path) -> None:
         folder.parent.rmdir()
 
 
-def _fingerprint(value: object) -> object:
+def _is_pandas(value: object, *kinds: str) -> bool:
+    """Nothing is of pandas before that is loaded, which sampling does without."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, tuple(getattr(pandas, kind) for kind in kinds))
+
+
+def _fingerprint(value: Any) -> object:
     """What stands for an input that JSON cannot hold, in the name of a run's folder."""
     from can_ecostate.results.result import Result
 
@@ -141,7 +147,7 @@ def _fingerprint(value: object) -> object:
         return [value.name, *((sheet.name, sheet.cells) for sheet in sheets_of(value))]
     if isinstance(value, Result):
         return [value.model, value.options, value.estimates and value.estimates["scaled_estimate"].values]
-    if isinstance(value, pd.DataFrame | pd.Series):
+    if _is_pandas(value, "DataFrame", "Series"):
         return value.to_csv()
     if isinstance(value, PathLike):
         return hashlib.sha256(Path(value).read_bytes()).hexdigest() if Path(value).is_file() else str(value)
@@ -161,7 +167,7 @@ def _encoded(value: Any, arrays: dict[str, Any], stem: Path) -> Any:
     if isinstance(value, Result):
         value.save(stem.with_suffix(".nc"))
         return {"result": None}
-    if isinstance(value, pd.DataFrame):
+    if _is_pandas(value, "DataFrame"):
         columns = {
             name: column.to_numpy() if column.dtype.kind in "biuf" else column.tolist()
             for name, column in value.items()
@@ -176,16 +182,18 @@ def _encoded(value: Any, arrays: dict[str, Any], stem: Path) -> Any:
 
 
 def _decoded(value: Any, arrays: Mapping[str, np.ndarray], stem: Path) -> Any:
-    from can_ecostate.results.reading import read_result
-
     if not isinstance(value, dict):
         return value
     ((kind, content),) = value.items()
     if kind == "array":
         return arrays[content]
     if kind == "result":
+        from can_ecostate.results.reading import read_result
+
         return read_result(stem.with_suffix(".nc"))
     if kind == "frame":
+        import pandas as pd
+
         return pd.DataFrame(*_decoded(content, arrays, stem))
     if kind == "dict":
         return {name: _decoded(item, arrays, stem) for name, item in content.items()}

@@ -4,15 +4,19 @@ import json
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from can_ecostate.model.format_version import stating_format
 from can_ecostate.model.model import Model, sheets_of
+from can_ecostate.results.groups import Group, Variable
+from can_ecostate.results.summary import mixing_lines, opening_lines
 from can_ecostate.support.atomic_write import replacing
 from can_ecostate.version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT = 2
 
@@ -50,14 +54,14 @@ class Result:
     """
 
     model: Model
-    posterior: xr.Dataset
-    diagnostics: xr.Dataset
+    posterior: "xr.Dataset"
+    diagnostics: "xr.Dataset"
     options: dict[str, Any]
     warnings: tuple[str, ...]
-    parameter_sets: xr.Dataset | None = None
+    parameter_sets: "xr.Dataset | None" = None
     engine: str = "can"
     program_version: str = __version__
-    estimates: xr.Dataset | None = None
+    estimates: "xr.Dataset | None" = None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as a NetCDF file, which ``read_result`` opens.
@@ -71,24 +75,15 @@ class Result:
         with replacing(Path(path)) as temporary:
             temporary.write_bytes(bytes_of(self))
 
-    def _more_groups(self) -> dict[str, xr.Dataset]:
+    def _more_groups(self) -> "dict[str, xr.Dataset]":
         """The groups that a subclass adds to the file."""
         return {}
 
     def __str__(self) -> str:
         sizes = self.posterior.sizes
-        in_memory = sizes["chain"] * sizes["draw"]
-        stored = self.diagnostics.attrs.get("stored_draws", in_memory)
-        kind = "neutral trajectories" if self.options.get("measure") == "neutral" else "trajectories"
-        lines = [
-            f"{stored} {kind} of {self.model.name}.",
-            f"Chains: {sizes['chain']}. Dimension: {self.diagnostics.attrs['dimension']}. "
-            f"Seed: {self.options['seed']}.",
-        ]
-        if stored > in_memory:
-            lines.append(
-                f"Mixing is judged on {in_memory} of them, evenly spread; the whole run is worth more."
-            )
+        lines = opening_lines(
+            self.model.name, sizes["chain"], sizes["draw"], self.options, self.diagnostics.attrs
+        )
         if self.parameter_sets is not None:
             status = self.parameter_sets["status"].values.tolist()
             lines.append(
@@ -96,46 +91,39 @@ class Result:
                 f"({status.count('infeasible') / len(status):.0%}). The {sizes['chain']} that could be "
                 "sampled have equal weight, whatever their volumes. Diagnostics are the worst within any set."
             )
-        rhat, ess = self.diagnostics["rhat"], self.diagnostics["ess"]
-        if not rhat.isnull().all():
-            lines.append(f"Worst R-hat: {_value_and_place(rhat, np.nanargmax(rhat.values), digits=3)}.")
-        if not ess.isnull().all():
-            smallest = _value_and_place(ess, np.nanargmin(ess.values), digits=0)
-            lines.append(f"Smallest effective sample size: {smallest}.")
-        if "scale_ess" in self.diagnostics and self.diagnostics["scale_ess"].notnull().any():
-            scales = self.diagnostics["scale_ess"]
-            lines.append(
-                f"The same for a group's overall size: {scales.min().item():.0f} ({scales.idxmin().item()})."
-            )
-        return "\n".join(lines)
+        return "\n".join([*lines, *mixing_lines(self.diagnostics)])
 
     def __repr__(self) -> str:
         return str(self)
 
 
-def _value_and_place(diagnostic: xr.DataArray, flat_index: np.intp, digits: int) -> str:
-    """One entry of a diagnostic (name, year), as in "1.002 (Herring in 1995)"."""
-    entry = diagnostic[np.unravel_index(flat_index, diagnostic.shape)]
-    return f"{entry.item():.{digits}f} ({entry['name'].item()} in {entry['year'].item()})"
+def tables_of(model: Model) -> Group:
+    """The model as a file holds it: the cells of each table, as JSON."""
+    sheets = stating_format(sheets_of(model))
+    cells = Variable(("table",), np.array([json.dumps(sheet.cells) for sheet in sheets], object))
+    return Group({"cells": cells}, {"table": [sheet.name for sheet in sheets]}, {"name": model.name})
+
+
+def file_attributes(
+    engine: str, version: str, options: dict[str, Any], warnings: tuple[str, ...]
+) -> dict[str, Any]:
+    """Those of a file's root group."""
+    return {
+        "program": "can-ecostate",
+        "program_version": version,
+        "format_version": FORMAT,
+        "engine": engine,
+        "seed": options["seed"],
+        "options": json.dumps(options),
+        "warnings": json.dumps(warnings),
+    }
 
 
 def bytes_of(result: Result) -> memoryview:
     """The file, made in memory: HDF5 can crash if it meets a full disk."""
-    sheets = stating_format(sheets_of(result.model))
-    tables = xr.Dataset(
-        {"cells": ("table", np.array([json.dumps(sheet.cells) for sheet in sheets], object))},
-        coords={"table": [sheet.name for sheet in sheets]},
-        attrs={"name": result.model.name},
-    )
-    attributes = {
-        "program": "can-ecostate",
-        "program_version": result.program_version,
-        "format_version": FORMAT,
-        "engine": result.engine,
-        "seed": result.options["seed"],
-        "options": json.dumps(result.options),
-        "warnings": json.dumps(result.warnings),
-    }
+    import xarray as xr
+
+    attributes = file_attributes(result.engine, result.program_version, result.options, result.warnings)
     groups = {
         "/": xr.Dataset(attrs=attributes),
         "posterior": result.posterior,
@@ -143,6 +131,6 @@ def bytes_of(result: Result) -> memoryview:
     }
     optional = {"parameter_sets": result.parameter_sets, "estimates": result.estimates}
     groups |= {name: group for name, group in optional.items() if group is not None}
-    groups["model"] = tables
+    groups["model"] = tables_of(result.model).dataset()
     groups |= result._more_groups()
     return xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf")

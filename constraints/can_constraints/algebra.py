@@ -158,7 +158,9 @@ class PlainAlgebra:
         return Fraction(
             tuple(
                 (
-                    np.where(positions < 0, np.nan, weights[positions]) if len(weights) == length else weights,
+                    np.where(positions < 0, np.nan, weights[positions])
+                    if len(weights) == length
+                    else weights,
                     vector.take(positions) if vector is not None and len(vector) == length else vector,
                 )
                 for weights, vector in expression.terms
@@ -181,7 +183,7 @@ def as_divisor(vector: Linear) -> tuple[Linear, np.ndarray]:
 
 
 def multiple(vector: Linear, other: Linear) -> np.ndarray | None:
-    """The factors, if the vector is a positive multiple of the other in each year in which both have values."""
+    """The factors, if the vector is a positive multiple of the other in each year that both have."""
     if len(other) not in (1, len(vector)):
         return None
     counts_differ = np.diff(vector.matrix.indptr) != np.diff(other.matrix.indptr)

@@ -56,7 +56,9 @@ def _number(number: float) -> Value:
 class Interpreter:
     """Evaluates one formula, whose names have been checked, and keeps notes on what it met."""
 
-    def __init__(self, scope: Scope, points: np.ndarray | None = None, algebra: Algebra | None = None) -> None:
+    def __init__(
+        self, scope: Scope, points: np.ndarray | None = None, algebra: Algebra | None = None
+    ) -> None:
         self.scope = scope
         self.algebra: Algebra = algebra or PlainAlgebra(scope.unknowns)
         self.undefined: dict[Span, set[int]] = {}  # terms with no finite value, and in which years
@@ -314,7 +316,9 @@ class Interpreter:
             with self.linearity(node.span, "chooses between ratios. Write a constraint for each."):
                 vector = self.algebra.linear(self.expression(branch), len(test))
             vector = Linear(vector.matrix, np.where(wanted == 0, 0.0, vector.constant))
-            terms.append(self.algebra.product(self.algebra.symbol(wanted), self.algebra.symbol(vector), len(test)))
+            terms.append(
+                self.algebra.product(self.algebra.symbol(wanted), self.algebra.symbol(vector), len(test))
+            )
         return Value(terms[0] + terms[1], years)
 
     def condition(self, node: Node) -> Value:

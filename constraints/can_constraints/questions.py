@@ -59,7 +59,10 @@ def read_ratios(formula: str, scope: Scope, years: Collection[int] | None = None
 
 
 def _read(
-    how: Callable[[Factoriser, Node, Collection[int]], Reading], formula: str, scope: Scope, wanted: Collection[int]
+    how: Callable[[Factoriser, Node, Collection[int]], Reading],
+    formula: str,
+    scope: Scope,
+    wanted: Collection[int],
 ) -> Reading:
     tree = checked_tree(formula, scope)
     return interpreted(scope, lambda interpreter: how(Factoriser(interpreter), tree, wanted))

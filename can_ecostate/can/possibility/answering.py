@@ -15,6 +15,8 @@ from can_ecostate.can.polytope import located
 from can_ecostate.can.possibility.claims import Judge
 from can_ecostate.can.possibility.knowledge import Knowledge
 from can_ecostate.can.possibility.ranges import End, hard_end, soft_ends
+from can_ecostate.can.possibility.reasons import MOST_TRIED
+from can_ecostate.can.possibility.region import LARGE
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.results.answers import Answer, Range
@@ -22,6 +24,10 @@ from can_sampler.workers import worker_count
 
 _INNER_LEVELS = (0.5, 0.8)
 _UNSETTLED = "A search did not settle, so this answer may be too narrow or too sure."
+_NOT_THINNED = (
+    f"More than {MOST_TRIED} rows of constraints hold this answer. They are enough to force it, but were not "
+    "left out one by one, so some might be spared."
+)
 
 
 class Question(NamedTuple):
@@ -78,7 +84,11 @@ def _with_known_zeros(knowledge: Knowledge, entry: Entry) -> Entry:
 def answer_to(
     knowledge: Knowledge, question: Question, level: float, progress: Progress
 ) -> tuple[Answer, list[Witness]]:
-    return (_verdict if question.is_claim else _ranges)(knowledge, question, level, progress)
+    answer, witnesses = (_verdict if question.is_claim else _ranges)(knowledge, question, level, progress)
+    lists = [answer.because, *(reasons for entry in answer.ranges for reasons in entry.limited_by.values())]
+    if knowledge.system.web.size >= LARGE and answer.exact and max(map(len, lists)) > MOST_TRIED:
+        answer = replace(answer, warnings=(*answer.warnings, _NOT_THINNED))
+    return answer, witnesses
 
 
 def _verdict(

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple, overload
 
 import numpy as np
-import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from can_ecostate.can.derivation.on_demand import build_or_derive_quietly, derivation_notes
@@ -18,6 +17,7 @@ from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of
 from can_ecostate.results.answers import Answer, to_json
+from can_ecostate.results.groups import Group, Variable
 from can_ecostate.results.witnesses import Witnesses
 from can_sampler.interior import find_interior
 from can_sampler.status import quiet_check
@@ -104,6 +104,14 @@ def ask(
     >>> ask(model, "Herring[2010] > 100 * Herring[1990]").verdict
     'impossible'
     """
+    answers = asked_of(model, formula, level, progress or silent)
+    return answers if formula is None else answers[0]
+
+
+def asked_of(
+    model: Model, formula: str | None, level: float, progress: Progress, *, witnessed: bool = True
+) -> list[Answer]:
+    """Do as ``ask``. Answers that are not ``witnessed`` spare the loading of xarray."""
     if not 0 < level < 1:
         raise bad_input("level", f"it is {level:g}. Give a number between 0 and 1, such as 0.95.")
     if formula is not None and not isinstance(formula, str):
@@ -114,9 +122,9 @@ def ask(
             model.name,
             "it has no questions. Give a formula, or add a table 'questions' with Id and Question.",
         )
-    answers = answers_of(model, questions, level, progress or silent)
+    answers = answers_of(model, questions, level, progress, witnessed=witnessed)
     warn_all(dict.fromkeys(warning for answer in answers for warning in answer.warnings))
-    return answers if formula is None else answers[0]
+    return answers
 
 
 def stored_questions(model: Model) -> list[Asked]:
@@ -130,7 +138,9 @@ def stored_questions(model: Model) -> list[Asked]:
     ]
 
 
-def answers_of(model: Model, asked: Sequence[Asked], level: float, progress: Progress) -> list[Answer]:
+def answers_of(
+    model: Model, asked: Sequence[Asked], level: float, progress: Progress, *, witnessed: bool = True
+) -> list[Answer]:
     """``ask``, without issuing its warnings."""
     answers, witnesses = [], []
     with threadpool_limits(1, "blas"):
@@ -143,6 +153,8 @@ def answers_of(model: Model, asked: Sequence[Asked], level: float, progress: Pro
                 replace(answer, id=row.id, comment=row.comment, warnings=(*answer.warnings, *doubts))
             )
             witnesses += [(len(answers) - 1, witness) for witness in shown]
+    if not witnessed:
+        return answers
     result = _as_result(knowledge, answers, witnesses)
     return [replace(answer, witnesses=result) for answer in answers]
 
@@ -178,12 +190,14 @@ def _as_result(
     knowledge: Knowledge, answers: Sequence[Answer], witnesses: Sequence[tuple[int, Witness]]
 ) -> Witnesses:
     points = np.reshape([witness.point for _, witness in witnesses], (1, len(witnesses), -1))
-    diagnostics = xr.Dataset(
+    diagnostics = Group(
         {
-            "answer": ("draw", [position for position, _ in witnesses]),
-            "question": ("draw", np.array([answers[position].question for position, _ in witnesses], object)),
-            "shows": ("draw", np.array([witness.shows for _, witness in witnesses], object)),
-            "cost": ("draw", [knowledge.costs.at(point) for point in points[0]]),
+            "answer": Variable(("draw",), np.array([position for position, _ in witnesses])),
+            "question": Variable(
+                ("draw",), np.array([answers[position].question for position, _ in witnesses], object)
+            ),
+            "shows": Variable(("draw",), np.array([witness.shows for _, witness in witnesses], object)),
+            "cost": Variable(("draw",), np.array([knowledge.costs.at(point) for point in points[0]])),
         },
         coords={"draw": np.arange(len(witnesses))},
         attrs={"answers": to_json(answers), "least_cost": knowledge.least_cost},
@@ -192,5 +206,10 @@ def _as_result(
     warnings = tuple(dict.fromkeys(warning for answer in answers for warning in answer.warnings))
     options = {"level": answers[0].level, "seed": 0}
     return Witnesses(
-        model, posterior_from(points, model, 0.0), diagnostics, options, warnings, engine="witness"
+        model,
+        posterior_from(points, model, 0.0).dataset(),
+        diagnostics.dataset(),
+        options,
+        warnings,
+        engine="witness",
     )

@@ -144,7 +144,7 @@ class Judge:
         forms = np.array(rows)
         larger = self.region.with_rows(sparse.csr_array(forms[:, :-1]), -forms[:, -1])
         giving_way = np.eye(1, len(scales), len(scales) - 1)[0]
-        solution = larger.minimise(giving_way)
+        solution = larger.least(giving_way)
         if solution is None:
             raise NumericalError(UNSOLVED)
         if solution.value < _ROUNDING:

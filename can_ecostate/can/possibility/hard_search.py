@@ -1,14 +1,15 @@
 """The least value of a quantity over the hard constraints."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from can_constraints.products import Product
 from can_ecostate.can.possibility.reasons import Floor
-from can_ecostate.can.possibility.region import Region
+from can_ecostate.can.possibility.region import Region, agree
 from can_sampler import NumericalError
 from can_sampler.frame import times_columns, times_rows
 from can_sampler.programme import UNSOLVED, Programme
@@ -67,6 +68,25 @@ def floor_of(region: Region, form: np.ndarray) -> Floor:
 
 
 def _least_ratio(region: Region, centre: np.ndarray, ratio: Product) -> Least:
+    forms = numerator_and_denominator(ratio)
+    point, value = _by_a_shortcut(region, centre, ratio) or _by_dinkelbach(region, centre, ratio)
+    if np.isinf(value):
+        return Least(value, point, None)
+    return Least(float(value), point, floor_of(region, forms[0] - (value - _MOVED * abs(value)) * forms[1]))
+
+
+def _by_a_shortcut(region: Region, centre: np.ndarray, ratio: Product) -> tuple[np.ndarray, float] | None:
+    forms = numerator_and_denominator(ratio)
+    above, below = np.abs(forms) @ np.append(region.scales, 1)
+    for point, relaxed in region.shortcuts(forms):
+        with suppress(NumericalError):
+            _, value = _by_dinkelbach(relaxed, point + 1e-6 * (centre - point), ratio)
+            if agree(ratio.at(point), value, above / below):
+                return point, value
+    return None
+
+
+def _by_dinkelbach(region: Region, centre: np.ndarray, ratio: Product) -> tuple[np.ndarray, float]:
     """Dinkelbach's (1967) method: minimise N - q D, set q to N / D there, and repeat until q stays."""
     forms = numerator_and_denominator(ratio)
     zeros = _ZERO * (np.abs(forms) @ np.append(region.scales, 1))
@@ -85,9 +105,7 @@ def _least_ratio(region: Region, centre: np.ndarray, ratio: Product) -> Least:
         point, value = solution.point, (0.0 if abs(above) <= zeros[0] / 100 else above / below)
     else:
         raise NumericalError(UNSOLVED)
-    if np.isinf(value):
-        return Least(value, point, None)
-    return Least(float(value), point, floor_of(region, forms[0] - (value - _MOVED * abs(value)) * forms[1]))
+    return point, value
 
 
 def _along_a_ray(region: Region, centre: np.ndarray, forms: np.ndarray) -> tuple[np.ndarray, float]:
@@ -129,7 +147,7 @@ def _least_product(region: Region, centre: np.ndarray, quantity: Product) -> Lea
     corners = [centre]
 
     def corner_toward(slopes: np.ndarray) -> np.ndarray:
-        solution = region.minimise(slopes @ quantity.forms.matrix)
+        solution = region.least(slopes @ quantity.forms.matrix)
         if solution is None:
             raise Endless
         vanishes = quantity.forms_at(solution.point) < 1e-9 * at_centre
@@ -170,6 +188,7 @@ def _least_product(region: Region, centre: np.ndarray, quantity: Product) -> Lea
 
 def _best_mixture(forms: np.ndarray, powers: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """From these weights, those of least ``powers @ log(weights @ forms)``; forms is (corners, forms)."""
+    from scipy import optimize  # It is slow to load, and few questions need it.
 
     def with_gradient(trial: np.ndarray) -> tuple[float, np.ndarray]:
         mixed = np.maximum(trial @ forms, 1e-12)

@@ -1,14 +1,18 @@
 """The fewest constraints that force an answer."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from can_ecostate.can.possibility.region import Region
+from can_sampler import NumericalError
 
 # The group of the rows that always hold, and are never named.
 ESSENTIAL = -1
+# In a large region, more groups than this are not left out one by one. Each would take a linear programme.
+MOST_TRIED = 200
 
 
 class Floor(NamedTuple):
@@ -30,13 +34,14 @@ def irreducible_groups(region: Region, groups: np.ndarray, floors: Sequence[Floo
 
     ``groups`` has one for each of the polytope's rows. Those that carry multipliers are enough. Each is then
     left out in turn, and stays out if the floors still hold: a deletion filter (Chinneck and Dravnieks 1991).
+    That is skipped beyond ``MOST_TRIED``.
     """
-    proofs = [_proof(region, groups, floor) or _Proof({}, 0.0) for floor in floors]
+    proofs = [_first_proof(region, groups, floor) for floor in floors]
     weights: dict[int, float] = {}
     for proof in proofs:
         weights |= {group: weights.get(group, 0) + weight for group, weight in proof.weights.items()}
-    if not weights:
-        return []
+    if not weights or (region.is_large and len(weights) > MOST_TRIED):
+        return sorted(weights, key=lambda group: -weights[group])
     smaller = Region(region.polytope, region.scales, np.flatnonzero(np.isin(groups, [ESSENTIAL, *weights])))
     needed = []
     for group in sorted(weights, key=lambda group: weights[group]):
@@ -56,6 +61,16 @@ def irreducible_groups(region: Region, groups: np.ndarray, floors: Sequence[Floo
             for number, proof in zip(affected, others or [], strict=True):
                 proofs[number] = proof
     return needed[::-1]
+
+
+def _first_proof(region: Region, groups: np.ndarray, floor: Floor) -> _Proof:
+    """What holds on some of the rows holds on all."""
+    for relaxed in region.fewer_rows_for(floor.cost):
+        with suppress(NumericalError):
+            proof = _proof(relaxed, groups, floor)
+            if proof is not None:
+                return proof
+    return _proof(region, groups, floor) or _Proof({}, 0.0)
 
 
 def _proofs(region: Region, groups: np.ndarray, floors: Sequence[Floor]) -> list[_Proof] | None:
