@@ -179,7 +179,7 @@ def _rows(vector: Linear, years: tuple[int, ...], equal: bool) -> Rows:
 def _non_negativity(web: Web) -> list[Constraint]:
     constraints = []
     for position, name in enumerate(web.names):
-        vector = web.total(np.array([position]))
+        vector = web.unknown(position)
         rows = _rows(Linear(-vector.matrix, vector.constant), web.model.years, equal=False)
         meaning = f"{name} cannot be negative"
         constraints.append(

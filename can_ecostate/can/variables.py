@@ -61,21 +61,32 @@ class Web:
         return f"{name} in {year}"
 
     def biomass(self, component: str) -> Linear:
-        return self.total(np.array([self.model.inside.index(component)]))
+        return self.unknown(self.model.inside.index(component))
 
     def flows(self, chosen: np.ndarray) -> Linear:
         """The sum of the fluxes that a mask chooses."""
         return self.total(len(self.model.inside) + np.flatnonzero(chosen))
 
     def flux(self, position: int) -> Linear:
-        return self.total(np.array([len(self.model.inside) + position]))
+        return self.unknown(len(self.model.inside) + position)
+
+    def unknown(self, position: int) -> Linear:
+        """The biomass or flux at this position of ``names``. Many formulas share it."""
+        if position not in self._unknowns:
+            self._unknowns[position] = self.total(np.array([position]))
+        return self._unknowns[position]
+
+    @cached_property
+    def _unknowns(self) -> dict[int, Linear]:
+        return {}
 
     def parameter(self, component: str, name: str) -> np.ndarray:
         """A parameter in each year, NaN where blank. A series named component + parameter overrides it."""
         series = self.overriding_series(component, name)
         if series:
             return self.series[series]
-        cell = table_of(self.model, "components").column(name)[self.model.components.index(component)]
+        table, row = table_of(self.model, "components"), self.model.components.index(component)
+        cell = table.rows[row][table.columns.index(name)] if name in table.columns else None
         return np.full(len(self.model.years), cell if isinstance(cell, float | bool) else np.nan, float)
 
     def overriding_series(self, component: str, name: str) -> str | None:

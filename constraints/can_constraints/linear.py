@@ -111,19 +111,24 @@ def combine(terms: Sequence[tuple[np.ndarray, Linear | None]], length: int, unkn
     """
     constant, constant_size = np.zeros(length), np.zeros(length)
     keys, values = [np.zeros(0, np.int64)], [np.zeros(0)]
+    entry_numbers = np.arange(length, dtype=np.int64)
     for weights, vector in terms:
-        weights = np.broadcast_to(weights, length)
+        weights = weights if len(weights) == length else weights.repeat(length)
         part = weights if vector is None else weights * vector.constant
         constant += part
         constant_size += np.abs(part)
         if vector is not None:
             matrix = vector.matrix if len(vector) == length else vector.matrix[np.zeros(length, int)]
-            rows = np.repeat(np.arange(length, dtype=np.int64), np.diff(matrix.indptr))
+            rows = entry_numbers.repeat(matrix.indptr[1:] - matrix.indptr[:-1])
             keys.append(rows * unknowns + matrix.indices)
             values.append(weights[rows] * matrix.data)
     constant[np.abs(constant) < _CANCELLED * constant_size] = 0.0
-    cells, cell_of = np.unique(np.concatenate(keys), return_inverse=True)
-    parts = np.concatenate(values)
+    every_key = np.concatenate(keys)
+    order = every_key.argsort(kind="stable")  # It is quick on runs that are sorted already.
+    every_key, parts = every_key[order], np.concatenate(values)[order]
+    is_first = np.ones(len(parts), bool)
+    is_first[1:] = every_key[1:] != every_key[:-1]
+    cells, cell_of = every_key[is_first], is_first.cumsum() - 1
     sums = np.bincount(cell_of, parts, len(cells))
     rows, columns = np.divmod(cells, unknowns)
     constant[rows[~np.isfinite(sums)]] = np.nan
