@@ -68,7 +68,7 @@ def _require_floors(system: ConstraintSystem, weights: Weights, biomasses: np.nd
     """A biomass that is flat in its log and can reach 0 has an infinite weight there."""
     if not len(biomasses):
         return
-    _, envelope, _ = examine_envelope(system.polytope, weights)
+    _, envelope = examine_envelope(system.polytope, weights)
     assert envelope is not None
     frame, web = envelope.frame, system.web
     programme, _ = programme_over(envelope)

@@ -4,16 +4,19 @@ Any set that spans the polytope gives exactly uniform draws, so all that matters
 are cheap (touch few rows) and long (orthonormal under the rounding's precision, or nearly). The
 *coverage* of a unit vector is the sum of its squared overlaps with the directions: 1 for an orthonormal
 basis, and small for a vector along which the chains would creep. Directions are added from narrow
-supports to wide ones, wherever coverage is still low.
+supports to wide ones, wherever coverage is still low. That is dense algebra within each stage, so wide
+stages are left to ``large.directions`` where possible.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from can_sampler.dissection import Factor, stage_edges
+from can_sampler.dissection import Dissection, Factor, stage_edges
 from can_sampler.frame import Frame, least_change, times_rows, unit_rows
+from can_sampler.large.directions import sparse_directions
 from can_sampler.programme import NumericalError
 from can_sampler.rounding import Rounding
 from can_sampler.windows import open_window, quartimax
@@ -24,6 +27,7 @@ _WIDER_COVERAGE = 0.2
 _WIDTHS = (3, 6, 12)
 _LARGEST_WINDOW = 600
 _PROBES = 6
+_WIDEST_DENSE_STAGE = 100
 
 
 class _Block(NamedTuple):
@@ -35,18 +39,32 @@ class _Block(NamedTuple):
 
 def choose_directions(rounding: Rounding) -> sparse.csc_array:
     """Directions in the variables of the rounding's frame, as columns in order of time."""
+    frame = rounding.frame
+    if rounding.is_sparse and np.bincount(frame.stages).max() > _WIDEST_DENSE_STAGE:
+        with suppress(NumericalError):
+            return sparse_directions(frame, rounding.weights, rounding.dimension)
+    return _dense_directions(rounding)
+
+
+def _dense_directions(rounding: Rounding) -> sparse.csc_array:
     frame, size = rounding.frame, len(rounding.frame.free)
+    tree = Dissection(frame.G, frame.E, frame.stages)
+    if tree.dimension != rounding.dimension:
+        raise NumericalError(
+            f"Floating point cannot tell whether the dimension is {rounding.dimension} or {tree.dimension}."
+        )
+    factor = tree.factor(rounding.weights, 0 * rounding.weights)
     weighted = times_rows(frame.G, np.sqrt(rounding.weights))
     blocks = _in_windows(weighted, frame)
-    slow = _slow_drifts(rounding.factor, weighted, _side_by_side(blocks, size))
+    slow = _slow_drifts(factor, weighted, _side_by_side(blocks, size))
     for width in _WIDTHS:
         if slow and width * size / (frame.stages[-1] + 1) <= _LARGEST_WINDOW:
             blocks += _in_wider_windows(weighted, frame, _side_by_side(blocks, size), width)
-            slow = _slow_drifts(rounding.factor, weighted, _side_by_side(blocks, size))
+            slow = _slow_drifts(factor, weighted, _side_by_side(blocks, size))
     blocks += slow
-    for _ in range(rounding.factor.tree.dimension + 1):
+    for _ in range(factor.tree.dimension + 1):
         directions = _side_by_side(blocks, size)
-        missed = _missed(rounding.factor, weighted, directions)
+        missed = _missed(factor, weighted, directions)
         if not missed.shape[1]:
             return directions
         # A small remainder was scaled up to unit length, and its rounding errors with it.

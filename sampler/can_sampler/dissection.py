@@ -200,6 +200,10 @@ class Dissection:
             remainders.append(square[node.local : -1, node.local :])
         return Factor(self, steps, self._size, self._inequalities)
 
+    def gaussian(self, weights: np.ndarray, pulls: np.ndarray, spread: bool = True) -> Gaussian:
+        """The moments of that Gaussian; without ``spread``, only its mean."""
+        return self.factor(weights, pulls).moments(spread)
+
     def child_bases(self, node: _Node) -> list[tuple[int, np.ndarray]]:
         if not node.children:
             return []

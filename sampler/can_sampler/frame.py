@@ -1,5 +1,6 @@
 """The polytope in coordinates that suit floating point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,8 +97,13 @@ def least_change(E: sparse.csr_array, e: np.ndarray) -> np.ndarray:
     """
     step = np.zeros((E.shape[1], *e.shape[1:]))
     if e.any():
-        gram = E @ E.T
-        solve = splu(sparse.csc_array(gram + sparse.diags_array(1e-13 * gram.diagonal()))).solve
+        solve = gram_solver(E)
         for _ in range(4):
             step += E.T @ solve(e - E @ step)
     return step
+
+
+def gram_solver(E: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
+    """Multiplies by ``(E E' + ridge)^-1``."""
+    gram = E @ E.T
+    return splu(sparse.csc_array(gram + sparse.diags_array(1e-13 * gram.diagonal()))).solve

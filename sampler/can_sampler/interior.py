@@ -8,6 +8,7 @@ from scipy import sparse
 from can_sampler.box import Box, implied_box
 from can_sampler.flatness import find_slivers
 from can_sampler.frame import Frame, binding_rows, least_change, make_frame
+from can_sampler.large.inner_point import inner_point
 from can_sampler.polytope import Polytope
 from can_sampler.programme import UNSOLVED, NumericalError, Programme
 from can_sampler.proofs import farkas_weights, proven_slack
@@ -18,6 +19,8 @@ from can_sampler.zeros import ALLOWED_ERROR, NEGLIGIBLE, all_rows, broken_rows, 
 # Less slack than this, in a frame's units, is more than a linear programme can see.
 FLAT = 1e-9
 _SLACK_CAP = 1e-4
+# With fewer variables the simplex method is quick enough. Its time grows as their square.
+_FEWEST_FOR_NEWTON = 1500
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,17 @@ def find_interior(polytope: Polytope) -> Interior | None:
     constant = abs(all_rows(polytope)) @ ~box.fixed == 0
     if box.empty or (constant & broken_rows(polytope, origin)).any():
         return None
+    trials, binding = trial_scales(polytope, box), binding_rows(polytope, box)
+    if (~box.fixed).sum() >= _FEWEST_FOR_NEWTON:
+        roomy = _roomy_interior(polytope, make_frame(polytope, binding, origin, trials[0]), box)
+        if roomy is not None:
+            return roomy
     unproven = []
     refusals = 0  # How many scales gave "infeasible" without a proof.
     wedge_seen = False
-    for scales in trial_scales(polytope, box):
+    for scales in trials:
         # Dropping rows that never bind changes no polytope but an empty one.
-        for rows in (binding_rows(polytope, box), np.arange(len(polytope.b))):
+        for rows in (binding, np.arange(len(polytope.b))):
             frame = make_frame(polytope, rows, origin, scales)
             try:
                 widest = _widest_point(frame)
@@ -88,6 +96,16 @@ def find_interior(polytope: Polytope) -> Interior | None:
     if refusals > 1:
         return None
     raise NumericalError(UNSOLVED)
+
+
+def _roomy_interior(polytope: Polytope, frame: Frame, box: Box) -> Interior | None:
+    """The interior, if Newton's method finds a point with slack in every row. That needs no further proof."""
+    u = inner_point(frame) if len(frame.h) else None
+    if u is None:
+        return None
+    interior = _with_equalities(polytope, frame, frame.point(u), np.zeros(len(frame.h), bool), box)
+    has_room = (interior.frame.h > FLAT).all() and not broken_rows(polytope, interior.frame.origin).any()
+    return interior if has_room else None
 
 
 def _widest_point(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:

@@ -71,7 +71,7 @@ def quiet_bounds(
 ) -> tuple[Check, np.ndarray]:
     """The verdict and the bounds (2, variables), for a caller that words the warning itself."""
     with threadpool_limits(1, "blas"):
-        verdict, interior, _ = examine(polytope)
+        verdict, interior = examine(polytope)
     if interior is None:
         raise NoAnswer(verdict)
     frame = interior.frame

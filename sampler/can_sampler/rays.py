@@ -11,6 +11,8 @@ from can_sampler.interior import Interior
 from can_sampler.programme import NumericalError, Programme
 
 _WINDOW = 3
+_FEW = 4
+_MOST_DENSE_ENTRIES = 10**7
 # Rays are this long, so that even a coefficient of 1e-12 stops one.
 _LENGTH = 1e4
 
@@ -84,6 +86,8 @@ def _bounded_in(
         moving[new] = True
         return bool(new.any())
 
+    if (lower + upper == 0).sum() > _FEW and _is_closed(G, rays):
+        return variables
     while not moving.all() and follow((lower + upper) * ~moving):
         pass
     for variable in np.flatnonzero(lower + upper == 0):
@@ -91,3 +95,19 @@ def _bounded_in(
             if not moving[variable]:
                 follow(sign * (np.arange(len(variables)) == variable))
     return variables[~moving]
+
+
+def _is_closed(G: sparse.csr_array, rays: Programme) -> bool:
+    """Whether one programme shows that there is no ray at all, which spares two for each variable.
+
+    If G's columns are firmly independent, every ray gives some row slack. So seek the most total slack.
+    """
+    count, size = G.shape
+    if (
+        count <= size
+        or count * size > _MOST_DENSE_ENTRIES
+        or np.linalg.svd(G.toarray(), compute_uv=False)[-1] < 1e-4
+    ):
+        return False
+    ray = rays.minimise(G.sum(axis=0))
+    return ray is not None and bool(np.abs(ray).max() <= 1e-7)

@@ -150,24 +150,22 @@ def sample_into(
     report = progress or silent
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(worker_count(workers)) as threads:
         report("Checking the constraints", 0.0)
-        verdict, interior, tree = (
-            examine(polytope) if weights is None else examine_envelope(polytope, weights)
-        )
+        verdict, interior = examine(polytope) if weights is None else examine_envelope(polytope, weights)
         if interior is None or verdict.status != "feasible":
             raise NoAnswer(verdict)
-        if tree is None or tree.dimension == 0:
+        if not verdict.dimension:
             point = _single_point(store, polytope, interior.frame.origin, draws, chains, seed)
             return replace(point, unresolved=verdict.unresolved)
 
         if weights is None:
             report("Finding directions", 0.0)
-            rounding = round_polytope(interior, tree)
+            rounding = round_polytope(interior, verdict.dimension)
             frame, course = rounding.frame, make_course(rounding.frame, choose_directions(rounding))
             report("Loading the sampler (compiled once, on first use)", 0.0)
             advance(course, METHODS[method], 1, 0, new_block(len(frame.free), np.random.SeedSequence(0), 1))
             runner = Runner(course, METHODS[method], executor or threads, report)
         else:
-            frame, course, weighing = prepare(polytope, weights, interior, tree, report)
+            frame, course, weighing = prepare(polytope, weights, interior, verdict.dimension, report)
             runner = Runner(course, weighing, executor or threads, report, group_sums(weights, frame.free))
         if store.state:
             state = _resumed(runner, store, draws, chains, seed)
@@ -177,7 +175,7 @@ def sample_into(
         error = _largest_stored_error(store, polytope, frame, threads)
     return Draws(
         values=values,
-        dimension=tree.dimension,
+        dimension=verdict.dimension,
         rhat=rhat[: polytope.size],
         ess=ess[: polytope.size],
         error=error,

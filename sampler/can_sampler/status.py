@@ -6,7 +6,6 @@ from typing import Literal
 from threadpoolctl import threadpool_limits
 
 from can_sampler.conflict import irreducible_conflict
-from can_sampler.dissection import Dissection
 from can_sampler.interior import Interior, find_interior
 from can_sampler.pinning import pin_and_dissect
 from can_sampler.polytope import Polytope
@@ -99,26 +98,26 @@ def check(polytope: Polytope) -> Check:
 def quiet_check(polytope: Polytope) -> Check:
     """``check``, for a caller that words the warning itself."""
     with threadpool_limits(1, "blas"):
-        verdict, _, _ = examine(polytope)
+        verdict, _ = examine(polytope)
     return verdict
 
 
-def examine(polytope: Polytope) -> tuple[Check, Interior | None, Dissection | None]:
-    """The verdict, with what was built on the way to it."""
+def examine(polytope: Polytope) -> tuple[Check, Interior | None]:
+    """The verdict, and the interior unless it is empty."""
     interior = find_interior(polytope)
     if interior is None:
-        return Check("infeasible", None, conflict=irreducible_conflict(polytope)), None, None
+        return Check("infeasible", None, conflict=irreducible_conflict(polytope)), None
     return examine_interior(interior)
 
 
-def examine_interior(interior: Interior) -> tuple[Check, Interior, Dissection | None]:
+def examine_interior(interior: Interior) -> tuple[Check, Interior]:
     """As ``examine``, for a polytope that is not empty."""
-    interior, tree, unresolved = pin_and_dissect(interior)
+    interior, dimension, unresolved = pin_and_dissect(interior)
     unresolved |= interior.unresolved_variables
-    if tree is None:
-        return Check("feasible", 0, unresolved=tuple(sorted(unresolved))), interior, None
+    if not len(interior.frame.free):
+        return Check("feasible", 0, unresolved=tuple(sorted(unresolved))), interior
     unbounded, certain = unbounded_variables(interior)
     if not certain:
         unresolved.update(unbounded)
     status: Literal["feasible", "unbounded"] = "unbounded" if unbounded else "feasible"
-    return Check(status, tree.dimension, (), unbounded, tuple(sorted(unresolved))), interior, tree
+    return Check(status, dimension, (), unbounded, tuple(sorted(unresolved))), interior

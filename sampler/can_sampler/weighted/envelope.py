@@ -8,7 +8,6 @@ to the envelope.
 import numpy as np
 from scipy import sparse
 
-from can_sampler.dissection import Dissection
 from can_sampler.interior import Interior, find_interior
 from can_sampler.polytope import Polytope
 from can_sampler.programme import NumericalError
@@ -19,9 +18,7 @@ _WIDTHS = (3, 6, 15, 50, 200, 1000)  # In SDs. Terms that contradict each other 
 _LARGEST_LOG = 14.0
 
 
-def examine_envelope(
-    polytope: Polytope, weights: Weights
-) -> tuple[Check, Interior | None, Dissection | None]:
+def examine_envelope(polytope: Polytope, weights: Weights) -> tuple[Check, Interior | None]:
     """As ``examine``, for the narrowest envelope that has room. Its rows follow those of the polytope's A."""
     for width in _WIDTHS:
         rows, limits = _bands(weights, width)

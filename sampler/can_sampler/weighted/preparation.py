@@ -13,7 +13,6 @@ from scipy import sparse
 from can_sampler.box import implied_box
 from can_sampler.chains import Block, advance_weighted, make_course, new_block
 from can_sampler.directions import choose_directions
-from can_sampler.dissection import Dissection
 from can_sampler.frame import Frame, binding_rows, times_rows
 from can_sampler.interior import Interior, settled
 from can_sampler.kernels import Course
@@ -38,7 +37,10 @@ _SETTLED = 2.0  # The most that a mean may move in a round, in standard deviatio
 
 @dataclass(frozen=True)
 class _Target:
-    """The polytope has a row ``f >= 0`` for each form, after its ``hard`` ones. Its ``rows`` can bind."""
+    """The polytope has a row ``f >= 0`` for each form, after its ``hard`` ones. Its ``rows`` can bind.
+
+    ``uniform`` is the rounding of the envelope.
+    """
 
     polytope: Polytope
     hard: int
@@ -46,14 +48,16 @@ class _Target:
     energy: Energy
     groups: np.ndarray
     absorbing: np.ndarray
+    uniform: Rounding
 
 
 def prepare(
-    polytope: Polytope, weights: Weights, envelope: Interior, tree: Dissection, report: Progress
+    polytope: Polytope, weights: Weights, envelope: Interior, dimension: int, report: Progress
 ) -> tuple[Frame, Course, Weighing]:
-    """The frame and the moves. ``envelope`` and ``tree`` are from ``examine_envelope``."""
-    start = round_polytope(envelope, tree).frame
-    target = _target(polytope, weights, envelope, start.free)
+    """The frame and the moves. The ``envelope`` and its ``dimension`` are from ``examine_envelope``."""
+    uniform = round_polytope(envelope, dimension)
+    start = uniform.frame
+    target = _target(polytope, weights, envelope, uniform)
     centre, spread = start.origin, np.zeros(polytope.size)
     spread[start.free] = start.scale
     latest = None
@@ -72,13 +76,13 @@ def prepare(
     return frame, course, weighing
 
 
-def _target(polytope: Polytope, weights: Weights, envelope: Interior, moving: np.ndarray) -> _Target:
+def _target(polytope: Polytope, weights: Weights, envelope: Interior, uniform: Rounding) -> _Target:
     """Of the envelope, only the equalities that the polytope's inequalities hide are kept."""
     polytope = Polytope(
         polytope.A, polytope.b, envelope.polytope.C, envelope.polytope.v, stages=polytope.stages
     )
     box = implied_box(polytope)
-    can_scale = np.isin(np.arange(polytope.size), moving) & (box.lower >= 0)
+    can_scale = np.isin(np.arange(polytope.size), uniform.frame.free) & (box.lower >= 0)
     groups = np.where(can_scale, weights.groups, -1)
     energy = energy_of(weights)
     A, b = sparse.vstack([polytope.A, -energy.F], format="csr"), np.concatenate([polytope.b, energy.c])
@@ -87,7 +91,7 @@ def _target(polytope: Polytope, weights: Weights, envelope: Interior, moving: np
     binding = np.setdiff1d(binding_rows(polytope, box), envelope.hidden)
     rows = np.concatenate([binding[~np.isin(kinds[binding], kinds[hard:])], np.arange(hard, len(b))])
     extended = Polytope(A, b, polytope.C, polytope.v, stages=polytope.stages)
-    return _Target(extended, hard, rows, energy, groups, weights.absorbing)
+    return _Target(extended, hard, rows, energy, groups, weights.absorbing, uniform)
 
 
 def _moves_at(
@@ -103,7 +107,7 @@ def _moves_at(
     rows = np.flatnonzero(frame.rows >= target.hard)
     shape = (len(energy.c), len(frame.h))
     rows_of_forms = sparse.csr_array((np.ones(len(rows)), (frame.rows[rows] - target.hard, rows)), shape)
-    course = make_course(frame, choose_directions(_rounding(frame, energy, rows_of_forms)))
+    course = make_course(frame, choose_directions(_rounding(frame, energy, rows_of_forms, target.uniform)))
     # The first spreads are those of uniform draws, and say little.
     relative = frame.scale / np.maximum(np.abs(frame.origin[frame.free]), frame.scale)
     hints = Hints(
@@ -112,7 +116,7 @@ def _moves_at(
     return frame, course, pack(frame, course, energy, rows_of_forms, hints)
 
 
-def _rounding(frame: Frame, energy: Energy, rows_of_forms: sparse.csr_array) -> Rounding:
+def _rounding(frame: Frame, energy: Energy, rows_of_forms: sparse.csr_array, uniform: Rounding) -> Rounding:
     """A Gaussian whose precision is that of the log barrier at the origin, plus that of the scores.
 
     A one-sided score counts as a wall, at its distance from the origin.
@@ -124,10 +128,7 @@ def _rounding(frame: Frame, energy: Energy, rows_of_forms: sparse.csr_array) -> 
     moved = sizes > 0
     G = sparse.vstack([frame.G, times_rows(slopes[moved], 1 / sizes[moved])], format="csr")
     h = np.concatenate([frame.h, distances[moved] / sizes[moved]])
-    weights = h**-2.0
-    return Rounding(
-        replace(frame, G=G, h=h), weights, Dissection(G, frame.E, frame.stages).factor(weights, 0 * h)
-    )
+    return replace(uniform, frame=replace(frame, G=G, h=h), weights=h**-2.0)
 
 
 def _tuned(course: Course, weighing: Weighing, block: Block) -> tuple[Weighing, np.ndarray]:
