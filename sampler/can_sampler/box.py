@@ -47,32 +47,33 @@ def implied_box(polytope: Polytope) -> Box:
     # limits[j] bounds x[j] from above, and limits[size + j] bounds -x[j].
     limits, errors = np.full(2 * size, np.inf), np.zeros(2 * size)
     # For each entry of a row: the limit that it can tighten, and the one at which its term is least.
-    bounded = np.where(rows.data < 0, rows.col + size, rows.col)
-    opposite = np.where(rows.data > 0, rows.col + size, rows.col)
+    bounded, opposite = (rows.col.astype(np.intp) + size * side for side in (rows.data < 0, rows.data > 0))
 
-    def others(values: np.ndarray) -> np.ndarray:
-        """For each entry, the sum of the values of the other entries of its row."""
-        return np.bincount(rows.row, values, len(sides))[rows.row] - values
+    row, shape = rows.row.astype(np.intp), (len(sides), 2 * size)
+    weights, ones = (sparse.csr_array((data, (row, opposite)), shape) for data in (weight, np.ones(len(row))))
 
     rounds_left = _MOST_ROUNDS
     narrowed = np.zeros(2 * size, bool)
     with np.errstate(over="ignore", invalid="ignore"):
         while rounds_left:
-            infinite = np.isinf(limits[opposite])
-            terms = np.where(infinite, 0.0, weight * limits[opposite])
-            rounding = np.where(infinite, 0.0, weight * errors[opposite]) + ROUNDING * np.abs(terms)
-            candidate = (sides[rows.row] + others(terms)) / weight
+            before, best, infinite = limits.copy(), limits + errors, np.isinf(limits)
+            finite = np.where(infinite, 0.0, limits)
+            terms = weight * finite[opposite]
+            candidate = (sides[row] + (np.bincount(row, terms, len(sides))[row] - terms)) / weight
+            # Only the few entries that may tighten a limit need their errors.
+            kept = np.flatnonzero(candidate <= best[bounded])
+            at, own, target, candidate = row[kept], opposite[kept], bounded[kept], candidate[kept]
+            doubts = errors + ROUNDING * np.abs(finite)
+            error = np.maximum((weights @ doubts)[at] - weight[kept] * doubts[own], 0.0)
             # Taking a term back out of a sum leaves its rounding behind, unless it was alone there.
-            left_behind = np.where(others(terms != 0) > 0, 1e-15 * np.abs(terms), 0.0)
-            error = (ROUNDING * np.abs(sides[rows.row]) + others(rounding) + left_behind) / weight
+            error += ((ones @ (finite != 0))[at] > 1) * 1e-15 * np.abs(terms[kept])
+            error = (error + ROUNDING * np.abs(sides[at])) / weight[kept]
             candidate[np.abs(candidate) <= error] = 0.0
-            usable = (others(infinite) == 0) & (np.abs(candidate) + error < 1e100)
+            usable = ((ones @ infinite)[at] == infinite[own]) & (np.abs(candidate) + error < 1e100)
             safe = np.where(usable, candidate + error, np.inf)
-            before = limits.copy()
-            best = limits + errors
-            np.minimum.at(best, bounded, safe)
-            tightest = usable & (safe == best[bounded])
-            limits[bounded[tightest]], errors[bounded[tightest]] = candidate[tightest], error[tightest]
+            np.minimum.at(best, target, safe)
+            tightest = usable & (safe == best[target])
+            limits[target[tightest]], errors[target[tightest]] = candidate[tightest], error[tightest]
             width, rounding = limits[:size] + limits[size:], errors[:size] + errors[size:]
             if (width < -rounding).any():
                 return Box(-before[size:], before[:size], rounding, empty=True)

@@ -105,8 +105,9 @@ def advance_weighted(
     work = Work(*_zeros(np.float32, terms, rows, rows, terms))
     swept, scaled = len(weighing.sweep.widths), len(scalings.moves.widths)
     tallies = Tally(*_zeros(np.float32, swept, swept)), Tally(*_zeros(np.float32, scaled, scaled))
+    u, before = block.u, np.empty_like(block.u)
     _require(
-        run_weighted(course, weighing, block.u, block.random, scratch, doubles, work, tallies, cycles, out)
+        run_weighted(course, weighing, u, before, block.random, scratch, doubles, work, tallies, cycles, out)
     )
     return block, out, tallies
 

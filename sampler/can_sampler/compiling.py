@@ -1,4 +1,4 @@
-"""The decorator for every kernel whose compiled code is kept between runs."""
+"""The decorators for every kernel whose compiled code is kept between runs, and for its parts."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +16,7 @@ def compiled(**options: Any) -> Callable[[Callable], Any]:
     """
 
     def decorate(function: Callable) -> Any:
-        kernel = njit(**options)(function)
+        kernel = njit(no_cfunc_wrapper=True, **options)(function)
         with suppress(Exception):  # With a Numba whose insides have changed, each run compiles anew.
             from can_sampler.kernel_cache import keep_on_disk
 
@@ -27,3 +27,11 @@ def compiled(**options: Any) -> Callable[[Callable], Any]:
         return kernel
 
     return decorate
+
+
+def part(**options: Any) -> Callable[[Callable], Any]:
+    """Numba's ``njit`` for a function that allocates nothing, and that only kernels call.
+
+    Python cannot call it. The wrapper for that would often take longer to compile than the function.
+    """
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, error_model="numpy", **options)

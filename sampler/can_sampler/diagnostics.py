@@ -8,10 +8,9 @@ from concurrent.futures import Executor
 from math import log10, sqrt
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
-from can_sampler.compiling import compiled
+from can_sampler.compiling import compiled, part
 
 FEWEST_DRAWS = 4
 _NUMBERS_PER_BATCH = 200_000
@@ -41,25 +40,36 @@ def diagnose(values: np.ndarray, variables: np.ndarray, threads: Executor) -> tu
         tails = np.ascontiguousarray(
             ordered[:, [int(share * (chains * draws - 1)) for share in (0.05, 0.95)]]
         )
-        rhat[chosen], effective[chosen] = _diagnose(split, np.argsort(split, axis=1), tails, scores, half)
+        results, space = (
+            np.empty((2, len(chosen))),
+            (np.empty(count), np.empty(count), np.empty(count, np.intp)),
+        )
+        _diagnose(split, np.argsort(split, axis=1), tails, scores, half, space, *results)
+        rhat[chosen], effective[chosen] = results
 
     batch_count = min(len(variables), 1 + len(variables) * count // _NUMBERS_PER_BATCH)
     list(threads.map(diagnose_batch, np.array_split(variables, batch_count)))
     return rhat, effective
 
 
-@compiled(nogil=True)
+@compiled(nogil=True, error_model="numpy", _nrt=False)
 def _diagnose(
-    split: np.ndarray, orders: np.ndarray, tails: np.ndarray, scores: np.ndarray, half: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """R-hat and effective size of each row of ``split``: half-chains of ``half`` draws, end to end.
+    split: np.ndarray,
+    orders: np.ndarray,
+    tails: np.ndarray,
+    scores: np.ndarray,
+    half: int,
+    space: tuple[np.ndarray, np.ndarray, np.ndarray],
+    rhat: np.ndarray,
+    effective: np.ndarray,
+) -> None:
+    """Fill ``rhat`` and ``effective`` for each row of ``split``: half-chains of ``half`` draws, end to end.
 
     ``orders`` sorts each row, ``tails`` holds its 5% and 95% quantiles, and ``scores`` the ranks' normal
     scores. R-hat is the larger of that of the draws and that of their distances from the median.
     """
     variables, count = split.shape
-    rhat, effective = np.empty(variables), np.empty(variables)
-    work, distance, outward = np.empty(count), np.empty(count), np.empty(count, np.intp)
+    work, distance, outward = space
     for variable in range(variables):
         x, order = split[variable], orders[variable]
         _score(x, order, scores, work)
@@ -92,10 +102,9 @@ def _diagnose(
             within, pooled = _centre(work, half)
             if pooled > 0:
                 effective[variable] = min(effective[variable], _effective_size(work, half, within, pooled))
-    return rhat, effective
 
 
-@njit(nogil=True)
+@part()
 def _score(x: np.ndarray, order: np.ndarray, scores: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` with the normal score of each value's rank. Ties share their mean rank."""
     first = 0
@@ -108,7 +117,7 @@ def _score(x: np.ndarray, order: np.ndarray, scores: np.ndarray, out: np.ndarray
         first = last + 1
 
 
-@njit(nogil=True, fastmath={"reassoc"})
+@part(fastmath={"reassoc"})
 def _centre(x: np.ndarray, length: int) -> tuple[float, float]:
     """Take each chain's mean out of x. Returns the variance within chains W, and the pooled variance
 
@@ -131,7 +140,7 @@ def _centre(x: np.ndarray, length: int) -> tuple[float, float]:
     return squares / (chains * (length - 1)), squares / len(x) + between
 
 
-@njit(nogil=True, fastmath={"reassoc"})
+@part(fastmath={"reassoc"})
 def _correlation(x: np.ndarray, length: int, lag: int, within: float, pooled: float) -> float:
     total = 0.0
     for start in range(0, len(x), length):
@@ -141,11 +150,11 @@ def _correlation(x: np.ndarray, length: int, lag: int, within: float, pooled: fl
     return 1 - (within - total / len(x)) / pooled
 
 
-@njit(nogil=True)
+@part()
 def _effective_size(x: np.ndarray, length: int, within: float, pooled: float) -> float:
     """``draws / (2 sum(correlations) - 1)``, summed in pairs while positive and falling (Geyer 1992)."""
-    even, odd = 1.0, _correlation(x, length, 1, within, pooled)
-    total, ceiling, lag = 0.0, np.inf, 2
+    even, odd = 1.0, _correlation(x, length, np.intp(1), within, pooled)
+    total, ceiling, lag = 0.0, np.inf, np.intp(2)
     while lag < length - 2 and even + odd > 0:
         ceiling = min(ceiling, even + odd)
         total += ceiling

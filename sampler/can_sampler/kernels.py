@@ -8,9 +8,8 @@ slacks are worked out again from it, so rounding errors cannot build up.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from can_sampler.compiling import compiled
+from can_sampler.compiling import compiled, part
 from can_sampler.simd import (
     LANES,
     add,
@@ -74,7 +73,7 @@ class Scratch(NamedTuple):
     travel_change: np.ndarray
 
 
-@compiled(nogil=True)
+@compiled(nogil=True, error_model="numpy", _nrt=False)
 def run(
     course: Course,
     u: np.ndarray,
@@ -106,16 +105,17 @@ def run(
     return True
 
 
-@njit(nogil=True)
+@part()
 def _cycle(course: Course, scratch: Scratch, random: np.ndarray, method: int) -> None:
     """Sweep the directions twice, a stretch at a time so that the second sweep finds it in the cache."""
     count = len(course.effects.starts) - 1
     for start in range(0, count, _STRETCH):
-        for kind in (_MIRROR, _RANDOM) if method == GIBBS else (_NEAR_AN_END, _NEAR_AN_END):
+        for turn in range(2):
+            kind = _NEAR_AN_END if method == SCATTER else _RANDOM if turn else _MIRROR
             _sweep(course, scratch, random, kind, start, min(count, start + _STRETCH))
 
 
-@njit(nogil=True)
+@part()
 def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int, start: int, end: int) -> None:
     """Along each direction in turn, find the chord through the current point and jump to a point of it.
 
@@ -144,14 +144,15 @@ def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int, star
         store(travel, direction * LANES, add(load(travel, direction * LANES), step))
 
 
-@njit(nogil=True)
+@part()
 def _hit_and_run(course: Course, scratch: Scratch, random: np.ndarray) -> None:
     """As many steps as there are directions, each along a new random combination of them all (Smith 1984)."""
     starts, at, effects = course.effects
     slack, travel, slack_change, travel_change = scratch
     zero = repeat(np.float32(0))
     for _ in range(len(starts) - 1):
-        slack_change[:] = 0
+        for row in range(0, len(slack), LANES):
+            store(slack_change, row, zero)
         for direction in range(len(starts) - 1):
             weight = subtract(uniform(random), uniform(random))
             store(travel_change, direction * LANES, weight)
@@ -171,7 +172,7 @@ def _hit_and_run(course: Course, scratch: Scratch, random: np.ndarray) -> None:
             store(travel, row, multiply_add(step, load(travel_change, row), load(travel, row)))
 
 
-@njit(nogil=True)
+@part()
 def catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
     """``u += D travel``, then ``slack = h - G u``. Returns whether every chain is inside."""
     slack, travel, h = scratch.slack, scratch.travel, course.h
@@ -194,7 +195,7 @@ def catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
     return inside
 
 
-@njit(nogil=True)
+@part()
 def record(course: Course, u: np.ndarray, out: np.ndarray, draw: int) -> None:
     """Write each chain's position as a draw of the original variables: ``x[free] = origin + scale * u``."""
     origin, scale, free = course.origin, course.scale, course.free
@@ -203,8 +204,6 @@ def record(course: Course, u: np.ndarray, out: np.ndarray, draw: int) -> None:
             for position in range(len(origin)):
                 out[chain, draw, position] = origin[position]
     for start in range(0, len(free), _STRETCH):
-        positions, factors, lanes = free[start : start + _STRETCH], scale[start:], u[start * LANES :]
         for chain in range(out.shape[0]):
-            x = out[chain, draw]
-            for i in range(len(positions)):
-                x[positions[i]] = origin[positions[i]] + factors[i] * lanes[i * LANES + chain]
+            for i in range(start, min(start + _STRETCH, len(free))):
+                out[chain, draw, free[i]] = origin[free[i]] + scale[i] * u[i * LANES + chain]

@@ -13,12 +13,14 @@ _PILOT_DRAWS = 24
 _WANTED_CORRELATION = 0.1
 _WANTED_WITH_WEIGHTS = 0.25  # Their cycles cost more, and more are needed.
 _MOST_WORK_PER_DRAW = 200_000_000
-_MOST_CYCLES = 20_000
+_FEWEST_ALLOWED, _MOST_CYCLES = 30, 20_000
 
 
 def most_cycles(runner: Runner) -> int:
     """The most thinning. A run that needs more warns of its draws, rather than going on for hours."""
-    return max(10, min(_MOST_CYCLES, _MOST_WORK_PER_DRAW // cycle_work(runner.course, runner.method)))
+    return max(
+        _FEWEST_ALLOWED, min(_MOST_CYCLES, _MOST_WORK_PER_DRAW // cycle_work(runner.course, runner.method))
+    )
 
 
 def choose_thinning(runner: Runner, pilot: Block) -> int:

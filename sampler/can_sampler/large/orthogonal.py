@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from can_sampler.compiling import compiled
+from can_sampler.compiling import compiled, part
 
 _MOST_SWEEPS = 12
 _LEFTOVER, _LOSS = 0.15, 0.08
@@ -89,11 +88,11 @@ def orthogonalise(
         least = _threshold(recipe, _LOSS * _squares(effect, np.inf))
         _clear(effect)
         for i in range(recipe.count[0]):
-            part = recipe.at[i]
-            if part == move or recipe.values[part] ** 2 >= least:
-                _add(effect, moves, part, recipe.values[part])
+            piece = recipe.at[i]
+            if piece == move or recipe.values[piece] ** 2 >= least:
+                _add(effect, moves, piece, recipe.values[piece])
             else:
-                recipe.values[part] = 0.0
+                recipe.values[piece] = 0.0
         sizes[move] = effect.count[0]
         if effect.count[0] <= limit:
             factor = _squares(effect, np.inf) ** -0.5
@@ -105,7 +104,7 @@ def orthogonalise(
     return done
 
 
-@njit(inline="always")
+@part(forceinline=True)
 def _put(vector: Sum, index: int, value: float) -> None:
     if not vector.used[index]:
         vector.used[index] = True
@@ -114,20 +113,20 @@ def _put(vector: Sum, index: int, value: float) -> None:
     vector.values[index] += value
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _add(vector: Sum, matrix: Columns, column: int, factor: float) -> None:
     for entry in range(matrix.starts[column], matrix.starts[column + 1]):
         _put(vector, matrix.at[entry], factor * matrix.values[entry])
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _clear(vector: Sum) -> None:
     for i in range(vector.count[0]):
         vector.values[vector.at[i]], vector.used[vector.at[i]] = 0.0, False
     vector.count[0] = 0
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _squares(vector: Sum, below: float) -> float:
     """The sum of the squared entries, of those whose square is below a limit."""
     total = 0.0
@@ -137,7 +136,7 @@ def _squares(vector: Sum, below: float) -> float:
     return total
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _threshold(vector: Sum, allowed: float) -> float:
     """A limit such that the squared entries below it add up to no more than is allowed."""
     limit = allowed
@@ -146,7 +145,7 @@ def _threshold(vector: Sum, allowed: float) -> float:
     return limit
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _find_overlaps(effect: Sum, least: float, lists: Lists, overlaps: Sum) -> None:
     """Roughly: from the listed directions of the rows whose squared effect is above the least."""
     _clear(overlaps)
@@ -158,7 +157,7 @@ def _find_overlaps(effect: Sum, least: float, lists: Lists, overlaps: Sum) -> No
                 _put(overlaps, lists.directions[place], value * lists.effects[place])
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _append(matrix: Columns, column: int, vector: Sum, factor: float) -> None:
     entry = matrix.starts[column]
     for i in range(vector.count[0]):
@@ -168,7 +167,7 @@ def _append(matrix: Columns, column: int, vector: Sum, factor: float) -> None:
     matrix.starts[column + 1] = entry
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _enlist(lists: Lists, effects: Columns, direction: int) -> None:
     """Enter a direction in the lists of its rows. In a full list it can replace the weakest."""
     first, stop = effects.starts[direction], effects.starts[direction + 1]

@@ -6,9 +6,8 @@ The forms are the last rows of the course, so each form's value is kept as that 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from can_sampler.compiling import compiled
+from can_sampler.compiling import compiled, part
 from can_sampler.kernels import FAR, Course, Packed, Scratch, catch_up, record
 from can_sampler.simd import (
     LANES,
@@ -42,11 +41,12 @@ class Weighing(NamedTuple):
     scalings: Scalings
 
 
-@compiled(nogil=True)
+@compiled(nogil=True, error_model="numpy", _nrt=False)
 def run(
     course: Course,
     weighing: Weighing,
     u: np.ndarray,
+    before: np.ndarray,
     random: np.ndarray,
     scratch: Scratch,
     doubles: Doubles,
@@ -58,10 +58,10 @@ def run(
     """As the uniform sampler's ``run``. The ``tallies`` are of the sweep and of the scalings.
 
     Outside the polytope the weights mean nothing, and a chain might never find its way back. So in the rare
-    case that rounding leaves one there, the cycle is undone. Returns False if that is not rare.
+    case that rounding leaves one there, the cycle is undone from a copy in ``before``.
+    Returns False if that is not rare.
     """
     catch_up(course, u, scratch)
-    before = u.copy()
     for draw in range(out.shape[1]):
         undone = 0
         for _ in range(cycles):
@@ -82,13 +82,13 @@ def run(
     return True
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for at in range(len(source)):
         target[at] = source[at]
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _score(course: Course, weighing: Weighing, slack: np.ndarray, scores: np.ndarray) -> None:
     starts, at, loadings = weighing.loadings
     for term in range(len(starts) - 1):
@@ -99,7 +99,7 @@ def _score(course: Course, weighing: Weighing, slack: np.ndarray, scores: np.nda
         store(scores, term * LANES, score)
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _sweep(
     course: Course, weighing: Weighing, scratch: Scratch, work: Work, tally: Tally, random: np.ndarray
 ) -> None:

@@ -99,7 +99,7 @@ def _scalings(frame: Frame, energy: _ByRow, hints: Hints) -> Scalings:
     keys = line_of * count + system.indices
 
     members = np.flatnonzero((bundles.of_variable >= 0) & (bundles.of_variable < drivers))
-    driven, order = choose_scalings(hints.groups[members], frame.stages[members], hints.spreads[members])
+    driven, order = choose_scalings(Hints(*(hint[members] for hint in hints)), frame.stages[members])
     solved = _followers(driven, equalities, drivers)
     changed = _pattern(sparse.hstack([driven, solved]) @ rows.T)
     slacks = np.concatenate([kept, len(frame.h) + scaled])[changed.indices]

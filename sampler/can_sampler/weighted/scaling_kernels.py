@@ -7,8 +7,8 @@ factorised once a cycle, in double precision, as the equalities must hold to tha
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from can_sampler.compiling import part
 from can_sampler.kernels import FAR, Packed, Scratch
 from can_sampler.simd import (
     LANES,
@@ -69,7 +69,7 @@ class Doubles(NamedTuple):
     changes: np.ndarray
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def scale(
     scalings: Scalings,
     u: np.ndarray,
@@ -120,7 +120,7 @@ def scale(
             store(u, at, multiply_add(growth, load(doubles.values, at), load(u, at)))
 
 
-@njit(nogil=True, inline="always")
+@part(forceinline=True)
 def end_in_logs(end: Any) -> Any:
     """``log(1 + end)``, also for a chord so short that adding 1 would round its end past a wall."""
     square = multiply(end, end)
@@ -128,7 +128,7 @@ def end_in_logs(end: Any) -> Any:
     return where_less(square, repeat(np.float32(1e-6)), series, log_of_one_plus(end))
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _assemble(scalings: Scalings, u: np.ndarray, doubles: Doubles) -> None:
     for variable in range(len(scalings.offsets)):
         factor, offset = repeat(scalings.factors[variable]), repeat(scalings.offsets[variable])
@@ -137,12 +137,12 @@ def _assemble(scalings: Scalings, u: np.ndarray, doubles: Doubles) -> None:
     starts, at, constants = scalings.assembly
     for entry in range(len(starts) - 1):
         total = repeat(0.0)
-        for part in range(starts[entry], starts[entry + 1]):
-            total = multiply_add(repeat(constants[part]), load(doubles.values, at[part]), total)
+        for piece in range(starts[entry], starts[entry + 1]):
+            total = multiply_add(repeat(constants[piece]), load(doubles.values, at[piece]), total)
         store(doubles.coefficients, entry * LANES, total)
 
 
-@njit(nogil=True, _nrt=False)
+@part()
 def _factorise(scalings: Scalings, doubles: Doubles) -> Any:
     """L and U in place of the absorbers' coefficients, with each pivot turned over. Returns 1 or 0 by chain.
 
@@ -181,7 +181,7 @@ def _factorise(scalings: Scalings, doubles: Doubles) -> Any:
     return to_single(is_sound)
 
 
-@njit(nogil=True, inline="always")
+@part(forceinline=True)
 def _follow(scalings: Scalings, doubles: Doubles, move: int) -> None:
     """The multipliers' changes for a doubling of the move's drivers. All others stay 0."""
     starts, at, _ = scalings.driven
@@ -203,7 +203,7 @@ def _follow(scalings: Scalings, doubles: Doubles, move: int) -> None:
         )
 
 
-@njit(nogil=True, inline="always")
+@part(forceinline=True)
 def _dot(system: Packed, doubles: Doubles, first: int, stop: int) -> Any:
     """The sum of these entries of the system, each times its bundle's change."""
     total = repeat(0.0)
@@ -214,7 +214,7 @@ def _dot(system: Packed, doubles: Doubles, first: int, stop: int) -> Any:
     return total
 
 
-@njit(nogil=True, inline="always")
+@part(forceinline=True)
 def _advance(bundles: Packed, doubles: Doubles, move: int, step: Any) -> None:
     """Add so much of their changes to the move's multipliers, and clear the changes."""
     for entry in range(bundles.starts[move], bundles.starts[move + 1]):

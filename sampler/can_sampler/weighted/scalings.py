@@ -103,15 +103,17 @@ def _independent_columns(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sort(order[: (np.abs(triangle.diagonal()) > _INDEPENDENT).sum()]), basis
 
 
-def choose_scalings(
-    groups: np.ndarray, stages: np.ndarray, spreads: np.ndarray
-) -> tuple[sparse.csr_array, np.ndarray]:
+def choose_scalings(hints: Hints, stages: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
     """The drivers of each scaling, and the order of a cycle's scalings.
 
-    The arguments go by the drivers, with their ``spreads`` in logs. Each group is scaled over all stages;
+    The arguments go by the drivers. Each group is scaled over all stages;
     and where its size varies enough to need it, over halves, over quarters and so on. A scaling over all
     stages is stopped by the nearest of many limits, so it has more turns, with others in between.
+
+    Absorbing variables that serve no equality, as in a last stage, are also scaled by themselves. Nothing
+    else would change their total against the rest of the group.
     """
+    groups, absorbing, spreads = hints
     stride = groups.max(initial=0) + 1
     # A common factor varies no more than the steadiest driver that it multiplies.
     least = np.full(stride * (stages.max(initial=0) + 1), np.inf)
@@ -131,6 +133,10 @@ def choose_scalings(
         order += range(len(sets), len(sets) + len(windows))
         order += [] if level % 2 else repeated
         sets += windows
+    keys = np.where(absorbing, stages * stride + groups, -1)
+    totals = [np.flatnonzero(keys == key) for key in np.unique(keys[absorbing])]
+    order += range(len(sets), len(sets) + len(totals))
+    sets += totals
     starts, indices = np.cumsum([0, *map(len, sets)]), np.concatenate([np.zeros(0, int), *sets])
     driven = sparse.csr_array((np.ones(len(indices)), indices, starts), (len(sets), len(groups)))
     return driven, np.array(order, int)

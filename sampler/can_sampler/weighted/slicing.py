@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from can_sampler.compiling import part
 from can_sampler.kernels import Packed
 from can_sampler.simd import (
     LANES,
@@ -63,7 +63,7 @@ class Tally(NamedTuple):
     brackets: np.ndarray
 
 
-@njit(nogil=True, inline="always")
+@part(forceinline=True)
 def slice_step(
     moves: Moves, work: Work, tally: Tally, random: np.ndarray, move: int, low: Any, high: Any, drivers: float
 ) -> Any:
@@ -98,7 +98,7 @@ def slice_step(
     return where_less(zero, accepted, step, zero)
 
 
-@njit(nogil=True, inline="always")
+@part(forceinline=True)
 def _rise(moves: Moves, work: Work, move: int, step: Any) -> Any:
     """How much a step raises the energy. It leaves the changes of the move's scores in ``work``."""
     rise = repeat(ZERO)
@@ -112,8 +112,8 @@ def _rise(moves: Moves, work: Work, move: int, step: Any) -> Any:
     loading_starts, slots, loadings = moves.loadings
     for entry in range(starts[move], starts[move + 1]):
         change = repeat(ZERO)
-        for part in range(loading_starts[entry], loading_starts[entry + 1]):
-            change = multiply_add(repeat(loadings[part]), load(work.logs, slots[part]), change)
+        for piece in range(loading_starts[entry], loading_starts[entry + 1]):
+            change = multiply_add(repeat(loadings[piece]), load(work.logs, slots[piece]), change)
         store(work.changes, (entry - starts[move]) * LANES, change)
         score, floor = load(work.scores, at[entry]), repeat(moves.floors[entry])
         before, after = maximum(score, floor), maximum(add(score, change), floor)
@@ -122,7 +122,7 @@ def _rise(moves: Moves, work: Work, move: int, step: Any) -> Any:
     return rise
 
 
-@njit(nogil=True, inline="always")
+@part(forceinline=True)
 def log_of_one_plus(change: Any) -> Any:
     """Finite even at -1, so that a step to the very end of a chord can be judged like any other."""
     return log(maximum(add(repeat(ONE), change), repeat(TINY)))
