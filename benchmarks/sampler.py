@@ -20,6 +20,7 @@ import can_sampler
 from can_ecostate import derive, read_model, read_result, write_model
 from can_ecostate.can.polytope import build_constraints
 from can_ecostate.parameters.taxa import has_mass_balance
+from can_sampler.dissection import Dissection
 from can_sampler.rounding import round_polytope
 from can_sampler.status import examine
 from commands import cost_of
@@ -34,26 +35,37 @@ def effective_sizes(values: np.ndarray) -> np.ndarray:
     return np.minimum(array_stats.ess(values, **axes), tail)
 
 
-def hopsy_rate(polytope: can_sampler.Polytope) -> float:
-    """Free of charge, hopsy gets our rounding, our dropping of rows, and starts that need no warm-up."""
-    _, interior, tree = examine(polytope)
-    rounding = round_polytope(interior, tree)
-    frame, nodes = rounding.frame, rounding.factor.tree.nodes
+def hopsy_rate(
+    polytope: can_sampler.Polytope, walk: str = "UniformCoordinateHitAndRun", steps: int | None = None
+) -> float:
+    """Free of charge, hopsy gets our rounding, our dropping of rows, and starts that need no warm-up.
+
+    By default it takes two ``steps`` for each dimension between draws.
+    """
+    verdict, interior = examine(polytope)
+    rounding = round_polytope(interior, verdict.dimension)
+    frame = rounding.frame
+    tree = Dissection(frame.G, frame.E, frame.stages)
+    factor, nodes = tree.factor(rounding.weights, 0 * rounding.weights), tree.nodes
     blocks = [np.zeros((len(frame.free), node.local)) for node in nodes]
     for index, node in enumerate(nodes):
-        blocks[index][node.variables] = rounding.factor.directions(index)
+        blocks[index][node.variables] = factor.directions(index)
     basis = np.hstack(blocks)
     starts = can_sampler.sample(polytope, 16, chains=4, seed=1, thin=50).values[:, -1]
     starts = np.linalg.lstsq(basis, ((starts - frame.origin)[:, frame.free] / frame.scale).T)[0].T
     problem = hopsy.Problem(frame.G @ basis / frame.h[:, None], np.ones(len(frame.h)))
-    proposal = hopsy.UniformCoordinateHitAndRunProposal
+    proposal = getattr(hopsy, f"{walk}Proposal")
     chains = [hopsy.MarkovChain(problem, proposal, starting_point=start) for start in starts]
     generators = [hopsy.RandomNumberGenerator(1, stream) for stream in range(len(chains))]
     start = time.process_time()
-    _, values = hopsy.sample(chains, generators, n_samples=1000, thinning=2 * tree.dimension, n_procs=1)
+    _, values = hopsy.sample(
+        chains, generators, n_samples=1000, thinning=steps or 2 * tree.dimension, n_procs=1
+    )
     seconds = time.process_time() - start
     worst = effective_sizes(values @ basis.T).min()
-    print(f"  hopsy: {worst:.0f} effective of 4000 in {seconds:.1f} CPU s: {worst / seconds:.1f} a second")
+    print(
+        f"  hopsy, {walk}: {worst:.0f} effective of 4000 in {seconds:.1f} CPU s: {worst / seconds:.1f} a second"
+    )
     return worst / seconds
 
 

@@ -28,18 +28,23 @@ _SECONDS_UNTIL_ABANDONED = 3600
 def keep_on_disk(kernel: Any, sources: str) -> None:
     """Give a Numba function a cache, which holds for this digest of its sources only."""
     if isinstance(kernel._cache, NullCache):
-        kernel._cache = _KernelCache(kernel.py_func, sources)
+        kernel._cache = _KernelCache(kernel.py_func, sources, kernel.targetoptions.get("_nrt") is False)
 
 
 class _KernelCache(NullCache):
-    """A cache only saves time, so whatever goes wrong in it, the kernel is compiled and runs."""
+    """A cache only saves time, so whatever goes wrong in it, the kernel is compiled and runs.
 
-    def __init__(self, function: Callable, sources: str) -> None:
-        self._function, self._sources = function, sources
+    Before it loads any code, Numba imports all that it could ever compile, which takes a quarter of a second.
+    A kernel that ``is_bare``, without Numba's run-time library, is loaded without that.
+    """
+
+    def __init__(self, function: Callable, sources: str, is_bare: bool) -> None:
+        self._function, self._sources, self._is_bare = function, sources, is_bare
 
     def load_overload(self, *arguments: Any, **named: Any) -> Any:
         with suppress(Exception):
-            return self._numba_cache.load_overload(*arguments, **named)
+            cache = self._numba_cache
+            return (cache._load_overload if self._is_bare else cache.load_overload)(*arguments, **named)
         return None
 
     def save_overload(self, *arguments: Any, **named: Any) -> None:
