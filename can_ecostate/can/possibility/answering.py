@@ -15,8 +15,7 @@ from can_ecostate.can.polytope import located
 from can_ecostate.can.possibility.claims import Judge
 from can_ecostate.can.possibility.knowledge import Knowledge
 from can_ecostate.can.possibility.ranges import End, hard_end, soft_ends
-from can_ecostate.can.possibility.reasons import MOST_TRIED
-from can_ecostate.can.possibility.region import LARGE
+from can_ecostate.can.possibility.reasons import MOST_TRIED, are_too_many
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.results.answers import Answer, Range
@@ -86,7 +85,7 @@ def answer_to(
 ) -> tuple[Answer, list[Witness]]:
     answer, witnesses = (_verdict if question.is_claim else _ranges)(knowledge, question, level, progress)
     lists = [answer.because, *(reasons for entry in answer.ranges for reasons in entry.limited_by.values())]
-    if knowledge.system.web.size >= LARGE and answer.exact and max(map(len, lists)) > MOST_TRIED:
+    if answer.exact and are_too_many(max(map(len, lists)), knowledge.system.polytope):
         answer = replace(answer, warnings=(*answer.warnings, _NOT_THINNED))
     return answer, witnesses
 

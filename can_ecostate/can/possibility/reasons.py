@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.can.possibility.region import Region
-from can_sampler import NumericalError
+from can_ecostate.can.possibility.region import Region, is_large
+from can_sampler import NumericalError, Polytope
 
 # The group of the rows that always hold, and are never named.
 ESSENTIAL = -1
@@ -40,7 +40,7 @@ def irreducible_groups(region: Region, groups: np.ndarray, floors: Sequence[Floo
     weights: dict[int, float] = {}
     for proof in proofs:
         weights |= {group: weights.get(group, 0) + weight for group, weight in proof.weights.items()}
-    if not weights or (region.is_large and len(weights) > MOST_TRIED):
+    if not weights or are_too_many(len(weights), region.polytope):
         return sorted(weights, key=lambda group: -weights[group])
     smaller = Region(region.polytope, region.scales, np.flatnonzero(np.isin(groups, [ESSENTIAL, *weights])))
     needed = []
@@ -61,6 +61,11 @@ def irreducible_groups(region: Region, groups: np.ndarray, floors: Sequence[Floo
             for number, proof in zip(affected, others or [], strict=True):
                 proofs[number] = proof
     return needed[::-1]
+
+
+def are_too_many(count: int, polytope: Polytope) -> bool:
+    """Whether so many groups are named as they are, without being left out one by one."""
+    return is_large(polytope) and count > MOST_TRIED
 
 
 def _first_proof(region: Region, groups: np.ndarray, floor: Floor) -> _Proof:

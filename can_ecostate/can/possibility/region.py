@@ -14,7 +14,7 @@ from can_sampler.frame import times_columns, times_rows
 from can_sampler.programme import Programme
 
 # From so many unknowns on, the interior-point method is the quicker.
-LARGE = 4000
+_LARGE = 4000
 # Multiplier over slack, above which a row is taken to hold a least value. Each is tried in turn.
 _TIGHT = (1e-6, 1e-9)
 
@@ -55,11 +55,6 @@ class Region:
         self._cost_size = 1.0
         self._last_relaxed: tuple[np.ndarray, Region] | None = None
 
-    @property
-    def is_large(self) -> bool:
-        """Whether shortcuts are sought."""
-        return self.polytope.size >= LARGE
-
     @cached_property
     def _programme(self) -> Programme:
         matrix, count = self._matrix, int((~self._is_equality).sum())
@@ -81,7 +76,7 @@ class Region:
 
     def shortcuts(self, forms: np.ndarray) -> Iterator[Shortcut]:
         """Ways to the least of one form over another, as in ``InteriorPoint``. A small region has none."""
-        found = self._interior_point.least_ratio(forms) if self.is_large else None
+        found = self._interior_point.least_ratio(forms) if is_large(self.polytope) else None
         if found is None:
             return
         above, below = forms @ np.append(found.point, 1)
@@ -138,6 +133,11 @@ class Region:
         )
         larger = Polytope(sparse.vstack([added, A]), np.append(limits, polytope.b), C, polytope.v)
         return Region(larger, np.append(self.scales, 1.0), np.append(np.arange(count), self.rows + count))
+
+
+def is_large(polytope: Polytope) -> bool:
+    """Whether its regions have shortcuts."""
+    return polytope.size >= _LARGE
 
 
 def agree(found: float, bound: float, size: float) -> bool:
