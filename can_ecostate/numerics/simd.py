@@ -16,7 +16,7 @@ from can_sampler.simd import LANES, LanesType, address, repeat
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 # For a kernel that makes no array. Counting references to its many arrays would double its time, and treble
 # the time that it takes to compile.
-in_place = compiled(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+in_place = compiled(nogil=True, **_OPTIONS)
 # For one that only other kernels call. It compiles faster, and must never be called from Python.
 helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
