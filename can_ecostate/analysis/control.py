@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from can_ecostate.analysis.selection import Selection, as_selection, known_components, ratio
+from can_ecostate.numerics.kendall import dense_ranks, kendall_tau
 from can_ecostate.results.result import Result
 
 ALL_PREY = "(all prey)"
@@ -136,13 +137,13 @@ def biomass_correlations(source: Result | Selection) -> xr.DataArray:
     xarray.DataArray
         Kendall's tau (component, other), from -1 to 1.
     """
-    from scipy.stats import kendalltau
-
     part = as_selection(source)
     pooled = part.biomass.values.swapaxes(0, 1).reshape(len(part.components), -1)
     tau = np.eye(len(pooled))
+    ranks, has_gaps = list(map(dense_ranks, pooled)), np.isnan(pooled).any(axis=1)
     for first, second in combinations(range(len(pooled)), 2):
-        tau[first, second] = tau[second, first] = kendalltau(pooled[first], pooled[second]).statistic
+        found = np.nan if has_gaps[[first, second]].any() else kendall_tau(ranks[first], ranks[second])
+        tau[first, second] = tau[second, first] = found
     return xr.DataArray(tau, {"component": part.components, "other": part.components}, name="tau")
 
 

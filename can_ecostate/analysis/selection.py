@@ -171,7 +171,7 @@ class Selection:
         """
         values = self.result.posterior[name].values
         chain, draw = np.divmod(self.draws, values.shape[1])
-        return np.ascontiguousarray(values[chain, draw][..., years])
+        return values[chain, draw].take(years, axis=-1)
 
     def parameter(self, name: str) -> np.ndarray:
         """Give a parameter of the model's inside components, before grouping.

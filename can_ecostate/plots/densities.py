@@ -30,6 +30,7 @@ from can_ecostate.results.result import Result
 
 _CONTOUR_SHARES = (0.99, 0.9, 0.5)
 _LARGEST_MATRIX = 8
+_BINS = 60
 
 
 @house_style()
@@ -100,7 +101,10 @@ def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
     few = evenly_spaced(len(x), 600)
     panel.plot(x[few], y[few], ".", color=BLUES[2], markersize=1.5, zorder=0.5)
     if all(np.ptp(values) > 1e-9 * np.abs(values).max() for values in (x, y)):
-        counts, *edges = np.histogram2d(np.log(x) if log else x, np.log(y) if log else y, bins=60)
+        points = np.log([x, y]) if log else np.array([x, y])
+        edges = np.column_stack([points.min(axis=1), points.max(axis=1)])
+        across, up = np.minimum((points - edges[:, :1]) / np.diff(edges) * _BINS, _BINS - 1).astype(int)
+        counts = np.bincount(across * _BINS + up, minlength=_BINS**2).reshape(_BINS, _BINS).astype(float)
         smooth = gaussian_filter(counts, 1.0 if len(x) > 30_000 else 1.8)
         ordered = np.sort(smooth.ravel())[::-1]
         levels = ordered[np.searchsorted(np.cumsum(ordered), np.array(_CONTOUR_SHARES) * ordered.sum())]

@@ -101,5 +101,5 @@ def _embedded(figure: Figure) -> str:
     canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png")
+    image.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png", compress_level=4)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

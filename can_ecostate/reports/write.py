@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import chain
 from os import PathLike
+from typing import TYPE_CHECKING, TypeGuard, cast
 
 import pandas as pd
 
@@ -11,13 +12,11 @@ from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, as_selection
 from can_ecostate.can.geometry import binding_table
 from can_ecostate.can.polytope import build_constraints
-from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.model.cells import to_text
 from can_ecostate.model.model import table_of
 from can_ecostate.reports.by_group import group_lines
-from can_ecostate.reports.comparison import write_comparison
 from can_ecostate.reports.page import write_page
 from can_ecostate.reports.questions import answered, write_witness_report
 from can_ecostate.reports.sample import exhibits
@@ -26,12 +25,15 @@ from can_ecostate.results.result import Result
 from can_ecostate.results.spatial import SpatialFit
 from can_ecostate.results.witnesses import Witnesses
 
+if TYPE_CHECKING:
+    from can_ecostate.comparison.compare import Comparison
+
 _CAN_TABLES = ("constraints", "aliases", "dynamics", "switched_off")
 _DYNAMIC_TABLES = ("observations", "parameters", "effects", "stanzas")
 
 
 def write_report(
-    source: Result | Selection | Comparison,
+    source: "Result | Selection | Comparison",
     path: str | PathLike[str],
     formulas: Sequence[str] = (),
     *,
@@ -71,7 +73,9 @@ def write_report(
     >>> Path("report.html").exists(), Path("figures/biomass.svg").exists()
     (True, True)
     """
-    if isinstance(source, Comparison):
+    if _is_comparison(source):
+        from can_ecostate.reports.comparison import write_comparison
+
         if formulas:
             raise bad_input("formulas", "the report of a comparison has none. Give them with one result.")
         write_comparison(source, path, figures, progress)
@@ -81,7 +85,7 @@ def write_report(
             raise bad_input("formulas", "the report of a spatial fit has none. Leave them out.")
         write_spatial_report(source, path, figures, progress)
         return
-    selection = as_selection(source)
+    selection = as_selection(cast("Result | Selection", source))
     result = selection.result
     if isinstance(result, Witnesses):
         if formulas:
@@ -107,6 +111,15 @@ def write_report(
         "tables": _model_tables(result),
     }
     write_page("report.html", path, chain(questions.exhibits, *sections.values()), values, figures, progress)
+
+
+def _is_comparison(source: object) -> TypeGuard["Comparison"]:
+    """A comparison brings the engines with it, which are slow to load. So the other kinds are tried first."""
+    if isinstance(source, Result | Selection):
+        return False
+    from can_ecostate.comparison.compare import Comparison
+
+    return isinstance(source, Comparison)
 
 
 def _group_members(selection: Selection) -> dict[str, list[str]]:
