@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from can_ecostate.analysis.control import biomass_correlations
 from can_ecostate.analysis.selection import Selection, as_selection, evenly_spaced
+from can_ecostate.plots.panel import Panel
 from can_ecostate.plots.style import (
     BLUE,
     BLUES,
@@ -171,11 +172,13 @@ def pairs(source: Result | Selection) -> Figure:
     )
     for row, column in np.ndindex(count, count):
         if row > column:
-            panel = figure.add_subplot(grid[row, column])
+            panel = figure.add_subplot(grid[row, column], axes_class=Panel)
             _density(panel, pooled[column], pooled[row], log=True)
             _set_ticks(panel, log=True)
-            panel.tick_params(labelleft=column == 0, labelbottom=row == count - 1, labelsize=7)
+            panel.tick_params(labelsize=7)
             panel.tick_params(axis="x", labelrotation=45)
+            panel.xaxis.set_visible(row == count - 1)
+            panel.yaxis.set_visible(column == 0)
         else:
             words = (
                 names[row] if row == column else f"\u03c4 = {tau[row, column]:z.2f}".replace("nan", "none")

@@ -14,6 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from can_ecostate.plots.panel import Panel
 from can_ecostate.plots.panel_layout import PanelLayout
 
 # Okabe and Ito's palette, which readers with the common colour-vision deficiencies can tell apart.
@@ -102,7 +103,7 @@ def panels(
     size = (max(6.5, min(11.0, 3.3 * columns)), max(3.6, rows * height + 0.8))
     figure = Figure(figsize=size, dpi=150, layout=PanelLayout(len(titles), columns))
     grid = figure.add_gridspec(rows, columns)
-    axes = [figure.add_subplot(grid[position]) for position in range(len(titles))]
+    axes = [figure.add_subplot(grid[position], axes_class=Panel) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(text(title, 30 if columns < 4 else 26), loc="left")
         for axis in (panel.xaxis, panel.yaxis):  # A common factor such as 1e7 would sit under the title.

@@ -4,9 +4,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from scipy.ndimage import binary_dilation
 
+from can_ecostate.plots.panel import Panel
 from can_ecostate.plots.quick_ticks import paint_ticks_directly
 from can_ecostate.plots.style import house_style, legend_above, panels, whole_ticks
 
@@ -40,6 +43,19 @@ def test_nothing_overlaps_or_leaves_the_figure(count, has_a_title):
     boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.legends, *figure.texts)]
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
+
+
+def test_a_panel_looks_like_ordinary_axes_however_it_is_restyled():
+    def restyled(kind):
+        figure = Figure()
+        panel = figure.add_subplot(axes_class=kind)
+        panel.plot([1, 30], [2, 900])
+        panel.tick_params(axis="x", labelrotation=45, colors="red")
+        panel.set_yscale("log")
+        panel.grid(True)
+        return ink(figure)
+
+    np.testing.assert_array_equal(restyled(Panel), restyled(Axes))
 
 
 def test_ticks_that_are_painted_directly_lie_where_matplotlibs_do():
