@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis, YAxis
@@ -43,6 +44,7 @@ class Panel(Axes):
 
     def __init__(self, *arguments: Any, **named: Any) -> None:
         super().__init__(*arguments, **named)
+        self.tick_params(labelsize=rcParams["font.size"])  # The style may have ended when the ticks are made.
         for spine in self.spines.values():
             spine.get_spine_transform()  # This puts it in its place, as making a tick would.
 
