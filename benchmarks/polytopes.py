@@ -30,9 +30,7 @@ def seconds_for(name: str, polytope: Polytope, draws: int, runs: int = 3) -> flo
         drawn = sample(polytope, draws, seed=seed)
         costs.append(time.process_time() - start)
     seconds, worst = float(np.median(costs)), effective_sizes(drawn.values).min()
-    print(
-        f"{name}: {seconds:.2f} CPU s, of which {drawn.cpu_seconds:.2f} sampling; worst {worst:.0f} of {draws}"
-    )
+    print(f"{name}: {seconds:.2f} CPU s, {drawn.cpu_seconds:.2f} sampling; worst {worst:.0f} of {draws}")
     return seconds
 
 

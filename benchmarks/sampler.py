@@ -64,7 +64,7 @@ def hopsy_rate(
     seconds = time.process_time() - start
     worst = effective_sizes(values @ basis.T).min()
     print(
-        f"  hopsy, {walk}: {worst:.0f} effective of 4000 in {seconds:.1f} CPU s: {worst / seconds:.1f} a second"
+        f"  hopsy, {walk}: {worst:.0f} effective of 4000 in {seconds:.2f} s: {worst / seconds:.1f} a second"
     )
     return worst / seconds
 

@@ -88,11 +88,10 @@ def report(name: str, model: Model, measure: str = "uniform") -> float:
     start, clock = time.process_time(), time.perf_counter()
     drawn = can_sampler.sample(system.polytope, 1000, weights=weights_of(system, measure), seed=1)
     seconds, elapsed = time.process_time() - start, time.perf_counter() - clock
+    worst = np.nanmin(np.append(drawn.ess, drawn.group_ess))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     print(f"  {seconds:.1f} CPU s, of which {drawn.cpu_seconds:.1f} sampling; {elapsed:.1f} s elapsed")
-    print(
-        f"  thinning {drawn.thin}; worst effective size {np.nanmin(np.append(drawn.ess, drawn.group_ess)):.0f}"
-    )
+    print(f"  thinning {drawn.thin}; worst effective size {worst:.0f}")
     print(f"  {peak:.0f} MB at most so far", *drawn.warnings(), sep="\n  ", flush=True)
     return seconds
 

@@ -204,6 +204,10 @@ class Dissection:
         """The moments of that Gaussian; without ``spread``, only its mean."""
         return self.factor(weights, pulls).moments(spread)
 
+    def random_vectors(self, weights: np.ndarray, generator: np.random.Generator, count: int) -> np.ndarray:
+        """Draws from that Gaussian less its mean, as columns."""
+        return self.factor(weights, 0 * weights).random_vectors(generator, count)
+
     def child_bases(self, node: _Node) -> list[tuple[int, np.ndarray]]:
         if not node.children:
             return []

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import erfcx
@@ -16,12 +16,13 @@ from can_sampler.programme import NumericalError
 
 _DAMPING, _LEAST_DAMPING = 0.6, 0.1
 _MOST_UPDATES = 40
-_CONVERGED = 0.1  # The share by which an undamped update may still change a standard deviation.
+# The share by which an undamped update may still change any standard deviation; and any of very many.
+_CONVERGED, _CONVERGED_IF_MANY, _MANY = 0.035, 0.1, 5000
 _PROBES, _PARALLEL = 6, 1e-5
 # A centre this far from a frame's origin, in its units, shows that its scales do not fit.
 _FAR = 1e3
 _MOST_RESCALINGS = 40
-_FEWEST_FOR_SPARSE = 200
+_FEWEST_FOR_SPARSE = 200  # Variables.
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,15 @@ def round_polytope(interior: Interior, dimension: int) -> Rounding:
     """Fit the Gaussian, and move the frame to it: by sparse algebra if that suits, and else by dense."""
     if len(interior.frame.free) >= _FEWEST_FOR_SPARSE:
         with suppress(NumericalError):
-            return _rounded(interior, dimension, Saddle)
-    return _rounded(interior, dimension, lambda frame: Dissection(frame.G, frame.E, frame.stages))
+            lean = replace(interior, frame=without_idle_rows(interior.frame))
+            return Rounding(*_fitted(lean, Saddle), dimension, is_sparse=True)
+    fitted = _fitted(interior, lambda frame: Dissection(frame.G, frame.E, frame.stages))
+    return Rounding(*fitted, dimension, is_sparse=False)
 
 
-def _rounded(interior: Interior, dimension: int, algebra: Callable[[Frame], Dissection | Saddle]) -> Rounding:
-    """The first scales may be far off either way, so the equalities are solved again on better ones."""
+def _fitted(interior: Interior, algebra: Callable[[Frame], Dissection | Saddle]) -> tuple[Frame, np.ndarray]:
+    """The frame and the weights. Where the first scales are far too small, they are widened on the way."""
     rough = interior.frame
-    if algebra is Saddle:
-        rough = without_idle_rows(rough)
     tree = algebra(rough)
     centre = analytic_centre(rough, tree)
     for _ in range(_MOST_RESCALINGS):
@@ -64,7 +65,7 @@ def _rounded(interior: Interior, dimension: int, algebra: Callable[[Frame], Diss
     relative = np.zeros(len(interior.polytope.b))
     relative[rough.rows] = weights * (rough.h - rough.G @ centre) ** 2
     frame = _moved(interior, rough, centre, spread)
-    return Rounding(frame, relative[frame.rows] / frame.h**2, dimension, algebra is Saddle)
+    return frame, relative[frame.rows] / frame.h**2
 
 
 def _moved(interior: Interior, frame: Frame, centre: np.ndarray, factors: np.ndarray) -> Frame:
@@ -90,20 +91,22 @@ def _expectation_propagation(
     Site i is ``exp(pull * z - weight * z^2 / 2)`` in ``z = G[i] u``. Without it, z has a normal
     *cavity* distribution; cutting that off at ``h[i]`` gives new moments, and the site is set to
     reproduce them. All sites move at once, part of the way, from the barrier's Hessian at the
-    analytic centre. A move that takes the mean well outside is shortened. The Gaussian only chooses directions, so a poor fit costs time, never accuracy.
+    analytic centre. A move that takes the mean well outside is shortened. The Gaussian only chooses
+    directions, so a poor fit costs time, never accuracy.
     Returns an inner point near its mean, its standard deviations, and the weights.
     """
     slack = frame.h - frame.G @ centre
     weights, pulls = slack**-2.0, -1 / slack
     floor = 1e-12 * weights
-    counted = _are_distinct(frame, tree, slack) if isinstance(tree, Dissection) else True
+    counted = _are_distinct(frame, tree, slack)
     previous = np.zeros(len(centre))
+    tolerance = _CONVERGED if len(centre) < _MANY else _CONVERGED_IF_MANY
     gaussian, damping = tree.gaussian(weights, pulls), _DAMPING
     for remaining in reversed(range(_MOST_UPDATES)):
         spread = np.sqrt(gaussian.variance)
         spread[spread < RANK_TOLERANCE * spread.max()] = 0.0
         mean, variance = frame.G @ gaussian.mean, np.maximum(gaussian.row_variance, 1e-24 * slack**2)
-        if not remaining or (np.abs(spread - previous) <= _CONVERGED * damping * spread).all():
+        if not remaining or (np.abs(spread - previous) <= tolerance * damping * spread).all():
             break
         previous = spread
         cavity_variance = variance / np.maximum(1 - weights * variance, 1e-4)
@@ -125,12 +128,12 @@ def _expectation_propagation(
     return np.where(spread > 0, inward, 0.0), spread, weights
 
 
-def _are_distinct(frame: Frame, tree: Dissection, slack: np.ndarray) -> np.ndarray:
+def _are_distinct(frame: Frame, tree: Dissection | Saddle, slack: np.ndarray) -> np.ndarray:
     """False for each row that the equalities make parallel to a nearer one, as random moves show.
 
     A wall that is counted many times over would narrow the Gaussian, and make its updates swing.
     """
-    probes = tree.factor(slack**-2.0, 0 * slack).random_vectors(np.random.default_rng(0), _PROBES)
+    probes = tree.random_vectors(slack**-2.0, np.random.default_rng(0), _PROBES)
     slopes = frame.G @ probes / slack[:, None]
     nearness = np.linalg.norm(slopes, axis=1) + 1e-300
     bearings = slopes / nearness[:, None]

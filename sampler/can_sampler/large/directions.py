@@ -31,9 +31,9 @@ def sparse_directions(frame: Frame, weights: np.ndarray, dimension: int) -> spar
     moves, effects = moves @ scaling, sparse.csc_array(effects @ scaling)
     recipes = _recipes(effects)
     directions = sparse.csc_array(moves[: len(frame.free)] @ recipes)
-    sizes = abs(directions)
     if np.abs((unit_rows(frame.E) @ directions).data).max(initial=0.0) > _WORST_BREACH:
         raise NumericalError("Sparse elimination lost the equalities to rounding.")
+    sizes = abs(directions)
     middles = np.arange(len(frame.free)) @ sizes / sizes.sum(axis=0)
     return directions[:, np.argsort(middles, kind="stable")]
 

@@ -13,6 +13,8 @@ _CORRECTIONS = 2
 _TO_THE_WALL = 0.9
 # Once so little of the first infeasibility is left without a whole step, some rows can have no slack.
 _VANISHED = 1e-12
+# The products s * z start at 1. They grow without end if the polytope is empty.
+_DIVERGED = 1e8
 
 
 class _Step(NamedTuple):
@@ -36,8 +38,9 @@ def inner_point(frame: Frame) -> np.ndarray | None:
     that a longer one would leave far from the rest (Gondzio 1996).
     """
     try:
-        return _first_feasible(frame, Saddle(frame))
-    except NumericalError:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            return _first_feasible(frame, Saddle(frame))
+    except (NumericalError, FloatingPointError):
         return None
 
 
@@ -72,7 +75,7 @@ def _first_feasible(frame: Frame, saddle: Saddle) -> np.ndarray | None:
         slack += step.length * step.slack
         dual += step.dual_length * step.dual
         left *= 1 - step.length
-        if left < _VANISHED:
+        if left < _VANISHED or mean > _DIVERGED:
             break
     return None if left else u[: len(frame.free)]
 

@@ -8,7 +8,7 @@ from can_sampler.compiling import compiled, part
 
 _MOST_SWEEPS = 12
 _LEFTOVER, _LOSS = 0.15, 0.08
-# A row's list holds the directions that lean on it most, and only those that do so by this share of the mean.
+# A row's list holds the directions that lean on it most, by this share of their mean square at least.
 LISTED, _NOTABLE = 32, 0.02
 
 
@@ -21,7 +21,7 @@ class Columns(NamedTuple):
 
 
 class Sum(NamedTuple):
-    """A sparse vector in the making: all its ``values``, and the first ``count[0]`` of ``at`` where ``used``."""
+    """A sparse vector in the making: all its ``values``. Those ``used`` are the first ``count`` of ``at``."""
 
     values: np.ndarray
     used: np.ndarray
@@ -51,10 +51,11 @@ def orthogonalise(
 ) -> int:
     """Turn each ``waiting`` move into a direction, unless that would touch more than ``limit`` rows.
 
-    ``moves`` holds their effects on the rows, of unit length. There are ``done`` directions so far, with their
-    ``recipes`` in moves and their unit ``effects``. Multiples of them are taken from the move until its squared
-    overlaps with them add up to less than the share ``_LEFTOVER``. Then its least ingredients are dropped, up to
-    the share ``_LOSS``. ``sizes`` becomes 0 for a move that is taken, and else the rows that it would touch.
+    ``moves`` holds their effects on the rows, of unit length. There are ``done`` directions so far, with
+    their ``recipes`` in moves and their unit ``effects``. Multiples of them are taken from the move until
+    its squared overlaps with them add up to less than the share ``_LEFTOVER``. Then its least ingredients
+    are dropped, up to the share ``_LOSS``. ``sizes`` becomes 0 for a move that is taken, and else the rows
+    that it would touch.
 
     Returns the new number of directions. It stops early if there may be no room for the next.
     """

@@ -71,7 +71,7 @@ class Saddle:
             raise NumericalError("The sparse factorisation met a pivot of 0.") from error
 
     def solve(self, pulls: np.ndarray, sides: np.ndarray) -> np.ndarray:
-        """The u, sums included, that maximises ``sum(pulls * G u - weights * (G u)^2 / 2)`` on ``E u = sides``."""
+        """The u and sums that maximise ``sum(pulls * G u - weights * (G u)^2 / 2)`` on ``E u = sides``."""
         assert self._solver is not None
         G, E = self.G, self.E
         solution = self._solver.solve(np.concatenate([pulls @ G, sides]))
@@ -97,6 +97,12 @@ class Saddle:
             raise NumericalError("The sparse factorisation lost the variances to rounding.")
         return Gaussian(mean, variance, row_variance)
 
+    def random_vectors(self, weights: np.ndarray, generator: np.random.Generator, count: int) -> np.ndarray:
+        """As ``Dissection.random_vectors``: the solutions for pulls whose variances are the weights."""
+        self.factorise(weights)
+        pulls, sides = generator.normal(0, np.sqrt(weights), (count, len(weights))), np.zeros(self.E.shape[0])
+        return np.column_stack([self.solve(each, sides)[: self._size] for each in pulls])
+
     def _inverse(self) -> np.ndarray:
         """The inverse of K, at the entries of its upper triangle."""
         from can_sampler.large.inverse import selected_inverse  # Checking a polytope needs no Numba.
@@ -117,7 +123,7 @@ class Saddle:
 
 
 def _pairs(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each pair of entries in a row, once, an entry with itself included: the row, and their two positions."""
+    """Each pair of entries in a row, once, and each entry with itself: the row, and their positions."""
     row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     partners = matrix.indptr[row + 1] - np.arange(matrix.nnz)
     first = np.repeat(np.arange(matrix.nnz), partners)

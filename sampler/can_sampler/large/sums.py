@@ -28,7 +28,7 @@ class Lifted(NamedTuple):
 
 def lift(frame: Frame) -> Lifted:
     """The same polytope in fewer entries. Each inequality that is still long becomes a variable too."""
-    count, size = frame.G.shape
+    count = len(frame.h)
     rows, sums = _with_sums(
         sparse.vstack([frame.G, frame.E], format="csr"), _shared_sums(frame.G), frame.scale
     )
@@ -43,7 +43,7 @@ def lift(frame: Frame) -> Lifted:
 
 
 def without_idle_rows(frame: Frame) -> Frame:
-    """Drop rows that can never bind. Limits pass through a sum, so this finds more than the plain box does."""
+    """Drop rows that can never bind. Limits pass through a sum, so this finds more than the plain box."""
     G, E = lift(frame)
     if G.shape[1] == len(frame.free):
         return frame
@@ -57,7 +57,7 @@ def without_idle_rows(frame: Frame) -> Frame:
 
 
 def _shared_sums(G: sparse.csr_array) -> np.ndarray:
-    """For each variable, the number of its sum, or -1. A sum's terms are all the variables of several rows."""
+    """For each variable, the number of its sum, or -1. Several rows have just a sum's terms."""
     lengths = np.diff(G.indptr)
     candidates = np.flatnonzero(lengths >= _FEWEST_TERMS)
     codes = np.random.default_rng(0).integers(2**31, size=G.shape[1])
