@@ -93,19 +93,22 @@ def _expectation_propagation(
     reproduce them. All sites move at once, part of the way, from the barrier's Hessian at the
     analytic centre. A move that takes the mean well outside is shortened. The Gaussian only chooses
     directions, so a poor fit costs time, never accuracy.
-    Returns an inner point near its mean, its standard deviations, and the weights.
+    Of the last fit whose mean is inside, returns a point near that, the standard deviations and the weights.
     """
     slack = frame.h - frame.G @ centre
     weights, pulls = slack**-2.0, -1 / slack
     floor = 1e-12 * weights
     counted = _are_distinct(frame, tree, slack)
-    previous = np.zeros(len(centre))
+    previous, fit = np.zeros(len(centre)), None
     tolerance = _CONVERGED if len(centre) < _MANY else _CONVERGED_IF_MANY
     gaussian, damping = tree.gaussian(weights, pulls), _DAMPING
     for remaining in reversed(range(_MOST_UPDATES)):
         spread = np.sqrt(gaussian.variance)
         spread[spread < RANK_TOLERANCE * spread.max()] = 0.0
         mean, variance = frame.G @ gaussian.mean, np.maximum(gaussian.row_variance, 1e-24 * slack**2)
+        if fit is None or (mean < slack).all():
+            inward = centre + min(1.0, 0.9 * _reach(slack, -mean)) * gaussian.mean
+            fit = np.where(spread > 0, inward, 0.0), spread, weights
         if not remaining or (np.abs(spread - previous) <= tolerance * damping * spread).all():
             break
         previous = spread
@@ -124,8 +127,8 @@ def _expectation_propagation(
                 break
             damping /= 2
         weights, pulls = sites
-    inward = centre + min(1.0, 0.9 * _reach(slack, -mean)) * gaussian.mean
-    return np.where(spread > 0, inward, 0.0), spread, weights
+    assert fit is not None
+    return fit
 
 
 def _are_distinct(frame: Frame, tree: Dissection | Saddle, slack: np.ndarray) -> np.ndarray:

@@ -21,12 +21,12 @@ class Columns(NamedTuple):
 
 
 class Sum(NamedTuple):
-    """A sparse vector in the making: all its ``values``. Those ``used`` are the first ``count`` of ``at``."""
+    """A growing sparse vector, with all its ``values``. Those ``used`` are the first ``length`` of ``at``."""
 
     values: np.ndarray
     used: np.ndarray
     at: np.ndarray
-    count: np.ndarray
+    length: np.ndarray
 
 
 class Lists(NamedTuple):
@@ -71,11 +71,11 @@ def orthogonalise(
         _add(effect, moves, move, 1.0)
         for _ in range(_MOST_SWEEPS):
             squares = _squares(effect, np.inf)
-            _find_overlaps(effect, _NOTABLE * squares / effect.count[0], lists, overlaps)
-            if _squares(overlaps, np.inf) <= _LEFTOVER * squares or effect.count[0] > 4 * limit:
+            _find_overlaps(effect, _NOTABLE * squares / effect.length[0], lists, overlaps)
+            if _squares(overlaps, np.inf) <= _LEFTOVER * squares or effect.length[0] > 4 * limit:
                 break
             least = _threshold(overlaps, _LEFTOVER * squares / 2)
-            for i in range(overlaps.count[0]):
+            for i in range(overlaps.length[0]):
                 other = overlaps.at[i]
                 if overlaps.values[other] ** 2 >= least:
                     overlap = 0.0
@@ -84,18 +84,18 @@ def orthogonalise(
                     _add(effect, effects, other, -overlap)
                     _add(recipe, recipes, other, -overlap)
         sizes[move] = 2 * limit
-        if effect.count[0] > 4 * limit:
+        if effect.length[0] > 4 * limit:
             continue
         least = _threshold(recipe, _LOSS * _squares(effect, np.inf))
         _clear(effect)
-        for i in range(recipe.count[0]):
+        for i in range(recipe.length[0]):
             piece = recipe.at[i]
             if piece == move or recipe.values[piece] ** 2 >= least:
                 _add(effect, moves, piece, recipe.values[piece])
             else:
                 recipe.values[piece] = 0.0
-        sizes[move] = effect.count[0]
-        if effect.count[0] <= limit:
+        sizes[move] = effect.length[0]
+        if effect.length[0] <= limit:
             factor = _squares(effect, np.inf) ** -0.5
             _append(recipes, done, recipe, factor)
             _append(effects, done, effect, factor)
@@ -109,8 +109,8 @@ def orthogonalise(
 def _put(vector: Sum, index: int, value: float) -> None:
     if not vector.used[index]:
         vector.used[index] = True
-        vector.at[vector.count[0]] = index
-        vector.count[0] += 1
+        vector.at[vector.length[0]] = index
+        vector.length[0] += 1
     vector.values[index] += value
 
 
@@ -122,16 +122,16 @@ def _add(vector: Sum, matrix: Columns, column: int, factor: float) -> None:
 
 @part()
 def _clear(vector: Sum) -> None:
-    for i in range(vector.count[0]):
+    for i in range(vector.length[0]):
         vector.values[vector.at[i]], vector.used[vector.at[i]] = 0.0, False
-    vector.count[0] = 0
+    vector.length[0] = 0
 
 
 @part()
 def _squares(vector: Sum, below: float) -> float:
     """The sum of the squared entries, of those whose square is below a limit."""
     total = 0.0
-    for i in range(vector.count[0]):
+    for i in range(vector.length[0]):
         square = vector.values[vector.at[i]] ** 2
         total += square if square < below else 0.0
     return total
@@ -150,7 +150,7 @@ def _threshold(vector: Sum, allowed: float) -> float:
 def _find_overlaps(effect: Sum, least: float, lists: Lists, overlaps: Sum) -> None:
     """Roughly: from the listed directions of the rows whose squared effect is above the least."""
     _clear(overlaps)
-    for i in range(effect.count[0]):
+    for i in range(effect.length[0]):
         row = effect.at[i]
         value = effect.values[row]
         if value * value > least:
@@ -161,7 +161,7 @@ def _find_overlaps(effect: Sum, least: float, lists: Lists, overlaps: Sum) -> No
 @part()
 def _append(matrix: Columns, column: int, vector: Sum, factor: float) -> None:
     entry = matrix.starts[column]
-    for i in range(vector.count[0]):
+    for i in range(vector.length[0]):
         if vector.values[vector.at[i]]:
             matrix.at[entry], matrix.values[entry] = vector.at[i], factor * vector.values[vector.at[i]]
             entry += 1

@@ -10,6 +10,7 @@ from can_sampler.large.sums import lift
 from can_sampler.programme import NumericalError
 
 _RIDGE = 1e-10
+_LEAST_OWN_PRECISION = 1e-5
 _REFINEMENTS = 2
 _MOST_ENTRIES_PER_VARIABLE = 40
 
@@ -50,12 +51,13 @@ class Saddle:
         self._upper = sparse.csc_matrix((np.ones(len(distinct)), self._rows, starts), (total, total))
         self._solver: qdldl.Solver | None = None
         self._places: np.ndarray | None = None
+        self._least_stiffness = np.zeros(variables)
 
     def factorise(self, weights: np.ndarray) -> None:
         """Each ridge is relative to the diagonal entry that eliminating the other block would leave."""
         self._weights = weights
         of_G, of_E = self._squares
-        stiffness = of_G @ weights
+        stiffness = np.maximum(of_G @ weights, self._least_stiffness)
         give = of_E @ np.divide(1, stiffness, out=np.zeros(len(stiffness)), where=stiffness > 0)
         stiffness += 100 * _RIDGE * (of_E.T @ (1 / np.where(give > 0, give, 1.0)))
         stiffness[stiffness == 0] = 1.0
@@ -90,12 +92,14 @@ class Saddle:
         if not spread:
             return Gaussian(mean, 0 * mean, 0 * weights)
         inverse = self._inverse()
-        variance = inverse[self._diagonal[: self._size]]
+        variance = inverse[self._diagonal[: self.G.shape[1]]]
         row_variance = np.where(self._rows == self._columns, inverse, 2 * inverse) @ self._products
         # No row can vary by more than its own weight allows.
         if not ((variance > 0).all() and (weights * row_variance < 1.01).all()):
             raise NumericalError("The sparse factorisation lost the variances to rounding.")
-        return Gaussian(mean, variance, row_variance)
+        # A variable that only equalities hold would otherwise make their ridge large, and loosen them.
+        self._least_stiffness = _LEAST_OWN_PRECISION / variance
+        return Gaussian(mean, variance[: self._size], row_variance)
 
     def random_vectors(self, weights: np.ndarray, generator: np.random.Generator, count: int) -> np.ndarray:
         """As ``Dissection.random_vectors``: the solutions for pulls whose variances are the weights."""
