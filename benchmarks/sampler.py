@@ -58,8 +58,7 @@ def hopsy_rate(
     chains = [hopsy.MarkovChain(problem, proposal, starting_point=start) for start in starts]
     if walk == "BilliardWalk":  # A path about as long as the rounded polytope is wide.
         for chain in chains:
-            chain.proposal.stepsize = 2 * np.sqrt(tree.dimension)
-            chain.proposal.max_reflections = 20 * tree.dimension
+            chain.proposal.stepsize = 2 * tree.dimension**0.5
     generators = [hopsy.RandomNumberGenerator(1, stream) for stream in range(len(chains))]
     start = time.process_time()
     _, values = hopsy.sample(
