@@ -56,6 +56,9 @@ def hopsy_rate(
     problem = hopsy.Problem(frame.G @ basis / frame.h[:, None], np.ones(len(frame.h)))
     proposal = getattr(hopsy, f"{walk}Proposal")
     chains = [hopsy.MarkovChain(problem, proposal, starting_point=start) for start in starts]
+    if walk == "BilliardWalk":  # A path about as long as the rounded polytope is wide.
+        for chain in chains:
+            chain.proposal.stepsize = 2 * tree.dimension**0.5
     generators = [hopsy.RandomNumberGenerator(1, stream) for stream in range(len(chains))]
     start = time.process_time()
     _, values = hopsy.sample(
@@ -64,7 +67,7 @@ def hopsy_rate(
     seconds = time.process_time() - start
     worst = effective_sizes(values @ basis.T).min()
     print(
-        f"  hopsy, {walk}: {worst:.0f} effective of 4000 in {seconds:.1f} CPU s: {worst / seconds:.1f} a second"
+        f"  hopsy, {walk}: {worst:.0f} effective of 4000 in {seconds:.2f} s: {worst / seconds:.1f} a second"
     )
     return worst / seconds
 
