@@ -16,7 +16,8 @@ polynomials, in which nothing cancels. Where h r is large, the order is 2.
 import numpy as np
 from numba import njit
 
-from can_ecostate.numerics.simd import add_to, get, helper, put
+from can_ecostate.numerics.simd import add_to, get, put
+from can_sampler.compiling import part
 from can_sampler.simd import LanesType, repeat
 
 POINTS = 5
@@ -51,7 +52,9 @@ _WEIGHT_OF = np.array(
     ]
 )
 _NUMERATORS = _MULTIPLES @ _PHI
-_inlined = njit(inline="always", error_model="numpy", fastmath={"contract"})
+_inlined = njit(inline="always")
+# Which of two products is fused with their sum would differ between a run that compiles and a later one.
+_unfused = part(fastmath=False)
 
 
 def weights_without_turnover() -> np.ndarray:
@@ -71,7 +74,7 @@ def _polynomial(terms: np.ndarray, x: LanesType) -> tuple[LanesType, LanesType]:
     return value, slope
 
 
-@helper
+@_unfused
 def set_weights(turnover: np.ndarray, length: float, weights: np.ndarray, slopes: np.ndarray) -> None:
     """From the ``turnover`` by taxon, each one's ``h w``; and if there is room, their ``slopes`` by r."""
     step, one = repeat(length), repeat(1.0)
@@ -92,7 +95,7 @@ def set_weights(turnover: np.ndarray, length: float, weights: np.ndarray, slopes
                 put(slopes, WEIGHTS * i + k, step * step * (repeat(0.5) * by_half + by_whole))
 
 
-@helper
+@_unfused
 def make_point(tape: np.ndarray, turnover: np.ndarray, weights: np.ndarray, stage: int) -> None:
     """Write the point that follows the slope number ``stage``, on a ``tape`` that begins with the step."""
     count = len(turnover)
@@ -108,7 +111,7 @@ def make_point(tape: np.ndarray, turnover: np.ndarray, weights: np.ndarray, stag
         put(tape, 2 * (stage + 1) * width + i, y + move)
 
 
-@helper
+@_unfused
 def make_point_back(
     tape: np.ndarray,
     turnover: np.ndarray,

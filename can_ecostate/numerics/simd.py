@@ -7,18 +7,22 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from can_sampler.compiling import compiled
+from can_sampler.compiling import compiled, part
 from can_sampler.simd import LANES, LanesType, address, repeat
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 # For a kernel that makes no array. Counting references to its many arrays would double its time, and treble
 # the time that it takes to compile.
-in_place = compiled(nogil=True, **_OPTIONS)
-# For one that only other kernels call. It compiles faster, and must never be called from Python.
-helper = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+in_place = compiled(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+# For one that only other kernels call.
+helper = part(fastmath={"contract"})
+
+
+def _flags(context: Any) -> list[str]:
+    """A product and a sum may be fused only in a kernel whose ``fastmath`` allows it."""
+    return ["contract"] if context.fastmath else []
 
 
 def _define_operator(operators: tuple[Any, ...], instruction: str) -> None:
@@ -28,7 +32,7 @@ def _define_operator(operators: tuple[Any, ...], instruction: str) -> None:
         return lambda left, right: left if isinstance(left, LanesType) and left == right else None
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values, flags=["contract"])
+        return getattr(builder, instruction)(*values, flags=_flags(context))
 
     for symbol in operators:
         type_callable(symbol)(typer)
@@ -74,7 +78,7 @@ def add_to(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
         place = _row_address(context, builder, array, values)
         _, _, addend = values
-        total = builder.fadd(builder.load(place, align=8), addend, flags=["contract"])
+        total = builder.fadd(builder.load(place, align=8), addend, flags=_flags(context))
         builder.store(total, place, align=8)
 
     return types.void(array, types.intp, LanesType(array.dtype)), code
