@@ -5,7 +5,8 @@ of its slope f is extrapolated. A step of the length h has five points, the firs
 
     y_p = y_0 + h (w_p0 f_0 + sum_j w_pj D_j),        D_j = f_j - f_0 + r (y_j - y_0)
 
-The weights w are those of Hochbruck and Ostermann (2005, equation 5.19), and are sums of the functions
+The weights w are those of the five-stage method of Hochbruck and Ostermann (2005),
+and are sums of the functions
 
     phi_0 = exp(-x),        phi_(k+1) = (1 / k! - phi_k) / x,        at x = h r and at half of that.
 

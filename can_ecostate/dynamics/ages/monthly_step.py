@@ -5,7 +5,7 @@ through it. With a stanza's intake I, outflow O and y at the month's middle, the
 
     Z = O / (b y) + residual - process error            ration = I / sum N W^d
 
-(Walters et al. 2008, Bulletin of Marine Science 83). The step of age is that of ``kernels``.
+The step of age is that of ``kernels``.
 """
 
 from dataclasses import dataclass
