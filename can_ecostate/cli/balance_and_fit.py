@@ -1,6 +1,7 @@
 """Commands that balance a model, and fit its dynamics."""
 
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -13,7 +14,6 @@ from can_ecostate.cli.arguments import (
     ResultFile,
     Scheduler,
     Seed,
-    TableFile,
     Workers,
     named_lists,
 )
@@ -34,7 +34,9 @@ if TYPE_CHECKING:
 
 def balance(
     model: ModelPath,
-    output: TableFile,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE.csv", help="Also write the whole table here.")
+    ] = None,
     tracers: Annotated[
         list[str] | None,
         Option(
@@ -44,25 +46,33 @@ def balance(
 ) -> None:
     """Solve the mass balance, with trophic levels and impacts.
 
-    The mixed trophic impacts go to FILE_impacts.csv, with the impacting groups in the rows.
+    With -o, the mixed trophic impacts go to FILE_impacts.csv, with the impacting groups in the rows.
     """
     from can_ecostate.model.io.csv_files import write_csv
 
     opened = open_model(model)
-    require_output(output, model, ".csv")
-    impacts_file = output.with_name(f"{output.stem}_impacts.csv")
-    require_output(impacts_file, model, ".csv")
+    if output is not None:
+        require_output(output, model, ".csv")
+        require_output(_impacts_file(output), model, ".csv")
     if model.suffix.lower() == ".nc":
         tell("This balances the tables' own values. 'analyse' writes the balance of a fit's estimates.")
     table = can_ecostate.balance(opened, named_lists(tracers, "--tracer", "Plankton=Copepods,Krill"))
     impacts = can_ecostate.trophic_impacts(opened)
-    write_csv(output, table)
-    write_csv(impacts_file, impacts.reset_index(allow_duplicates=True))
+    if output is not None:
+        write_csv(output, table)
+        write_csv(_impacts_file(output), impacts.reset_index(allow_duplicates=True))
     print_credit(opened)
     print(table.iloc[:, :6].to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
     living = table.loc[~table["Type"].isin(["fleet", "detritus"]), "Component"]
     print("The strongest mixed trophic impacts on living groups:", *_strongest(impacts[living]), sep="\n  ")
-    print(f"Wrote {output} and {impacts_file}.")
+    if output is None:
+        print("For all columns, tracers and impacts, add -o FILE.csv.")
+    else:
+        print(f"Wrote {output} and {_impacts_file(output)}.")
+
+
+def _impacts_file(output: Path) -> Path:
+    return output.with_name(f"{output.stem}_impacts.csv")
 
 
 def _strongest(impacts: "pd.DataFrame", count: int = 5) -> list[str]:

@@ -127,6 +127,14 @@ def test_a_database_whose_pages_form_a_loop(shared, tmp_path):
         read_model(tmp_path / "loop.ewemdb")
 
 
+def test_balance_needs_no_output_file(tmp_path, run):
+    path = saved(ewe_files.pond(), tmp_path)
+    status, printed, _ = run("balance", path)
+    assert status == 0 and list(tmp_path.iterdir()) == [path]
+    _, with_file, _ = run("balance", path, "-o", tmp_path / "balance.csv")
+    assert "Roach" in printed and printed.splitlines()[:-1] == with_file.splitlines()[:-1]
+
+
 def test_such_files_are_never_written(tmp_path, run):
     path = saved(ewe_files.pond(), tmp_path)
     other = shutil.copy(path, tmp_path / "other.EIIXML")
