@@ -361,4 +361,5 @@ def evenly_spaced(total: int, most: int) -> np.ndarray:
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     """Missing where the denominator is 0."""
-    return numerator / np.where(denominator == 0, np.nan, denominator)
+    is_zero = denominator == 0
+    return numerator / (np.where(is_zero, np.nan, denominator) if np.any(is_zero) else denominator)

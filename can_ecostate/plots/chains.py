@@ -37,7 +37,7 @@ def traces(result: Result, count: int = 3) -> Figure:
         trace.set_title(text(variable["variable"].item()), loc="left")
         trace.set_ylabel(text(result.model.unit, 20))
         lags.axhline(0, color=GREY, linewidth=0.8)
-        lags.bar(correlation["lag"], correlation, color=BLUE)
+        lags.vlines(correlation["lag"], 0, correlation, color=BLUE, linewidth=3)
         lags.set(ylim=(-0.3, 1.05), ylabel="Autocorrelation")
         whole_ticks(lags.xaxis)
     grid[-1, 0].set_xlabel("Draw")

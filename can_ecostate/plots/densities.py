@@ -32,6 +32,7 @@ from can_ecostate.results.result import Result
 _CONTOUR_SHARES = (0.99, 0.9, 0.5)
 _LARGEST_MATRIX = 8
 _BINS = 60
+_MEDIAN_BINS = 20
 
 
 @house_style()
@@ -63,8 +64,9 @@ def relation(
     figure, axes = panels([names[entry] for entry in present], label_of(x), label_of(y), height=2.3)
     for panel, entry in zip(axes, present, strict=True):
         across = x.values[:, entry].ravel()
-        _density(panel, across, y.values[:, entry].ravel(), log)
-        _draw_guides(panel, across, guides, entry)
+        order = np.argsort(across)
+        _density(panel, across, y.values[:, entry].ravel(), log, order)
+        _draw_guides(panel, across, order, guides, entry)
         _set_ticks(panel, log)
     handles = [*(Patch(color=colour) for colour in BLUES), Line2D([], [], color=INK)]
     labels = [f"{share:.0%}" for share in _CONTOUR_SHARES]
@@ -77,12 +79,14 @@ def relation(
     return figure
 
 
-def _draw_guides(panel: Axes, x: np.ndarray, guides: Sequence[xr.DataArray | float], entry: int) -> None:
+def _draw_guides(
+    panel: Axes, x: np.ndarray, order: np.ndarray, guides: Sequence[xr.DataArray | float], entry: int
+) -> None:
     scale = panel.yaxis.get_transform()
     low, high = scale.transform(panel.get_ylim())
     for guide in guides:
         if isinstance(guide, xr.DataArray):
-            medians = _running_median(x, guide.values[:, entry].ravel())
+            medians = _running_median(x[order], guide.values[:, entry].ravel()[order])
             panel.plot(*medians, "--", color=VERMILION, linewidth=1)
         else:
             panel.axhline(guide, color=GREY, linewidth=0.8)
@@ -91,8 +95,9 @@ def _draw_guides(panel: Axes, x: np.ndarray, guides: Sequence[xr.DataArray | flo
     panel.set_ylim(*np.clip(panel.get_ylim(), *widest))
 
 
-def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
-    """Smoothed contours, inside the range of the points, over a thin scatter of them."""
+def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool, order: np.ndarray) -> None:
+    """Smoothed contours, inside the range of the points, over a thin scatter of them. ``order`` sorts x."""
+    x, y = x[order], y[order]
     kept = (x > 0) & (y > 0) if log else np.isfinite(x) & np.isfinite(y)
     x, y = x[kept], y[kept]
     if not len(x):
@@ -117,10 +122,13 @@ def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool) -> None:
 
 
 def _running_median(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    kept = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-    bins = np.array_split(kept[np.argsort(x[kept])], min(20, len(kept))) if len(kept) else []
-    across = [(x[members[(len(members) - 1) // 2]] + x[members[len(members) // 2]]) / 2 for members in bins]
-    return np.array(across), np.array([np.median(y[members]) for members in bins])
+    """The medians of about 20 bins with as many points each. ``x`` is sorted."""
+    kept = np.isfinite(x) & np.isfinite(y)
+    size = np.count_nonzero(kept) // _MEDIAN_BINS or 1
+    count = np.count_nonzero(kept) // size
+    chosen = np.flatnonzero(kept)[evenly_spaced(np.count_nonzero(kept), count * size)]
+    across, up = (np.median(values[chosen].reshape(count, size), axis=1) for values in (x, y))
+    return across, up
 
 
 def _set_ticks(panel: Axes, log: bool) -> None:
@@ -166,6 +174,7 @@ def pairs(source: Result | Selection) -> Figure:
         panel.set_yticks(range(count), list(map(text, selection.components)))
         return figure
     pooled = selection.biomass.values.swapaxes(0, 1).reshape(count, -1)
+    orders = np.argsort(pooled)
     figure.set_layout_engine("none")
     grid = figure.add_gridspec(
         count, count, left=0.08, right=0.99, bottom=0.1, top=0.99, wspace=0.08, hspace=0.08
@@ -173,7 +182,7 @@ def pairs(source: Result | Selection) -> Figure:
     for row, column in np.ndindex(count, count):
         if row > column:
             panel = figure.add_subplot(grid[row, column], axes_class=Panel)
-            _density(panel, pooled[column], pooled[row], log=True)
+            _density(panel, pooled[column], pooled[row], log=True, order=orders[column])
             _set_ticks(panel, log=True)
             panel.tick_params(labelsize=7)
             panel.tick_params(axis="x", labelrotation=45)

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter1d
 
 from can_ecostate.analysis.summary import summarise
+from can_ecostate.plots.row_layout import RowLayout
 from can_ecostate.plots.style import (
     BLUE,
     BLUES,
@@ -44,7 +45,7 @@ _MOST_PAIRS = 60
 
 def rows_figure(names: Sequence[object], columns: int = 1, width: float = 9.0) -> tuple[Figure, list[Axes]]:
     """Panels side by side that share a row for each name."""
-    figure = Figure(figsize=(width, 1.3 + 0.25 * len(names)), dpi=150, layout="constrained")
+    figure = Figure(figsize=(width, 1.3 + 0.25 * len(names)), dpi=150, layout=RowLayout(columns))
     axes = list(figure.subplots(1, columns, sharey=True, squeeze=False)[0])
     axes[0].set_yticks(range(len(names)), [text(name) for name in names])
     axes[0].set_ylim(max(1, len(names)) - 0.4, -0.6)

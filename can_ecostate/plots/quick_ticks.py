@@ -3,14 +3,10 @@
 Matplotlib makes five artists for each tick. In a report, those are a third of all the work.
 """
 
-from functools import lru_cache
-from math import ceil
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
-from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
@@ -58,20 +54,10 @@ class _Ticks(Artist):
         pen.set_linewidth(_WIDTH)
         ends = np.stack([places, places + _LENGTH * outward], axis=1).reshape(-1, 2)
         renderer.draw_path(pen, Path(ends, [Path.MOVETO, Path.LINETO] * len(places)), IdentityTransform())
+        font, (_, from_the_top) = FontProperties(size=FONT_SIZE), renderer.get_canvas_width_height()
         for value, (x, y) in zip(values, places + (_LENGTH + _GAP) * outward, strict=True):
-            image = _image_of(plain_number(value), panel.figure.dpi)
-            height, width = image.shape[:2]
-            corner = (x - width / 2, y - height) if is_across else (x - width, y - height / 2)
-            renderer.draw_image(pen, round(corner[0]), round(corner[1]), image)
+            label = plain_number(value)
+            width, height, _ = renderer.get_text_width_height_descent(label, font, ismath=False)
+            left, baseline = (x - width / 2, y - height) if is_across else (x - width, y - height / 2)
+            renderer.draw_text(pen, left, from_the_top - baseline, label, font, 0)
         pen.restore()
-
-
-@lru_cache(maxsize=4096)
-def _image_of(label: str, dpi: float) -> np.ndarray:
-    """Its pixels (rows from the bottom, columns, RGBA)."""
-    font = FontProperties(size=FONT_SIZE)
-    width, _, _ = RendererAgg(1, 1, dpi).get_text_width_height_descent(label, font, ismath=False)
-    height = ceil(0.9 * FONT_SIZE * dpi / 72)
-    canvas = RendererAgg(ceil(width) + 2, height, dpi)
-    canvas.draw_text(canvas.new_gc(), 0, height - 1, label, font, 0)
-    return np.asarray(canvas.buffer_rgba())[::-1].copy()

@@ -10,15 +10,14 @@ from os import PathLike
 from pathlib import Path
 
 import matplotlib
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.model.cells import to_text
 from can_ecostate.model.model import Model, table_of
+from can_ecostate.plots.quick_text import QuickTextCanvas
 from can_ecostate.plots.quick_ticks import paint_ticks_directly
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.support.atomic_write import replacing
@@ -98,8 +97,10 @@ def _number(value: float, form: str = ".3g") -> str:
 def _embedded(figure: Figure) -> str:
     """A PNG of 256 colours, which is about a third of the size. ``savefig`` would draw the figure twice."""
     figure.set_dpi(_DOTS_AN_INCH)
-    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    canvas, buffer = QuickTextCanvas(figure), io.BytesIO()
     canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = Image.frombytes(
+        "RGB", canvas.get_width_height(physical=True), canvas.buffer_rgba(), "raw", "RGBX"
+    )
     image.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png", compress_level=4)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

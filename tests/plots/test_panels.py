@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import binary_dilation
 
 from can_ecostate.plots.panel import Panel
+from can_ecostate.plots.quick_text import QuickTextCanvas
 from can_ecostate.plots.quick_ticks import paint_ticks_directly
 from can_ecostate.plots.style import house_style, legend_above, panels, whole_ticks
 
@@ -26,8 +27,8 @@ def grid(count):
     return figure
 
 
-def ink(figure):
-    canvas = FigureCanvasAgg(figure)
+def ink(figure, kind=FigureCanvasAgg):
+    canvas = kind(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].min(axis=2) < 160
 
@@ -73,3 +74,20 @@ def test_ticks_that_are_painted_directly_lie_where_matplotlibs_do():
 
     assert share_astray(ink(painted)) < 0.005
     assert share_astray(ink(bare)) > 0.1
+
+
+def test_stamped_text_lies_where_matplotlibs_does_in_its_own_colour():
+    def page(words="Capelin, \N{LATIN CAPITAL LETTER A WITH RING ABOVE}l and pygmy_sperm (1990)"):
+        figure = Figure(figsize=(6, 2))
+        for height, colour, size in ((0.2, "black", 9), (0.5, "blue", 9), (0.8, "black", 14)):
+            figure.text(0.1, height, words, color=colour, size=size)
+        figure.text(0.1, 0.02, "-1990.25")
+        return figure
+
+    stamped = page()
+    expected, found = ink(page()), ink(stamped, QuickTextCanvas)
+    near = np.ones((3, 3), bool)
+    assert (found & ~binary_dilation(expected, near)).sum() < 0.01 * expected.sum()
+    assert (expected & ~binary_dilation(found, near)).sum() < 0.01 * expected.sum()
+    assert (expected & ~binary_dilation(ink(page("Cod"), QuickTextCanvas), near)).sum() > 0.5 * expected.sum()
+    assert (np.asarray(stamped.canvas.buffer_rgba())[..., :3] == (0, 0, 255)).all(axis=2).any()
