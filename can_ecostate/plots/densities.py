@@ -123,10 +123,10 @@ def _density(panel: Axes, x: np.ndarray, y: np.ndarray, log: bool, order: np.nda
 
 def _running_median(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The medians of about 20 bins with as many points each. ``x`` is sorted."""
-    kept = np.isfinite(x) & np.isfinite(y)
-    size = np.count_nonzero(kept) // _MEDIAN_BINS or 1
-    count = np.count_nonzero(kept) // size
-    chosen = np.flatnonzero(kept)[evenly_spaced(np.count_nonzero(kept), count * size)]
+    kept = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    size = len(kept) // _MEDIAN_BINS or 1
+    count = len(kept) // size
+    chosen = kept[evenly_spaced(len(kept), count * size)]
     across, up = (np.median(values[chosen].reshape(count, size), axis=1) for values in (x, y))
     return across, up
 
