@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
+from threadpoolctl import threadpool_limits
+
 import can_sampler
 from can_constraints.years import format_years
 from can_ecostate.can.conflicts import ConflictRow, Relaxation, conflict_rows, in_words, smallest_relaxation
@@ -13,8 +15,8 @@ from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.errors import warn_all
 from can_ecostate.model.model import Model
 from can_ecostate.results.answers import Reason
-from can_sampler.interior import Interior, find_interior
-from can_sampler.status import quiet_check
+from can_sampler.interior import Interior
+from can_sampler.status import examine_interior, interior_or_verdict
 from can_sampler.unresolved import unresolved_warnings
 
 
@@ -183,13 +185,15 @@ def check(model: Model) -> Check:
     The model is feasible and bounded. Dimension: ..., of ... unknowns...
     """
     system = build_or_derive(model)
-    verdict = explain(system, quiet_check(system.polytope))
-    if not system.soft or verdict.status == "infeasible":
+    with threadpool_limits(1, "blas"):
+        interior = interior_or_verdict(system.polytope)
+        if isinstance(interior, can_sampler.Check):
+            return explain(system, interior)
+        verdict = explain(system, examine_interior(interior)[0])
+    if not system.soft:
         return verdict
     from can_ecostate.can.possibility.knowledge import Knowledge  # Only soft rows need its solver.
 
-    interior = find_interior(system.polytope)
-    assert interior is not None
     knowledge = Knowledge(system, interior)
     return replace(verdict, strained=knowledge.strained, warnings=(*knowledge.doubts(), *verdict.warnings))
 
@@ -221,8 +225,14 @@ def doubts_about(system: ConstraintSystem, unresolved: Sequence[int]) -> list[st
 
 def feasible_interior(system: ConstraintSystem) -> Interior:
     """Find a point inside the polytope. Raises ``NoAnswer`` if there is none; an unbounded model passes."""
-    interior = find_interior(system.polytope)
-    if interior is None:
-        raise NoAnswer(explain(system, quiet_check(system.polytope)))
+    interior = quiet_interior(system)
     warn_all(doubts_about(system, sorted(interior.unresolved_variables)))
+    return interior
+
+
+def quiet_interior(system: ConstraintSystem) -> Interior:
+    """``feasible_interior``, for a caller that passes on the doubts itself."""
+    interior = interior_or_verdict(system.polytope)
+    if isinstance(interior, can_sampler.Check):
+        raise NoAnswer(explain(system, interior))
     return interior

@@ -1,14 +1,25 @@
 """The least that some rows must give way for an empty polytope to hold a point."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from can_sampler.conflict import typical_sizes
 from can_sampler.frame import times_columns, times_rows
+from can_sampler.large.elastic import is_large, least_breach
 from can_sampler.polytope import Polytope
 from can_sampler.programme import OPTIONS
 
 _MOST_ROUNDS = 6
+
+
+class _Giving(NamedTuple):
+    """``rows @ (x, 1) <= give``, where the sum of ``give / sizes`` is least, and ``give >= -returnable``."""
+
+    rows: sparse.csr_array
+    sizes: np.ndarray
+    returnable: np.ndarray
 
 
 def least_relaxation(
@@ -21,8 +32,6 @@ def least_relaxation(
     as a ratio's does, ``s L`` is linearised about the last solution until that gains nothing: a local
     minimum. A limit of 0 is measured against the typical size of its row.
     """
-    import cvxpy as cp
-
     scales = np.append(typical_sizes(polytope)[0], 1.0)
     numbers, rows, limits = _scaled_inequalities(polytope, limits, scales)
     soft = adjustable[numbers]
@@ -30,34 +39,61 @@ def least_relaxation(
     rows, limits = rows[soft], limits[soft]
     varying = np.diff(limits[:, :-1].indptr) > 0
 
-    x, give = cp.Variable(len(scales)), cp.Variable(rows.shape[0])
     sizes = abs(limits).sum(axis=1)
     sizes = np.where(sizes > 0, sizes, 1.0)
     shares, signs = np.zeros(len(sizes)), np.zeros(len(sizes))
     best, least = None, np.inf
     for _ in range(_MOST_ROUNDS):
         eased = rows - times_rows(limits, shares * signs)
-        conditions = [x[-1] == 1, hard @ x <= 0, eased @ x <= give, give >= -shares * sizes]
-        try:
-            cp.Problem(cp.Minimize((1 / np.maximum(sizes, 1e-9)) @ give), conditions).solve(
-                cp.HIGHS, **OPTIONS
-            )
-        except (cp.SolverError, ValueError):  # cvxpy raises the second for a status that it does not know.
+        giving = _Giving(eased, sizes, shares * sizes)
+        found = _by_interior_point(polytope, ~adjustable, scales, giving) if is_large(polytope) else None
+        point, may_be_broken = found or (_by_simplex(hard, giving), True)
+        if point is None:
             break
-        if x.value is None:
-            break
-        excess, values = rows @ x.value, limits @ x.value
-        broken = excess > np.maximum(1e-9 * (abs(rows) @ np.abs(x.value)), 1e-14)
+        excess, values = rows @ point, limits @ point
+        broken = may_be_broken & (excess > np.maximum(1e-9 * (abs(rows) @ np.abs(point)), 1e-14))
         sizes = np.where(varying & (np.abs(values) > 1e-6 * sizes), np.abs(values), sizes)
         total = (excess / sizes)[broken].sum()
         if total > 0.999 * least:
             break
-        best = (scales * x.value)[:-1], np.unique(numbers[soft][broken])
+        best = (scales * point)[:-1], np.unique(numbers[soft][broken])
         least = total
         if not (broken & varying).any():
             break
         shares, signs = np.where(broken & varying, excess / sizes, 0.0), np.sign(values)
     return best
+
+
+def _by_simplex(hard: sparse.csr_array, giving: _Giving) -> np.ndarray | None:
+    """The scaled (x, 1) of least breach; None if there is none."""
+    import cvxpy as cp
+
+    x, give = cp.Variable(hard.shape[1]), cp.Variable(len(giving.sizes))
+    conditions = [x[-1] == 1, hard @ x <= 0, giving.rows @ x <= give, give >= -giving.returnable]
+    try:
+        cp.Problem(cp.Minimize((1 / np.maximum(giving.sizes, 1e-9)) @ give), conditions).solve(
+            cp.HIGHS, **OPTIONS
+        )
+    except (cp.SolverError, ValueError):  # cvxpy raises the second for a status that it does not know.
+        return None
+    return x.value
+
+
+def _by_interior_point(
+    polytope: Polytope, is_hard: np.ndarray, scales: np.ndarray, giving: _Giving
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """As ``_by_simplex``, with the mask of the rows that give way by more than the solver's error."""
+    inequalities, equalities = np.split(is_hard, [len(polytope.b)])
+    A = sparse.vstack([times_columns(giving.rows[:, :-1], 1 / scales[:-1]), polytope.A[inequalities]])
+    b = np.append(-giving.rows[:, [-1]].toarray()[:, 0] - giving.returnable, polytope.b[inequalities])
+    gives = sparse.diags_array(
+        np.maximum(giving.sizes, 1e-9), shape=(len(b), len(giving.sizes)), format="csr"
+    )
+    breach = least_breach(Polytope(A, b, polytope.C[equalities], polytope.v[equalities]), scales[:-1], gives)
+    if not breach.is_solved:
+        return None
+    has_no_terms = np.diff(giving.rows[:, :-1].indptr) == 0
+    return np.append(breach.point, 1) / scales, breach.is_given | has_no_terms
 
 
 def _scaled_inequalities(

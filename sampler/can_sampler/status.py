@@ -3,13 +3,18 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from can_sampler.conflict import irreducible_conflict
-from can_sampler.interior import Interior, find_interior
+from can_sampler.box import Box, implied_box
+from can_sampler.conflict import irreducible_conflict, quick_conflict
+from can_sampler.frame import binding_rows, make_frame
+from can_sampler.interior import Interior, _roomy_interior, find_interior
+from can_sampler.large.elastic import is_large
 from can_sampler.pinning import pin_and_dissect
 from can_sampler.polytope import Polytope
 from can_sampler.rays import unbounded_variables
+from can_sampler.scales import trial_scales
 from can_sampler.unresolved import unresolved_warnings, warn_of
 
 
@@ -104,10 +109,26 @@ def quiet_check(polytope: Polytope) -> Check:
 
 def examine(polytope: Polytope) -> tuple[Check, Interior | None]:
     """The verdict, and the interior unless it is empty."""
-    interior = find_interior(polytope)
-    if interior is None:
-        return Check("infeasible", None, conflict=irreducible_conflict(polytope)), None
-    return examine_interior(interior)
+    found = interior_or_verdict(polytope)
+    return (found, None) if isinstance(found, Check) else examine_interior(found)
+
+
+def interior_or_verdict(polytope: Polytope) -> Interior | Check:
+    """The verdict is that it is empty. A large one is left to the simplex method only as a last resort."""
+    if is_large(polytope):
+        box = implied_box(polytope)
+        roomy = None if box.empty else _by_newton(polytope, box)
+        if roomy is not None:
+            return roomy
+        conflict = quick_conflict(polytope, box)
+        if conflict:
+            return Check("infeasible", None, conflict=conflict)
+    return find_interior(polytope) or Check("infeasible", None, conflict=irreducible_conflict(polytope))
+
+
+def _by_newton(polytope: Polytope, box: Box) -> Interior | None:
+    origin, scales = np.clip(0.0, box.lower, box.upper), trial_scales(polytope, box)[0]
+    return _roomy_interior(polytope, make_frame(polytope, binding_rows(polytope, box), origin, scales), box)
 
 
 def examine_interior(interior: Interior) -> tuple[Check, Interior]:

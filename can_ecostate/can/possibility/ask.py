@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from can_ecostate.can.derivation.on_demand import build_or_derive_quietly, derivation_notes
-from can_ecostate.can.feasibility import NoAnswer, doubts_about, explain
+from can_ecostate.can.feasibility import doubts_about, quiet_interior
 from can_ecostate.can.possibility.answering import Question, Witness, answer_to, read_question
 from can_ecostate.can.possibility.knowledge import Knowledge
 from can_ecostate.can.sampling import posterior_from
@@ -19,8 +19,6 @@ from can_ecostate.model.model import Model, required, table_of
 from can_ecostate.results.answers import Answer, to_json
 from can_ecostate.results.groups import Group, Variable
 from can_ecostate.results.witnesses import Witnesses
-from can_sampler.interior import find_interior
-from can_sampler.status import quiet_check
 
 _last_prepared: list[tuple[Model, Knowledge, tuple[str, ...]]] = []
 
@@ -165,9 +163,7 @@ def _prepared(model: Model) -> tuple[Knowledge, tuple[str, ...]]:
         if earlier is model:
             return knowledge, doubts
     system = build_or_derive_quietly(model)
-    interior = find_interior(system.polytope)
-    if interior is None:
-        raise NoAnswer(explain(system, quiet_check(system.polytope)))
+    interior = quiet_interior(system)
     knowledge = Knowledge(system, interior)
     unresolved = doubts_about(system, sorted(interior.unresolved_variables))
     doubts = (*knowledge.doubts(), *derivation_notes(system, model), *unresolved, *system.warnings)
