@@ -14,7 +14,7 @@ from can_constraints.years import format_years
 from can_ecostate.can.polytope import located
 from can_ecostate.can.possibility.claims import Judge
 from can_ecostate.can.possibility.knowledge import Knowledge
-from can_ecostate.can.possibility.ranges import End, hard_end, soft_ends
+from can_ecostate.can.possibility.ranges import End, hard_ends, soft_ends
 from can_ecostate.can.possibility.reasons import MOST_TRIED, are_too_many
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.jobs.executors import Progress
@@ -158,19 +158,18 @@ def _ends(
     knowledge: Knowledge, entries: list[Entry], levels: list[float]
 ) -> Iterator[tuple[Entry, list[End], list[End]]]:
     """For each entry, the least of it and of its negative, by level. The two are sought at the same time."""
-    if knowledge.is_soft:
-        knowledge.most_cost(levels[0])  # Once, before the threads both want it.
-    regions = {sign: None if knowledge.is_soft else knowledge.region() for sign in (1, -1)}
-
-    def ends_of(entry: Entry, sign: int) -> list[End]:
-        quantity, region = entry.product if sign > 0 else -entry.product, regions[sign]
-        if region is None:
-            return list(soft_ends(knowledge, quantity, levels))
-        return [hard_end(knowledge, region, quantity)]
-
     with ThreadPoolExecutor(min(worker_count(None), 2)) as threads:
+        if not knowledge.is_soft:
+            signed = [entry.product for entry in entries], [-entry.product for entry in entries]
+            least, greatest = threads.map(lambda quantities: hard_ends(knowledge, quantities), signed)
+            for entry, low, high in zip(entries, least, greatest, strict=True):
+                yield entry, [low], [high]
+            return
+        knowledge.most_cost(levels[0])  # Once, before the threads both want it.
         for entry in entries:
-            lows, highs = threads.map(ends_of, (entry, entry), (1, -1))
+            lows, highs = threads.map(
+                lambda quantity: list(soft_ends(knowledge, quantity, levels)), (entry.product, -entry.product)
+            )
             yield entry, lows, highs
 
 

@@ -16,6 +16,7 @@ from can_ecostate.can.possibility.knowledge import Knowledge
 from can_ecostate.can.possibility.ranges import hard_least
 from can_ecostate.can.possibility.reasons import Floor
 from can_ecostate.can.possibility.soft_search import MISS, Search
+from can_ecostate.can.possibility.windows import floor_above_zero
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.results.answers import Reason
 from can_sampler import NumericalError
@@ -118,12 +119,20 @@ class Judge:
         if len(demands) == 1:
             return self._alone(demands[0])
         ratios = [demand for demand in demands if demand.is_ratio]
+        centre = self.knowledge.centre
+        for demand in sorted(ratios, key=lambda demand: -demand.at(centre))[:1]:
+            floor = floor_above_zero(self.region, centre, demand)
+            if floor:
+                return Degree(0.0, None, is_exact=True, floors=(floor,))
         together = self._together(ratios) if ratios else None
         if together and (together.possibility == 0 or len(ratios) == len(demands)):
             return together
         return self._by_search(demands, 1)
 
     def _alone(self, demand: Product) -> Degree:
+        floor = floor_above_zero(self.region, self.knowledge.centre, demand)
+        if floor:
+            return Degree(0.0, None, is_exact=True, floors=(floor,))
         least = hard_least(self.knowledge, self.region, demand)
         if least.value <= 0:
             return Degree(1.0, least.point, is_exact=True)

@@ -68,17 +68,36 @@ def floor_of(region: Region, form: np.ndarray) -> Floor:
 
 
 def _least_ratio(region: Region, centre: np.ndarray, ratio: Product) -> Least:
-    forms = numerator_and_denominator(ratio)
     point, value = _by_a_shortcut(region, centre, ratio) or _by_dinkelbach(region, centre, ratio)
+    return _with_floor(region, ratio, point, value)
+
+
+def least_in_window(window: Region, centre: np.ndarray, ratio: Product) -> Least | None:
+    """A value that no trajectory's ratio is below, though none may reach it. None if the window sets none."""
+    with suppress(Endless, NumericalError):
+        least = _with_floor(window, ratio, *_by_dinkelbach(window, centre, ratio))
+        if least.floor:
+            return least._replace(floor=least.floor._replace(window=window))
+    return None
+
+
+def _with_floor(region: Region, ratio: Product, point: np.ndarray, value: float) -> Least:
     if np.isinf(value):
         return Least(value, point, None)
+    forms = numerator_and_denominator(ratio)
     return Least(float(value), point, floor_of(region, forms[0] - (value - _MOVED * abs(value)) * forms[1]))
 
 
 def _by_a_shortcut(region: Region, centre: np.ndarray, ratio: Product) -> tuple[np.ndarray, float] | None:
     forms = numerator_and_denominator(ratio)
     above, below = np.abs(forms) @ np.append(region.scales, 1)
-    for point, relaxed in region.shortcuts(forms):
+    for point, relaxed, certificate in region.shortcuts(forms):
+        if certificate:
+            value = ratio.at(point)
+            excess = forms[0] - value * forms[1]
+            bound = value + (certificate.bound(excess[:-1]) + excess[-1]) / (forms[1] @ np.append(point, 1))
+            if agree(value, bound, above / below):
+                return point, bound
         with suppress(NumericalError):
             _, value = _by_dinkelbach(relaxed, point + 1e-6 * (centre - point), ratio)
             if agree(ratio.at(point), value, above / below):
@@ -93,6 +112,8 @@ def _by_dinkelbach(region: Region, centre: np.ndarray, ratio: Product) -> tuple[
     point, value = centre, ratio.at(centre)
     for _ in range(_MOST_PROGRAMMES):
         solution = region.minimise(forms[0, :-1] - value * forms[1, :-1])
+        if solution is None and region.is_window:
+            raise Endless
         if solution is None:
             point, value = _along_a_ray(region, centre, forms)
             break

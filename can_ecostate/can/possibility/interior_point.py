@@ -24,10 +24,12 @@ class Optimum(NamedTuple):
     """A ``point`` of nearly least ratio, and each row's ``tightness``: its multiplier over its slack.
 
     That is infinite for all but the limits on shares. The others are few, and keep the region bounded.
+    The ``multipliers`` are those of the cost N - q D, for rows whose terms have a typical size of 1 in all.
     """
 
     point: np.ndarray
     tightness: np.ndarray
+    multipliers: np.ndarray
 
 
 class InteriorPoint:
@@ -51,7 +53,8 @@ class InteriorPoint:
         y = t x, the least of N / D is a linear programme (Charnes and Cooper 1962).
         """
         above, below = np.insert(forms, [-1] * self._sums, 0.0, axis=1) * self._scales
-        above, below = above / (np.abs(above).max() or 1.0), below / np.abs(below).sum()
+        unit = np.abs(above).max() or 1.0
+        above, below = above / unit, below / np.abs(below).sum()
         size, count, unknowns = len(above), self._count, forms.shape[1] - 1
         signs = -sparse.eye_array(size, format="csr")[np.append(np.arange(unknowns), size - 1)]
         rows = sparse.csc_matrix(sparse.vstack([self._rows, below[None], signs]))
@@ -70,9 +73,10 @@ class InteriorPoint:
         excess = self._rows @ y / t
         if not np.max(np.append(excess[:count], np.abs(excess[count:])), initial=0) <= _ACCEPTED:
             return None
-        tightness = np.array(found.z) / np.maximum(found.s, 1e-300)
+        multipliers, slacks = np.array([found.z, found.s])[:, : len(self._is_spare)]
+        tightness = multipliers / np.maximum(slacks, 1e-300)
         point = np.maximum(y / t * self._scales, 0)[:unknowns]
-        return Optimum(point, np.where(self._is_spare, tightness[: len(self._is_spare)], np.inf))
+        return Optimum(point, np.where(self._is_spare, tightness, np.inf), unit * multipliers)
 
 
 def _settings() -> clarabel.DefaultSettings:

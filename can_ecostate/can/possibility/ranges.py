@@ -11,6 +11,7 @@ from can_ecostate.can.possibility.hard_search import Endless, Least, least_of
 from can_ecostate.can.possibility.knowledge import Knowledge
 from can_ecostate.can.possibility.region import Region
 from can_ecostate.can.possibility.soft_search import Found, Search
+from can_ecostate.can.possibility.windows import least_in_each_year
 from can_ecostate.results.answers import Reason
 
 # Below this multiplier, the limit on J does not hold an end.
@@ -35,8 +36,17 @@ def hard_least(knowledge: Knowledge, region: Region, quantity: Product) -> Least
     return Least(_value(quantity, found), found.point, None, is_exact=False)
 
 
-def hard_end(knowledge: Knowledge, region: Region, quantity: Product) -> End:
-    least = hard_least(knowledge, region, quantity)
+def hard_ends(knowledge: Knowledge, quantities: Sequence[Product]) -> list[End]:
+    """For a quantity in each of its years, or in just one."""
+    region = knowledge.region()
+    settled = least_in_each_year(region, knowledge.centre, quantities)
+    return [
+        _with_reasons(knowledge, region, settled.get(number) or hard_least(knowledge, region, quantity))
+        for number, quantity in enumerate(quantities)
+    ]
+
+
+def _with_reasons(knowledge: Knowledge, region: Region, least: Least) -> End:
     reasons = knowledge.forcing(region, [least.floor]) if least.floor else ()
     return End(least.value, least.point, reasons, least.is_exact)
 
@@ -55,7 +65,7 @@ def soft_ends(knowledge: Knowledge, quantity: Product, levels: Sequence[float]) 
             has_converged=found.has_converged,
         )
         if not found.is_endless and found.step.by_radius < _IDLE:
-            hard = hard_end(knowledge, knowledge.region(), quantity)
+            (hard,) = hard_ends(knowledge, [quantity])
             if end.value - hard.value < 1e-4 * search.size(found.point, start):
                 end = hard._replace(point=found.point)
         yield end

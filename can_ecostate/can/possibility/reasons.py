@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from can_ecostate.can.possibility.region import Region, is_large
+from can_ecostate.can.possibility.region import Region, agree, is_large
 from can_sampler import NumericalError, Polytope
 
 # The group of the rows that always hold, and are never named.
@@ -16,10 +17,11 @@ MOST_TRIED = 200
 
 
 class Floor(NamedTuple):
-    """The statement that ``cost @ x >= least`` all over a region."""
+    """The statement that ``cost @ x >= least`` all over a region; and a ``window`` of it that shows so."""
 
     cost: np.ndarray
     least: float
+    window: Region | None = None
 
 
 class _Proof(NamedTuple):
@@ -42,7 +44,7 @@ def irreducible_groups(region: Region, groups: np.ndarray, floors: Sequence[Floo
         weights |= {group: weights.get(group, 0) + weight for group, weight in proof.weights.items()}
     if not weights or are_too_many(len(weights), region.polytope):
         return sorted(weights, key=lambda group: -weights[group])
-    smaller = Region(region.polytope, region.scales, np.flatnonzero(np.isin(groups, [ESSENTIAL, *weights])))
+    smaller = _with_only(region, groups, list(weights), floors)
     needed = []
     for group in sorted(weights, key=lambda group: weights[group]):
         positions = np.flatnonzero(groups[smaller.rows] == group)
@@ -68,9 +70,32 @@ def are_too_many(count: int, polytope: Polytope) -> bool:
     return is_large(polytope) and count > MOST_TRIED
 
 
+def _with_only(region: Region, groups: np.ndarray, named: list[int], floors: Sequence[Floor]) -> Region:
+    """These groups and the essential rows. Floors from windows need only the dynamics that start in those.
+
+    The dynamics of other years rule nothing out, since they can always be met with no fluxes.
+    """
+    is_kept = np.isin(groups, [ESSENTIAL, *named])
+    windows = [floor.window for floor in floors if floor.window]
+    if len(windows) < len(floors):
+        return Region(region.polytope, region.scales, np.flatnonzero(is_kept))
+    stages = np.concatenate([span for window in windows for span in window.spans])
+    starts = region.spans[0]
+    is_near = (starts >= stages.min(initial=starts.max())) & (starts <= stages.max(initial=0))
+    is_named = np.isin(groups, named)
+    rows = np.union1d(np.flatnonzero(is_named), region.rows[is_kept[region.rows] & is_near])
+    return Region(region.polytope, region.scales, rows, is_window=True)
+
+
 def _first_proof(region: Region, groups: np.ndarray, floor: Floor) -> _Proof:
     """What holds on some of the rows holds on all."""
-    for relaxed in region.fewer_rows_for(floor.cost):
+    certificate = region.last_certificate
+    if certificate and not floor.window:
+        bound = certificate.bound(floor.cost)
+        if bound >= floor.least or agree(floor.least, bound, np.abs(floor.cost) @ region.scales):
+            weights = _by_group(groups[certificate.rows], np.abs(certificate.multipliers))
+            return _Proof(weights, max(bound - floor.least, 0.0))
+    for relaxed in chain([floor.window] if floor.window else [], region.fewer_rows_for(floor.cost)):
         with suppress(NumericalError):
             proof = _proof(relaxed, groups, floor)
             if proof is not None:
@@ -93,8 +118,11 @@ def _proof(region: Region, groups: np.ndarray, floor: Floor) -> _Proof | None:
     solution = region.minimise(floor.cost)
     if solution is None or solution.value < floor.least:
         return None
-    multipliers, of_rows = region.multipliers(), groups[region.rows]
+    return _Proof(_by_group(groups[region.rows], region.multipliers()), solution.value - floor.least)
+
+
+def _by_group(of_rows: np.ndarray, multipliers: np.ndarray) -> dict[int, float]:
     named = (multipliers > 0) & (of_rows != ESSENTIAL)
     distinct, positions = np.unique(of_rows[named], return_inverse=True)
     weights = np.bincount(positions, multipliers[named])
-    return _Proof(dict(zip(distinct.tolist(), weights.tolist(), strict=True)), solution.value - floor.least)
+    return dict(zip(distinct.tolist(), weights.tolist(), strict=True))
