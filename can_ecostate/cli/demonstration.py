@@ -1,5 +1,6 @@
-"""The work of the demonstration. A second process samples while this one fits, as each must first compile."""
+"""The work of the demonstration. Other processes sample while this one fits, as each must first compile."""
 
+import gc
 import warnings
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import can_ecostate
 from can_ecostate.comparison.constraints import derive_to_compare
 from can_ecostate.comparison.workflow import DRAWS, run_comparison, save_derived
 from can_ecostate.errors import ModelWarning
-from can_ecostate.jobs.executors import Progress, executor_for
+from can_ecostate.jobs.executors import Progress, local_processes, threads_for
 from can_ecostate.model.model import Model
 from can_sampler.workers import worker_count
 
@@ -16,13 +17,15 @@ def demonstrate(
     balanced: Model, compared: Path, constrained: Model, output: Path, progress: Progress
 ) -> tuple["can_ecostate.Comparison", str]:
     """Compare the engines on one model, and sample the other. The second part is the sample in words."""
-    with executor_for(None, min(2, worker_count(None))) as pool, _quietly():
-        neutral_draws = pool.submit(_draw_to_compare, balanced, compared)
+    spare_cores = worker_count(None) - 1
+    samplers = local_processes(min(2, spare_cores)) if spare_cores else threads_for(None, 1)
+    with samplers as pool, _quietly():
+        neutral_draws = pool.submit(_draw_to_compare, balanced, compared, gc.get_threshold())
+        summary = pool.submit(_sample_and_report, constrained, output, gc.get_threshold())
         fitted = can_ecostate.fit(balanced, seed=1, progress=progress)
         fitted.save(compared / "fit.nc")
         progress("Sampling", 0.0)
         neutral_draws.result()
-        summary = pool.submit(_sample_and_report, constrained, output)
         sampled = can_ecostate.read_result(compared / "draws.nc")
         comparison = run_comparison(
             balanced, compared, sampled=sampled, fitted=fitted, progress=progress
@@ -36,14 +39,16 @@ def _quietly() -> warnings.catch_warnings:
     return warnings.catch_warnings(action="ignore", category=ModelWarning)
 
 
-def _draw_to_compare(model: Model, folder: Path) -> None:
+def _draw_to_compare(model: Model, folder: Path, gc_threshold: tuple[int, int, int]) -> None:
+    gc.set_threshold(*gc_threshold)  # As the command's own process, for the same saving.
     with _quietly():
         derived = derive_to_compare(model, None, None, None)
         save_derived(derived, folder)
         can_ecostate.sample(derived, DRAWS, measure="neutral", seed=1).save(folder / "draws.nc")
 
 
-def _sample_and_report(model: Model, folder: Path) -> str:
+def _sample_and_report(model: Model, folder: Path, gc_threshold: tuple[int, int, int]) -> str:
+    gc.set_threshold(*gc_threshold)
     with _quietly():
         result = can_ecostate.sample(model, seed=1)
         result.save(folder / "run.nc")

@@ -11,12 +11,14 @@ from can_ecostate.dynamics.environment_kernels import Derivation, add_terms
 from can_ecostate.dynamics.integrate import advance, complete_gradient, retreat
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.rates import Network, Year
+from can_ecostate.numerics.by_reference import by_reference
 from can_ecostate.numerics.simd import fill, in_place
 from can_sampler.simd import LANES
 
 _NO_FLOW = 1e-300
 
 
+@by_reference
 class Wiring(NamedTuple):
     """Which value is each taxon's ``error`` and each response's log ``multiplier``; -1 for none.
 

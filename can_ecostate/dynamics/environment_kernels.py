@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from can_ecostate.numerics.by_reference import by_reference
 from can_ecostate.numerics.simd import helper, in_place
 
 # In place of a term's coefficient or of one of its values.
 ONE = -1
 
 
+@by_reference
 class Derivation(NamedTuple):
     """Each row of ``terms`` has the value that it adds to, its coefficient, and its two values.
 

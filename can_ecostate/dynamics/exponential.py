@@ -15,7 +15,6 @@ polynomials, in which nothing cancels. Where h r is large, the order is 2.
 """
 
 import numpy as np
-from numba import njit
 
 from can_ecostate.numerics.simd import add_to, get, put
 from can_sampler.compiling import part
@@ -53,7 +52,7 @@ _WEIGHT_OF = np.array(
     ]
 )
 _NUMERATORS = _MULTIPLES @ _PHI
-_inlined = njit(inline="always")
+_inlined = part(fastmath=False, forceinline=True)
 # Which of two products is fused with their sum would differ between a run that compiles and a later one.
 _unfused = part(fastmath=False)
 

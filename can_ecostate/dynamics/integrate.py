@@ -55,7 +55,7 @@ def blank_year(network: Network, scheme: Scheme) -> Year:
 def advance(network: Network, scheme: Scheme, year: Year, first: int, last: int) -> None:
     """From the point ``first`` of the tape, fill it up to the point ``last``, and add to the flows."""
     count, stanzas, tape, budgets = network.count, network.stanzas, year.tape, year.budgets
-    first_term, entries, weights = scheme.points
+    first_term, entries, weights = scheme.points.starts, scheme.points.columns, scheme.points.weights
     width = count + 1
     zero = repeat(0.0)
     for point in range(first, last):
@@ -97,7 +97,7 @@ def retreat(
     to, and needs ``complete_gradient`` in the end.
     """
     count, by_tape = network.count, by.tape
-    first_use, users, weights = scheme.uses
+    first_use, users, weights = scheme.uses.starts, scheme.uses.columns, scheme.uses.weights
     width = count + 1
     zero = repeat(0.0)
     for point in range(last - 1, first - 1, -1):

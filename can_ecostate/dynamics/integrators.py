@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from can_ecostate.dynamics.exponential import POINTS, weights_without_turnover
+from can_ecostate.numerics.by_reference import by_reference
 
 MONTHS = 12
 EXPONENTIAL = "exponential"
@@ -15,6 +16,7 @@ EXPONENTIAL = "exponential"
 FIRST_STEP_SHARES = (1 / 64, 3 / 64, 12 / 64, 48 / 64)
 
 
+@by_reference
 class Terms(NamedTuple):
     """A sparse matrix, row by row."""
 
@@ -23,6 +25,7 @@ class Terms(NamedTuple):
     weights: np.ndarray
 
 
+@by_reference
 class Scheme(NamedTuple):
     """One year as a list of points, the first being its start and the last its end.
 

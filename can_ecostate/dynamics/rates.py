@@ -21,10 +21,11 @@ A pool's intake is its supply, its discards, and sum_k fate_k (unassimilated_k I
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from can_ecostate.numerics.by_reference import by_reference
 from can_ecostate.numerics.simd import add_to, get, helper, put
 from can_ecostate.numerics.simd_math import exp, log
+from can_sampler.compiling import part
 from can_sampler.simd import LANES, repeat
 
 # The coefficients are these for each taxon in turn, then Q by link, x by response, and s and theta by
@@ -33,9 +34,10 @@ PER_TAXON = ("inverse_biomass", "efficiency", "unassimilated", "decay", "loss")
 INVERSE, EFFICIENCY, UNASSIMILATED, DECAY, LOSS = range(len(PER_TAXON))
 BLOCK = len(PER_TAXON)
 _NEVER_ZERO = 1e-300
-_inlined = njit(inline="always", error_model="numpy", fastmath={"contract"})
+_inlined = part(fastmath={"contract"}, forceinline=True)
 
 
+@by_reference
 class Network(NamedTuple):
     """Who eats whom. Each link belongs to one response, and draws on one stock.
 
@@ -70,6 +72,7 @@ class Network(NamedTuple):
     immigration: np.ndarray
 
 
+@by_reference
 class Year(NamedTuple):
     """The numbers of one year, each (rows, 16); or the gradient of some function by each of them.
 

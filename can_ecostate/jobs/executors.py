@@ -82,7 +82,7 @@ def interruptions() -> Iterator[None]:
 
 @contextmanager
 def executor_for(executor: Executor | None, workers: int | None) -> Iterator[Executor]:
-    """The caller's executor, or local processes. Those of loky need no ``__main__`` guard in a script."""
+    """The caller's executor, or local processes."""
     if executor is not None:
         with interruptions():
             yield executor
@@ -90,20 +90,27 @@ def executor_for(executor: Executor | None, workers: int | None) -> Iterator[Exe
         with threads_for(None, 1) as thread:
             yield thread
     else:
-        from loky import ProcessPoolExecutor
-
-        from can_ecostate.jobs.lifeline import LIFELINE, end_with_parent
-
-        processes = ProcessPoolExecutor(
-            worker_count(workers),
-            initializer=end_with_parent,
-            initargs=(LIFELINE,),
-            env={"OPENBLAS_NUM_THREADS": "1"},
-        )
-        try:
+        with local_processes(worker_count(workers)) as processes:
             yield processes
-        finally:
-            processes.shutdown(kill_workers=True)
+
+
+@contextmanager
+def local_processes(count: int) -> Iterator[Executor]:
+    """Those of loky, which need no ``__main__`` guard in a script. They end when this process does."""
+    from loky import ProcessPoolExecutor
+
+    from can_ecostate.jobs.lifeline import LIFELINE, end_with_parent
+
+    processes = ProcessPoolExecutor(
+        count,
+        initializer=end_with_parent,
+        initargs=(LIFELINE,),
+        env={"OPENBLAS_NUM_THREADS": "1"},
+    )
+    try:
+        yield processes
+    finally:
+        processes.shutdown(kill_workers=True)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from can_sampler.compiling import compiled
+from can_sampler.compiling import compiled, part
 
 
 class Factor(NamedTuple):
@@ -27,19 +27,42 @@ class Factor(NamedTuple):
     log_determinant: float
 
 
-@compiled(nogil=True, error_model="numpy")
 def factorise(
     jacobian: np.ndarray, curvature: np.ndarray, by_output: np.ndarray, by_input: np.ndarray, free: np.ndarray
 ) -> Factor:
     """``jacobian`` is (years, outputs, inputs), and ``free`` (years, controls)."""
     (years, outputs, inputs), controls = jacobian.shape, free.shape[1]
-    count, total = inputs - controls, 0.0
+    jacobian = np.ascontiguousarray(jacobian)
     future, spread = np.zeros((years, outputs, outputs)), np.zeros((years, controls, controls))
-    feedback = np.zeros((years, controls, count))
+    feedback = np.zeros((years, controls, inputs - controls))
+    product, hessian = np.empty((outputs, inputs)), np.empty((inputs, inputs))
+    log_determinant = _eliminate(
+        jacobian, curvature, by_output, by_input, free, future, spread, feedback, product, hessian
+    )
+    return Factor(jacobian, future, spread, feedback, log_determinant)
+
+
+@compiled(nogil=True, error_model="numpy")
+def _eliminate(
+    jacobian: np.ndarray,
+    curvature: np.ndarray,
+    by_output: np.ndarray,
+    by_input: np.ndarray,
+    free: np.ndarray,
+    future: np.ndarray,
+    spread: np.ndarray,
+    feedback: np.ndarray,
+    product: np.ndarray,
+    hessian: np.ndarray,
+) -> float:
+    """The loop of ``factorise``, which fills the factor's arrays. The last two are room to work in."""
+    (years, outputs, inputs), controls = jacobian.shape, free.shape[1]
+    count, total = inputs - controls, 0.0
     for t in range(years - 1, -1, -1):
         for k in range(outputs):
             future[t, k, k] += by_output[t, k]
-        hessian = jacobian[t].T @ (future[t] @ jacobian[t])
+        np.dot(future[t], jacobian[t], product)
+        np.dot(jacobian[t].T, product, hessian)
         for a in range(inputs):
             for b in range(a + 1):
                 hessian[a, b] = hessian[b, a] = (hessian[a, b] + hessian[b, a]) / 2 + curvature[t, a, b]
@@ -47,7 +70,7 @@ def factorise(
         for control in range(controls):
             if free[t, control]:
                 if not 0 < hessian[count + control, count + control] < np.inf:
-                    return Factor(jacobian, future, spread, feedback, np.nan)
+                    return np.nan
                 total += np.log(hessian[count + control, count + control])
                 _sweep(hessian, count + control)
         for control in range(controls):
@@ -60,10 +83,10 @@ def factorise(
         for i in range(count if t else 0):
             for j in range(count):
                 future[t - 1, i, j] = hessian[i, j]
-    return Factor(jacobian, future, spread, feedback, total)
+    return total
 
 
-@compiled(error_model="numpy")
+@part(fastmath=False)
 def _sweep(matrix: np.ndarray, pivot: int) -> None:
     """Sweeping the block A of [[A, B], [B', D]] leaves [[-inv A, inv A B], [., D - B' inv A B]]."""
     inverse = 1 / matrix[pivot, pivot]
@@ -91,21 +114,44 @@ class Step(NamedTuple):
     decrement: float
 
 
-@compiled(nogil=True, fastmath={"reassoc", "contract"})
 def solve(factor: Factor, gradient: np.ndarray, by_output: np.ndarray, defect: np.ndarray) -> Step:
     """Minimise the cost plus ``gradient . w + by_output . outputs``, with the outputs ``A w + defect``.
 
     The first state is fixed.
     """
     jacobian, future, spread, feedback, _ = factor
-    (years, outputs, inputs), (controls, count) = jacobian.shape, feedback.shape[1:]
-    adjoints, open_loop, decrement = by_output.copy(), np.zeros((years, controls)), 0.0
+    moves, changes, adjoints = np.zeros(gradient.shape), defect.copy(), by_output.copy()
+    open_loop = np.zeros(feedback.shape[:2])
+    decrement = _substitute(
+        jacobian, future, spread, feedback, gradient.copy(), moves, changes, adjoints, open_loop
+    )
+    return Step(moves, changes, adjoints, open_loop, decrement)
+
+
+@compiled(nogil=True, fastmath={"reassoc", "contract"}, _nrt=False)
+def _substitute(
+    jacobian: np.ndarray,
+    future: np.ndarray,
+    spread: np.ndarray,
+    feedback: np.ndarray,
+    slopes: np.ndarray,
+    moves: np.ndarray,
+    changes: np.ndarray,
+    adjoints: np.ndarray,
+    open_loop: np.ndarray,
+) -> float:
+    """The loops of ``solve``, back and then forward, which complete the last five and give the decrement.
+
+    The ``slopes`` come as the gradient, the ``changes`` as the defect, and the ``adjoints`` as ``by_output``.
+    """
+    (years, outputs, inputs), (_, controls, count) = jacobian.shape, feedback.shape
+    decrement = 0.0
     for t in range(years - 1, -1, -1):
-        slope = gradient[t].copy()
+        slope = slopes[t]
         for k in range(outputs):
             adjoint = adjoints[t, k]
             for other in range(outputs):
-                adjoint += future[t, k, other] * defect[t, other]
+                adjoint += future[t, k, other] * changes[t, other]
             for a in range(inputs):
                 slope[a] += adjoint * jacobian[t, k, a]
         for control in range(controls):
@@ -116,7 +162,6 @@ def solve(factor: Factor, gradient: np.ndarray, by_output: np.ndarray, defect: n
             adjoints[t - 1, i] += slope[i]
             for control in range(controls):
                 adjoints[t - 1, i] += feedback[t, control, i] * slope[count + control]
-    moves, changes = np.zeros((years, inputs)), defect.copy()
     for t in range(years):
         for control in range(controls):
             moves[t, count + control] = open_loop[t, control]
@@ -130,7 +175,7 @@ def solve(factor: Factor, gradient: np.ndarray, by_output: np.ndarray, defect: n
         for k in range(outputs):
             for other in range(outputs):
                 adjoints[t, k] += future[t, k, other] * changes[t, other]
-    return Step(moves, changes, adjoints, open_loop, decrement)
+    return decrement
 
 
 def covariances(factor: Factor) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 
 from numba import njit
 
+from can_sampler.kernel_parts import PartCompiler
 from can_sampler.sources import digest_of_sources
 
 
@@ -34,4 +35,11 @@ def part(**options: Any) -> Callable[[Callable], Any]:
 
     Python cannot call it. The wrapper for that would often take longer to compile than the function.
     """
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, error_model="numpy", **options)
+    return njit(
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
+        error_model="numpy",
+        pipeline_class=PartCompiler,
+        **options,
+    )

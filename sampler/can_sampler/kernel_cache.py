@@ -1,4 +1,4 @@
-"""Compiled code on disk. All that we use of Numba's private interface is here.
+"""Compiled code on disk. This uses Numba's private interface.
 
 Numba still chooses the folder, and turns machine code to objects and back. We write the files, because its
 own are keyed on a kernel's file alone, and are handed to LLVM unchecked.
