@@ -6,6 +6,7 @@ from scipy import linalg, sparse, stats
 
 from can_sampler import Polytope, Weights, check, directions, interior, rounding, sample
 from can_sampler.frame import make_frame
+from can_sampler.large import stagewise
 from can_sampler.large.directions import sparse_directions
 from can_sampler.large.saddle import Saddle
 from can_sampler.large.sums import lift
@@ -129,3 +130,14 @@ def test_intakes_that_no_balance_holds_mix_against_their_biomass():
     assert drawn.ess.min() > 1000
     assert is_uniform_on_cube(np.stack([logs, np.log(drawn.values[..., -1]) / np.log(1.01)], axis=-1))
     assert not is_uniform_on_cube(logs[..., None] ** 1.2)
+
+
+def test_a_factorisation_by_stages_solves_the_same_system(monkeypatch):
+    frame, weights = tangled_frame()
+    monkeypatch.setattr(stagewise, "_FEWEST_VARIABLES", 0)
+    plain, by_stages = Saddle(frame), stagewise.saddle_for(frame)
+    assert type(by_stages) is not Saddle
+    pulls, sides = np.random.default_rng(2).normal(size=len(weights)), np.zeros(plain.E.shape[0])
+    for saddle in (plain, by_stages):
+        saddle.factorise(weights)
+    assert by_stages.solve(pulls, sides) == pytest.approx(plain.solve(pulls, sides), abs=1e-7)

@@ -6,6 +6,7 @@ import numpy as np
 
 from can_sampler.frame import Frame
 from can_sampler.large.saddle import Saddle
+from can_sampler.large.stagewise import saddle_for
 from can_sampler.programme import NumericalError
 
 _MOST_STEPS = 60
@@ -39,7 +40,7 @@ def inner_point(frame: Frame) -> np.ndarray | None:
     """
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            return _first_feasible(frame, Saddle(frame))
+            return _first_feasible(frame, saddle_for(frame))
     except (NumericalError, FloatingPointError):
         return None
 
