@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from can_ecostate import Model, ModelWarning, derive, import_rpath, make_model, write_model
+from can_ecostate import Model, ModelWarning, check, derive, import_rpath, make_model, write_model
 from can_ecostate.can.polytope import build_constraints
 from commands import cost_of
 
@@ -17,6 +17,14 @@ QUESTIONS = (
     "`Pacific cod`[20] / `Pacific cod`[10]",
     "`Copepods_Walleye pollock`[15]",
     "`Pacific cod`[20] > 200 * `Pacific cod`[10]",
+    "`Pacific cod` > 0.01",
+    "`Pacific cod`",
+    "`Walleye pollock_Pacific cod`",
+)
+CONTRADICTIONS = (
+    "`Pacific cod` >= 1000",
+    "`Pacific cod`[20] >= 50 * `Pacific cod`[19]",
+    "mean(`Walleye pollock_Pacific cod`) >= 45",
 )
 _NAMING = {"components": ["Component"], "fluxes": ["Flux", "From", "To"], "fates": ["Component", "Pool"]}
 
@@ -46,6 +54,14 @@ def time_rows(name: str, model: Model) -> None:
     print(f"The rows of {name}: {time.process_time() - begun:.2f} CPU s, for {polytope.size} unknowns")
 
 
+def time_contradiction(model: Model, formula: str) -> None:
+    added = pd.DataFrame({"Id": ["new"], "Constraint": [formula]})
+    contradicted = model.with_tables(constraints=pd.concat([model.table("constraints"), added]))
+    begun = time.process_time()
+    status = check(contradicted).status
+    print(f"check with {formula}: {status}, in {time.process_time() - begun:.1f} CPU s")
+
+
 def main(folder: str) -> None:
     warnings.simplefilter("ignore", ModelWarning)
     web = bering_sea(folder, 30)
@@ -59,6 +75,10 @@ def main(folder: str) -> None:
         print(f"check: {cost_of('check', path, runs=1)}")
         for question in QUESTIONS:
             print(f"ask {question}: {cost_of('ask', path, question, runs=1)}")
+        every_flux = " + ".join(f"`{name}`" for name in model.table("fluxes")["Flux"])
+        print(f"ask the mean of all fluxes' sum: {cost_of('ask', path, f'mean({every_flux})', runs=1)}")
+    for formula in CONTRADICTIONS:
+        time_contradiction(model, formula)
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ def conflict_rows(system: ConstraintSystem, rows: Sequence[int]) -> tuple[Confli
     return tuple(conflict)
 
 
-def smallest_relaxation(system: ConstraintSystem) -> tuple[Relaxation, ...]:
+def smallest_relaxation(system: ConstraintSystem, conflict: Sequence[int] = ()) -> tuple[Relaxation, ...]:
     """The least change to the user's constraints that makes the model feasible.
 
     If none is found, the built-in limits may change too. If none is found then, it is empty.
@@ -79,7 +79,9 @@ def smallest_relaxation(system: ConstraintSystem) -> tuple[Relaxation, ...]:
     optional = np.array([not label.constraint.essential for label in system.labels])
     limits = _limits(system)
     for adjustable in (written, optional):
-        solution = least_relaxation(system.polytope, adjustable, limits) if adjustable.any() else None
+        solution = (
+            least_relaxation(system.polytope, adjustable, limits, conflict) if adjustable.any() else None
+        )
         if solution is None:
             continue
         point, rows = solution

@@ -205,7 +205,7 @@ def explain(system: ConstraintSystem, verdict: can_sampler.Check) -> Check:
         dimension=verdict.dimension,
         unknowns=system.web.size,
         conflict=conflict_rows(system, verdict.conflict),
-        relaxation=smallest_relaxation(system) if verdict.status == "infeasible" else (),
+        relaxation=smallest_relaxation(system, verdict.conflict) if verdict.status == "infeasible" else (),
         unbounded=tuple(Unbounded(*system.web.label(unknown)) for unknown in verdict.unbounded),
         constraints=tuple(
             RowCount(constraint.id, len(constraint.rows.years), constraint.rows.lost)

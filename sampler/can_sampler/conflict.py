@@ -35,7 +35,7 @@ def quick_conflict(polytope: Polytope, box: Box) -> tuple[int, ...]:
 
 def _suspects(polytope: Polytope, box: Box) -> Iterator[np.ndarray]:
     """The rows of a few stages whose limits cross; then those that hold up the least breach of all rows."""
-    first, last = _spans(polytope)
+    first, last = spans(polytope)
     for width in (1, 2) if box.empty else ():
         for start in np.unique(polytope.stages):
             rows = np.flatnonzero((first >= start) & (last < start + width))
@@ -51,7 +51,7 @@ def _suspects(polytope: Polytope, box: Box) -> Iterator[np.ndarray]:
             yield np.append(np.flatnonzero(breach.tightness > least), equalities)
 
 
-def _spans(polytope: Polytope) -> tuple[np.ndarray, np.ndarray]:
+def spans(polytope: Polytope) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last stage in each row."""
     entries = sparse.vstack([polytope.A, polytope.C], format="coo")
     first, last = np.full(entries.shape[0], polytope.size), np.full(entries.shape[0], -1)
@@ -66,7 +66,7 @@ def irreducible_conflict(polytope: Polytope) -> tuple[int, ...]:
     If the first one found spans several stages, one within fewer is sought, as it is easier to read.
     """
     conflict = _any_conflict(polytope)
-    first, last = _spans(polytope)
+    first, last = spans(polytope)
     stages = np.unique(polytope.stages[all_rows(polytope)[list(conflict)].indices])
     for width in (1, 2):
         if len(stages) <= width:

@@ -1,17 +1,24 @@
 """The least that some rows must give way for an empty polytope to hold a point."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from can_sampler.conflict import typical_sizes
+from can_sampler.box import implied_box
+from can_sampler.conflict import spans, typical_sizes
 from can_sampler.frame import times_columns, times_rows
 from can_sampler.large.elastic import is_large, least_breach
 from can_sampler.polytope import Polytope
 from can_sampler.programme import OPTIONS
+from can_sampler.status import by_newton
+from can_sampler.zeros import all_rows
 
 _MOST_ROUNDS = 6
+_MOST_STAGES = 4
+# The share of itself by which a relaxation is lengthened, to leave room for a point strictly inside.
+_FURTHER = 1e-6
 
 
 class _Giving(NamedTuple):
@@ -23,7 +30,7 @@ class _Giving(NamedTuple):
 
 
 def least_relaxation(
-    polytope: Polytope, adjustable: np.ndarray, limits: sparse.csr_array
+    polytope: Polytope, adjustable: np.ndarray, limits: sparse.csr_array, conflict: Sequence[int] = ()
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """A point, and the rows (A's, then C's) that it breaks; None if the ``adjustable`` rows cannot do it.
 
@@ -31,7 +38,59 @@ def least_relaxation(
     shares is minimised. That is one linear programme if the limits are constants. Where they hold variables,
     as a ratio's does, ``s L`` is linearised about the last solution until that gains nothing: a local
     minimum. A limit of 0 is measured against the typical size of its row.
+
+    A large polytope is first mended within the stages of a ``conflict``. If that will do for the whole,
+    the point is 0 in the other stages.
     """
+    for margin in (0, 1) if is_large(polytope) and len(conflict) else ():
+        stages = polytope.stages[all_rows(polytope)[list(conflict)].indices]
+        if len(stages) and np.ptp(stages) < _MOST_STAGES:
+            found = _within(polytope, adjustable, limits, stages.min() - margin, stages.max() + margin)
+            if found and _mends_the_whole(polytope, limits, *found):
+                return found
+    return _by_rounds(polytope, adjustable, limits, is_large(polytope))
+
+
+def _within(
+    polytope: Polytope, adjustable: np.ndarray, limits: sparse.csr_array, start: int, end: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The least relaxation of the rows within these stages, which the whole cannot do with less than."""
+    first, last = spans(polytope)
+    is_inside = (first >= start) & (last <= end)
+    is_used = (polytope.stages >= start) & (polytope.stages <= end)
+    inequalities, equalities = np.split(is_inside, [len(polytope.b)])
+    A, C = polytope.A[inequalities][:, is_used], polytope.C[equalities][:, is_used]
+    part = Polytope(A, polytope.b[inequalities], C, polytope.v[equalities])
+    limits = limits[is_inside][:, np.append(is_used, True)]
+    found = _by_rounds(part, adjustable[is_inside], limits, is_whole_large=True)
+    if found is None:
+        return None
+    point = np.zeros(polytope.size)
+    point[is_used] = found[0]
+    return point, np.flatnonzero(is_inside)[found[1]]
+
+
+def _mends_the_whole(
+    polytope: Polytope, limits: sparse.csr_array, point: np.ndarray, broken: np.ndarray
+) -> bool:
+    """Whether there is room once these rows' limits are moved to the point, and very slightly further."""
+    count = len(polytope.b)
+    if not len(broken) or broken.max() >= count:
+        return False
+    excess, values = (polytope.A @ point - polytope.b)[broken], limits[broken] @ np.append(point, 1)
+    if (np.abs(values) < _FURTHER * excess).any():
+        return False
+    shares = np.zeros(count)
+    shares[broken] = (1 + _FURTHER) * excess / values
+    change = times_rows(limits[:count], shares)
+    b = polytope.b + change[:, [-1]].toarray()[:, 0]
+    eased = Polytope(polytope.A - change[:, :-1], b, polytope.C, polytope.v, stages=polytope.stages)
+    return by_newton(eased, implied_box(eased)) is not None
+
+
+def _by_rounds(
+    polytope: Polytope, adjustable: np.ndarray, limits: sparse.csr_array, is_whole_large: bool
+) -> tuple[np.ndarray, np.ndarray] | None:
     scales = np.append(typical_sizes(polytope)[0], 1.0)
     numbers, rows, limits = _scaled_inequalities(polytope, limits, scales)
     soft = adjustable[numbers]
@@ -46,7 +105,7 @@ def least_relaxation(
     for _ in range(_MOST_ROUNDS):
         eased = rows - times_rows(limits, shares * signs)
         giving = _Giving(eased, sizes, shares * sizes)
-        found = _by_interior_point(polytope, ~adjustable, scales, giving) if is_large(polytope) else None
+        found = _by_interior_point(polytope, ~adjustable, scales, giving) if is_whole_large else None
         point, may_be_broken = found or (_by_simplex(hard, giving), True)
         if point is None:
             break

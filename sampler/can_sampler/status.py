@@ -117,7 +117,7 @@ def interior_or_verdict(polytope: Polytope) -> Interior | Check:
     """The verdict is that it is empty. A large one is left to the simplex method only as a last resort."""
     if is_large(polytope):
         box = implied_box(polytope)
-        roomy = None if box.empty else _by_newton(polytope, box)
+        roomy = by_newton(polytope, box)
         if roomy is not None:
             return roomy
         conflict = quick_conflict(polytope, box)
@@ -126,7 +126,10 @@ def interior_or_verdict(polytope: Polytope) -> Interior | Check:
     return find_interior(polytope) or Check("infeasible", None, conflict=irreducible_conflict(polytope))
 
 
-def _by_newton(polytope: Polytope, box: Box) -> Interior | None:
+def by_newton(polytope: Polytope, box: Box) -> Interior | None:
+    """The interior, if Newton's method finds room in every row. None proves nothing."""
+    if box.empty:
+        return None
     origin, scales = np.clip(0.0, box.lower, box.upper), trial_scales(polytope, box)[0]
     return _roomy_interior(polytope, make_frame(polytope, binding_rows(polytope, box), origin, scales), box)
 

@@ -183,7 +183,15 @@ def test_multipliers_prove_a_range_without_the_simplex_method(monkeypatch, above
 
 
 @pytest.mark.parametrize(
-    "contradiction", ["Cod >= 12", "mean(e) >= 3", "Cod[2005] = 11", "sum(a) <= 0.1 * sum(b)"]
+    "contradiction",
+    [
+        "Cod >= 12",
+        "mean(e) >= 3",
+        "Cod[2005] = 11",
+        "sum(a) <= 0.1 * sum(b)",
+        "Cod[2005] >= 12",
+        "Cod[2005] >= 3 * Cod[2004]",
+    ],
 )
 def test_an_infeasible_model_gets_the_verdict_of_the_simplex_method(monkeypatch, contradiction):
     model = long_feeder(contradiction)
