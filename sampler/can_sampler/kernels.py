@@ -107,16 +107,17 @@ def run(
 
 @part()
 def _cycle(course: Course, scratch: Scratch, random: np.ndarray, method: int) -> None:
-    """Sweep the directions twice, a stretch at a time so that the second sweep finds it in the cache."""
-    count = len(course.effects.starts) - 1
-    for start in range(0, count, _STRETCH):
-        for turn in range(2):
-            kind = _NEAR_AN_END if method == SCATTER else _RANDOM if turn else _MIRROR
-            _sweep(course, scratch, random, kind, start, min(count, start + _STRETCH))
+    """Sweep all the directions twice: to the mirror points of their chords, and then to uniform points.
+
+    A second step on an unchanged chord would undo the mirror's gain. So every other direction has its turn in
+    between, and moves the chord's ends.
+    """
+    for turn in range(2):
+        _sweep(course, scratch, random, _NEAR_AN_END if method == SCATTER else _RANDOM if turn else _MIRROR)
 
 
 @part()
-def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int, start: int, end: int) -> None:
+def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int) -> None:
     """Along each direction in turn, find the chord through the current point and jump to a point of it.
 
     A uniform point is the Gibbs step. The mirror image of the current point also keeps the uniform
@@ -124,7 +125,7 @@ def _sweep(course: Course, scratch: Scratch, random: np.ndarray, kind: int, star
     """
     starts, at, effects = course.effects
     reaches, slack, travel = course.reaches, scratch.slack, scratch.travel
-    for direction in range(start, end):
+    for direction in range(len(starts) - 1):
         first, stop = starts[direction], starts[direction + 1]
         high, low = repeat(FAR), repeat(-FAR)
         for entry in range(first, stop):
