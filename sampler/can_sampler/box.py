@@ -1,6 +1,8 @@
 """A box around the polytope, from its rows alone. It gives every tolerance its scale."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +15,7 @@ ROUNDING = 1e-13
 LAST_DIGIT = 2.5e-15
 # Rounds of propagation, not counting those that make an infinite limit finite.
 _MOST_ROUNDS = 30
+_ENTRIES_PER_PIECE = 30_000
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,22 @@ class Box:
         return self.lower == self.upper
 
 
+class _Entries(NamedTuple):
+    """In order of their ``row``: each entry's size, and the two limits of its variable."""
+
+    row: np.ndarray
+    weight: np.ndarray
+    bounded: np.ndarray
+    opposite: np.ndarray
+
+
 def implied_box(polytope: Polytope) -> Box:
     """Propagate bounds: a row ``a x <= b`` limits each x[j] once its other terms are at their least.
 
     Each limit carries a bound on its rounding error. Limits that agree within it fix the variable,
     and limits that cross by more prove the polytope empty.
     """
-    rows = sparse.vstack([polytope.A, polytope.C, -polytope.C], format="coo")
+    rows = sparse.vstack([polytope.A, polytope.C, -polytope.C], format="csr").tocoo(copy=False)
     sides = np.concatenate([polytope.b, polytope.v, -polytope.v])
     size = polytope.size
     weight = np.abs(rows.data)
@@ -51,6 +63,7 @@ def implied_box(polytope: Polytope) -> Box:
 
     row, shape = rows.row.astype(np.intp), (len(sides), 2 * size)
     weights, ones = (sparse.csr_array((data, (row, opposite)), shape) for data in (weight, np.ones(len(row))))
+    entries = _Entries(row, weight, bounded, opposite)
 
     rounds_left = _MOST_ROUNDS
     narrowed = np.zeros(2 * size, bool)
@@ -58,18 +71,15 @@ def implied_box(polytope: Polytope) -> Box:
         while rounds_left:
             before, best, infinite = limits.copy(), limits + errors, np.isinf(limits)
             finite = np.where(infinite, 0.0, limits)
-            terms = weight * finite[opposite]
-            candidate = (sides[row] + (np.bincount(row, terms, len(sides))[row] - terms)) / weight
-            # Only the few entries that may tighten a limit need their errors.
-            kept = np.flatnonzero(candidate <= best[bounded])
-            at, own, target, candidate = row[kept], opposite[kept], bounded[kept], candidate[kept]
+            kept, terms, candidate = _promising(entries, sides, finite, infinite, ones @ infinite, best)
+            at, own, target = row[kept], opposite[kept], bounded[kept]
             doubts = errors + ROUNDING * np.abs(finite)
             error = np.maximum((weights @ doubts)[at] - weight[kept] * doubts[own], 0.0)
             # Taking a term back out of a sum leaves its rounding behind, unless it was alone there.
-            error += ((ones @ (finite != 0))[at] > 1) * 1e-15 * np.abs(terms[kept])
+            error += ((ones @ (finite != 0))[at] > 1) * 1e-15 * np.abs(terms)
             error = (error + ROUNDING * np.abs(sides[at])) / weight[kept]
             candidate[np.abs(candidate) <= error] = 0.0
-            usable = ((ones @ infinite)[at] == infinite[own]) & (np.abs(candidate) + error < 1e100)
+            usable = np.abs(candidate) + error < 1e100
             safe = np.where(usable, candidate + error, np.inf)
             np.minimum.at(best, target, safe)
             tightest = usable & (safe == best[target])
@@ -87,3 +97,28 @@ def implied_box(polytope: Polytope) -> Box:
     unresolved = np.flatnonzero(fixed & ~still_closing & (width > LAST_DIGIT / ROUNDING * rounding))
     lower, upper = np.where(fixed, value, lower), np.where(fixed, value, upper)
     return Box(lower, upper, rounding, empty=False, unresolved=tuple(unresolved.tolist()))
+
+
+def _promising(
+    entries: _Entries,
+    sides: np.ndarray,
+    finite: np.ndarray,
+    infinite: np.ndarray,
+    endless_terms: np.ndarray,
+    best: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """The few entries that may tighten a limit beyond the ``best``; their terms; and the limits they give.
+
+    ``finite`` holds the limits, with 0 for those that are ``infinite``. Each row has ``endless_terms`` of the
+    latter. A few rows are taken at a time, which keeps the work in the processor's cache.
+    """
+    starts = np.unique(np.searchsorted(entries.row, entries.row[::_ENTRIES_PER_PIECE]))
+    found = [(np.zeros(0, np.intp), np.zeros(0), np.zeros(0))]
+    for start, stop in pairwise([*starts, len(entries.row)]):
+        row, weight, bounded, opposite = (column[start:stop] for column in entries)
+        terms, place = weight * finite[opposite], row - row[0]
+        candidate = (sides[row] + (np.bincount(place, terms)[place] - terms)) / weight
+        kept = np.flatnonzero(candidate <= best[bounded])
+        kept = kept[endless_terms[row[kept]] == infinite[opposite[kept]]]
+        found.append((start + kept, terms[kept], candidate[kept]))
+    return tuple(map(np.concatenate, zip(*found, strict=True)))
