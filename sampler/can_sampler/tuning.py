@@ -12,6 +12,7 @@ from can_sampler.runner import Runner
 _PILOT_DRAWS = 24
 _WANTED_CORRELATION = 0.1
 _WANTED_WITH_WEIGHTS = 0.25  # Their cycles cost more, and more are needed.
+_OUTLYING = 2.5  # Standard deviations.
 _MOST_WORK_PER_DRAW = 200_000_000
 _FEWEST_ALLOWED, _MOST_CYCLES = 30, 20_000
 
@@ -40,6 +41,8 @@ def choose_thinning(runner: Runner, pilot: Block) -> int:
         values = np.concatenate([stretch for _, stretch in stretches], axis=1)
         start = time.thread_time()
         values, moving = runner.watched(values)
+        if not runner.is_weighted:
+            _pull_in_outliers(values)
         correlation = min(0.99, max(wanted, _successive_correlation(values)[moving].max()))
         runner.cpu_seconds += time.thread_time() - start
         needed = min(most, ceil(cycles * log(wanted) / log(correlation)))
@@ -58,6 +61,18 @@ def correlated(runner: Runner, values: np.ndarray, rhat: np.ndarray, ess: np.nda
         np.nanmin(ess) < least_share * chains * draws
         or np.nanmax(rhat) > max(most_rhat, chance_rhat(chains, draws, size))
     )
+
+
+def _pull_in_outliers(values: np.ndarray) -> None:
+    """Centre the draws (chains, draws, variables) and clip them, in place.
+
+    Among thousands of variables with long tails, one always makes a far excursion. That alone would set the
+    thinning, though it hardly counts in the effective sizes, which go by ranks.
+    """
+    chains, draws, _ = values.shape
+    values -= values.mean(axis=(0, 1))
+    far = _OUTLYING * np.sqrt(np.einsum("cdv,cdv->v", values, values) / (chains * draws))
+    np.clip(values, -far, far, out=values)
 
 
 def _successive_correlation(values: np.ndarray) -> np.ndarray:
