@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -31,21 +31,27 @@ class Block:
 
 def make_course(frame: Frame, directions: sparse.csc_array) -> Course:
     """Pack the frame and the directions (variables, directions) as the kernels read them."""
-    effects = sparse.csc_array(frame.G @ directions)
-    effects.data[np.abs(effects.data) < 1e-12 * frame.h[effects.indices]] = 0.0
-    effects.eliminate_zeros()
-    effects.sort_indices()
-    single_effects = packed(-effects, np.float32)
+    single_effects = packed(-row_effects(frame, directions), np.float32)
     return Course(
         effects=single_effects,
         reaches=(-(1 - 2.0**-21) / single_effects.values.astype(float)).astype(np.float32),
         directions=packed(directions.tocsr(), np.float64),
+        sums=packed(frame.G[:0], np.float64),
         rows=packed(-frame.G, np.float64),
         h=frame.h,
         origin=frame.origin,
         scale=frame.scale,
         free=frame.free.astype(np.uint32),
     )
+
+
+def row_effects(frame: Frame, directions: sparse.csc_array) -> sparse.csc_array:
+    """``G D``, without the entries that are only rounding errors."""
+    effects = sparse.csc_array(frame.G @ directions)
+    effects.data[np.abs(effects.data) < 1e-12 * frame.h[effects.indices]] = 0.0
+    effects.eliminate_zeros()
+    effects.sort_indices()
+    return effects
 
 
 def packed(matrix: sparse.csr_array | sparse.csc_array, dtype: type) -> Packed:
@@ -90,6 +96,7 @@ def advance(
     else:
         block, scratch, out = _set_up(course, len(course.h), draws, block)
         _require(kernels.run(course, block.u, block.random, scratch, method, cycles, out))
+        block = replace(block, u=block.u[: len(course.free) * LANES])  # Without the sums.
     return block, out, time.thread_time() - start
 
 
@@ -114,8 +121,9 @@ def advance_weighted(
 
 def _set_up(course: Course, rows: int, draws: int, block: Block) -> tuple[Block, Scratch, np.ndarray]:
     """A copy of the block for a kernel to change, its working space, and room for its draws."""
-    u, random = aligned_zeros(len(course.free), np.float64), aligned_zeros(4, np.uint32)
-    u[:], random[:] = block.u, block.random
+    sums = len(course.sums.starts) - 1
+    u, random = aligned_zeros(len(course.free) + sums, np.float64), aligned_zeros(4, np.uint32)
+    u[: len(block.u)], random[:] = block.u, block.random
     directions = len(course.effects.starts) - 1
     scratch = Scratch(*_zeros(np.float32, rows, directions, rows, directions))
     return Block(u, random, block.chains), scratch, np.empty((block.chains, draws, len(course.origin)))

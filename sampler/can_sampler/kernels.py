@@ -50,13 +50,14 @@ class Course(NamedTuple):
 
     ``effects`` is ``-G D`` by column, in single precision. ``reaches`` holds the reciprocals of
     ``G D``, rounded toward zero so that a step can never make a slack negative. ``directions`` is
-    D by row, and ``rows`` is ``-G`` by row. A draw is
-    ``origin``, with ``scale * u`` added at the positions ``free``.
+    D by row, and ``rows`` is ``-G`` by row. A row may be shortened by ``sums`` of the variables, whose
+    values follow theirs in u. A draw is ``origin``, with ``scale * u`` added at the positions ``free``.
     """
 
     effects: Packed
     reaches: np.ndarray
     directions: Packed
+    sums: Packed
     rows: Packed
     h: np.ndarray
     origin: np.ndarray
@@ -185,6 +186,12 @@ def catch_up(course: Course, u: np.ndarray, scratch: Scratch) -> bool:
         store(u, variable * LANES, total)
     for row in range(0, len(travel), LANES):
         store(travel, row, repeat(np.float32(0)))
+    starts, at, values = course.sums
+    for number in range(len(starts) - 1):
+        total = repeat(0.0)
+        for entry in range(starts[number], starts[number + 1]):
+            total = multiply_add(repeat(values[entry]), load(u, at[entry]), total)
+        store(u, (len(course.free) + number) * LANES, total)
     starts, at, values = course.rows
     inside = True
     for row in range(len(h)):

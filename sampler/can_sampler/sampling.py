@@ -8,11 +8,12 @@ from math import ceil
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from can_sampler.chains import METHODS, Block, advance, cycle_work, make_course, new_block, signature
+from can_sampler.chains import METHODS, Block, advance, cycle_work, new_block, signature
 from can_sampler.diagnostics import diagnose
 from can_sampler.directions import choose_directions
 from can_sampler.draws import Draws, largest_error
 from can_sampler.frame import Frame
+from can_sampler.large.course import uniform_course
 from can_sampler.polytope import Polytope
 from can_sampler.rounding import round_polytope
 from can_sampler.runner import Runner
@@ -160,7 +161,7 @@ def sample_into(
         if weights is None:
             report("Finding directions", 0.0)
             rounding = round_polytope(interior, verdict.dimension)
-            frame, course = rounding.frame, make_course(rounding.frame, choose_directions(rounding))
+            frame, course = rounding.frame, uniform_course(rounding.frame, choose_directions(rounding))
             report("Loading the sampler (compiled once, on first use)", 0.0)
             advance(course, METHODS[method], 1, 0, new_block(len(frame.free), np.random.SeedSequence(0), 1))
             runner = Runner(course, METHODS[method], executor or threads, report)

@@ -11,12 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from can_sampler.box import implied_box
-from can_sampler.frame import Frame, binding_rows
+from can_sampler.frame import Frame, binding_rows, times_rows
 from can_sampler.polytope import Polytope
 
 _FEWEST_TERMS, _FEWEST_ROWS = 4, 3
 _LONG_ROW = 40
 _SAME = 4e-15
+_MOST_CANCELLATION = 100
 
 
 class Lifted(NamedTuple):
@@ -40,6 +41,19 @@ def lift(frame: Frame) -> Lifted:
     short = sparse.diags_array(1.0 * ~is_long) @ G
     E = sparse.block_array([[E, None], [G[is_long], -sparse.eye_array(own.shape[1])]], format="csr")
     return Lifted(sparse.hstack([short, own], format="csr"), E)
+
+
+def shortened(rows: sparse.csr_array, scale: np.ndarray) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The rows over the variables and their shared sums; and those sums (sums, variables).
+
+    A row stays as it is if it would become a small difference of large terms, and so lose digits.
+    """
+    short, definitions = _with_sums(rows, _shared_sums(rows), scale)
+    cancels = abs(short).sum(axis=1) > _MOST_CANCELLATION * abs(rows).sum(axis=1)
+    if cancels.any():
+        widened = sparse.csr_array((rows.data, rows.indices, rows.indptr), short.shape)
+        short = times_rows(short, 1.0 * ~cancels) + times_rows(widened, 1.0 * cancels)
+    return short, definitions[:, : rows.shape[1]]
 
 
 def without_idle_rows(frame: Frame) -> Frame:
