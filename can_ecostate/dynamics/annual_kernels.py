@@ -12,7 +12,7 @@ from can_ecostate.dynamics.integrate import advance, complete_gradient, retreat
 from can_ecostate.dynamics.integrators import Scheme
 from can_ecostate.dynamics.rates import Network, Year
 from can_ecostate.numerics.by_reference import by_reference
-from can_ecostate.numerics.simd import fill, in_place
+from can_ecostate.numerics.simd import fill, helper, in_place
 from can_sampler.simd import LANES
 
 _NO_FLOW = 1e-300
@@ -128,6 +128,17 @@ def load_cases_back(wiring: Wiring, year: Year, by: Year, by_values: np.ndarray)
                 by_values[lane, multiplier[response]] += by.multipliers[response, lane]
 
 
+# Python calls these only in a year that goes by the month. As parts of the loops below, they compile sooner.
+_add_terms = helper(add_terms.py_func)
+_load_cases = helper(load_cases.py_func)
+_advance = helper(advance.py_func)
+_read_outputs = helper(read_outputs.py_func)
+_read_outputs_back = helper(read_outputs_back.py_func)
+_retreat = helper(retreat.py_func)
+_complete_gradient = helper(complete_gradient.py_func)
+_load_cases_back = helper(load_cases_back.py_func)
+
+
 @in_place
 def run_years(
     wiring: Wiring,
@@ -147,11 +158,11 @@ def run_years(
                 values[t, i] = outputs[t - 1, i]
             for control in range(controls):
                 values[t, count + control] += feedback[t, control, i] * (values[t, i] - planned[t, i])
-        add_terms(wiring.derivation.terms, coefficients, values[t : t + 1])
-        load_cases(wiring, year, values[t : t + 1])
+        _add_terms(wiring.derivation.terms, coefficients, values[t : t + 1])
+        _load_cases(wiring, year, values[t : t + 1])
         fill(year.flows, 0.0)
-        advance(wiring.network, scheme, year, scheme.stops[0], scheme.stops[-1])
-        read_outputs(wiring, year, values[t : t + 1], outputs[t : t + 1])
+        _advance(wiring.network, scheme, year, scheme.stops[0], scheme.stops[-1])
+        _read_outputs(wiring, year, values[t : t + 1], outputs[t : t + 1])
 
 
 @in_place
@@ -171,21 +182,21 @@ def run_cases_back(
     start, end = scheme.stops[0], scheme.stops[-1]
     for first in range(0, len(values), LANES):
         last = min(first + LANES, len(values))
-        load_cases(wiring, year, values[first:last])
+        _load_cases(wiring, year, values[first:last])
         fill(year.flows, 0.0)
-        advance(wiring.network, scheme, year, start, end)
-        read_outputs(wiring, year, values[first:last], outputs[first:last])
+        _advance(wiring.network, scheme, year, start, end)
+        _read_outputs(wiring, year, values[first:last], outputs[first:last])
 
-        read_outputs_back(wiring, year, outputs[first:last], adjoints[first:last], by, by_values[first:last])
+        _read_outputs_back(wiring, year, outputs[first:last], adjoints[first:last], by, by_values[first:last])
         for lane in range(last - first if len(by_budgets) else 0):
             for row in range(len(by.budgets)):
                 by.budgets[row, lane] = by_budgets[first + lane, row]
         fill(by.errors, 0.0)
         fill(by.multipliers, 0.0)
         fill(by.coefficients, 0.0)
-        retreat(wiring.network, scheme, year, by, len(by_coefficients) > 0, start, end)
-        complete_gradient(year.coefficients, by.errors, by.coefficients)
-        load_cases_back(wiring, year, by, by_values[first:last])
+        _retreat(wiring.network, scheme, year, by, len(by_coefficients) > 0, start, end)
+        _complete_gradient(year.coefficients, by.errors, by.coefficients)
+        _load_cases_back(wiring, year, by, by_values[first:last])
         for row in range(len(by_coefficients)):
             for lane in range(last - first):
                 by_coefficients[row] += by.coefficients[row, lane]
@@ -210,10 +221,10 @@ def run_cases(
         for lane in range(last - first if len(coefficients) > 1 else 0):
             for row in range(len(year.coefficients)):
                 year.coefficients[row, lane] = coefficients[first + lane, row]
-        load_cases(wiring, year, values[first:last])
+        _load_cases(wiring, year, values[first:last])
         fill(year.flows, 0.0)
-        advance(wiring.network, scheme, year, scheme.stops[0], scheme.stops[-1])
-        read_outputs(wiring, year, values[first:last], outputs[first:last])
+        _advance(wiring.network, scheme, year, scheme.stops[0], scheme.stops[-1])
+        _read_outputs(wiring, year, values[first:last], outputs[first:last])
         for lane in range(last - first):
             for link in range(len(year.flows)):
                 flows[first + lane, link] = year.flows[link, lane]
