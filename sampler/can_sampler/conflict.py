@@ -34,7 +34,7 @@ def quick_conflict(polytope: Polytope, box: Box) -> tuple[int, ...]:
 
 
 def _suspects(polytope: Polytope, box: Box) -> Iterator[np.ndarray]:
-    """The rows of a few stages whose limits cross; then those that hold up the least breach of all rows."""
+    """The rows of a few stages whose limits cross; then those in or near the least breach of all rows."""
     first, last = spans(polytope)
     for width in (1, 2) if box.empty else ():
         for start in np.unique(polytope.stages):
@@ -42,11 +42,14 @@ def _suspects(polytope: Polytope, box: Box) -> Iterator[np.ndarray]:
             if len(rows) and implied_box(_only_rows(polytope, rows.tolist())).empty:
                 yield rows
     equalities = len(polytope.b) + np.arange(len(polytope.v))
-    for scales in typical_sizes(polytope)[:2]:
+    for scales in typical_sizes(polytope)[:2] if len(polytope.b) else ():
         sizes = abs(polytope.A) @ scales
         breach = least_breach(polytope, scales, sparse.csr_array(sizes[:, None]))
         if breach.is_solved and not breach.is_given.any():
             continue
+        tightest = breach.tightness.argmax()
+        for margin in (0, 1) if last[tightest] - first[tightest] <= 1 else ():
+            yield np.flatnonzero((first >= first[tightest] - margin) & (last <= last[tightest] + margin))
         for least in _TIGHT:
             yield np.append(np.flatnonzero(breach.tightness > least), equalities)
 

@@ -12,7 +12,7 @@ from can_sampler.frame import Frame
 from can_sampler.large.saddle import Saddle
 
 # With fewer variables any order is quick. A larger stage needs a good order within itself.
-_FEWEST_VARIABLES, _LARGEST_STAGE = 25_000, 3000
+_FEWEST_VARIABLES, _LARGEST_STAGE = 10_000, 3000
 
 
 def saddle_for(frame: Frame) -> Saddle:
