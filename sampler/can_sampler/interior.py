@@ -98,6 +98,14 @@ def find_interior(polytope: Polytope) -> Interior | None:
     raise NumericalError(UNSOLVED)
 
 
+def by_newton(polytope: Polytope, box: Box) -> Interior | None:
+    """The interior, if Newton's method finds room in every row. None proves nothing."""
+    if box.empty:
+        return None
+    origin, scales = np.clip(0.0, box.lower, box.upper), trial_scales(polytope, box)[0]
+    return _roomy_interior(polytope, make_frame(polytope, binding_rows(polytope, box), origin, scales), box)
+
+
 def _roomy_interior(polytope: Polytope, frame: Frame, box: Box) -> Interior | None:
     """The interior, if Newton's method finds a point with slack in every row. That needs no further proof."""
     u = inner_point(frame) if len(frame.h) else None

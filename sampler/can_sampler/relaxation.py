@@ -9,10 +9,10 @@ from scipy import sparse
 from can_sampler.box import implied_box
 from can_sampler.conflict import spans, typical_sizes
 from can_sampler.frame import times_columns, times_rows
+from can_sampler.interior import by_newton
 from can_sampler.large.elastic import is_large, least_breach
 from can_sampler.polytope import Polytope
 from can_sampler.programme import OPTIONS
-from can_sampler.status import by_newton
 from can_sampler.zeros import all_rows
 
 _MOST_ROUNDS = 6

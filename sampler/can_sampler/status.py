@@ -3,18 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from can_sampler.box import Box, implied_box
+from can_sampler.box import implied_box
 from can_sampler.conflict import irreducible_conflict, quick_conflict
-from can_sampler.frame import binding_rows, make_frame
-from can_sampler.interior import Interior, _roomy_interior, find_interior
+from can_sampler.interior import Interior, by_newton, find_interior
 from can_sampler.large.elastic import is_large
 from can_sampler.pinning import pin_and_dissect
 from can_sampler.polytope import Polytope
 from can_sampler.rays import unbounded_variables
-from can_sampler.scales import trial_scales
 from can_sampler.unresolved import unresolved_warnings, warn_of
 
 
@@ -124,14 +121,6 @@ def interior_or_verdict(polytope: Polytope) -> Interior | Check:
         if conflict:
             return Check("infeasible", None, conflict=conflict)
     return find_interior(polytope) or Check("infeasible", None, conflict=irreducible_conflict(polytope))
-
-
-def by_newton(polytope: Polytope, box: Box) -> Interior | None:
-    """The interior, if Newton's method finds room in every row. None proves nothing."""
-    if box.empty:
-        return None
-    origin, scales = np.clip(0.0, box.lower, box.upper), trial_scales(polytope, box)[0]
-    return _roomy_interior(polytope, make_frame(polytope, binding_rows(polytope, box), origin, scales), box)
 
 
 def examine_interior(interior: Interior) -> tuple[Check, Interior]:
