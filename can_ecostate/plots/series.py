@@ -17,7 +17,7 @@ from can_ecostate.plots.style import (
     whole_ticks,
 )
 
-_BANDS = {"100%": ("minimum", "maximum"), "95%": ("q025", "q975"), "50%": ("q25", "q75")}
+BANDS = {"100%": ("minimum", "maximum"), "95%": ("q025", "q975"), "50%": ("q25", "q75")}
 _DASHES = ("-", "--", "-.")
 _SINGLES_LABELS = {1: "one draw", 2: "two draws", 3: "three single draws"}
 
@@ -54,17 +54,11 @@ def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
     """
     if values.ndim == 2:
         values = values.expand_dims({"entry": [""]}, axis=1)
-    years = values["year"].values
-    bands = statistics(values)
-    singles = values.values[evenly_spaced(values.sizes["draw"], len(_DASHES))]
-    if len(years) == 1:  # A band needs a width.
-        years = years + np.array([-0.4, 0.4])
-        bands = bands.isel(year=[0, 0])
-        singles = singles[..., [0, 0]]
+    years, bands, singles = bands_and_singles(values)
     figure, axes = panels(entry_names(values, values.dims[1]), "Year", label_of(values))
     for entry, panel in enumerate(axes):
         if len(singles) > 1:
-            for (share, ends), colour in zip(_BANDS.items(), BLUES, strict=True):
+            for (share, ends), colour in zip(BANDS.items(), BLUES, strict=True):
                 low, high = (bands[end].values[entry] for end in ends)
                 panel.fill_between(years, low, high, color=colour, linewidth=0, label=f"{share} of draws")
         for position, single in enumerate(singles):
@@ -82,6 +76,15 @@ def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
             panel.set_ylim(0, top if same_scale else 1.04 * top)
     legend_above(figure, axes[0], columns=4)
     return figure
+
+
+def bands_and_singles(values: xr.DataArray) -> tuple[np.ndarray, xr.Dataset, np.ndarray]:
+    """The years, the statistics, and up to three draws of (draw, entry, year). One year is given a width."""
+    years, bands = values["year"].values, statistics(values)
+    singles = values.values[evenly_spaced(values.sizes["draw"], len(_DASHES))]
+    if len(years) == 1:
+        return years + np.array([-0.4, 0.4]), bands.isel(year=[0, 0]), singles[..., [0, 0]]
+    return years, bands, singles
 
 
 @house_style()

@@ -20,6 +20,7 @@ from can_ecostate.model.model import Model, table_of
 from can_ecostate.plots.quick_text import QuickTextCanvas
 from can_ecostate.plots.quick_ticks import paint_ticks_directly
 from can_ecostate.reports.figure import Exhibit
+from can_ecostate.reports.small_charts import SmallCharts
 from can_ecostate.support.atomic_write import replacing
 
 # The widest figure then has a third more pixels than the page is wide.
@@ -65,10 +66,14 @@ def _one_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _drawn(exhibit: Exhibit, figures: str | PathLike[str] | None) -> str:
+def _drawn(exhibit: Exhibit, figures: str | PathLike[str] | None) -> str | SmallCharts:
+    if exhibit.small_charts and figures is None:
+        return exhibit.small_charts()
     figure = exhibit.draw()
     if figures is not None:
         save_figure(figure, Path(figures) / f"{exhibit.name}.svg")
+    if exhibit.small_charts:
+        return exhibit.small_charts()
     paint_ticks_directly(figure)
     return _embedded(figure)
 

@@ -18,6 +18,7 @@ from can_ecostate.plots.style import MOST_PANELS
 from can_ecostate.reports.by_group import LARGE_WEB
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.reports.fit import fit_exhibits, run_exhibits
+from can_ecostate.reports.small_charts import envelope_charts
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
@@ -97,6 +98,11 @@ def _largest(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     return shown, f" The {MOST_PANELS} largest of {count} are shown." if count > MOST_PANELS else ""
 
 
+def _folded_envelopes(name: str, title: str, caption: str, values: xr.DataArray) -> Exhibit:
+    draw, charts = partial(series.envelopes, values), partial(envelope_charts, values)
+    return Exhibit(name, title, caption, draw, folded=True, small_charts=charts)
+
+
 def _trajectories(selection: Selection) -> list[Exhibit]:
     flux, note = _largest(selection.flux)
     section = [
@@ -108,9 +114,7 @@ def _trajectories(selection: Selection) -> list[Exhibit]:
             "combinations of fluxes, so draws lean toward whatever caps a biomass.",
             partial(series.envelopes, selection.biomass),
         ),
-        Exhibit(
-            "fluxes", "Fluxes", f"Each year's total.{note}", partial(series.envelopes, flux), folded=True
-        ),
+        _folded_envelopes("fluxes", "Fluxes", f"Each year's total.{note}", flux),
         Exhibit(
             "biomass_violins",
             "Biomasses side by side",
@@ -279,7 +283,7 @@ def _rates(selection: Selection, rates: xr.Dataset) -> list[Exhibit]:
     for name, (title, caption) in captions.items():
         values = rates[name][:, np.nan_to_num(rates[name].values).any(axis=(0, 2))]
         if values.size:
-            section.append(Exhibit(name, title, caption, partial(series.envelopes, values), folded=True))
+            section.append(_folded_envelopes(name, title, caption, values))
     return section
 
 

@@ -29,7 +29,9 @@ def test_the_report_stands_alone_with_warnings_first_and_names_as_text(hostile, 
     assert "<script" not in page and "=&lt;script&gt;$x_$" in page
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert "follows from the dynamics alone" in page and "<th>C4</th><td>Food &lt;= 9</td>" in page
-    assert len(list((tmp_path / "figures").iterdir())) == page.count("<img")
+    assert len(list((tmp_path / "figures").iterdir())) == page.count("<img") + page.count(
+        'class="small-charts"'
+    )
 
 
 def test_tables_keep_names_as_text(hostile, run, tmp_path):
