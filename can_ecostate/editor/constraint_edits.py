@@ -166,3 +166,8 @@ def _moved(side: Node, changes: list[Relaxation], direction: int) -> str:
         )
     shift = beyond(0, [change.needed - change.value for change in outward])
     return f"{text} {'+' if direction > 0 else '-'} {abs(shift):.10g}"
+
+
+# What a page may ask for.
+ADDITIONS = (add_constraint,)
+CHANGES = (add_derived,)

@@ -136,3 +136,8 @@ def _require_same_meaning(before: Draft, after: Draft, changes: Mapping[str, str
                 raise bad_input(
                     "The name", f"it would change the meaning of '{to_text(was)}'. Choose another."
                 )
+
+
+# What a page may ask for.
+ADDITIONS = ()
+CHANGES = (rename,)

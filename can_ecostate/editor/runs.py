@@ -1,64 +1,99 @@
 """The longer runs that the user starts: a sample, a fit or a comparison."""
 
 import threading
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from can_ecostate.editor import tasks
+from starlette.requests import Request
+from starlette.responses import FileResponse, Response
+from starlette.routing import Route
+
+from can_ecostate.editor import run_job
 from can_ecostate.editor.draft import Draft, substance
+from can_ecostate.editor.part import Part, Scene
 from can_ecostate.editor.workers import Worker
 
+REPORT_POLICY = (
+    "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'self'"
+)
 
-class Runs:
-    """One run at a time, whose files stay until the editor closes. ``state`` is what the page shows."""
+
+class Runs(Part):
+    """One run at a time, whose files stay until the editor closes."""
 
     def __init__(self) -> None:
         self._worker = Worker(patience=0)
         self._scratch = TemporaryDirectory(prefix="can-ecostate-", ignore_cleanup_errors=True)
         self._lock = threading.Lock()
         self.version, self._count = 0, 0
-        self.state: dict[str, Any] = {"status": "none"}
-        self.finished: dict[str, Any] | None = None
-        self.substance: Draft | None = None
+        self._shown: dict[str, Any] = {"status": "none"}
+        self._scene = Scene({}, "")
+        self._finished: dict[str, Any] | None = None
+        self._substance: Draft | None = None
 
     def close(self) -> None:
         self._worker.close()
         self._scratch.cleanup()
 
-    def folder(self, number: int) -> Path:
+    def follow(self, scene: Scene) -> None:
+        self._scene = scene
+
+    def state(self) -> dict[str, Any]:
+        report = self._finished
+        if report:
+            report = report | {"outdated": self._substance != substance(self._scene.draft)}
+        return {"run": self._shown, "report": report}
+
+    def actions(self) -> dict[str, Callable[..., None]]:
+        return {"run": self._start, "cancel": self._cancel}
+
+    def routes(self) -> list[Route]:
+        return [Route("/runs/{number:int}/{name}", self._file)]
+
+    def _file(self, request: Request) -> Response:
+        name, folder = request.path_params["name"], self._folder(request.path_params["number"])
+        if name not in ("report.html", "results.zip") or not (folder / name).is_file():
+            return Response(status_code=404)
+        return FileResponse(folder / name, headers={"Content-Security-Policy": REPORT_POLICY})
+
+    def _folder(self, number: int) -> Path:
         return Path(self._scratch.name) / str(number)
 
-    def start(self, kind: str, draft: Draft, name: str) -> None:
+    def _start(self, kind: str) -> None:
+        if kind not in ("sample", "fit", "compare"):
+            raise ValueError(kind)
+        draft, name = self._scene.draft, self._scene.name
         with self._lock:
             self._count += 1
             self._show({"status": "running", "kind": kind, "stage": "Starting", "share": 0})
             self._worker.submit(
-                tasks.run,
-                (kind, draft, name, self.folder(self._count)),
+                run_job.run,
+                (kind, draft, name, self._folder(self._count)),
                 partial(self._heard, self._count, draft),
             )
 
-    def cancel(self) -> None:
+    def _cancel(self) -> None:
         with self._lock:
-            if self.state["status"] == "running":
+            if self._shown["status"] == "running":
                 self._worker.cancel()
                 self._show({"status": "cancelled"})
 
     def _heard(self, number: int, draft: Draft, kind: str, content: Any) -> None:
         with self._lock:
-            if number != self._count or self.state["status"] != "running":
+            if number != self._count or self._shown["status"] != "running":
                 return
             if kind == "progress":
                 stage, share = content
-                self._show(self.state | {"stage": stage, "share": share})
+                self._show(self._shown | {"stage": stage, "share": share})
             elif kind == "failed":
                 self._show({"status": "failed", "message": content})
             elif kind == "finished":
-                self.finished = {"number": number, "kind": self.state["kind"], "warnings": content}
-                self.substance = substance(draft)
+                self._finished = {"number": number, "kind": self._shown["kind"], "warnings": content}
+                self._substance = substance(draft)
                 self._show({"status": "finished"})
 
     def _show(self, state: dict[str, Any]) -> None:
-        self.state, self.version = state, self.version + 1
+        self._shown, self.version = state, self.version + 1

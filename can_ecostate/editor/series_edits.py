@@ -174,3 +174,8 @@ def _with_values(grid: Grid, name: str) -> list[int]:
 def _loss(years: Iterable[int]) -> str:
     lost = format_years(set(years))
     return f", which removed the values of {lost} (Undo brings them back)" if lost else ""
+
+
+# What a page may ask for.
+ADDITIONS = ()
+CHANGES = (import_series, set_years)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from jinja2 import Environment, FileSystemLoader
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
@@ -15,46 +16,28 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Respon
 from starlette.routing import Mount, Route
 
 from can_ecostate.editor import constraint_edits, renaming, series_edits, table_edits, views, web_edits
+from can_ecostate.editor.balancing import Balancing
 from can_ecostate.editor.cautions import Loss
-from can_ecostate.editor.checking import check_formula
-from can_ecostate.editor.draft import Draft, substance
-from can_ecostate.editor.forms import formula_from
-from can_ecostate.editor.live import Live
+from can_ecostate.editor.drafting import Drafting
+from can_ecostate.editor.draws import Draws
+from can_ecostate.editor.minutes import Minutes
+from can_ecostate.editor.part import Edit, Part, Scene
+from can_ecostate.editor.questions import Questions
 from can_ecostate.editor.runs import Runs
 from can_ecostate.editor.session import Session, Stale, WouldLose
-from can_ecostate.errors import InputError, bad_input
+from can_ecostate.editor.verdict import Verdict
+from can_ecostate.editor.versions import Versions
+from can_ecostate.errors import InputError
 
 _STATIC = Path(__file__).parent / "static"
+_TEMPLATES = Environment(loader=FileSystemLoader(_STATIC), autoescape=True)
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
-_REPORT_POLICY = (
-    "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'self'"
-)
 _WAIT_SECONDS = 1.0
 
-Edit = Callable[..., tuple[Draft, str]]
-# Additions cannot undo another tab's work. The rest need a page that has seen it.
-_ADDITIONS: tuple[Edit, ...] = (
-    constraint_edits.add_constraint,
-    table_edits.add_column,
-    table_edits.add_fit_tables,
-    table_edits.add_row,
-    web_edits.add_component,
-    web_edits.link,
-)
-_CHANGES: tuple[Edit, ...] = (
-    constraint_edits.add_derived,
-    renaming.rename,
-    series_edits.import_series,
-    series_edits.set_years,
-    table_edits.delete_column,
-    table_edits.delete_row,
-    table_edits.paste_cells,
-    table_edits.rename_column,
-    table_edits.set_cell,
-    web_edits.delete,
-    web_edits.move,
-)
-_EDITS = {edit.__name__: edit for edit in (*_ADDITIONS, *_CHANGES)}
+_EDITORS = (constraint_edits, renaming, series_edits, table_edits, web_edits)
+# Additions cannot undo another tab's work. The other edits need a page that has seen it.
+_ADDITIONS = {edit.__name__: edit for module in _EDITORS for edit in module.ADDITIONS}
+_CHANGES = {edit.__name__: edit for module in _EDITORS for edit in module.CHANGES}
 
 
 class Editor:
@@ -62,34 +45,46 @@ class Editor:
 
     def __init__(self, session: Session, token: str) -> None:
         self._session, self._token, self._lock = session, token, threading.Lock()
-        self._live, self._runs = Live(), Runs()
+        self._versions, verdict = Versions(), Verdict()
+        draws = Draws(verdict)
+        # The verdict comes last, so that its listeners have followed an edit before it speaks.
+        self._parts: tuple[Part, ...] = (
+            self._versions,
+            Balancing(),
+            Drafting(),
+            draws,
+            Questions(verdict),
+            Minutes(partial(self._snapshot, None), draws),
+            Runs(),
+            verdict,
+        )
         self._actions = 0
         self._follow()
 
     def close(self) -> None:
-        self._live.close()
-        self._runs.close()
+        for part in self._parts:
+            part.close()
 
     def app(self) -> Starlette:
-        answers: dict[str, Callable[..., dict[str, Any]]] = {
-            "act": self._act,
-            "formula": self._formula,
-            "form": self._form,
-            "envelopes": self._envelopes,
-        }
         routes = [
             Route("/state", self._state),
             Route("/static/{name}", self._static),
-            Route("/runs/{number:int}/{name}", self._run_file),
-            *(Route(f"/{name}", _posted(answer), methods=["POST"]) for name, answer in answers.items()),
+            Route("/act", _posted(self._act), methods=["POST"]),
         ]
+        for part in self._parts:
+            routes += part.routes()
+            for name, answer in part.answers().items():
+                routes.append(Route(f"/{name}", _posted(answer), methods=["POST"]))
         return Starlette(routes=[Route("/", self._page), Mount(f"/{self._token}", routes=routes)])
 
     def _follow(self) -> None:
-        self._live.follow(self._session.draft, self._session.storage.path.stem)
+        draft = self._session.draft
+        scene = Scene(draft, self._session.storage.path.stem, self._versions.pinned(draft))
+        for part in self._parts:
+            part.follow(scene)
 
     def _page(self, request: Request) -> Response:
-        return HTMLResponse((_STATIC / "index.html").read_text("utf-8").replace("TOKEN", self._token))
+        return HTMLResponse(_TEMPLATES.get_template("index.html").render(token=self._token))
 
     def _static(self, request: Request) -> Response:
         file = next((path for path in _STATIC.iterdir() if path.name == request.path_params["name"]), None)
@@ -99,14 +94,8 @@ class Editor:
             else Response(status_code=404)
         )
 
-    def _run_file(self, request: Request) -> Response:
-        name, folder = request.path_params["name"], self._runs.folder(request.path_params["number"])
-        if name not in ("report.html", "results.zip") or not (folder / name).is_file():
-            return Response(status_code=404)
-        return FileResponse(folder / name, headers={"Content-Security-Policy": _REPORT_POLICY})
-
     def _stamp(self) -> str:
-        return f"{self._actions}.{self._live.version}.{self._runs.version}"
+        return ".".join(map(str, (self._actions, *(part.version for part in self._parts))))
 
     async def _state(self, request: Request) -> Response:
         """Answers as soon as something has changed, and in any case within a second."""
@@ -117,9 +106,9 @@ class Editor:
 
     def _snapshot(self, revision: str | None) -> dict[str, Any]:
         with self._lock:
-            session, runs, stamp = self._session, self._runs, self._stamp()
-            return {
-                "stamp": stamp,
+            session = self._session
+            state = {
+                "stamp": self._stamp(),
                 "actions": self._actions,
                 "revision": session.revision,
                 "document": None if revision == str(session.revision) else views.document(session.draft),
@@ -131,61 +120,34 @@ class Editor:
                 "message": session.message,
                 "danger": session.danger,
                 "loss": session.message if isinstance(session.message, Loss) else "",
-                "drawing": self._live.drawing,
-                "verdict": self._live.verdict,
-                "run": runs.state,
-                "report": runs.finished
-                and runs.finished | {"outdated": runs.substance != substance(session.draft)},
             }
+            for part in self._parts:
+                state |= part.state()
+            return state
 
     def _act(self, action: str, tab: str, revision: int, arguments: dict[str, Any]) -> dict[str, Any]:
-        session = self._session
+        session, changes = self._session, dict[str, Edit](_CHANGES)
         others: dict[str, Callable[..., None]] = {
             "undo": partial(session.step, tab, back=True),
             "redo": partial(session.step, tab, back=False),
-            "relax": partial(session.edit, tab, self._relaxed),
             "reload": partial(session.reload, tab),
             "note": partial(session.note, tab),
             "save": session.save,
-            "run": self._run,
-            "cancel": self._runs.cancel,
         }
+        for part in self._parts:
+            changes |= part.edits()
+            others |= part.actions()
+        edit = changes.get(action) or _ADDITIONS.get(action)
         with self._lock:
-            if _EDITS.get(action) in _CHANGES or action in ("undo", "redo", "relax", "reload"):
+            if action in changes or action in ("undo", "redo", "reload"):
                 session.require_current(tab, revision)
-            if action in _EDITS:
-                session.edit(tab, lambda draft: _EDITS[action](draft, **arguments))
+            if edit:
+                session.edit(tab, lambda draft: edit(draft, **arguments))
             else:
                 others[action](**arguments)
             self._follow()
             self._actions += 1
         return self._snapshot(None)
-
-    def _relaxed(self, draft: Draft) -> tuple[Draft, str]:
-        changes, derived = self._live.relaxation, self._live.verdict.get("derived")
-        if not changes:
-            raise bad_input("The relaxation", "there is none for the model as it is now.")
-        return constraint_edits.relax(constraint_edits.add_derived(draft)[0] if derived else draft, changes)
-
-    def _run(self, kind: str) -> None:
-        if kind not in ("sample", "fit", "compare"):
-            raise ValueError(kind)
-        self._runs.start(kind, self._session.draft, self._session.storage.path.stem)
-
-    def _formula(self, formula: str, years: str, alias: bool) -> dict[str, Any]:
-        return check_formula(self._session.draft, formula, years, alias)
-
-    def _form(self, form: str, answers: dict[str, str]) -> dict[str, Any]:
-        """A form that is not filled in yet is no error: it gets a hint."""
-        try:
-            return {"formula": formula_from(self._session.draft, form, answers), "hint": ""}
-        except InputError as error:
-            hint = error.problems[0].message
-            return {"formula": "", "hint": hint[:1].upper() + hint[1:]}
-
-    def _envelopes(self, names: list[str], view: str, summed: bool) -> dict[str, Any]:
-        found = views.envelopes(self._live.before, self._live.after, names, view, summed)
-        return found | {"levels": [note for name in names if (note := self._live.levels.get(name))]}
 
 
 def _posted(answer: Callable[..., dict[str, Any]]) -> Callable[[Request], Any]:

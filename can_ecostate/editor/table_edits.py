@@ -119,3 +119,8 @@ def _existing(draft: Draft, table: str, row: int) -> Grid:
 def _require(condition: bool) -> None:
     if not condition:
         raise bad_input("The edit", "what it was for is no longer there. Look again, and repeat it.")
+
+
+# What a page may ask for.
+ADDITIONS = (add_column, add_fit_tables, add_row)
+CHANGES = (delete_column, delete_row, paste_cells, rename_column, set_cell)

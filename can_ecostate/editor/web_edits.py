@@ -113,3 +113,8 @@ def _position(draft: Draft, name: str) -> int:
     if name not in names:
         raise bad_input("The component", f"'{name}' is no longer in the model.")
     return names.index(name)
+
+
+# What a page may ask for.
+ADDITIONS = (add_component, link)
+CHANGES = (delete, move)

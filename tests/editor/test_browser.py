@@ -1,94 +1,13 @@
 """The editor from end to end, in a real Chromium at a projector's size."""
 
-import os
 import re
-import shutil
 import zipfile
-from contextlib import ExitStack
-
-import pytest
 
 from balanced_webs import six_taxa
 from can_ecostate import check, read_model, write_model
-from editors import RunningEditor
+from pages import add_constraint, enter, expect, node, press, verdict_is
 from webs import CAPS, pond
 from worked_workbook import write_worked_workbook
-
-playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed.")
-expect = playwright.expect
-expect.set_options(timeout=120_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("There is no Chromium on the PATH.")
-    with playwright.sync_playwright() as driver:
-        launched = driver.chromium.launch(executable_path=program)
-        yield launched
-        launched.close()
-
-
-@pytest.fixture
-def opened(browser):
-    """Open a model's editor, or another tab of one. No page may fail, or reach beyond its editor."""
-    faults = []
-    with ExitStack() as stack:
-
-        def open_page(source):
-            editor = (
-                source if isinstance(source, RunningEditor) else stack.enter_context(RunningEditor(source))
-            )
-            page = browser.new_page(viewport={"width": 1280, "height": 720})
-            stack.callback(page.close)
-            page.on("pageerror", faults.append)
-            page.on("dialog", faults.append)
-            page.on(
-                "request",
-                lambda request: (
-                    request.url.startswith((f"http://127.0.0.1:{editor.port}/", "data:", "blob:"))
-                    or faults.append(request.url)
-                ),
-            )
-            page.goto(editor.address)
-            expect(page.locator("#file")).not_to_be_empty()
-            return editor, page
-
-        yield open_page
-    assert faults == []
-
-
-@pytest.fixture
-def saved_pond(tmp_path):
-    write_model(pond(*CAPS), tmp_path / "pond")
-    return tmp_path / "pond"
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def enter(page, label, text):
-    field = page.locator(".pane:not([hidden])").get_by_label(label, exact=True)
-    field.fill(text)
-    field.press("Enter")
-
-
-def node(page, name):
-    return page.locator(f'.node[data-name="{name}"]')
-
-
-def verdict_is(page, word):
-    expect(page.locator("#verdict h2")).to_have_text(word)
-
-
-def add_constraint(page, formula=None):
-    count = page.locator(".constraint").count()
-    if formula:
-        page.get_by_label("Constraint", exact=True).fill(formula)
-    press(page, "Add constraint")
-    expect(page.locator(".constraint")).to_have_count(count + 1)
 
 
 def test_three_species_from_nothing_to_a_saved_workbook(opened, tmp_path):
@@ -146,6 +65,7 @@ def test_three_species_from_nothing_to_a_saved_workbook(opened, tmp_path):
     add_constraint(page, "Krill <= 100")
     add_constraint(page, "Copepods <= 100")
     verdict_is(page, "Feasible")
+    expect(page.locator("#draws-state")).to_have_attribute("data-state", "real")
 
     formula = page.get_by_label("Constraint", exact=True)
     formula.press_sequentially("Krill_H")

@@ -8,7 +8,7 @@ let asked = "";
 
 function describe({ ready, quick, charts, warnings }) {
   const earlier = charts.some((shown) => shown.before) ? ` Grey: the last feasible model before this one${quick.before ? ", roughly" : ""}.` : "";
-  const { status, no_draws: failure } = app.state.verdict;
+  const [{ status }, failure] = [app.state.verdict, app.state.no_draws];
   if (failure) return ["failed", `No draws: ${failure}`];
   if (!ready) return ["checking", "feasible"].includes(status) ? ["working", `Sampling…${earlier}`] : ["none", `There are no draws until the model is feasible.${earlier}`];
   if (quick.after) return ["quick", `A quick approximation, from chains that may not have mixed. Real draws are on their way.${earlier}`];

@@ -1,18 +1,22 @@
 // The page as a whole: its tabs, its header, and when each part is redrawn.
 
 import { act, app, column, kindOf, listen, named, on, select } from "./api.js";
+import { drawBalance, setUpBalance } from "./balance.js";
 import { drawConstraints, markConstraints, setUpConstraints } from "./constraints.js";
-import { $, $$, html, offer, onSubmit, remember, show } from "./dom.js";
+import { $, $$, offer, onSubmit } from "./dom.js";
 import { setUpEnvelopes } from "./envelopes.js";
 import { keepingFocus, markFaults } from "./fields.js";
 import { watchFormulas } from "./formulas.js";
 import { drawGrid } from "./grid.js";
+import { drawLog, LOG, setUpLog } from "./log.js";
+import { soon } from "./pressing.js";
+import { drawQuestions, setUpQuestions } from "./questions.js";
 import { drawRun, setUpRuns } from "./runs.js";
 import { drawSeries, setUpSeries } from "./series.js";
 import { drawVerdict } from "./verdict.js";
+import { drawVersions, setUpVersions } from "./versions.js";
 import { drawInspector, drawWeb, markWeb, setUpWeb } from "./web.js";
 
-const LOG = "TimeLines";
 const tableChoice = $("#table-tools").elements.table;
 
 function drawTables() {
@@ -21,27 +25,18 @@ function drawTables() {
   drawGrid($("#table-grid"), tableChoice.value);
 }
 
-function drawLog() {
-  const rows = app.document.tables[LOG]?.rows ?? [];
-  show($("#log-list"), html("table", {}, rows.map((row) => html("tr", {}, row.map((cell) => html("td", {}, cell)))).reverse()));
-}
-
-const PANES = { web: drawWeb, constraints: drawConstraints, series: drawSeries, tables: drawTables, log: drawLog };
+const PANES = {
+  web: drawWeb,
+  balance: drawBalance,
+  constraints: drawConstraints,
+  questions: drawQuestions,
+  versions: drawVersions,
+  series: drawSeries,
+  tables: drawTables,
+  log: drawLog,
+};
 let tab = sessionStorage.getItem("tab") ?? "web";
 let shownVerdict = "";
-
-// A part that is replaced between a press and its release would lose the click, or the drag.
-const waiting = new Set();
-let pressed = false;
-const soon = (redraw) => (pressed ? waiting.add(redraw) : redraw());
-document.addEventListener("pointerdown", ({ target }) => (pressed = target.tagName !== "SELECT"), true);
-for (const name of ["pointerup", "pointercancel", "contextmenu"]) {
-  const release = () => {
-    pressed = false;
-    for (const redraw of [...waiting]) waiting.delete(redraw) && redraw();
-  };
-  document.addEventListener(name, () => setTimeout(release), true);
-}
 
 function mark() {
   markFaults();
@@ -71,6 +66,7 @@ function open(name) {
   for (const pane of $$(".pane")) pane.hidden = pane.id !== name;
   for (const button of $$("[data-tab]")) button.setAttribute("aria-current", String(button.dataset.tab === name));
   $("aside").hidden = name === "run";
+  document.body.dataset.open = name;
   if (app.document) drawPane();
 }
 
@@ -158,17 +154,12 @@ function setUpLosses() {
   });
 }
 
-function setUpTablesAndLog() {
+function setUpTables() {
   tableChoice.addEventListener("change", drawPane);
   $("#add-row").addEventListener("click", () => act("add_row", { table: tableChoice.value }));
   $("#add-fit").addEventListener("click", () => act("add_fit_tables"));
   onSubmit($("#table-tools"), async ({ column: name }) => {
     if (!(await act("add_column", { table: tableChoice.value, name: name.value }))) name.value = "";
-  });
-  const store = remember($("#note"), "text");
-  onSubmit($("#note"), async ({ text }) => {
-    if (!(await act("note", { text: text.value }))) text.value = "";
-    store();
   });
 }
 
@@ -178,6 +169,8 @@ on("document", () => {
 });
 on("selection", () => soon(drawSelection));
 on("visit", visit);
+on("open", open);
+on("redraw", () => soon(drawPane));
 on("state", () => {
   drawHeader();
   drawRun();
@@ -185,6 +178,7 @@ on("state", () => {
   if (verdict !== shownVerdict) soon(drawFindings);
   shownVerdict = verdict;
 });
-for (const setUp of [setUpHeader, setUpLosses, setUpWeb, setUpConstraints, setUpSeries, setUpTablesAndLog, setUpRuns, setUpEnvelopes, watchFormulas]) setUp();
+for (const setUp of [setUpHeader, setUpLosses, setUpEnvelopes, watchFormulas]) setUp();
+for (const setUp of [setUpWeb, setUpBalance, setUpConstraints, setUpQuestions, setUpVersions, setUpSeries, setUpTables, setUpLog, setUpRuns]) setUp();
 open(tab);
 listen();

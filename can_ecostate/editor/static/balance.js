@@ -1,0 +1,3 @@
+export function drawBalance() {}
+
+export function setUpBalance() {}

@@ -1,0 +1,3 @@
+export function drawQuestions() {}
+
+export function setUpQuestions() {}

@@ -1,0 +1,3 @@
+export function drawVersions() {}
+
+export function setUpVersions() {}
