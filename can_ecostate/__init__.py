@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison, compare
     from can_ecostate.comparison.cross_checking import cross_check
     from can_ecostate.comparison.feasibility import Possibility
+    from can_ecostate.comparison.two_samples import SampleComparison
     from can_ecostate.fitting.fit import fit
     from can_ecostate.formats.opening import read_model
     from can_ecostate.formats.rpath.exporter import export_rpath
@@ -84,6 +85,7 @@ __all__ = [
     "Possibility",
     "Result",
     "Retrospective",
+    "SampleComparison",
     "SelfTest",
     "Sensitivity",
     "Simulation",
@@ -170,6 +172,7 @@ _HOMES = {
     "results.witnesses": ["Witnesses"],
     "can.derivation.derived_model": ["derive"],
     "comparison.feasibility": ["Possibility"],
+    "comparison.two_samples": ["SampleComparison"],
     "comparison.compare": ["Comparison", "compare"],
     "can.derivation.widths": ["Widths"],
     "calibration.calibrate": ["calibrate"],

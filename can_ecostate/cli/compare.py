@@ -116,7 +116,8 @@ def compare(
     ],
     output: OutputFolder,
     other: Annotated[
-        Path | None, Argument(metavar="[RESULT]", help="A saved result of the other engine.")
+        Path | None,
+        Argument(metavar="[RESULT]", help="A saved result of the other engine, or a second sample."),
     ] = None,
     as_json: AsJson = False,
     measure: Annotated[
@@ -151,14 +152,22 @@ def compare(
     """Run both engines, and say which conclusions hold.
 
     It says which conclusions of the fit hold without its functional responses, and tests what the
-    fit held fixed.
+    fit held fixed. Given two saved samples, it says what differs between them.
     """
     from can_ecostate.comparison.workflow import run_comparison
 
     widths = _widths(
         measure != Measure.uniform, biomass_factor, intake_factor, diet_factor, index_sds, catch_sds, slack
     )
-    opened, sampled, fitted = _model_and_results([model, other] if other else [model])
+    paths = [model, other] if other else [model]
+    given = [_open_model_or_result(path) for path in paths]
+    samples = [one for one in given if isinstance(one, can_ecostate.Result) and one.engine == "can"]
+    if len(samples) == 2:
+        if widths or fitted_catchability or measure or assumptions:
+            raise bad_input("compare", "two samples are compared as they are. Give only -o and --json.")
+        _compare_samples(samples, paths, output, as_json)
+        return
+    opened, sampled, fitted = _model_and_results(given, paths[-1])
     if sampled and (widths not in (None, _STRICT, _WIDE) or fitted_catchability):
         raise bad_input(
             "compare", "the draws are made already, so widths and --fitted-catchability cannot apply."
@@ -196,20 +205,40 @@ def compare(
         raise Exit(ANSWER_IS_NO)
 
 
-def _model_and_results(paths: list[Path]) -> "tuple[Model, Result | None, Fit | None]":
+def _compare_samples(samples: "list[Result]", paths: list[Path], output: Path, as_json: bool) -> None:
+    """They go by their files' names; or by their folders', if the files have one name."""
+    from can_ecostate.comparison.two_samples import compare_samples
+
+    require_table_folder(output)
+    first, second = (path.resolve() for path in paths)
+    names = (
+        (first.parent.name, second.parent.name) if first.stem == second.stem else (first.stem, second.stem)
+    )
+    comparison = compare_samples(samples[0], samples[1], names)
+    print(json.dumps(comparison.as_dict(), indent=2) if as_json else comparison)
+    write_tables(comparison.tables(), output, quietly=as_json)
+    can_ecostate.write_report(comparison, output / "report.html")
+    if not as_json:
+        print(f"Open in a browser: {output / 'report.html'}")
+
+
+def _open_model_or_result(path: Path) -> "Model | Result":
+    return _open_draws_or_fit(path) if path.suffix.lower() == ".nc" else can_ecostate.read_model(path)
+
+
+def _model_and_results(
+    given: "list[Model | Result]", last: Path
+) -> "tuple[Model, Result | None, Fit | None]":
     """The model to run, and whichever of its two results were given."""
-    models, results = [], []
-    for path in paths:
-        if path.suffix.lower() == ".nc":
-            results.append(_open_draws_or_fit(path))
-        else:
-            models.append(can_ecostate.read_model(path))
+    models = [one for one in given if isinstance(one, can_ecostate.Model)]
+    results = [one for one in given if isinstance(one, can_ecostate.Result)]
     samples = [result for result in results if result.engine == "can"]
     fits = [result for result in results if isinstance(result, can_ecostate.Fit)]
-    if max(len(models), len(samples), len(fits)) > 1:
+    if max(len(models), len(fits)) > 1:
         raise bad_input(
-            paths[1],
-            "both are of one kind. Give a model, a result of 'sample', or one of 'fit'; no two alike.",
+            last,
+            "both are of one kind. Give a model and a result, a sample and a fit, or two samples. To compare "
+            "two models, run 'sample' on each first.",
         )
     model = models[0] if models else [*samples, *fits][0].model
     return model, samples[0] if samples else None, fits[0] if fits else None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from can_ecostate.comparison.conclusions import (
 )
 from can_ecostate.comparison.feasibility import Possibility, possibility, records
 from can_ecostate.comparison.findings import findings
+from can_ecostate.comparison.two_samples import SampleComparison, compare_samples
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.model import Model, table_of
@@ -168,10 +169,16 @@ class Comparison:
     __repr__ = __str__
 
 
-def compare(
+@overload
+def compare(  # type: ignore[overload-overlap]
     draws: Result, fitted: Fit, *, assumptions: int | None = None, progress: Progress | None = None
-) -> Comparison:
-    """Find which conclusions of a fit hold without its functional responses.
+) -> Comparison: ...
+@overload
+def compare(draws: Result, fitted: Result, *, progress: Progress | None = None) -> SampleComparison: ...
+def compare(
+    draws: Result, fitted: Result, *, assumptions: int | None = None, progress: Progress | None = None
+) -> Comparison | SampleComparison:
+    """Find which conclusions of a fit hold without its functional responses, or how two samples differ.
 
     A fit assumes how predators respond to their prey. The draws of ``sample`` assume only bookkeeping and
     bounds. Where the two agree, a conclusion does not rest on those responses. They are compared over the
@@ -181,13 +188,15 @@ def compare(
     it is a change in a surveyed biomass that 95% of the draws share, and otherwise rests on the *fit*. With
     uniform draws it holds if 95% of them share it, which is often wrong for a flux.
 
+    Given a second sample in place of the fit, it finds what differs by more than Monte Carlo error.
+
     Parameters
     ----------
     draws : Result
         From ``sample``. For a mass-balance model, that is best
         ``sample(derive(model, Widths.wide(), soft=True), measure="neutral")``.
-    fitted : Fit
-        From ``fit``, with 100 draws or more.
+    fitted : Fit or Result
+        From ``fit``, with 100 draws or more; or a second result of ``sample``.
     assumptions : int, optional
         The most values to test of those that the fit held fixed, vulnerabilities first. Each takes a refit.
         By default 4; but none with uniform draws, nor for a model with ages, whose refits take minutes.
@@ -196,7 +205,7 @@ def compare(
 
     Returns
     -------
-    Comparison
+    Comparison or SampleComparison
         Print it for the findings in words.
 
     Raises
@@ -204,7 +213,7 @@ def compare(
     InputError
         If the two share no component or under two years, their units differ, or ``assumptions`` is negative.
     TypeError
-        If the arguments are not a sample and then a fit.
+        If the arguments are not a sample and then a fit or a sample.
 
     Warns
     -----
@@ -226,9 +235,13 @@ def compare(
     In short
     ...
     """
+    if all(isinstance(result, Result) and result.engine == "can" for result in (draws, fitted)):
+        if assumptions:
+            raise bad_input("assumptions", "only a fit has any to test, and these are two samples.")
+        return compare_samples(draws, fitted)
     if not (isinstance(draws, Result) and draws.engine == "can" and isinstance(fitted, Fit)):
         types = f"{type(draws).__name__} and {type(fitted).__name__}"
-        raise TypeError(f"Expected the Result of sample and then a Fit, but found {types}.")
+        raise TypeError(f"Expected the Result of sample and then a Fit or another sample, but found {types}.")
     if assumptions is not None and assumptions < 0:
         raise bad_input("assumptions", f"it is {assumptions}. Give 0 or more.")
     pair, report = Pair(draws, fitted), progress or silent

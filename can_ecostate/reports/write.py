@@ -27,13 +27,14 @@ from can_ecostate.results.witnesses import Witnesses
 
 if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
+    from can_ecostate.comparison.two_samples import SampleComparison
 
 _CAN_TABLES = ("constraints", "aliases", "dynamics", "switched_off")
 _DYNAMIC_TABLES = ("observations", "parameters", "effects", "stanzas")
 
 
 def write_report(
-    source: "Result | Selection | Comparison",
+    source: "Result | Selection | Comparison | SampleComparison",
     path: str | PathLike[str],
     formulas: Sequence[str] = (),
     *,
@@ -47,7 +48,7 @@ def write_report(
 
     Parameters
     ----------
-    source : Result, Selection or Comparison
+    source : Result, Selection, Comparison or SampleComparison
         A sample, fit, simulation, forecast, ensemble, spatial fit or set of witnesses; a part of one, from
         ``analysis.select``; or what ``compare`` returned.
     path : str or path
@@ -74,11 +75,9 @@ def write_report(
     (True, True)
     """
     if _is_comparison(source):
-        from can_ecostate.reports.comparison import write_comparison
-
         if formulas:
             raise bad_input("formulas", "the report of a comparison has none. Give them with one result.")
-        write_comparison(source, path, figures, progress)
+        _write_comparison(source, path, figures, progress)
         return
     if isinstance(source, SpatialFit):
         if formulas:
@@ -113,13 +112,30 @@ def write_report(
     write_page("report.html", path, chain(questions.exhibits, *sections.values()), values, figures, progress)
 
 
-def _is_comparison(source: object) -> TypeGuard["Comparison"]:
+def _is_comparison(source: object) -> TypeGuard["Comparison | SampleComparison"]:
     """A comparison brings the engines with it, which are slow to load. So the other kinds are tried first."""
     if isinstance(source, Result | Selection):
         return False
     from can_ecostate.comparison.compare import Comparison
+    from can_ecostate.comparison.two_samples import SampleComparison
 
-    return isinstance(source, Comparison)
+    return isinstance(source, Comparison | SampleComparison)
+
+
+def _write_comparison(
+    comparison: "Comparison | SampleComparison",
+    path: str | PathLike[str],
+    figures: str | PathLike[str] | None,
+    progress: Progress | None,
+) -> None:
+    from can_ecostate.comparison.two_samples import SampleComparison
+    from can_ecostate.reports.comparison import write_comparison
+    from can_ecostate.reports.two_samples import write_sample_comparison
+
+    if isinstance(comparison, SampleComparison):
+        write_sample_comparison(comparison, path, figures, progress)
+    else:
+        write_comparison(comparison, path, figures, progress)
 
 
 def _group_members(selection: Selection) -> dict[str, list[str]]:
