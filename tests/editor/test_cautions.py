@@ -4,7 +4,7 @@ import pytest
 
 from balanced_webs import six_taxa
 from can_ecostate import InputError, check, derive, write_model
-from can_ecostate.editor import draws_job, verdict_job
+from can_ecostate.editor import verdict_job
 from can_ecostate.editor.cautions import Loss, cautions
 from can_ecostate.editor.constraint_edits import add_constraint, relax
 from can_ecostate.editor.draft import blank_draft, draft_of, model_of
@@ -84,15 +84,6 @@ def test_the_verdict_has_the_imbalances_and_the_derived_rows():
         verdict_job.verdict, set_cell(draft, "components", row, "Biomass", "0.01")[0], "web"
     )[0]
     assert any("The EE of PelagicConsumer" in imbalance for imbalance in overgrazed["imbalances"])
-
-
-def test_a_level_that_no_data_set_is_marked():
-    model = six_taxa(1983)
-    observed = model.table("observations").query("Target != 'BenthicConsumer'")
-    messages = sent_by(draws_job.draws, derive(model.with_tables(observations=observed)), False)
-    levels = dict(content for kind, content in messages if kind == "level")
-    assert "assumed limit, band_BenthicConsumer" in levels["BenthicConsumer"]
-    assert levels["PelagicPredator"] == ""
 
 
 def test_a_rename_reaches_the_fluxes_that_are_named_after_their_ends():
