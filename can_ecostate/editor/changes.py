@@ -14,6 +14,7 @@ from scipy.special import stdtr
 from can_ecostate.analysis import Selection
 
 CONTROLS = {"bottom_up": "food", "top_down_predation": "predators", "top_down_fishing": "fishing"}
+_ASPECTS = {"spread": "width of band", "losses": "outflows"}
 # The chance that two runs of one model show any change at all is at most about this.
 _FALSE_ALARMS = 0.01
 # A smaller change is not worth a line: as a share of an amount or of a diet, and in a correlation.
@@ -41,7 +42,7 @@ class _Difference(NamedTuple):
     chance: float
     words: str
     view: str
-    is_one_year: bool = False
+    is_detail: bool = False
 
 
 def profile_of(part: Selection, correlations: dict[str, np.ndarray]) -> Profile:
@@ -116,8 +117,8 @@ def _of_amounts(old: Profile, new: Profile) -> Iterator[_Difference]:
         columns = zip([None, *years], before.mean(0), after.mean(0), _chance(before, after), strict=True)
         for year, was, now, chance in columns:
             size, amount = _relative(float(was), float(now))
-            words = f"{aspect} {amount}" + ("" if year is None else f" in {year}")
-            yield _Difference(group, size, chance, words, view, year is not None)
+            words = f"{_ASPECTS.get(aspect, aspect)} {amount}" + ("" if year is None else f" in {year}")
+            yield _Difference(group, size, chance, words, view, year is not None or aspect == "spread")
 
 
 def _relative(was: float, now: float) -> tuple[float, str]:
@@ -150,10 +151,10 @@ def _of_control(old: Profile, new: Profile) -> Iterator[_Difference]:
 
 
 def _by_group(differences: list[_Difference], level: float, least: float) -> list[dict[str, Any]]:
-    """Each group's largest sure change. One year's counts half, so that a general change is told as one."""
+    """Each group's largest sure change. One year's, or a spread's, counts half, so that the plainer is told."""
 
     def weight(found: _Difference) -> float:
-        return found.size / 2 if found.is_one_year else found.size
+        return found.size / 2 if found.is_detail else found.size
 
     largest: dict[str, _Difference] = {}
     sure = [found for found in differences if found.chance < level and found.size >= least]

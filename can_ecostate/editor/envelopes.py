@@ -17,6 +17,12 @@ from can_ecostate.results.result import Result
 
 MOST_CHARTS = 12
 _FLOWS = ("flux", "consumption", "production", "predation", "catch")
+_SIDES = {
+    "upper": "at most",
+    "lower": "at least",
+    "soft_upper": "softly at most",
+    "soft_lower": "softly at least",
+}
 _TITLES = {"production": "outflows", "production_per_biomass": "outflows per biomass"}
 
 
@@ -86,13 +92,11 @@ def _stated(stated: DataAndLimits, median: np.ndarray) -> dict[str, Any]:
         if np.isfinite(points.values[:count]).any()
     ]
     limits = []
-    for side in ("upper", "lower", "soft_upper", "soft_lower"):
+    for side in _SIDES:
         limit = getattr(stated, side)
         ids = list(dict.fromkeys(filter(None, limit.ids[:count])))
         if ids:
-            limits.append(
-                {"side": side.replace("_", " "), "ids": ids, "values": _listed(limit.values[:count])}
-            )
+            limits.append({"side": _SIDES[side], "ids": ids, "values": _listed(limit.values[:count])})
     gaps = [year for year in stated.years_without_data if year in stated.years[:count]]
     return {"points": points, "limits": limits, "gaps": format_years(gaps) if points and gaps else ""}
 

@@ -116,7 +116,7 @@ def in_words(scale: Scale, draft: Draft) -> dict[str, Any]:
     elif scale.measured:
         words = f"{data}, in {format_years(scale.measured)}. In other years by {setter}."
     elif is_assumed:
-        words = f"No data set its scale: {setter}, does. Trust its ups and downs more than its size."
+        words = f"No data set its scale. It rests on {setter}."
     else:
         words = f"Scale set by {setter}."
     return {"words": words, "assumed": is_assumed and not scale.measured, "formula": scale.formula}
@@ -125,7 +125,7 @@ def in_words(scale: Scale, draft: Draft) -> dict[str, Any]:
 def _whose(constraint: str, draft: Draft) -> str:
     table = grid_of(draft, "constraints")
     if constraint not in table.names("Id"):
-        return " (added by the program)"
+        return " (automatic)"
     heading = next((name for name in table.columns if folded(name) == "proposer"), "Proposer")
     proposer = table.names(heading)[table.names("Id").index(constraint)]
     return f" (proposed by {proposer})" if proposer else " (no proposer named)"

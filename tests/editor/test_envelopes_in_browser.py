@@ -6,7 +6,7 @@ from webs import CAPS, pond
 
 
 def test_the_side_panel_follows_a_disagreement(opened, tmp_path):
-    model = pond(*CAPS, ("Survey / 2 <= Fish <= Survey * 1.5", "2000:2003"), years=6, RefugeBiomass=1.0)
+    model = pond(*CAPS, ("Survey / 2 <= Fish <= Survey * 1.2", "2000:2003"), years=6, RefugeBiomass=1.0)
     write_model(model, tmp_path / "pond")
     editor, page = opened(tmp_path / "pond")
     charts = page.locator("#charts")
@@ -24,11 +24,11 @@ def test_the_side_panel_follows_a_disagreement(opened, tmp_path):
     add_constraint(page, "Catch <= 0.1")
     expect(page.locator("#draws-state")).to_contain_text("pinned: Ann's")
     expect(page.locator("#changes-count")).to_contain_text("1 group; control in 1")
-    page.locator(".change", has_text="with ").click()
+    page.locator(".change", has_text="→").click()
     expect(charts.locator("figcaption")).to_contain_text("Fish: trophic control")
     expect(charts.locator("g.pinned, g.after")).to_have_count(4)
 
-    page.locator(".change", has_text="losses").click()
+    page.locator(".change", has_text="outflows").click()
     add_constraint(page, "Food <= 4")
     expect(charts.locator("g.before").first).to_be_attached()
     page.get_by_label("Neutral draws").check()

@@ -37,7 +37,7 @@ function draw() {
   const counts = groups.length + control.length ? `${count(groups)}; control in ${control.length}` : "nothing beyond sampling noise";
   $("#changes-count").textContent = `${pinned ? "" : " with the last edit"}: ${counts}${quick ? " (roughly)" : ""}`;
   const only = (words, names) => names.length > 0 && html("p", { class: "quiet" }, `${words}: ${names.join(", ")}.`);
-  show($("#changes-list"), rows(null, groups), rows("Trophic control: correlation of growth…", control), only("New", added), only("Gone", removed));
+  show($("#changes-list"), rows(null, groups), rows("Trophic control: growth's correlation", control), only("New", added), only("Gone", removed));
 }
 
 async function refresh() {

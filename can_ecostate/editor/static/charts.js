@@ -8,7 +8,7 @@ const LOOKS = {
   pinned: { band: { fill: "#e69f00", "fill-opacity": 0.22, stroke: "#e69f00" }, line: { stroke: "#e69f00", "stroke-dasharray": "9 3", "stroke-width": 2.4 } },
   after: { band: { fill: "#559ccb", "fill-opacity": 0.45 }, line: { stroke: "#0072b2", "stroke-width": 2.2 } },
 };
-const LIMIT = { fill: "none", stroke: "#b84a00", "stroke-width": 1.4 };
+const LIMIT = { fill: "none", stroke: "#1c1f23", "stroke-width": 1 };
 const SOFT = { "stroke-dasharray": "2 3" };
 const DOTS = [{ fill: "#1c1f23" }, { fill: "#fff", stroke: "#1c1f23" }, { fill: "#cc79a7", stroke: "#1c1f23" }];
 // A limit that is more than this many times the rest of the chart would squash it, and is named instead.
@@ -33,7 +33,7 @@ const limitLooks = ({ side }) => ({ ...LIMIT, ...(side.startsWith("soft") && SOF
 export const keyOf = (when, words) => keyed(swatch(svg("rect", { width: 22, height: 12, ...LOOKS[when].band }), stroke(LOOKS[when].line)), words);
 
 /** A picture with its caption, and a button that saves it. */
-export function figure(title, unit, picture, ...below) {
+export function figure(title, unit, picture, above, below) {
   const save = () => {
     const href = URL.createObjectURL(new Blob([new XMLSerializer().serializeToString(picture)], { type: "image/svg+xml" }));
     html("a", { href, download: `${title}.svg` }).click();
@@ -41,7 +41,7 @@ export function figure(title, unit, picture, ...below) {
   };
   const words = html("span", { class: "gap" }, title, unit ? html("span", { class: "unit" }, ` (${unit})`) : null);
   const caption = html("figcaption", {}, words, html("button", { class: "plain", type: "button", title: "Save this chart", onclick: save }, "SVG"));
-  return html("figure", {}, caption, picture, below);
+  return html("figure", {}, caption, above, picture, below);
 }
 
 export const canvas = (title, height, ...shapes) =>
@@ -51,7 +51,7 @@ function statedKey({ points, limits, gaps }, high) {
   const limitKey = (limit) => {
     const least = Math.min(...limit.values.filter(Number.isFinite));
     const beyond = least > high ? `, off the chart at ${label(Number(least.toPrecision(3)))}` : "";
-    return keyed(swatch(stroke(limitLooks(limit))), `${limit.side} limit ${few(limit.ids)}${beyond}`);
+    return keyed(swatch(stroke(limitLooks(limit))), `${limit.side}: ${few(limit.ids)}${beyond}`);
   };
   return html(
     "div",
@@ -80,6 +80,7 @@ export function chart(title, layers, height = 150) {
   const x = (year) => LEFT + ((WIDTH - LEFT - RIGHT) * (year - first)) / (last - first);
   const y = (value) => height - BOTTOM - ((height - TOP - BOTTOM) * (value - low)) / (high - low);
   const points = (years, values) => years.flatMap((year, n) => (Number.isFinite(values[n]) ? [[x(year).toFixed(1), y(values[n]).toFixed(1)]] : []));
+  const median = (when) => svg("polyline", { points: points(layers[when].years, layers[when].median).join(" "), fill: "none", ...LOOKS[when].line });
   const layer = (when) => {
     const drawn = layers[when];
     if (!drawn) return null;
@@ -88,7 +89,7 @@ export function chart(title, layers, height = 150) {
       "g",
       { class: when },
       svg("polygon", { points: outline.join(" "), ...LOOKS[when].band }),
-      svg("polyline", { points: points(drawn.years, drawn.median).join(" "), fill: "none", ...LOOKS[when].line }),
+      median(when),
     );
   };
   // A limit is joined from year to year while it is on the chart, and is a short dash in a year of its own.
@@ -111,10 +112,12 @@ export function chart(title, layers, height = 150) {
     ]),
     ticks(first, last, 1).map((year) => svg("text", { x: x(year), y: height - 4, "text-anchor": "middle" }, String(year))),
     ["before", "pinned", "after"].map(layer),
+    // The pinned median again, as the blue band would dull it.
+    layers.pinned && median("pinned"),
     stated.limits.map(limitLine),
     stated.points.map((series, n) => svg("g", { class: "data" }, dots(layers.after.years, series.values, DOTS[n % DOTS.length]))),
     layers.points && dots(layers.points.years, layers.points.median, { fill: "#0072b2" }),
   );
   const scaleLine = scale ? html("p", { class: scale.assumed ? "scale fault" : "scale", title: scale.formula }, scale.words) : null;
-  return figure(title, unit, picture, layers.stated && statedKey(stated, high), scaleLine);
+  return figure(title, unit, picture, scaleLine, layers.stated && statedKey(stated, high));
 }

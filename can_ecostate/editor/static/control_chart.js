@@ -21,7 +21,7 @@ function mark(when, { quartiles: [low, median, high], bookkeeping: [from, to], e
 
 function finding(rows) {
   const found = rows.filter((row) => row.evidence).map((row) => row.with);
-  return found.length ? `evidence of control by ${found.join(" and ")}` : "no evidence of control";
+  return found.length ? `evidence of control by ${found.join(" and ")}` : "no evidence";
 }
 
 /** `layers` has any of `after`, `pinned` and `before`, each with a row for food, predators or fishing. */

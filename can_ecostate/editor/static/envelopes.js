@@ -7,8 +7,8 @@ import { controlChart } from "./control_chart.js";
 import { $, html, offer, show } from "./dom.js";
 
 const MEANINGS = {
-  uniform: "Off: as in RCaN, draws favour large stocks.",
-  neutral: "On: each doubling of a stock is as likely.",
+  uniform: "Off: large stocks are favoured.",
+  neutral: "On: each doubling is as likely.",
 };
 const CONTROL =
   "Dot and line: the median and middle half of the draws. Grey box: what bookkeeping alone gives. " +
@@ -40,7 +40,7 @@ function drawCharts(found, isControl) {
     const advice = isControl ? "Select a component that is inside. Trophic control needs four years or more." : "Select a flux, or a component that is inside, to see its envelope.";
     return show($("#charts"), found.ready && note(advice));
   }
-  const height = found.charts.length > 1 ? 140 : 180;
+  const height = found.charts.length > 1 ? 135 : 160;
   const charts = found.charts.map(({ title, ...layers }) => (isControl ? controlChart(title, layers) : chart(title, layers, height)));
   show($("#charts"), charts, isControl && note(CONTROL), found.more && note(`Only the first ${charts.length} charts are shown.`));
 }
