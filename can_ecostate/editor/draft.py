@@ -157,11 +157,11 @@ def model_of(draft: Draft, name: str = "food web") -> Model:
 
 
 def substance(draft: Draft) -> Draft:
-    """The draft without what cannot change a verdict or a draw."""
+    """The draft without what cannot change a verdict, a draw or the answer to a question."""
     idle = {"components": ("X", "Y"), "constraints": ("Comment", "Proposer"), "aliases": ("Comment",)}
     grids = {}
     for key, grid in draft.items():
-        if key in LAYOUTS:
+        if key in LAYOUTS and key != "questions":
             kept = [n for n, column in enumerate(grid.columns) if column not in idle.get(key, ())]
             header, *rows = (tuple(to_text(row[n]) for n in kept) for row in (grid.header, *grid.rows))
             grids[key] = Grid(header, tuple(rows))
