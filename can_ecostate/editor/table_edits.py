@@ -32,10 +32,15 @@ def set_cell(draft: Draft, table: str, row: int, column: str, text: str) -> tupl
     return changed, f"Changed {column} of {label} in the {table}, from '{to_text(old)}' to '{text.strip()}'"
 
 
-def paste_cells(draft: Draft, table: str, row: int, column: str, text: str) -> tuple[Draft, str]:
-    """A block from a spreadsheet, with its corner here. It adds rows as needed, and renames nothing."""
+def paste_cells(
+    draft: Draft, table: str, row: int, column: str, text: str, columns: list[str] | None = None
+) -> tuple[Draft, str]:
+    """A block from a spreadsheet, with its corner here. It adds rows as needed, and renames nothing.
+
+    A page that shows the ``columns`` in an order of its own lists them, from the corner on.
+    """
     grid, block = _existing(draft, table, row), pasted_sheet(text.encode(), "pasted.tsv", tabs=True).cells
-    columns = grid.columns[grid.columns.index(column) :]
+    columns = columns or grid.columns[grid.columns.index(column) :]
     if max(map(len, block), default=0) > len(columns):
         raise bad_input("The pasted cells", f"they are wider than the {len(columns)} columns from here on.")
     for _ in range(row + len(block) - len(grid.rows)):

@@ -3,10 +3,11 @@
 from typing import Any
 
 from can_constraints.tokens import quoted
+from can_ecostate.editor.diets import levels_from_links
 from can_ecostate.editor.draft import HEADINGS, LOG, Draft, Grid, flag_of, grid_of, kind_of
 from can_ecostate.editor.reading import reading
 from can_ecostate.editor.vocabulary import Vocabulary
-from can_ecostate.editor.web_edits import places
+from can_ecostate.editor.web_edits import has_place, places
 from can_ecostate.model.cells import Cell, to_text
 
 
@@ -19,6 +20,8 @@ def document(draft: Draft) -> dict[str, Any]:
     return {
         "tables": {key: _table(key, grid_of(draft, key)) for key in keys},
         "places": places(draft),
+        "has_place": has_place(draft),
+        "levels": levels_from_links(draft),
         "names": [
             {"name": name, "spelt": quoted(name), "kind": word.kind, "meaning": word.meaning}
             for name, word in (vocabulary.user_names | vocabulary.words).items()

@@ -11,22 +11,34 @@ from can_ecostate.model.drawing_positions import layers
 from can_ecostate.model.model import unique_name
 
 
+def _own_places(draft: Draft) -> np.ndarray:
+    """(components, 2), with NaN for a blank. Places that mostly coincide count as blank."""
+    components = grid_of(draft, "components")
+    positions = np.array(
+        [[cell if isinstance(cell, float) else np.nan for cell in components.cells(axis)] for axis in "XY"]
+    ).T
+    placed = np.isfinite(positions).all(axis=1)
+    is_template = len(np.unique(positions[placed], axis=0)) < placed.sum() / 2
+    return np.full_like(positions, np.nan) if is_template else positions
+
+
+def has_place(draft: Draft) -> list[bool]:
+    """By component, whether it has an X and Y of its own. The page arranges the others."""
+    return np.isfinite(_own_places(draft)).all(axis=1).tolist()
+
+
 def places(draft: Draft) -> list[list[float]]:
     """Each component's own X and Y, fitted into the range 0 to 1, or else a free spot.
 
     That range, with Y counting downward, is what RCaN's editors write.
     """
-    components, fluxes = grid_of(draft, "components"), grid_of(draft, "fluxes")
-    names = components.names("Component")
-    positions = np.array(
-        [[cell if isinstance(cell, float) else np.nan for cell in components.cells(axis)] for axis in "XY"]
-    ).T
+    names, fluxes = grid_of(draft, "components").names("Component"), grid_of(draft, "fluxes")
+    positions = _own_places(draft)
     placed = np.isfinite(positions).all(axis=1)
-    if names and (not placed.any() or len(np.unique(positions[placed], axis=0)) < placed.sum() / 2):
+    if names and not placed.any():
+        known = set(names)
         links = [
-            (a, b)
-            for a, b in zip(fluxes.names("From"), fluxes.names("To"), strict=True)
-            if {a, b} <= set(names)
+            (a, b) for a, b in zip(fluxes.names("From"), fluxes.names("To"), strict=True) if {a, b} <= known
         ]
         sources, sinks = np.array([list(map(names.index, link)) for link in links], int).reshape(-1, 2).T
         across, rows = layers(len(names), sources, sinks).T
@@ -51,16 +63,31 @@ def _pinned(draft: Draft, spots: list[list[float]]) -> Draft:
 
 
 def add_component(draft: Draft, name: str, inside: bool) -> tuple[Draft, str]:
+    """In a web that was laid out by hand, it gets a free spot."""
     name = new_name(draft, name)
-    draft = _pinned(draft, places(draft))
-    draft = draft | {"components": draft["components"].with_row({"Component": name, "Inside": float(inside)})}
-    return _pinned(draft, places(draft)), f"Added the component {name}"
+    grid = grid_of(draft, "components").with_row({"Component": name, "Inside": float(inside)})
+    changed = draft | {"components": grid}
+    if len(grid.rows) > 1 and all(has_place(draft)):
+        changed = _pinned(changed, places(changed))
+    return changed, f"Added the component {name}"
 
 
-def move(draft: Draft, name: str, x: float, y: float) -> tuple[Draft, str]:
+def move(
+    draft: Draft, name: str, x: float, y: float, shown: dict[str, list[float]] | None = None
+) -> tuple[Draft, str]:
+    """The others stay where the page has ``shown`` them."""
     spots = places(draft)
-    spots[_position(draft, name)] = np.clip(np.nan_to_num([x, y]), 0, 1).round(3).tolist()
+    for moved, (across, down) in ((shown or {}) | {name: [x, y]}).items():
+        spots[_position(draft, moved)] = np.clip(np.nan_to_num([across, down]), 0, 1).round(3).tolist()
     return _pinned(draft, spots), f"Moved {name}"
+
+
+def arrange(draft: Draft) -> tuple[Draft, str]:
+    """Clear X and Y, so that the page lays the web out."""
+    grid = grid_of(draft, "components")
+    for axis in {"X", "Y"} & set(grid.columns):
+        grid = grid.with_cells(axis, dict.fromkeys(range(len(grid.rows))))
+    return draft | {"components": grid}, "Arranged the web by trophic level"
 
 
 def link(draft: Draft, source: str, sink: str, trophic: bool) -> tuple[Draft, str]:
@@ -117,4 +144,4 @@ def _position(draft: Draft, name: str) -> int:
 
 # What a page may ask for.
 ADDITIONS = (add_component, link)
-CHANGES = (delete, move)
+CHANGES = (arrange, delete, move)

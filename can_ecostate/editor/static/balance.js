@@ -1,3 +1,131 @@
-export function drawBalance() {}
+// The Balance tab: the basic inputs beside what is solved from them, and the faults in words.
 
-export function setUpBalance() {}
+import { act, app, column, emit, on } from "./api.js";
+import { drawDiets, markDiets, visitDiet } from "./diets.js";
+import { $, $$, html, show } from "./dom.js";
+import { cellField } from "./fields.js";
+import { moveByRow, pasting } from "./grid.js";
+import { soon } from "./pressing.js";
+import { rounded, solved } from "./solved.js";
+
+const ALWAYS = ["Type", "Biomass", "PB", "QB", "EE"];
+const IF_PRESENT = ["ProdCons", "Unassimilated", "BioAcc"];
+const MORTALITIES = ["PredationMortality", "FishingMortality", "ResidualMortality"];
+const TITLES = {
+  TL: "Trophic level",
+  Unassimilated: "Unassim.",
+  PredationMortality: "Predation mortality",
+  FishingMortality: "Fishing mortality",
+  ResidualMortality: "Other mortality",
+};
+const SOLVED_AS = { ProdCons: "GE" };
+let sheet = "inputs";
+
+const folded = (text) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+/** A heading as the components spell it, if they have it. */
+const spelt = (name) => app.document.tables.components.columns.find((heading) => folded(heading) === folded(name));
+const hasBalance = () => Boolean(spelt("Type") && spelt("PB"));
+
+function drawInputs() {
+  const inputs = [...ALWAYS, ...IF_PRESENT.filter(spelt)];
+  const headings = inputs.map((name) => spelt(name) ?? name);
+  const columns = [...ALWAYS, "TL", ...inputs.slice(ALWAYS.length), ...MORTALITIES];
+  const cell = (row, name) => {
+    const at = inputs.indexOf(name);
+    const block = { table: "components", row, column: headings[at], columns: at < ALWAYS.length ? headings.slice(at, ALWAYS.length) : headings.slice(at) };
+    const onpaste = pasting((text) => act("paste_cells", { ...block, text }));
+    return html("td", { "data-column": name }, at >= 0 && cellField("components", row, headings[at], { onpaste }), html("span", { class: "solved" }));
+  };
+  const line = (group, row) => html("tr", { "data-group": group }, html("th", { scope: "row", title: group }, group), columns.map((name) => cell(row, name)));
+  const head = html("tr", {}, html("th", {}, "Group"), columns.map((name) => html("th", { scope: "col" }, TITLES[name] ?? name)));
+  const lines = column("components", "Component").map(line);
+  show($("#balance-inputs"), html("table", { class: "grid", onkeydown: moveByRow }, html("thead", {}, head), html("tbody", {}, lines)));
+}
+
+/** A typed value that the balance does not use, such as an EE beside a Biomass, is struck out. */
+function markInputs() {
+  for (const line of $$("#balance-inputs [data-group]")) {
+    const faults = solved.faults.filter((fault) => fault.group === line.dataset.group);
+    line.firstChild.classList.toggle("wrong", faults.length > 0);
+    for (const cell of $$("td", line)) {
+      const name = cell.dataset.column;
+      const value = solved.groups[line.dataset.group]?.[SOLVED_AS[name] ?? name];
+      const typed = $("input", cell)?.defaultValue ?? "";
+      const differs = value !== undefined && typed !== "" && !(Math.abs(value - Number(typed)) <= 2e-3 * Math.abs(value));
+      const overruled = solved.stale ? false : differs;
+      const fault = faults.find((other) => folded(other.column ?? "") === folded(name));
+      const text = typed && !overruled ? "" : name === "TL" ? (value?.toFixed(2) ?? "") : rounded(value);
+      if (cell.lastChild.textContent !== text) cell.lastChild.textContent = text;
+      cell.classList.toggle("overruled", overruled);
+      cell.classList.toggle("wrong", Boolean(fault));
+      cell.title = fault?.message ?? (overruled ? `The balance has ${text}, and does not use the ${typed} that is typed.` : "");
+    }
+  }
+}
+
+function openSheet(name) {
+  sheet = name;
+  emit("redraw");
+}
+
+function visitFault(fault) {
+  if (!fault.group) return emit("visit", fault);
+  const isDiet = fault.column === "Diet";
+  openSheet(isDiet ? "diets" : "inputs");
+  soon(() => {
+    if (isDiet) return visitDiet(fault.group);
+    const line = $$("#balance-inputs [data-group]").find((other) => other.dataset.group === fault.group);
+    const cell = line && $$("td", line).find((other) => folded(other.dataset.column) === folded(fault.column ?? ""));
+    if (cell) $("input", cell)?.focus();
+    else emit("visit", fault);
+  });
+}
+
+function drawFindings() {
+  const { status, faults, notes } = solved;
+  const count = `${faults.length} ${faults.length === 1 ? "fault" : "faults"}`;
+  const headline = {
+    solved: faults.length ? `Solved, but with ${count}:` : "Balanced: no EE is above 1, and every diet sums to 1.",
+    unsolved: "The balance cannot be solved yet:",
+  }[status];
+  const line = (fault) => {
+    const onkeydown = (event) => event.key === "Enter" && visitFault(fault);
+    const link = (fault.group || fault.table) && { role: "button", tabindex: 0, onclick: () => visitFault(fault), onkeydown };
+    return html("p", { class: "fault", ...link }, fault.message);
+  };
+  show(
+    $("#balance-findings"),
+    html("p", { class: !headline ? "quiet" : faults.length ? "fault" : "sound" }, html("b", {}, headline ?? "Solving…")),
+    faults.map(line),
+    notes.map((note) => html("p", { class: "quiet" }, note)),
+  );
+}
+
+function markBalance() {
+  if ($("#balance").hidden) return;
+  $("#balance").classList.toggle("stale", solved.stale);
+  if (sheet === "inputs") markInputs();
+  else markDiets();
+  drawFindings();
+}
+
+export function drawBalance() {
+  const present = hasBalance();
+  $("#no-balance").hidden = present;
+  $("#balance-tools").hidden = $("#balance-findings").hidden = !present;
+  for (const button of $$("[data-sheet]")) {
+    const name = button.dataset.sheet;
+    button.setAttribute("aria-pressed", String(name === sheet));
+    $(`#balance-${name}`).hidden = $(`#${name}-key`).hidden = !present || name !== sheet;
+  }
+  if (!present) return;
+  if (sheet === "inputs") drawInputs();
+  else drawDiets(column("components", spelt("Type")));
+  markBalance();
+}
+
+export function setUpBalance() {
+  $("#add-balance").addEventListener("click", () => act("add_fit_tables"));
+  for (const button of $$("[data-sheet]")) button.addEventListener("click", () => openSheet(button.dataset.sheet));
+  on("balance", () => soon(markBalance));
+}

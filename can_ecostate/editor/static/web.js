@@ -1,23 +1,23 @@
-// The drawing of the food web, and the numbers of what is selected in it.
+// The drawing of the food web.
 
-import { act, app, column, say, select } from "./api.js";
-import { $, $$, html, onSubmit, show, single, svg } from "./dom.js";
-import { cellField } from "./fields.js";
+import { act, app, column, on, say, select } from "./api.js";
+import { $, $$, offer, onSubmit, show, svg } from "./dom.js";
+import { drawInspector, setUpInspector } from "./inspector.js";
+import { soon } from "./pressing.js";
+import { solved } from "./solved.js";
+import { AXIS, layOut } from "./web_layout.js";
+import { drawLinks, linksOf, route } from "./web_links.js";
+import { frame, pointAt, setUpZoom } from "./web_zoom.js";
+
+export { drawInspector };
 
 const drawing = $("#drawing");
-const HEIGHT = 13;
-const FRAME = { x: 45, y: 25, width: 670, height: 355 }; // Where the places from 0 to 1 lie in the drawing.
-const HELP = {
-  Inside: "The model follows its biomass",
-  AssimilationE: "The share of its digested food that it keeps, from 0 to 1",
-  Digestibility: "The share of it that an eater can digest, from 0 to 1",
-  OtherLosses: "Metabolic and other losses, as a rate a year",
-  Inertia: "Its biomass changes by at most a factor exp(Inertia) a year. Blank for no limit",
-  Satiation: "The most that it can eat a year, per unit of biomass. Blank for no limit",
-  RefugeBiomass: "The least that its biomass can be",
-};
+const focus = $("#web-focus");
 let linking = null; // { trophic, source }
+let layout = null;
 let boxes = new Map();
+let links = []; // Those that are drawn.
+let drawnFrom = "";
 
 function setLinking(next) {
   linking = next;
@@ -35,111 +35,138 @@ async function clicked(name, event, isComponent) {
     else if (!(await act("link", { source, sink: name, trophic }))) select(column("fluxes", "Flux").slice(-1));
   } else if (event.ctrlKey || event.metaKey || event.shiftKey) {
     select(app.selection.includes(name) ? app.selection.filter((other) => other !== name) : [...app.selection, name]);
-  } else select([name]);
+  } else {
+    select([name]);
+    if (isComponent && focus.value) focusOn(name);
+  }
 }
 
-function grab(event, name) {
-  const [node, box] = [event.currentTarget, boxes.get(name)];
-  const at = (pointer) => new DOMPoint(pointer.clientX, pointer.clientY).matrixTransform(drawing.getScreenCTM().inverse());
-  const [start, from] = [at(event), { ...box }];
+function grab(event, box) {
+  const node = event.currentTarget;
+  const [start, from] = [pointAt(event), { ...box }];
+  const placeOf = ({ x, y }) => [x / layout.width, y / layout.height];
   let moved = false;
   node.setPointerCapture(event.pointerId);
   node.onpointermove = (next) => {
-    const { x, y } = at(next);
+    const { x, y } = pointAt(next);
     moved ||= Math.hypot(x - start.x, y - start.y) > 4;
     if (!moved) return;
     Object.assign(box, { x: from.x + x - start.x, y: from.y + y - start.y });
     node.setAttribute("transform", `translate(${box.x} ${box.y})`);
-    drawLinks();
+    for (const link of links) if (link.source === box.name || link.sink === box.name) route(link, boxes);
   };
-  node.onpointerup = (last) => {
+  node.onpointerup = async (last) => {
     node.onpointermove = node.onpointerup = null;
-    if (moved) act("move", { name, x: (box.x - FRAME.x) / FRAME.width, y: (box.y - FRAME.y) / FRAME.height });
-    else clicked(name, last, true);
+    if (!moved) return clicked(box.name, last, true);
+    const [x, y] = placeOf(box);
+    const shown = Object.fromEntries(layout.boxes.map((other) => [other.name, other.place ?? placeOf(other)]));
+    drawnFrom = "";
+    if (await act("move", { name: box.name, x, y, shown })) drawPicture();
   };
 }
 
-/** Where the line from a box's centre to a point leaves the box. */
-function edge(box, [x, y]) {
-  const share = Math.min((box.width + 3) / Math.abs(x - box.x), (HEIGHT + 3) / Math.abs(y - box.y), 1);
-  return [box.x + share * (x - box.x), box.y + share * (y - box.y)];
-}
-
-function drawLinks() {
-  const [names, sources, sinks] = ["Flux", "From", "To"].map((name) => column("fluxes", name));
-  const trophic = app.document.tables.fluxes.flags.Trophic ?? [];
-  const link = (name, row) => {
-    const [from, to] = [boxes.get(sources[row]), boxes.get(sinks[row])];
-    if (!from || !to) return null;
-    const twins = names.slice(0, row).filter((_, other) => sources[other] === sources[row] && sinks[other] === sinks[row]).length;
-    const bend = 0.08 + 0.14 * twins;
-    const middle = from === to ? [from.x, from.y - 62 - 24 * twins] : [(from.x + to.x) / 2 + bend * (to.y - from.y), (from.y + to.y) / 2 - bend * (to.x - from.x)];
-    const [start, end] = from === to ? [-14, 14].map((shift) => [from.x + shift, from.y - HEIGHT - 1]) : [edge(from, middle), edge(to, middle)];
-    const angle = (Math.atan2(end[1] - middle[1], end[0] - middle[0]) * 180) / Math.PI;
-    const d = `M${start} Q${middle} ${end}`;
-    return svg(
-      "g",
-      { class: `link ${trophic[row] ? "" : "other"}`, "data-name": name, onclick: (event) => clicked(name, event, false) },
-      svg("title", {}, name),
-      svg("path", { class: "reach", d }),
-      svg("path", { class: "shaft", d }),
-      svg("path", { class: "head", d: "M1,0 L-9,4 L-9,-4 Z", transform: `translate(${end}) rotate(${angle})` }),
-    );
-  };
-  show($(".links", drawing), names.map(link));
-  markWeb();
+function focusOn(name) {
+  focus.value = name;
+  soon(drawPicture);
 }
 
 export function markWeb() {
   const names = column("components", "Component");
   const lacking = (app.state.verdict.problems ?? []).filter((problem) => problem.table === "components").map((problem) => names[problem.row]);
+  lacking.push(...solved.faults.map((fault) => fault.group));
   for (const part of $$("[data-name]", drawing)) {
     part.classList.toggle("chosen", app.selection.includes(part.dataset.name));
     part.classList.toggle("lacking", lacking.includes(part.dataset.name));
   }
 }
 
-export function drawInspector() {
-  const [name] = app.selection.slice(-1);
-  const table = column("components", "Component").includes(name) ? "components" : "fluxes";
-  const first = table === "components" ? "Component" : "Flux";
-  const row = column(table, first).indexOf(name);
-  if (row < 0) return show($("#inspector"), html("span", { class: "quiet" }, "Click a component or an arrow to rename it, set its numbers or delete it. Drag to move."));
-  const columns = app.document.tables[table].columns.filter((heading) => ![first, "", "X", "Y"].includes(heading));
-  show(
-    $("#inspector"),
-    [first, ...columns].map((heading) => html("label", { title: HELP[heading] }, heading, cellField(table, row, heading))),
-    html("button", { onclick: single(() => act("delete", { name })) }, "Delete"),
+function groupsOf() {
+  const { tables, places, levels, has_place: hasPlace } = app.document;
+  const groups = column("components", "Component").map((name, row) => ({
+    name,
+    inside: tables.components.flags.Inside?.[row],
+    level: Math.min(solved.groups[name]?.TL ?? levels[row], 8),
+    place: hasPlace[row] ? places[row] : null,
+  }));
+  return groups.filter((group) => group.name);
+}
+
+/** The shaded bands of trophic level, and their axis. */
+function drawLevels({ bands, width, height }) {
+  const stripes = bands.filter((band) => band.level % 1 === 0).map((band) => svg("rect", { class: "band", y: band.top, width, height: band.height }));
+  const ticks = bands.map((band) => svg("text", { x: AXIS - 6, y: band.top + band.height / 2 }, String(band.level)));
+  const title = svg("text", { class: "title", transform: `translate(10 ${height / 2}) rotate(-90)` }, "Trophic level");
+  return [stripes, bands.length > 0 && svg("g", { class: "axis" }, title, ticks)];
+}
+
+/** What each group is to the one in focus. */
+function rolesOf(name) {
+  const others = links.filter((link) => link.source !== link.sink);
+  const prey = new Set(others.filter((link) => link.trophic && link.sink === name).map((link) => link.source));
+  const predators = new Set(others.filter((link) => link.trophic && link.source === name).map((link) => link.sink));
+  const linked = new Set([name, ...links.flatMap((link) => [link.source, link.sink])]);
+  const roleOf = (other) => [other === name && "focus", prey.has(other) && "prey", predators.has(other) && "predator", !linked.has(other) && "faded"];
+  return { prey, predators, classes: (other) => (name ? roleOf(other).filter(Boolean) : []) };
+}
+
+function drawNode(box, classes) {
+  return svg(
+    "g",
+    {
+      class: ["node", box.inside ? "" : "outside", ...classes].join(" "),
+      "data-name": box.name,
+      transform: `translate(${box.x.toFixed(1)} ${box.y.toFixed(1)})`,
+      tabindex: 0,
+      role: "button",
+      onpointerdown: (event) => grab(event, box),
+      onkeydown: (event) => event.key === "Enter" && clicked(box.name, event, true),
+    },
+    svg("title", {}, `${box.name}: trophic level ${box.level.toFixed(2)}`),
+    svg("rect", { x: -box.width / 2, y: -box.height / 2, width: box.width, height: box.height, rx: 5 }),
+    svg("text", { "font-size": layout.font }, box.label),
   );
 }
 
+/** Does nothing if the picture would be the same. */
+function drawPicture() {
+  if (!app.document || $("#web").hidden) return;
+  const groups = groupsOf();
+  const names = new Set(groups.map((group) => group.name));
+  const all = linksOf(names);
+  const flows = new Map(Object.entries(solved.flows));
+  const { clientWidth: width, clientHeight: height } = drawing;
+  const inputs = JSON.stringify([groups, all, [...flows], width, height, focus.value]);
+  if (inputs === drawnFrom) return markWeb();
+  drawnFrom = inputs;
+
+  offer(focus, [["", "Focus: whole web"], ...[...names].sort((a, b) => a.localeCompare(b)).map((name) => [name, name])]);
+  layout = layOut(groups, all, Math.max(width, 300), height);
+  boxes = new Map(layout.boxes.map((box) => [box.name, box]));
+  links = all.filter((link) => !focus.value || link.source === focus.value || link.sink === focus.value);
+  const roles = rolesOf(focus.value);
+  const [stripes, axis] = drawLevels(layout);
+  const nodes = layout.boxes.map((box) => drawNode(box, roles.classes(box.name)));
+  show(drawing, stripes, svg("g", { class: "links" }, drawLinks(links, boxes, flows)), nodes, axis);
+  frame(layout.width, layout.whole);
+
+  $("#web-roles").hidden = !focus.value;
+  $("#web-roles .prey").textContent = `${roles.prey.size} prey`;
+  $("#web-roles .predator").textContent = `${roles.predators.size} ${roles.predators.size === 1 ? "predator" : "predators"}`;
+  $("#web-key").textContent = flows.size ? "Width: log of flow" : "";
+  $("#arrange").disabled = !groups.some((group) => group.place);
+  markWeb();
+}
+
 export function drawWeb() {
-  const inside = app.document.tables.components.flags.Inside ?? [];
-  const node = (name, row) => {
-    const [across, down] = app.document.places[row];
-    const [x, y] = [FRAME.x + across * FRAME.width, FRAME.y + down * FRAME.height];
-    const label = name.length > 22 ? `${name.slice(0, 21)}…` : name;
-    const width = 10 + 3.7 * label.length;
-    boxes.set(name, { x, y, width });
-    return svg(
-      "g",
-      {
-        class: `node ${inside[row] ? "" : "outside"}`,
-        "data-name": name,
-        transform: `translate(${x} ${y})`,
-        tabindex: 0,
-        role: "button",
-        onpointerdown: (event) => grab(event, name),
-        onkeydown: (event) => event.key === "Enter" && clicked(name, event, true),
-      },
-      svg("rect", { x: -width, y: -HEIGHT, width: 2 * width, height: 2 * HEIGHT, rx: 7 }),
-      svg("text", {}, label),
-    );
-  };
-  boxes = new Map();
-  show(drawing, svg("g", { class: "links" }), column("components", "Component").map(node));
-  drawLinks();
   drawInspector();
+  drawPicture();
+}
+
+function escape() {
+  if (linking) {
+    setLinking(null);
+    say("");
+  } else if (focus.value && !$("#web").hidden) focusOn("");
 }
 
 export function setUpWeb() {
@@ -152,5 +179,18 @@ export function setUpWeb() {
   for (const [id, trophic] of [["#link-feeding", true], ["#link-other", false]]) {
     $(id).addEventListener("click", () => setLinking(linking?.trophic === trophic ? null : { trophic }));
   }
-  document.addEventListener("keydown", (event) => event.key === "Escape" && linking && (setLinking(null), say("")));
+  document.addEventListener("keydown", (event) => event.key === "Escape" && (linking || !event.target.closest("input, dialog")) && escape());
+  drawing.addEventListener("click", (event) => {
+    const link = event.target.closest(".link");
+    if (link) clicked(link.dataset.name, event, false);
+  });
+  focus.addEventListener("change", () => {
+    if (focus.value) select([focus.value]);
+    drawPicture();
+  });
+  $("#arrange").addEventListener("click", () => act("arrange"));
+  new ResizeObserver(() => soon(drawPicture)).observe(drawing);
+  on("balance", () => soon(drawPicture));
+  setUpZoom();
+  setUpInspector();
 }
