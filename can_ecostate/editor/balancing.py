@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterator
 from math import isfinite
 from typing import Any
 
+from can_ecostate.analysis import select
 from can_ecostate.editor.diets import diet_sums, paste_diets, set_diet, spelt
 from can_ecostate.editor.draft import Draft, grid_of, model_of
+from can_ecostate.editor.draws import Draws
 from can_ecostate.editor.estimates import estimate, preview
 from can_ecostate.editor.located import located
 from can_ecostate.editor.part import Edit, Part, Scene
@@ -31,7 +33,10 @@ _DOUBTS = (("The EE of {} is ", "EE"), ("{} produces more ", "PB"), ("The turnov
 
 
 class Balancing(Part):
-    def __init__(self) -> None:
+    """A web that has no mass balance takes the widths of its links from the ``draws``."""
+
+    def __init__(self, draws: Draws | None = None) -> None:
+        self._draws = draws
         self._draft: Draft = {}
         self._solving = threading.Lock()
         self._last: tuple[Draft, dict[str, Any]] | None = None
@@ -43,7 +48,23 @@ class Balancing(Part):
         return {"set_diet": set_diet, "paste_diets": paste_diets, "estimate": estimate}
 
     def answers(self) -> dict[str, Callable[..., dict[str, Any]]]:
-        return {"balance": self._balance, "estimates": lambda **form: preview(self._draft, **form)}
+        return {
+            "balance": self._balance,
+            "flows": self._sampled_flows,
+            "estimates": lambda **form: preview(self._draft, **form),
+        }
+
+    def _sampled_flows(self) -> dict[str, Any]:
+        """Each flux's mean over the draws and years."""
+        drawn = self._draws.after if self._draws else None
+        if drawn is None:
+            return {}
+        try:
+            flux = select(drawn.result).flux
+        except InputError:  # A model of one year.
+            return {}
+        means = flux.mean([dimension for dimension in flux.dims if dimension != "link"])
+        return means.to_series().dropna().to_dict()
 
     def _balance(self) -> dict[str, Any]:
         with self._solving:

@@ -1,5 +1,6 @@
 """The draft, as the page is sent it."""
 
+from functools import lru_cache
 from typing import Any
 
 from can_constraints.tokens import quoted
@@ -12,6 +13,13 @@ from can_ecostate.model.cells import Cell, to_text
 
 
 def document(draft: Draft) -> dict[str, Any]:
+    """The last one is kept, since the page that made an edit and each page that waits all ask for it."""
+    return _document(tuple(draft.items()))
+
+
+@lru_cache(maxsize=1)
+def _document(grids: tuple[tuple[str, Grid], ...]) -> dict[str, Any]:
+    draft = dict(grids)
     vocabulary, constraints = Vocabulary(draft), grid_of(draft, "constraints")
     formulas, ranges = (
         list(map(to_text, constraints.cells(column))) for column in ("Constraint", "Time-range")

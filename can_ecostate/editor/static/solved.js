@@ -16,9 +16,9 @@ on("document", async () => {
   emit("balance");
 });
 
-/** To about three digits, but with all those before the point. */
-export function rounded(value) {
+/** To about this many digits, but with all those before the point. */
+export function rounded(value, digits = 3) {
   if (value === undefined) return "";
-  if (value !== 0 && Math.abs(value) < 1e-4) return value.toExponential(1);
-  return String(Math.abs(value) >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
+  if (value !== 0 && Math.abs(value) < 1e-3) return value.toExponential(digits - 1);
+  return String(Math.abs(value) >= 10 ** (digits - 1) ? Math.round(value) : Number(value.toPrecision(digits)));
 }

@@ -1,6 +1,6 @@
 // The drawing of the food web.
 
-import { act, app, column, on, say, select } from "./api.js";
+import { act, app, column, on, post, say, select } from "./api.js";
 import { $, $$, offer, onSubmit, show, svg } from "./dom.js";
 import { drawInspector, setUpInspector } from "./inspector.js";
 import { soon } from "./pressing.js";
@@ -17,6 +17,8 @@ let linking = null; // { trophic, source }
 let layout = null;
 let boxes = new Map();
 let links = []; // Those that are drawn.
+let sampledFlows = {}; // The mean of the draws, for a web that has no mass balance.
+let drawsSeen = null;
 let drawnFrom = "";
 
 function setLinking(next) {
@@ -133,7 +135,7 @@ function drawPicture() {
   const groups = groupsOf();
   const names = new Set(groups.map((group) => group.name));
   const all = linksOf(names);
-  const flows = new Map(Object.entries(solved.flows));
+  const flows = new Map(Object.entries(solved.status === "solved" ? solved.flows : sampledFlows));
   const { clientWidth: width, clientHeight: height } = drawing;
   const inputs = JSON.stringify([groups, all, [...flows], width, height, focus.value]);
   if (inputs === drawnFrom) return markWeb();
@@ -152,7 +154,7 @@ function drawPicture() {
   $("#web-roles").hidden = !focus.value;
   $("#web-roles .prey").textContent = `${roles.prey.size} prey`;
   $("#web-roles .predator").textContent = `${roles.predators.size} ${roles.predators.size === 1 ? "predator" : "predators"}`;
-  $("#web-key").textContent = flows.size ? "Width: log of flow" : "";
+  $("#web-key").textContent = flows.size ? `Width: ${solved.status === "solved" ? "" : "mean sampled "}flow, log scale` : "";
   $("#arrange").disabled = !groups.some((group) => group.place);
   markWeb();
 }
@@ -160,6 +162,19 @@ function drawPicture() {
 export function drawWeb() {
   drawInspector();
   drawPicture();
+}
+
+/** The last widths stay while new draws are on their way. */
+async function followDraws() {
+  const { drawing: draws, verdict } = app.state;
+  const seen = `${draws} ${verdict.status} ${solved.status}`;
+  if (seen === drawsSeen || !["none", "unsolved"].includes(solved.status)) return;
+  drawsSeen = seen;
+  const flows = await post("flows", {}).catch(() => ({}));
+  const isComing = ["checking", "feasible"].includes(verdict.status) && !Object.keys(flows).length;
+  if (seen !== drawsSeen || isComing) return;
+  sampledFlows = flows;
+  soon(drawPicture);
 }
 
 function escape() {
@@ -191,6 +206,7 @@ export function setUpWeb() {
   $("#arrange").addEventListener("click", () => act("arrange"));
   new ResizeObserver(() => soon(drawPicture)).observe(drawing);
   on("balance", () => soon(drawPicture));
+  on("state", followDraws);
   setUpZoom();
   setUpInspector();
 }

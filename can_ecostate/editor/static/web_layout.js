@@ -6,7 +6,7 @@ const GAP = { x: 5, y: 3 };
 const STYLES = [
   [17, 60, 0.4], [15, 60, 0.55], [14, 60, 0.7], [13, 60, 0.85], [13, 40, 1], [12, 40, 1], [12, 30, 1], [12, 24, 1], [11, 24, 1], [11, 20, 1], [11, 17, 1],
 ];
-const EMPTY_BAND = 14;
+const EMPTY_BAND = 17;
 const ruler = document.createElement("canvas").getContext("2d");
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -46,11 +46,12 @@ function rowsOf(boxes, room) {
 }
 
 /** One band for each half level, from the top down, with the least height that it needs. */
-function bandsOf(boxes, room) {
+function bandsOf(boxes, room, filled) {
   const sorted = [...boxes].sort((a, b) => b.level - a.level);
   const bands = [];
   for (let half = Math.max(4, Math.round(2 * (sorted[0]?.level ?? 1))); half >= 2; half--) {
-    const rows = rowsOf(sorted.filter((box) => Math.max(2, Math.round(2 * box.level)) === half), room);
+    const members = sorted.filter((box) => Math.max(2, Math.round(2 * box.level)) === half);
+    const rows = rowsOf(members, widthOf(members) < 0.9 * room ? room : room * filled);
     bands.push({ level: half / 2, rows, height: rows.length ? rows.length * (rows[0][0].height + GAP.y) : EMPTY_BAND });
   }
   return bands;
@@ -135,7 +136,7 @@ export function layOut(groups, links, width, height) {
   for (const [size, letters, filled] of STYLES) {
     font = size;
     boxes = boxesOf(groups, size, letters);
-    bands = bandsOf(boxes, (width - AXIS) * filled);
+    bands = bandsOf(boxes, width - AXIS, filled);
     needed = sum(bands.map((band) => band.height));
     if (needed <= height * (filled < 1 ? 0.3 + filled / 2 : 1)) break;
   }

@@ -4,7 +4,8 @@ import { app, column } from "./api.js";
 import { svg } from "./dom.js";
 import { rounded } from "./solved.js";
 
-const DECADES = 4; // A flow this many powers of ten below the largest gets the thinnest line.
+const BENDS = [0.08, -0.03, 0.17, -0.13, 0.27, -0.22, 0.38, -0.33];
+const DECADES = 5; // A flow this many powers of ten below the largest gets the thinnest line.
 
 /** The fluxes that have both their ends. `twins` counts the earlier ones with the same ends. */
 export function linksOf(names) {
@@ -25,14 +26,26 @@ function edge(box, [x, y]) {
   return [box.x + share * (x - box.x), box.y + share * (y - box.y)];
 }
 
+const bent = (from, to, bend) => [(from.x + to.x) / 2 + bend * (to.y - from.y), (from.y + to.y) / 2 - bend * (to.x - from.x)];
+
+/** The bend that passes behind the fewest other boxes, where an arrow would seem to start from the wrong one. */
+function clearestBend(from, to, boxes) {
+  const others = [...boxes.values()].filter((box) => box !== from && box !== to);
+  const hidden = BENDS.map((bend) => {
+    const middle = bent(from, to, bend);
+    const along = (t, start, control, end) => (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t ** 2 * end;
+    const points = Array.from({ length: 30 }, (_, n) => [along(n / 30, from.x, middle[0], to.x), along(n / 30, from.y, middle[1], to.y)]);
+    return others.filter((box) => points.some(([x, y]) => Math.abs(x - box.x) < box.width / 2 + 3 && Math.abs(y - box.y) < box.height / 2 + 3)).length;
+  });
+  return BENDS[hidden.indexOf(Math.min(...hidden))];
+}
+
 /** Bend a link's element between its boxes. */
 export function route(link, boxes) {
   const [from, to] = [boxes.get(link.source), boxes.get(link.sink)];
-  const bend = 0.08 + 0.14 * link.twins;
+  const bend = link.bend + 0.14 * link.twins;
   const isLoop = from === to;
-  const middle = isLoop
-    ? [from.x, from.y - 2 * from.height - 24 * link.twins]
-    : [(from.x + to.x) / 2 + bend * (to.y - from.y), (from.y + to.y) / 2 - bend * (to.x - from.x)];
+  const middle = isLoop ? [from.x, from.y - 2 * from.height - 24 * link.twins] : bent(from, to, bend);
   const [start, end] = isLoop ? [-12, 12].map((shift) => [from.x + shift, from.y - from.height / 2 - 1]) : [edge(from, middle), edge(to, middle)];
   const angle = Math.atan2(end[1] - middle[1], end[0] - middle[0]);
   const length = 6 + 1.5 * link.width;
@@ -52,7 +65,8 @@ export function drawLinks(links, boxes, flows) {
   for (const link of links) {
     const flow = flows.get(link.name);
     const size = flow > 0 ? Math.max(0, 1 + Math.log10(flow / largest) / DECADES) : 0;
-    link.width = largest ? 0.7 + 5.3 * size ** 2 : 1.3;
+    link.width = largest ? 0.7 + 5.3 * size ** 1.5 : 1.3;
+    link.bend = crowded ? BENDS[0] : clearestBend(boxes.get(link.source), boxes.get(link.sink), boxes);
     const opacity = crowded ? 0.14 + 0.45 * size : 0.6;
     link.element = svg(
       "g",
