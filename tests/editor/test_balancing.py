@@ -109,6 +109,7 @@ def test_starting_parameters_follow_the_allometry_and_are_recorded():
     assert "above 0" in preview(draft, **form | {"weight": "-3"})["hint"]
 
 
+@pytest.mark.filterwarnings("ignore:The 40 draws")
 def test_without_a_balance_the_flows_are_the_means_of_the_draws():
     result = sample(pond(*CAPS), draws=40, chains=2, seed=1)
     draws = SimpleNamespace(after=SimpleNamespace(result=result))

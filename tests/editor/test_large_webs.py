@@ -114,7 +114,7 @@ def test_the_bering_sea_on_a_projector(opened, shared, tmp_path):
     use_a_long_table(page)
 
 
-def test_starting_values_and_the_offer_of_a_balance(opened, saved_pond):
+def test_a_small_web_gets_starting_values_a_predator_and_a_balance(opened, saved_pond):
     _, page = opened(saved_pond)
     node(page, "Fish").click()
     press(page, "Estimate…")
@@ -123,6 +123,13 @@ def test_starting_values_and_the_offer_of_a_balance(opened, saved_pond):
     press(page, "Use these values")
     expect(page.get_by_label("Inertia of Fish")).to_have_value("0.66")
     expect(page.get_by_label("ParameterSource of Fish")).to_have_value(re.compile("1000 g"))
+
+    enter(page, "Name of a new component", "Seals")
+    press(page, "Link: feeding")
+    node(page, "Fish").click()
+    node(page, "Seals").click()
+    expect(page.get_by_label("Flux of Fish_Seals")).to_be_visible()
+    assert node(page, "Seals").bounding_box()["y"] < node(page, "Fish").bounding_box()["y"]
 
     press(page, "Balance")
     press(page, "Add the columns for a mass balance")
