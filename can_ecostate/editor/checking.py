@@ -7,10 +7,12 @@ from typing import Any
 from can_constraints import FormulaError, Scope, constraint_rows, parse_years
 from can_constraints.errors import Span
 from can_constraints.names import checked_tree
+from can_constraints.questions import read_ratios
 from can_constraints.syntax import parse
 from can_ecostate.can.dynamics import Dynamics
 from can_ecostate.can.polytope import scope_of
 from can_ecostate.can.variables import Web
+from can_ecostate.editor import sureness
 from can_ecostate.editor.draft import Draft, Grid, grid_of, model_of
 from can_ecostate.editor.reading import reading
 from can_ecostate.editor.vocabulary import Vocabulary
@@ -28,23 +30,49 @@ def _scope(*grids: Grid) -> Scope | None:
     return None
 
 
-def check_formula(draft: Draft, formula: str, years: str = "", alias: bool = False) -> dict[str, Any]:
+def why_not_soft(draft: Draft, formula: str, years: str, scope: Scope | None = None) -> str:
+    """Empty if this constraint can be soft, or if that cannot be told until the food web is whole."""
+    if sureness.ignores_tolerances(draft):
+        return (
+            "In a model of format 1 every constraint is certain. Under Tables, in Settings, set format to 2 "
+            "first. That also changes the defaults of a fit."
+        )
+    scope = scope or _scope(*(grid_of(draft, key) for key in _NAMING))
+    try:
+        if scope:
+            read_ratios(formula, scope, None if is_missing(years or None) else parse_years(years))
+    except FormulaError as error:
+        return f"It cannot be soft as it is written: {error.faults[0].message}"
+    return ""
+
+
+def check_formula(
+    draft: Draft, formula: str, years: str = "", alias: bool = False, sure: str = ""
+) -> dict[str, Any]:
     """Its ``faults``, with their place if they lie in the formula itself; its ``reading``; ``notes``."""
     scope = _scope(*(grid_of(draft, key) for key in _NAMING))
     faults: list[dict[str, Any]] = []
     notes: list[str] = []
+    tolerance = 0.0
     try:
+        tolerance = sureness.tolerance_from(sure)
         chosen = None if is_missing(years or None) else parse_years(years)
         if scope is None:
             parse(formula)
             notes.append("The names are not checked until the food web is whole.")
         elif alias:
             checked_tree(formula, scope)
+        elif tolerance and not sureness.ignores_tolerances(draft):
+            notes += read_ratios(formula, scope, chosen).warnings
         else:
             notes += constraint_rows(formula, scope, chosen).warnings
     except FormulaError as error:
         faults = [_shown(fault.message, fault.span, formula, years) for fault in error.faults]
-    words = "" if faults else reading(formula, years, Vocabulary(draft))
+    except InputError as error:
+        faults = [{"message": f"How sure: {error.problems[0].message}"}]
+    if tolerance and not faults and sureness.ignores_tolerances(draft):
+        faults = [{"message": why_not_soft(draft, formula, years)}]
+    words = "" if faults else reading(formula, years, Vocabulary(draft)) + sureness.sentence(tolerance)
     return {"faults": faults, "reading": words, "notes": notes}
 
 

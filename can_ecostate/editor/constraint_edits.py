@@ -10,21 +10,26 @@ from can_constraints.syntax import Node, parse
 from can_constraints.years import format_years, years_for_r
 from can_ecostate.can.conflicts import Relaxation
 from can_ecostate.can.derivation.derived_model import derive
-from can_ecostate.editor.draft import HEADINGS, Draft, draft_of, grid_of, model_of, typed
+from can_ecostate.editor import sureness
+from can_ecostate.editor.checking import why_not_soft
+from can_ecostate.editor.draft import HEADINGS, Draft, Grid, draft_of, grid_of, model_of, typed
+from can_ecostate.editor.limits import chained
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import is_missing, to_text
 from can_ecostate.model.model import sheets_of
 
 
-def _free_id(taken: Sequence[str], stem: str, first: int = 1) -> str:
+def free_id(taken: Sequence[str], stem: str, first: int = 1) -> str:
     return next(f"{stem}{number}" for number in count(first) if f"{stem}{number}" not in taken)
 
 
-def add_constraint(draft: Draft, formula: str, years: str, proposer: str, comment: str) -> tuple[Draft, str]:
+def add_constraint(
+    draft: Draft, formula: str, years: str, proposer: str, comment: str, sure: str = ""
+) -> tuple[Draft, str]:
     if not formula.strip():
         raise bad_input("The constraint", "it is blank. Type a formula, or fill in a form.")
     grid = grid_of(draft, "constraints").with_columns(*HEADINGS["constraints"])
-    name = _free_id(grid.names("Id"), "C", len(grid.rows) + 1)
+    name = free_id(grid.names("Id"), "C", len(grid.rows) + 1)
     texts = {
         "Id": name,
         "Constraint": formula,
@@ -39,7 +44,33 @@ def add_constraint(draft: Draft, formula: str, years: str, proposer: str, commen
         line += f", in {years}"
     if proposer:
         line += f", proposed by {proposer}"
-    return draft | {"constraints": grid}, line
+    draft, tolerance = draft | {"constraints": grid}, sureness.tolerance_from(sure)
+    if tolerance:
+        draft = set_sureness(draft, len(grid.rows) - 1, sure)[0]
+        line += f", {sureness.in_words(tolerance)}"
+    return draft, line
+
+
+def set_sureness(draft: Draft, row: int, text: str) -> tuple[Draft, str]:
+    """Set a constraint's Tolerance. A blank makes it certain."""
+    grid, tolerance = grid_of(draft, "constraints"), sureness.tolerance_from(text)
+    if not 0 <= row < len(grid.rows):
+        raise bad_input("The edit", "what it was for is no longer there. Look again, and repeat it.")
+    name, formula, years = (grid.names(column)[row] for column in ("Id", "Constraint", "Time-range"))
+    heading = sureness.heading_in(draft)
+    if not tolerance and heading not in grid.columns:
+        return draft, ""
+    refusal = why_not_soft(draft, formula, years) if tolerance else ""
+    if refusal:
+        raise bad_input(f"Constraint {name}", refusal)
+    grid = grid.with_cells(heading, {row: tolerance or None})
+    return draft | {"constraints": grid}, f"{name} is now taken as {sureness.in_words(tolerance)}"
+
+
+def switched_off(grid: Grid, row: int) -> Grid:
+    if "Active" not in grid.columns:
+        grid = grid.with_cells("Active", dict.fromkeys(range(len(grid.rows)), 1.0))
+    return grid.with_cells("Active", {row: 0.0})
 
 
 def add_derived(draft: Draft) -> tuple[Draft, str]:
@@ -78,26 +109,25 @@ def _with_constraint_eased(draft: Draft, changes: list[Relaxation], years: list[
     """Apply the changes of one written constraint, which are needed in these years."""
     name, formula = changes[0].id, changes[0].formula
     grid, tree = draft["constraints"], parse(formula)
-    if "Active" not in grid.columns:
-        grid = grid.with_cells("Active", dict.fromkeys(range(len(grid.rows)), 1.0))
     row = grid.names("Id").index(name)
     cells = dict(zip(grid.columns, grid.rows[row], strict=True))
     formulas = _eased(tree, changes)
-    other_years = [year for year in _years_of(draft, cells.get("Time-range")) if year not in years]
+    other_years = [year for year in years_of(draft, cells.get("Time-range")) if year not in years]
     picks_years = any(node.kind == "pick" for node in _outside_sums(tree))
     if 0 < len(years) < len(other_years) and not picks_years:
         grid = grid.with_cells("Time-range", {row: years_for_r(other_years)})
         cells["Time-range"] = years_for_r(years)
         when = format_years(years)
     else:
-        grid = grid.with_cells("Active", {row: 0.0})
+        grid = switched_off(grid, row)
         when = "all its years"
     cells |= {"Active": 1.0, "Comment": f"Eased from {name}, '{formula}', to end a conflict."}
-    cells.pop("Proposer", None)
+    proposer = cells.pop("Proposer", None)
+    whose = "" if is_missing(proposer) else f" of {to_text(proposer)}"
     for eased in reversed(formulas):
-        new_id = _free_id(grid.names("Id"), f"{name}_eased")
+        new_id = free_id(grid.names("Id"), f"{name}_eased")
         grid = grid.with_row(cells | {"Id": new_id, "Constraint": eased}, row + 1)
-    line = f"{name}, in {when}, goes from '{formula}' to '{'; '.join(formulas)}'"
+    line = f"{name}{whose}, in {when}, goes from '{formula}' to '{'; '.join(formulas)}'"
     return draft | {"constraints": grid}, line
 
 
@@ -106,7 +136,7 @@ def _outside_sums(node: Node) -> list[Node]:
     return [node, *(descendant for part in inner for descendant in _outside_sums(part))]
 
 
-def _years_of(draft: Draft, time_range: object) -> list[int]:
+def years_of(draft: Draft, time_range: object) -> list[int]:
     years = sorted(int(year) for year in draft["series"].cells("Year") if isinstance(year, float))
     try:
         wanted = years if is_missing(time_range) else parse_years(to_text(time_range))  # type: ignore[arg-type]
@@ -131,11 +161,7 @@ def _eased(tree: Node, changes: list[Relaxation]) -> list[str]:
         else:
             direction = -1 if sign == ">=" else 1
             links.append((_moved(left, of_link, -direction), sign, _moved(right, of_link, direction)))
-    formulas, last = list[str](), None
-    for first, sign, second in links:
-        formulas.append(f"{formulas.pop() if first == last else first} {sign} {second}")
-        last = second
-    return formulas
+    return chained(links)
 
 
 def _moved(side: Node, changes: list[Relaxation], direction: int) -> str:
@@ -170,4 +196,4 @@ def _moved(side: Node, changes: list[Relaxation], direction: int) -> str:
 
 # What a page may ask for.
 ADDITIONS = (add_constraint,)
-CHANGES = (add_derived,)
+CHANGES = (add_derived, set_sureness)

@@ -39,6 +39,16 @@ def reading(formula: str, years: str, vocabulary: Vocabulary) -> str:
     return f"{when}, {sentence}." if _is_yearly(tree) else f"{sentence[:1].upper()}{sentence[1:]}."
 
 
+def unit_words(factors: str, vocabulary: Vocabulary) -> str:
+    """What follows a number in a product: `` * Survey`` is "times the series Survey"."""
+    return _words(parse(f"1{factors}"), vocabulary).removeprefix("1").strip()
+
+
+def is_yearly(formula: str) -> bool:
+    """Whether it has a row in each year, so that its time range counts."""
+    return _is_yearly(parse(formula))
+
+
 def _is_yearly(node: Node) -> bool:
     if node.kind == "pick" or (node.kind == "call" and node.name in ("sum", "mean", "geomean")):
         return False

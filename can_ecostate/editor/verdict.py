@@ -3,13 +3,15 @@
 import threading
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from can_constraints.years import format_years
 from can_ecostate.can.conflicts import ConflictRow, Relaxation
-from can_ecostate.editor import verdict_job
-from can_ecostate.editor.constraint_edits import add_derived, relax, relaxed
+from can_ecostate.editor import concessions, verdict_job
+from can_ecostate.editor.claims import Claim, conflict_in_words, strain_in_words
+from can_ecostate.editor.constraint_edits import add_derived, relax
 from can_ecostate.editor.draft import Draft, substance
 from can_ecostate.editor.located import located
 from can_ecostate.editor.part import Edit, Part, Scene
@@ -18,64 +20,134 @@ from can_ecostate.errors import bad_input
 from can_ecostate.model.model import Model
 
 
+def _new_judge() -> Worker:
+    return Worker(patience=2, warm=verdict_job.warm_verdicts)
+
+
 class Verdict(Part):
     """``shown`` is what the page shows.
 
     Each of the ``listeners`` hears of a feasible draft: its substance, and its model with any derived rows.
+    Once a check has proved slow, two workers take turns, so that none waits for a superseded one to stop.
     """
 
     def __init__(self) -> None:
-        self._judge = Worker(patience=3, warm=verdict_job.warm_verdicts)
+        self._judges = [_new_judge()]
         self._lock = threading.RLock()
+        self._draft: Draft = {}
         self._substance: Draft | None = None
         self._relaxation: tuple[Relaxation, ...] = ()
+        self._claims: dict[str, Claim] = {}
+        self._strain: tuple[list[str], float, bool] | None = None
+        self._is_busy = self._is_closed = False
         self.shown: dict[str, Any] = {}
         self.listeners: list[Callable[[Draft, Model], None]] = []
 
     def close(self) -> None:
-        self._judge.close()
+        with self._lock:
+            self._is_closed = True
+        for judge in self._judges:
+            judge.close()
 
     def state(self) -> dict[str, Any]:
         return {"verdict": self.shown}
 
     def edits(self) -> dict[str, Edit]:
-        return {"relax": self._relaxed}
+        return {
+            "relax": self._relaxed,
+            "give_way": partial(self._decided, concessions.give_way),
+            "soften": partial(self._decided, concessions.soften),
+            "withdraw": partial(self._decided, concessions.withdraw),
+        }
 
     def follow(self, scene: Scene) -> None:
         with self._lock:
-            judged = substance(scene.draft)
+            self._draft, judged = scene.draft, substance(scene.draft)
             if judged == self._substance:
+                self._retell()
                 return
-            self._substance, self._relaxation = judged, ()
-            self.shown = {"status": "checking"}
+            self._substance, self._relaxation, self._claims, self._strain = judged, (), {}, None
+            self.shown = {"status": "checking", "story": []}
             self.version += 1
+            if self._is_busy:
+                self._judges[0].cancel()
+                self._judges.reverse()
+            self._is_busy = True
             heard = partial(self._judged, judged, scene.draft)
-            self._judge.submit(verdict_job.verdict, (scene.draft, scene.name), heard)
+            self._judges[0].submit(verdict_job.verdict, (scene.draft, scene.name), heard)
 
     def _judged(self, judged: Draft, draft: Draft, kind: str, content: Any) -> None:
         with self._lock:
-            if judged is not self._substance:
+            if judged is not self._substance or kind == "begun":
                 return
-            if kind == "invalid":
-                self.shown = {"status": "invalid", "problems": located(content, draft)}
+            if kind == "step":
+                self.shown = self.shown | {"step": content}
+            elif kind == "invalid":
+                self.shown = {"status": "invalid", "problems": located(content, draft), "story": []}
             elif kind == "verdict":
                 self.shown = _shown(content, draft)
+                self._claims = {claim.id: claim for claim in content["claims"]}
                 if content["status"] == "feasible":
                     for listener in self.listeners:
                         listener(judged, content["model"])
-            elif kind == "relaxation" or (kind == "failed" and self.shown["status"] == "infeasible"):
-                self._relaxation = content if kind == "relaxation" else ()
-                with_derived = add_derived(draft)[0] if self.shown["derived"] else draft
-                self.shown = self.shown | {"relaxation": relaxed(with_derived, self._relaxation)[1]}
+            elif kind == "claim":
+                self._claims[content.id] = content
+            elif kind == "relaxation":
+                self._relaxation, lines = content
+                self.shown = self.shown | {"relaxation": lines}
+            elif kind == "strain":
+                self._strain = content
             elif kind == "failed":
-                self.shown = {"status": "failed", "message": content}
+                self._fail(content)
+            self._is_busy = self._has_more_to_come()
+            if (
+                self._is_busy
+                and len(self._judges) == 1
+                and not self._is_closed
+                and verdict_job.is_slow(draft)
+            ):
+                self._judges.append(_new_judge())
+            self._retell()
             self.version += 1
+
+    def _has_more_to_come(self) -> bool:
+        status = self.shown["status"]
+        if status == "infeasible":
+            is_open = any(claim.outlook in ("waiting", "at least") for claim in self._claims.values())
+            return is_open or "relaxation" not in self.shown
+        return status == "checking" or (bool(self.shown.get("soft")) and self._strain is None)
+
+    def _fail(self, message: str) -> None:
+        """A verdict that was given stands, whatever becomes of the work that follows it."""
+        if self.shown["status"] == "checking":
+            self.shown = {"status": "failed", "message": message, "story": []}
+        elif self.shown["status"] == "infeasible":
+            self.shown = {"relaxation": []} | self.shown
+            for name, claim in self._claims.items():
+                if claim.outlook == "waiting":
+                    self._claims[name] = replace(claim, outlook="failed")
+        else:
+            self._strain = ([], 0.0, False)
+
+    def _retell(self) -> None:
+        if self.shown["status"] == "infeasible":
+            self.shown = self.shown | conflict_in_words(list(self._claims.values()), self._draft)
+        elif self._strain:
+            story = strain_in_words(*self._strain, self._draft)
+            self.shown = self.shown | {"strained": self._strain[0], "story": story}
 
     def _relaxed(self, draft: Draft) -> tuple[Draft, str]:
         changes, derived = self._relaxation, self.shown.get("derived")
         if not changes:
             raise bad_input("The relaxation", "there is none for the model as it is now.")
         return relax(add_derived(draft)[0] if derived else draft, changes)
+
+    def _decided(self, decision: Edit, draft: Draft, claim: str, **details: Any) -> tuple[Draft, str]:
+        with self._lock:
+            rivals = dict(self._claims)
+        if claim not in rivals:
+            raise bad_input(f"Constraint {claim}", "it is in no conflict of the model as it is now.")
+        return decision(draft, rivals.pop(claim), list(rivals.values()), **details)
 
 
 def _shown(verdict: dict[str, Any], draft: Draft) -> dict[str, Any]:
@@ -85,8 +157,9 @@ def _shown(verdict: dict[str, Any], draft: Draft) -> dict[str, Any]:
     unbounded = defaultdict(list)
     for unknown in verdict["unbounded"]:
         unbounded[unknown.name].append(unknown.year)
-    as_they_are = ("status", "dimension", "derived", "derived_rows", "imbalances", "warnings")
+    as_they_are = ("status", "dimension", "derived", "derived_rows", "imbalances", "warnings", "soft")
     return {key: verdict[key] for key in as_they_are} | {
+        "story": [],
         "conflict": [
             {
                 "id": name,

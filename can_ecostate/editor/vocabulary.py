@@ -91,14 +91,15 @@ class Vocabulary:
             for parameter in dict.fromkeys([*CAN_PARAMETERS, *numeric]):
                 yield Word("parameter", name, f"the {parameter} of {name}", after=parameter)
 
+    @cached_property
+    def _series_in_any_case(self) -> dict[str, Word]:
+        return {name.casefold(): word for name, word in self.user_names.items() if word.kind == "series"}
+
     def resolve(self, name: str) -> tuple[str, Word] | None:
         """A name's time prefix, and its word."""
-        series = {
-            spelling.casefold(): word for spelling, word in self.user_names.items() if word.kind == "series"
-        }
         ways: tuple[tuple[Mapping[str, Word], Callable[[str], str]], ...] = (
             (self.words, str),
-            (series, str.casefold),
+            (self._series_in_any_case, str.casefold),
         )
         for words, spelt in ways:
             for prefix in ("", *TIME_PREFIXES):
@@ -118,6 +119,11 @@ class Vocabulary:
         """The user's own names that a formula touches."""
         resolved = (self.resolve(token.name) for token in name_tokens(normalize("NFC", formula)))
         return list(dict.fromkeys(word.subject for _, word in filter(None, resolved) if word.subject))
+
+    def alias_subjects(self) -> dict[str, list[str]]:
+        """The subjects of each alias's formula."""
+        aliases = grid_of(self._draft, "aliases")
+        return dict(zip(aliases.names("Alias"), map(self.subjects, aliases.names("Formula")), strict=True))
 
     def renamed(self, formula: str, changes: Mapping[str, str]) -> str:
         """The formula with new names for these subjects, within derived and prefixed names too."""

@@ -1,134 +1,166 @@
-// The composer with its forms, and the list of constraints.
+// The list of constraints, written and derived, with its filters.
 
-import { act, app, column, kindOf, named, post, say, select } from "./api.js";
-import { $, $$, html, offer, onSubmit, remember, show, single } from "./dom.js";
+import { act, app, column, emit, named, on } from "./api.js";
+import { drawComposer, selectSubjectsOf, setUpComposer } from "./composer.js";
+import { $, $$, html, offer, show, single } from "./dom.js";
 import { cellField } from "./fields.js";
 import { review } from "./formulas.js";
+import { sureField } from "./sureness.js";
 
-const composer = $("#composer");
-const store = remember(composer, "formula", "years", "proposer", "comment");
+const table = "constraints";
+// So many rows are drawn at a time, which keeps a long list quick.
+const PAGE = 60;
+// Two choices of proposer that are no name. A name is trimmed, so none begins with a space.
+const [NOBODY, DERIVED] = [" nobody", " derived"];
+const [groupChoice, proposerChoice] = $$("#constraint-filters select");
 
-const choice = (name, label) => html("select", { "data-answer": name, "aria-label": label });
-const number = (name, label, value) => html("input", { "data-answer": name, "aria-label": label, value, inputmode: "decimal" });
-const near = (below, above) => ["−", number("below", "Per cent below", below), "+", number("above", "Per cent above", above), "% of", choice("series", "Series")];
-const FORMS = {
-  survey: () => [
-    choice("subject", "Component"),
-    near(20, 20),
-    html("label", { title: "The survey gives the ups and downs, but not the level." }, html("input", { type: "checkbox", "data-answer": "relative" }), " trend only"),
-  ],
-  diet: () => [choice("subject", "Prey and predator"), "is from", number("low", "Least per cent"), "to", number("high", "Most per cent"), "% of the diet"],
-  catch: () => [choice("subject", "Catch"), near(0, 10)],
-  range: () => [choice("subject", "Component or flux"), "is from", number("low", "Least"), "to", number("high", "Most")],
-};
+let most = PAGE;
+let visited = null;
+let written = { matching: [], drawn: new Set() };
+let drawnDerived = "";
+let shownConflict = "";
+// A verdict that is being worked out has no derived rows yet. The last ones stay in view meanwhile.
+let derivedRows = [];
 
-function subjects(form) {
-  const [names, sources, sinks] = ["Flux", "From", "To"].map((name) => column("fluxes", name));
-  const trophic = app.document.tables.fluxes.flags.Trophic ?? [];
-  const fluxes = (feeding, joint) => names.flatMap((name, row) => (Boolean(trophic[row]) === feeding ? [[name, `${sources[row]} ${joint} ${sinks[row]}`]] : []));
-  if (form === "diet") return fluxes(true, "in the food of");
-  if (form === "catch") return fluxes(false, "to");
-  return named("component", form === "range" && "flux").map(({ name }) => [name, name]);
+/** A test of whether these names touch the chosen group: itself, one of its fluxes, or an alias of those. */
+function groupTest() {
+  const group = groupChoice.value;
+  if (!group) return () => true;
+  const [sources, sinks] = [column("fluxes", "From"), column("fluxes", "To")];
+  const touching = new Set([group, ...column("fluxes", "Flux").filter((_, row) => sources[row] === group || sinks[row] === group)]);
+  const touches = (names) => names.some((name) => touching.has(name));
+  for (let known = 0; known < touching.size; ) {
+    known = touching.size;
+    for (const [alias, names] of Object.entries(app.state.alias_subjects)) if (touches(names)) touching.add(alias);
+  }
+  return touches;
 }
 
-function fillChoices() {
-  const [subject, series] = ["subject", "series"].map((name) => $(`[data-answer="${name}"]`, composer));
-  if (subject) offer(subject, subjects(composer.elements.form.value));
-  if (series) offer(series, named("series").map(({ name }) => [name, name]));
+function proposers() {
+  const comments = column(table, "Comment");
+  return column(table, "Proposer").map((name, row) => name.trim() || (comments[row].startsWith("Derived") ? DERIVED : NOBODY));
 }
 
-let writing = Promise.resolve();
+function offerFilters() {
+  const all = new Set([...proposers(), ...(derivedRows.length ? [DERIVED] : [])]);
+  const labels = new Map([[NOBODY, "No proposer"], [DERIVED, "From the mass balance"]]);
+  const groups = named("component", "outside").map(({ name }) => name);
+  const sorted = (names) => [...names].sort((first, second) => first.localeCompare(second)).map((name) => [name, labels.get(name) ?? name]);
+  offer(groupChoice, [["", "All groups"], ...sorted(groups)]);
+  offer(proposerChoice, [["", "All proposers"], ...sorted(all)]);
+}
 
-/** Write the formula that the form's answers give. */
-function writeFormula() {
-  writing = writing.then(async () => {
-    const { form, formula } = composer.elements;
-    if (!form.value) return;
-    const answer = (input) => (input.type === "checkbox" ? (input.checked ? "1" : "") : input.value);
-    const answers = Object.fromEntries($$("[data-answer]", composer).map((input) => [input.dataset.answer, answer(input)]));
-    try {
-      const written = await post("form", { form: form.value, answers });
-      formula.value = written.formula;
-      if (written.hint) show($(".feedback", composer), html("span", { class: "quiet" }, written.hint));
-      else await review(formula);
-    } catch (error) {
-      formula.value = "";
-      show($(".feedback", composer), html("span", { class: "quiet" }, error.message));
-    }
-    store();
+/** The rows that the verdict names. They are drawn whatever the filters say. */
+function rowsAtFault() {
+  const { conflict = [], problems = [] } = app.state.verdict;
+  const ids = new Set(conflict.map(({ id }) => id));
+  const faulty = problems.filter((problem) => problem.table === table).map((problem) => problem.row);
+  return column(table, "Id").flatMap((id, row) => (ids.has(id) || faulty.includes(row) ? [row] : []));
+}
+
+function sureCell(id, row) {
+  const field = sureField({
+    label: `How sure is ${id}`,
+    key: JSON.stringify([table, row, "Tolerance"]),
+    soft: app.state.soft_rows[row],
+    changed: async (text) => (await act("set_sureness", { row, text })) && !field.isTyped() && field.reset(),
   });
+  return field;
 }
 
-const shown = (names) => names.filter((name) => ["component", "flux"].includes(kindOf(name)));
-
-function selectSubjectsOf(row) {
-  const names = shown(app.document.subjects[row] ?? []);
-  if (names.length) select(names);
+function entry(id, row) {
+  const isOff = app.document.tables.constraints.flags.Active?.[row] === false;
+  const reading = app.document.readings[row] + (app.state.soft_rows[row]?.sentence ?? "");
+  return html(
+    "div",
+    { class: `constraint ${isOff ? "off" : ""}`, "data-id": id, onfocusin: () => selectSubjectsOf(row) },
+    cellField(table, row, "Active"),
+    cellField(table, row, "Id"),
+    html("div", { class: "written" }, cellField(table, row, "Constraint", { class: "formula" }), html("div", { class: "feedback" }, reading)),
+    html("button", { class: "plain", "aria-label": `Delete ${id}`, onclick: single(() => act("delete_row", { table, row })) }, "×"),
+    html(
+      "div",
+      { class: "line" },
+      cellField(table, row, "Time-range", { class: "years", placeholder: "All years" }),
+      cellField(table, row, "Proposer", { class: "who", placeholder: "Proposed by" }),
+      cellField(table, row, "Comment", { class: "grow", placeholder: "Why" }),
+      sureCell(id, row),
+    ),
+  );
 }
 
-async function add({ formula, years, proposer, comment }) {
-  if (!formula.value) writeFormula();
-  await writing;
-  const texts = Object.fromEntries([formula, years, proposer, comment].map((input) => [input.name, input.value]));
-  if ((await review(formula)).faults.length) return say("Mend the marked part of the constraint first.", true);
-  if (formula.value !== texts.formula || (await act("add_constraint", texts))) return;
-  formula.value = comment.value = years.value = "";
-  store();
-  review(formula);
-  selectSubjectsOf(app.document.subjects.length - 1);
-  $("#constraint-list").scrollTop = 0;
-}
-
-export function setUpConstraints() {
-  composer.elements.form.addEventListener("change", ({ target }) => {
-    show($("#answers"), FORMS[target.value]?.());
-    fillChoices();
-    writeFormula();
-  });
-  $("#answers").addEventListener("input", writeFormula);
-  let adding = null; // A second press while the first is under way must not add it twice.
-  onSubmit(composer, (inputs) => (adding ??= add(inputs).finally(() => (adding = null))));
+function more(hidden) {
+  const showMore = () => {
+    most += 2 * PAGE;
+    emit("redraw");
+  };
+  return hidden > 0 && html("p", {}, html("button", { onclick: showMore }, "Show more"), html("span", { class: "quiet" }, ` ${hidden} more are in the model.`));
 }
 
 export function drawConstraints() {
-  const chosen = () => $$("select[data-answer]", composer).map((select) => select.value).join();
-  const earlier = chosen();
-  fillChoices();
-  if (chosen() !== earlier) writeFormula();
-  const table = "constraints";
-  const active = app.document.tables.constraints.flags.Active;
-  const entry = (id, row) =>
-    html(
-      "div",
-      { class: `constraint ${active?.[row] === false ? "off" : ""}`, "data-id": id, onfocusin: () => selectSubjectsOf(row) },
-      cellField(table, row, "Active"),
-      cellField(table, row, "Id"),
-      html("div", { class: "written" }, cellField(table, row, "Constraint", { class: "formula" }), html("div", { class: "feedback" }, app.document.readings[row])),
-      html("button", { class: "plain", "aria-label": `Delete ${id}`, onclick: single(() => act("delete_row", { table, row })) }, "×"),
-      html(
-        "div",
-        { class: "line" },
-        cellField(table, row, "Time-range", { class: "years", placeholder: "All years" }),
-        cellField(table, row, "Proposer", { class: "who", placeholder: "Proposed by" }),
-        cellField(table, row, "Comment", { class: "grow", placeholder: "Why" }),
-      ),
-    );
-  show($("#constraint-list"), column(table, "Id").map(entry).reverse(), html("div", { id: "derived-list" })); // The newest is nearest the composer.
-  if (composer.elements.formula.value) review(composer.elements.formula);
+  drawComposer();
+  offerFilters();
+  const [ids, who, touches] = [column(table, "Id"), proposers(), groupTest()];
+  const newestFirst = [...ids.keys()].reverse(); // The newest is nearest the composer.
+  const matching = newestFirst.filter((row) => touches(app.document.subjects[row]) && ["", who[row]].includes(proposerChoice.value));
+  // A row that is being edited stays, even if the edit takes it out of the filter.
+  const edited = ids.indexOf(document.activeElement.closest(".constraint")?.dataset.id);
+  const drawn = new Set([...matching.slice(0, most), ...rowsAtFault(), visited, edited]);
+  written = { matching, drawn };
+  drawnDerived = "";
+  const rows = newestFirst.filter((row) => drawn.has(row)).map((row) => entry(ids[row], row));
+  show($("#constraint-list"), rows, more(matching.filter((row) => !drawn.has(row)).length), html("div", { id: "derived-list" }));
 }
 
 /** The constraints that the verdict derived from the mass balance. They are not in the model, so they cannot be edited. */
 function drawDerived() {
-  const rows = app.state.verdict.derived_rows ?? [];
-  const line = ([id, formula, reason]) => html("tr", {}, html("td", {}, id), html("td", {}, html("code", {}, formula), html("div", { class: "quiet" }, reason)));
+  const { status, derived_rows: rows = [], conflict = [] } = app.state.verdict;
+  const hadAny = derivedRows.length > 0;
+  const ids = new Set(column(table, "Id"));
+  derivedRows = status === "checking" ? derivedRows.filter(([id]) => !ids.has(id)) : rows;
+  if (hadAny !== derivedRows.length > 0) offerFilters();
+  const touches = groupTest();
+  const matching = ["", DERIVED].includes(proposerChoice.value) ? derivedRows.filter(([, , , subjects]) => touches(subjects)) : [];
+  const atFault = derivedRows.filter(([id]) => conflict.some((constraint) => constraint.id === id));
+  const drawn = [...new Set([...atFault, ...matching.slice(0, most)])];
+  const [count, total] = [written.matching.length + matching.length, column(table, "Id").length + derivedRows.length];
+  $("#constraint-count").textContent = `${count < total ? `${count} of ` : ""}${total} constraint${total === 1 ? "" : "s"}`;
+  const content = JSON.stringify([drawn, atFault.length, matching.length]);
+  if (content === drawnDerived) return;
+  drawnDerived = content;
+  const line = (row) => {
+    const [id, formula, reason] = row;
+    return html("tr", { "data-id": id, class: atFault.includes(row) && "conflict" }, html("td", {}, id), html("td", {}, html("code", {}, formula), html("div", { class: "quiet" }, reason)));
+  };
   const adopt = html("button", { onclick: () => act("add_derived") }, "Edit them");
-  const heading = html("p", {}, `These ${rows.length} constraints follow from the mass balance, and are in force. `, adopt);
-  show($("#derived-list"), rows.length > 0 && [heading, html("table", {}, rows.map(line))]);
+  const heading = html("p", {}, `${derivedRows.length} constraints follow from the mass balance, and are in force. `, adopt);
+  show($("#derived-list"), drawn.length > 0 && [heading, html("table", {}, drawn.map(line)), more(matching.filter((row) => !drawn.includes(row)).length)]);
 }
 
-/** Bring a conflict, which goes first, into view; and show the fault under each formula that the verdict names. */
+/** Bring a new conflict, which goes first, into view; and show the fault under each formula that the verdict names. */
 export function markConstraints() {
+  if (rowsAtFault().some((row) => !written.drawn.has(row))) return emit("redraw");
   drawDerived();
-  if ($(".constraint.conflict") && !$("#constraint-list").contains(document.activeElement)) $("#constraint-list").scrollTop = 0;
+  const conflict = (app.state.verdict.conflict ?? []).map(({ id }) => id).join();
+  if (conflict && conflict !== shownConflict && !$("#constraint-list").contains(document.activeElement)) $("#constraint-list").scrollTop = 0;
+  shownConflict = conflict;
   for (const input of $$("#constraint-list .formula.faulty")) review(input);
+}
+
+function startAtTheTop() {
+  [most, visited] = [PAGE, null];
+  emit("redraw");
+  $("#constraint-list").scrollTop = 0;
+}
+
+// This is heard before the page opens the tab, so that the row is there to go to.
+on("visit", (place) => place.table === table && (visited = place.row));
+
+export function setUpConstraints() {
+  $("#constraint-filters").addEventListener("change", startAtTheTop);
+  setUpComposer(() => {
+    visited = column(table, "Id").length - 1; // A new constraint is shown, whatever the filters say.
+    if (!written.drawn.has(visited)) emit("redraw");
+    $("#constraint-list").scrollTop = 0;
+  });
 }

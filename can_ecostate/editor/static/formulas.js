@@ -63,8 +63,9 @@ export async function review(input) {
   const formula = input.value;
   const target = input.closest(".written")?.querySelector(".feedback");
   const years = input.closest("form, .constraint")?.querySelector(".years")?.value ?? "";
+  const sure = input.closest("#composer, .constraint")?.querySelector(".sure")?.text() ?? "";
   const blank = { faults: [], notes: [], reading: "" };
-  const found = formula.trim() ? await post("formula", { formula, years, alias: "alias" in input.dataset }).catch(() => blank) : blank;
+  const found = formula.trim() ? await post("formula", { formula, years, sure, alias: "alias" in input.dataset }).catch(() => blank) : blank;
   if (input.value !== formula) return found;
   const [fault] = found.faults;
   input.classList.toggle("faulty", Boolean(fault));

@@ -1,6 +1,7 @@
 // Feasible or not, and what to do about it.
 
-import { act, app, emit } from "./api.js";
+import { act, app, column, emit, on } from "./api.js";
+import { drawConflict, openConflict } from "./conflict.js";
 import { $, html, show } from "./dom.js";
 
 const TITLES = { checking: "Checking…", feasible: "Feasible", infeasible: "Infeasible", unbounded: "Unbounded", invalid: "Not ready", failed: "No verdict" };
@@ -12,48 +13,93 @@ const list = (items, item) =>
 const jump = (place, text) => html("a", { href: "#", onclick: (event) => (event.preventDefault(), emit("visit", place)) }, text);
 const problem = (fault) => [fault.table ? jump(fault, fault.where) : fault.where, `: ${fault.message.split("\n")[0]}`];
 
-function conflict({ conflict: rows, relaxation }) {
-  const written = app.document.tables.constraints;
-  const ids = written.rows.map((row) => row[written.columns.indexOf("Id")]);
+const unfolded = new Set();
+
+/** A part that can be folded away, and stays as it was left when the verdict is redrawn. */
+function folding(summary, ...parts) {
+  const remember = ({ target }) => (target.open ? unfolded.add(summary) : unfolded.delete(summary));
+  return html("details", { open: unfolded.has(summary), ontoggle: remember }, html("summary", {}, summary), parts);
+}
+
+function conflict({ conflict: rows, claims, headline, relaxation }) {
+  const ids = column("constraints", "Id");
+  const linked = (id, text) => (ids.includes(id) ? jump({ table: "constraints", row: ids.indexOf(id), column: "Constraint" }, text) : text);
+  const claim = ({ id, who, words, outlook, amount }) => [html("b", {}, linked(id, who)), `: ${words}`, html("div", { class: "amount", "data-outlook": outlook }, amount)];
   const signs = rows.filter((constraint) => constraint.id.startsWith("nonnegative_"));
-  const entry = (constraint) => {
-    const [title, row] = [constraint.id + (constraint.years && ` in ${constraint.years}`), ids.indexOf(constraint.id)];
-    const name = row < 0 ? title : jump({ table: "constraints", row, column: "Constraint" }, title);
-    return [name, ": ", row < 0 && constraint.meaning ? constraint.meaning : html("code", {}, constraint.formula), constraint.numbers && html("div", { class: "quiet" }, constraint.numbers)];
-  };
-  const remedy = relaxation?.length
-    ? [paragraph(html("button", { class: "main", onclick: () => act("relax") }, "Apply the smallest relaxation")), list(relaxation, String)]
-    : paragraph(relaxation ? "Loosen one of them, or switch it off." : "Looking for the smallest relaxation…");
-  return [
-    remedy,
-    paragraph("These cannot all hold:"),
-    list(rows.filter((constraint) => !signs.includes(constraint)), entry),
-    signs.length > 0 && paragraph(`and ${signs.map((constraint) => constraint.id.replace("nonnegative_", "")).join(", ")} cannot be negative.`),
+  const entry = ({ id, years, formula, meaning, numbers }) => [
+    linked(id, id + (years && ` in ${years}`)),
+    ": ",
+    formula ? html("code", {}, formula) : meaning,
+    numbers && html("div", { class: "quiet" }, numbers),
   ];
+  const relax = html("button", { disabled: !relaxation?.length, onclick: () => act("relax") }, "Apply the smallest relaxation");
+  return [
+    paragraph(html("b", {}, headline)),
+    claims.length > 0 && paragraph(html("button", { class: "main", onclick: openConflict }, "Choose who gives way")),
+    list(claims, claim),
+    paragraph(relax, " ", !relaxation?.length && html("span", { class: "quiet" }, relaxation ? "None was found." : "Looking for it…")),
+    relaxation?.length > 0 && list(relaxation, String),
+    folding(
+      "The conflict in formulas",
+      list(rows.filter((constraint) => !signs.includes(constraint)), entry),
+      signs.length > 0 && paragraph(`and ${signs.map((constraint) => constraint.id.replace("nonnegative_", "")).join(", ")} cannot be negative.`),
+    ),
+  ];
+}
+
+/** Feasible and unbounded go by the certain constraints alone, so say what became of the soft ones. */
+function softness({ soft, strained, story }) {
+  if (!soft || story.length) return story.map((sentence) => paragraph(html("span", { class: "fault" }, sentence)));
+  const those = soft > 1 ? `the ${soft} soft constraints` : "the soft constraint";
+  return paragraph(strained ? `Nothing strongly contradicts ${those}.` : `So far this leaves out ${those}. Weighing…`);
+}
+
+let checkingSince = 0;
+on("document", () => (checkingSince = performance.now()));
+
+/** A long check tells its step, and counts its seconds. */
+function progress({ step }) {
+  return step && [paragraph(`${step}… `, html("span", { id: "checking-time", class: "quiet", "aria-hidden": "true" })), html("progress")];
+}
+
+function drawTime() {
+  const seconds = Math.floor((performance.now() - checkingSince) / 1000);
+  if ($("#checking-time")) $("#checking-time").textContent = seconds ? `${seconds} s` : "";
+}
+setInterval(drawTime, 500);
+
+function title(verdict) {
+  if (verdict.status !== "feasible") return TITLES[verdict.status];
+  if (verdict.imbalances.length) return "Feasible, but not balanced";
+  return verdict.strained?.length ? "Feasible, but claims disagree" : "Feasible";
 }
 
 function details(verdict) {
   if (verdict.status === "feasible") return paragraph(verdict.dimension ? `The possible trajectories have ${verdict.dimension} free dimension${verdict.dimension > 1 ? "s" : ""}.` : "Only one trajectory is possible.");
+  if (verdict.status === "checking") return progress(verdict);
   if (verdict.status === "infeasible") return conflict(verdict);
   if (verdict.status === "invalid") return list(verdict.problems, problem);
   if (verdict.status === "unbounded") {
-    return [paragraph("Possible, but nothing caps these. Add a constraint on them, or on what feeds them:"), list(verdict.unbounded, (unknown) => `${unknown.name} in ${unknown.years}`)];
+    const advice = verdict.soft ? "A soft constraint is no cap, so add a generous, certain one" : "Add a constraint";
+    return [paragraph(`Possible, but nothing caps these. ${advice} on them, or on what feeds them:`), list(verdict.unbounded, (unknown) => `${unknown.name} in ${unknown.years}`)];
   }
   return verdict.message && paragraph(verdict.message);
 }
 
 export function drawVerdict() {
   const { verdict } = app.state;
-  const unbalanced = verdict.status === "feasible" && verdict.imbalances.length > 0;
-  const doubtful = unbalanced || (verdict.status === "feasible" && verdict.fit_problems.length > 0);
+  const doubtful = verdict.status === "feasible" && [verdict.imbalances, verdict.fit_problems, verdict.story].some((doubts) => doubts.length);
   $("#verdict").dataset.status = doubtful ? "doubtful" : verdict.status;
   show(
     $("#verdict"),
-    html("h2", {}, unbalanced ? "Feasible, but not balanced" : TITLES[verdict.status]),
+    html("h2", {}, title(verdict)),
     verdict.imbalances?.length > 0 && list(verdict.imbalances, (imbalance) => html("span", { class: "fault" }, imbalance)),
+    verdict.status !== "infeasible" && softness(verdict),
     details(verdict),
     verdict.derived && paragraph("This uses constraints derived from the mass balance. ", html("button", { onclick: () => act("add_derived") }, "Add them to the model")),
     verdict.warnings?.length > 0 && list(verdict.warnings, (warning) => html("span", { class: "fault" }, warning)),
     verdict.fit_problems?.length > 0 && [paragraph("Before a fit:"), list(verdict.fit_problems, problem)],
   );
+  drawTime();
+  drawConflict();
 }
