@@ -147,7 +147,7 @@ def _amount(claim: Claim) -> str:
     if claim.outlook == "enough":
         return f"To end the conflict alone, {moves}."
     if claim.outlook == "at least":
-        return f"Alone, {moves}, or further."
+        return f"Against these claims, {moves}. The rest of the model is not checked yet."
     if claim.remaining:
         verdict = (
             f"It cannot end the conflict alone: without it, {_listed(claim.remaining)} still cannot hold."

@@ -41,8 +41,9 @@ def test_a_room_settles_a_conflict_and_finds_its_constraints(opened, tmp_path):
     page.get_by_label("Show the constraints on").select_option("")
     page.get_by_label("Show the constraints of").select_option("Anna")
     expect(page.locator(".constraint")).to_have_count(1)
-    page.get_by_label("How sure is C74", exact=True).select_option("factor of 2")
-    expect(page.locator(".constraint .feedback")).to_contain_text("within about a factor of 2.")
+    page.get_by_label("How sure is C74", exact=True).select_option("other")
+    enter(page, "How sure is C74: other", "factor of 5")
+    expect(page.locator(".constraint .feedback")).to_contain_text("within about a factor of 5.")
     expect(page.locator("#verdict")).to_contain_text("Nothing strongly contradicts the soft constraint.")
 
     page.get_by_label("Kind of constraint").select_option("rate")
