@@ -1,14 +1,17 @@
 """Give something a new name, wherever the old one stands."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from unicodedata import normalize
 
+from can_constraints.tokens import name_tokens, quoted
 from can_ecostate.editor.draft import Draft, grid_of
 from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.errors import bad_input
-from can_ecostate.model.cells import BadCell, to_name, to_text
+from can_ecostate.model.cells import BadCell, folded, to_name, to_text
 from can_ecostate.model.schema import CAN_PARAMETERS
+from can_ecostate.parameters.kinds import BY_POPULATION
 from can_ecostate.parameters.targets import targets_in
 
 # The columns that give a name, those that hold one, those that hold a list, and those that hold a formula.
@@ -32,6 +35,8 @@ _LISTING = (
     ("effects", "Target"),
 )
 FORMULAS = (("constraints", "Constraint"), ("aliases", "Formula"), ("questions", "Question"))
+# By table: the column that says what a row is about, and its words for a row whose Target is a population.
+_OF_POPULATIONS = {"parameters": ("Parameter", BY_POPULATION), "effects": ("On", ("recruitment",))}
 _BUILT_IN = ("refuge_", "satiation_", "inertia_decline_", "inertia_growth_")
 
 
@@ -71,7 +76,7 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
     }
     for columns, change in (
         (_HOLDING, lambda text: changes.get(to_name(text)) or text),
-        (_LISTING, lambda text: _listed(text, vocabulary, changes)),
+        (_LISTING, lambda text: _listed(text, vocabulary.user_names, changes)),
         (FORMULAS, lambda text: vocabulary.renamed(text, changes)),
         (
             (("switched_off", "Id"),),
@@ -79,7 +84,9 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
         ),
     ):
         for key, column in columns:
-            draft = _mapped(draft, key, column, change)
+            # A population may have the name of a component, and keeps it.
+            spared = _rows_of_populations(draft, key) if column == "Target" else ()
+            draft = _mapped(draft, key, column, change, spared)
     _require_same_meaning(before, draft, changes)
     return draft, f"Renamed {old} to {new}"
 
@@ -109,16 +116,73 @@ def rename_constraint(draft: Draft, row: int, text: str) -> tuple[Draft, str]:
     return draft, f"Renamed the constraint {ids[row]} to {new}"
 
 
-def _mapped(draft: Draft, key: str, column: str, change: Callable[[str], str]) -> Draft:
+def rename_population(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
+    """In its stanzas, its ages, and the parameters and effects that have it as their target."""
+    known = {old, *grid_of(draft, "stanzas").names("Population")}
+    for key in ("stanzas", "ages"):
+        draft = _mapped(draft, key, "Population", lambda text: new if to_name(text) == old else text)
+    for key in _OF_POPULATIONS:
+        others = set(range(len(grid_of(draft, key).rows))) - _rows_of_populations(draft, key)
+        draft = _mapped(draft, key, "Target", lambda text: _listed(text, known, {old: new}), others)
+    return draft, f"Renamed the population {old} to {new}"
+
+
+def _rows_of_populations(draft: Draft, key: str) -> set[int]:
+    if key not in _OF_POPULATIONS:
+        return set()
+    column, words = _OF_POPULATIONS[key]
+    wanted = set(map(folded, words))
+    return {row for row, cell in enumerate(grid_of(draft, key).cells(column)) if folded(cell) in wanted}
+
+
+def rename_class(before: Draft, after: Draft, old: str, new: str) -> tuple[Draft, str]:
+    """Bring along the formulas, once a class of fluxes has its new heading in ``after``."""
+    if "`" in new:
+        raise bad_input("The name", "give one that has no backtick.")
+    was, now = Vocabulary(before), Vocabulary(after)
+
+    def in_a_formula(name: str) -> str:
+        prefix, word = was.resolve(name) or ("", None)
+        if word is None or word.before not in (f"{old}Inflows", f"{old}Outflows", f"{old}Allflows"):
+            return name
+        renamed = new + word.before.removeprefix(old) + word.subject
+        if renamed in now.user_names:
+            raise bad_input(
+                "The name", f"it would turn {name} into {renamed}, which is taken. Choose another."
+            )
+        return prefix + renamed
+
+    for key, column in FORMULAS:
+        after = _mapped(after, key, column, lambda text: _respelt(text, in_a_formula))
+    after = _mapped(
+        after, "dynamics", "Equation", lambda text: _respelt(text, lambda name: new if name == old else name)
+    )
+    line = f"Renamed the class of fluxes {old} to {new}"
+    if old in ("End", "Fishing"):
+        line += f". The name {old} had a meaning of its own, which these fluxes no longer have"
+    return after, line
+
+
+def _respelt(formula: str, change: Callable[[str], str]) -> str:
+    text = normalize("NFC", formula)
+    for token in reversed(list(name_tokens(text))):
+        if change(token.name) != token.name:
+            text = text[: token.span.start] + quoted(change(token.name)) + text[token.span.end :]
+    return text
+
+
+def _mapped(
+    draft: Draft, key: str, column: str, change: Callable[[str], str], spared: Collection[int] = ()
+) -> Draft:
     texts = list(map(to_text, grid_of(draft, key).cells(column)))
-    new_texts = {row: change(text) for row, text in enumerate(texts) if text}
+    new_texts = {row: change(text) for row, text in enumerate(texts) if text and row not in spared}
     changed = {row: new for row, new in new_texts.items() if new != texts[row]}
     return draft | {key: draft[key].with_cells(column, changed)} if changed else draft
 
 
-def _listed(text: str, vocabulary: Vocabulary, changes: Mapping[str, str]) -> str:
+def _listed(text: str, known: Collection[str], changes: Mapping[str, str]) -> str:
     with suppress(BadCell):
-        names = targets_in(to_name(text), vocabulary.user_names, "")
+        names = targets_in(to_name(text), known, "")
         if changes.keys() & set(names):
             return "; ".join(changes.get(name, name) for name in names)
     return text

@@ -10,22 +10,35 @@ from glob import escape
 from pathlib import Path
 
 from can_ecostate.editor.draft import Draft, Grid, blank_draft, draft_of, sheets_in
-from can_ecostate.errors import ModelWarning, bad_input
+from can_ecostate.errors import InputError, ModelWarning, bad_input, warn_all
 from can_ecostate.formats.opening import is_foreign, read_model
 from can_ecostate.model.io.folder import table_files
-from can_ecostate.model.io.model_files import read_sheets, refuse_foreign, require_new
+from can_ecostate.model.io.model_files import read_sheets, refuse_foreign, require_new, respelt_by_r
 from can_ecostate.model.io.saving import Save, prepare_save
-from can_ecostate.model.model import sheets_of
+from can_ecostate.model.model import assemble, sheets_of, table_of
+from can_ecostate.model.schema import LAYOUTS
 from can_ecostate.model.sheet import Sheet
 from can_ecostate.support.atomic_write import patiently, replacing
 
 _UNREADABLE = "unreadable"
 
 
+def _warn_as_commands_would(sheets: list[Sheet]) -> None:
+    """Some tables are read only on demand, and a draft no longer knows their flawed cells by then."""
+    try:
+        model = assemble(sheets, "", "")
+    except InputError:  # The verdict tells of faults.
+        return
+    warn_all(respelt_by_r(model))
+    for key in LAYOUTS:
+        with suppress(InputError):
+            table_of(model, key)
+
+
 class Storage:
     """``known`` is the fingerprint of the model on disk that the draft grew from; empty if there was none.
 
-    ``doubts`` are the warnings that reading it gave.
+    ``doubts`` are the warnings that reading it gave. A save keeps those that still hold.
     """
 
     def __init__(self, path: Path) -> None:
@@ -65,14 +78,18 @@ class Storage:
         fingerprint = self._settled_fingerprint()
         if not fingerprint:
             require_new(self.path, None)
-        with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
-            draft = draft_of(self._sheets()) if fingerprint else blank_draft()
+        draft, self.doubts = self._read() if fingerprint else (blank_draft(), "")
         self.known = fingerprint
-        self.doubts = " ".join(dict.fromkeys(str(warning.message) for warning in caught))
         return draft
 
-    def _sheets(self) -> list[Sheet]:
-        return sheets_of(read_model(self.path)) if is_foreign(self.path) else read_sheets(self.path)
+    def _read(self) -> tuple[Draft, str]:
+        """With its warnings, one on each line. They name a file without the folders above the model."""
+        with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
+            sheets = sheets_of(read_model(self.path)) if is_foreign(self.path) else read_sheets(self.path)
+            draft = draft_of(sheets)
+            _warn_as_commands_would(sheets)
+        doubts = dict.fromkeys(str(each.message) for each in caught if each.category is ModelWarning)
+        return draft, "\n".join(doubts).replace(str(self.path), self.path.name)
 
     def prepare(self, draft: Draft, name: str = "") -> Save:
         """A save here, or under a new ``name`` beside the model, which is then the one that is edited."""
@@ -96,6 +113,9 @@ class Storage:
         self.forget()
         self.path = save.path
         self.known = self._settled_fingerprint()
+        if self.doubts:
+            with suppress(InputError):
+                self.doubts = self._read()[1]
 
     def _require_unchanged(self) -> None:
         fingerprint = self._settled_fingerprint()

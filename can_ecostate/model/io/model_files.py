@@ -22,11 +22,11 @@ R_FILES = (".rdata", ".rda", ".rds")
 def read_tables(path: Path) -> Model:
     """Read the model in a workbook or a folder of CSV files. Raises ``InputError``."""
     model = assemble(read_sheets(path), str(path), path.resolve().name if path.is_dir() else path.stem)
-    warn_all(_respelt_by_r(model))
+    warn_all(respelt_by_r(model))
     return model
 
 
-def _respelt_by_r(model: Model) -> Iterator[str]:
+def respelt_by_r(model: Model) -> Iterator[str]:
     """A series overrides a parameter by its heading alone, so nothing else would notice R's dots in it."""
     series = table_of(model, "series")
     headings = {name.casefold(): name for name in series.columns}
