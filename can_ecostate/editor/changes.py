@@ -145,13 +145,13 @@ def _of_control(old: Profile, new: Profile) -> Iterator[_Difference]:
     for (group, control), after in new.control.items():
         before = old.control.get((group, control))
         if before is not None:
-            words = f"with {CONTROLS[control]} {before.mean():.2f} → {after.mean():.2f}"
+            words = f"{CONTROLS[control]}: r = {before.mean():.2f} → {after.mean():.2f}"
             size = float(abs(after.mean() - before.mean()))
             yield _Difference(group, size, float(_chance(before, after)), words, "control")
 
 
 def _by_group(differences: list[_Difference], level: float, least: float) -> list[dict[str, Any]]:
-    """Each group's largest sure change. One year's, or a spread's, counts half, so that the plainer is told."""
+    """Each group's largest sure change. One year's, or a spread's, counts half, as it is less plain."""
 
     def weight(found: _Difference) -> float:
         return found.size / 2 if found.is_detail else found.size

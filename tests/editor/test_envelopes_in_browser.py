@@ -24,10 +24,12 @@ def test_the_side_panel_follows_a_disagreement(opened, tmp_path):
     add_constraint(page, "Catch <= 0.1")
     expect(page.locator("#draws-state")).to_contain_text("pinned: Ann's")
     expect(page.locator("#changes-count")).to_contain_text("1 group; control in 1")
+    press(page, "Control")
     page.locator(".change", has_text="→").click()
     expect(charts.locator("figcaption")).to_contain_text("Fish: trophic control")
     expect(charts.locator("g.pinned, g.after")).to_have_count(4)
 
+    press(page, "Groups")
     page.locator(".change", has_text="outflows").click()
     add_constraint(page, "Food <= 4")
     expect(charts.locator("g.before").first).to_be_attached()

@@ -3,7 +3,7 @@
 import { canvas, figure } from "./charts.js";
 import { html, svg } from "./dom.js";
 
-const [LEFT, RIGHT, LINE, GAP, AXIS] = [72, 384, 13, 9, 20];
+const [LEFT, RIGHT, LINE, GAP, AXIS] = [72, 384, 13, 7, 31];
 const COLOURS = { after: "#0072b2", pinned: "#e69f00", before: "#666" };
 const x = (correlation) => LEFT + ((RIGHT - LEFT) * (correlation + 1)) / 2;
 
@@ -35,13 +35,14 @@ export function controlChart(title, layers) {
     height,
     [-1, -0.5, 0, 0.5, 1].map((value) => [
       svg("line", { x1: x(value), x2: x(value), y1: 0, y2: height - AXIS, stroke: value ? "#e4e7ea" : "#888" }),
-      svg("text", { x: x(value), y: height - 5, "text-anchor": "middle" }, String(value)),
+      svg("text", { x: x(value), y: height - AXIS + 13, "text-anchor": "middle" }, String(value)),
     ]),
+    svg("text", { x: (LEFT + RIGHT) / 2, y: height - 3, "text-anchor": "middle" }, "correlation with growth"),
     causes.map((cause, n) => [
       svg("text", { x: LEFT - 8, y: (n + 0.5) * step + 4, "text-anchor": "end", "font-size": 13 }, cause),
       shown.map((when, line) => layers[when].filter((row) => row.with === cause).map((row) => mark(when, row, n * step + GAP / 2 + (line + 0.5) * LINE))),
     ]),
   );
   const findings = [layers.after && `Now: ${finding(layers.after)}.`, layers.pinned && `Pinned: ${finding(layers.pinned)}.`];
-  return figure(title, "correlation with growth", picture, html("p", { class: "scale" }, findings.filter(Boolean).join(" ")));
+  return figure(title, "", picture, html("p", { class: "scale" }, findings.filter(Boolean).join(" ")));
 }
