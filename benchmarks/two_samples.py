@@ -21,7 +21,10 @@ def main(pairs: int) -> None:
     with TemporaryDirectory() as folder:
         get_case("norwegian_sea", Path(folder) / "web")
         model = cut_years(read_model(Path(folder) / "web"), 1988, 1997)
-    cap = pd.DataFrame({"Id": ["cap"], "Constraint": ["Krill <= 50000"], "Active": [1]})
+    pilot = sample(model, DRAWS, seed=10**6, workers=1).posterior["biomass"].sel(component="Krill")
+    cap = pd.DataFrame(
+        {"Id": ["cap"], "Constraint": [f"Krill <= {float(pilot.quantile(0.9))}"], "Active": [1]}
+    )
     capped = with_rows(model, constraints=cap)
     false_alarms, findings, changes = 0, 0, []
     for pair in range(pairs):

@@ -68,7 +68,7 @@ class CellChange(NamedTuple):
 
 def constraint_changes(first: Mapping[str, Rows], second: Mapping[str, Rows]) -> list[ConstraintChange]:
     """Constraints are matched by their Id, or else by being alike in all but that."""
-    before, after = (_records("constraints", tables) for tables in (first, second))
+    before, after = (records_of("constraints", tables.get("constraints")) for tables in (first, second))
     gone = [row for name, row in before.items() if name not in after]
     changes = []
     for name, row in after.items():
@@ -88,7 +88,7 @@ def cell_changes(first: Mapping[str, Rows], second: Mapping[str, Rows]) -> Itera
     for key in _COMPARED:
         if first.get(key) == second.get(key):
             continue
-        before, after = _records(key, first), _records(key, second)
+        before, after = records_of(key, first.get(key)), records_of(key, second.get(key))
         for name in before | after:
             old, new = before.get(name, {}), after.get(name, {})
             if old and new:
@@ -98,21 +98,27 @@ def cell_changes(first: Mapping[str, Rows], second: Mapping[str, Rows]) -> Itera
                 yield CellChange(key, name, "", _in_a_line(old), _in_a_line(new))
 
 
-def _records(key: str, tables: Mapping[str, Rows]) -> dict[str, Record]:
+def records_of(key: str, table: Rows | None) -> dict[str, Record]:
     """By what each row is about. A second row about the same thing gets a number."""
-    header, rows = tables.get(key, ((), ()))
+    header, rows = table or ((), ())
     columns = list(map(to_name, header))
     identity = _IDENTITY.get(key, LAYOUTS[key].required[:1])
     records, seen = {}, Counter[str]()
     for row in rows:
         texts = {column: _text(key, column, cell) for column, cell in zip(columns, row, strict=False)}
         record = {column: text for column, text in texts.items() if text and (key, column) not in _DRAWING}
-        if not record or record == {"Setting": "format", "Value": str(FORMAT)}:  # Saving adds that row.
+        if not record or _is_bookkeeping(record):
             continue
         name = ", ".join(record[column] for column in identity if column in record)
         seen[name] += 1
         records[name if seen[name] == 1 else f"{name} ({seen[name]})"] = record
     return records
+
+
+def _is_bookkeeping(record: Record) -> bool:
+    """The settings that the program adds by itself."""
+    setting = record.get("Setting")
+    return setting == "derived_inputs" or (setting == "format" and record.get("Value") == str(FORMAT))
 
 
 def _text(key: str, column: str, cell: Cell) -> str:

@@ -1,4 +1,4 @@
-"""The longer runs that the user starts: a sample, a fit or a comparison."""
+"""The longer runs that the user starts: a sample, a fit, or a comparison of engines or of versions."""
 
 import threading
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from can_ecostate.editor import run_job
 from can_ecostate.editor.draft import Draft, substance
 from can_ecostate.editor.part import Part, Scene
 from can_ecostate.editor.workers import Worker
+from can_ecostate.errors import bad_input
 
 REPORT_POLICY = (
     "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'self'"
@@ -32,7 +33,7 @@ class Runs(Part):
         self._shown: dict[str, Any] = {"status": "none"}
         self._scene = Scene({}, "")
         self._finished: dict[str, Any] | None = None
-        self._substance: Draft | None = None
+        self._reported: list[Draft] = []
 
     def close(self) -> None:
         self._worker.close()
@@ -44,7 +45,7 @@ class Runs(Part):
     def state(self) -> dict[str, Any]:
         report = self._finished
         if report:
-            report = report | {"outdated": self._substance != substance(self._scene.draft)}
+            report = report | {"outdated": self._reported != _substances(self._scene, report["kind"])}
         return {"run": self._shown, "report": report}
 
     def actions(self) -> dict[str, Callable[..., None]]:
@@ -62,17 +63,20 @@ class Runs(Part):
     def _folder(self, number: int) -> Path:
         return Path(self._scratch.name) / str(number)
 
-    def _start(self, kind: str) -> None:
-        if kind not in ("sample", "fit", "compare"):
+    def _start(self, kind: str, measure: str = "uniform") -> None:
+        """The ``measure`` is that of a sample, and of the two samples of versions."""
+        if kind not in ("sample", "fit", "compare", "versions"):
             raise ValueError(kind)
-        draft, name = self._scene.draft, self._scene.name
+        scene = self._scene
+        if kind == "versions" and not scene.pinned:
+            raise bad_input("The comparison", "no version is pinned. Pin one in the tab Versions.")
         with self._lock:
             self._count += 1
             self._show({"status": "running", "kind": kind, "stage": "Starting", "share": 0})
             self._worker.submit(
                 run_job.run,
-                (kind, draft, name, self._folder(self._count)),
-                partial(self._heard, self._count, draft),
+                (kind, scene, measure, self._folder(self._count)),
+                partial(self._heard, self._count, scene),
             )
 
     def _cancel(self) -> None:
@@ -81,7 +85,7 @@ class Runs(Part):
                 self._worker.cancel()
                 self._show({"status": "cancelled"})
 
-    def _heard(self, number: int, draft: Draft, kind: str, content: Any) -> None:
+    def _heard(self, number: int, scene: Scene, kind: str, content: Any) -> None:
         with self._lock:
             if number != self._count or self._shown["status"] != "running":
                 return
@@ -92,8 +96,14 @@ class Runs(Part):
                 self._show({"status": "failed", "message": content})
             elif kind == "finished":
                 self._finished = {"number": number, "kind": self._shown["kind"], "warnings": content}
-                self._substance = substance(draft)
+                self._reported = _substances(scene, self._shown["kind"])
                 self._show({"status": "finished"})
 
     def _show(self, state: dict[str, Any]) -> None:
         self._shown, self.version = state, self.version + 1
+
+
+def _substances(scene: Scene, kind: str) -> list[Draft]:
+    """What a run of this kind rests on."""
+    pinned = [scene.pinned.draft] if kind == "versions" and scene.pinned else []
+    return list(map(substance, [scene.draft, *pinned]))
