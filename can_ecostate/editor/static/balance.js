@@ -78,7 +78,8 @@ function markLine(line) {
     cell.classList.toggle("covered", isLong || overruled);
     cell.classList.toggle("overruled", overruled);
     cell.classList.toggle("wrong", Boolean(fault));
-    cell.title = fault?.message ?? (overruled ? `The balance has ${text}, and does not use the ${typed} that is typed.` : "");
+    const title = fault?.message ?? (overruled ? `The balance has ${text}, and does not use the ${typed} that is typed.` : "");
+    if (cell.title !== title) cell.title = title;
   }
 }
 
@@ -114,7 +115,7 @@ function drawFindings() {
   };
   show(
     $("#balance-findings"),
-    html("p", { class: !headline ? "quiet" : faults.length ? "fault" : "sound" }, html("b", {}, headline ?? "Solving…")),
+    html("p", { class: solved.stale ? "quiet" : faults.length ? "fault" : "sound" }, html("b", {}, solved.stale ? "Solving…" : headline)),
     faults.map(line),
     notes.map((note) => html("p", { class: "quiet" }, note)),
   );

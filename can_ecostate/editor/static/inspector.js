@@ -56,10 +56,11 @@ export function drawInspector() {
   const row = column(table, first).indexOf(name);
   if (row < 0) return show($("#inspector"), html("span", { class: "quiet" }, "Click a component or an arrow to rename it, set its numbers or delete it. Drag to move."));
   const columns = app.document.tables[table].columns.filter((heading) => ![first, "", "X", "Y"].includes(heading));
+  const canEstimate = kindOf(name) === "component" && columns.some((heading) => ["Inertia", "OtherLosses", "Satiation"].includes(heading));
   show(
     $("#inspector"),
     [first, ...columns].map((heading) => html("label", { title: HELP[heading] }, heading, cellField(table, row, heading))),
-    kindOf(name) === "component" && html("button", { title: "Starting values from body size", onclick: () => openEstimate(name) }, "Estimate…"),
+    canEstimate && html("button", { title: "Starting values from body size", onclick: () => openEstimate(name) }, "Estimate…"),
     html("button", { onclick: single(() => act("delete", { name })) }, "Delete"),
   );
 }
