@@ -61,6 +61,8 @@ def _cell_at(where: str, draft: Draft) -> dict[str, Any]:
         elif number < 0:
             label = "the headings"
     where = ", ".join(filter(None, (table.capitalize().replace("_", " "), label, column)))
+    if row is None and (place["row"] or not column):  # Neither a cell nor a whole column.
+        return {"where": where}
     return {"table": table, "row": row, "column": column, "where": where}
 
 

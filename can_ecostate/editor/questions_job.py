@@ -22,6 +22,7 @@ from can_ecostate.results.answers import Answer
 # As ``ask`` has it.
 _LEVEL = 0.95
 _BELOW_NORMAL_ON_WINDOWS = 0x4000
+_DERIVED = "The constraints are derived from the mass balance, so assumed limits may set this answer."
 
 Tables = tuple[tuple[str, Grid], ...]
 
@@ -86,7 +87,8 @@ def _prepared(tables: Tables) -> tuple[Knowledge, tuple[str, ...]] | Outcome:
         return Outcome(obstacle="No answer: the constraints contradict each other.")
     except InputError as error:
         return Outcome(obstacle=f"No answer, because of {error.problems[0]}")
-    return knowledge, (*knowledge.doubts(), *doubts_about(system, sorted(interior.unresolved_variables)))
+    unresolved = doubts_about(system, sorted(interior.unresolved_variables))
+    return knowledge, (*knowledge.doubts(), *unresolved, *([_DERIVED] if system.derived else []))
 
 
 def _answer_all(send: Send, batch: Batch, knowledge: Knowledge, doubts: tuple[str, ...]) -> None:

@@ -140,7 +140,7 @@ def test_a_place_is_told_by_table_name_and_column():
     )
     assert cell["message"] == "it is used twice, first in Stanzas, YoungFish, Component. Rename one."
     assert (column["where"], column["table"]) == ("Series, TrueRate", "series")
-    assert (header["where"], header["table"]) == ("Fluxes, the headings", "fluxes")
+    assert header["where"] == "Fluxes, the headings"
 
 
 def test_a_warning_is_told_by_its_constraint():
@@ -167,3 +167,15 @@ def test_doubts_from_reading_stay_until_they_are_mended(saved_pond):
     edit(session, rename, "Big.boatsInertia", "Survey")
     session.save()
     assert "sets no parameter" not in session.danger
+
+
+def test_doubts_outlast_an_edit_on_the_page_and_fold_away(opened, saved_pond):
+    from pages import expect, press
+
+    (saved_pond / "aliases.csv").write_text("")
+    editor, page = opened(saved_pond)
+    editor.act("add_row", table="constraints")
+    expect(page.locator("#saved")).to_have_text("not saved")
+    expect(page.locator("#danger")).to_contain_text("aliases.csv: this file is quite empty")
+    press(page, "Fold away")
+    expect(page.locator("#danger")).to_have_class("banner folded")

@@ -2,11 +2,12 @@
 
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from can_ecostate import make_model, write_model
+from can_ecostate import make_model, read_model, write_model
 from can_ecostate.editor import questions_job
 from can_ecostate.editor.answer_words import sentence
 from can_ecostate.editor.draft import draft_of, substance
@@ -129,6 +130,12 @@ def test_a_faulty_question_spoils_no_other_and_a_search_says_so(draft):
     assert substance(add_question(draft, "mean(Fsh)")[0]) == substance(draft)
     contradicted, _ = set_cell(draft, "constraints", 1, "Constraint", "Catch >= 2")
     assert "contradict" in outcomes(contradicted, "Fish[2000]")[0].obstacle
+
+
+def test_an_answer_from_derived_constraints_says_so():
+    model = read_model(Path(__file__).parents[2] / "cases" / "six_taxa")
+    (outcome,) = outcomes(draft_of(sheets_of(model)), "Producer[1990]")
+    assert "assumed limits" in outcome.answer.warnings[-1]
 
 
 def test_a_question_keeps_its_form_through_a_rename(draft):
