@@ -134,7 +134,7 @@ def test_a_faulty_question_spoils_no_other_and_a_search_says_so(draft):
 
 def test_an_answer_from_derived_constraints_says_so():
     model = read_model(Path(__file__).parents[2] / "cases" / "six_taxa")
-    (outcome,) = outcomes(draft_of(sheets_of(model)), "Producer[1990]")
+    (outcome,) = outcomes(draft_of(sheets_of(model)), "PelagicConsumer[1990]")
     assert "assumed limits" in outcome.answer.warnings[-1]
 
 

@@ -16,10 +16,11 @@ export function scaleOf({ form, results }) {
   const known = [0, EVEN[form] ?? 0, form === "diet" ? 100 : 0, ...ends.filter((end) => end !== null)];
   let [low, high] = [Math.min(...known), Math.max(...known)];
   const room = (high - low) / 2 || 1;
-  if (ranges.some(([, lower]) => lower === null)) low -= room;
-  if (ranges.some(([, , upper]) => upper === null) || low === high) high += room;
+  const unlimited = [1, 2].map((end) => ranges.some((range) => range[end] === null));
+  if (unlimited[0]) low -= room;
+  if (unlimited[1] || low === high) high += room;
   const years = ranges.map(([year]) => year);
-  return { form, low, high, drawn: ranges.length > 0, yearly: new Set(years).size > 1, first: Math.min(...years), last: Math.max(...years) };
+  return { form, low, high, unlimited, drawn: ranges.length > 0, yearly: new Set(years).size > 1, first: Math.min(...years), last: Math.max(...years) };
 }
 
 const share = (value, { low, high }) => (value - low) / (high - low);
@@ -57,6 +58,7 @@ export function picture({ ranges }, scale) {
 
 export function axis(scale) {
   if (!scale.drawn) return null;
-  const [left, right] = scale.yearly ? [scale.first, scale.last] : [scale.low, scale.high].map((end) => figure(end, scale.form));
+  const ends = [scale.low, scale.high].map((end, side) => (scale.unlimited[side] ? "no limit" : figure(end, scale.form)));
+  const [left, right] = scale.yearly ? [scale.first, scale.last] : ends;
   return svg("svg", { viewBox: `0 0 ${WIDTH} 14`, "aria-hidden": "true" }, svg("text", { x: 0, y: 11 }, left), svg("text", { x: WIDTH, y: 11, "text-anchor": "end" }, right));
 }
