@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -87,24 +88,31 @@ class Dispute:
         is_party = np.isin(self._ids, [label.constraint.id for label in self._labels])
         return self._least(claim, is_party | np.char.startswith(self._ids, "nonnegative_"))
 
-    def in_the_whole(self, claim: Constraint, at_least: Concession | None) -> Concession | tuple[str, ...]:
+    def in_the_whole(self, claim: Constraint) -> Concession | tuple[str, ...] | None:
         """The least that makes the whole model feasible.
 
         If none is found: the ids of a conflict that remains without this claim, or no ids if there is none.
+        None if a large model allows no quick answer to that.
         """
-        everything = np.ones(len(self._ids), bool)
-        if at_least and is_large(self._system.polytope) and self._leaves_room(claim, at_least):
-            return at_least
-        others = self._ids != claim.id
-        verdict = interior_or_verdict(self._polytope(others))
-        if isinstance(verdict, Check):
-            labels = (self._system.labels[row] for row in np.flatnonzero(others)[list(verdict.conflict)])
-            rivals = [label.constraint for label in labels]
-            ids = [rival.id for rival in rivals if not rival.essential] or [rival.id for rival in rivals]
-            return tuple(dict.fromkeys(ids))
-        return self._least(claim, everything) or ()
+        others, everything = self._ids != claim.id, np.ones(len(self._ids), bool)
+        rest = self._polytope(others)
+        if is_large(rest) and not implied_box(rest).empty:
+            # The search for a conflict can take minutes here, and the programme itself takes seconds.
+            return self._least(claim, everything, most_ways=2)
+        verdict = interior_or_verdict(rest)
+        if not isinstance(verdict, Check):
+            return self._least(claim, everything) or ()
+        rivals = [
+            self._system.labels[row].constraint for row in np.flatnonzero(others)[list(verdict.conflict)]
+        ]
+        ids = [rival.id for rival in rivals if not rival.essential] or [rival.id for rival in rivals]
+        return tuple(dict.fromkeys(ids))
 
-    def _leaves_room(self, claim: Constraint, concession: Concession) -> bool:
+    def leaves_room(self, claim: Constraint, concession: Concession) -> bool:
+        """A quick proof that this much, or very slightly more, is enough for the whole model.
+
+        False proves nothing.
+        """
         levers = [
             lever
             for lever in self._levers(claim, concession.ends[0].is_shifted)
@@ -116,8 +124,10 @@ class Dispute:
         polytope = Polytope(A, b, held.C, held.v, stages=held.stages)
         return by_newton(polytope, implied_box(polytope)) is not None
 
-    def _least(self, claim: Constraint, is_counted: np.ndarray) -> Concession | None:
-        for levers in self._ways(claim):
+    def _least(
+        self, claim: Constraint, is_counted: np.ndarray, most_ways: int | None = None
+    ) -> Concession | None:
+        for levers in islice(self._ways(claim), most_ways):
             amount = least_loosening(*self._parts(levers, is_counted), self._scales)
             if amount is not None:
                 return Concession(tuple(lever.end for lever in levers), amount)

@@ -18,7 +18,8 @@ class Claim:
 
     ``limits`` are how far it must give, each with its unit in ``units``. The ``outlook`` tells what they do:
     "waiting" (not found yet), "at least" (the rest of the model may ask for more), "enough" (the model
-    becomes feasible), "not alone" (it does not, and ``remaining`` names a conflict that is left) or "failed".
+    becomes feasible), "not alone" (it does not, and ``remaining`` names a conflict that is left) or
+    "unknown" (the work failed, or would take too long).
     """
 
     id: str
@@ -46,6 +47,14 @@ def owner(claim: Claim, draft: Draft) -> str:
     """Such as "Anna (C3)"."""
     who = written_cell(draft, claim.id, "Proposer") or _OWNERS.get(claim.origin)
     return f"{who} ({claim.id})" if who else claim.id
+
+
+def peoples_first(claims: Sequence[Claim], draft: Draft) -> list[Claim]:
+    """Those with a proposer, and then the other written ones; the newest of each first."""
+    rows = {name: row for row, name in enumerate(grid_of(draft, "constraints").names("Id"))}
+    return sorted(
+        claims, key=lambda claim: (not written_cell(draft, claim.id, "Proposer"), -rows.get(claim.id, -1))
+    )
 
 
 def conflict_in_words(claims: Sequence[Claim], draft: Draft) -> dict[str, Any]:
@@ -85,15 +94,17 @@ def _headline(claims: Sequence[Claim], draft: Draft) -> str:
     for who, ids in ids_by_owner.items():
         if who in _OWNERS.values():
             parties.append(who)
+        elif who:
+            parties.append(f"{who} ({_listed(ids)})")
         else:
-            parties += [f"{who} ({_listed(ids)})"] if who else ids
+            parties += [f"{len(ids)} other constraints"] if parties and len(ids) > 2 else ids
     if not claims:
         return "The model's dynamics cannot hold. Check its parameters."
     if len(claims) == 1:
         return f"{_capital(parties[0])} cannot be right: no biomasses and flows add up to that."
     if len(parties) == 1:
         return f"The claims of {parties[0]} contradict each other."
-    return _capital(f"{_listed(parties)} cannot {'both' if len(parties) == 2 else 'all'} be right.")
+    return _capital(f"{_listed(parties)} cannot {'both' if len(claims) == 2 else 'all'} be right.")
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -141,14 +152,14 @@ def _name(limit: Limit) -> str:
 def _amount(claim: Claim) -> str:
     if claim.outlook == "waiting":
         return "Working out how far it would have to give…"
-    if claim.outlook == "failed":
-        return "How far it would have to give could not be worked out."
     moves = " and ".join(_move(limit, unit) for limit, unit in zip(claim.limits, claim.units, strict=True))
     if claim.outlook == "enough":
         return f"To end the conflict alone, {moves}."
     if claim.outlook == "at least":
         return f"Against these claims, {moves}. The rest of the model is not checked yet."
-    if claim.remaining:
+    if claim.outlook == "unknown":
+        verdict = "Whether it can end the conflict alone could not be worked out."
+    elif claim.remaining:
         verdict = (
             f"It cannot end the conflict alone: without it, {_listed(claim.remaining)} still cannot hold."
         )

@@ -100,12 +100,8 @@ class Verdict(Part):
             elif kind == "failed":
                 self._fail(content)
             self._is_busy = self._has_more_to_come()
-            if (
-                self._is_busy
-                and len(self._judges) == 1
-                and not self._is_closed
-                and verdict_job.is_slow(draft)
-            ):
+            is_slow = verdict_job.is_slow(draft) or len(self._claims) > 2
+            if self._is_busy and len(self._judges) == 1 and not self._is_closed and is_slow:
                 self._judges.append(_new_judge())
             self._retell()
             self.version += 1
@@ -124,8 +120,8 @@ class Verdict(Part):
         elif self.shown["status"] == "infeasible":
             self.shown = {"relaxation": []} | self.shown
             for name, claim in self._claims.items():
-                if claim.outlook == "waiting":
-                    self._claims[name] = replace(claim, outlook="failed")
+                if claim.outlook in ("waiting", "at least"):
+                    self._claims[name] = replace(claim, outlook="unknown")
         else:
             self._strain = ([], 0.0, False)
 

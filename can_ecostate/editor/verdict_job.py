@@ -14,7 +14,7 @@ from can_ecostate.can.giving_way import Concession, Dispute
 from can_ecostate.can.polytope import Constraint, ConstraintSystem
 from can_ecostate.editor.cautions import cautions
 from can_ecostate.editor.checking import why_not_soft
-from can_ecostate.editor.claims import Claim, written_cell
+from can_ecostate.editor.claims import Claim, peoples_first, written_cell
 from can_ecostate.editor.constraint_edits import relaxed
 from can_ecostate.editor.draft import Draft, draft_of, grid_of, model_of
 from can_ecostate.editor.limits import limits_of
@@ -29,6 +29,7 @@ from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.taxa import has_mass_balance
 from can_sampler import Check
 from can_sampler.interior import Interior
+from can_sampler.large.elastic import is_large
 from can_sampler.status import examine_interior, interior_or_verdict
 
 # With fewer fluxes times years than this, a verdict comes too soon for its steps to be read.
@@ -69,7 +70,7 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
         vocabulary = Vocabulary(in_force)
         dispute = Dispute(system, check.conflict)
         claims = [_claim(party, system, check, draft, in_force, vocabulary) for party in dispute.claims]
-        claims.sort(key=lambda claim: ("written", "built in", "derived").index(claim.origin))
+        claims = peoples_first(claims, draft)
         shown: dict[str, Any] = {
             "status": check.status,
             "dimension": check.dimension,
@@ -149,12 +150,21 @@ def _find_remedies(
     for claim in claims:
         at_least[claim.id] = dispute.among_the_claims(parties[claim.id])
         report(claim, "at least" if at_least[claim.id] else "waiting", at_least[claim.id])
+    unsettled = []
+    for claim in claims:
+        concession = at_least[claim.id]
+        if concession and is_large(system.polytope) and dispute.leaves_room(parties[claim.id], concession):
+            report(claim, "enough", concession)
+        else:
+            unsettled.append(claim)
     changes = smallest_relaxation(system, check.conflict)
     send("relaxation", (changes, relaxed(in_force, changes)[1]))
-    for claim in claims:
-        found = dispute.in_the_whole(parties[claim.id], at_least[claim.id])
+    for claim in unsettled:
+        found = dispute.in_the_whole(parties[claim.id])
         if isinstance(found, Concession):
             report(claim, "enough", found)
+        elif found is None:
+            report(claim, "unknown", at_least[claim.id])
         else:
             report(replace(claim, remaining=found), "not alone", at_least[claim.id])
 

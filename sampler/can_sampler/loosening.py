@@ -12,16 +12,19 @@ _PRECISION = 1e-5
 _NO_BREACH = 1e-8
 _MOST_TRIALS = 60
 _LARGEST = 1e6
+_MOST_SECONDS = 20
 
 
 def least_loosening(
     held: Polytope, rows: sparse.csr_array, slack: sparse.csr_array, scales: np.ndarray
 ) -> float | None:
-    """The least s >= 0 such that some x in ``held`` has ``rows @ (x, 1) <= s * slack @ (x, 1)``; or None.
+    """The least s >= 0 such that some x in ``held`` has ``rows @ (x, 1) <= s * slack @ (x, 1)``.
 
-    Neither x nor ``slack`` may be negative. ``scales`` are typical sizes of x. A constant slack makes this
-    one linear programme. Otherwise s is bracketed, which is valid since a larger s only adds room. The point
-    of least breach at one trial shows an s that is enough, and that is very often the least.
+    None if none is found. Neither x nor ``slack`` may be negative. ``scales`` are typical sizes of x.
+
+    A constant slack makes this one linear programme. Otherwise s is bracketed, which is valid since a
+    larger s only adds room. The point of least breach at one trial shows an s that is enough, and that is
+    very often the least.
     """
     weights = slack @ np.append(scales, 1)
     is_constant = slack[:, :-1].nnz == 0
@@ -66,9 +69,10 @@ def _least_breach(
     linked = sparse.vstack([A[np.diff(A.indptr) > 1], held.C], format="csr")
     if is_large(polytope) and len(np.unique(linked.indices)) > polytope.size / 2:
         breach = least_breach(polytope, scales, gives)
-        if breach.is_solved:
-            excess = (rows @ np.append(breach.point, 1))[weights > 0] / weights[weights > 0]
-            return breach.point, float(excess.max(initial=0)) if breach.is_given.any() else 0.0
+        if not breach.is_solved:
+            return None
+        excess = (rows @ np.append(breach.point, 1))[weights > 0] / weights[weights > 0]
+        return breach.point, float(excess.max(initial=0)) if breach.is_given.any() else 0.0
     return _by_simplex(polytope, gives, scales)
 
 
@@ -86,5 +90,7 @@ def _by_simplex(
     A, b = of_size_one(polytope.A, -gives, polytope.b)
     C, v = of_size_one(polytope.C, sparse.csr_array((len(polytope.v), 1)), polytope.v)
     tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    found = linprog(np.append(np.zeros(polytope.size), 1), A, b, C, v, options=tolerances)
+    found = linprog(
+        np.append(np.zeros(polytope.size), 1), A, b, C, v, options=tolerances | {"time_limit": _MOST_SECONDS}
+    )
     return (found.x[:-1] * scales, float(found.x[-1])) if found.success else None

@@ -87,8 +87,8 @@ def test_the_verdict_comes_first_and_the_story_names_people(dispute):
     draft, claims = dispute
     assert judged(draft)[0][0] == "verdict"
     story = conflict_in_words(list(claims.values()), draft)["story"]
-    assert story[0] == "Bo (C1) and Anna (C4) cannot both be right."
-    assert story[2] == (
+    assert story[0] == "Anna (C4) and Bo (C1) cannot both be right."
+    assert story[1] == (
         "Anna (C4): Each year, the biomass of Fish is at least 70. Reason: The 2001 cruise. "
         "To end the conflict alone, its lower limit must go from 70 to 20 (-71.4%)."
     )
@@ -157,3 +157,20 @@ def test_a_rate_limits_what_it_says(rate, low, high, name, year, expected):
 def test_a_rate_of_a_flow_that_the_web_lacks_gets_a_hint():
     with pytest.raises(InputError, match="nothing eats Fish"):
         formula_from(drafted(*CAPS), "rate", {"subject": "Fish", "rate": "eaten", "high": "5"})
+
+
+def test_only_a_large_web_tells_its_steps_and_they_precede_the_verdict():
+    kinds = [kind for kind, _ in judged(drafted(*CAPS, years=1000))]
+    assert kinds == ["step", "step", "step", "verdict"]
+    assert [kind for kind, _ in judged(drafted(*CAPS))] == ["verdict"]
+
+
+def test_a_large_model_has_the_same_amounts_as_the_closed_form():
+    """4,200 unknowns go to the interior-point method. A cap of one year leaves the next 20 + 8 / 2."""
+    draft = drafted(
+        "Fish <= 90", "Food <= 8", "Catch <= 3", "Fish[2000] <= 20", "Fish[2001] >= 30", years=1400
+    )
+    needed = {
+        name: claim.limits[0].needed for name, claim in claims_of(draft).items() if claim.outlook == "enough"
+    }
+    assert needed == pytest.approx({"C2": 20, "C4": 26, "C5": 24}, rel=1e-4)

@@ -20,7 +20,7 @@ def test_a_room_settles_a_conflict_and_finds_its_constraints(opened, tmp_path):
     press(page, "Add constraint")
     verdict_is(page, "Infeasible")
     enter(page, "Proposer of C1", "Bo")
-    expect(page.locator("#verdict")).to_contain_text("Bo (C1) and Anna (C74) cannot both be right.")
+    expect(page.locator("#verdict")).to_contain_text("Anna (C74) and Bo (C1) cannot both be right.")
     press(page, "Choose who gives way")
     expect(page.locator('[data-claim="C74"].claim')).to_contain_text(
         "alone, its lower limit must go from 70 to 20"

@@ -29,7 +29,8 @@ export function openConflict() {
 function choose(id) {
   chosen = id;
   drawConflict();
-  $("input, button", $("#decision")).focus();
+  $('[aria-pressed="true"]', dialog).closest(".claim").scrollIntoView({ block: "nearest" });
+  ($("#decision .limit") ?? $("#decision button:enabled")).focus();
 }
 
 function claimCard(claim) {

@@ -6,10 +6,11 @@ import { $, html, show } from "./dom.js";
 
 const TITLES = { checking: "Checking…", feasible: "Feasible", infeasible: "Infeasible", unbounded: "Unbounded", invalid: "Not ready", failed: "No verdict" };
 const MOST = 12;
+const MOST_CLAIMS = 2; // The dialog has them all.
 
 const paragraph = (...parts) => html("p", {}, parts);
-const list = (items, item) =>
-  html("ul", {}, items.slice(0, MOST).map((member) => html("li", {}, item(member))), items.length > MOST && html("li", {}, `and ${items.length - MOST} more`));
+const list = (items, item, most = MOST) =>
+  html("ul", {}, items.slice(0, most).map((member) => html("li", {}, item(member))), items.length > most && html("li", {}, `and ${items.length - most} more`));
 const jump = (place, text) => html("a", { href: "#", onclick: (event) => (event.preventDefault(), emit("visit", place)) }, text);
 const problem = (fault) => [fault.table ? jump(fault, fault.where) : fault.where, `: ${fault.message.split("\n")[0]}`];
 
@@ -36,7 +37,7 @@ function conflict({ conflict: rows, claims, headline, relaxation }) {
   return [
     paragraph(html("b", {}, headline)),
     claims.length > 0 && paragraph(html("button", { class: "main", onclick: openConflict }, "Choose who gives way")),
-    list(claims, claim),
+    list(claims, claim, MOST_CLAIMS),
     paragraph(relax, " ", !relaxation?.length && html("span", { class: "quiet" }, relaxation ? "None was found." : "Looking for it…")),
     relaxation?.length > 0 && list(relaxation, String),
     folding(
