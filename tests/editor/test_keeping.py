@@ -13,7 +13,7 @@ from can_ecostate.editor.question_edits import add_question
 from can_ecostate.editor.renaming import rename
 from can_ecostate.editor.session import Session
 from can_ecostate.editor.table_edits import rename_column, set_cell
-from can_ecostate.editor.versions import save_version
+from can_ecostate.editor.version_edits import save_version
 from can_ecostate.editor.web_edits import delete
 from can_ecostate.errors import Problem
 from can_ecostate.model.model import sheets_of
