@@ -104,7 +104,8 @@ def _headline(claims: Sequence[Claim], draft: Draft) -> str:
         return f"{_capital(parties[0])} cannot be right: no biomasses and flows add up to that."
     if len(parties) == 1:
         return f"The claims of {parties[0]} contradict each other."
-    return _capital(f"{_listed(parties)} cannot {'both' if len(claims) == 2 else 'all'} be right.")
+    are_two = len(parties) == 2 and len(ids_by_owner.get("", ())) <= 2
+    return _capital(f"{_listed(parties)} cannot {'both' if are_two else 'all'} be right.")
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -67,7 +67,8 @@ class Verdict(Part):
                 self._retell()
                 return
             self._substance, self._relaxation, self._claims, self._strain = judged, (), {}, None
-            self.shown = {"status": "checking", "story": []}
+            step = "Starting" if verdict_job.is_slow(scene.draft) else None
+            self.shown = {"status": "checking", "step": step, "story": []}
             self.version += 1
             if self._is_busy:
                 self._judges[0].cancel()

@@ -1,15 +1,18 @@
 """Conflicts in people's terms, how sure a constraint is, and the form for rates. All webs are invented."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from can_ecostate import InputError, check
-from can_ecostate.editor import concessions, verdict_job
+from can_ecostate.editor import concessions, verdict, verdict_job
 from can_ecostate.editor.cautions import cautions
 from can_ecostate.editor.checking import check_formula
 from can_ecostate.editor.claims import conflict_in_words
 from can_ecostate.editor.constraint_edits import add_constraint, set_sureness
 from can_ecostate.editor.draft import Grid, draft_of, model_of
 from can_ecostate.editor.forms import formula_from
+from can_ecostate.editor.part import Scene
 from can_ecostate.editor.sureness import tolerances
 from can_ecostate.editor.table_edits import set_cell
 from can_ecostate.model.model import sheets_of
@@ -174,3 +177,17 @@ def test_a_large_model_has_the_same_amounts_as_the_closed_form():
         name: claim.limits[0].needed for name, claim in claims_of(draft).items() if claim.outlook == "enough"
     }
     assert needed == pytest.approx({"C2": 20, "C4": 26, "C5": 24}, rel=1e-4)
+
+
+def test_a_check_does_not_queue_behind_a_slow_one_that_it_supersedes(monkeypatch):
+    busy, spare = Mock(), Mock()
+    monkeypatch.setattr(verdict, "Worker", Mock(side_effect=[busy, spare]))
+    part, draft = verdict.Verdict(), drafted(*CAPS, years=1000)
+    part.follow(Scene(draft, "pond"))
+    hear = busy.submit.call_args.args[2]
+    hear("step", "Step 2")
+    assert part.shown["step"] == "Step 2"
+    part.follow(Scene(add_constraint(draft, "Fish >= 1", "", "", "")[0], "pond"))
+    hear("failed", "Too late.")
+    assert (busy.submit.call_count, busy.cancel.call_count, spare.submit.call_count) == (1, 1, 1)
+    assert part.shown["status"] == "checking"
