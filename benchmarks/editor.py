@@ -98,7 +98,6 @@ def large(path: Path) -> None:
             editor.until(lambda state: stage(state) == "Finding directions", seconds=900)
             editor.act("add_constraint", formula=f"`{name}` <= 1e9", years="", proposer="", comment="")
             editor.until(lambda state: state["verdict"]["status"] == "feasible", seconds=900)
-            editor.ask("formula", formula=f"`{name}` <= 1", years="", alias=False)
             begun = time.perf_counter()
             slowest = threads.submit(slowest_answer, editor, stop, f"`{name}` <= 1")
             try:
