@@ -114,7 +114,7 @@ def large(path: Path) -> None:
             print(f"The slowest answer meanwhile: {slowest.result():.2f} s")
 
 
-def noise(path: Path, runs: int = 12) -> None:
+def noise(path: Path, runs: int = 20) -> None:
     model = read_model(path)
     profiles = [summary_of(sample(model, 1000, seed=seed))[0] for seed in range(runs)]
     alarms = [any(changes(*pair).values()) for pair in combinations(profiles, 2)]

@@ -15,8 +15,8 @@ from can_ecostate.analysis import Selection
 
 CONTROLS = {"bottom_up": "food", "top_down_predation": "predators", "top_down_fishing": "fishing"}
 _ASPECTS = {"spread": "width of band", "losses": "outflows"}
-# The chance that two runs of one model show any change at all is at most about this.
-_FALSE_ALARMS = 0.01
+# The nominal chance that two runs of one model show any change. Skewed draws make the real one higher.
+_FALSE_ALARMS = 0.001
 # A smaller change is not worth a line: as a share of an amount or of a diet, and in a correlation.
 _LEAST_CHANGE, _LEAST_CORRELATION = 0.01, 0.02
 

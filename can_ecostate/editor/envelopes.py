@@ -60,8 +60,14 @@ def envelopes(
         "more": len(charts) > MOST_CHARTS,
         "quick": {"before": bool(before and before.quick), "after": bool(after and after.quick)},
         "ready": after is not None,
-        "warnings": after.result.warnings if after and not after.quick else (),
+        "warnings": _warnings(after, pinned),
     }
+
+
+def _warnings(after: Drawn | None, pinned: Drawn | None) -> list[str]:
+    """Quick draws are labelled as such, and need none."""
+    own, theirs = (drawn.result.warnings if drawn and not drawn.quick else () for drawn in (after, pinned))
+    return [*own, *(f"Pinned version: {warning}" for warning in theirs if warning not in own)]
 
 
 def _unit(quantity: str, unit: str) -> str:
@@ -136,6 +142,7 @@ def _around(result: Result, members: list[str]) -> Result:
     """The result for these components and their own fluxes, as analysing a whole large web takes seconds."""
     whole, model = analysis.select(result), result.model
     near = np.isin(whole.sources, members) | np.isin(whole.sinks, members)
+    near[0] = True  # A model needs a flux, even if these have none.
     fluxes = {
         "Flux": model.fluxes,
         "From": whole.sources,

@@ -44,7 +44,7 @@ def scale_of(system: ConstraintSystem, stated: DataAndLimits, typical: np.ndarra
     """
     web = system.web
     own = typical[:, web.names.index(stated.name)]
-    counted = np.arange(len(own)) < len(own) - (stated.name in web.model.fluxes)
+    counted = np.arange(len(own)) < max(len(own) - (stated.name in web.model.fluxes), 1)
     series, measured = _measured(system, stated)
     measured &= counted
     scale = Scale(series, tuple(np.array(stated.years)[measured].tolist()), bool((measured == counted).all()))

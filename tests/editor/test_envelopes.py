@@ -106,6 +106,14 @@ def test_charts_from_the_pieces_agree_with_the_analysis_of_the_whole(web):
         assert_allclose(chart["after"]["median"], rates[view].median("draw"), rtol=1e-5)
 
 
+def test_a_component_with_no_fluxes_has_rates():
+    tables = pond_tables(*CAPS, "Snails <= 4")
+    tables["components"].loc[3] = {"Component": "Snails", "Inside": 1, "AssimilationE": 1, "OtherLosses": 0.1}
+    drawn = Drawn(sample(make_model(**tables), 50, seed=1), False, {}, "uniform", {})
+    (chart,) = envelopes(None, drawn, ["Snails"], "growth_rate", False)["charts"]
+    assert_allclose(chart["after"]["median"], -0.1, rtol=1e-5)
+
+
 class Panel:
     """The part, with a worker that does each job when told to."""
 
