@@ -106,8 +106,8 @@ def _quantities(first: Selection, second: Selection) -> Iterator[tuple[dict, np.
         for aspect in CONTROLS:
             pair = [control.sel(component=name, control=aspect).values[:, None] for control in controls]
             if np.isfinite(pair[0]).all() and np.isfinite(pair[1]).all():
-                labels = {"quantity": "control", "name": name, "aspect": aspect, "year": None}
-                yield labels, pair[0], pair[1], _ROUNDING
+                where = {"quantity": "control", "name": name, "aspect": aspect, "year": None}
+                yield where, pair[0], pair[1], _ROUNDING
 
 
 def _aspects(values: np.ndarray, has_trend: bool) -> dict[str, np.ndarray]:

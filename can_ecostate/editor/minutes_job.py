@@ -12,9 +12,8 @@ from can_ecostate.comparison.model_changes import records_of
 from can_ecostate.editor.cautions import cautions
 from can_ecostate.editor.draft import LOG, Draft, grid_of
 from can_ecostate.editor.part import Scene
-from can_ecostate.editor.version_differences import claim_of, differences, name_of
+from can_ecostate.editor.version_differences import Reader, differences, name_of
 from can_ecostate.editor.version_sheet import versions_in
-from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.editor.workers import Send
 from can_ecostate.results.result import Result
 
@@ -149,8 +148,8 @@ def _story(verdict: dict[str, Any], draft: Draft) -> list[str]:
 
 def _claims_by_proposer(draft: Draft) -> dict[str, list[dict[str, Any]]]:
     """Those with no proposer come last."""
-    grid, vocabulary = grid_of(draft, "constraints"), Vocabulary(draft)
+    grid, reader = grid_of(draft, "constraints"), Reader(draft)
     claims: dict[str, list[dict[str, Any]]] = {}
     for record in records_of("constraints", (grid.header, grid.rows)).values():
-        claims.setdefault(record.get("Proposer", ""), []).append(claim_of(record, vocabulary))
+        claims.setdefault(record.get("Proposer", ""), []).append(reader.claim(record))
     return dict(sorted(claims.items(), key=lambda item: not item[0]))

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from can_ecostate.comparison.model_changes import Rows, cell_changes, constraint_changes
-from can_ecostate.editor.draft import Draft
+from can_ecostate.editor import sureness
+from can_ecostate.editor.draft import Draft, grid_of
 from can_ecostate.editor.reading import reading
 from can_ecostate.editor.version_sheet import held_tables, versions_in
 from can_ecostate.editor.vocabulary import Vocabulary
@@ -28,14 +29,14 @@ def name_of(draft: Draft) -> str:
 
 def differences(first: Draft, second: Draft) -> dict[str, Any]:
     """The ``constraints`` that the second has changed, some of its other ``cells``, and how many ``more``."""
-    tables, vocabularies = (_rows(first), _rows(second)), (Vocabulary(first), Vocabulary(second))
+    tables, readers = (_rows(first), _rows(second)), (Reader(first), Reader(second))
     constraints = [
         {
             "id": change.id,
             "change": change.change,
             "columns": change.columns if change.first and change.second else [],
-            "first": claim_of(change.first, vocabularies[0]) if change.first else None,
-            "second": claim_of(change.second, vocabularies[1]) if change.second else None,
+            "first": readers[0].claim(change.first) if change.first else None,
+            "second": readers[1].claim(change.second) if change.second else None,
         }
         for change in constraint_changes(*tables)
     ]
@@ -43,19 +44,29 @@ def differences(first: Draft, second: Draft) -> dict[str, Any]:
     return {"constraints": constraints, "cells": cells[:_MOST_CELLS], "more": len(cells[_MOST_CELLS:])}
 
 
-def claim_of(record: Mapping[str, str], vocabulary: Vocabulary) -> dict[str, Any]:
-    """A constraint's row, with its reading. ``others`` has any further cells, such as its tolerance."""
-    formula, years = record.get("Constraint", ""), record.get("Time-range", "")
-    return {
-        "id": record.get("Id", ""),
-        "formula": formula,
-        "years": years,
-        "words": reading(formula, years, vocabulary),
-        "active": record.get("Active") != "0",
-        "proposer": record.get("Proposer", ""),
-        "reason": record.get("Comment", ""),
-        "others": [f"{column} {text}" for column, text in record.items() if column not in _IN_THE_CLAIM],
-    }
+class Reader:
+    """Reads out the constraints of one draft."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._vocabulary = Vocabulary(draft)
+        ids = grid_of(draft, "constraints").names("Id")
+        self._tolerances = dict(zip(ids, sureness.tolerances(draft), strict=True))
+        self._read_out = (*_IN_THE_CLAIM, sureness.heading_in(draft))
+
+    def claim(self, record: Mapping[str, str]) -> dict[str, Any]:
+        """A constraint's row, with its reading. ``others`` has the cells of any columns of the user's own."""
+        name, formula, years = (record.get(column, "") for column in ("Id", "Constraint", "Time-range"))
+        return {
+            "id": name,
+            "formula": formula,
+            "years": years,
+            "words": reading(formula, years, self._vocabulary),
+            "sureness": sureness.sentence(self._tolerances.get(name, 0.0)).strip(),
+            "active": record.get("Active") != "0",
+            "proposer": record.get("Proposer", ""),
+            "reason": record.get("Comment", ""),
+            "others": [f"{column} {text}" for column, text in record.items() if column not in self._read_out],
+        }
 
 
 def _rows(draft: Draft) -> dict[str, Rows]:

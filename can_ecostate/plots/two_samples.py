@@ -106,6 +106,6 @@ def _intervals(panel: Axes, rows: pd.DataFrame, names: tuple[str, str]) -> None:
 
 def _mark(panel: Axes, rows: pd.DataFrame, changes: list[str]) -> None:
     """Write the change beside each row that differs."""
-    for place in np.flatnonzero(rows["verdict"] == "differs"):
+    for place in np.flatnonzero(rows["verdict"] == "differs").tolist():
         beside = panel.get_yaxis_transform()
         panel.text(1.01, place, changes[place], transform=beside, va="center", weight="bold", color=INK)

@@ -15,7 +15,6 @@ from can_ecostate.editor.version_differences import differences, is_alike
 from can_ecostate.editor.version_edits import (
     delete_version,
     open_version,
-    rename_everywhere,
     save_version,
     update_version,
 )
@@ -97,11 +96,14 @@ def test_a_switch_keeps_unsaved_work_the_questions_and_the_drawing(draft):
 
 
 def test_a_rename_reaches_the_versions_unless_the_name_is_taken_there(draft):
-    renamed = rename_everywhere(draft, "Fish", "Cod")[0]
-    assert by_name(renamed)["Wide"]["constraints"].cells("Constraint")[0] == "Cod <= 20"
+    edits = Versions().edits()
+    renamed = edits["rename"](draft, old="Fish", new="Cod")[0]
+    renamed = edits["set_cell"](renamed, table="fluxes", row=0, column="Flux", text="Meals")[0]
+    renamed = edits["rename_column"](renamed, table="series", position=1, text="Counts")[0]
+    assert by_name(renamed)["Wide"]["constraints"].cells("Constraint")[:2] == ["Cod <= 20", "Meals <= 8"]
     assert is_alike(by_name(renamed)["Wide"], renamed)
     no_survey = draft | {"series": draft["series"].without_column(1)}
-    assert by_name(rename_everywhere(no_survey, "Fish", "Survey")[0]) == by_name(draft)
+    assert by_name(edits["rename"](no_survey, old="Fish", new="Survey")[0]) == by_name(draft)
 
 
 def test_what_differs(draft):
@@ -111,7 +113,7 @@ def test_what_differs(draft):
         .with_cells("Id", {1: "food"})
         .with_cells("Active", {0: 0.0, 1: 1.0})
     )
-    grid = grid.with_row({"Id": "new", "Constraint": "Fish >= 2", "Proposer": "Ann"})
+    grid = grid.with_row({"Id": "new", "Constraint": "Fish >= 2", "Proposer": "Ann", "Tolerance": 0.2})
     found = differences(draft, with_cell(draft, "series", "Survey", 1, 3.0) | {"constraints": grid})
     changes = [(row["id"], row["change"], row["columns"]) for row in found["constraints"]]
     assert changes == [
@@ -122,6 +124,7 @@ def test_what_differs(draft):
     ]
     added = found["constraints"][2]["second"]
     assert (added["proposer"], added["words"]) == ("Ann", "Each year, the biomass of Fish is at least 2.")
+    assert "within about 20%" in added["sureness"]
     assert [list(cell.values()) for cell in found["cells"]] == [["series", "2001", "Survey", "11.5", "3"]]
 
 

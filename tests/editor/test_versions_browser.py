@@ -27,7 +27,7 @@ def test_rival_versions_are_compared_and_minuted(opened, tmp_path):
     expect(differences).to_contain_text("Each year, the biomass of Fish is at most 8.")
     expect(strip).to_have_text("Editing: Wide, with changesPinned: Wide")
 
-    press(page, "Go back to Wide")
+    press(page, "Go back Wide")
     expect(differences).to_contain_text("The draft is the same as Wide")
     enter(page, "Name of Wide (edit 1)", "Tight")
     press(page, "Switch to Tight")

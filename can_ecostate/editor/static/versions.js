@@ -11,11 +11,10 @@ function versionRow({ name, saved }) {
   const [isEdited, isPinned] = [editing?.name === name, pinned === name];
   const rename = async ({ target }) => (await act("rename_version", { name, new: target.value })) && (target.value = name);
   const cells = [
-    html("input", { value: name, maxlength: 60, "aria-label": `Name of ${name}`, title: "Type to rename it", onchange: rename }),
-    isEdited && html("span", { class: "editing-mark" }, editing.changed ? "editing, changed" : "editing"),
-    html("span", { class: "quiet" }, saved),
-    isEdited && editing.changed && button("Save changes in", name, () => act("update_version", { name }), { title: "Replace this version with the draft" }),
-    button(isEdited && editing.changed ? "Go back to" : "Switch to", name, () => act("open_version", { name }), { disabled: isEdited && !editing.changed }),
+    html("input", { value: name, maxlength: 60, "aria-label": `Name of ${name}`, title: `Saved ${saved}. Type to rename it.`, onchange: rename }),
+    isEdited && html("span", { class: "editing-mark" }, editing.changed ? "editing, with changes" : "editing"),
+    isEdited && editing.changed && button("Save changes", name, () => act("update_version", { name }), { title: "Replace this version with the draft" }),
+    button(isEdited && editing.changed ? "Go back" : "Switch to", name, () => act("open_version", { name }), { disabled: isEdited && !editing.changed, title: "Any changes are kept as a version of their own" }),
     button(isPinned ? "Unpin" : "Pin", name, () => act("pin", { name: isPinned ? "" : name }), { "aria-pressed": String(isPinned) }),
     button("Delete", name, () => act("delete_version", { name }), { title: "Undo brings it back" }),
   ];
@@ -28,7 +27,7 @@ function claim(side, columns) {
   const part = (tag, text, ...names) => text && html(tag, { class: names.some((name) => columns.includes(name)) && "differs" }, text);
   const line = (...parts) => html("div", {}, parts.filter(Boolean).flatMap((item, position) => (position ? [" · ", item] : [item])));
   return [
-    line(!side.active && part("b", "Switched off", "Active"), side.words),
+    line(!side.active && part("b", "Switched off", "Active"), side.words, part("span", side.sureness, "Tolerance")),
     line(part("code", side.formula, "Constraint"), part("code", side.years, "Time-range"), columns.includes("Id") && part("code", side.id, "Id")),
     line(part("b", side.proposer, "Proposer"), part("i", side.reason, "Comment"), ...side.others.map((text) => part("span", text, ...columns.filter((name) => text.startsWith(name))))),
   ];
