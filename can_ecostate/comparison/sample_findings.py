@@ -119,7 +119,9 @@ def _number(value: float, digits: int = 3) -> str:
 
 def _control(row: pd.Series) -> str:
     kind, flow, sign = _CONTROLS[row["aspect"]]
-    return (
-        f"{row['name']} moves {'toward' if row['change'] * sign > 0 else 'away from'} {kind} control: its "
-        f"growth and its {flow} correlate at {row['second_median']:z.2f}, against {row['first_median']:z.2f}."
-    )
+    name, first, second = row["name"], row["first_median"], row["second_median"]
+    correlation = f"growth and its {flow} correlate at {second:z.2f}, against {first:z.2f}"
+    if max(first * sign, second * sign) <= 0:
+        return f"{name} shows no {kind} control in either, but its {correlation}."
+    direction = "toward" if row["change"] * sign > 0 else "away from"
+    return f"{name} moves {direction} {kind} control: its {correlation}."
