@@ -23,6 +23,8 @@ from can_ecostate.errors import InputError
 # The answers of this many models are kept, so that Undo and a switch of version need no work.
 _MODELS_KEPT = 12
 _PAUSE_SECONDS = 0.1
+# The draws get a head start of at most this many pauses, since those of a large web take minutes.
+_HEAD_START = 40
 
 
 @dataclass(eq=False)
@@ -33,14 +35,18 @@ class _Answered:
     outcomes: dict[str, Outcome] = field(default_factory=dict)
 
 
+# Models, each with the formulas to put to it.
+_Wanted = list[tuple[_Answered, list[str]]]
+
+
 class Questions(Part):
     """The draft's questions are put to the draft, and then to the pinned version.
 
-    The work waits for the verdict, and runs at a low priority beside the draws.
+    The work waits for the verdict, gives any ``draws`` a head start, and runs at a low priority.
     """
 
-    def __init__(self, verdict: Verdict) -> None:
-        self._verdict = verdict
+    def __init__(self, verdict: Verdict, draws: Part | None = None) -> None:
+        self._verdict, self._draws = verdict, draws
         self._worker = Worker(patience=3)
         self._lock = threading.RLock()
         self._scene = Scene({}, "")
@@ -50,7 +56,7 @@ class Questions(Part):
         self._now = _Answered(())
         self._pinned: _Answered | None = None
         self._before: dict[str, Outcome] = {}  # By formula, the last answer of an earlier model.
-        self._wanted: list[tuple[_Answered, list[str]]] = []
+        self._wanted: _Wanted = []
         self._progress: dict[str, float] = {}
         self._shown: list[dict[str, Any]] | None = None
 
@@ -109,22 +115,26 @@ class Questions(Part):
             if wanted:
                 self._submit_soon(wanted)
 
-    def _submit_soon(self, wanted: list[tuple[_Answered, list[str]]]) -> None:
-        timer = threading.Timer(_PAUSE_SECONDS, self._submit, (wanted,))
+    def _submit_soon(self, wanted: _Wanted, pauses: int = 0) -> None:
+        timer = threading.Timer(_PAUSE_SECONDS, self._submit, (wanted, pauses))
         timer.daemon = True
         timer.start()
 
-    def _submit(self, wanted: list[tuple[_Answered, list[str]]]) -> None:
+    def _submit(self, wanted: _Wanted, pauses: int) -> None:
         with self._lock:
             if wanted is not self._wanted:
                 return
             if self._verdict.shown.get("status") == "checking":
                 self._submit_soon(wanted)
                 return
+            sampling = self._draws.state()["sampling"] if self._draws else None
+            if sampling and sampling["of"] == "draft" and pauses < _HEAD_START:
+                self._submit_soon(wanted, pauses + 1)
+                return
             batches = [Batch(key, model.tables, formulas) for key, (model, formulas) in enumerate(wanted)]
             self._worker.submit(questions_job.answers, (batches,), partial(self._heard, wanted))
 
-    def _heard(self, wanted: list[tuple[_Answered, list[str]]], kind: str, content: Any) -> None:
+    def _heard(self, wanted: _Wanted, kind: str, content: Any) -> None:
         with self._lock:
             if kind == "outcome":
                 key, formula, outcome = content
@@ -201,6 +211,6 @@ class Questions(Part):
         return {"formula": formula, "words": words, "fault": fault}
 
 
-def _unanswered(asked: list[tuple[_Answered, list[str]]]) -> list[tuple[_Answered, list[str]]]:
+def _unanswered(asked: _Wanted) -> _Wanted:
     left = [(model, [each for each in formulas if each not in model.outcomes]) for model, formulas in asked]
     return [(model, formulas) for model, formulas in left if formulas]
