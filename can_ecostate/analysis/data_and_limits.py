@@ -169,7 +169,7 @@ def _tied(rows: list[OwnRow], series: dict[str, np.ndarray], years: int) -> Iter
     for row in rows:
         if row.series and all(0 <= year < years for year in (row.year, *dict(row.series).values())):
             by_names[tuple(name for name, _ in row.series)].append(row)
-    by_label = defaultdict(list)
+    by_label: defaultdict[str, list] = defaultdict(list)
     for names, group in by_names.items():
         read = np.array([[series[name][year] for name, year in row.series] for row in group])
         label, data = " + ".join(names), read.sum(axis=1)

@@ -35,7 +35,7 @@ _DOUBTS = (("The EE of {} is ", "EE"), ("{} produces more ", "PB"), ("The turnov
 class Balancing(Part):
     """A web that has no mass balance takes the widths of its links from the ``draws``."""
 
-    def __init__(self, draws: Draws | None = None) -> None:
+    def __init__(self, draws: Draws) -> None:
         self._draws = draws
         self._draft: Draft = {}
         self._solving = threading.Lock()
@@ -56,7 +56,7 @@ class Balancing(Part):
 
     def _sampled_flows(self) -> dict[str, Any]:
         """Each flux's mean over the draws and years."""
-        drawn = self._draws.after if self._draws else None
+        drawn = self._draws.after
         if drawn is None:
             return {}
         try:

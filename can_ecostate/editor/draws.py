@@ -235,7 +235,9 @@ class Draws(Part):
         for chart in found["charts"]:
             scale: Scale | None = after.scales.get(chart["name"]) if after and view == "amount" else None
             chart["scale"] = scale and in_words(scale, self._scene.draft)
-        return found | {"is_pinned": after is not None and pinned is after}
+        scales = [chart["scale"] for chart in found["charts"]]
+        levels = [scale["words"] for scale in scales if scale and scale["assumed"]]
+        return found | {"levels": levels, "is_pinned": after is not None and pinned is after}
 
     def _changes(self, against: str) -> dict[str, Any]:
         """How the draft differs from ``before`` or ``pinned``. Quick draws are compared with quick ones."""

@@ -50,10 +50,10 @@ class Editor:
         # The verdict comes last, so that its listeners have followed an edit before it speaks.
         self._parts: tuple[Part, ...] = (
             self._versions,
-            Balancing(),
+            Balancing(draws),
             Drafting(),
             draws,
-            Questions(verdict),
+            Questions(verdict, draws),
             Minutes(partial(self._snapshot, None), draws),
             Runs(),
             verdict,

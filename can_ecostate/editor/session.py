@@ -10,6 +10,7 @@ from can_ecostate.editor.cautions import with_stamp
 from can_ecostate.editor.consequences import with_consequences
 from can_ecostate.editor.draft import LOG, Draft, grid_of
 from can_ecostate.editor.storage import Storage
+from can_ecostate.editor.version_sheet import versions_in, with_versions
 from can_ecostate.errors import InputError, bad_input
 
 _MOST_UNDOS = 500
@@ -108,6 +109,8 @@ class Session:
 
     def save(self, name: str = "", ask: bool = False) -> None:
         """To ``ask`` is to raise ``WouldLose``, and not save, if part of a workbook cannot be kept."""
+        if versions_in(self.saved or {}) and not versions_in(self.draft):
+            self.draft = with_versions(self.draft, [])  # A sheet that an undo removed would stay on disk.
         save = self.storage.prepare(self.draft, name)
         if ask and save.losses:
             raise WouldLose(save.losses)

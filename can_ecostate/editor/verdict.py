@@ -13,7 +13,7 @@ from can_ecostate.editor import concessions, verdict_job
 from can_ecostate.editor.claims import Claim, conflict_in_words, strain_in_words
 from can_ecostate.editor.constraint_edits import add_derived, relax
 from can_ecostate.editor.draft import Draft, substance
-from can_ecostate.editor.located import located
+from can_ecostate.editor.located import located, located_warnings
 from can_ecostate.editor.part import Edit, Part, Scene
 from can_ecostate.editor.workers import Worker
 from can_ecostate.errors import bad_input
@@ -168,5 +168,6 @@ def _shown(verdict: dict[str, Any], draft: Draft) -> dict[str, Any]:
             for name, rows in conflict.items()
         ],
         "unbounded": [{"name": name, "years": format_years(years)} for name, years in unbounded.items()],
+        "located_warnings": located_warnings(verdict["warnings"], draft),
         "fit_problems": located(verdict["fit_problems"], draft),
     }

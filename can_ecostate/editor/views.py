@@ -7,6 +7,7 @@ from can_constraints.tokens import quoted
 from can_ecostate.editor.diets import levels_from_links
 from can_ecostate.editor.draft import HEADINGS, LOG, Draft, Grid, flag_of, grid_of, kind_of
 from can_ecostate.editor.reading import reading
+from can_ecostate.editor.version_sheet import versions_key
 from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.editor.web_edits import has_place, places
 from can_ecostate.model.cells import Cell, to_text
@@ -25,6 +26,7 @@ def _document(grids: tuple[tuple[str, Grid], ...]) -> dict[str, Any]:
         list(map(to_text, constraints.cells(column))) for column in ("Constraint", "Time-range")
     )
     keys = dict.fromkeys([*(key for key in HEADINGS if key != LOG), *draft])
+    keys.pop(versions_key(draft), None)  # It is large, and has a tab of its own.
     return {
         "tables": {key: _table(key, grid_of(draft, key)) for key in keys},
         "places": places(draft),

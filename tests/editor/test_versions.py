@@ -161,3 +161,15 @@ def test_the_minutes_leave_out_a_concession_that_was_undone():
     lines = [ann, f"Undid: {ann}", bo, f"Undid: {bo}", f"Redid: {bo}"]
     log = [Entry("", "Edit", line) for line in lines] + [Entry("", "Note", ann)]
     assert [entry.text for entry in concessions(log)] == [bo]
+
+
+@pytest.mark.parametrize("name", ["pond", "pond.xlsx"])
+def test_a_version_that_is_undone_after_a_save_leaves_the_disk_too(tmp_path, name):
+    write_model(pond(*CAPS), tmp_path / name)
+    session = Session(tmp_path / name)
+    session.edit("tab", lambda draft: save_version(draft, "Wide"))
+    session.save()
+    assert list(by_name(Session(tmp_path / name).draft)) == ["Wide"]
+    session.step("tab", back=True)
+    session.save()
+    assert by_name(Session(tmp_path / name).draft) == {}

@@ -60,7 +60,7 @@ async function refresh() {
   const unpinned = app.state.no_pinned_draws;
   $("#draws-state").dataset.state = state;
   show($("#draws-state"), words, layersKey(found, isControl), unpinned ? html("div", { class: "fault cut", title: unpinned }, `No draws of ${app.state.pinned}: ${unpinned}`) : null);
-  const warnings = found.warnings.map((warning) => html("p", {}, warning));
+  const warnings = found.warnings.filter((warning) => !app.state.verdict.warnings?.includes(warning)).map((warning) => html("p", {}, warning));
   if (warnings.length) $("#draws-state").append(html("div", { class: "fault" }, "These draws come with a warning: see below the chart."));
   show($("#draws-warnings"), warnings);
   drawCharts(found, isControl);

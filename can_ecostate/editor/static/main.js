@@ -6,6 +6,7 @@ import { drawConstraints, markConstraints, setUpConstraints } from "./constraint
 import { $, $$, offer, onSubmit } from "./dom.js";
 import { setUpEnvelopes } from "./envelopes.js";
 import { keepingFocus, markFaults } from "./fields.js";
+import { setUpFolding } from "./folding.js";
 import { watchFormulas } from "./formulas.js";
 import { drawGrid } from "./grid.js";
 import { drawLog, LOG, setUpLog } from "./log.js";
@@ -178,7 +179,7 @@ on("state", () => {
   if (verdict !== shownVerdict) soon(drawFindings);
   shownVerdict = verdict;
 });
-for (const setUp of [setUpHeader, setUpLosses, setUpEnvelopes, watchFormulas]) setUp();
+for (const setUp of [setUpHeader, setUpFolding, setUpLosses, setUpEnvelopes, watchFormulas]) setUp();
 for (const setUp of [setUpWeb, setUpBalance, setUpConstraints, setUpQuestions, setUpVersions, setUpSeries, setUpTables, setUpLog, setUpRuns]) setUp();
 open(tab);
 listen();

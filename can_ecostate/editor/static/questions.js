@@ -3,7 +3,6 @@
 import { act, app, emit, on } from "./api.js";
 import { $, html, show, single } from "./dom.js";
 import { cellField } from "./fields.js";
-import { setUpFolding } from "./folding.js";
 import { axis, picture, scaleOf } from "./question_bars.js";
 import { completing, drawForm, faultShown, FORMULA, setUpForm } from "./question_form.js";
 
@@ -85,6 +84,5 @@ export function drawQuestions() {
 
 export function setUpQuestions() {
   setUpForm();
-  setUpFolding();
   on("state", () => document.body.dataset.open === "questions" && toShow() !== shown && emit("redraw"));
 }

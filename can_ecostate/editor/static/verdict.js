@@ -98,7 +98,7 @@ export function drawVerdict() {
     verdict.status !== "infeasible" && softness(verdict),
     details(verdict),
     verdict.derived && paragraph("This uses constraints derived from the mass balance. ", html("button", { onclick: () => act("add_derived") }, "Add them to the model")),
-    verdict.warnings?.length > 0 && list(verdict.warnings, (warning) => html("span", { class: "fault" }, warning)),
+    verdict.warnings?.length > 0 && list(verdict.located_warnings, (warning) => html("span", { class: "fault" }, warning.where ? problem(warning) : warning.message)),
     verdict.fit_problems?.length > 0 && [paragraph("Before a fit:"), list(verdict.fit_problems, problem)],
   );
   drawTime();
