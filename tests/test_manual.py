@@ -12,7 +12,7 @@ from can_ecostate import check, read_model
 from can_ecostate.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(console|python|constraints|csv \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -26,7 +26,9 @@ def demonstration(tmp_path_factory):
 
 @pytest.mark.filterwarnings("error::can_ecostate.ModelWarning")
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))],
+    ids=lambda p: p.relative_to(ROOT).as_posix(),
 )
 def test_examples(page, demonstration, tmp_path, monkeypatch, run):
     shutil.copytree(demonstration, tmp_path / "can-ecostate-demo")
@@ -48,7 +50,7 @@ def test_examples(page, demonstration, tmp_path, monkeypatch, run):
             assert verdict.warnings == () and all(count.rows for count in verdict.constraints)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         if target.startswith(("https://", "http://")):

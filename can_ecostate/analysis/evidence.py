@@ -55,7 +55,7 @@ def control_evidence(source: Result | Selection) -> pd.DataFrame:
 
     No evidence does not mean no control. On simulated webs, surveys and catches revealed control by fishing,
     seldom that by predators, and never that by food. With data on consumption, a loss that the model lacks
-    can pass for control by food. docs/validation.md has the rates.
+    can pass for control by food. docs/evidence/simulation_studies.md has the rates.
 
     Examples
     --------

@@ -53,8 +53,8 @@ def analyse(
         By file name without ``.csv``: ``trophic_control``, ``competition``, ``biomass``, ``fluxes``,
         ``rates``, ``diets``, ``outflow_shares``, ``trophic_control_by_draw``, ``diets_by_draw`` and
         ``warnings``. A sample adds ``relations`` and ``pressure``, a fit its parameters and estimates, and
-        so on: docs/analyse.md and docs/fit.md list them. A spatial fit gives ``SpatialFit.tables`` instead,
-        and witnesses those of docs/ask.md.
+        so on: docs/guides/analyse.md and docs/guides/fit.md list them. A spatial fit gives
+        ``SpatialFit.tables`` instead, and witnesses those of docs/guides/ask.md.
 
     Raises
     ------

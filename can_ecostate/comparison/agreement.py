@@ -12,7 +12,8 @@ from can_ecostate.comparison.alignment import Pair
 from can_ecostate.comparison.steps import STEP_LIMIT, largest_steps
 from can_sampler.nearest import ceiling
 
-# A drift beyond this is flagged. docs/validation.md has how often that happens to sound and faulty models.
+# A drift beyond this is flagged. docs/evidence/simulation_studies.md has how often that happens to sound and
+# faulty models.
 DRIFT_LIMIT = 3.0
 FEWEST_CORRELATED = 3  # Fewer years have no correlation.
 UNKNOWN_SETTER = "unknown"  # In place of the constraint that sets a scale, if none was found.

@@ -41,8 +41,8 @@ _BALANCE_INPUTS = {"components": ("Biomass", "PB", "QB", "EE"), "fluxes": ("Diet
 class Comparison:
     """A fit held against the draws of the same food web. ``compare`` returns one.
 
-    Printing it gives the ``findings`` in words, and ``write_report`` takes it. docs/compare.md explains each
-    column.
+    Printing it gives the ``findings`` in words, and ``write_report`` takes it. docs/guides/compare.md
+    explains each column.
 
     Attributes
     ----------

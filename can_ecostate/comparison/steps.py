@@ -5,7 +5,8 @@ import numpy as np
 from can_ecostate.comparison.alignment import Pair
 from can_ecostate.parameters.specification import specify
 
-# A step beyond this is flagged. docs/validation.md has how often that happens to sound and faulty models.
+# A step beyond this is flagged. docs/evidence/simulation_studies.md has how often that happens to sound and
+# faulty models.
 STEP_LIMIT = 3.6
 _FADING = 0.8
 _SHORTEST_SPAN = 3  # The fewest observed years on either side of a step.

@@ -40,7 +40,7 @@ def fit(
     Parameters
     ----------
     model : Model
-        A model with a mass balance and a table of observations. docs/fit_tables.md describes them.
+        A model with a mass balance and a table of observations. docs/reference/fit_tables.md describes them.
     draws : int, default 1000
         How many histories to draw from the Gaussian approximation about the estimates.
     seed : int, optional

@@ -24,9 +24,9 @@ def read_model(
     ----------
     path : str or path-like
         A workbook, such as one made for RCaN, or a folder with a CSV file for each table.
-        docs/tables.md describes the tables. Or a file of Ecopath with Ecosim (``.eiixml``, ``.ewemdb`` or
-        ``.eweaccdb``), or one in which R saved Rpath's parameters (``.RData``, ``.rda`` or ``.rds``).
-        docs/ewe.md says what is read from those.
+        docs/reference/tables.md describes the tables. Or a file of Ecopath with Ecosim (``.eiixml``,
+        ``.ewemdb`` or ``.eweaccdb``), or one in which R saved Rpath's parameters (``.RData``, ``.rda`` or
+        ``.rds``). docs/guides/ewe.md says what is read from those.
     series : str, path-like or pandas.DataFrame, optional
         For a file of EwE: Ecosim's CSV file of time series, which become series, observations and efforts.
     scenario : str, optional

@@ -206,7 +206,7 @@ def make_model(**tables: "pd.DataFrame | None") -> Model:
         Each table under the name of its CSV file. Three are needed: ``components`` (with the columns
         Component and Inside), ``fluxes`` (Flux, From, To and Trophic) and ``series`` (Year). Others, such
         as ``constraints`` and ``settings``, are optional, and None is the same as leaving one out.
-        A named index counts as a column. docs/tables.md describes the tables.
+        A named index counts as a column. docs/reference/tables.md describes the tables.
 
     Returns
     -------

@@ -9,10 +9,17 @@ import pytest
 from can_ecostate.parameters.kinds import KINDS
 
 DOCS = Path(__file__).parents[2] / "docs"
+PAGES = (
+    "reference/fit_tables.md",
+    "guides/ages.md",
+    "guides/ecopath.md",
+    "methods/ecosim.md",
+    "guides/calibration.md",
+)
 
 
 def test_the_manual_names_every_kind():
-    pages = [(DOCS / name).read_text(encoding="utf-8") for name in ("fit_tables.md", "ages.md", "ecopath.md")]
+    pages = [(DOCS / name).read_text(encoding="utf-8") for name in PAGES]
     in_backticks = re.findall(r"`([^`\n]+)`", "".join(pages))
     named = set(re.findall(r"\w+", " ".join(in_backticks)))
     assert set(KINDS) - named == set()
