@@ -113,6 +113,15 @@ def all_data_and_limits(source: Model | ConstraintSystem) -> dict[str, DataAndLi
         rows = own_rows(build_constraints(source) if isinstance(source, Model) else source)
     except InputError:
         rows = {}
+    return _by_name(model, rows)
+
+
+def observations_alone(model: Model) -> dict[str, DataAndLimits]:
+    """What a fit goes by: the table of observations, and no constraints."""
+    return _by_name(model, {})
+
+
+def _by_name(model: Model, rows: dict[str, list[OwnRow]]) -> dict[str, DataAndLimits]:
     series, observed = series_of(model), defaultdict(list)
     for name, points in _observed(model):
         observed[name].append(points)
