@@ -1,4 +1,8 @@
-"""Numbers to Matplotlib figures. Each function returns a ``Figure``; save it with ``savefig``."""
+"""Results to Matplotlib figures.
+
+Each function takes a result, or the numbers that an analysis made of one. It returns a ``Figure``, which a
+notebook shows, and which ``savefig`` saves.
+"""
 
 from can_ecostate.plots.ages import compositions, weights_at_age
 from can_ecostate.plots.calibrations import calibration

@@ -4,16 +4,19 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from can_ecostate.analysis.fitted import at_age
+from can_ecostate.comparison.compare import Comparison
+from can_ecostate.errors import bad_input
+from can_ecostate.plots import arguments
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import INK, MOST_PANELS, PALETTE, house_style, panels, text, whole_ticks
 from can_ecostate.results.fitted import Fit
 
 
 @house_style()
-def compositions(fitted: Fit, population: str) -> Figure:
+def compositions(fitted: Fit | Comparison, population: str | None = None) -> Figure:
     """Draw a population's age samples against the fit's prediction.
 
     Bars are each age's share of a year's sample, and the line is the predicted share. A cohort keeps its
@@ -21,10 +24,10 @@ def compositions(fitted: Fit, population: str) -> Figure:
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         The fit of a model with stanzas.
-    population : str
-        Its name in the table of stanzas.
+    population : str, optional
+        Its name in the table of stanzas. By default, the first that has age samples.
 
     Returns
     -------
@@ -34,9 +37,13 @@ def compositions(fitted: Fit, population: str) -> Figure:
     Raises
     ------
     InputError
-        If the model has no ages.
+        If the model has no age samples of that population.
     """
+    fitted = arguments.as_fit(fitted)
     table = at_age(fitted, "count_at_age").merge(at_age(fitted, "composition"))
+    if table.empty:
+        raise bad_input(fitted.model.name, "it has no age samples. Give counts in the table of ages.")
+    population = arguments.one_of(population, table["population"].unique(), "population")
     years = list(table[table["population"] == population].groupby("year"))[-MOST_PANELS:]
     figure, axes = panels(
         [year for year, _ in years], "Age", f"Share of the sample of {text(population)}", 1.15
@@ -53,7 +60,7 @@ def compositions(fitted: Fit, population: str) -> Figure:
 
 
 @house_style()
-def weights_at_age(fitted: Fit) -> Figure:
+def weights_at_age(fitted: Fit | Comparison) -> Figure:
     """Draw the mean weight at each age over the years.
 
     Each age from 1 has a line, predicted from what the fish eat, and points of the same colour where weights
@@ -62,7 +69,7 @@ def weights_at_age(fitted: Fit) -> Figure:
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         The fit of a model with stanzas.
 
     Returns
@@ -75,6 +82,7 @@ def weights_at_age(fitted: Fit) -> Figure:
     InputError
         If the model has no ages.
     """
+    fitted = arguments.as_fit(fitted)
     table = (
         at_age(fitted, "weight_at_age").merge(at_age(fitted, "observed_weight"), how="left").query("age > 0")
     )

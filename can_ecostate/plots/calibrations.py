@@ -1,7 +1,7 @@
 """A calibration against its assessments."""
 
-from matplotlib.figure import Figure
-
+from can_ecostate.plots import arguments
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import (
     BLUE,
     INK,
@@ -34,6 +34,7 @@ def calibration(found: Calibration) -> Figure:
     matplotlib.figure.Figure
         With a panel for each group, the assessed ones first, up to 48.
     """
+    found = arguments.returned_by("calibrate", Calibration, found, "found")
     by_group = dict(list(found.biomass.groupby("component", sort=False)))
     names = sorted(by_group, key=lambda name: by_group[name]["assessed"].isna().all())[:MOST_PANELS]
     unit = found.model.unit

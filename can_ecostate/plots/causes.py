@@ -1,23 +1,25 @@
 """What drives each group of a fitted food web."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from can_ecostate import analysis
+from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
+from can_ecostate.plots import arguments
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, BLUES, INK, MOST_GROUPS, house_style, legend_above, panels
 from can_ecostate.results.fitted import Fit
 
 
 @house_style()
-def growth_causes(fitted: Fit) -> Figure:
+def growth_causes(fitted: Fit | Comparison) -> Figure:
     """Draw each cause's share in the ups and downs of each group's growth.
 
     A bar is the median share, and a line its interval. ``analysis.growth_causes`` defines both.
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         What ``fit`` returned.
 
     Returns
@@ -30,6 +32,7 @@ def growth_causes(fitted: Fit) -> Figure:
     InputError
         If the fit was stored in format 1, which has no such shares.
     """
+    fitted = arguments.as_fit(fitted)
     table = analysis.growth_causes(fitted)
     if table.empty:
         raise bad_input(fitted.model.name, "this fit was stored without the causes of growth. Fit it again.")

@@ -1,14 +1,14 @@
 """How the chains moved."""
 
-from matplotlib.figure import Figure
-
 from can_ecostate.analysis.mixing import autocorrelation, worst_chains
+from can_ecostate.plots import arguments
+from can_ecostate.plots.arguments import Draws
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, GREY, PALETTE, house_style, text, whole_ticks
-from can_ecostate.results.result import Result
 
 
 @house_style()
-def traces(result: Result, count: int = 3) -> Figure:
+def traces(result: Draws, count: int = 3) -> Figure:
     """Draw how the sampler's chains moved, for the variables that mixed worst.
 
     On the left are up to four chains, and on the right the autocorrelation over all of them. Well-mixed
@@ -17,7 +17,7 @@ def traces(result: Result, count: int = 3) -> Figure:
 
     Parameters
     ----------
-    result : Result
+    result : Result or Selection
         What ``sample`` returned.
     count : int, default 3
         How many variables to show: those with the least effective sample size.
@@ -27,6 +27,7 @@ def traces(result: Result, count: int = 3) -> Figure:
     matplotlib.figure.Figure
         With a row for each variable.
     """
+    result = arguments.as_sample(result, "result")
     chains = worst_chains(result, count)
     correlations = autocorrelation(chains)
     figure = Figure(figsize=(10, 0.6 + 1.7 * max(1, len(chains))), dpi=150, layout="constrained")

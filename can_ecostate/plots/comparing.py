@@ -1,15 +1,17 @@
 """The two reconstructions in one picture."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from can_ecostate.comparison.compare import Comparison
 from can_ecostate.comparison.conclusions import TRENDS
+from can_ecostate.comparison.feasibility import Possibility
 from can_ecostate.errors import bad_input
+from can_ecostate.plots import arguments
 from can_ecostate.plots.distributions import rows_figure
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import (
     BLUE,
     BLUES,
@@ -24,18 +26,12 @@ from can_ecostate.plots.style import (
     whole_ticks,
 )
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from can_ecostate.comparison.compare import Comparison
-    from can_ecostate.comparison.feasibility import Possibility
-
 _DRAWS = "possible draws (CaN)"
 _FIT = "fit (EcoState)"
 
 
 @house_style()
-def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: str = "absolute") -> Figure:
+def reconstructions(comparison: Comparison, quantity: str = "biomass", view: str = "absolute") -> Figure:
     """Draw the possible trajectories (CaN) and the fit (EcoState) together.
 
     Blue is the median and 95% of the draws, and red the fit's estimate with its 95% interval. Where only some
@@ -62,6 +58,7 @@ def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: s
     InputError
         If the comparison has no such quantity or view.
     """
+    comparison = arguments.returned_by("compare", Comparison, comparison, "comparison")
     values = comparison.values
     table = values[(values["quantity"] == quantity) & (values["view"] == view)]
     if table.empty:
@@ -109,7 +106,7 @@ def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: s
 
 
 @house_style()
-def changes(comparison: "Comparison") -> Figure:
+def changes(comparison: Comparison) -> Figure:
     """Each clear change of the fit within its exact range, and the draws' interval where that is trusted."""
     table = comparison.conclusions.dropna(subset="range_lower")
     figure, (panel,) = rows_figure([f"{row.component}: {TRENDS[row.quantity]}" for row in table.itertuples()])
@@ -135,7 +132,7 @@ def changes(comparison: "Comparison") -> Figure:
 
 
 @house_style()
-def nearest(possibility: "Possibility") -> Figure:
+def nearest(possibility: Comparison | Possibility) -> Figure:
     """Draw a given trajectory and the nearest one that the constraints allow.
 
     The given values are red, and the nearest possible ones blue. Circles mark values that had to move by over
@@ -143,14 +140,16 @@ def nearest(possibility: "Possibility") -> Figure:
 
     Parameters
     ----------
-    possibility : Possibility
-        The check of a trajectory, such as a comparison's ``possibility`` or ``biomass_possibility``.
+    possibility : Comparison or Possibility
+        A comparison, for the check of its fit's biomasses. Or any check of a trajectory, such as a
+        comparison's ``possibility``.
 
     Returns
     -------
     matplotlib.figure.Figure
         With a panel for each name that was given, biomasses first, up to 48.
     """
+    possibility = arguments.as_possibility(possibility)
     table = possibility.nearest
     names = list(dict.fromkeys(table.dropna(subset="given")["name"]))[:MOST_PANELS]
     figure, axes = panels(names, "Year", "In the model's unit")
@@ -170,7 +169,7 @@ def nearest(possibility: "Possibility") -> Figure:
 
 
 @house_style()
-def imbalance(possibility: "Possibility") -> Figure:
+def imbalance(possibility: Possibility) -> Figure:
     """The biomass that appears from nowhere each year, and the part of it that process errors make."""
     groups = possibility.imbalance.groupby("component", sort=False)
     figure, axes = panels([name for name, _ in groups], "Year", "Share of the next year's biomass (%)")
@@ -194,7 +193,7 @@ def imbalance(possibility: "Possibility") -> Figure:
     return figure
 
 
-def _paired(panel: Axes, table: "pd.DataFrame", rows: np.ndarray) -> None:
+def _paired(panel: Axes, table: pd.DataFrame, rows: np.ndarray) -> None:
     for engine, colour, marker, shift, label in (
         ("draws", BLUE, "o", -0.17, _DRAWS),
         ("fit", VERMILION, "D", 0.17, _FIT),
@@ -206,7 +205,7 @@ def _paired(panel: Axes, table: "pd.DataFrame", rows: np.ndarray) -> None:
 
 
 @house_style()
-def control(comparison: "Comparison") -> Figure:
+def control(comparison: Comparison) -> Figure:
     """Each component's trophic control in the draws and in the fit, side by side."""
     table = comparison.trophic_control
     names = list(dict.fromkeys(table["component"]))
@@ -234,7 +233,7 @@ def control(comparison: "Comparison") -> Figure:
 
 
 @house_style()
-def diets(comparison: "Comparison") -> Figure:
+def diets(comparison: Comparison) -> Figure:
     """The shares of 1% or more in either engine; at most the 80 largest."""
     shares = comparison.diets[["draws_median", "fit_median"]].max(axis=1)
     table = comparison.diets.loc[shares[shares >= 0.01].nlargest(80).index.sort_values()]

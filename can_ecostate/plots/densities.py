@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.ndimage import gaussian_filter
 
 from can_ecostate.analysis.control import biomass_correlations
-from can_ecostate.analysis.selection import Selection, as_selection, evenly_spaced
+from can_ecostate.analysis.selection import Selection, evenly_spaced
+from can_ecostate.plots import arguments
+from can_ecostate.plots.arguments import Draws
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.panel import Panel
 from can_ecostate.plots.style import (
     BLUE,
@@ -37,7 +39,11 @@ _MEDIAN_BINS = 20
 
 @house_style()
 def relation(
-    x: xr.DataArray, y: xr.DataArray, *, log: bool = False, guides: Sequence[xr.DataArray | float] = ()
+    x: Draws | xr.DataArray,
+    y: xr.DataArray | str | None = None,
+    *,
+    log: bool = False,
+    guides: Sequence[xr.DataArray | float] = (),
 ) -> Figure:
     """Draw one quantity against another, over all draws and years.
 
@@ -46,8 +52,11 @@ def relation(
 
     Parameters
     ----------
-    x, y : xarray.DataArray
-        Two arrays (draw, entry, year) of one shape, such as variables of ``analysis.relations``.
+    x : Result, Selection or xarray.DataArray
+        A result, whose biomasses go across. Or an array (draw, entry, year).
+    y : str or xarray.DataArray, optional
+        With a result, the name of a variable of ``analysis.relations``, by default "growth". With an array,
+        another array of the same shape.
     log : bool, default False
         Use log axes, which leave out values of 0 or less.
     guides : sequence of float or xarray.DataArray, optional
@@ -59,6 +68,7 @@ def relation(
     matplotlib.figure.Figure
         With a panel for each entry that has values.
     """
+    x, y = arguments.as_relation(x, y)
     present = np.flatnonzero((np.isfinite(x.values) & np.isfinite(y.values)).any(axis=(0, 2))).tolist()
     names = entry_names(y, y.dims[1])
     figure, axes = panels([names[entry] for entry in present], label_of(x), label_of(y), height=2.3)
@@ -158,7 +168,7 @@ def pairs(source: Result | Selection) -> Figure:
     matplotlib.figure.Figure
         With a row and a column for each component.
     """
-    selection = as_selection(source)
+    selection = arguments.as_draws(source, "source")
     tau = biomass_correlations(selection).values
     names = [text(name, 14) for name in selection.components]
     count = len(names)
@@ -219,6 +229,7 @@ def projection(corners: pd.DataFrame, unit: str = "") -> Figure:
     matplotlib.figure.Figure
         With one panel, whose axes are the two quantities.
     """
+    corners = arguments.as_corners(corners)
     figure = Figure(figsize=(6, 5), dpi=150, layout="constrained")
     panel = figure.add_subplot()
     x, y = corners.to_numpy().T

@@ -1,18 +1,19 @@
 """Distributions over the draws, side by side."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter1d
 
 from can_ecostate.analysis.summary import summarise
+from can_ecostate.plots import arguments
+from can_ecostate.plots.arguments import Draws
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.row_layout import RowLayout
 from can_ecostate.plots.style import (
     BLUE,
@@ -29,9 +30,7 @@ from can_ecostate.plots.style import (
     panels,
     text,
 )
-
-if TYPE_CHECKING:
-    from can_ecostate.studies.sensitivity import Sensitivity
+from can_ecostate.studies.sensitivity import Sensitivity
 
 _CONTROLS = {
     "bottom_up": "Bottom-up: food",
@@ -66,7 +65,7 @@ def _correlations(panel: Axes, table: pd.DataFrame, colour: str) -> None:
 
 
 @house_style()
-def trophic_control(correlations: xr.DataArray, evidence: pd.DataFrame | None = None) -> Figure:
+def trophic_control(correlations: Draws | xr.DataArray, evidence: pd.DataFrame | None = None) -> Figure:
     """Draw how each component's growth correlates with its food and its losses.
 
     A point is the median over draws, and the bars hold 50 and 95% of them. Bottom-up control gives a positive
@@ -76,8 +75,8 @@ def trophic_control(correlations: xr.DataArray, evidence: pd.DataFrame | None = 
 
     Parameters
     ----------
-    correlations : xarray.DataArray
-        What ``analysis.trophic_control`` returned.
+    correlations : Result, Selection or xarray.DataArray
+        A result, which gives the ``evidence`` too. Or what ``analysis.trophic_control`` returned.
     evidence : pandas.DataFrame, optional
         What ``analysis.control_evidence`` returned for the same draws. A grey box behind each correlation
         then shows what the bookkeeping alone yields, and a star marks those that are evidence.
@@ -87,6 +86,7 @@ def trophic_control(correlations: xr.DataArray, evidence: pd.DataFrame | None = 
     matplotlib.figure.Figure
         With a panel for each kind of control, and a row for each component.
     """
+    correlations, evidence = arguments.as_control(correlations, evidence)
     table = summarise(correlations)
     controls = correlations["control"].values
     figure, axes = rows_figure(correlations["component"].values.tolist(), len(controls), width=10)
@@ -118,7 +118,7 @@ def _bookkeeping(panel: Axes, table: pd.DataFrame) -> list[Artist]:
 
 
 @house_style()
-def competition(correlations: xr.DataArray) -> Figure:
+def competition(correlations: Draws | xr.DataArray) -> Figure:
     """Draw how the intakes of two predators from one prey correlate.
 
     A point is the median over draws, and the bars hold 50 and 95% of them. A negative correlation supports
@@ -126,14 +126,15 @@ def competition(correlations: xr.DataArray) -> Figure:
 
     Parameters
     ----------
-    correlations : xarray.DataArray
-        What ``analysis.competition`` returned.
+    correlations : Result, Selection or xarray.DataArray
+        A result, or what ``analysis.competition`` returned.
 
     Returns
     -------
     matplotlib.figure.Figure
         With a row for every pair, or for the 60 with the lowest medians.
     """
+    correlations = arguments.as_competition(correlations)
     table = summarise(correlations).dropna(subset="q50")
     shown = table.nsmallest(_MOST_PAIRS, "q50").sort_index()
     figure, (panel,) = rows_figure(
@@ -147,7 +148,7 @@ def competition(correlations: xr.DataArray) -> Figure:
 
 
 @house_style()
-def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
+def violins(values: Draws | xr.DataArray, *, log: bool = True) -> Figure:
     """Draw the distribution of each entry, with draws and years pooled.
 
     A violin is widest at the commonest values, and its tick is the median. It spans all but the lowest and
@@ -155,8 +156,8 @@ def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
 
     Parameters
     ----------
-    values : xarray.DataArray
-        An array (draw, entry, year), such as ``analysis.select(result).flux``.
+    values : Result, Selection or xarray.DataArray
+        A result, whose biomasses are drawn. Or an array (draw, entry, year), such as ``result.flux``.
     log : bool, default True
         Use a log axis, which leaves out values of 0 or less.
 
@@ -165,6 +166,7 @@ def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
     matplotlib.figure.Figure
         With a row for each entry.
     """
+    values = arguments.as_distributions(values)
     figure, (panel,) = rows_figure(entry_names(values, values.dims[1]))
     for row, pooled in enumerate(values.values.swapaxes(0, 1)):
         pooled = np.log(pooled[pooled > 0]) if log else pooled[np.isfinite(pooled)]
@@ -189,7 +191,7 @@ def violins(values: xr.DataArray, *, log: bool = True) -> Figure:
 
 
 @house_style()
-def pressure(table: pd.DataFrame, most: int = 20) -> Figure:
+def pressure(table: Draws | pd.DataFrame, most: int = 20) -> Figure:
     """Draw the limits that the draws press against hardest.
 
     A small point is the share of draws near a limit in one year, and the large one is the mean. Draws spread
@@ -198,8 +200,8 @@ def pressure(table: pd.DataFrame, most: int = 20) -> Figure:
 
     Parameters
     ----------
-    table : pandas.DataFrame
-        What ``analysis.pressure`` returned.
+    table : Result, Selection or pandas.DataFrame
+        A sample, or what ``analysis.pressure`` returned.
     most : int, default 20
         How many limits to show.
 
@@ -208,6 +210,7 @@ def pressure(table: pd.DataFrame, most: int = 20) -> Figure:
     matplotlib.figure.Figure
         With a row for each limit, the hardest pressed first.
     """
+    table = arguments.as_pressure(table)
     groups = table.dropna(subset="share_near").groupby(["id", "comparison"], sort=False)["share_near"]
     hardest = groups.mean().nlargest(most)
     names = [
@@ -226,7 +229,7 @@ def pressure(table: pd.DataFrame, most: int = 20) -> Figure:
 
 
 @house_style()
-def sensitivity(sweep: "Sensitivity", quantity: str = "top_down") -> Figure:
+def sensitivity(sweep: Sensitivity, quantity: str = "top_down") -> Figure:
     """Draw how a conclusion changes from run to run of a sensitivity analysis.
 
     Each row is a run, with the median and 50% of its draws. The grey line is the median of the model as it
@@ -245,6 +248,8 @@ def sensitivity(sweep: "Sensitivity", quantity: str = "top_down") -> Figure:
     matplotlib.figure.Figure
         With a panel for each component, or pair of them.
     """
+    sweep = arguments.returned_by("sensitivity", Sensitivity, sweep, "sweep")
+    arguments.one_of(quantity, sweep.conclusions["quantity"].unique(), "quantity")
     changes = sweep.runs[["target", "factor"]].to_numpy()
     runs = sweep.runs.assign(name=[_run_name(target, factor) for target, factor in changes])
     runs.loc[0, "name"] = "as it is"
@@ -276,7 +281,7 @@ def _run_name(target: str, factor: float) -> str:
 
 
 @house_style()
-def parameter_sets(sets: xr.Dataset) -> Figure:
+def parameter_sets(sets: Draws | xr.Dataset) -> Figure:
     """Draw which sets of uncertain parameters could be sampled.
 
     Each parameter has a row, from its lowest drawn value to its highest. Circles are sets that were sampled,
@@ -285,14 +290,15 @@ def parameter_sets(sets: xr.Dataset) -> Figure:
 
     Parameters
     ----------
-    sets : xarray.Dataset
-        The ``parameter_sets`` of a result whose parameters were uncertain.
+    sets : Result or xarray.Dataset
+        What ``sample_uncertain`` returned, or its ``parameter_sets``.
 
     Returns
     -------
     matplotlib.figure.Figure
         With a row for each parameter.
     """
+    sets = arguments.as_parameter_sets(sets)
     values = sets["value"].values
     feasible = sets["status"].values == "feasible"
     low, high = values.min(axis=0), values.max(axis=0)

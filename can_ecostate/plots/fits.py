@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from can_ecostate.analysis.fitted import intervals, rate_parts
+from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
+from can_ecostate.plots import arguments
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.stacks import MOST_LAYERS, legend_inside, look_of, main_layers
 from can_ecostate.plots.style import (
     BLUE,
@@ -41,7 +43,7 @@ _DRAWN_FROM_ZERO = ("biomass", "flux", "catch", "fishing_mortality", "recruitmen
 
 
 @house_style()
-def estimates(fitted: Fit, quantity: str = "biomass") -> Figure:
+def estimates(fitted: Fit | Comparison, quantity: str = "biomass") -> Figure:
     """Draw a fit's estimates of a yearly quantity, with their 95% intervals.
 
     Each component, flux or population has a panel. The line is the estimate, and the band its interval: a
@@ -50,7 +52,7 @@ def estimates(fitted: Fit, quantity: str = "biomass") -> Figure:
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         What ``fit`` returned.
     quantity : str, default "biomass"
         A variable of ``fitted.estimates`` that has years and a standard error, such as "flux",
@@ -65,6 +67,7 @@ def estimates(fitted: Fit, quantity: str = "biomass") -> Figure:
     InputError
         If the fit has no such quantity, or the quantity has no years.
     """
+    fitted = arguments.as_fit(fitted)
     estimated = intervals(fitted, quantity)
     if "year" not in estimated.dims:
         raise bad_input("quantity", f"'{quantity}' has no years. Give one that has, such as 'biomass'.")
@@ -88,7 +91,7 @@ def estimates(fitted: Fit, quantity: str = "biomass") -> Figure:
 
 
 @house_style()
-def fit_to_data(fitted: Fit) -> Figure:
+def fit_to_data(fitted: Fit | Comparison) -> Figure:
     """Draw each observed series against the fit's prediction of it.
 
     Points are observations, and their bars the 95% range of the observation error. The line is the
@@ -96,7 +99,7 @@ def fit_to_data(fitted: Fit) -> Figure:
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         What ``fit`` returned.
 
     Returns
@@ -104,6 +107,7 @@ def fit_to_data(fitted: Fit) -> Figure:
     matplotlib.figure.Figure
         With a panel for each series, in the unit of that series.
     """
+    fitted = arguments.as_fit(fitted)
     predicted = intervals(fitted, "predicted")
     years = fitted.estimates["year"]
     figure, axes = panels(fitted.estimates["series"].values, "Year", "In the unit of each series")
@@ -119,7 +123,7 @@ def fit_to_data(fitted: Fit) -> Figure:
 
 
 @house_style()
-def residuals(fitted: Fit) -> Figure:
+def residuals(fitted: Fit | Comparison) -> Figure:
     """Draw each series' one-step-ahead residuals: how far it is from its forecast, in standard deviations.
 
     About 19 in 20 should lie in the band, and those outside it are red. A long run on one side of 0 means
@@ -128,7 +132,7 @@ def residuals(fitted: Fit) -> Figure:
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         What ``fit`` returned.
 
     Returns
@@ -136,6 +140,7 @@ def residuals(fitted: Fit) -> Figure:
     matplotlib.figure.Figure
         With a panel for each series.
     """
+    fitted = arguments.as_fit(fitted)
     is_one_step = "one_step_residual" in fitted.estimates
     by_series = fitted.estimates["one_step_residual" if is_one_step else "residual"].dropna(
         "series", how="all"
@@ -156,7 +161,7 @@ def residuals(fitted: Fit) -> Figure:
 
 
 @house_style()
-def rate_stacks(fitted: Fit, rate: str = "growth") -> Figure:
+def rate_stacks(fitted: Fit | Comparison, rate: str = "growth") -> Figure:
     """Draw each component's growth rate stacked by prey, or its mortality stacked by predator.
 
     The height of a stack is the year's rate, and a layer is what one prey adds to it or one predator takes.
@@ -164,7 +169,7 @@ def rate_stacks(fitted: Fit, rate: str = "growth") -> Figure:
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         What ``fit`` returned.
     rate : {"growth", "mortality"}, default "growth"
         Which rate to draw. Both are per year.
@@ -180,6 +185,7 @@ def rate_stacks(fitted: Fit, rate: str = "growth") -> Figure:
     InputError
         If ``rate`` is neither of the two.
     """
+    fitted = arguments.as_fit(fitted)
     if rate not in ("growth", "mortality"):
         raise bad_input("rate", f"it is '{rate}'. Give 'growth' or 'mortality'.")
     parts = rate_parts(fitted).loc[lambda table: table["rate"] == rate]
@@ -234,7 +240,7 @@ def _stack_layers(
 
 
 @house_style()
-def trophic_web(fitted: Fit) -> Figure:
+def trophic_web(fitted: Fit | Comparison) -> Figure:
     """Draw the fitted equilibrium as a web, by pelagic share and trophic level.
 
     A component lies to the right if its food goes back to producers, and to the left if it goes back to
@@ -244,13 +250,14 @@ def trophic_web(fitted: Fit) -> Figure:
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         What ``fit`` returned.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
+    fitted = arguments.as_fit(fitted)
     growth_parts = rate_parts(fitted).loc[lambda table: table["rate"] == "growth"]
     estimated = fitted.estimates
     names = estimated["component"].values.tolist()

@@ -1,11 +1,12 @@
 """The shape of a fit's likelihood."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from can_ecostate.analysis.fitted import required_fit
+from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
 from can_ecostate.parameters.kinds import SPREADS
+from can_ecostate.plots import arguments
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, BLUES, GREY, house_style, log_ticks, panels
 from can_ecostate.results.fitted import Z_95, Fit
 
@@ -13,7 +14,7 @@ _HIGHEST_RISE = 4.5
 
 
 @house_style()
-def profiles(fitted: Fit) -> Figure:
+def profiles(fitted: Fit | Comparison) -> Figure:
     """Draw the profile likelihoods of a fit.
 
     A curve shows how much worse the fit gets as one estimate moves, while the others adapt. The values at
@@ -23,7 +24,7 @@ def profiles(fitted: Fit) -> Figure:
 
     Parameters
     ----------
-    fitted : Fit
+    fitted : Fit or Comparison
         What ``fit`` returned, when given ``profile``.
 
     Returns
@@ -36,7 +37,8 @@ def profiles(fitted: Fit) -> Figure:
     InputError
         If the fit has no profiles.
     """
-    table = required_fit(fitted).profiles
+    fitted = arguments.as_fit(fitted)
+    table = fitted.profiles
     if table.empty:
         raise bad_input(fitted.model.name, "this fit has no profiles. Fit it again with profile=NAME.")
     curves = dict(list(table.groupby(["parameter", "target"], sort=False)))

@@ -5,10 +5,11 @@ from math import ceil
 import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
 from can_ecostate.errors import bad_input
 from can_ecostate.model.coordinates import PLANE, nearest
+from can_ecostate.plots import arguments
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import (
     GREY,
     INK,
@@ -60,7 +61,7 @@ def _densities_to_map(estimates: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 @house_style()
-def density_maps(fitted: SpatialFit, species: str) -> Figure:
+def density_maps(fitted: SpatialFit, species: str | None = None) -> Figure:
     """Draw maps of one species' density, in t/km2 on one log scale.
 
     Each cell of the grid has the value of its nearest knot, without bias correction. Compare the maps to see
@@ -70,8 +71,8 @@ def density_maps(fitted: SpatialFit, species: str) -> Figure:
     ----------
     fitted : SpatialFit
         What ``fit_spatial`` or ``forecast_spatial`` returned.
-    species : str
-        One of the survey's species.
+    species : str, optional
+        One of the survey's species. By default, the first.
 
     Returns
     -------
@@ -84,8 +85,8 @@ def density_maps(fitted: SpatialFit, species: str) -> Figure:
     InputError
         If the survey has no such species.
     """
-    if species not in fitted.survey.species:
-        raise bad_input("species", f"'{species}' is not one of {', '.join(fitted.survey.species)}.")
+    fitted = arguments.as_spatial_fit(fitted)
+    species = arguments.one_of(species, fitted.survey.species, "species")
     maps = _densities_to_map(fitted.estimates.sel(component=species))
     values = np.array(list(maps.values()))
     image, extent = _knot_by_pixel(fitted)
@@ -132,6 +133,7 @@ def indices(fitted: SpatialFit) -> Figure:
     matplotlib.figure.Figure
         With a panel for each species, in tonnes.
     """
+    fitted = arguments.as_spatial_fit(fitted)
     table = fitted.tables()["indices"]
     figure, axes = panels(fitted.survey.species, "Year", "Biomass (t)", height=2.6)
     for name, panel in zip(fitted.survey.species, axes, strict=True):
@@ -181,6 +183,7 @@ def stock_status(fitted: SpatialFit) -> Figure:
     InputError
         If the fit's dynamics have no reference points.
     """
+    fitted = arguments.as_spatial_fit(fitted)
     _require_dynamics(fitted)
     table = fitted.tables()["status"]
     species = fitted.survey.species
@@ -227,6 +230,7 @@ def interactions(fitted: SpatialFit) -> Figure:
     InputError
         If the fit's dynamics have no reference points.
     """
+    fitted = arguments.as_spatial_fit(fitted)
     _require_dynamics(fitted)
     values, errors = fitted.estimates["interactions"].values, fitted.estimates["interactions_se"].values
     names = [text(name, 14) for name in fitted.survey.species]

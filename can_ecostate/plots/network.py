@@ -4,19 +4,22 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import OffsetFrom, Text
 
 from can_ecostate.can.variables import Web
+from can_ecostate.comparison.compare import Comparison
 from can_ecostate.model.drawing_positions import layers
 from can_ecostate.model.model import Model
+from can_ecostate.plots import arguments
+from can_ecostate.plots.arguments import Draws
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, BLUES, GREY, INK, VERMILION, house_style, text
 
 
 @house_style()
-def food_web(model: Model) -> Figure:
+def food_web(model: Model | Draws | Comparison) -> Figure:
     """Draw a model's components and the fluxes between them.
 
     Arrows follow the biomass: solid for feeding, and dashed for catch or migration. Blue boxes are inside the
@@ -25,14 +28,15 @@ def food_web(model: Model) -> Figure:
 
     Parameters
     ----------
-    model : Model
-        The food web. It need not have been sampled or fitted.
+    model : Model, Result or Comparison
+        The food web, which need not have been sampled or fitted; or a result of it.
 
     Returns
     -------
     matplotlib.figure.Figure
         With a box for each component, and an arrow for each flux.
     """
+    model = arguments.as_model(model)
     web = Web(model)
     names = model.components
     sources, sinks = (np.array([names.index(name) for name in ends]) for ends in (web.sources, web.sinks))

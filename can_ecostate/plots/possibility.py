@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from can_ecostate.errors import bad_input
+from can_ecostate.plots import arguments
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import (
     BLUE,
     BLUES,
@@ -23,12 +24,13 @@ from can_ecostate.plots.style import (
     whole_ticks,
 )
 from can_ecostate.results.answers import Answer, has_yearly_ranges
+from can_ecostate.results.witnesses import Witnesses
 
 _WIDE = 100
 
 
 @house_style()
-def ranges(answers: Answer | Sequence[Answer]) -> Figure:
+def ranges(answers: Answer | Sequence[Answer] | Witnesses) -> Figure:
     """Draw the range of a quantity in each year.
 
     Each bar covers all that the constraints allow in that year. With soft constraints, the darker parts are
@@ -36,8 +38,8 @@ def ranges(answers: Answer | Sequence[Answer]) -> Figure:
 
     Parameters
     ----------
-    answers : Answer or sequence of Answer
-        What ``ask`` returned. Claims and single numbers are passed over.
+    answers : Answer, sequence of Answer or Witnesses
+        What ``ask`` returned, or its witnesses. Claims and single numbers are passed over.
 
     Returns
     -------
@@ -49,7 +51,7 @@ def ranges(answers: Answer | Sequence[Answer]) -> Figure:
     InputError
         If there is no yearly quantity among them.
     """
-    yearly = list(filter(has_yearly_ranges, [answers] if isinstance(answers, Answer) else answers))
+    yearly = list(filter(has_yearly_ranges, arguments.as_answers(answers)))
     if not yearly:
         raise bad_input(
             "answers", "none is a quantity with a value in each year. Ask for one, such as a flux."

@@ -2,10 +2,12 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from can_ecostate.analysis.selection import evenly_spaced
 from can_ecostate.analysis.summary import statistics
+from can_ecostate.plots import arguments
+from can_ecostate.plots.arguments import Draws
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import (
     BLUES,
     INK,
@@ -23,7 +25,7 @@ _SINGLES_LABELS = {1: "one draw", 2: "two draws", 3: "three single draws"}
 
 
 @house_style()
-def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
+def envelopes(values: Draws | xr.DataArray, *, same_scale: bool = False) -> Figure:
     """Draw the range of the draws over the years, with three single draws.
 
     The bands hold 100, 95 and 50% of the draws in each year. The lines are the same three draws in every
@@ -31,9 +33,9 @@ def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
 
     Parameters
     ----------
-    values : xarray.DataArray
-        An array (draw, entry, year) or (draw, year), such as ``analysis.select(result).biomass`` or what
-        ``analysis.evaluate`` returned.
+    values : Result, Selection or xarray.DataArray
+        A result, whose biomasses are drawn. Or an array (draw, entry, year) or (draw, year), such as
+        ``result.flux`` or what ``analysis.evaluate`` returned.
     same_scale : bool, default False
         Give all panels one vertical scale.
 
@@ -44,16 +46,15 @@ def envelopes(values: xr.DataArray, *, same_scale: bool = False) -> Figure:
 
     Examples
     --------
-    >>> from can_ecostate import analysis, get_case, plots, read_model, simulate
+    >>> from can_ecostate import get_case, plots, read_model, simulate
     >>> _ = get_case("six_taxa", "web")
     >>> simulated = simulate(read_model("web"), seed=1)
-    >>> figure = plots.envelopes(analysis.select(simulated).biomass)
+    >>> figure = plots.envelopes(simulated)
     >>> len(figure.axes)
     6
     >>> figure.savefig("biomass.png")
     """
-    if values.ndim == 2:
-        values = values.expand_dims({"entry": [""]}, axis=1)
+    values = arguments.as_trajectories(values)
     years, bands, singles = bands_and_singles(values)
     figure, axes = panels(entry_names(values, values.dims[1]), "Year", label_of(values))
     for entry, panel in enumerate(axes):

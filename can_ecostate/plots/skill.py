@@ -1,11 +1,10 @@
 """How well a fit does: retrospective peels, withheld data and the self-test."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 
+from can_ecostate.plots import arguments
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import (
     BLUE,
     INK,
@@ -18,15 +17,13 @@ from can_ecostate.plots.style import (
     text,
     whole_ticks,
 )
-
-if TYPE_CHECKING:
-    from can_ecostate.studies.holdout import Withheld
-    from can_ecostate.studies.retrospective import Retrospective
-    from can_ecostate.studies.self_test import SelfTest
+from can_ecostate.studies.holdout import Withheld
+from can_ecostate.studies.retrospective import Retrospective
+from can_ecostate.studies.self_test import SelfTest
 
 
 @house_style()
-def retrospective(peeled: "Retrospective") -> Figure:
+def retrospective(peeled: Retrospective) -> Figure:
     """Draw the biomass of fits that lack the last years of data, against the full fit.
 
     The full fit is blue, with its 95% interval. Each peel is a thin line with a point at its last year of
@@ -43,6 +40,7 @@ def retrospective(peeled: "Retrospective") -> Figure:
     matplotlib.figure.Figure
         With a panel for each component, up to 48.
     """
+    peeled = arguments.returned_by("retrospective", Retrospective, peeled, "peeled")
     paths = peeled.trajectories.query("quantity == 'biomass'")
     rho = peeled.rho.query("quantity == 'biomass'").set_index("component")["rho"]
     names = list(dict.fromkeys(paths["component"]))[:MOST_PANELS]
@@ -73,7 +71,7 @@ def retrospective(peeled: "Retrospective") -> Figure:
 
 
 @house_style()
-def withheld(found: "Withheld") -> Figure:
+def withheld(found: Withheld) -> Figure:
     """Draw withheld data against the prediction of a fit that did not see them.
 
     The first panels have the withheld values as points and their prediction as a line, with the correlation r
@@ -90,6 +88,7 @@ def withheld(found: "Withheld") -> Figure:
     matplotlib.figure.Figure
         With a panel for each withheld series, and then for up to 48 components.
     """
+    found = arguments.returned_by("withhold", Withheld, found, "found")
     paths = found.trajectories.query("quantity == 'biomass'")
     names = list(dict.fromkeys(paths["component"]))[:MOST_PANELS]
     titles = [
@@ -121,7 +120,7 @@ def withheld(found: "Withheld") -> Figure:
 
 
 @house_style()
-def self_test(tested: "SelfTest") -> Figure:
+def self_test(tested: SelfTest) -> Figure:
     """Draw how well refits to simulated data find the truth.
 
     The upper panels have the root mean square error, and the lower ones the share of 95% intervals that hold
@@ -138,6 +137,7 @@ def self_test(tested: "SelfTest") -> Figure:
     matplotlib.figure.Figure
         With a column for each quantity, and a bar for each component and kind of refit.
     """
+    tested = arguments.returned_by("self_test", SelfTest, tested, "tested")
     table = tested.trajectories
     names, quantities = (list(dict.fromkeys(table[column])) for column in ("component", "quantity"))
     figure = Figure(figsize=(10, 2.2 + 0.6 * len(names)), dpi=150, layout="constrained")

@@ -8,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from can_ecostate.analysis.selection import evenly_spaced
 from can_ecostate.errors import bad_input
+from can_ecostate.plots import arguments
+from can_ecostate.plots.arguments import Draws
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, INK, PALETTE, house_style, panels, text, whole_ticks
 
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "||||")
@@ -64,7 +66,7 @@ class _Stacks:
 
 @house_style()
 def shares(
-    values: xr.Dataset, by: Literal["year", "draw", "whole"] = "year", *, year: int | None = None
+    values: Draws | xr.Dataset, by: Literal["year", "draw", "whole"] = "year", *, year: int | None = None
 ) -> Figure:
     """Draw diets, outflows or the members of groups as stacked shares.
 
@@ -73,8 +75,9 @@ def shares(
 
     Parameters
     ----------
-    values : xarray.Dataset
-        What ``analysis.diets``, ``analysis.outflow_shares`` or ``analysis.group_shares`` returned.
+    values : Result, Selection or xarray.Dataset
+        A result, whose diets are drawn. Or what ``analysis.diets``, ``analysis.outflow_shares`` or
+        ``analysis.group_shares`` returned.
     by : {"year", "draw", "whole"}, default "year"
         "year" has the mean over draws in each year. "draw" has up to 30 single draws in one year. "whole" has
         one bar for each stack: the mean over draws and years.
@@ -92,6 +95,7 @@ def shares(
     InputError
         If ``by`` is none of the three, or the values lack that year.
     """
+    values = arguments.as_shares(values)
     share = values["share"]
     stack_axis, layer_axis = next(pair for pair in _SHARE_OF if set(pair) <= set(share.coords))
     stacks = _Stacks(

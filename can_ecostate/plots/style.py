@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.panel import Panel
 from can_ecostate.plots.panel_layout import PanelLayout
 

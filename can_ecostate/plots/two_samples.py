@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from can_ecostate.analysis.summary import statistics
+from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import (
     BLUE,
     GREY,

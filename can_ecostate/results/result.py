@@ -10,6 +10,7 @@ import numpy as np
 
 from can_ecostate.model.format_version import stating_format
 from can_ecostate.model.model import Model, sheets_of
+from can_ecostate.results.draws import pooled, with_ends
 from can_ecostate.results.groups import Group, Variable
 from can_ecostate.results.summary import mixing_lines, opening_lines
 from can_ecostate.support.atomic_write import replacing
@@ -62,6 +63,19 @@ class Result:
     engine: str = "can"
     program_version: str = __version__
     estimates: "xr.Dataset | None" = None
+
+    @property
+    def biomass(self) -> "xr.DataArray":
+        """The biomasses (draw, component, year). ``draw`` runs through one chain after another."""
+        return pooled(self.posterior["biomass"], self.model.unit)
+
+    @property
+    def flux(self) -> "xr.DataArray":
+        """The fluxes (draw, link, year), each from its year to the next, so the last year has none.
+
+        Each link has a ``source`` and a ``sink``.
+        """
+        return with_ends(pooled(self.posterior["flux"][..., :-1], self.model.unit), self.model)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as a NetCDF file, which ``read_result`` opens.
