@@ -14,10 +14,11 @@ from can_ecostate.errors import bad_input
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
 from can_ecostate.support.messages import suggestion
+from can_ecostate.support.showing import Viewable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection:
+class Selection(Viewable):
     """A part of a result, which any analysis takes in place of the result. ``select`` returns one.
 
     Its public parts are ``result``, ``biomass`` and ``flux``. The rest serves the analyses, whose arrays are

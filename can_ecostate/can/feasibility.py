@@ -15,6 +15,7 @@ from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.errors import warn_all
 from can_ecostate.model.model import Model
 from can_ecostate.results.answers import Reason
+from can_ecostate.support.showing import Viewable
 from can_sampler.interior import Interior
 from can_sampler.status import examine_interior, interior_or_verdict
 from can_sampler.unresolved import unresolved_warnings
@@ -38,7 +39,7 @@ class RowCount:
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Viewable):
     """The verdict of ``check`` on a model. Printing it gives the same in words, apart from the warnings.
 
     Attributes

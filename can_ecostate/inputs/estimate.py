@@ -8,10 +8,11 @@ import pandas as pd
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.inputs.writing import Revision
 from can_ecostate.model.model import Model, required
+from can_ecostate.support.showing import Viewable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Viewable):
     """An input of a mass balance, estimated from field data, with an account of how.
 
     ``estimate_diet``, ``estimate_ration``, ``estimate_production``, ``estimate_biomass`` and

@@ -19,13 +19,14 @@ from can_ecostate.model.sheet_keys import sheet_keys
 from can_ecostate.model.table import is_near, read_table
 from can_ecostate.model.validation import problems_in
 from can_ecostate.support.messages import suggestion
+from can_ecostate.support.showing import Viewable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Viewable):
     """A food web: its components, the fluxes between them, and what is known of them year by year.
 
     ``read_model`` and ``make_model`` make one, and check its tables. A model never changes: ``table`` gives

@@ -14,10 +14,11 @@ from can_ecostate.model.coordinates import hauls_outside_grid, with_east_north
 from can_ecostate.model.io.single_table import Source, at_rows, read_records
 from can_ecostate.model.io.workbook_reading.workbook import WORKBOOKS, read_workbook
 from can_ecostate.model.survey_tables import LAYOUTS, as_frame, fishing_rates, haul_problems, require_areas
+from can_ecostate.support.showing import Viewable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Survey:
+class Survey(Viewable):
     """A trawl survey, with its tables checked and its places in kilometres.
 
     ``read_survey`` and ``make_survey`` make one, and ``fit_spatial`` fits it. Further columns of the

@@ -7,6 +7,7 @@ from math import inf, isfinite
 from typing import TYPE_CHECKING, Any, Literal
 
 from can_constraints.years import format_years
+from can_ecostate.support.showing import Viewable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,7 @@ class Range:
 
 
 @dataclass(frozen=True, repr=False)
-class Answer:
+class Answer(Viewable):
     """What ``ask`` found. Printing it gives the same in words.
 
     Attributes
@@ -149,6 +150,10 @@ class Answer:
 
     def __repr__(self) -> str:
         return str(self)
+
+
+class Answers(Viewable, list[Answer]):
+    """A list of answers, which a notebook shows as one view."""
 
 
 def _plain(value: Any) -> Any:

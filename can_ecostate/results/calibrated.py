@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from can_ecostate.model.model import Model
+from can_ecostate.support.showing import Viewable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration:
+class Calibration(Viewable):
     """Functional responses fitted to assessed biomasses. ``calibrate`` returns one.
 
     Attributes

@@ -12,6 +12,7 @@ from can_ecostate.parameters.kinds import DEVIATIONS, EFFECT
 from can_ecostate.parameters.priors import CORRELATION, NATURAL, SCALES
 from can_ecostate.results.residual_tests import residual_tests
 from can_ecostate.results.result import Result
+from can_ecostate.support.showing import Lines
 
 # Half the width of a 95% interval, in standard errors.
 Z_95 = 1.959964
@@ -233,7 +234,8 @@ class Fit(Estimated):
         Returns
         -------
         str
-            Whether it converged, its objective, AIC and largest gradient, and the integrator's error.
+            Whether it converged, its objective, AIC and largest gradient, and the integrator's error. What
+            it found is in ``findings``.
         """
         attributes = self.diagnostics.attrs
         aic = "" if isnan(self.aic) else f" AIC: {self.aic:.2f}."
@@ -249,7 +251,7 @@ class Fit(Estimated):
                 "\nThis model states format 1, and so is fitted as in the papers. With short or noisy "
                 "series, those intervals are too narrow: set format to 2."
             )
-        return (
+        return Lines(
             f"The fit of {self.model.name} {'converged' if self.converged else 'did NOT converge'}.\n"
             f"Objective ({attributes['estimation']}): {self.objective:.6f}.{aic} "
             f"Largest gradient: {self.max_gradient:.1e}.\n"

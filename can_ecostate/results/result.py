@@ -1,7 +1,9 @@
 """Trajectories with all that is needed to make them again, in memory and as a NetCDF file."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,16 +16,18 @@ from can_ecostate.results.draws import pooled, with_ends
 from can_ecostate.results.groups import Group, Variable
 from can_ecostate.results.summary import mixing_lines, opening_lines
 from can_ecostate.support.atomic_write import replacing
+from can_ecostate.support.showing import Lines, Viewable, presenter
 from can_ecostate.version import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
 FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Viewable):
     """A food web's possible histories, with all that is needed to make them again.
 
     ``sample`` returns one, and ``sample(result.model, **result.options)`` runs it again. The other engines
@@ -76,6 +80,47 @@ class Result:
         Each link has a ``source`` and a ``sink``.
         """
         return with_ends(pooled(self.posterior["flux"][..., :-1], self.model.unit), self.model)
+
+    @cached_property
+    def findings(self) -> list[str]:
+        """What the result says of the food web, in sentences. It leaves any questions to ``ask``."""
+        if len(self.model.years) < 2 and self.engine not in ("spatial", "witness"):
+            return []
+        return presenter("analysis.findings").findings(self, answers=())
+
+    def summary(self) -> str:
+        """Say in a few lines what was found, and how far to trust it.
+
+        Returns
+        -------
+        str
+            The ``findings``, any warnings, and then what was run.
+        """
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return Lines("\n".join([*self.findings, *warnings, str(self)]))
+
+    def plot(self, *names: str | Iterable[str]) -> "Figure":
+        """Draw biomasses or fluxes over the years, with their uncertainty.
+
+        A fit shows its estimates with 95% intervals, witnesses a line each, and any other result the range of
+        its draws. The package ``plots`` has the other figures.
+
+        Parameters
+        ----------
+        *names : str or iterable of str
+            The components, or the fluxes, to draw. By default, every biomass.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            With a panel for each name.
+
+        Raises
+        ------
+        InputError
+            If the result has no such name, or if components and fluxes are mixed.
+        """
+        return presenter("plots.overview").of_result(self, names)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as a NetCDF file, which ``read_result`` opens.

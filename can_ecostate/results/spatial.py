@@ -9,6 +9,7 @@ import xarray as xr
 
 from can_ecostate.model.survey import Survey
 from can_ecostate.results.fitted import Z_95, Estimated, json_ready
+from can_ecostate.support.showing import Lines
 
 _SURVEY_TABLES = ("hauls", "grid", "fishing")
 _TARGET_SHARE = 0.4  # Of the unfished biomass: what fishing at F40 leaves.
@@ -133,7 +134,7 @@ class SpatialFit(Estimated):
         Returns
         -------
         str
-            For a forecast, it begins with the fishing rates.
+            For a forecast, it begins with the fishing rates. What it found is in ``findings``.
         """
         lines = [
             f"The spatial fit of {self.survey.name} {'converged' if self.converged else 'did NOT converge'}.",
@@ -147,7 +148,7 @@ class SpatialFit(Estimated):
         if later.size:
             plans = "; ".join(f"{species} at {_rates_text(rates)}" for species, rates in later.iterrows())
             lines.insert(0, f"A forecast from the last survey, in {last_survey}. Fishing rates: {plans}.")
-        return "\n".join(lines)
+        return Lines("\n".join(lines))
 
     def headline(self) -> pd.DataFrame:
         """Tabulate the last year's biomass and any reference points, for reading.

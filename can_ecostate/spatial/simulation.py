@@ -31,6 +31,7 @@ from can_ecostate.spatial.inner_problem import knot_precisions
 from can_ecostate.spatial.multistart import search
 from can_ecostate.spatial.reference_points import TARGET, target_rates
 from can_ecostate.spatial.stages import warm_up
+from can_ecostate.support.showing import Viewable
 
 
 def simulate_survey(fitted: SpatialFit, seed: int | None = None) -> Survey:
@@ -102,7 +103,7 @@ def _drawn_predictors(effects: Effects, estimates: np.ndarray, random: np.random
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SpatialExperiment:
+class SpatialExperiment(Viewable):
     """How refits to simulated surveys compare with the truth: what ``spatial_experiment`` returns.
 
     Attributes

@@ -17,12 +17,13 @@ from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
 from can_ecostate.studies.refit import refit, stacked, starts_of, trajectories_of
 from can_ecostate.support.messages import suggestion
+from can_ecostate.support.showing import Viewable
 
 _FITS = ("all data", "withheld")
 
 
 @dataclass(frozen=True, eq=False)
-class Withheld:
+class Withheld(Viewable):
     """How well a fit predicts data that it was not given. ``withhold`` returns one.
 
     Attributes

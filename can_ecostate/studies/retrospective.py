@@ -15,10 +15,11 @@ from can_ecostate.model.model import Model, table_of
 from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
 from can_ecostate.studies.refit import refit, stacked, starts_of, trajectories_of
+from can_ecostate.support.showing import Viewable
 
 
 @dataclass(frozen=True, eq=False)
-class Retrospective:
+class Retrospective(Viewable):
     """A fit beside its refits without the last years, or peels. ``retrospective`` returns one.
 
     Peel 0 is the full fit.

@@ -32,6 +32,7 @@ from can_ecostate.parameters.specification import Specification, specify
 from can_ecostate.results.fitted import Fit
 from can_ecostate.simulation.operating_model import Truth, truth_of
 from can_ecostate.simulation.simulate import histories
+from can_ecostate.support.showing import Viewable
 
 WITH, WITHOUT = "with process errors", "without process errors"
 _QUANTITIES = ("biomass", "growth_rate", "natural_mortality")
@@ -41,7 +42,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class SelfTest:
+class SelfTest(Viewable):
     """How well fits recover a known truth from simulated data. ``self_test`` returns one.
 
     The scores are over the fits that converged: ``bias``, ``rmse`` (root mean square error) and the

@@ -33,6 +33,7 @@ from can_ecostate.jobs.executors import (
 from can_ecostate.model.model import Model
 from can_ecostate.results.result import Result
 from can_ecostate.support.resource_limits import require_draws
+from can_ecostate.support.showing import Viewable
 from can_sampler.interior import find_interior
 from can_sampler.status import quiet_check
 
@@ -47,7 +48,7 @@ _Outcome = tuple[dict[str, object], pd.DataFrame | None]
 
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity:
+class Sensitivity(Viewable):
     """How a sample's conclusions move as one input changes at a time. ``sensitivity`` returns one.
 
     Each table has the ``target`` that was changed. The unchanged model is the target "(baseline)". The

@@ -16,7 +16,7 @@ from can_ecostate.errors import InputError, Problem, bad_input, raise_all, warn_
 from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.cells import is_missing
 from can_ecostate.model.model import Model, required, table_of
-from can_ecostate.results.answers import Answer, to_json
+from can_ecostate.results.answers import Answer, Answers, to_json
 from can_ecostate.results.groups import Group, Variable
 from can_ecostate.results.witnesses import Witnesses
 
@@ -103,7 +103,7 @@ def ask(
     'impossible'
     """
     answers = asked_of(model, formula, level, progress or silent)
-    return answers if formula is None else answers[0]
+    return Answers(answers) if formula is None else answers[0]
 
 
 def asked_of(
