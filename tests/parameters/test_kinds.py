@@ -8,21 +8,13 @@ import pytest
 
 from can_ecostate.parameters.kinds import KINDS
 
-DOCS = Path(__file__).parents[2] / "docs"
-PAGES = (
-    "reference/fit_tables.md",
-    "guides/ages.md",
-    "guides/ecopath.md",
-    "methods/ecosim.md",
-    "guides/calibration.md",
-)
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "fit_tables.md"
 
 
-def test_the_manual_names_every_kind():
-    pages = [(DOCS / name).read_text(encoding="utf-8") for name in PAGES]
-    in_backticks = re.findall(r"`([^`\n]+)`", "".join(pages))
-    named = set(re.findall(r"\w+", " ".join(in_backticks)))
-    assert set(KINDS) - named == set()
+def test_the_manual_lists_each_kind_once():
+    section = PAGE.read_text(encoding="utf-8").split("### The list of parameters")[1].split("\n#")[0]
+    first_cells = re.findall(r"^\|([^|]*)", section, re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)`", "".join(first_cells))) == sorted(KINDS)
 
 
 @pytest.mark.parametrize(
