@@ -29,17 +29,25 @@ Workers = Annotated[
 Years = Annotated[int | None, Option(help="Run for so many years from the first, not for the model's own.")]
 Catches = Annotated[
     list[str] | None,
-    Option(
-        "--catch", metavar="NAME=AMOUNT", help="One amount, or one a year with commas between. Repeatable."
-    ),
+    Option("--catch", metavar="NAME=AMOUNT", help="One catch, or one a year with commas. Repeatable."),
 ]
-Rates = Annotated[list[str] | None, Option("--rate", metavar="NAME=RATE", help="Likewise, a fishing rate.")]
+Rates = Annotated[
+    list[str] | None,
+    Option("--rate", metavar="NAME=RATE", help="One fishing rate, or one a year with commas. Repeatable."),
+]
 Efforts = Annotated[
     list[str] | None,
-    Option("--effort", metavar="FLEET=FACTOR", help="Likewise, a multiple of its own fishing."),
+    Option(
+        "--effort",
+        metavar="FLEET=FACTOR",
+        help="One multiple of the fleet's own fishing, or one a year with commas. Repeatable.",
+    ),
 ]
 ScenarioFile = Annotated[
-    Path | None, Option(metavar="FILE", help="The same as a table: Control, Target, Time-range, Value.")
+    Path | None,
+    Option(
+        metavar="FILE", help="A table of the fishing, with the columns Control, Target, Time-range and Value."
+    ),
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler. Never changes the answer.")

@@ -142,9 +142,12 @@ def switch(
     model: ModelPath,
     out: NewModel,
     off: Annotated[
-        list[str] | None, Option(metavar="ID", help="An exact id, or ID[YEARS]. Repeatable.")
+        list[str] | None, Option(metavar="ID", help="Switch off this exact id, or ID[YEARS]. Repeatable.")
     ] = None,
-    on: Annotated[list[str] | None, Option(metavar="ID", help="The same; done after every --off.")] = None,
+    on: Annotated[
+        list[str] | None,
+        Option(metavar="ID", help="Switch on this id, or ID[YEARS], after every --off. Repeatable."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Save a model with constraints switched off or on."""

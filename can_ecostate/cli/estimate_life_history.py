@@ -4,7 +4,7 @@ import inspect
 from enum import StrEnum
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import can_ecostate
 from can_ecostate.errors import bad_input
@@ -17,7 +17,7 @@ class Parameter(StrEnum):
 
 
 def estimate(
-    parameter: Parameter,
+    parameter: Annotated[Parameter, Argument(help="The parameter to estimate.")],
     taxon: Annotated[str, Option(help="Such as 'invertebrate'. A wrong one lists the method's own.")],
     weight: Annotated[float | None, Option(help="Wet weight of one animal, in grams.")] = None,
     method: Annotated[str | None, Option(help="yodzis (default), savage, gillooly or makarieva.")] = None,

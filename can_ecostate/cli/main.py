@@ -76,7 +76,7 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
 }
 
 
-def _name_of(command: Callable[..., None]) -> str:
+def name_of(command: Callable[..., None]) -> str:
     name = command.info.name if isinstance(command, typer.Typer) else command.__name__
     return str(name).replace("_", "-")
 
@@ -89,7 +89,7 @@ class _UnderHeadings(TyperGroup):
         width = max(map(len, self.commands))
         for heading, commands in COMMANDS.items():
             rows = []
-            for name in map(_name_of, commands):
+            for name in map(name_of, commands):
                 summary = (self.commands[name].help or "").partition("\n")[0]
                 rows.append((name.ljust(width), summary))
             with formatter.section(heading):

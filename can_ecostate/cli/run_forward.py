@@ -129,7 +129,7 @@ def ensemble(
     output: ResultFile,
     draws: Annotated[int, Option(min=1, max=10**7, help="How many sets of parameters to test.")] = 1000,
     vulnerability_width: Annotated[float, Option(help="log(vulnerability - 1) varies by up to this.")] = 4.5,
-    handling_width: Annotated[float, Option(help="Likewise for log(handling - 1).")] = 0.0,
+    handling_width: Annotated[float, Option(help="log(handling - 1) varies by up to this.")] = 0.0,
     limit: Annotated[
         float, Option(help="A draw fails if a biomass changes by more than this factor.")
     ] = 1000.0,

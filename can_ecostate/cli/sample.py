@@ -82,7 +82,12 @@ def sample(
     draws: Draws = 2000,
     measure: MeasureOption = Measure.uniform,
     chains: Annotated[
-        int | None, Option(min=1, max=10**5, help="Chosen if not given; 16s are fastest.")
+        int | None,
+        Option(
+            min=1,
+            max=10**5,
+            help="Independent runs of the sampler. Chosen if not given; multiples of 16 are fastest.",
+        ),
     ] = None,
     seed: Seed = None,
     workers: Workers = None,
@@ -147,7 +152,7 @@ def binding(model: ModelPath, output: TableFile) -> None:
 def project(
     model: ModelPath,
     x: Annotated[str, Argument(help="A single number, such as 'Cod[1990]' or 'mean(Cod)'.")],
-    y: Annotated[str, Argument(help="Another.")],
+    y: Annotated[str, Argument(help="The second number, for the vertical axis.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .csv, .png, .svg or .pdf.")],
 ) -> None:
     """Find two quantities' joint range. This is no forecast.
