@@ -17,6 +17,8 @@ from can_ecostate.support.messages import suggestion
 # A series with a limit on one side only is in another unit if that limit is over so many times away.
 _SAME_UNIT = 10.0
 _ROUNDING = 1e-6
+# What the label of a relative index ends with.
+SCALED = "(relative, scaled to the draws)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Points:
     def label(self) -> str:
         """For a key."""
         if self.relative:
-            return f"{self.series} (relative, scaled to the draws)"
+            return f"{self.series} {SCALED}"
         return self.series if self.factor == 1 else f"{self.series} \N{MULTIPLICATION SIGN} {self.factor:.4g}"
 
     def scaled_to(self, typical: np.ndarray) -> "Points":

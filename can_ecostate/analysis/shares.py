@@ -70,7 +70,8 @@ def group_shares(source: Result | Selection) -> xr.Dataset:
         "share": ratio(biomass[:, kept], together[kept].astype(float) @ biomass),
     }
     return xr.Dataset(
-        {name: part.labelled(array, name, "pair", labels, part.years) for name, array in values.items()}
+        {name: part.labelled(array, name, "pair", labels, part.years) for name, array in values.items()},
+        attrs={"order": list(part.group_of)},
     )
 
 
@@ -90,4 +91,7 @@ def _shares(part: Selection, ends: dict[str, np.ndarray], chosen: np.ndarray) ->
     flux = part.summed(in_total & (link_partner == partner[:, None]))
     labels = dict(zip(ends, (focus, partner), strict=True))
     values = {"flux": flux, "share": ratio(flux, part.summed(in_total))}
-    return xr.Dataset({name: part.labelled(array, name, "pair", labels) for name, array in values.items()})
+    return xr.Dataset(
+        {name: part.labelled(array, name, "pair", labels) for name, array in values.items()},
+        attrs={"order": order},
+    )

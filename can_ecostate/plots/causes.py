@@ -37,7 +37,12 @@ def growth_causes(fitted: Fit | Comparison) -> Figure:
     if table.empty:
         raise bad_input(fitted.model.name, "this fit was stored without the causes of growth. Fit it again.")
     groups = list(table.dropna(subset="share").groupby("component", sort=False))[:MOST_GROUPS]
-    figure, axes = panels([name for name, _ in groups], "Share of the variance in growth", "", height=1.7)
+    figure, axes = panels(
+        [name for name, _ in groups],
+        "Share of the variance in growth (below 0 damps it, above 0 drives it)",
+        "",
+        height=1.7,
+    )
     for panel, (_, rows) in zip(axes, groups, strict=True):
         places = np.arange(len(rows))
         panel.barh(places, rows["share"], height=0.65, color=BLUES[1], label="median")

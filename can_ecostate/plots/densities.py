@@ -24,6 +24,7 @@ from can_ecostate.plots.style import (
     VERMILION,
     entry_names,
     house_style,
+    keep_in_proportion,
     label_of,
     log_ticks,
     panels,
@@ -142,8 +143,9 @@ def _running_median(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _set_ticks(panel: Axes, log: bool) -> None:
+    panel.autoscale_view()
+    keep_in_proportion(panel, "xy")
     if log and panel.get_xscale() == "log":
-        panel.autoscale_view()
         log_ticks(panel.xaxis)
         log_ticks(panel.yaxis)
     else:

@@ -25,6 +25,7 @@ from can_ecostate.plots.style import (
     VERMILION,
     entry_names,
     house_style,
+    keep_in_proportion,
     label_of,
     log_ticks,
     panels,
@@ -33,10 +34,10 @@ from can_ecostate.plots.style import (
 from can_ecostate.studies.sensitivity import Sensitivity
 
 _CONTROLS = {
-    "bottom_up": "Bottom-up: food",
-    "top_down": "Top-down: all outflows",
-    "top_down_predation": "Predation alone",
-    "top_down_fishing": "Fishing alone",
+    "bottom_up": "Bottom-up: food\n\u2190 against        for control \u2192",
+    "top_down": "Top-down: all outflows\n\u2190 for control        against \u2192",
+    "top_down_predation": "Predation alone\n\u2190 for control        against \u2192",
+    "top_down_fishing": "Fishing alone\n\u2190 for control        against \u2192",
 }
 _INTERVALS = "(median, 50% and 95% of draws)"
 _MOST_PAIRS = 60
@@ -101,7 +102,9 @@ def trophic_control(correlations: Draws | xr.DataArray, evidence: pd.DataFrame |
             key = _bookkeeping(panel, rows)
     if evidence is not None:
         figure.legend(handles=key, loc="outside upper right", ncols=len(key))
-    figure.supxlabel(f"Correlation with growth across years {_INTERVALS}")
+    figure.set_figheight(figure.get_figheight() + 0.2)
+    caution = "" if evidence is None else ". Only a star is evidence of control."
+    figure.supxlabel(f"Correlation with growth across years {_INTERVALS}{caution}")
     return figure
 
 
@@ -132,16 +135,18 @@ def competition(correlations: Draws | xr.DataArray) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        With a row for every pair, or for the 60 with the lowest medians.
+        With a row for each pair, the lowest median first; up to 60.
     """
     correlations = arguments.as_competition(correlations)
     table = summarise(correlations).dropna(subset="q50")
-    shown = table.nsmallest(_MOST_PAIRS, "q50").sort_index()
+    shown = table.nsmallest(_MOST_PAIRS, "q50")
     figure, (panel,) = rows_figure(
         [f"{row.predator} and {row.competitor}: {row.prey}" for row in shown.itertuples()]
     )
     _correlations(panel, shown, BLUE)
-    panel.set_xlabel(f"Correlation of intakes per biomass {_INTERVALS}")
+    ends = "\u2190 one eats more when the other eats less      both eat more together \u2192"
+    panel.set_xlabel(f"{ends}\nCorrelation of intakes per biomass {_INTERVALS}")
+    figure.set_figheight(figure.get_figheight() + 0.2)
     if len(shown) < len(table):
         panel.set_title(f"The {len(shown)} most negative of {len(table)} pairs", loc="left")
     return figure
@@ -186,6 +191,8 @@ def violins(values: Draws | xr.DataArray, *, log: bool = True) -> Figure:
         panel.set_xlim(panel.dataLim.x0 / 1.3, panel.dataLim.x1 * 1.3)
         panel.set_xscale("log")
         log_ticks(panel.xaxis)
+    else:
+        keep_in_proportion(panel, "x")
     panel.set_xlabel(label_of(values))
     return figure
 
@@ -223,7 +230,7 @@ def pressure(table: Draws | pd.DataFrame, most: int = 20) -> Figure:
         years = 100 * groups.get_group(key)
         panel.plot(years, np.full(len(years), row), ".", color=BLUES[1], label=None if row else "one year")
     panel.plot(100 * hardest.to_numpy(), range(len(hardest)), "o", color=BLUE, label="mean")
-    panel.set(xlabel="Draws near the limit (%)", xlim=(0, None))
+    panel.set(xlabel="Draws near the limit (%): further right, it matters more", xlim=(0, None))
     figure.legend(loc="outside upper right", ncols=3)
     return figure
 
@@ -272,6 +279,7 @@ def sensitivity(sweep: Sensitivity, quantity: str = "top_down") -> Figure:
         spec = panel.get_subplotspec()
         panel.set_yticks(range(len(runs)), names if spec and spec.is_first_col() else [""] * len(runs))
         panel.set_ylim(len(runs) - 0.4, -0.6)
+        keep_in_proportion(panel, "x")
         panel.locator_params(axis="x", nbins=3)
     return figure
 

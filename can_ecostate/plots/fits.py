@@ -14,16 +14,18 @@ from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
 from can_ecostate.plots import arguments
 from can_ecostate.plots.figure import Figure
-from can_ecostate.plots.stacks import MOST_LAYERS, legend_inside, look_of, main_layers
+from can_ecostate.plots.stacks import MOST_LAYERS, legend_inside, looks_of, main_layers
 from can_ecostate.plots.style import (
     BLUE,
     BLUES,
     GREY,
     INK,
+    LEAST_DEVIATION,
     MOST_GROUPS,
     VERMILION,
     band,
     house_style,
+    keep_in_proportion,
     label_of,
     largest_entries,
     panels,
@@ -78,13 +80,14 @@ def estimates(fitted: Fit | Comparison, quantity: str = "biomass") -> Figure:
     for position, panel in enumerate(axes):
         entry = estimated.isel({axis: position})
         band(panel, entry)
-        lowest, highest = float(entry["estimate"].min()), float(entry["estimate"].max())
         if quantity in DEVIATION_QUANTITIES:
             panel.axhline(0, color=INK, linewidth=0.6)
+            low, high = panel.get_ylim()
+            panel.set_ylim(min(low, -LEAST_DEVIATION), max(high, LEAST_DEVIATION))
         elif quantity in _DRAWN_FROM_ZERO:
             panel.set_ylim(bottom=0)
-        elif highest - lowest < 1e-6 * abs(highest):  # A constant, but for rounding.
-            panel.set_ylim(highest - 0.1 * abs(highest), highest + 0.1 * abs(highest))
+        else:
+            keep_in_proportion(panel)
     if axes:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
@@ -192,7 +195,7 @@ def rate_stacks(fitted: Fit | Comparison, rate: str = "growth") -> Figure:
     components = fitted.estimates["component"].values.tolist()
     years = fitted.estimates["year"].values[1:]
     contributors = [name for name in components if name in set(parts["other"])]
-    looks = {name: look_of(position) for position, name in enumerate(contributors)}
+    looks = looks_of(contributors, fitted.model.components)
     is_crowded = len(looks) > MOST_LAYERS
     beyond_the_web = _OTHER_DEATHS if rate == "mortality" else {}
     if rate == "growth":
@@ -204,7 +207,7 @@ def rate_stacks(fitted: Fit | Comparison, rate: str = "growth") -> Figure:
         rates = parts[parts["component"] == name].groupby(["other", "year"])["estimate"].sum()
         linked = rates.index.get_level_values("other")
         layers = {other: rates[other].to_numpy() for other in looks if other in linked}
-        layers, of_panel = main_layers(layers) if is_crowded else (layers, looks)
+        layers, of_panel = main_layers(layers, looks) if is_crowded else (layers, looks)
         if rate == "mortality":
             residual = fitted.estimates["residual_mortality"].sel(component=name).item()
             layers["(residual)"] = np.full(len(years), residual)

@@ -15,6 +15,7 @@ from can_ecostate.plots.style import (
     INK,
     PALETTE,
     house_style,
+    keep_in_proportion,
     label_of,
     largest_entries,
     legend_above,
@@ -85,11 +86,13 @@ def _bars(panel: Axes, answer: Answer) -> None:
         panel.bar(
             years[at], ends - starts, 0.7, starts, color=colour, edgecolor=colour, label=f"level {level:g}"
         )
+    panel.set(yscale="log" if is_logged else "linear", ylim=(bottom, top))
+    if np.isfinite([lower, upper]).all():  # Else a bar must reach its arrow at the edge.
+        keep_in_proportion(panel)
     for ends, edge, marker in ((lower, bottom, "v"), (upper, top, "^")):
         endless = np.unique(years[np.isinf(ends)])
         if len(endless):
             panel.plot(endless, np.full(len(endless), edge), marker, color=INK, markersize=4, clip_on=False)
-    panel.set(yscale="log" if is_logged else "linear", ylim=(bottom, top))
     if is_logged:
         log_ticks(panel.yaxis)
     whole_ticks(panel.xaxis)

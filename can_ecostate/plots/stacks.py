@@ -1,5 +1,6 @@
 """Shares of a whole, as stacked bars."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from textwrap import wrap
@@ -8,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.patches import Patch
 
 from can_ecostate.analysis.selection import evenly_spaced
@@ -17,7 +19,21 @@ from can_ecostate.plots.arguments import Draws
 from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, INK, PALETTE, house_style, panels, text, whole_ticks
 
-_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "||||")
+# Each round of the palette has a hatching, and is mixed with white (above 0) or black (below 0).
+_ROUNDS = (
+    ("", 0.0),
+    ("////", 0.0),
+    ("", 0.6),
+    ("", -0.4),
+    ("....", 0.3),
+    ("\\\\\\\\", 0.6),
+    ("xxxx", 0.3),
+    ("||||", 0.6),
+    ("----", 0.3),
+    ("++", 0.6),
+    ("oo", 0.3),
+    ("//", -0.2),
+)
 _DRAWS_SHOWN = 30
 # No reader can match more layers than this to one legend. Each stack then names its own largest few.
 MOST_LAYERS, _MAIN_LAYERS = 16, 4
@@ -43,6 +59,7 @@ class _Stacks:
     stack_of_pair: np.ndarray
     layer_of_pair: np.ndarray
     share_of: str
+    order: Sequence[str]
 
     @cached_property
     def names(self) -> list[str]:
@@ -57,11 +74,11 @@ class _Stacks:
         layers: Layers = {}
         for pair in np.flatnonzero(self.stack_of_pair == name):
             layers[self.layer_of_pair[pair]] = layers.get(self.layer_of_pair[pair], 0) + heights[pair]
-        return main_layers(layers) if self.is_crowded else (layers, self.looks)
+        return main_layers(layers, self.looks) if self.is_crowded else (layers, self.looks)
 
     @cached_property
     def looks(self) -> dict[str, dict[str, Any]]:
-        return {name: look_of(position) for position, name in enumerate(dict.fromkeys(self.layer_of_pair))}
+        return looks_of(self.layer_of_pair, self.order)
 
 
 @house_style()
@@ -99,7 +116,11 @@ def shares(
     share = values["share"]
     stack_axis, layer_axis = next(pair for pair in _SHARE_OF if set(pair) <= set(share.coords))
     stacks = _Stacks(
-        share, share[stack_axis].values, share[layer_axis].values, _SHARE_OF[stack_axis, layer_axis]
+        share,
+        share[stack_axis].values,
+        share[layer_axis].values,
+        _SHARE_OF[stack_axis, layer_axis],
+        values.attrs.get("order", ()),
     )
     if by == "whole":
         legend_columns = _legend_columns(stacks, width=9)
@@ -174,11 +195,11 @@ def _legend_height(stacks: _Stacks, columns: int) -> float:
     return 0 if stacks.is_crowded else 0.22 * len(stacks.looks) / columns
 
 
-def main_layers(layers: Layers) -> tuple[Layers, Looks]:
-    """The largest few, coloured by their rank, and the sum of the others."""
+def main_layers(layers: Layers, looks: Looks) -> tuple[Layers, Looks]:
+    """The largest few, and the sum of the others."""
     ranked = sorted(layers, key=lambda name: -np.sum(layers[name]))
     kept = {name: layers[name] for name in ranked[:_MAIN_LAYERS]}
-    looks = {name: look_of(rank) for rank, name in enumerate(kept)}
+    looks = {name: looks[name] for name in kept}
     if len(ranked) > len(kept):
         kept[_OTHERS] = np.sum([layers[name] for name in ranked[_MAIN_LAYERS:]], axis=0)
         looks[_OTHERS] = _LOOK_OF_OTHERS
@@ -200,13 +221,22 @@ def legend_inside(panel: Axes, looks: Looks) -> None:
     legend.set_in_layout(False)
 
 
-def look_of(position: int) -> dict[str, Any]:
-    """Past the eighth colour, a hatching tells the layers apart."""
+def looks_of(names: Iterable[str], order: Sequence[str]) -> Looks:
+    """A group's look goes by its place in the model's ``order``, and so is the same in every figure."""
+    names = list(dict.fromkeys(names))
+    places = [*order, *names]
+    return {name: _look_at(places.index(name)) for name in sorted(names, key=places.index)}
+
+
+def _look_at(position: int) -> dict[str, Any]:
+    """Past the eighth colour, hatchings and shades tell the layers apart."""
     turn, colour = divmod(position, len(PALETTE))
+    hatch, shade = _ROUNDS[turn % len(_ROUNDS)]
+    mixed = (1 - abs(shade)) * np.array(to_rgb(PALETTE[colour])) + max(shade, 0)
     return {
-        "facecolor": PALETTE[colour],
-        "hatch": _HATCHES[turn % len(_HATCHES)],
-        "edgecolor": "white" if turn and PALETTE[colour] == BLUE else INK,
+        "facecolor": to_hex(tuple(mixed.clip(0, 1))),
+        "hatch": hatch,
+        "edgecolor": "white" if hatch and shade <= 0 and PALETTE[colour] == BLUE else INK,
         "linewidth": 0.2,
     }
 

@@ -23,6 +23,8 @@ BLUE, ORANGE, VERMILION, GREY = (PALETTE[position] for position in (0, 1, 3, 7))
 BLUES = ("#dbe9f4", "#a3c8e3", "#559ccb")
 INK = "#222222"
 FONT_SIZE = 9
+# An axis spans at least this share of its values' size, and one of log deviations this far each side of 0.
+_LEAST_SPAN, LEAST_DEVIATION = 0.4, 0.05
 # The most panels of a figure; and of one that has a panel for each group of a web.
 MOST_PANELS, MOST_GROUPS = 48, 150
 
@@ -43,11 +45,11 @@ _WORDS = {
     "production_per_biomass": "Outflows / biomass (per year)",
     "production": "Production, as outflows",
     "growth": "Growth, B[t+1] / B[t]",
-    "inertia": "Change in biomass, as a share of its limit",
-    "satiation": "Intake, as a share of satiation",
-    "predator_satiation": "Predators' intake, as a share of satiation",
+    "inertia": "Change in biomass (-1 fastest fall, 1 fastest rise)",
+    "satiation": "Intake, as a share of satiation (1 is full)",
+    "predator_satiation": "Predators' intake (0 is none, 1 is full)",
     "fishing_share": "Fishing's share of total mortality",
-    "process_error": "Process error",
+    "process_error": "Process error (above 0: unexplained growth)",
     "consumption_deviation": "Consumption deviation",
     "link_deviation": "Deviation in a meal",
     "growth_from_environment": "Growth from the environment (per year)",
@@ -142,6 +144,16 @@ def band(panel: Axes, interval: xr.Dataset) -> None:
     panel.set_xlim(years[0] - 0.6, years[-1] + 0.6)
     panel.locator_params(axis="y", nbins=4)
     whole_ticks(panel.xaxis)
+
+
+def keep_in_proportion(panel: Axes, axes: str = "y") -> None:
+    """Widen the panel's "x", "y" or "xy" limits where they would magnify a near constant."""
+    for axis in axes:
+        low, high = panel.get_xlim() if axis == "x" else panel.get_ylim()
+        middle = (low + high) / 2
+        reach = _LEAST_SPAN * abs(middle) / 2
+        if high - middle < reach:
+            panel.set(**{f"{axis}lim": (middle - reach, middle + reach)})
 
 
 def plain_number(value: float, _: object = None) -> str:

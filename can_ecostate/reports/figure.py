@@ -2,10 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+import xarray as xr
 from matplotlib.figure import Figure
 
-from can_ecostate.reports.small_charts import SmallCharts
+from can_ecostate.analysis.selection import Selection
+from can_ecostate.plots.marks import marks_of
+from can_ecostate.plots.series import marked_envelopes
+from can_ecostate.reports.small_charts import SmallCharts, envelope_charts
 
 
 @dataclass(frozen=True)
@@ -21,3 +26,19 @@ class Exhibit:
     draw: Callable[[], Figure]
     folded: bool = False
     small_charts: Callable[[], SmallCharts] | None = None
+
+
+def envelope_exhibit(
+    name: str,
+    title: str,
+    caption: str,
+    values: xr.DataArray,
+    selection: Selection | None = None,
+    *,
+    folded: bool = False,
+    forecast_from: int | None = None,
+) -> Exhibit:
+    """Of draws (draw, entry, year). Biomasses and fluxes get the data and limits of their ``selection``."""
+    marks = marks_of(selection, values) if selection else None
+    draw = partial(marked_envelopes, values, marks, forecast_from)
+    return Exhibit(name, title, caption, draw, folded, partial(envelope_charts, values, marks, forecast_from))

@@ -4,25 +4,28 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
+from can_ecostate.analysis.fitted import intervals, required_fit
 from can_ecostate.analysis.rates import dynamic_rates
-from can_ecostate.analysis.selection import Selection
-from can_ecostate.plots import ages, causes, fits, likelihood, series
-from can_ecostate.plots.style import MOST_PANELS, VERMILION, largest_entries
-from can_ecostate.reports.figure import Exhibit
-from can_ecostate.results.fitted import Fit
+from can_ecostate.analysis.selection import Selection, select
+from can_ecostate.plots import ages, causes, fits, likelihood
+from can_ecostate.plots.marks import marks_of
+from can_ecostate.plots.style import MOST_PANELS, label_of, largest_entries
+from can_ecostate.reports.figure import Exhibit, envelope_exhibit
+from can_ecostate.reports.small_charts import SmallCharts, interval_charts
+from can_ecostate.results.fitted import DEVIATION_QUANTITIES, Fit
 
 _RATE_TIMING = "A year's rate is that of the twelve months that lead up to that year's biomass."
 _ENVIRONMENT = "What the effects on a group's own growth, feeding or production add to its log biomass."
 
 
-def fit_exhibits(fitted: Fit) -> dict[str, list[Exhibit]]:
+def fit_exhibits(selection: Selection) -> dict[str, list[Exhibit]]:
     """The figures of a fit, by the heading of their section."""
+    fitted = required_fit(selection.result)
     sections = {
+        "Trajectories": _trajectories(fitted),
         "Fit to data": _fit_to_data(fitted),
         "Food web": _food_web(fitted),
-        "Trajectories": _trajectories(fitted),
     }
     if "recruitment" in fitted.estimates:
         sections["Populations"] = _populations(fitted)
@@ -52,7 +55,23 @@ def _yearly(fitted: Fit, quantity: str, title: str, caption: str, folded: bool =
     """The figure of a yearly estimate, or none if it is always 0 or missing."""
     if quantity not in fitted.estimates or not np.nan_to_num(fitted.estimates[quantity].values).any():
         return []
-    return [Exhibit(quantity, title, caption, partial(fits.estimates, fitted, quantity), folded)]
+    draw, charts = partial(fits.estimates, fitted, quantity), partial(_estimate_charts, fitted, quantity)
+    return [Exhibit(quantity, title, caption, draw, folded, charts)]
+
+
+def _estimate_charts(fitted: Fit, quantity: str) -> SmallCharts:
+    """Fluxes and deviations come with the largest first, and the rest in the model's order."""
+    estimated = intervals(fitted, quantity)
+    axis = estimated["estimate"].dims[0]
+    sizes = np.nan_to_num(np.abs(estimated["estimate"].values)).sum(axis=1)
+    shown = largest_entries(sizes, axis)
+    if axis == "link" or quantity in DEVIATION_QUANTITIES:
+        shown = shown[np.argsort(-sizes[shown])]
+    estimated = estimated.isel({axis: shown})
+    marks = None
+    if quantity in ("biomass", "flux"):
+        marks = marks_of(select(fitted), estimated["estimate"].expand_dims("draw"))
+    return interval_charts(estimated, label_of(fitted.estimates[quantity]), quantity, marks)
 
 
 def _fit_to_data(fitted: Fit) -> list[Exhibit]:
@@ -115,7 +134,12 @@ def _food_web(fitted: Fit) -> list[Exhibit]:
 def _trajectories(fitted: Fit) -> list[Exhibit]:
     flux_caption = f"From each year to the next; at most the {MOST_PANELS} largest."
     return [
-        *_yearly(fitted, "biomass", "Biomass", "The intervals are from the delta method."),
+        *_yearly(
+            fitted,
+            "biomass",
+            "Biomass",
+            "Where a group has no survey, it follows from the model's equations.",
+        ),
         *_yearly(fitted, "flux", "Fluxes", flux_caption, folded=True),
     ]
 
@@ -158,9 +182,8 @@ def _populations(fitted: Fit) -> list[Exhibit]:
 
 def run_exhibits(selection: Selection) -> dict[str, list[Exhibit]]:
     """The figures of a simulation or a forecast, by the heading of their section."""
-    last_fitted_year = selection.result.diagnostics.attrs.get("last_fitted_year", 0)
-    caption = "The forecast begins after the red line." if last_fitted_year else "Simulated."
-    envelopes = partial(_envelope_exhibit, last_fitted_year)
+    caption = "Fitted, and then forecast." if selection.result.engine == "forecast" else "Simulated."
+    envelopes = partial(_envelope_exhibit, selection)
 
     trajectories = envelopes(selection.biomass, caption)
     trajectories += envelopes(selection.flux, f"From each year to the next. {caption}", folded=True)
@@ -173,7 +196,7 @@ def run_exhibits(selection: Selection) -> dict[str, list[Exhibit]]:
     rates = []
     for values in dynamic_rates(selection).values():
         rates += envelopes(values, _RATE_TIMING)
-    return {"Food web": [], "Trajectories": trajectories, "Rates": rates}
+    return {"Trajectories": trajectories, "Food web": [], "Rates": rates}
 
 
 def _stored_draws(selection: Selection, quantity: str, axis: str) -> xr.DataArray:
@@ -184,7 +207,7 @@ def _stored_draws(selection: Selection, quantity: str, axis: str) -> xr.DataArra
 
 
 def _envelope_exhibit(
-    last_fitted_year: int, values: xr.DataArray, caption: str, folded: bool = False
+    selection: Selection, values: xr.DataArray, caption: str, folded: bool = False
 ) -> list[Exhibit]:
     """The figure of draws (draw, entry, year), or none if they are always 0 or missing."""
     sizes = np.nan_to_num(np.abs(values.values)).sum(axis=(0, 2))
@@ -192,18 +215,16 @@ def _envelope_exhibit(
     if not largest.size:
         return []
     quantity = str(values.name)
-    draw = partial(_marked_envelopes, largest.dropna("year", how="all"), last_fitted_year)
-    return [Exhibit(quantity, _title_of(quantity), caption, draw, folded)]
-
-
-def _marked_envelopes(values: xr.DataArray, last_fitted_year: int) -> Figure:
-    """Envelopes, with a line where a forecast begins. ``last_fitted_year`` is 0 for a simulation."""
-    figure = series.envelopes(values)
-    years = values["year"].values
-    if last_fitted_year and years[0] <= last_fitted_year <= years[-1]:
-        for panel in figure.axes:
-            panel.axvline(last_fitted_year, color=VERMILION, linewidth=0.9)
-    return figure
+    exhibit = envelope_exhibit(
+        quantity,
+        _title_of(quantity),
+        caption,
+        largest.dropna("year", how="all"),
+        selection if quantity in ("biomass", "flux") else None,
+        folded=folded,
+        forecast_from=selection.result.diagnostics.attrs.get("last_fitted_year"),
+    )
+    return [exhibit]
 
 
 def _title_of(quantity: str) -> str:

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from can_ecostate.analysis.findings import findings, stored_answers
 from can_ecostate.analysis.selection import Selection
-from can_ecostate.can.feasibility import NoAnswer
-from can_ecostate.can.possibility.ask import answers_of, stored_questions
-from can_ecostate.errors import InputError
 from can_ecostate.jobs.executors import Progress, silent
 from can_ecostate.model.model import Model
 from can_ecostate.plots.possibility import ranges, witness_lines
 from can_ecostate.plots.style import PALETTE
+from can_ecostate.reports.cautions import cautions
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.reports.page import model_tables, write_page
 from can_ecostate.results.answers import (
@@ -26,9 +25,6 @@ from can_ecostate.results.answers import (
     reason_lists,
 )
 from can_ecostate.results.witnesses import Witnesses
-from can_sampler import NumericalError
-
-_LEVEL = 0.95
 
 
 class Answered(NamedTuple):
@@ -46,19 +42,10 @@ class Answered(NamedTuple):
 
 def answered(model: Model, progress: Progress | None) -> Answered:
     """The model's own questions. One that has no answer says why, and does not stop the report."""
-    answers, failures = [], []
-    try:
-        questions = stored_questions(model)
-    except InputError as error:
-        return Answered([], [], [str(error)])
-    for question in questions:
-        try:
-            answers += answers_of(model, [question], _LEVEL, progress or silent)
-        except (InputError, NoAnswer, NumericalError) as error:
-            failures.append(str(error))
+    answers, failures = stored_answers(model, progress or silent)
     warnings = dict.fromkeys(warning for answer in answers for warning in answer.warnings)
     entries = [_entry(number, answer) for number, answer in enumerate(answers, start=1)]
-    return Answered(entries, list(warnings), list(dict.fromkeys(failures)))
+    return Answered(entries, list(warnings), failures)
 
 
 def _entry(number: int, answer: Answer) -> dict[str, Any]:
@@ -92,8 +79,13 @@ def write_witness_report(
         labels = witnesses.diagnostics["shows"].values[selection.draws][showing].tolist()
         entries[-1]["exhibits"] += _trajectories(number, selection, showing, labels)
     questions = Answered(entries, [], [])
+    illustrated = [entry for entry in entries if entry["exhibits"]]
     values = {
         "result": witnesses,
+        "findings": findings(witnesses),
+        "cautions": cautions(witnesses.warnings),
+        "lead": illustrated[0]["exhibits"][0] if illustrated else None,
+        "lead_question": illustrated[0]["answer"].question if illustrated else "",
         "questions": questions,
         "tables": model_tables(
             witnesses.model, ("settings", "components", "fluxes", "constraints", "switched_off")

@@ -12,24 +12,21 @@ from matplotlib.figure import Figure
 
 from can_constraints.syntax import parse
 from can_ecostate import analysis
+from can_ecostate.analysis.findings import CONTROLS
 from can_ecostate.analysis.selection import Selection, evenly_spaced, ratio
+from can_ecostate.analysis.summary import statistics
 from can_ecostate.plots import chains, densities, distributions, network, series, stacks
 from can_ecostate.plots.style import MOST_PANELS
 from can_ecostate.reports.by_group import LARGE_WEB
-from can_ecostate.reports.figure import Exhibit
+from can_ecostate.reports.figure import Exhibit, envelope_exhibit
 from can_ecostate.reports.fit import fit_exhibits, run_exhibits
-from can_ecostate.reports.small_charts import envelope_charts
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 
 _FEWEST_DRAWS = 20
 _ALWAYS_OPEN = ("fit_to_data", "trophic_web", "biomass", "groups", "profiles")
-_CONTROLS = {
-    "bottom_up": "food",
-    "top_down": "all outflows",
-    "top_down_predation": "predation",
-    "top_down_fishing": "fishing",
-}
+_UNIFORM = "Larger biomasses allow more combinations of fluxes, so draws lean toward whatever caps a biomass."
+_NEUTRAL = "A group with no data wanders between its limits."
 
 
 def exhibits(
@@ -63,8 +60,8 @@ def _sections(
     )
     if result.engine == "can":
         return {
-            "Food web": [web],
             "Trajectories": _trajectories(selection) + _requested(selection, formulas),
+            "Food web": [web],
             "Trophic control": _control(selection, control, evidence, rates),
             "Diets": _diets(selection),
             "Rates": _rates(selection, rates),
@@ -72,11 +69,14 @@ def _sections(
             "Constraints": _constraints(analysis.pressure(selection)),
             "Sampling": _sampling(result),
         }
-    sections = fit_exhibits(result) if isinstance(result, Fit) else run_exhibits(selection)
+    sections = fit_exhibits(selection) if isinstance(result, Fit) else run_exhibits(selection)
     sections["Food web"].append(replace(web, folded=isinstance(result, Fit)))
     if isinstance(result, Fit) and selection.components != list(selection.web.model.inside):
-        draw = partial(series.envelopes, selection.biomass)
-        sections["Trajectories"].append(Exhibit("groups", "Biomass of the groups", "From the draws.", draw))
+        sections["Trajectories"].append(
+            envelope_exhibit(
+                "groups", "Biomass of the groups", "From the draws.", selection.biomass, selection
+            )
+        )
     sections["Trajectories"] += _requested(selection, formulas)
     # A forecast's correlations would pool years that were fitted with years that were drawn.
     if len(selection.draws) >= _FEWEST_DRAWS and result.engine != "forecast":
@@ -92,34 +92,38 @@ def _has_values(values: xr.DataArray) -> bool:
 
 
 def _largest(values: xr.DataArray) -> tuple[xr.DataArray, str]:
-    """The entries of (draw, entry, year) to show, and a sentence if that is not all of them."""
+    """The largest entries of (draw, entry, year), in order, and a sentence if that is not all of them."""
     count = values.shape[1]
-    shown = values[:, np.sort(np.argsort(-values.values.mean(axis=(0, 2)))[:MOST_PANELS])]
+    shown = values[:, np.argsort(-values.values.mean(axis=(0, 2)))[:MOST_PANELS]]
     return shown, f" The {MOST_PANELS} largest of {count} are shown." if count > MOST_PANELS else ""
 
 
-def _folded_envelopes(name: str, title: str, caption: str, values: xr.DataArray) -> Exhibit:
-    draw, charts = partial(series.envelopes, values), partial(envelope_charts, values)
-    return Exhibit(name, title, caption, draw, folded=True, small_charts=charts)
+def _largest_first(values: xr.DataArray) -> xr.DataArray:
+    return values[:, np.argsort(-values.values.mean(axis=(0, 2)))]
 
 
 def _trajectories(selection: Selection) -> list[Exhibit]:
     flux, note = _largest(selection.flux)
+    leaning = _NEUTRAL if selection.result.options.get("measure") == "neutral" else _UNIFORM
+    flux_caption = (
+        f"Each year's total, with the largest flux first.{note} Draws make a change in a flux look "
+        "more certain than it is: use 'ask' for that."
+    )
     section = [
-        Exhibit(
+        envelope_exhibit(
             "biomass",
             "Biomass",
-            "Every trajectory satisfies every constraint. The bands show where they lie in each year; the "
-            "single draws show that none of them follows the middle. Larger biomasses allow more "
-            "combinations of fluxes, so draws lean toward whatever caps a biomass.",
-            partial(series.envelopes, selection.biomass),
+            "Each draw is one history that keeps every hard constraint, and none of them follows the "
+            f"middle of the bands. {leaning} A limit far above the draws is left off.",
+            selection.biomass,
+            selection,
         ),
-        _folded_envelopes("fluxes", "Fluxes", f"Each year's total.{note}", flux),
+        envelope_exhibit("fluxes", "Fluxes", flux_caption, flux, selection, folded=True),
         Exhibit(
             "biomass_violins",
             "Biomasses side by side",
             "All draws and years pooled.",
-            partial(distributions.violins, selection.biomass),
+            partial(distributions.violins, _largest_first(selection.biomass)),
             folded=True,
         ),
         Exhibit(
@@ -178,7 +182,7 @@ def _control_caption(result: Result, evidence: pd.DataFrame) -> str:
     if evidence["bookkeeping"].isna().all():
         return f"{reading} Here the draws are too few or too alike to give the boxes, so none is evidence."
     found = evidence[evidence["evidence"]].groupby("control", sort=False)["component"].agg(", ".join)
-    listed = "; ".join(f"by {words} for {found[key]}" for key, words in _CONTROLS.items() if key in found)
+    listed = "; ".join(f"by {words} for {found[key]}" for key, words in CONTROLS.items() if key in found)
     finding = f"There is evidence of control {listed}." if listed else "Here none is evidence."
     if result.engine == "can":
         caution = (
@@ -219,12 +223,20 @@ def _control(
                 Exhibit(f"growth_and_{name}", title, "The points behind the correlations.", draw, folded=True)
             )
     pairs = analysis.competition(selection)
-    if pairs.notnull().any():
-        caption = "A negative correlation supports competition: one eats more when the other eats less."
-        section.append(
-            Exhibit("competition", "Competition", caption, partial(distributions.competition, pairs))
-        )
-    return section
+    return [*section, _competition(pairs)] if pairs.notnull().any() else section
+
+
+def _competition(pairs: xr.DataArray) -> Exhibit:
+    """Only the pairs whose correlation has a sign. If none has, all of them, folded away."""
+    ends = statistics(pairs)
+    has_sign = ((ends["q025"] > 0) | (ends["q975"] < 0)).values
+    caption = "A negative correlation supports competition: one eats more when the other eats less."
+    if not has_sign.any():
+        caption += " Here the 95% interval of every pair spans zero."
+    elif not has_sign.all():
+        caption += f" Of {len(has_sign)} pairs, only those whose 95% interval does not span zero are shown."
+    draw = partial(distributions.competition, pairs[:, has_sign] if has_sign.any() else pairs)
+    return Exhibit("competition", "Competition", caption, draw, folded=not has_sign.any())
 
 
 def _diets(selection: Selection) -> list[Exhibit]:
@@ -283,7 +295,7 @@ def _rates(selection: Selection, rates: xr.Dataset) -> list[Exhibit]:
     for name, (title, caption) in captions.items():
         values = rates[name][:, np.nan_to_num(rates[name].values).any(axis=(0, 2))]
         if values.size:
-            section.append(_folded_envelopes(name, title, caption, values))
+            section.append(envelope_exhibit(name, title, caption, values, folded=True))
     return section
 
 

@@ -1,10 +1,10 @@
-"""Envelopes as small charts of SVG, which the browser draws.
+"""Envelopes and intervals as small charts of SVG, which the browser draws.
 
 A report has hundreds of these. Each takes a thirtieth of the time of a panel of Matplotlib's, and the page
 can lay them out to its width. ``parts.html`` has the markup.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,11 +12,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
+from can_ecostate.analysis.data_and_limits import SCALED
+from can_ecostate.plots.marks import Marks, unbroken_runs
 from can_ecostate.plots.series import BANDS, bands_and_singles
-from can_ecostate.plots.style import entry_names, label_of, plain_number
+from can_ecostate.plots.style import LEAST_DEVIATION, entry_names, label_of, plain_number
+from can_ecostate.results.fitted import DEVIATION_QUANTITIES
 
 # The frame, in units so small that whole numbers will do. ``parts.html`` leaves room around it for labels.
 _WIDTH, _HEIGHT = 800, 440
+# Half the width of the dash that stands for a line of one year.
+_DASH = 10
 
 
 class Tick(NamedTuple):
@@ -27,50 +32,142 @@ class Tick(NamedTuple):
 
 
 class SmallChart(NamedTuple):
-    """``bands``, from the widest, and ``singles`` are the data of SVG paths."""
+    """``bands``, from the widest, and ``singles`` are the data of SVG paths.
+
+    So are the ``marks``, which lie over them, by their class in ``page.html``. ``series`` names the data.
+    """
 
     name: str
     bands: list[str]
     singles: list[str]
     years: list[Tick]
     levels: list[Tick]
+    marks: dict[str, str]
+    series: list[str]
 
 
 class SmallCharts(NamedTuple):
-    """Those of one quantity."""
+    """Those of one quantity. The ``quiet`` ones span zero in every year, and are folded away."""
 
     label: str
     charts: list[SmallChart]
+    is_estimate: bool = False
+    quiet: Sequence[SmallChart] = ()
+
+    def of(self, names: Sequence[str]) -> "SmallCharts":
+        """Only those with these names, in that order."""
+        by_name = {chart.name: chart for chart in (*self.charts, *self.quiet)}
+        return self._replace(charts=[by_name[name] for name in names if name in by_name], quiet=())
+
+    @property
+    def marked(self) -> set[str]:
+        """The kinds of mark that its key must explain."""
+        kinds = {kind for chart in self.charts for kind in chart.marks}
+        is_scaled = any(label.endswith(SCALED) for chart in self.charts for label in chart.series)
+        return kinds | {"scaled"} if is_scaled else kinds
 
 
-def envelope_charts(values: xr.DataArray) -> SmallCharts:
+def envelope_charts(
+    values: xr.DataArray, marks: Sequence[Marks] | None = None, forecast_from: int | None = None
+) -> SmallCharts:
     """What ``plots.envelopes`` draws of an array (draw, entry, year)."""
     years, bands, singles = bands_and_singles(values)
-    across: Callable = partial(np.interp, xp=years[[0, -1]], fp=[0, _WIDTH])
-    year_locator = MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-    year_ticks = _ticks(year_locator, years[0], years[-1], across)
-    level_locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
-    edges = {end: bands[end].values for ends in BANDS.values() for end in ends}
-    charts = []
-    for entry, name in enumerate(entry_names(values, values.dims[1])):
-        lowest, highest = _range_from_zero(np.append(edges["minimum"][entry], edges["maximum"][entry]))
-        down: Callable = partial(np.interp, xp=[lowest, highest], fp=[_HEIGHT, 0])
-        outlines = [
-            _outline(across(years), down(edges[low][entry]), down(edges[high][entry]))
-            for low, high in (BANDS.values() if len(singles) > 1 else ())
-        ]
-        lines = [_line(across(years), down(single[entry])) for single in singles]
-        charts.append(
-            SmallChart(name, outlines, lines, year_ticks, _ticks(level_locator, lowest, highest, down))
+    frame = _Frame(years, values["year"].values, str(values.name), forecast_from)
+    edges = [(bands[low].values, bands[high].values) for low, high in BANDS.values() if len(singles) > 1]
+    charts = [
+        frame.chart(
+            name,
+            [(low[entry], high[entry]) for low, high in edges],
+            list(singles[:, entry]),
+            marks[entry] if marks else None,
         )
-    return SmallCharts(label_of(values).replace(r"\$", "$"), charts)
+        for entry, name in enumerate(entry_names(values, values.dims[1]))
+    ]
+    return SmallCharts(_plain(label_of(values)), charts)
 
 
-def _range_from_zero(values: np.ndarray) -> tuple[float, float]:
-    """An axis that takes in zero never magnifies a constant."""
+def interval_charts(
+    estimated: xr.Dataset, label: str, quantity: str, marks: Sequence[Marks] | None
+) -> SmallCharts:
+    """What ``plots.estimates`` draws of an ``estimate``, ``lower`` and ``upper``, each (entry, year)."""
+    years = estimated["year"].values
+    frame = _Frame(years, years, quantity, None)
+    centre, lower, upper = (estimated[name].values for name in ("estimate", "lower", "upper"))
+    charts: list[SmallChart] = []
+    quiet: list[SmallChart] = []
+    for entry, name in enumerate(entry_names(estimated["estimate"], estimated["estimate"].dims[0])):
+        chart = frame.chart(
+            name, [(lower[entry], upper[entry])], [centre[entry]], marks[entry] if marks else None
+        )
+        leaves_zero = (lower[entry] > 0) | (upper[entry] < 0)
+        is_quiet = (
+            quantity in DEVIATION_QUANTITIES and np.isfinite(lower[entry]).any() and not leaves_zero.any()
+        )
+        (quiet if is_quiet else charts).append(chart)
+    return SmallCharts(_plain(label), charts, True, quiet)
+
+
+class _Frame:
+    """What the charts of one quantity share. ``years`` differ from ``true_years`` if there is just one."""
+
+    def __init__(self, years: np.ndarray, true_years: np.ndarray, quantity: str, forecast_from: int | None):
+        self.across: Callable = partial(np.interp, xp=years[[0, -1]], fp=[0, _WIDTH])
+        self.x, self.true_years = self.across(years), true_years
+        locator = MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        self.year_ticks = _ticks(locator, years[0], years[-1], self.across)
+        self.level_locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
+        self.least_reach = LEAST_DEVIATION if quantity in DEVIATION_QUANTITIES else 0.0
+        self.divide = ""
+        if forecast_from is not None and years[0] <= forecast_from <= years[-1]:
+            self.divide = f"M{self.across(forecast_from):.0f} 0V{_HEIGHT}"
+
+    def chart(
+        self,
+        name: str,
+        bands: list[tuple[np.ndarray, np.ndarray]],
+        lines: list[np.ndarray],
+        marks: Marks | None,
+    ) -> SmallChart:
+        """The vertical axis takes in zero, and so never magnifies a constant."""
+        shown = [*lines, *(edge for band in bands for edge in band), [-self.least_reach, self.least_reach]]
+        if marks:
+            marks = marks.within_reach_of(_extremes(shown)[1])
+            shown += [*marks.points.values(), *marks.limits, *marks.soft_limits]
+        lowest, highest = _extremes(shown)
+        lowest, highest = 1.05 * lowest, (1.05 * highest if highest > lowest else 1.0)
+        down: Callable = partial(np.interp, xp=[lowest, highest], fp=[_HEIGHT, 0])
+        paths = {"zero": f"M0 {down(0):.0f}H{_WIDTH}" if lowest < 0 else "", "divide": self.divide}
+        paths |= self._marks(marks, down) if marks else {}
+        return SmallChart(
+            name,
+            [_outline(self.x, down(low), down(high)) for low, high in bands],
+            [_line(self.x, down(line)) for line in lines],
+            self.year_ticks,
+            _ticks(self.level_locator, lowest, highest, down),
+            {kind: path for kind, path in paths.items() if path},
+            list(marks.points) if marks else [],
+        )
+
+    def _marks(self, marks: Marks, down: Callable) -> dict[str, str]:
+        years, x = self.true_years, self.across(self.true_years)
+        spans = [self.across(years[run[[0, -1]]] + [-0.5, 0.5]) for run in unbroken_runs(marks.faded)]
+        return {
+            "faded": "".join(f"M{start:.0f} 0H{end:.0f}V{_HEIGHT}H{start:.0f}Z" for start, end in spans),
+            "limit": "".join(_line(x, down(limit)) for limit in marks.limits),
+            "soft-limit": "".join(_line(x, down(limit)) for limit in marks.soft_limits),
+            "data": "".join(_dots(x, down(values)) for values in marks.points.values()),
+        }
+
+
+def _plain(label: str) -> str:
+    """Without what guards it from Matplotlib."""
+    return label.replace(r"\$", "$")
+
+
+def _extremes(arrays: list) -> tuple[float, float]:
+    values = np.concatenate(arrays)
     known = values[np.isfinite(values)]
-    lowest, highest = 1.05 * known.min(initial=0), 1.05 * known.max(initial=0)
-    return lowest, (highest if highest > lowest else 1.0)
+    return known.min(initial=0), known.max(initial=0)
 
 
 def _ticks(locator: MaxNLocator, low: float, high: float, place_of: Callable) -> list[Tick]:
@@ -78,22 +175,24 @@ def _ticks(locator: MaxNLocator, low: float, high: float, place_of: Callable) ->
     return [Tick(round(place_of(value)), plain_number(value)) for value in values if low <= value <= high]
 
 
-def _unbroken_runs(is_known: np.ndarray) -> list[np.ndarray]:
-    """The positions of each run of known values."""
-    known = np.flatnonzero(is_known)
-    return np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else []
-
-
 def _through(x: np.ndarray, y: np.ndarray) -> str:
+    if len(x) == 1:
+        x, y = x + np.array([-_DASH, _DASH]), y[[0, 0]]
     return "M" + " ".join(map(str, np.column_stack([x, y]).round().astype(int).ravel().tolist()))
 
 
 def _line(x: np.ndarray, y: np.ndarray) -> str:
-    return "".join(_through(x[run], y[run]) for run in _unbroken_runs(np.isfinite(y)))
+    return "".join(_through(x[run], y[run]) for run in unbroken_runs(np.isfinite(y)))
+
+
+def _dots(x: np.ndarray, y: np.ndarray) -> str:
+    """Lines of no length, whose round ends make the dots."""
+    known = np.isfinite(y)
+    return "".join(f"M{across:.0f} {down:.0f}h0" for across, down in zip(x[known], y[known], strict=True))
 
 
 def _outline(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> str:
     return "".join(
         _through(np.append(x[run], x[run[::-1]]), np.append(low[run], high[run[::-1]])) + "Z"
-        for run in _unbroken_runs(np.isfinite(low + high))
+        for run in unbroken_runs(np.isfinite(low + high))
     )

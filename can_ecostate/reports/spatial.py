@@ -3,8 +3,10 @@
 from functools import partial
 from os import PathLike
 
+from can_ecostate.analysis.findings import findings
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.plots import maps
+from can_ecostate.reports.cautions import cautions
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.reports.page import write_page
 from can_ecostate.results.spatial import SpatialFit
@@ -48,6 +50,8 @@ def write_spatial_report(
         )
     values = {
         "result": fitted,
+        "findings": findings(fitted),
+        "cautions": cautions(fitted.warnings),
         "exhibits": exhibits,
         "headline": fitted.headline(),
         "tables": fitted.tables(),

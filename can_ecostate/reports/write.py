@@ -9,18 +9,20 @@ import pandas as pd
 
 from can_constraints.years import format_years
 from can_ecostate import analysis
+from can_ecostate.analysis.changes import Change, biomass_changes
+from can_ecostate.analysis.findings import findings
 from can_ecostate.analysis.selection import Selection, as_selection
 from can_ecostate.can.geometry import binding_table
 from can_ecostate.can.polytope import build_constraints
 from can_ecostate.errors import bad_input
 from can_ecostate.jobs.executors import Progress
-from can_ecostate.model.cells import to_text
-from can_ecostate.model.model import table_of
-from can_ecostate.reports.by_group import group_lines
-from can_ecostate.reports.page import write_page
+from can_ecostate.reports.by_group import LARGE_WEB, groups_of
+from can_ecostate.reports.cautions import cautions
+from can_ecostate.reports.page import model_tables, write_page
 from can_ecostate.reports.questions import answered, write_witness_report
 from can_ecostate.reports.sample import exhibits
 from can_ecostate.reports.spatial import write_spatial_report
+from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
 from can_ecostate.results.spatial import SpatialFit
 from can_ecostate.results.witnesses import Witnesses
@@ -31,6 +33,16 @@ if TYPE_CHECKING:
 
 _CAN_TABLES = ("constraints", "aliases", "dynamics", "switched_off")
 _DYNAMIC_TABLES = ("observations", "parameters", "effects", "stanzas")
+# The figures from which a group's own section takes its rates, if the report has them.
+_GROUP_RATES = ("growth_rate", "natural_mortality", "fishing_mortality")
+_MOST_LEADING = 4
+_KINDS = {
+    "can": "A sample of the histories that the constraints allow",
+    "ecostate": "A fit of the food web's dynamics to its time series",
+    "simulation": "A simulation, with no observed numbers",
+    "ensemble": "Simulated runs of food webs drawn about the model",
+    "forecast": "A fit, carried on into a forecast",
+}
 
 
 def write_report(
@@ -43,8 +55,9 @@ def write_report(
 ) -> None:
     """Write a result's figures and tables as one HTML page, which opens offline.
 
-    The page puts any warnings first, and each figure has a caption that says how to read it. It is what the
-    command ``report`` writes, and can be sent to someone who does not have the program.
+    The page opens with its findings, after any warning that makes them untrustworthy. Each figure has a
+    caption that says how to read it. It is what the command ``report`` writes, and can be sent to someone who
+    does not have the program.
 
     Parameters
     ----------
@@ -91,23 +104,45 @@ def write_report(
             raise bad_input("formulas", "the report of witnesses has none. Give them to 'analyse'.")
         write_witness_report(selection, path, figures, progress)
         return
+    _write_trajectories(selection, path, formulas, figures, progress)
+
+
+def _write_trajectories(
+    selection: Selection,
+    path: str | PathLike[str],
+    formulas: Sequence[str],
+    figures: str | PathLike[str] | None,
+    progress: Progress | None,
+) -> None:
+    """The report of a sample, a fit, a simulation, an ensemble or a forecast."""
+    result = selection.result
     questions = answered(result.model, progress)
+    changes = biomass_changes(selection)
+    years = format_years(selection.biomass["year"].values.tolist())
+    engine_tables = _CAN_TABLES if result.engine == "can" else _DYNAMIC_TABLES
     control = analysis.trophic_control(selection)
     evidence = analysis.control_evidence(selection)
     sections = exhibits(selection, control, evidence, formulas)
     is_fishing = zip(result.model.fluxes, selection.fishing, strict=True)
     values = {
         "result": result,
-        "years": format_years(selection.biomass["year"].values.tolist()),
+        "kind": f"{_KINDS.get(result.engine, 'A result')}, for {years}.",
+        "cautions": cautions(result.warnings),
+        "findings": findings(selection, [entry["answer"] for entry in questions.entries], evidence),
+        "leading": _leading_groups(selection, changes),
+        "years": years,
         "draws": len(selection.draws),
-        "groups": _group_members(selection),
+        "members": _group_members(selection),
         "fishing": [flux for flux, fished in is_fishing if fished],
         "sections": sections,
-        "group_lines": group_lines(selection),
+        "groups": groups_of(selection, changes),
+        "group_rates": _GROUP_RATES,
+        "is_large": len(selection.components) > LARGE_WEB,
+        "residual_tests": _residual_tests(result),
         "questions": questions,
         "control": _control_rows(analysis.summarise(control).merge(evidence, on=["component", "control"])),
         "never_binding": _never_binding(result),
-        "tables": _model_tables(result),
+        "tables": model_tables(result.model, ("settings", "components", "fluxes", *engine_tables)),
     }
     write_page("report.html", path, chain(questions.exhibits, *sections.values()), values, figures, progress)
 
@@ -146,16 +181,21 @@ def _group_members(selection: Selection) -> dict[str, list[str]]:
     return {group: names for group, names in members.items() if names != [group]}
 
 
-def _model_tables(result: Result) -> dict[str, list[list[str]]]:
-    """The model's tables that the result's engine reads, as rows of text."""
-    engine_tables = _CAN_TABLES if result.engine == "can" else _DYNAMIC_TABLES
-    tables = {}
-    for key in ("settings", "components", "fluxes", *engine_tables):
-        table = table_of(result.model, key)
-        if table.rows:
-            rows = table.sheet().cells[len(table.title) :]
-            tables[key] = [[to_text(cell) for cell in row] for row in rows]
-    return tables
+def _leading_groups(selection: Selection, changes: Sequence[Change]) -> list[str]:
+    """Those of the opening figure: surveyed groups first, and of those the clear changes."""
+    ranked = sorted(changes, key=lambda change: (not change.is_surveyed, not change.is_clear))
+    if selection.result.engine == "forecast":
+        ranked = sorted(changes, key=lambda change: not change.is_clear)
+    return list(dict.fromkeys([*(change.name for change in ranked), *selection.components]))[:_MOST_LEADING]
+
+
+def _residual_tests(result: Result) -> list[dict]:
+    """A fit's, with the smallest p-value first."""
+    if not isinstance(result, Fit):
+        return []
+    tests = result.residual_tests
+    least = tests[["bias_p", "spread_p", "autocorrelation_p"]].min(axis=1)
+    return tests.loc[least.sort_values().index].to_dict("records")
 
 
 def _control_rows(table: pd.DataFrame) -> dict[str, list[dict[str, str | bool]]]:

@@ -95,9 +95,9 @@ def test_analyse_and_report(run, folder, tmp_path):
         "One-step-ahead residuals",
         "Growth by prey",
         "Trophic level and pelagic share",
-        "Biomass of the groups",
     ):
         assert f'alt="{title}"' in page
+    assert 'aria-label="Fish"' in page[page.index("Biomass of the groups") :]
 
 
 def test_a_producer_that_is_outside_for_the_sampler_is_still_fitted(folder):

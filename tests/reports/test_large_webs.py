@@ -1,12 +1,14 @@
 """What keeps the report of a large web readable."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from balanced_webs import settings
-from can_ecostate import analysis, make_model, plots, simulate
-from can_ecostate.reports.by_group import group_lines
+from can_ecostate import analysis, make_model, plots, simulate, write_report
+from can_ecostate.reports.by_group import groups_of
 from can_ecostate.reports.sample import exhibits
 
 PREY = [f"Alga {number:02}" for number in range(1, 25)]
@@ -29,10 +31,19 @@ def selection():
     return analysis.select(simulate(model))
 
 
-def test_each_group_has_a_line(selection):
-    first, *_, grazer = group_lines(selection)
-    assert first == ("Alga 01", pytest.approx(10), pytest.approx(10), "", "Grazer 100%")
-    assert grazer == ("Grazer", pytest.approx(2), pytest.approx(2), "Alga 01 50%; Alga 02 25%", "")
+def test_each_group_has_its_diet_and_takers(selection):
+    first, *_, grazer = groups_of(selection, []).values()
+    assert (first.name, first.eats, first.taken_by) == ("Alga 01", [], [("Grazer", 1)])
+    assert grazer.eats[:2] == [("Alga 01", pytest.approx(0.5)), ("Alga 02", pytest.approx(0.25))]
+
+
+def test_every_link_leads_somewhere_and_each_group_has_a_section(selection, tmp_path):
+    write_report(selection, tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert set(re.findall(r'href="#([^"]*)', page)) <= set(re.findall(r' id="([^"]*)', page))
+    sections = dict(re.findall(r'class="group" id="[^"]*"><h3>(.*?)</h3>(.*?)</section>', page, re.DOTALL))
+    assert list(sections) == [*PREY, "Grazer"]
+    assert 'aria-label="Biomass"' in sections["Grazer"] and "Alga 02" in sections["Grazer"]
 
 
 def test_only_the_biomass_is_open(selection):

@@ -1,5 +1,6 @@
 import re
 import warnings
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -25,13 +26,19 @@ def hostile():
 def test_the_report_stands_alone_with_warnings_first_and_names_as_text(hostile, tmp_path):
     write_report(hostile, tmp_path / "r.html", ["Food > 4", "mean(Catch)"], figures=tmp_path / "figures")
     page = re.sub(r"base64,[^\"]*", "", (tmp_path / "r.html").read_text("utf-8"))
-    assert page.index("worth only") < page.index("<img")
+    assert page.index("worth only") < page.index('id="findings"') < page.index("<svg") < page.index("<nav")
     assert "<script" not in page and "=&lt;script&gt;$x_$" in page
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert "follows from the dynamics alone" in page and "<th>C4</th><td>Food &lt;= 9</td>" in page
-    assert len(list((tmp_path / "figures").iterdir())) == page.count("<img") + page.count(
-        'class="small-charts"'
-    )
+    below_the_opening = page[page.index("<nav") :]
+    shown = below_the_opening.count("<img") + below_the_opening.count(", by year.</strong>")
+    assert len(list((tmp_path / "figures").iterdir())) == shown
+
+
+def test_a_note_comes_after_the_findings(hostile, tmp_path):
+    write_report(replace(hostile, warnings=("The series <b> is not used.",)), tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "<h2>Warnings" not in page and page.index('href="#notes"') < page.index("&lt;b&gt; is not used")
 
 
 def test_tables_keep_names_as_text(hostile, run, tmp_path):
