@@ -12,14 +12,22 @@ sys.path.append(str(Path(__file__).parent / "_site"))
 
 project = "can-ecostate"
 release = __version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "contents", "from_code", "mathml"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "contents",
+    "from_code",
+    "mathml",
+]
 exclude_patterns = ["_site"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 6
-smartquotes = False  # It would turn the two hyphens of an option into a dash.
 
 autodoc_typehints = "none"  # The docstrings give the types, in words.
+autosummary_generate = False
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]  # An entry may describe several at once.
@@ -35,6 +43,7 @@ html_static_path = ["_site/static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
 html_copy_source = False
+html_show_search_summary = False  # A browser lets no page on disk read another, as excerpts would need.
 
 
 def setup(app: Sphinx) -> None:

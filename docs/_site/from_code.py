@@ -53,9 +53,16 @@ def _command(name: str, command: Any) -> Iterator[str]:
 def commands() -> Iterator[str]:
     """The lines of Markdown for every command, under the headings of --help."""
     program = typer.main.get_command(app)
+    yield from ("## All commands", "", "| Command | Purpose |", "|---|---|")
     for heading, functions in COMMANDS.items():
-        yield from (f"## {heading}", "")
+        yield f"| **{heading}** | |"
         for name in map(name_of, functions):
+            summary = _as_markdown(program.commands[name].help.partition("\n")[0])
+            yield f"| [`{name}`](#command-{name}) | {summary} |"
+    for heading, functions in COMMANDS.items():
+        yield from ("", f"## {heading}", "")
+        for name in map(name_of, functions):
+            yield f"(command-{name})="
             yield from _command(name, program.commands[name])
 
 
@@ -66,6 +73,9 @@ def functions() -> Iterator[str]:
         names = [name for name in module.__all__ if callable(getattr(module, name))]
         classes = [name for name in names if inspect.isclass(getattr(module, name))]
         yield from (f"## {package}", "", "```{eval-rst}", f".. automodule:: {package}", "")
+        yield from (".. autosummary::", "   :nosignatures:", "")
+        yield from (f"   {name}" for name in sorted(names, key=lambda name: name in classes))
+        yield ""
         for name in names:
             if name not in classes:
                 yield from (f".. autofunction:: {name}", "")
