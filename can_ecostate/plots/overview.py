@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from can_ecostate.analysis.selection import select
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.plots import fits, maps, series
 from can_ecostate.plots.figure import Figure
+from can_ecostate.plots.marks import marks_of
 from can_ecostate.plots.possibility import witness_lines
-from can_ecostate.plots.style import MOST_GROUPS, MOST_PANELS, PALETTE, VERMILION
+from can_ecostate.plots.style import MOST_GROUPS, MOST_PANELS, PALETTE
 from can_ecostate.plots.wrong_arguments import wrong_kind
 from can_ecostate.results.fitted import Estimated, Fit
 from can_ecostate.results.result import Result
@@ -35,16 +37,16 @@ def of_result(result: Result, given: Sequence[object]) -> Figure:
         survey = replace(result.survey, hauls=hauls[hauls["Species"].isin(names)])
         return maps.indices(replace(result, survey=survey))
     values = getattr(result, quantity).sel({axis: names})
-    if not np.nan_to_num(values.values).any():  # The plots below would leave out every panel.
-        return series.envelopes(values)
-    if isinstance(result, Fit):
+    has_values = np.nan_to_num(values.values).any()  # These two plots leave out what is always 0.
+    if isinstance(result, Fit) and has_values:
         return fits.estimates(replace(result, estimates=result.estimates.sel({axis: names})), quantity)
-    if isinstance(result, Witnesses):
+    if isinstance(result, Witnesses) and has_values:
         return _witnesses(result, values)
-    figure = series.envelopes(values)
-    if "last_fitted_year" in result.diagnostics.attrs:
-        _mark_forecast(figure, int(result.diagnostics.attrs["last_fitted_year"]))
-    return figure
+    if not values.size:
+        raise bad_input("names", "the model has one year, and a flux leads from a year to the next.")
+    has_marks = len(result.model.years) > 1 and not isinstance(result, SpatialFit)
+    marks = marks_of(select(result), values) if has_marks else None
+    return series.marked_envelopes(values, marks, result.diagnostics.attrs.get("last_fitted_year"))
 
 
 def _chosen(result: Result, given: Sequence[object]) -> tuple[str, list[str]]:
@@ -92,9 +94,3 @@ def _witnesses(witnesses: Witnesses, values: xr.DataArray) -> Figure:
     if len(labels) > len(PALETTE):
         warn_all([f"The first {len(PALETTE)} of {len(labels)} witnesses are drawn. write_report shows all."])
     return witness_lines(values[: len(PALETTE)], labels[: len(PALETTE)])
-
-
-def _mark_forecast(figure: Figure, last_fitted_year: int) -> None:
-    for panel in figure.axes:
-        panel.axvline(last_fitted_year, color=VERMILION, linewidth=0.9)
-    figure.supxlabel("Year. The forecast begins after the red line.", fontsize=10)

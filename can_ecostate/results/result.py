@@ -94,16 +94,16 @@ class Result(Viewable):
         Returns
         -------
         str
-            The ``findings``, any warnings, and then what was run.
+            Any warnings, the ``findings``, and then what was run.
         """
         warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return Lines("\n".join([*self.findings, *warnings, str(self)]))
+        return Lines("\n".join([*warnings, *self.findings, str(self)]))
 
     def plot(self, *names: str | Iterable[str]) -> "Figure":
         """Draw biomasses or fluxes over the years, with their uncertainty.
 
         A fit shows its estimates with 95% intervals, witnesses a line each, and any other result the range of
-        its draws. The package ``plots`` has the other figures.
+        its draws, with the data and limits. The package ``plots`` has the other figures.
 
         Parameters
         ----------

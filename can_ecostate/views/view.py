@@ -7,6 +7,8 @@ from functools import cache, singledispatch
 import jinja2
 import pandas as pd
 
+from can_ecostate.reports.cautions import cautions
+
 # However large the web, a view shows no more than this.
 MOST_ROWS, MOST_LINES, _MOST_WARNINGS, _MOST_COLUMNS, _LONGEST_CELL = 20, 12, 3, 12, 200
 
@@ -37,7 +39,10 @@ class Table:
 
 @dataclass(frozen=True)
 class View:
-    """A title, then sentences, warnings, tables and folded lines. ``parts`` are views within this one."""
+    """A title, then sentences, warnings, tables and folded lines. ``parts`` are views within this one.
+
+    Warnings that make a result untrustworthy come before the sentences, as in a report.
+    """
 
     title: str
     sentences: Sequence[str] = ()
@@ -48,7 +53,9 @@ class View:
 
     def html(self) -> str:
         """One element, with no script and no style sheet, which a notebook could strip or spread."""
-        return _template().render(view=self, most_lines=MOST_LINES, most_warnings=_MOST_WARNINGS)
+        return _template().render(
+            view=self, cautions=cautions, most_lines=MOST_LINES, most_warnings=_MOST_WARNINGS
+        )
 
 
 @singledispatch

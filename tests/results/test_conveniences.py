@@ -52,7 +52,7 @@ def test_a_summary_is_text_about_the_model(result):
 def test_the_summary_of_a_sample_has_its_findings_and_warnings():
     sampled = read_result(STORED / "format_1_sample.nc")
     lines = sampled.summary().splitlines()
-    assert lines[0] == sampled.findings[0] and f"Warning: {sampled.warnings[0]}" in lines
+    assert lines[0] == f"Warning: {sampled.warnings[0]}" and sampled.findings[0] in lines
 
 
 def test_a_fit_draws_the_estimate_of_the_named_group(fitted):

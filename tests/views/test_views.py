@@ -109,6 +109,12 @@ def test_a_fit_that_did_not_converge_says_so_first():
     assert "NOT" not in Shown(fitted).text
 
 
+def test_only_a_grave_warning_comes_before_the_findings():
+    result = replace(read_result(STORED / "format_1_sample.nc"), warnings=("A remark.", "Do not rely on it."))
+    text = Shown(result).unfolded
+    assert text.index("Do not rely") < text.index(result.findings[0]) < text.index("A remark")
+
+
 def test_a_selection_and_a_survey_have_views():
     part = analysis.select(read_result(STORED / "format_1_sample.nc"), draws=2)
     assert "2 draws of 1 group" in Shown(part).unfolded
