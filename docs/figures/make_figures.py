@@ -129,7 +129,7 @@ def three_answers() -> Figure:
 
 def biomass_of(path: str) -> Figure:
     """The envelopes of a saved result."""
-    return plots.envelopes(analysis.select(read_result(path)).biomass)
+    return plots.envelopes(read_result(path))
 
 
 def inlet_web() -> Figure:
