@@ -3,20 +3,40 @@
 import gc
 import warnings
 from pathlib import Path
+from textwrap import fill
+
+import pandas as pd
 
 import can_ecostate
 from can_ecostate.comparison.constraints import derive_to_compare
+from can_ecostate.comparison.findings import opening
+from can_ecostate.comparison.headlines import some_of
 from can_ecostate.comparison.workflow import DRAWS, run_comparison, save_derived
 from can_ecostate.errors import ModelWarning
 from can_ecostate.jobs.executors import Progress, local_processes, threads_for
 from can_ecostate.model.model import Model
+from can_ecostate.results.answers import Answer, by_constraint, headline
 from can_sampler.workers import worker_count
+
+_QUESTIONS = (
+    ("seabirds", "sum(Her_Catch) > sum(Her_Bird)", "Did the fishery take more herring than seabirds did?"),
+    ("mammals", "sum(Her_Catch) > sum(Her_Mam)", "Did the fishery take more herring than mammals did?"),
+)
+_REPLIES = {"necessary": "Yes.", "impossible": "No.", "possible": "The constraints cannot tell."}
+_WIDTH = 79
+
+
+def with_questions(norwegian_sea: Model) -> Model:
+    """With a table of questions, which its report and ``ask`` answer."""
+    return norwegian_sea.with_tables(
+        questions=pd.DataFrame(_QUESTIONS, columns=["Id", "Question", "Comment"])
+    )
 
 
 def demonstrate(
     balanced: Model, compared: Path, constrained: Model, output: Path, progress: Progress
-) -> tuple["can_ecostate.Comparison", str]:
-    """Compare the engines on one model, and sample the other. The second part is the sample in words."""
+) -> tuple[str, str]:
+    """Compare the engines on one model, and sample and question the other. Gives what each found."""
     spare_cores = worker_count(None) - 1
     samplers = local_processes(min(2, spare_cores)) if spare_cores else threads_for(None, 1)
     with samplers as pool, _quietly():
@@ -31,7 +51,20 @@ def demonstrate(
             balanced, compared, sampled=sampled, fitted=fitted, progress=progress
         ).comparison
         can_ecostate.write_report(comparison, compared / "report.html", progress=progress)
-        return comparison, summary.result()
+        return _indented(opening(comparison)), summary.result()
+
+
+def _indented(paragraphs: list[str]) -> str:
+    return "\n".join(
+        fill(paragraph, _WIDTH, initial_indent="   - ", subsequent_indent="     ", break_on_hyphens=False)
+        for paragraph in paragraphs
+    )
+
+
+def _in_words(answer: Answer) -> str:
+    words = f"{answer.comment} {_REPLIES[str(answer.verdict)]} {headline(answer)}"
+    ids = [reason.id for reason, _ in by_constraint(answer.because)]
+    return f"{words} That follows from the constraints {some_of(ids, 5)}." if ids else words
 
 
 def _quietly() -> warnings.catch_warnings:
@@ -53,4 +86,4 @@ def _sample_and_report(model: Model, folder: Path, gc_threshold: tuple[int, int,
         result = can_ecostate.sample(model, seed=1)
         result.save(folder / "run.nc")
         can_ecostate.write_report(result, folder / "report.html")
-    return str(result)
+        return _indented([_in_words(answer) for answer in can_ecostate.ask(model)])

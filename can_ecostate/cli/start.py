@@ -37,29 +37,41 @@ def demo(
 
     It compares the engines on a simulated food web, and then samples a web of written constraints.
     """
-    from can_ecostate.cli.demonstration import demonstrate
+    from can_ecostate.cli.demonstration import demonstrate, with_questions
 
     compared = output / "comparison"
     require_writable(compared / "report.html")
     require_table_folder(compared)
-    balanced = _copy_case("six_taxa", output / "six_taxa.xlsx")
-    constrained = _copy_case("norwegian_sea", output / "model.xlsx")
+    balanced = _saved(_shipped("six_taxa"), output / "six_taxa.xlsx")
+    constrained = _saved(with_questions(_shipped("norwegian_sea")), output / "model.xlsx")
     for name in ("two_stanzas", "fjord"):
-        _copy_case(name, output / f"{name}.xlsx")
+        _saved(_shipped(name), output / f"{name}.xlsx")
     if not (output / "simulated_shelf").exists():
         shutil.copytree(shipped_case("simulated_shelf"), output / "simulated_shelf")
     with progress_display() as progress:
-        comparison, result = demonstrate(balanced, compared, constrained, output, progress)
-    print(f"{balanced.name}, by both engines:", *comparison.findings["In short"], sep="\n")
-    print(f"The model, to edit: {output / 'six_taxa.xlsx'}\nOpen in a browser: {compared / 'report.html'}\n")
+        conclusions, answers = demonstrate(balanced, compared, constrained, output, progress)
     print(
-        f"{result}\nThe model, to edit: {output / 'model.xlsx'}\nOpen in a browser: {output / 'report.html'}"
+        "1. What changed in a food web, going by its surveys and catches?",
+        f"   {balanced.name}",
+        conclusions,
+        f"   Open in a browser: {compared / 'report.html'}",
+        f"   The model, to edit: {output / 'six_taxa.xlsx'}",
+        "",
+        "2. What can be said from constraints alone, with no fit?",
+        f"   {constrained.name}",
+        answers,
+        f"   Open in a browser: {output / 'report.html'}",
+        f"   The model, to edit: {output / 'model.xlsx'}",
+        sep="\n",
     )
 
 
-def _copy_case(name: str, workbook: Path) -> "can_ecostate.Model":
-    """A shipped model, saved unless its workbook is there: the user may have edited that since."""
-    model = can_ecostate.read_model(shipped_case(name))
+def _shipped(name: str) -> "can_ecostate.Model":
+    return can_ecostate.read_model(shipped_case(name))
+
+
+def _saved(model: "can_ecostate.Model", workbook: Path) -> "can_ecostate.Model":
+    """Unless its workbook is there: the user may have edited that since."""
     if not workbook.exists():
         can_ecostate.write_model(model, workbook)
     return model

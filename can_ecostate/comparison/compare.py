@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import exprel
 
 from can_constraints.years import format_years
+from can_ecostate.analysis.data_and_limits import DataAndLimits, all_data_and_limits
 from can_ecostate.can.derivation.derived_model import is_independent
 from can_ecostate.can.derivation.slack import slack_fluxes
 from can_ecostate.can.variables import Web
@@ -102,7 +103,11 @@ class Comparison:
     @cached_property
     def findings(self) -> dict[str, list[str]]:
         """The comparison in sentences, by heading."""
-        return findings(self, *self._spans, self._untested)
+        return findings(self)
+
+    @cached_property
+    def _data_and_limits(self) -> dict[str, DataAndLimits]:
+        return all_data_and_limits(self.model)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that the ``compare`` command writes, by file name without ``.csv``.

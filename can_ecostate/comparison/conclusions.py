@@ -65,8 +65,11 @@ def conclusions_table(pair: Pair, progress: Progress = silent) -> pd.DataFrame:
             row |= _graded(pair, conclusion, drawn)
         elif not unsurveyed:
             row |= _held_against_draws(sign, fitted, drawn)
+        if pair.fitted.converged:
+            row["fit_lower"], row["fit_upper"] = np.quantile(fitted, [0.025, 0.975])
         rows.append(row)
-    return pd.DataFrame(rows, columns=[*_COLUMNS, *(_GRADED_COLUMNS if pair.is_neutral else ())])
+    graded = _GRADED_COLUMNS if pair.is_neutral else ()
+    return pd.DataFrame(rows, columns=[*_COLUMNS, *graded, "fit_lower", "fit_upper"])
 
 
 def clear_conclusions(pair: Pair) -> Iterator[Conclusion]:

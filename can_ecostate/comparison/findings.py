@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from can_constraints.years import format_years
 from can_ecostate.can.derivation.slack import slack_fluxes
 from can_ecostate.comparison.agreement import DRIFT_LIMIT, FEWEST_CORRELATED, UNKNOWN_SETTER
 from can_ecostate.comparison.conclusions import TRENDS
@@ -14,14 +14,15 @@ from can_ecostate.comparison.graded_findings import (
     claim_of,
     control_lines,
     graded_sections,
-    graded_tally,
     rejections,
 )
+from can_ecostate.comparison.headlines import headlines, ranked, some_of
 
 if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
 
 _ALIKE = 0.7  # The least correlation that counts as good.
+_MOST_NAMED = 8  # The tables have the rest.
 _NARROWLY = 0.01  # The root mean square change of a fit that is nearly possible.
 _VERDICTS = {
     "holds": "These conclusions of the fit hold, in direction, without its functional responses",
@@ -30,21 +31,21 @@ _VERDICTS = {
 }
 
 
-def findings(
-    comparison: "Comparison", early: list[int], late: list[int], untested: tuple[str, ...]
-) -> dict[str, list[str]]:
+def opening(comparison: "Comparison") -> list[str]:
+    """The main conclusions, by name."""
+    lines = list(headlines(comparison.conclusions, *comparison._spans))
+    if not comparison.independent:
+        lines.insert(0, "This comparison is not independent: its constraints use the fit's catchabilities.")
+    return lines
+
+
+def findings(comparison: "Comparison") -> dict[str, list[str]]:
     """Sentences under headings. A heading that would have none is left out."""
     conclusions, is_neutral = comparison.conclusions, comparison.measure == "neutral"
-    tally = _tally(conclusions, early, late, is_neutral)
-    in_short = [tally, *rejections(comparison), *_flags(comparison.components)]
-    if not comparison.independent:
-        in_short.insert(
-            0, "This comparison is not independent: its constraints use the fit's catchabilities."
-        )
-    sections = {"In short": in_short}
-    sections |= graded_sections(comparison) if is_neutral else _by_verdict(conclusions)
+    sections = {"In short": [*opening(comparison), *things_to_check(comparison)]}
+    sections |= graded_sections(comparison) if is_neutral else _by_verdict(ranked(conclusions))
     if is_neutral or len(comparison.assumptions):
-        sections["What the fit held fixed"] = list(assumption_lines(comparison, untested))
+        sections["What the fit held fixed"] = list(assumption_lines(comparison, comparison._untested))
     sections["The fit's default priors"] = list(_default_priors(comparison._fitted.default_priors))
     sections["Shape"] = list(_shape(comparison.components))
     sections["Scale"] = list(_scale(comparison.components, is_neutral))
@@ -67,24 +68,14 @@ def _by_verdict(conclusions: pd.DataFrame) -> dict[str, list[str]]:
         by_component = conclusions[conclusions["verdict"] == verdict].groupby("component", sort=False)
         lines = [f"{name}: {'; '.join(map(_claim, rows.itertuples()))}." for name, rows in by_component]
         if lines and verdict == "contradicted":
-            lines.append("Either engine may be the wrong one: the draws' bookkeeping is an assumption too.")
+            lines.append("Either engine may be the wrong one: the draws' mass balance is an assumption too.")
         sections[heading] = lines
     return sections
 
 
-def _tally(conclusions: pd.DataFrame, early: list[int], late: list[int], is_neutral: bool) -> str:
-    if conclusions.empty:
-        return "The fit shows no clear trend or top-down control to hold against the draws."
-    counts = conclusions["verdict"].value_counts()
-    also_in_size = len(conclusions.query("verdict == 'holds' and size_agrees == True"))
-    noun = "conclusion" if len(conclusions) == 1 else "conclusions"
-    holding = f"Holding in the draws: {counts.get('holds', 0)}, of which {also_in_size} in size as well as "
-    holding = graded_tally(conclusions) if is_neutral else f"{holding}direction"
-    return (
-        f"The fit has {len(conclusions)} clear {noun}. {holding}. Open: {counts.get('open', 0)}. "
-        f"Contradicted: {counts.get('contradicted', 0)}. Changes are from {format_years(early)} to "
-        f"{format_years(late)}."
-    )
+def things_to_check(comparison: "Comparison") -> list[str]:
+    """The fixed values that the data reject, and the groups whose fit parts from their survey."""
+    return [*rejections(comparison), *_flags(comparison.components)]
 
 
 def _claim(row: Any) -> str:
@@ -94,7 +85,7 @@ def _claim(row: Any) -> str:
     else:
         interval = f"{row.draws_lower:z.2f} to {row.draws_upper:z.2f}"
     if pd.isna(row.agreement):
-        return f"{claim} (no index of {row.unsurveyed} in one of the periods)"
+        return f"{claim} (no survey of {row.unsurveyed} in one of the periods)"
     if not row.size_agrees and row.verdict != "contradicted":
         return f"{claim} (draws: {interval}, which rules out that size)"
     return f"{claim} (draws: {interval})"
@@ -118,7 +109,7 @@ def _flags(components: pd.DataFrame) -> Iterator[str]:
     stepping = components[components["flagged"] & ~(components["drift"] > DRIFT_LIMIT)]
     for row in stepping.itertuples():
         yield (
-            f"Look at {row.component}: in {row.step_year} its index steps "
+            f"Look at {row.component}: in {row.step_year} its survey steps "
             f"{'up' if row.step > 0 else 'down'}, further than the fit's dynamics and errors explain."
         )
     if drifting["flagged"].any():
@@ -130,32 +121,37 @@ def _flags(components: pd.DataFrame) -> Iterator[str]:
 
 
 def _shape(components: pd.DataFrame) -> Iterator[str]:
-    """A component with an index goes by the years that have one."""
+    """A component with an index goes by the years that have one. The best correlation comes first."""
     correlation = components["observed_correlation"].fillna(components["shape_correlation"])
+    correlation = correlation.sort_values(ascending=False)
+    components = components.loc[correlation.index]
     texts = components["component"] + correlation.map(" ({:z.2f})".format)
     observed = components["observed_correlation"].notna()
-    alike = texts[observed & (correlation >= _ALIKE)]
-    unlike = texts[observed & (correlation < _ALIKE)]
+    alike = texts[observed & (correlation >= _ALIKE)].tolist()
+    unlike = texts[observed & (correlation < _ALIKE)].tolist()[::-1]
     over_all_years = ~observed & correlation.notna()
     few_years = components["observed_years"] < FEWEST_CORRELATED
-    unobserved = texts[over_all_years & few_years]
-    constant = texts[over_all_years & ~few_years]
-    if len(alike):
-        yield f"The two correlate well, in the observed years, for {', '.join(alike)}."
-    if len(unlike):
+    unobserved = texts[over_all_years & few_years].tolist()
+    constant = texts[over_all_years & ~few_years].tolist()
+    if alike:
         yield (
-            f"They correlate at under {_ALIKE}, in the observed years, for {', '.join(unlike)}. Look at how "
-            "closely each follows the index."
+            f"The fit and the draws rise and fall together for {some_of(alike, _MOST_NAMED)}. Each number is "
+            "their correlation in the surveyed years."
         )
-    if len(unobserved):
+    if unlike:
         yield (
-            f"Under {FEWEST_CORRELATED} years have an index that both use, so these correlations are over "
-            f"all years: {', '.join(unobserved)}."
+            f"The fit and the draws correlate at under {_ALIKE}, in the surveyed years, for "
+            f"{some_of(unlike, _MOST_NAMED)}. Look at how closely each follows the survey."
         )
-    if len(constant):
+    if unobserved:
         yield (
-            "One of the two is constant in the observed years, so these correlations are over all years: "
-            f"{', '.join(constant)}."
+            f"Groups with under {FEWEST_CORRELATED} surveyed years are compared over all years, which says "
+            f"little. Their correlations are: {some_of(unobserved, _MOST_NAMED)}."
+        )
+    if constant:
+        yield (
+            "The fit or the draws are constant in the observed years, so these correlations are over all "
+            f"years: {some_of(constant, _MOST_NAMED)}."
         )
 
 
@@ -163,24 +159,16 @@ def _scale(components: pd.DataFrame, is_neutral: bool) -> Iterator[str]:
     from_data = components[components["scale_from_data"]]
     is_unknown = components["scale_set_by"] == UNKNOWN_SETTER
     assumed = components[~components["scale_from_data"] & ~is_unknown]
-    lean = (
-        " Expect a little over 1 from its own index, because uniform draws lean toward the top of a survey's "
-        "range."
-    )
+    lean = " Expect a little over 1, because uniform draws lean toward the top of a survey's range."
     if len(from_data):
         yield (
-            f"Data set the scale, and the draws' mean over the fit's is: {_ratios(from_data)}."
-            f"{'' if is_neutral else lean}"
+            "Where data set the level of a biomass, the draws' mean is this many times the fit's: "
+            f"{_ratios(from_data)}.{'' if is_neutral else lean}"
         )
-    if len(assumed) and is_neutral:
+    if len(assumed):
         yield (
-            "No survey sets the scale, so these ratios are no evidence for or against the fit: "
-            f"{_ratios(assumed)}. Neutral draws are an assumption too. They favour prey that could feed the "
-            "hungriest predators, and a group that no survey holds wanders over its band."
-        )
-    elif len(assumed):
-        yield (
-            "An assumed limit sets the scale, so these ratios are no evidence for or against the fit: "
+            "Where an assumed limit sets the level of a biomass, a gap between the draws and the fit is no "
+            "evidence for or against the fit. There the draws' mean is this many times the fit's: "
             f"{_ratios(assumed)}."
         )
     if is_unknown.any():
@@ -188,14 +176,13 @@ def _scale(components: pd.DataFrame, is_neutral: bool) -> Iterator[str]:
 
 
 def _ratios(components: pd.DataFrame) -> str:
-    """Each component's ratio of scales, and the constraint that sets it."""
+    """Each component's ratio of scales, with the farthest from 1 first."""
     texts = []
-    for row in components.itertuples():
-        remark = row.scale_set_by
-        if row.scale_from_data and abs(row.observed_ratio - row.scale_ratio) > 0.05:
-            remark += f"; {row.observed_ratio:.2f} in its observed years"
-        texts.append(f"{row.component} {row.scale_ratio:.2f} ({remark})")
-    return ", ".join(texts)
+    for row in components.sort_values("scale_ratio", key=lambda ratio: -np.log(ratio).abs()).itertuples():
+        differs = row.scale_from_data and abs(row.observed_ratio - row.scale_ratio) > 0.05
+        remark = f" ({row.observed_ratio:.2f} in its surveyed years)" if differs else ""
+        texts.append(f"{row.component} {row.scale_ratio:.2f}{remark}")
+    return some_of(texts, _MOST_NAMED)
 
 
 def _control(control: pd.DataFrame) -> Iterator[str]:
@@ -203,7 +190,7 @@ def _control(control: pd.DataFrame) -> Iterator[str]:
     if len(both):
         yield (
             f"In both, growth follows food for {', '.join(both['component'])}. That is weak support, as the "
-            "draws tend to show it by their bookkeeping alone."
+            "draws tend to show it by their mass balance alone."
         )
     opposed = "fit_upper < 0 < draws_lower or draws_upper < 0 < fit_lower"
     for row in control.query(f"control in ['bottom_up', 'top_down'] and ({opposed})").itertuples():
@@ -229,8 +216,9 @@ def _possible(comparison: "Comparison") -> dict[str, list[str]]:
         lines = ["Yes: its biomasses and fluxes satisfy every constraint."]
         if with_fluxes.misfit_limit > 0:
             lines = [
-                "Yes: its biomasses and fluxes keep every hard constraint. Its misfit to the soft ones is "
-                f"{with_fluxes.misfit:,.0f}, and chance explains up to {with_fluxes.misfit_limit:,.0f}."
+                "Yes. The fit's biomasses and fluxes keep every hard constraint, and are close enough to the "
+                f"data: their misfit is {with_fluxes.misfit:,.0f}, and chance explains up to "
+                f"{with_fluxes.misfit_limit:,.0f}."
             ]
         return {"Is the fit possible?": lines}
     usual = (

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from can_ecostate.comparison.conclusions import TRENDS
+from can_ecostate.comparison.headlines import movement, ranked
 
 if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
@@ -24,22 +25,15 @@ _MOST_LISTED = 6
 def claim_of(row: Any) -> str:
     """A conclusion of the fit, without its component."""
     if row.quantity in TRENDS:
-        return f"{TRENDS[row.quantity]} {'rose' if row.fit > 0 else 'fell'} by {abs(row.fit):.0%}"
-    return f"its growth is lower when its losses are higher, r = {row.fit:.2f}"
-
-
-def graded_tally(conclusions: pd.DataFrame) -> str:
-    """How many hold, by grade."""
-    necessary, typical = ((conclusions["grade"] == grade).sum() for grade in ("necessary", "typical"))
-    return f"Holding: {necessary + typical} ({necessary} necessary, {typical} typical)"
+        return f"{TRENDS[row.quantity]} {movement(row.fit)}"
+    return f"it grew less in years of heavy losses, at a correlation of {row.fit:.2f}"
 
 
 def graded_sections(comparison: "Comparison") -> dict[str, list[str]]:
     """A line for each component, under the heading of each grade."""
-    conclusions, sections = comparison.conclusions, {}
-    kinds = conclusions["grade"].where(conclusions["verdict"] == "holds", conclusions["verdict"])
+    conclusions, sections = ranked(comparison.conclusions), {}
     for kind, heading in _HEADINGS.items():
-        by_component = conclusions[kinds == kind].groupby("component", sort=False)
+        by_component = conclusions[conclusions["standing"] == kind].groupby("component", sort=False)
         lines = [f"{name}: {'; '.join(map(_graded, rows.itertuples()))}." for name, rows in by_component]
         if lines and kind == "contradicted":
             lines.append(
@@ -49,26 +43,27 @@ def graded_sections(comparison: "Comparison") -> dict[str, list[str]]:
     return sections
 
 
-def _span(lower: float, upper: float) -> str:
+def span(lower: float, upper: float) -> str:
+    """An interval of relative changes, in words."""
     return f"{_change(lower)} to {_change(upper)}"
 
 
 def _change(value: float) -> str:
-    if value > 9:
-        return "no limit" if np.isinf(value) else f"{1 + value:,.0f}-fold"
+    if value >= 1:
+        return "no limit" if np.isinf(value) else movement(value).removeprefix("rose ")
     return f"{value:+z.0%}"
 
 
 def _graded(row: Any) -> str:
     remarks = []
     if not pd.isna(row.range_lower):
-        remarks.append(f"possible: {_span(row.range_lower, row.range_upper)}")
+        remarks.append(f"possible: {span(row.range_lower, row.range_upper)}")
     if not pd.isna(row.draws_lower):
-        remarks.append(f"draws: {_span(row.draws_lower, row.draws_upper)}")
+        remarks.append(f"draws: {span(row.draws_lower, row.draws_upper)}")
     if row.size_agrees is False and row.verdict != "contradicted":
         remarks.append("the fit's size lies outside")
     if not pd.isna(row.unsurveyed):
-        remarks.append("no index in one of the periods")
+        remarks.append("no survey in one of the periods")
     return claim_of(row) + (f" ({', '.join(remarks)})" if remarks else "")
 
 
@@ -89,8 +84,8 @@ def rejections(comparison: "Comparison") -> Iterator[str]:
     for row in comparison.assumptions[comparison.assumptions["rejected"]].itertuples():
         moved = (comparison.moved["assumption"] == _label(row)).sum()
         yield (
-            f"The data reject the {_named(row)}, fixed at {row.fixed:g}. Freed, it is {_estimate(row)}, "
-            f"which moves {moved or 'none'} of the conclusions."
+            f"The data reject the {_named(row)}, which the fit held at {row.fixed:g}. When it is estimated "
+            f"instead, it comes out at {_estimate(row)}. That changes {moved or 'none'} of the conclusions."
         )
 
 
@@ -105,11 +100,11 @@ def assumption_lines(comparison: "Comparison", untested: tuple[str, ...]) -> Ite
         moved = comparison.moved[comparison.moved["assumption"] == _label(row)]
         verdict = "rejected" if row.rejected else "not rejected"
         sentences = [
-            f"{fixed} is {verdict}: freed, it is {_estimate(row)} ({p_value}).",
+            f"{fixed} is {verdict} ({p_value}). When estimated, it is {_estimate(row)}.",
             row.note,
-            f"These move: {'; '.join(map(_move, moved.itertuples()))}."
+            f"These conclusions change: {'; '.join(map(_move, moved.itertuples()))}."
             if len(moved)
-            else "No conclusion moves.",
+            else "No conclusion changes.",
         ]
         yield " ".join(filter(None, sentences))
     if comparison.assumptions["rejected"].any():
@@ -128,17 +123,17 @@ def _move(row: Any) -> str:
 
 
 def control_lines(control: pd.DataFrame) -> Iterator[str]:
-    """A correlation is evidence only where it differs from what the bookkeeping alone yields."""
+    """A correlation is evidence only where it differs from what the mass balance alone yields."""
     main = control[control["control"].isin(_CONTROLS) & control["draws_median"].notna()]
     evident = main[main["evidence"].astype(bool)]
     for row in evident.itertuples():
         yield (
             f"The draws give evidence of {_CONTROLS[row.control]} control of {row.component}: r = "
-            f"{row.draws_median:z.2f}, where the bookkeeping alone yields {row.bookkeeping:z.2f}. The fit "
-            f"has {row.fit_median:z.2f}."
+            f"{row.draws_median:z.2f}, where the mass balance alone would give {row.bookkeeping:z.2f}. "
+            f"The fit has {row.fit_median:z.2f}."
         )
     if len(main) and evident.empty:
         yield (
-            "No correlation of growth with food or losses differs, in the draws, from what the bookkeeping "
-            "alone yields. So they give no evidence on trophic control, for or against the fit."
+            "The draws give no evidence of bottom-up or top-down control, for or against the fit. In every "
+            "group, growth follows food and losses about as closely as the mass balance alone would make it."
         )

@@ -97,7 +97,10 @@ def test_a_low_correlation_is_reported_without_a_cause(results):
     compared = compare(replace(draws, posterior=backward), fitted)
     correlation = compared.components.set_index("component").observed_correlation["BenthicPredator"]
     (line,) = (line for line in compared.findings["Shape"] if "BenthicPredator" in line)
-    assert line.startswith("They correlate at under 0.7") and f"BenthicPredator ({correlation:.2f})" in line
+    assert (
+        line.startswith("The fit and the draws correlate at under 0.7")
+        and f"BenthicPredator ({correlation:.2f})" in line
+    )
     assert "keep near" not in line and "error" not in line
 
 

@@ -252,7 +252,8 @@ def test_a_wrong_vulnerability_is_rejected_and_moves_conclusions(results):
     assert (row["parameter"], row["target"], row["fixed"], row["rejected"]) == ("vulnerability", "", 5, True)
     assert row["estimate"] == pytest.approx(sound.parameters.estimate[0], rel=1e-2)
     assert row["likelihood_ratio"] == pytest.approx(2 * (wrong.objective - sound.objective), abs=0.02)
-    assert "consumption_rate" in set(compared.moved.quantity) and "reject" in compared.findings["In short"][1]
+    assert "consumption_rate" in set(compared.moved.quantity)
+    assert any(line.startswith("The data reject the vuln") for line in compared.findings["In short"])
     assert "Not tested: vulnerability of Producer" in str(compared)
 
 
