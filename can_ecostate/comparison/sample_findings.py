@@ -8,7 +8,7 @@ import pandas as pd
 from can_constraints.years import format_years
 from can_ecostate.model.addresses import listed
 
-_MOST_FLUXES = 8
+_MOST_FLUXES, _MOST_IN_OPENING = 8, 3
 _CONTROLS = {
     "bottom_up": ("bottom-up", "food", 1),
     "top_down": ("top-down", "losses", -1),
@@ -17,8 +17,7 @@ _CONTROLS = {
 
 def sample_findings(differences: pd.DataFrame, names: tuple[str, str]) -> dict[str, list[str]]:
     """By heading, with the largest change first. Empty if nothing differs."""
-    found = differences[differences["verdict"] == "differs"]
-    found = found.iloc[(-found["change"].abs()).argsort(kind="stable")]
+    found = _largest_first(differences)
     lines = {
         quantity: [_amount(str(name), rows) for name, rows in _by_name(found, quantity)]
         for quantity in ("biomass", "flux")
@@ -36,6 +35,26 @@ def sample_findings(differences: pd.DataFrame, names: tuple[str, str]) -> dict[s
     return {heading: sentences for heading, sentences in sections.items() if sentences}
 
 
+def opening(differences: pd.DataFrame, names: tuple[str, str]) -> list[str]:
+    """The summary, and the few largest changes: in biomass if there are any, and else of the next kind."""
+    sections = sample_findings(differences, names)
+    largest = next(iter(sections.values()), [])[:_MOST_IN_OPENING]
+    return [summary(differences, names), *largest]
+
+
+def lines_about(differences: pd.DataFrame, group: str) -> list[str]:
+    """What differs in one group's biomass and trophic control."""
+    found = _largest_first(differences[differences["name"] == group])
+    biomass = found[found["quantity"] == "biomass"]
+    controls = [_control(row) for _, row in found[found["quantity"] == "control"].iterrows()]
+    return [_amount(group, biomass) or "No clear change was found in its biomass.", *controls]
+
+
+def _largest_first(differences: pd.DataFrame) -> pd.DataFrame:
+    found = differences[differences["verdict"] == "differs"]
+    return found.iloc[(-found["change"].abs()).argsort(kind="stable")]
+
+
 def summary(differences: pd.DataFrame, names: tuple[str, str]) -> str:
     """Which groups differ, and which do not."""
     found = differences[differences["verdict"] == "differs"]
@@ -43,7 +62,7 @@ def summary(differences: pd.DataFrame, names: tuple[str, str]) -> str:
         if (differences["verdict"] == "slight").any():
             return f"{names[0]} and {names[1]} differ only slightly: too little for any finding."
         return (
-            f"{names[0]} and {names[1]} do not differ beyond Monte Carlo error. More draws could show a "
+            f"{names[0]} and {names[1]} do not differ by more than chance. More draws could show a "
             "smaller difference."
         )
     biomasses, controls, fluxes = (_names(found, quantity) for quantity in ("biomass", "control", "flux"))

@@ -1,17 +1,19 @@
 """The two reconstructions in one picture."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator
+from matplotlib.patches import Patch
 
 from can_ecostate.comparison.compare import Comparison
-from can_ecostate.comparison.conclusions import TRENDS
 from can_ecostate.comparison.feasibility import Possibility
 from can_ecostate.errors import bad_input
 from can_ecostate.plots import arguments
 from can_ecostate.plots.distributions import rows_figure
 from can_ecostate.plots.figure import Figure
+from can_ecostate.plots.marks import Marks, draw_marks
 from can_ecostate.plots.style import (
     BLUE,
     BLUES,
@@ -25,19 +27,18 @@ from can_ecostate.plots.style import (
     text,
     whole_ticks,
 )
-
-_DRAWS = "possible draws (CaN)"
-_FIT = "fit (EcoState)"
+from can_ecostate.plots.two_samples import labelled
 
 
 @house_style()
 def reconstructions(comparison: Comparison, quantity: str = "biomass", view: str = "absolute") -> Figure:
     """Draw the possible trajectories (CaN) and the fit (EcoState) together.
 
-    Blue is the median and 95% of the draws, and red the fit's estimate with its 95% interval. Where only some
-    years have an index, ticks on the axis mark them. Where no survey sets a scale, the draws' level is an
-    assumption, so compare shapes before levels. Neutral draws that span over a hundredfold get a logarithmic
-    axis.
+    Colour shows the median and 95% of the draws. The dashed black line is the fit's estimate, and thin ones
+    mark its 95% interval. Orange dots are data, with a relative survey scaled to the draws. Red lines are the
+    limits that lie near. A biomass is faded in years with no survey. Where no survey sets a scale, the
+    draws' level is an assumption, so compare shapes before levels. Neutral draws that span over a hundredfold
+    get a logarithmic axis.
 
     Parameters
     ----------
@@ -67,68 +68,86 @@ def reconstructions(comparison: Comparison, quantity: str = "biomass", view: str
         )
     largest = table.groupby("name")["draws_mean"].mean().nlargest(MOST_PANELS).index
     groups = table[table["name"].isin(largest)].groupby("name", sort=False)
-    label = quantity.title()
-    if view == "shape":
-        label += " over its mean"
-    elif comparison.model.unit:
-        unit = text(comparison.model.unit)
-        label += f" ({unit} a year)" if quantity == "flux" else f" ({unit})"
-    figure, axes = panels([name for name, _ in groups], "Year", label)
+    figure, axes = panels([name for name, _ in groups], "Year", _axis_label(comparison, quantity, view))
     for (_, rows), panel in zip(groups, axes, strict=True):
-        years = rows["year"]
-        panel.fill_between(years, rows["draws_lower"], rows["draws_upper"], color=BLUES[1], linewidth=0)
-        panel.plot(years, rows["draws_median"], color=BLUE, linewidth=1.1, label=_DRAWS)
-        panel.fill_between(
-            years, rows["fit_lower"], rows["fit_upper"], color=VERMILION, alpha=0.25, linewidth=0
-        )
-        panel.plot(years, rows["fit"], color=VERMILION, linewidth=1.3, linestyle="--", label=_FIT)
-        if rows["indexed"].any() and not rows["indexed"].all():
-            indexed_years = rows.loc[rows["indexed"], "year"]
-            rug = panel.get_xaxis_transform()
-            panel.plot(
-                indexed_years, np.full(len(indexed_years), 0.02), "|", color=INK, markersize=5, transform=rug
-            )
-        if (
-            comparison.measure == "neutral"
-            and rows["draws_upper"].max() > 100 * rows["draws_lower"].min() > 0
-        ):
-            panel.set_yscale("log")
-            panel.yaxis.set_major_formatter("{x:g}")
-            panel.minorticks_off()
-        elif view == "absolute":
-            panel.set_ylim(bottom=0)
-        panel.margins(x=0)
-        if panel.get_yscale() == "linear":
-            panel.locator_params(axis="y", nbins=4)
-        whole_ticks(panel.xaxis)
-    legend_above(figure, axes[0], columns=2)
+        _both_envelopes(panel, comparison, rows)
+    _envelope_key(figure)
     return figure
 
 
 @house_style()
-def changes(comparison: Comparison) -> Figure:
-    """Each clear change of the fit within its exact range, and the draws' interval where that is trusted."""
-    table = comparison.conclusions.dropna(subset="range_lower")
-    figure, (panel,) = rows_figure([f"{row.component}: {TRENDS[row.quantity]}" for row in table.itertuples()])
-    rows = np.arange(len(table))
-    ends = (
-        1 + table[["range_lower", "range_upper", "draws_lower", "draws_upper", "fit"]].astype(float)
-    ).clip(0.01, 100)
-    panel.axvline(1, color=INK, linewidth=0.8)
-    panel.hlines(
-        rows, ends["range_lower"], ends["range_upper"], color=BLUES[1], linewidth=7, label="possible"
-    )
-    panel.hlines(
-        rows, ends["draws_lower"], ends["draws_upper"], color=BLUE, linewidth=2, label="95% of draws"
-    )
-    panel.plot(ends["fit"], rows, "D", color=VERMILION, markersize=4, label=_FIT)
-    panel.set(xscale="log", xlabel="The last third of the years over the first")
-    panel.set_xlim(min(0.5, ends["fit"].min() / 2), max(2, ends["fit"].max() * 2))
-    panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    panel.xaxis.set_major_formatter("{x:g}")
-    panel.minorticks_off()
-    legend_above(figure, panel, columns=3)
+def one_group(comparison: Comparison, name: str) -> Figure:
+    """Its biomass in the model's unit, and over its mean."""
+    values = comparison.values
+    table = values[(values["quantity"] == "biomass") & (values["name"] == name)]
+    views = ("absolute", "shape")
+    figure, axes = panels([_axis_label(comparison, "biomass", view) for view in views], "Year", "")
+    figure.set_size_inches(8, 2.9)
+    for view, panel in zip(views, axes, strict=True):
+        _both_envelopes(panel, comparison, table[table["view"] == view])
+    _envelope_key(figure)
     return figure
+
+
+def colours_of(comparison: Comparison) -> dict[str, str]:
+    """Each group's colour. It stands for the draws, and the fit is always black."""
+    return dict.fromkeys(comparison.model.inside, BLUE)
+
+
+def _axis_label(comparison: Comparison, quantity: str, view: str) -> str:
+    label, unit = quantity.title(), text(comparison.model.unit or "")
+    if view == "shape":
+        return f"{label} over its mean"
+    if not unit:
+        return label
+    return f"{label} ({unit} a year)" if quantity == "flux" else f"{label} ({unit})"
+
+
+def _both_envelopes(panel: Axes, comparison: Comparison, rows: pd.DataFrame) -> None:
+    """``rows`` are those of one name and view in the table of values."""
+    name = rows["name"].iloc[0]
+    years, colour = rows["year"].to_numpy(), colours_of(comparison).get(name, BLUE)
+    panel.fill_between(years, rows["draws_lower"], rows["draws_upper"], color=colour, alpha=0.3, linewidth=0)
+    panel.plot(years, rows["draws_median"], color=colour, linewidth=1.3)
+    panel.plot(years, rows[["fit_lower", "fit_upper"]].to_numpy(), color=INK, linewidth=0.4)
+    panel.plot(years, rows["fit"], color=INK, linewidth=1.3, linestyle="--", label="fit")
+    if comparison.measure == "neutral" and rows["draws_upper"].max() > 100 * rows["draws_lower"].min() > 0:
+        panel.set_yscale("log")
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.minorticks_off()
+    else:
+        panel.locator_params(axis="y", nbins=4)
+    draw_marks(panel, years, _marks(comparison, rows))
+    if panel.get_yscale() == "linear":
+        panel.set_ylim(0, 1.06 * panel.dataLim.y1 or 1)
+    panel.set_xlim(years[0] - 0.5, years[-1] + 0.5)
+    whole_ticks(panel.xaxis)
+
+
+def _marks(comparison: Comparison, rows: pd.DataFrame) -> Marks:
+    """Over its mean, every series is scaled to the draws as a relative one is, and limits have no place."""
+    name, quantity, view = rows[["name", "quantity", "view"]].iloc[0]
+    stated = comparison._data_and_limits[name]
+    places = np.searchsorted(stated.years, rows["year"])
+    median = np.full(len(stated.years), np.nan)
+    median[places] = rows["draws_median"]
+    series = [replace(points, relative=points.relative or view == "shape") for points in stated.points]
+    hard, soft = (
+        [limit.values[places] for limit in limits if view == "absolute" and (limit.values > 0).any()]
+        for limits in ((stated.lower, stated.upper), (stated.soft_lower, stated.soft_upper))
+    )
+    marks = Marks(
+        points={points.label: points.scaled_to(median).values[places] for points in series},
+        limits=hard,
+        soft_limits=soft,
+        faded=~rows["indexed"].to_numpy() & (quantity == "biomass"),
+    )
+    return marks.within_reach_of(rows[["draws_upper", "fit"]].max(axis=None))
+
+
+def _envelope_key(figure: Figure) -> None:
+    key = {"draws (in colour)": Patch(color=GREY, alpha=0.5, linewidth=0)} | labelled(figure)
+    figure.legend(list(key.values()), list(key), loc="outside upper center", ncols=min(len(key), 5))
 
 
 @house_style()
@@ -193,27 +212,26 @@ def imbalance(possibility: Possibility) -> Figure:
     return figure
 
 
-def _paired(panel: Axes, table: pd.DataFrame, rows: np.ndarray) -> None:
-    for engine, colour, marker, shift, label in (
-        ("draws", BLUE, "o", -0.17, _DRAWS),
-        ("fit", VERMILION, "D", 0.17, _FIT),
-    ):
-        panel.hlines(
-            rows + shift, table[f"{engine}_lower"], table[f"{engine}_upper"], color=colour, linewidth=1.5
-        )
-        panel.plot(table[f"{engine}_median"], rows + shift, marker, color=colour, markersize=3.5, label=label)
+def _paired(panel: Axes, table: pd.DataFrame, rows: np.ndarray, colours: list[str]) -> None:
+    for engine, colour, marker, shift in (("draws", colours, "o", -0.17), ("fit", INK, "D", 0.17)):
+        ends = table[f"{engine}_lower"], table[f"{engine}_upper"]
+        panel.hlines(rows + shift, *ends, colors=colour, linewidth=1.5)
+        panel.scatter(table[f"{engine}_median"], rows + shift, 12, colour, marker=marker, zorder=3)
+    panel.plot([], [], "o-", color=GREY, markersize=3.5, label="draws (in colour)")
+    panel.plot([], [], "D-", color=INK, markersize=3.5, label="fit")
 
 
 @house_style()
 def control(comparison: Comparison) -> Figure:
-    """Each component's trophic control in the draws and in the fit, side by side."""
-    table = comparison.trophic_control
-    names = list(dict.fromkeys(table["component"]))
+    """Each component's trophic control in the draws and in the fit. The fit's most top-down comes first."""
+    table, colours = comparison.trophic_control, colours_of(comparison)
+    top_down = table[table["control"] == "top_down"].sort_values("fit_median")
+    names = list(dict.fromkeys([*top_down["component"], *table["component"]]))
     titles = {
-        "bottom_up": "Bottom-up",
-        "top_down": "Top-down",
-        "top_down_predation": "Predation alone",
-        "top_down_fishing": "Fishing alone",
+        "bottom_up": "Food (1: bottom-up)",
+        "top_down": "Losses (-1: top-down)",
+        "top_down_predation": "Predation (-1: top-down)",
+        "top_down_fishing": "Fishing (-1: top-down)",
     }
     figure, axes = rows_figure(names, len(titles), width=10)
     for (kind, title), panel in zip(titles.items(), axes, strict=True):
@@ -222,12 +240,12 @@ def control(comparison: Comparison) -> Figure:
         rows = np.array([names.index(name) for name in of_kind["component"]])
         if "bookkeeping" in table:
             ends = of_kind["bookkeeping_lower"], of_kind["bookkeeping_upper"]
-            panel.hlines(rows - 0.17, *ends, color=GREY, alpha=0.4, linewidth=6, label="bookkeeping alone")
-        _paired(panel, of_kind, rows)
+            panel.hlines(rows - 0.17, *ends, color=GREY, alpha=0.4, linewidth=6, label="mass balance alone")
+        _paired(panel, of_kind, rows, [colours[name] for name in of_kind["component"]])
         panel.set(xlim=(-1.05, 1.05), xticks=[-1, 0, 1])
         panel.set_title(title, loc="left")
     figure.set_figheight(figure.get_figheight() + 0.5)
-    figure.supxlabel("Correlation with growth across years (median and 95% of draws)")
+    figure.supxlabel("Correlation of each with the group's growth, across years (median and 95% interval)")
     legend_above(figure, axes[0], columns=3)
     return figure
 
@@ -236,9 +254,10 @@ def control(comparison: Comparison) -> Figure:
 def diets(comparison: Comparison) -> Figure:
     """The shares of 1% or more in either engine; at most the 80 largest."""
     shares = comparison.diets[["draws_median", "fit_median"]].max(axis=1)
-    table = comparison.diets.loc[shares[shares >= 0.01].nlargest(80).index.sort_values()]
+    table = comparison.diets.loc[shares[shares >= 0.01].nlargest(80).index]
+    table, colours = table.sort_values("predator", kind="stable"), colours_of(comparison)
     figure, (panel,) = rows_figure([f"{row.predator}: {row.prey}" for row in table.itertuples()])
-    _paired(panel, table, np.arange(len(table)))
+    _paired(panel, table, np.arange(len(table)), [colours.get(name, BLUE) for name in table["predator"]])
     panel.set(xlim=(0, 1.02), xlabel="Predator: prey. Mean share of the diet (median and 95% of draws)")
     legend_above(figure, panel, columns=2)
     return figure

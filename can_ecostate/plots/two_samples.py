@@ -1,15 +1,18 @@
 """Two samples in one figure: the first in orange, and the second in blue."""
 
 from collections.abc import Mapping
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from can_ecostate.analysis.summary import statistics
 from can_ecostate.plots.figure import Figure
+from can_ecostate.plots.marks import Marks, draw_marks
 from can_ecostate.plots.style import (
     BLUE,
     GREY,
@@ -26,12 +29,13 @@ from can_ecostate.plots.style import (
 _SIDES = (("first", ORANGE, "s", -0.17), ("second", BLUE, "o", 0.17))
 # The axis of the forest plot ends at this many times the first median.
 _FARTHEST = 4
+_NEAREST = 0.2  # It reaches this far each way, so that a trifle looks like one.
 
 
 @house_style()
 def forest(rows: pd.DataFrame, names: tuple[str, str]) -> Figure:
     """``rows`` of a table of differences, each as a change from the first sample's median."""
-    figure = Figure(figsize=(8.5, 1.3 + 0.3 * len(rows)), dpi=150, layout="constrained")
+    figure = Figure(figsize=(8.5, 1.1 + 0.24 * len(rows)), dpi=150, layout="constrained")
     panel = figure.add_subplot()
     columns = [column for column in rows if column.startswith(("first_", "second_"))]
     relative = rows[columns].div(
@@ -45,8 +49,12 @@ def forest(rows: pd.DataFrame, names: tuple[str, str]) -> Figure:
     ]
     panel.set_yticks(range(len(rows)), labels)
     _mark(panel, rows, [f"{change:+.0%}" if change < 100 else "far up" for change in rows["change"]])
+    left, right = panel.get_xlim()
+    panel.set_xlim(min(left, -_NEAREST), max(right, _NEAREST))
     panel.xaxis.set_major_formatter(PercentFormatter(1))
-    panel.set_xlabel(text(f"Change from the median of {names[0]}"))
+    panel.set_xlabel(
+        text(f"\N{LEFTWARDS ARROW} lower than the median of {names[0]}, or higher \N{RIGHTWARDS ARROW}")
+    )
     legend_above(figure, panel, 2)
     return figure
 
@@ -57,7 +65,7 @@ def controls(rows: pd.DataFrame, names: tuple[str, str]) -> Figure:
     groups = rows["name"].unique()
     figure = Figure(figsize=(8.5, 1.5 + 0.3 * len(groups)), dpi=150, layout="constrained")
     axes = figure.subplots(1, 2, sharey=True)
-    titles = {"bottom_up": "Bottom-up: growth with food", "top_down": "Top-down: growth with losses"}
+    titles = {"bottom_up": "Growth and food (1: bottom-up)", "top_down": "Growth and losses (-1: top-down)"}
     for panel, (aspect, title) in zip(axes, titles.items(), strict=True):
         shown = rows[rows["aspect"] == aspect].set_index("name").reindex(groups)
         panel.axvline(0, color=GREY, linewidth=0.8)
@@ -71,8 +79,11 @@ def controls(rows: pd.DataFrame, names: tuple[str, str]) -> Figure:
 
 
 @house_style()
-def overlaid(arrays: Mapping[str, xr.DataArray]) -> Figure:
-    """The median and 95% band of one or two arrays (draw, names, year), by their labels. The last is blue."""
+def overlaid(arrays: Mapping[str, xr.DataArray], marks: Mapping[str, Marks] | None = None) -> Figure:
+    """The median and 95% band of one or two arrays (draw, names, year), by their labels. The last is blue.
+
+    The ``marks`` are by name, and for the years of the last.
+    """
     last = list(arrays.values())[-1]
     axis = last.dims[1]
     names = list(dict.fromkeys(name for array in arrays.values() for name in array[axis].values))
@@ -86,13 +97,25 @@ def overlaid(arrays: Mapping[str, xr.DataArray]) -> Figure:
             low, median, high = (bands[quantile].values[position] for quantile in ("q025", "q50", "q975"))
             panel.fill_between(years, low, high, color=colour, alpha=0.25, linewidth=0)
             (handles[label],) = panel.plot(years, median, dashes, color=colour, linewidth=1.4)
-    for panel in axes:
-        panel.set_ylim(bottom=0)
+    for name, panel in zip(names, axes, strict=True):
+        if marks and name in marks:
+            draw_marks(panel, last["year"].values, marks[name].within_reach_of(panel.dataLim.y1))
+        panel.set_ylim(0, 1.06 * panel.dataLim.y1 or 1)
         panel.locator_params(axis="y", nbins=4)
         whole_ticks(panel.xaxis)
     if len(arrays) > 1:
-        figure.legend(list(handles.values()), list(map(text, handles)), loc="outside upper center", ncols=2)
+        key = [*handles.items(), *labelled(figure).items()]
+        labels = [text(label) for label, _ in key]
+        figure.legend([handle for _, handle in key], labels, loc="outside upper center", ncols=len(key))
+    if len(names) == 1:
+        figure.set_size_inches(8, 3)
     return figure
+
+
+def labelled(figure: Figure) -> dict[str, Artist]:
+    """One of each thing that has a label, from all the panels."""
+    pairs = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in figure.axes)
+    return {label: handle for handle, label in chain.from_iterable(pairs)}
 
 
 def _intervals(panel: Axes, rows: pd.DataFrame, names: tuple[str, str]) -> None:

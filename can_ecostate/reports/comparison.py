@@ -1,136 +1,253 @@
 """The report of a comparison."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from can_ecostate.can.derivation.slack import slack_fluxes
 from can_ecostate.comparison.agreement import DRIFT_LIMIT
+from can_ecostate.comparison.compare import Comparison
+from can_ecostate.comparison.conclusions import TRENDS
+from can_ecostate.comparison.findings import opening, things_to_check
+from can_ecostate.comparison.graded_findings import claim_of, span
+from can_ecostate.comparison.headlines import ranked
 from can_ecostate.jobs.executors import Progress
-from can_ecostate.plots import comparing
+from can_ecostate.plots import comparing, graded
 from can_ecostate.plots.style import MOST_PANELS
+from can_ecostate.reports.by_group import LARGE_WEB
+from can_ecostate.reports.cautions import cautions
+from can_ecostate.reports.comparison_groups import cards
 from can_ecostate.reports.figure import Exhibit
 from can_ecostate.reports.fit import causes_exhibit
 from can_ecostate.reports.page import model_tables, write_page
 from can_ecostate.reports.questions import answered
 
-if TYPE_CHECKING:
-    from can_ecostate.comparison.compare import Comparison
+_FIRST_SCREEN = 12  # The most conclusions in the opening figure.
+_ENVELOPES = (
+    "Colour holds 95% of the draws, around their median. The fit is dashed, between thin lines that mark its "
+    "95% interval. A relative survey is scaled to the draws, and a limit is drawn only if it lies near. "
+    "Years with no survey are faded: a change there is no finding."
+)
+
+
+class ConclusionRow(NamedTuple):
+    """A conclusion as text, with its three intervals."""
+
+    group: str
+    claim: str
+    fit: str
+    draws: str
+    range: str
+    note: str
 
 
 def write_comparison(
-    comparison: "Comparison",
+    comparison: Comparison,
     path: str | PathLike[str],
     figures: str | PathLike[str] | None,
     progress: Progress | None,
 ) -> None:
     """What ``write_report`` does for a comparison."""
+    forest, conclusions = _forest(comparison), _conclusion_rows(comparison)
     sections = {
-        "Conclusions": _conclusions(comparison),
-        "Shape": _shape(comparison),
-        "Scale": _scale(comparison),
-        "Is the fit possible?": _possibility(comparison),
-        "Trophic control and diets": _control_and_diets(comparison),
+        "conclusions": forest[1:],
+        "biomass": _envelopes(comparison),
+        "possible": _possibility(comparison),
+        "control": _control_and_diets(comparison),
     }
-    tables = model_tables(comparison.model, ("constraints", "components", "settings"))
+    group_cards = cards(_group_lines(comparison, conclusions), partial(comparing.one_group, comparison))
     questions = answered(comparison.model, progress)
-    values = {"comparison": comparison, "sections": sections, "tables": tables, "questions": questions}
-    values["drift_limit"] = DRIFT_LIMIT
-    write_page(
-        "comparison.html", path, chain(questions.exhibits, *sections.values()), values, figures, progress
+    warnings = cautions(comparison.warnings)
+    to_check = things_to_check(comparison) + warnings.notes
+    has_assumptions = {"What the fit held fixed", "The fit's default priors"} & set(comparison.findings)
+    titles = {
+        "reading": "How to read this",
+        "check": to_check and "What to check",
+        "conclusions": conclusions and "All conclusions",
+        "groups": group_cards and "Pick a group",
+        "biomass": "Year by year",
+        "assumptions": has_assumptions and "Assumptions of the fit",
+        "possible": "Is the fit possible?",
+        "control": sections["control"] and "Trophic control and diets",
+        "questions": (questions.entries or questions.failures) and "Questions",
+        "model": "The model of the draws",
+    }
+    values = {
+        "comparison": comparison,
+        "grave_warnings": warnings.grave,
+        "opening": opening(comparison),
+        "forest": forest[:1],
+        "titles": {anchor: title for anchor, title in titles.items() if title},
+        "to_check": to_check,
+        "conclusions": conclusions,
+        "cards": group_cards,
+        "envelope_caption": _ENVELOPES,
+        "sections": sections,
+        "drift_limit": DRIFT_LIMIT,
+        "questions": questions,
+        "tables": model_tables(comparison.model, ("constraints", "components", "settings")),
+    }
+    exhibits = chain(
+        forest[:1], questions.exhibits, *sections.values(), (card.exhibit for card in group_cards)
     )
+    write_page("comparison.html", path, exhibits, values, figures, progress)
 
 
-def _has_fluxes(comparison: "Comparison") -> bool:
-    return bool((comparison.values["quantity"] == "flux").any())
-
-
-def _conclusions(comparison: "Comparison") -> list[Exhibit]:
-    if comparison.measure != "neutral" or comparison.conclusions["range_lower"].isna().all():
+def _forest(comparison: Comparison) -> list[Exhibit]:
+    """The opening figure; and one of every conclusion, if that leaves some out."""
+    count = len(comparison.conclusions)
+    if not count:
         return []
-    caption = (
-        "A change is necessary if its whole possible range lies on one side of the vertical line. The draws' "
-        "interval is shown only for a surveyed biomass: for a flux it would be far too narrow. Changes on "
-        "which the data have no bearing are left out."
-    )
-    return [
-        Exhibit(
-            "conclusions",
-            "The fit's changes, and what is possible",
-            caption,
-            partial(comparing.changes, comparison),
+    caption = "A conclusion holds if the draws' bar lies on the fit's side of the vertical line."
+    if comparison.measure == "neutral":
+        caption = (
+            "A change is necessary if its pale bar, which covers all that the data allow, lies wholly on the "
+            "fit's side of the vertical line. A row has no such bar if the data do not bear on it, or if its "
+            "ends were not found. The draws are shown only for surveyed biomasses."
         )
+    if (comparison.conclusions["quantity"] == "top_down").any():
+        caption += " Noise weakens a correlation, so its best estimate can lie beyond its interval."
+    draw = partial(graded.conclusions, comparison)
+    title = "The fit's conclusions, and how sure each is"
+    if count <= _FIRST_SCREEN:
+        return [Exhibit("conclusions", title, caption, draw)]
+    first = f"These are the first {_FIRST_SCREEN} of {count} conclusions. {caption}"
+    return [
+        Exhibit("conclusions", title, first, partial(draw, _FIRST_SCREEN)),
+        Exhibit("all_conclusions", "Every conclusion in one figure", caption, draw, folded=True),
     ]
 
 
-def _shape(comparison: "Comparison") -> list[Exhibit]:
-    in_gaps = "spread out" if comparison.measure == "neutral" else "rise toward whatever caps them"
-    caption = (
-        "Lines are the fit's estimate and the draws' median, with 95% bands. In years with no data, "
-        f"the draws {in_gaps}: that shows what is unknown, and is no trend. "
-        "Where only some years have an index, ticks mark them."
-    )
-    draw = partial(comparing.reconstructions, comparison, "biomass", "shape")
-    exhibits = [Exhibit("biomass_shape", "Biomass over its own mean", caption, draw)]
-    if _has_fluxes(comparison):
-        draw = partial(comparing.reconstructions, comparison, "flux", "shape")
-        caption = "As above. The draws take each year alike, so they average away a lasting change in a flux."
-        exhibits.append(Exhibit("flux_shape", "Fluxes over their own means", caption, draw, folded=True))
+def _conclusion_rows(comparison: Comparison) -> dict[str, list[ConclusionRow]]:
+    """By grade, in the order of the forest plot."""
+    rows: dict[str, list[ConclusionRow]] = {}
+    for row in ranked(comparison.conclusions).itertuples():
+        note = ""
+        if not pd.isna(row.unsurveyed):
+            note = f"No survey of {row.unsurveyed} in one of the periods."
+        elif row.size_agrees is False and row.verdict != "contradicted":
+            note = "The draws or the data do not bear out the fit's size."
+        intervals = (_interval(row, source) for source in ("fit", "draws", "range"))
+        entry = ConclusionRow._make((row.component, claim_of(row), *intervals, note))
+        rows.setdefault(graded.GRADES[row.standing], []).append(entry)
+    return rows
+
+
+def _interval(row: Any, source: str) -> str:
+    lower, upper = (getattr(row, f"{source}_{end}", None) for end in ("lower", "upper"))
+    if lower is None or upper is None or pd.isna(lower):
+        return "-"
+    return span(lower, upper) if row.quantity in TRENDS else f"{lower:z.2f} to {upper:z.2f}"
+
+
+def _group_lines(comparison: Comparison, conclusions: dict[str, list[ConclusionRow]]) -> dict[str, list[str]]:
+    """For each group, its conclusions, its surveys and its level."""
+    lines: dict[str, list[str]] = {name: [] for name in comparison.components["component"]}
+    for grade, rows in conclusions.items():
+        for row in rows:
+            lines[row.group].append(f"In the fit, {row.claim}. Grade: {grade}.")
+    for group in comparison.components.itertuples():
+        own = lines[group.component]
+        if not own:
+            own.append("The fit finds no clear change in this group.")
+        source = "Data set" if group.scale_from_data else "No survey sets"
+        own.append(
+            f"Surveyed years: {group.observed_years or 'none'}. {source} the level of its biomass, and the "
+            f"draws' mean is {group.scale_ratio:.2f} times the fit's."
+        )
+    return lines
+
+
+def _is_large(comparison: Comparison) -> bool:
+    return len(comparison.components) > LARGE_WEB
+
+
+def _envelopes(comparison: Comparison) -> list[Exhibit]:
+    """If data set every level, the biomasses open in the model's unit. Else their shapes say more."""
+    draw, is_large = partial(comparing.reconstructions, comparison), _is_large(comparison)
+    levels_are_known = bool(comparison.components["scale_from_data"].all())
+    largest = f" These are the {MOST_PANELS} largest." * (len(comparison.components) > MOST_PANELS)
+    level = " Where no survey sets a group's level, the draws' level is an assumption."
+    if comparison.measure != "neutral":
+        level = " Uniform draws gather under whatever caps a biomass, most of all in years with no survey."
+    exhibits = [
+        Exhibit(
+            "biomass",
+            "Biomass",
+            _ENVELOPES + level + largest,
+            partial(draw, "biomass"),
+            folded=is_large or not levels_are_known,
+        ),
+        Exhibit(
+            "biomass_shape",
+            "Biomass over its own mean",
+            f"Dividing by the mean leaves only the ups and downs. {_ENVELOPES}{largest}",
+            partial(draw, "biomass", "shape"),
+            folded=is_large or levels_are_known,
+        ),
+    ]
+    if (comparison.values["quantity"] == "flux").any():
+        caption = (
+            f"Each flux leads from its year to the next. At most the {MOST_PANELS} largest are drawn. The "
+            "draws treat every year alike, so they average away a lasting change in a flux that has no data."
+        )
+        exhibits += [
+            Exhibit("fluxes", "Fluxes", caption, partial(draw, "flux"), folded=True),
+            Exhibit(
+                "flux_shape",
+                "Fluxes over their own means",
+                caption,
+                partial(draw, "flux", "shape"),
+                folded=True,
+            ),
+        ]
     return exhibits
 
 
-def _scale(comparison: "Comparison") -> list[Exhibit]:
-    caption = (
-        "A larger biomass allows more combinations of fluxes, so the draws gather under the "
-        "constraint that the table names."
-    )
-    if comparison.measure == "neutral":
-        caption = "Where no survey sets a scale, the draws' level is an assumption."
-    draw = partial(comparing.reconstructions, comparison, "biomass")
-    exhibits = [Exhibit("biomass", "Biomass", caption, draw)]
-    if _has_fluxes(comparison):
-        caption = f"From each year to the next; at most the {MOST_PANELS} largest."
-        draw = partial(comparing.reconstructions, comparison, "flux")
-        exhibits.append(Exhibit("fluxes", "Fluxes", caption, draw, folded=True))
-    return exhibits
-
-
-def _possibility(comparison: "Comparison") -> list[Exhibit]:
-    exhibits = []
+def _possibility(comparison: Comparison) -> list[Exhibit]:
+    exhibits, is_large = [], _is_large(comparison)
     if len(comparison.possibility.imbalance) and not comparison.possibility.possible:
         caption = (
-            "The fit's next biomass, less what its fluxes lead to under the constraints' bookkeeping. "
-            "What process errors do not account for is mostly the different treatment of respiration."
+            "Each bar is biomass that the fit gains or loses in a year, beyond what its fluxes explain. "
         )
         if slack_fluxes(comparison.model):
-            caption = "The fit's next biomass, less what its fluxes lead to. The slack has to make that up."
+            caption += "The constraints allow only so much of that."
+        else:
+            caption += (
+                "What process errors do not account for is mostly the different treatment of respiration."
+            )
         draw = partial(comparing.imbalance, comparison.possibility)
-        exhibits.append(Exhibit("imbalance", "Where the fit does not conserve biomass", caption, draw))
+        exhibits.append(
+            Exhibit("imbalance", "Where the fit does not conserve biomass", caption, draw, is_large)
+        )
     if not comparison.biomass_possibility.possible:
         caption = "The fit's biomasses, and the least relative change that makes them possible."
         draw = partial(comparing.nearest, comparison.biomass_possibility)
-        exhibits.append(Exhibit("nearest", "The nearest possible biomasses", caption, draw))
+        exhibits.append(Exhibit("nearest", "The nearest possible biomasses", caption, draw, is_large))
     return exhibits
 
 
-def _control_and_diets(comparison: "Comparison") -> list[Exhibit]:
-    exhibits = []
-    if len(comparison.trophic_control):
+def _control_and_diets(comparison: Comparison) -> list[Exhibit]:
+    exhibits, is_large, control = [], _is_large(comparison), comparison.trophic_control
+    if len(control):
         caption = (
-            "In the draws, growth is computed from the fluxes alone, so where other losses are large a "
-            "high bottom-up correlation follows from the bookkeeping. In the fit, process errors add to "
-            "growth."
+            "Bottom-up control shows as a correlation near 1 with food, and top-down control as one near -1 "
+            "with losses. A positive correlation with losses is no sign of top-down control. Growth is "
+            "computed from the same fluxes, so part of each correlation is built in."
         )
         if comparison.measure == "neutral":
-            caption = (
-                "Growth is computed from the same fluxes, so part of each correlation is built in. Grey is "
-                "what the draws' bookkeeping alone yields: only a median outside it is evidence."
-            )
+            caption += " Grey bars show that part: the draws are evidence only if their dot lies outside."
+        says_nothing = "evidence" in control and not control["evidence"].eq(True).any()
         draw = partial(comparing.control, comparison)
-        exhibits.append(Exhibit("trophic_control", "Bottom-up or top-down", caption, draw))
-    exhibits += causes_exhibit(comparison._fitted)
+        exhibits.append(
+            Exhibit("trophic_control", "Bottom-up or top-down", caption, draw, is_large or says_nothing)
+        )
+    exhibits += [replace(exhibit, folded=is_large) for exhibit in causes_exhibit(comparison._fitted)]
     if len(comparison.diets):
-        caption = "Both engines start from the same diets, so their agreement here is weak evidence."
-        exhibits.append(Exhibit("diets", "Diets", caption, partial(comparing.diets, comparison)))
+        caption = "The fit and the draws start from the same diets, so their agreement here is weak evidence."
+        exhibits.append(Exhibit("diets", "Diets", caption, partial(comparing.diets, comparison), folded=True))
     return exhibits

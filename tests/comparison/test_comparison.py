@@ -110,7 +110,7 @@ def test_a_scale_whose_constraint_was_not_found_is_not_called_assumed(comparison
     assert line.startswith("What sets the scale was not found")
 
 
-@pytest.mark.parametrize(("years", "reason"), [(2, "Under 3 years have an index"), (3, "is constant")])
+@pytest.mark.parametrize(("years", "reason"), [(2, "under 3 surveyed years"), (3, "are constant")])
 def test_a_correlation_over_all_years_gives_the_reason_that_applies(comparison, years, reason):
     components = comparison.components.assign(observed_years=years, observed_correlation=np.nan)
     (line,) = replace(comparison, components=components).findings["Shape"]

@@ -105,7 +105,7 @@ def test_the_report_opens_with_findings_and_keeps_text_as_text(capped, tmp_path)
     comparison = compare(capped[0], sample(make_model(**tables), 400, seed=2, workers=1))
     write_report(comparison, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    order = ["lower on average", "What changed", "&lt;b&gt;Ann", "<h2>Biomass"]
+    order = ["lower on average", "What changed", "&lt;b&gt;Ann", '<h2 id="yearly"']
     assert sorted(order, key=page.index) == order and "<b>Ann" not in page
 
 
