@@ -6,9 +6,9 @@ from math import isfinite
 import pandas as pd
 
 from can_constraints.years import format_years
-from can_ecostate.model.addresses import listed
+from can_ecostate.comparison.headlines import some_of
 
-_MOST_FLUXES, _MOST_IN_OPENING = 8, 3
+_MOST_FLUXES, _MOST_IN_OPENING, _MOST_NAMED = 8, 3, 6
 _CONTROLS = {
     "bottom_up": ("bottom-up", "food", 1),
     "top_down": ("top-down", "losses", -1),
@@ -39,7 +39,7 @@ def opening(differences: pd.DataFrame, names: tuple[str, str]) -> list[str]:
     """The summary, and the few largest changes: in biomass if there are any, and else of the next kind."""
     sections = sample_findings(differences, names)
     largest = next(iter(sections.values()), [])[:_MOST_IN_OPENING]
-    return [summary(differences, names), *largest]
+    return [summary(differences, names), *(f"In {names[1]}, {line}" for line in largest)]
 
 
 def lines_about(differences: pd.DataFrame, group: str) -> list[str]:
@@ -57,7 +57,7 @@ def _largest_first(differences: pd.DataFrame) -> pd.DataFrame:
 
 def summary(differences: pd.DataFrame, names: tuple[str, str]) -> str:
     """Which groups differ, and which do not."""
-    found = differences[differences["verdict"] == "differs"]
+    found = _largest_first(differences)
     if found.empty:
         if (differences["verdict"] == "slight").any():
             return f"{names[0]} and {names[1]} differ only slightly: too little for any finding."
@@ -67,13 +67,15 @@ def summary(differences: pd.DataFrame, names: tuple[str, str]) -> str:
         )
     biomasses, controls, fluxes = (_names(found, quantity) for quantity in ("biomass", "control", "flux"))
     parts = [
-        biomasses and f"the biomass of {listed(biomasses)}",
-        controls and f"the trophic control of {listed(controls)}",
+        biomasses and f"the biomass of {some_of(biomasses, _MOST_NAMED)}",
+        controls and f"the trophic control of {some_of(controls, _MOST_NAMED)}",
         fluxes and (f"{len(fluxes)} fluxes" if len(fluxes) > 1 else f"the flux {fluxes[0]}"),
     ]
     sentence = f"{names[1]} differs from {names[0]} in {'; in '.join(map(str, filter(None, parts)))}."
     others = [name for name in _names(differences, "biomass") if name not in biomasses]
-    return sentence + (f" No clear change was found in the biomass of {listed(others)}." if others else "")
+    return sentence + (
+        f" No clear change was found in the biomass of {some_of(others, _MOST_NAMED)}." if others else ""
+    )
 
 
 def _names(table: pd.DataFrame, quantity: str) -> list[str]:

@@ -1,6 +1,7 @@
 """A comparison with neutral draws: its bookkeeping, grades, steps and tested assumptions."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +20,13 @@ from can_ecostate import (
     cross_check,
     derive,
     fit,
+    plots,
     read_model,
     read_result,
     sample,
     simulate,
     write_model,
+    write_report,
 )
 from can_ecostate.cases.shipped import shipped_case
 from can_ecostate.comparison.assumptions import rejected_by_holm
@@ -312,3 +315,31 @@ def test_the_findings_name_the_fits_default_priors(results, comparison):
     for line, row in zip(lines, fitted.default_priors.itertuples(), strict=True):
         assert row.parameter in line and row.prior in line and f"{row.moved:.1f}" in line
     assert (heading in comparison.findings) == bool(len(results[1].default_priors))
+
+
+def test_the_fits_interval_is_that_of_its_own_draws(results, comparison):
+    biomass = results[1].posterior.biomass.sel(component="PelagicPredator").values.reshape(-1, 41)
+    change = biomass[:, 27:40].mean(axis=1) / biomass[:, :13].mean(axis=1) - 1
+    row = comparison.conclusions.set_index(["component", "quantity"]).loc["PelagicPredator", "biomass"]
+    assert [row.fit_lower, row.fit_upper] == pytest.approx(np.quantile(change, [0.025, 0.975]))
+
+
+def test_only_a_grave_warning_comes_before_the_conclusions(comparison, tmp_path, monkeypatch):
+    monkeypatch.setattr("can_ecostate.reports.comparison_groups.LARGE_WEB", 3)
+    warned = replace(comparison, warnings=("A <b>trifle.", "Do not rely on this result."))
+    write_report(warned, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    order = ["Do not rely", "biomass of PelagicPredator fell", "<img", "Contents", "A &lt;b&gt;trifle"]
+    assert sorted(order, key=page.index) == order
+    anchors = re.findall(r'href="#(\w+)"', page)
+    assert "group_4" in anchors and all(f'id="{anchor}"' in page for anchor in anchors)
+
+
+def test_the_envelopes_show_the_survey_and_fade_the_years_without_it(comparison):
+    values = comparison.values
+    unsurveyed = replace(comparison, values=values.assign(indexed=values.indexed & (values.year > 1984)))
+    panel = plots.reconstructions(unsurveyed).axes[2]
+    (data,) = (line for line in panel.lines if line.get_label() == "data")
+    np.testing.assert_allclose(data.get_ydata(), six_taxa().table("series")["PelagicPredatorSurvey"])
+    (veil,) = panel.patches
+    assert (veil.get_x(), veil.get_width()) == (1979.5, 5)
