@@ -13,8 +13,7 @@ from can_ecostate.comparison.conclusions import TRENDS
 STANDINGS = ("contradicted", "necessary", "typical", "holds", "open")
 _MOST_GROUPS, _MOST_OPEN_GROUPS, _MOST_NAMES = 4, 1, 4
 _SENTENCES = {
-    "necessary": "The {} The sizes are the fit's, but the direction is necessary: no history that fits the "
-    "data goes the other way.",
+    "necessary": "The {} The direction is necessary: no history that fits the data goes the other way.",
     "typical": "The {} That direction is typical: 95% of the draws share it, but the opposite is possible.",
     "holds": "The {} At least 95% of the draws share that direction.",
     "contradicted": "In the fit, the {} The data and the constraints contradict that.",
@@ -74,7 +73,8 @@ def headlines(conclusions: pd.DataFrame, early: list[int], late: list[int]) -> I
             line += f" There {more}, on {some_of(others, _MOST_NAMES)}."
         yield line
     if table["quantity"].isin(TRENDS).any():
-        yield f"Each change is from the mean of {format_years(early)} to the mean of {format_years(late)}."
+        periods = f"from the mean of {format_years(early)} to the mean of {format_years(late)}"
+        yield f"Each change is as the fit estimates it, {periods}."
 
 
 def _about(name: str, rows: pd.DataFrame) -> str:

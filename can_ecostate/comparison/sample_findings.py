@@ -39,7 +39,7 @@ def opening(differences: pd.DataFrame, names: tuple[str, str]) -> list[str]:
     """The summary, and the few largest changes: in biomass if there are any, and else of the next kind."""
     sections = sample_findings(differences, names)
     largest = next(iter(sections.values()), [])[:_MOST_IN_OPENING]
-    return [summary(differences, names), *(f"In {names[1]}, {line}" for line in largest)]
+    return [summary(differences, names), *largest]
 
 
 def lines_about(differences: pd.DataFrame, group: str) -> list[str]:

@@ -1,11 +1,10 @@
-"""The two reconstructions in one picture."""
+"""The two reconstructions in one picture: the draws in blue, and the fit in black."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
 from can_ecostate.comparison.compare import Comparison
 from can_ecostate.comparison.feasibility import Possibility
@@ -34,7 +33,7 @@ from can_ecostate.plots.two_samples import labelled
 def reconstructions(comparison: Comparison, quantity: str = "biomass", view: str = "absolute") -> Figure:
     """Draw the possible trajectories (CaN) and the fit (EcoState) together.
 
-    Colour shows the median and 95% of the draws. The dashed black line is the fit's estimate, and thin ones
+    Blue shows the median and 95% of the draws. The dashed black line is the fit's estimate, and thin ones
     mark its 95% interval. Orange dots are data, with a relative survey scaled to the draws. Red lines are the
     limits that lie near. A biomass is faded in years with no survey. Where no survey sets a scale, the
     draws' level is an assumption, so compare shapes before levels. Neutral draws that span over a hundredfold
@@ -89,11 +88,6 @@ def one_group(comparison: Comparison, name: str) -> Figure:
     return figure
 
 
-def colours_of(comparison: Comparison) -> dict[str, str]:
-    """Each group's colour. It stands for the draws, and the fit is always black."""
-    return dict.fromkeys(comparison.model.inside, BLUE)
-
-
 def _axis_label(comparison: Comparison, quantity: str, view: str) -> str:
     label, unit = quantity.title(), text(comparison.model.unit or "")
     if view == "shape":
@@ -105,10 +99,9 @@ def _axis_label(comparison: Comparison, quantity: str, view: str) -> str:
 
 def _both_envelopes(panel: Axes, comparison: Comparison, rows: pd.DataFrame) -> None:
     """``rows`` are those of one name and view in the table of values."""
-    name = rows["name"].iloc[0]
-    years, colour = rows["year"].to_numpy(), colours_of(comparison).get(name, BLUE)
-    panel.fill_between(years, rows["draws_lower"], rows["draws_upper"], color=colour, alpha=0.3, linewidth=0)
-    panel.plot(years, rows["draws_median"], color=colour, linewidth=1.3)
+    years = rows["year"].to_numpy()
+    panel.fill_between(years, rows["draws_lower"], rows["draws_upper"], color=BLUES[1], linewidth=0)
+    panel.plot(years, rows["draws_median"], color=BLUE, linewidth=1.3, label="draws")
     panel.plot(years, rows[["fit_lower", "fit_upper"]].to_numpy(), color=INK, linewidth=0.4)
     panel.plot(years, rows["fit"], color=INK, linewidth=1.3, linestyle="--", label="fit")
     if comparison.measure == "neutral" and rows["draws_upper"].max() > 100 * rows["draws_lower"].min() > 0:
@@ -146,8 +139,8 @@ def _marks(comparison: Comparison, rows: pd.DataFrame) -> Marks:
 
 
 def _envelope_key(figure: Figure) -> None:
-    key = {"draws (in colour)": Patch(color=GREY, alpha=0.5, linewidth=0)} | labelled(figure)
-    figure.legend(list(key.values()), list(key), loc="outside upper center", ncols=min(len(key), 5))
+    key = labelled(figure)
+    figure.legend(list(key.values()), list(key), loc="outside upper center", ncols=len(key))
 
 
 @house_style()
@@ -212,19 +205,19 @@ def imbalance(possibility: Possibility) -> Figure:
     return figure
 
 
-def _paired(panel: Axes, table: pd.DataFrame, rows: np.ndarray, colours: list[str]) -> None:
-    for engine, colour, marker, shift in (("draws", colours, "o", -0.17), ("fit", INK, "D", 0.17)):
+def _paired(panel: Axes, table: pd.DataFrame, rows: np.ndarray) -> None:
+    for engine, colour, marker, shift in (("draws", BLUE, "o", -0.17), ("fit", INK, "D", 0.17)):
         ends = table[f"{engine}_lower"], table[f"{engine}_upper"]
-        panel.hlines(rows + shift, *ends, colors=colour, linewidth=1.5)
-        panel.scatter(table[f"{engine}_median"], rows + shift, 12, colour, marker=marker, zorder=3)
-    panel.plot([], [], "o-", color=GREY, markersize=3.5, label="draws (in colour)")
-    panel.plot([], [], "D-", color=INK, markersize=3.5, label="fit")
+        panel.hlines(rows + shift, *ends, color=colour, linewidth=1.5)
+        panel.plot(
+            table[f"{engine}_median"], rows + shift, marker, color=colour, markersize=3.5, label=engine
+        )
 
 
 @house_style()
 def control(comparison: Comparison) -> Figure:
     """Each component's trophic control in the draws and in the fit. The fit's most top-down comes first."""
-    table, colours = comparison.trophic_control, colours_of(comparison)
+    table = comparison.trophic_control
     top_down = table[table["control"] == "top_down"].sort_values("fit_median")
     names = list(dict.fromkeys([*top_down["component"], *table["component"]]))
     titles = {
@@ -241,7 +234,7 @@ def control(comparison: Comparison) -> Figure:
         if "bookkeeping" in table:
             ends = of_kind["bookkeeping_lower"], of_kind["bookkeeping_upper"]
             panel.hlines(rows - 0.17, *ends, color=GREY, alpha=0.4, linewidth=6, label="mass balance alone")
-        _paired(panel, of_kind, rows, [colours[name] for name in of_kind["component"]])
+        _paired(panel, of_kind, rows)
         panel.set(xlim=(-1.05, 1.05), xticks=[-1, 0, 1])
         panel.set_title(title, loc="left")
     figure.set_figheight(figure.get_figheight() + 0.5)
@@ -255,9 +248,9 @@ def diets(comparison: Comparison) -> Figure:
     """The shares of 1% or more in either engine; at most the 80 largest."""
     shares = comparison.diets[["draws_median", "fit_median"]].max(axis=1)
     table = comparison.diets.loc[shares[shares >= 0.01].nlargest(80).index]
-    table, colours = table.sort_values("predator", kind="stable"), colours_of(comparison)
+    table = table.sort_values("predator", kind="stable")
     figure, (panel,) = rows_figure([f"{row.predator}: {row.prey}" for row in table.itertuples()])
-    _paired(panel, table, np.arange(len(table)), [colours.get(name, BLUE) for name in table["predator"]])
+    _paired(panel, table, np.arange(len(table)))
     panel.set(xlim=(0, 1.02), xlabel="Predator: prey. Mean share of the diet (median and 95% of draws)")
     legend_above(figure, panel, columns=2)
     return figure

@@ -1,5 +1,7 @@
 """The forest plot of a fit's conclusions, each with what the draws and the constraints say of it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,9 +11,8 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 from can_ecostate.comparison.compare import Comparison
 from can_ecostate.comparison.conclusions import TRENDS
 from can_ecostate.comparison.headlines import ranked
-from can_ecostate.plots.comparing import colours_of
 from can_ecostate.plots.figure import Figure
-from can_ecostate.plots.style import GREY, INK, VERMILION, house_style, text
+from can_ecostate.plots.style import BLUE, BLUES, INK, VERMILION, house_style, text
 
 GRADES = {
     "necessary": "necessary",
@@ -27,8 +28,8 @@ _TICKS = (
     (0.1, 0.25, 0.5, 1, 2, 3, 5, 10),
     (0.02, 0.1, 0.5, 1, 2, 10, 50),
 )
-_RANGE = {"linewidth": 10, "alpha": 0.3}
-_DRAWS = {"linewidth": 3.5}
+_RANGE: dict[str, Any] = {"linewidth": 10, "color": BLUES[1]}
+_DRAWS: dict[str, Any] = {"linewidth": 3.5, "color": BLUE}
 
 
 @house_style()
@@ -43,20 +44,20 @@ def conclusions(comparison: Comparison, most: int | None = None) -> Figure:
     figure = Figure(figsize=(9, height), dpi=150, layout="constrained")
     axes = figure.subplots(len(parts), squeeze=False, height_ratios=heights)[:, 0]
     for (rows, draw), panel in zip(parts, axes, strict=True):
-        draw(panel, rows, colours_of(comparison))
+        draw(panel, rows)
         _name_rows(panel, rows)
     figure.legend(handles=_key(table), loc="outside upper center", ncols=3, borderpad=0)
     return figure
 
 
-def _changes(panel: Axes, rows: pd.DataFrame, colours: dict[str, str]) -> None:
+def _changes(panel: Axes, rows: pd.DataFrame) -> None:
     """On a logarithmic axis, so that a halving is as long as a doubling."""
     factors = (1 + _numbers(rows)).clip(1e-6, 1e6)
     shown = factors[["fit", "fit_lower", "fit_upper"]].to_numpy()
     low = max(min(np.nanmin(shown), 0.8) / 1.35, 1 / _FARTHEST)
     high = min(max(np.nanmax(shown), 1.25) * 1.35, _FARTHEST)
     factors["fit"] = factors["fit"].clip(low * 1.03, high / 1.03)
-    _intervals(panel, factors, [colours[name] for name in rows["component"]])
+    _intervals(panel, factors)
     panel.axvline(1, color=INK, linewidth=0.8)
     panel.set(xscale="log", xlim=(low, high))
     ticks = _TICKS[0 if high / low < 5 else 1 if high / low < 80 else 2]
@@ -72,8 +73,8 @@ def _change_label(factor: float, _: object) -> str:
     return "0" if factor == 1 else f"{factor - 1:+.0%}"
 
 
-def _controls(panel: Axes, rows: pd.DataFrame, colours: dict[str, str]) -> None:
-    _intervals(panel, _numbers(rows), [colours[name] for name in rows["component"]])
+def _controls(panel: Axes, rows: pd.DataFrame) -> None:
+    _intervals(panel, _numbers(rows))
     panel.axvline(0, color=INK, linewidth=0.8)
     panel.set(xlim=(-1, 1), xticks=[-1, -0.5, 0, 0.5, 1])
     _name_ends(panel, "top-down control", "no sign of it")
@@ -86,10 +87,10 @@ def _numbers(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.reindex(columns=["fit", *ends]).astype(float)
 
 
-def _intervals(panel: Axes, ends: pd.DataFrame, colours: list[str]) -> None:
+def _intervals(panel: Axes, ends: pd.DataFrame) -> None:
     places = np.arange(len(ends))
-    panel.hlines(places, ends["range_lower"], ends["range_upper"], colors=colours, **_RANGE)
-    panel.hlines(places + 0.17, ends["draws_lower"], ends["draws_upper"], colors=colours, **_DRAWS)
+    panel.hlines(places, ends["range_lower"], ends["range_upper"], **_RANGE)
+    panel.hlines(places + 0.17, ends["draws_lower"], ends["draws_upper"], **_DRAWS)
     panel.hlines(places - 0.1, ends["fit_lower"], ends["fit_upper"], color=INK, linewidth=1.1)
     panel.plot(ends["fit"], places - 0.1, "D", color=INK, markersize=3.2)
 
@@ -147,8 +148,8 @@ def _key(table: pd.DataFrame) -> list[Line2D]:
     ]
     for column, style, label in (
         ("draws_lower", _DRAWS, "95% of the draws"),
-        ("range_lower", _RANGE, "all that the data allow"),
+        ("range_lower", _RANGE, "the range that the data allow"),
     ):
         if ends[column].notna().any():
-            key.append(Line2D([], [], color=GREY, solid_capstyle="butt", label=label, **style))
+            key.append(Line2D([], [], solid_capstyle="butt", label=label, **style))
     return key

@@ -28,7 +28,7 @@ from can_ecostate.reports.questions import answered
 
 _FIRST_SCREEN = 12  # The most conclusions in the opening figure.
 _ENVELOPES = (
-    "Colour holds 95% of the draws, around their median. The fit is dashed, between thin lines that mark its "
+    "Blue holds 95% of the draws, around their median. The fit is dashed, between thin lines that mark its "
     "95% interval. A relative survey is scaled to the draws, and a limit is drawn only if it lies near. "
     "Years with no survey are faded: a change there is no finding."
 )
@@ -105,7 +105,7 @@ def _forest(comparison: Comparison) -> list[Exhibit]:
     caption = "A conclusion holds if the draws' bar lies on the fit's side of the vertical line."
     if comparison.measure == "neutral":
         caption = (
-            "A change is necessary if its pale bar, which covers all that the data allow, lies wholly on the "
+            "A change is necessary if its pale bar, the range that the data allow, lies wholly on the "
             "fit's side of the vertical line. A row has no such bar if the data do not bear on it, or if its "
             "ends were not found. The draws are shown only for surveyed biomasses."
         )
@@ -154,11 +154,11 @@ def _group_lines(comparison: Comparison, conclusions: dict[str, list[ConclusionR
         own = lines[group.component]
         if not own:
             own.append("The fit finds no clear change in this group.")
-        source = "Data set" if group.scale_from_data else "No survey sets"
-        own.append(
-            f"Surveyed years: {group.observed_years or 'none'}. {source} the level of its biomass, and the "
-            f"draws' mean is {group.scale_ratio:.2f} times the fit's."
-        )
+        own.append(f"It was surveyed in {group.observed_years or 'none'} of the years.")
+        ratio = f"The draws' mean biomass is {group.scale_ratio:.2f} times the fit's."
+        if not group.scale_from_data:
+            ratio += " That is no evidence for or against the fit, as the group has no absolute survey."
+        own.append(ratio)
     return lines
 
 

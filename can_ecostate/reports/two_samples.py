@@ -54,7 +54,7 @@ def write_sample_comparison(
         "models": "How the models differ",
         "groups": group_cards and "Pick a group",
         "yearly": "Year by year",
-        "control": control and "Trophic control",
+        "control": control and "Bottom-up or top-down",
     }
     values = {
         "comparison": comparison,
@@ -97,7 +97,7 @@ def _control(rows: pd.DataFrame, names: tuple[str, str], is_large: bool) -> list
     )
     draw = partial(two_samples.controls, rows.sort_values("change", key=abs, ascending=False), names)
     folded = is_large or not (rows["verdict"] == "differs").any()
-    return [Exhibit("trophic_control", "Bottom-up or top-down", caption, draw, folded)]
+    return [Exhibit("trophic_control", "Trophic control", caption, draw, folded)]
 
 
 def _telling_rows(differences: pd.DataFrame, quantity: str) -> pd.DataFrame:
