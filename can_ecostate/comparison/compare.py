@@ -42,7 +42,7 @@ _BALANCE_INPUTS = {"components": ("Biomass", "PB", "QB", "EE"), "fluxes": ("Diet
 class Comparison:
     """A fit held against the draws of the same food web. ``compare`` returns one.
 
-    Printing it gives the ``findings`` in words, and ``write_report`` takes it. docs/guides/compare.md
+    Printing it gives the ``findings`` in words, and ``write_report`` takes it. docs/methods/comparison.md
     explains each column.
 
     Attributes
@@ -55,6 +55,7 @@ class Comparison:
     conclusions : pandas.DataFrame
         Each clear trend and top-down correlation of the fit, with its verdict: "holds", "open" or
         "contradicted". Beside neutral draws it has a grade too: "necessary", "typical" or "fit".
+        ``fit_lower`` and ``fit_upper`` are the fit's own 95% interval.
     values : pandas.DataFrame
         Each biomass and flux in each year, with both 95% intervals: as it is, and over its mean.
     diets : pandas.DataFrame

@@ -35,7 +35,7 @@ def cross_check(
     trajectory : str, path-like or pandas.DataFrame
         Biomasses, and any fluxes, in the model's unit and with one value a year: a CSV file, a one-sheet
         workbook or a table. Give the columns Year, Name and Value; or Year, and a column for each name.
-        docs/guides/compare.md lists other layouts. Whatever it lacks is left free.
+        docs/guides/cross_check.md lists other layouts. Whatever it lacks is left free.
     fluxes_lead : {"to", "from"}, optional
         "to" if a year's fluxes lead up to that year's biomass, as in ecostate, and "from" if they lead away
         from it. Needed only if the table has fluxes.

@@ -25,8 +25,8 @@ _FEWEST_DRAWS, _FEW_DRAWS = 16, 200
 class SampleComparison:
     """Two samples side by side. ``compare`` returns one.
 
-    Printing it gives the findings in words, and ``write_report`` takes it. docs/guides/compare.md explains
-    each column.
+    Printing it gives the findings in words, and ``write_report`` takes it. docs/guides/two_samples.md
+    explains each column.
 
     Attributes
     ----------
