@@ -24,6 +24,7 @@ extensions = [
 exclude_patterns = ["_site"]
 
 myst_enable_extensions = ["dollarmath"]
+myst_dmath_double_inline = True  # As on GitHub, an equation needs no blank line before it.
 myst_heading_anchors = 6
 
 autodoc_typehints = "none"  # The docstrings give the types, in words.
