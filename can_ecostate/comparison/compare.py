@@ -1,9 +1,9 @@
 """Compare the draws of a food web with its fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -34,12 +34,16 @@ from can_ecostate.parameters.specification import specify
 from can_ecostate.parameters.taxa import has_mass_balance
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
+from can_ecostate.support.showing import Viewable, presenter
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _BALANCE_INPUTS = {"components": ("Biomass", "PB", "QB", "EE"), "fluxes": ("Diet",), "observations": ("SD",)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Viewable):
     """A fit held against the draws of the same food web. ``compare`` returns one.
 
     Printing it gives the ``findings`` in words, and ``write_report`` takes it. docs/methods/comparison.md
@@ -109,6 +113,22 @@ class Comparison:
     @cached_property
     def _data_and_limits(self) -> dict[str, DataAndLimits]:
         return all_data_and_limits(self.model)
+
+    def plot(self, *names: str | Iterable[str]) -> "Figure":
+        """Draw the fit's conclusions, and how well each holds.
+
+        Parameters
+        ----------
+        *names : str or iterable of str
+            Components, or fluxes, to draw over the years instead.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A row for each conclusion, up to the first 40; or a panel for each name. If the fit has no clear
+            conclusion, a panel for each biomass.
+        """
+        return presenter("plots.overview").of_comparison(self, names)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that the ``compare`` command writes, by file name without ``.csv``.

@@ -13,6 +13,7 @@ from can_ecostate.can.derivation.slack import slack_fluxes
 from can_ecostate.can.polytope import ConstraintSystem
 from can_ecostate.can.possibility.knowledge import Knowledge
 from can_ecostate.comparison.misfit import misfit_of
+from can_ecostate.support.showing import Viewable
 from can_sampler.nearest import filled_scales, nearest_point
 
 TOLERANCE = 1e-3  # Enough for a table that is rounded to four digits.
@@ -22,7 +23,7 @@ _MISFIT_COLUMNS = ["id", "year", "score"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Possibility:
+class Possibility(Viewable):
     """Whether a trajectory satisfies a model's constraints, and if not, why not.
 
     ``cross_check`` returns one, and a ``Comparison`` has two. Printing it gives the answer in words.

@@ -1,8 +1,9 @@
 """Compare two samples, such as those of two rival versions of a model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -17,12 +18,16 @@ from can_ecostate.model.addresses import listed
 from can_ecostate.model.model import Model, sheets_of, table_of
 from can_ecostate.model.schema import LAYOUTS
 from can_ecostate.results.result import Result
+from can_ecostate.support.showing import Viewable, presenter
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FEWEST_DRAWS, _FEW_DRAWS = 16, 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SampleComparison:
+class SampleComparison(Viewable):
     """Two samples side by side. ``compare`` returns one.
 
     Printing it gives the findings in words, and ``write_report`` takes it. docs/guides/two_samples.md
@@ -61,6 +66,21 @@ class SampleComparison:
     def findings(self) -> dict[str, list[str]]:
         """What differs beyond Monte Carlo error, in sentences by heading. Empty if nothing does."""
         return sample_findings(self.differences, self.names)
+
+    def plot(self, *names: str | Iterable[str]) -> "Figure":
+        """Draw how each mean biomass changes from the first sample to the second.
+
+        Parameters
+        ----------
+        *names : str or iterable of str
+            Components, or fluxes, to draw over the years instead.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A row for each component, the largest change first; or a panel for each name.
+        """
+        return presenter("plots.overview").of_two_samples(self, names)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that the ``compare`` command writes, by file name without ``.csv``.

@@ -1,4 +1,4 @@
-"""The one figure that best shows a result: what its method ``plot`` returns."""
+"""The one figure that best shows a result or a comparison: what its method ``plot`` returns."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,8 +7,11 @@ import numpy as np
 import xarray as xr
 
 from can_ecostate.analysis.selection import select
+from can_ecostate.comparison.compare import Comparison
+from can_ecostate.comparison.two_samples import SampleComparison
 from can_ecostate.errors import bad_input, warn_all
-from can_ecostate.plots import fits, maps, series
+from can_ecostate.model.model import Model
+from can_ecostate.plots import comparing, fits, graded, maps, series, two_samples
 from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.marks import marks_of
 from can_ecostate.plots.possibility import witness_lines
@@ -22,11 +25,12 @@ from can_ecostate.support.messages import suggestion
 
 _AXES = {"biomass": "component", "flux": "link"}
 _MOST = {"biomass": MOST_GROUPS, "flux": MOST_PANELS}
+_MOST_CONCLUSIONS = 40
 
 
 def of_result(result: Result, given: Sequence[object]) -> Figure:
     """A panel for each of the given components or fluxes, or else for each component."""
-    quantity, names = _chosen(result, given)
+    quantity, names = _chosen(given, _names_in(result), result.model)
     axis = _AXES[quantity]
     if isinstance(result, Estimated) and not result.converged:
         warn_all(
@@ -49,18 +53,53 @@ def of_result(result: Result, given: Sequence[object]) -> Figure:
     return series.marked_envelopes(values, marks, result.diagnostics.attrs.get("last_fitted_year"))
 
 
-def _chosen(result: Result, given: Sequence[object]) -> tuple[str, list[str]]:
-    """Whether the names are of "biomass" or of "flux", and each of them once."""
-    known = {quantity: result.posterior[axis].values.tolist() for quantity, axis in _AXES.items()}
+def of_comparison(comparison: Comparison, given: Sequence[object]) -> Figure:
+    """The forest plot of the conclusions, or the draws and the fit of the given names."""
+    count = len(comparison.conclusions)
+    if count and not _flattened(given):
+        figure = graded.conclusions(comparison, _MOST_CONCLUSIONS)
+        if count > _MOST_CONCLUSIONS:
+            figure.axes[0].set_title(
+                f"The first {_MOST_CONCLUSIONS} of {count} conclusions", loc="left", fontsize=10
+            )
+        return figure
+    values = comparison.values
+    known = {
+        quantity: values.loc[values["quantity"] == quantity, "name"].unique().tolist() for quantity in _AXES
+    }
+    quantity, names = _chosen(given, known, comparison.model)
+    return comparing.reconstructions(replace(comparison, values=values[values["name"].isin(names)]), quantity)
+
+
+def of_two_samples(comparison: SampleComparison, given: Sequence[object]) -> Figure:
+    """The forest plot of the mean biomasses, or both samples' envelopes of the given names."""
+    means = comparison.differences.query("quantity == 'biomass' and aspect == 'mean'")
+    if len(means) and not _flattened(given):
+        return two_samples.forest(means.sort_values("change", key=abs, ascending=False), comparison.names)
+    first, second = map(_names_in, comparison.samples)
+    shared = {quantity: [name for name in first[quantity] if name in second[quantity]] for quantity in _AXES}
+    quantity, names = _chosen(given, shared, comparison.samples[0].model)
+    arrays = [getattr(sample, quantity).sel({_AXES[quantity]: names}) for sample in comparison.samples]
+    return two_samples.overlaid(dict(zip(comparison.names, arrays, strict=True)))
+
+
+def _names_in(result: Result) -> dict[str, list[str]]:
+    return {quantity: result.posterior[axis].values.tolist() for quantity, axis in _AXES.items()}
+
+
+def _chosen(given: Sequence[object], known: dict[str, list[str]], model: Model) -> tuple[str, list[str]]:
+    """Whether the names are among the ``known`` of "biomass" or of "flux", and each of them once."""
     names = _flattened(given)
     if not names:
         return "biomass", known["biomass"]
     everything = known["biomass"] + known["flux"]
     for name in names:
-        if name in result.model.components and name not in everything:
+        if name in model.components and name not in model.inside and name not in everything:
             raise bad_input(
                 "names", f"'{name}' is outside the model, so it has no biomass. Give one of its fluxes."
             )
+        if name in (*model.components, *model.fluxes) and name not in everything:
+            raise bad_input("names", f"'{name}' is in the model, but has no values here. Give another name.")
         if name not in everything:
             advice = suggestion(name, everything) or " Give names from model.inside or model.fluxes."
             raise bad_input("names", f"'{name}' is neither a component nor a flux.{advice}")

@@ -7,6 +7,7 @@ from can_constraints.years import format_years
 from can_ecostate.analysis.selection import Selection
 from can_ecostate.comparison.compare import Comparison
 from can_ecostate.comparison.feasibility import Possibility
+from can_ecostate.comparison.sample_findings import opening
 from can_ecostate.comparison.two_samples import SampleComparison
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
@@ -88,7 +89,13 @@ def _comparison(comparison: Comparison) -> View:
 def _sample_comparison(comparison: SampleComparison) -> View:
     tables = [Table("Constraints that differ", comparison.constraints, ".constraints")]
     title = f"{comparison.names[1]}, compared with {comparison.names[0]}"
-    return View(title, [comparison.summary], comparison.warnings, tables, dict(comparison.findings))
+    return View(
+        title,
+        opening(comparison.differences, comparison.names),
+        comparison.warnings,
+        tables,
+        dict(comparison.findings),
+    )
 
 
 @view_of.register

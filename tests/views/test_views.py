@@ -8,7 +8,17 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from can_ecostate import analysis, ask, check, make_model, read_model, read_result
+from can_ecostate import (
+    analysis,
+    ask,
+    check,
+    compare,
+    cross_check,
+    make_model,
+    read_model,
+    read_result,
+    sample,
+)
 
 STORED = Path(__file__).parents[1] / "stored"
 OWN_TAGS = {"div", "p", "strong", "details", "summary", "code", "table", "thead", "tbody", "tr", "th", "td"}
@@ -121,3 +131,19 @@ def test_a_selection_and_a_survey_have_views():
     assert (
         "360 records of Cod and Herring" in Shown(read_result(STORED / "format_1_spatial.nc").survey).unfolded
     )
+
+
+@pytest.mark.filterwarnings("ignore::can_ecostate.ModelWarning")
+def test_two_samples_have_a_view_and_a_plot(pond):
+    first = sample(pond, 400, seed=1, workers=1)
+    cap = float(first.biomass.isel(year=-1).quantile(0.1))
+    capped = sample(with_constraint(pond, f"Fish[{pond.years[-1]}] <= {cap}"), 400, seed=1, workers=1)
+    comparison = compare(first, capped)
+    assert "Fish" in Shown(comparison).unfolded and "Added" in Shown(comparison).text
+    assert [label.get_text() for label in comparison.plot().axes[0].get_yticklabels()] == ["Fish"]
+    assert [panel.get_title("left") for panel in comparison.plot("Catch").axes] == ["Catch"]
+
+
+def test_the_check_of_a_trajectory_has_a_view(pond):
+    verdict = cross_check(pond, pd.DataFrame({"Year": pond.years, "Fish": 1e6}))
+    assert "The trajectory is not possible" in Shown(verdict).unfolded
