@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import can_ecostate
+from can_ecostate.cli.console import warn
 from can_ecostate.errors import bad_input
 
 
@@ -48,3 +49,9 @@ def estimate(
             option = f"--{name.replace('_', '-')}"
             raise bad_input(option, f"this plays no part in {parameter.value}. Leave it out.")
     print(f"{estimator(taxon, weight, **given):.7g}")
+    if parameter is Parameter.satiation:
+        from can_ecostate.inputs.life_history import doubt_about_satiation
+
+        doubt = doubt_about_satiation(taxon, weight)
+        if doubt:
+            warn(doubt)

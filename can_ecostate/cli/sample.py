@@ -143,7 +143,7 @@ def binding(model: ModelPath, output: TableFile) -> None:
     table = can_ecostate.binding(opened)
     write_csv(output, table)
     binds = table.groupby(["id", "comparison"], sort=False)["can_bind"].any()
-    print(f"{(~binds).sum()} of {len(binds)} limits can bind in no year.")
+    print(f"{(~binds).sum()} of {len(binds)} limits never bind.")
     for name, comparison in binds.index[~binds]:
         print(f"  {name}: {comparison}")
     print(f"Wrote {output}.")

@@ -76,8 +76,10 @@ def sensitivity(
                 f"({limit.conflict})."
             )
         write_tables(sweep.tables(), output)
-    for quantity in ("mean_biomass", "bottom_up", "top_down"):
-        save_figure(plots.sensitivity(sweep, quantity), output / f"{quantity}.png")
+    figures = {f"{quantity}.png": quantity for quantity in ("mean_biomass", "bottom_up", "top_down")}
+    for name, quantity in figures.items():
+        save_figure(plots.sensitivity(sweep, quantity), output / name)
+    print(f"Drew {', '.join(figures)} there too.")
 
 
 def uncertainty(

@@ -271,3 +271,15 @@ def _within(what: str, value: float | None, low: float, high: float) -> float:
         limit = f" and up to {high}" if high < inf else ""
         raise bad_input(what, f"{fault}. Give a number above {low}{limit}.")
     return value
+
+
+def doubt_about_satiation(taxon: str, weight: float | None) -> str:
+    """A caution if, by Yodzis and Innes's coefficients, such an animal loses more than it can assimilate."""
+    most, losses = estimate_satiation(taxon, weight), estimate_other_losses(taxon, weight)
+    if most > losses:
+        return ""
+    return (
+        f"At this satiation the animal assimilates at most {most:.3g} times its biomass a year, but its "
+        f"other losses by the same source are {losses:.3g}. With both values it could only shrink, so look for a "
+        "measured rate in place of one."
+    )

@@ -112,7 +112,10 @@ class Draws:
         if rhat > WORST_RHAT:
             worst = f"R-hat is {rhat:.3f}, over {WORST_RHAT}, for {named(np.nanargmax(rhats))}"
             if rhat > chance_rhat(chains, draws, len(self.rhat)):
-                warnings.append(f"The chains have not mixed: {worst}. Do not rely on this result; thin more.")
+                warnings.append(
+                    f"The chains have not mixed: {worst}. Do not rely on this result. Sample again with "
+                    f"the option thin at {4 * self.thin}; it was {self.thin}."
+                )
             else:
                 warnings.append(f"The chains are too short to show that they have mixed: {worst}. {remedy}")
         if np.nanmin(sizes) < max(FEWEST_EFFECTIVE, min(4 * FEWEST_EFFECTIVE, chains * draws / 4)):

@@ -36,3 +36,9 @@ def test_bad_life_history_is_refused(run, arguments, complaint):
 def test_an_option_that_a_method_ignores_is_pointed_out():
     with pytest.warns(ModelWarning, match="no use of temperature"):
         estimate_inertia("invertebrate", 1, temperature=5)
+
+
+@pytest.mark.parametrize(("taxon", "warns"), [("vertebrate ectotherm", True), ("invertebrate", False)])
+def test_a_satiation_that_cannot_cover_the_other_losses_gets_a_warning(run, taxon, warns):
+    status, _, told = run("estimate", "satiation", "--taxon", taxon, "--weight", "240")
+    assert status == 0 and ("could only shrink" in told) == warns

@@ -99,7 +99,7 @@ class Judge:
             knowledge.frame, knowledge.costs, [demand for demand in demands if not _is_sure(demand)]
         )
         found = search.run(start)
-        reasons, multipliers = knowledge.carrying(found.step), found.step.by_demand
+        reasons, multipliers = knowledge.holding_back(found.step), found.step.by_demand
         if (search.misses(found.point, start) > MISS).any():
             return Degree(0.0, None, False, reasons, has_converged=found.has_converged)
         if not knowledge.is_soft:

@@ -22,6 +22,8 @@ from can_sampler.interior import Interior
 
 # A multiplier counts if it is this share of the largest.
 _WEIGHTY = 1e-3
+# The share by which a hard row's multiplier may differ between two searches by chance.
+_UNSURE = 0.05
 # Soft rows contradict each other if one is this many tolerances off at their best compromise.
 _STRAINED = 3.0
 
@@ -92,6 +94,21 @@ class Knowledge:
         weighed = [(hard[row], self._hard_reason(groups[row])) for row in np.flatnonzero(hard > least)]
         weighed += [(soft[row], self._soft_reason(int(row))) for row in np.flatnonzero(soft > least)]
         return tuple(dict.fromkeys(reason for _, reason in sorted(weighed, key=lambda pair: -pair[0])))
+
+    def holding_back(self, step: Step) -> tuple[Reason, ...]:
+        """The constraints that a search's last step strains more than the best trajectory does.
+
+        The soft rows' multipliers are k times their scores, for one k. Those of the best trajectory, times k,
+        balance each other whatever is asked, so they are taken off.
+        """
+        best = self.best.step
+        k = np.linalg.norm(step.by_soft_row) / max(float(np.linalg.norm(step.scores)), 1e-300)
+        pulls, usual = (np.copysign(each.by_soft_row, each.scores) for each in (step, best))
+        added = step._replace(
+            by_soft_row=np.abs(pulls - k * usual) * (step.by_soft_row > 1e-6 * k),
+            by_hard_row=np.maximum(step.by_hard_row - (1 + _UNSURE) * k * best.by_hard_row, 0),
+        )
+        return self.carrying(added) or self.carrying(step)
 
     @cached_property
     def strained(self) -> tuple[Reason, ...]:

@@ -60,7 +60,7 @@ def soft_ends(knowledge: Knowledge, quantity: Product, levels: Sequence[float]) 
         end = End(
             _value(quantity, found),
             found.point,
-            () if found.is_endless else knowledge.carrying(found.step),
+            () if found.is_endless else knowledge.holding_back(found.step),
             is_exact=False,
             has_converged=found.has_converged,
         )

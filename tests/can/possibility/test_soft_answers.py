@@ -81,6 +81,15 @@ def test_each_end_names_what_holds_it():
     assert named == {"lower": [("C1", True)], "upper": [("C3", False)]}
 
 
+def test_rows_that_pull_against_each_other_elsewhere_are_no_reason():
+    derived = derive(six_taxa(), soft=True)
+    answer = ask(derived, "PelagicPredator[2020] / PelagicPredator[1980]")
+    for end in answer.limited_by.values():
+        assert {(reason.id, reason.year) for reason in end} == {
+            ("index_PelagicPredatorSurvey", year) for year in (1980, 2020)
+        }
+
+
 def test_a_soft_end_without_limit():
     answer = ask(soft_pond(("Fish[2000] >= 10", 0.2), ("Catch / Fish = 0.2", 0.1), hard=()), "Fish[2000]")
     assert (answer.lower, answer.upper) == pytest.approx((around(10, 0.2)[0], np.inf), rel=1e-4)
