@@ -280,6 +280,6 @@ def doubt_about_satiation(taxon: str, weight: float | None) -> str:
         return ""
     return (
         f"At this satiation the animal assimilates at most {most:.3g} times its biomass a year, but its "
-        f"other losses by the same source are {losses:.3g}. With both values it could only shrink, so look for a "
-        "measured rate in place of one."
+        f"other losses by the same source are {losses:.3g}. With both values it could only shrink, so look "
+        "for a measured rate in place of one."
     )
