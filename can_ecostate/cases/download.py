@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
-import pooch
-
 from can_ecostate.cases.catalogue import PUBLIC, Original
 from can_ecostate.errors import InputError, Problem, bad_input
 
@@ -74,6 +72,8 @@ def _from_folder(original: Original, folder: Path) -> Path:
 
 def _through_cache(original: Original, address: str) -> Path:
     """pooch checks a cached file on every use, and moves a download into place only once it is whole."""
+    import pooch  # Here, as it can print a warning in a notebook, and a shipped case needs no download.
+
     cache = Path(os.environ.get(CACHE_SETTING) or pooch.os_cache("can-ecostate"))
     path = cache / original.place
 
@@ -94,6 +94,8 @@ def _through_cache(original: Original, address: str) -> Path:
 
 
 def _download(original: Original, address: str) -> bytes:
+    import pooch
+
     content = io.BytesIO()
     try:
         pooch.HTTPDownloader(chunk_size=2**16, timeout=_SECONDS_OF_SILENCE)(address, content, None)
