@@ -89,7 +89,9 @@ def stored_answers(model: Model, progress: Progress = silent) -> tuple[list[Answ
 
 def answer_in_words(answer: Answer) -> str:
     """The question as its comment puts it, and what the constraints allow."""
-    asked = answer.comment.strip() or answer.question
+    asked = answer.comment.strip()
+    if not asked.endswith("?"):  # A mere remark does not tell what was asked.
+        asked = f"{asked} ({answer.question}):" if asked else f"{answer.question}:"
     said = headline(answer)
     if has_yearly_ranges(answer):
         ranges = [entry for entry in answer.ranges if entry.level == answer.level]
@@ -98,7 +100,7 @@ def answer_in_words(answer: Answer) -> str:
         if np.isfinite([low, high]).all():
             said = f"It has a range in each year, and all lie within {low:z.5g} to {high:z.5g}."
     caution = "" if answer.exact else f" {exactness(answer)}"
-    return f"{asked}{'' if asked.endswith(('?', '.', '!')) else ':'} {said}{caution}"
+    return f"{asked} {said}{caution}"
 
 
 def listed(names: Sequence[str], most: int = _MOST_NAMED) -> str:

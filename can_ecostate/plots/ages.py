@@ -1,5 +1,7 @@
 """A population's compositions and weights at age."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
@@ -7,16 +9,18 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
 from can_ecostate.analysis.fitted import at_age
-from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
 from can_ecostate.plots import arguments
 from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import INK, MOST_PANELS, PALETTE, house_style, panels, text, whole_ticks
 from can_ecostate.results.fitted import Fit
 
+if TYPE_CHECKING:
+    from can_ecostate.comparison.compare import Comparison
+
 
 @house_style()
-def compositions(fitted: Fit | Comparison, population: str | None = None) -> Figure:
+def compositions(fitted: "Fit | Comparison", population: str | None = None) -> Figure:
     """Draw a population's age samples against the fit's prediction.
 
     Bars are each age's share of a year's sample, and the line is the predicted share. A cohort keeps its
@@ -60,7 +64,7 @@ def compositions(fitted: Fit | Comparison, population: str | None = None) -> Fig
 
 
 @house_style()
-def weights_at_age(fitted: Fit | Comparison) -> Figure:
+def weights_at_age(fitted: "Fit | Comparison") -> Figure:
     """Draw the mean weight at each age over the years.
 
     Each age from 1 has a line, predicted from what the fish eat, and points of the same colour where weights

@@ -5,15 +5,13 @@ numbers, or raises an error that names the plot's argument.
 """
 
 from collections.abc import Iterable
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeGuard, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from can_ecostate import analysis
 from can_ecostate.analysis.selection import Selection, as_selection
-from can_ecostate.comparison.compare import Comparison
-from can_ecostate.comparison.feasibility import Possibility
 from can_ecostate.errors import bad_input, warn_all
 from can_ecostate.model.model import Model
 from can_ecostate.plots.wrong_arguments import in_words, wrong_kind
@@ -24,6 +22,10 @@ from can_ecostate.results.result import Result
 from can_ecostate.results.spatial import SpatialFit
 from can_ecostate.results.witnesses import Witnesses
 from can_ecostate.support.messages import suggestion
+
+if TYPE_CHECKING:
+    from can_ecostate.comparison.compare import Comparison
+    from can_ecostate.comparison.feasibility import Possibility
 
 Kind = TypeVar("Kind")
 Draws = Result | Selection
@@ -39,6 +41,15 @@ def returned_by(function: str, kind: type[Kind], given: object, argument: str) -
     return given
 
 
+def _is_comparison(given: object) -> TypeGuard["Comparison"]:
+    """A comparison brings the engines with it, which are slow to load. So the usual kinds are tried first."""
+    if isinstance(given, Result | Selection | Model):
+        return False
+    from can_ecostate.comparison.compare import Comparison
+
+    return isinstance(given, Comparison)
+
+
 def _whole(given: object) -> object:
     return given.result if isinstance(given, Selection) else given
 
@@ -48,7 +59,7 @@ def as_model(given: object) -> Model:
     source = _whole(given)
     if isinstance(source, Result):
         return as_selection(_of_a_web(source, "model")).web.model
-    if isinstance(source, Comparison | Calibration):
+    if isinstance(source, Calibration) or _is_comparison(source):
         return source.model
     if not isinstance(source, Model):
         raise wrong_kind("model", given, "a model from read_model(), or a result")
@@ -57,7 +68,7 @@ def as_model(given: object) -> Model:
 
 def as_fit(given: object) -> Fit:
     """A fit, the fit of a comparison, or all of the fit that a selection is from."""
-    source = given._fitted if isinstance(given, Comparison) else _whole(given)
+    source = given._fitted if _is_comparison(given) else _whole(given)
     if not isinstance(source, Fit):
         wanted = "the Fit that fit(model) returned"
         if isinstance(source, Result):
@@ -81,9 +92,11 @@ def as_sample(given: object, argument: str) -> Result:
     return source
 
 
-def as_possibility(given: object) -> Possibility:
+def as_possibility(given: object) -> "Possibility":
     """Of a comparison, the check of its fit's biomasses."""
-    if isinstance(given, Comparison):
+    from can_ecostate.comparison.feasibility import Possibility
+
+    if _is_comparison(given):
         return given.biomass_possibility
     if not isinstance(given, Possibility):
         raise wrong_kind("possibility", given, "what compare(draws, fitted) returned, or its possibility")

@@ -1,18 +1,22 @@
 """What drives each group of a fitted food web."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from can_ecostate import analysis
-from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
 from can_ecostate.plots import arguments
 from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, BLUES, INK, MOST_GROUPS, house_style, legend_above, panels
 from can_ecostate.results.fitted import Fit
 
+if TYPE_CHECKING:
+    from can_ecostate.comparison.compare import Comparison
+
 
 @house_style()
-def growth_causes(fitted: Fit | Comparison) -> Figure:
+def growth_causes(fitted: "Fit | Comparison") -> Figure:
     """Draw each cause's share in the ups and downs of each group's growth.
 
     A bar is the median share, and a line its interval. ``analysis.growth_causes`` defines both.

@@ -1,6 +1,7 @@
 """Distributions over the draws, side by side."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,9 @@ from can_ecostate.plots.style import (
     panels,
     text,
 )
-from can_ecostate.studies.sensitivity import Sensitivity
+
+if TYPE_CHECKING:
+    from can_ecostate.studies.sensitivity import Sensitivity
 
 _CONTROLS = {
     "bottom_up": "Bottom-up: food\n\u2190 against        for control \u2192",
@@ -236,7 +239,7 @@ def pressure(table: Draws | pd.DataFrame, most: int = 20) -> Figure:
 
 
 @house_style()
-def sensitivity(sweep: Sensitivity, quantity: str = "top_down") -> Figure:
+def sensitivity(sweep: "Sensitivity", quantity: str = "top_down") -> Figure:
     """Draw how a conclusion changes from run to run of a sensitivity analysis.
 
     Each row is a run, with the median and 50% of its draws. The grey line is the median of the model as it
@@ -255,6 +258,8 @@ def sensitivity(sweep: Sensitivity, quantity: str = "top_down") -> Figure:
     matplotlib.figure.Figure
         With a panel for each component, or pair of them.
     """
+    from can_ecostate.studies.sensitivity import Sensitivity  # Slow to load.
+
     sweep = arguments.returned_by("sensitivity", Sensitivity, sweep, "sweep")
     arguments.one_of(quantity, sweep.conclusions["quantity"].unique(), "quantity")
     changes = sweep.runs[["target", "factor"]].to_numpy()

@@ -1,6 +1,6 @@
 """A fit against its data, and its estimates over the years."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from can_ecostate.analysis.fitted import intervals, rate_parts
-from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
 from can_ecostate.plots import arguments
 from can_ecostate.plots.figure import Figure
@@ -34,6 +33,9 @@ from can_ecostate.plots.style import (
 )
 from can_ecostate.results.fitted import DEVIATION_QUANTITIES, Z_95, Fit
 
+if TYPE_CHECKING:
+    from can_ecostate.comparison.compare import Comparison
+
 _OTHER_DEATHS: dict[str, dict[str, Any]] = {
     "(residual)": {"facecolor": "#e8e2d0", "edgecolor": INK, "linewidth": 0.2},
     "(fishing)": {"facecolor": "#444444", "edgecolor": INK, "linewidth": 0.2},
@@ -45,7 +47,7 @@ _DRAWN_FROM_ZERO = ("biomass", "flux", "catch", "fishing_mortality", "recruitmen
 
 
 @house_style()
-def estimates(fitted: Fit | Comparison, quantity: str = "biomass") -> Figure:
+def estimates(fitted: "Fit | Comparison", quantity: str = "biomass") -> Figure:
     """Draw a fit's estimates of a yearly quantity, with their 95% intervals.
 
     Each component, flux or population has a panel. The line is the estimate, and the band its interval: a
@@ -94,7 +96,7 @@ def estimates(fitted: Fit | Comparison, quantity: str = "biomass") -> Figure:
 
 
 @house_style()
-def fit_to_data(fitted: Fit | Comparison) -> Figure:
+def fit_to_data(fitted: "Fit | Comparison") -> Figure:
     """Draw each observed series against the fit's prediction of it.
 
     Points are observations, and their bars the 95% range of the observation error. The line is the
@@ -126,7 +128,7 @@ def fit_to_data(fitted: Fit | Comparison) -> Figure:
 
 
 @house_style()
-def residuals(fitted: Fit | Comparison) -> Figure:
+def residuals(fitted: "Fit | Comparison") -> Figure:
     """Draw each series' one-step-ahead residuals: how far it is from its forecast, in standard deviations.
 
     About 19 in 20 should lie in the band, and those outside it are red. A long run on one side of 0 means
@@ -164,7 +166,7 @@ def residuals(fitted: Fit | Comparison) -> Figure:
 
 
 @house_style()
-def rate_stacks(fitted: Fit | Comparison, rate: str = "growth") -> Figure:
+def rate_stacks(fitted: "Fit | Comparison", rate: str = "growth") -> Figure:
     """Draw each component's growth rate stacked by prey, or its mortality stacked by predator.
 
     The height of a stack is the year's rate, and a layer is what one prey adds to it or one predator takes.
@@ -243,7 +245,7 @@ def _stack_layers(
 
 
 @house_style()
-def trophic_web(fitted: Fit | Comparison) -> Figure:
+def trophic_web(fitted: "Fit | Comparison") -> Figure:
     """Draw the fitted equilibrium as a web, by pelagic share and trophic level.
 
     A component lies to the right if its food goes back to producers, and to the left if it goes back to

@@ -1,8 +1,9 @@
 """The shape of a fit's likelihood."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from can_ecostate.comparison.compare import Comparison
 from can_ecostate.errors import bad_input
 from can_ecostate.parameters.kinds import SPREADS
 from can_ecostate.plots import arguments
@@ -10,11 +11,14 @@ from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, BLUES, GREY, house_style, log_ticks, panels
 from can_ecostate.results.fitted import Z_95, Fit
 
+if TYPE_CHECKING:
+    from can_ecostate.comparison.compare import Comparison
+
 _HIGHEST_RISE = 4.5
 
 
 @house_style()
-def profiles(fitted: Fit | Comparison) -> Figure:
+def profiles(fitted: "Fit | Comparison") -> Figure:
     """Draw the profile likelihoods of a fit.
 
     A curve shows how much worse the fit gets as one estimate moves, while the others adapt. The values at

@@ -1,6 +1,6 @@
 """The food web as a drawing."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +9,6 @@ from matplotlib.patches import Patch
 from matplotlib.text import OffsetFrom, Text
 
 from can_ecostate.can.variables import Web
-from can_ecostate.comparison.compare import Comparison
 from can_ecostate.model.drawing_positions import layers
 from can_ecostate.model.model import Model
 from can_ecostate.plots import arguments
@@ -17,9 +16,12 @@ from can_ecostate.plots.arguments import Draws
 from can_ecostate.plots.figure import Figure
 from can_ecostate.plots.style import BLUE, BLUES, GREY, INK, VERMILION, house_style, text
 
+if TYPE_CHECKING:
+    from can_ecostate.comparison.compare import Comparison
+
 
 @house_style()
-def food_web(model: Model | Draws | Comparison) -> Figure:
+def food_web(model: "Model | Draws | Comparison") -> Figure:
     """Draw a model's components and the fluxes between them.
 
     Arrows follow the biomass: solid for feeding, and dashed for catch or migration. Blue boxes are inside the

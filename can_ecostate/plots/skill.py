@@ -1,5 +1,7 @@
 """How well a fit does: retrospective peels, withheld data and the self-test."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib import colormaps
 
@@ -17,13 +19,15 @@ from can_ecostate.plots.style import (
     text,
     whole_ticks,
 )
-from can_ecostate.studies.holdout import Withheld
-from can_ecostate.studies.retrospective import Retrospective
-from can_ecostate.studies.self_test import SelfTest
+
+if TYPE_CHECKING:
+    from can_ecostate.studies.holdout import Withheld
+    from can_ecostate.studies.retrospective import Retrospective
+    from can_ecostate.studies.self_test import SelfTest
 
 
 @house_style()
-def retrospective(peeled: Retrospective) -> Figure:
+def retrospective(peeled: "Retrospective") -> Figure:
     """Draw the biomass of fits that lack the last years of data, against the full fit.
 
     The full fit is blue, with its 95% interval. Each peel is a thin line with a point at its last year of
@@ -40,6 +44,8 @@ def retrospective(peeled: Retrospective) -> Figure:
     matplotlib.figure.Figure
         With a panel for each component, up to 48.
     """
+    from can_ecostate.studies.retrospective import Retrospective  # Slow to load.
+
     peeled = arguments.returned_by("retrospective", Retrospective, peeled, "peeled")
     paths = peeled.trajectories.query("quantity == 'biomass'")
     rho = peeled.rho.query("quantity == 'biomass'").set_index("component")["rho"]
@@ -71,7 +77,7 @@ def retrospective(peeled: Retrospective) -> Figure:
 
 
 @house_style()
-def withheld(found: Withheld) -> Figure:
+def withheld(found: "Withheld") -> Figure:
     """Draw withheld data against the prediction of a fit that did not see them.
 
     The first panels have the withheld values as points and their prediction as a line, with the correlation r
@@ -88,6 +94,8 @@ def withheld(found: Withheld) -> Figure:
     matplotlib.figure.Figure
         With a panel for each withheld series, and then for up to 48 components.
     """
+    from can_ecostate.studies.holdout import Withheld  # Slow to load.
+
     found = arguments.returned_by("withhold", Withheld, found, "found")
     paths = found.trajectories.query("quantity == 'biomass'")
     names = list(dict.fromkeys(paths["component"]))[:MOST_PANELS]
@@ -120,7 +128,7 @@ def withheld(found: Withheld) -> Figure:
 
 
 @house_style()
-def self_test(tested: SelfTest) -> Figure:
+def self_test(tested: "SelfTest") -> Figure:
     """Draw how well refits to simulated data find the truth.
 
     The upper panels have the root mean square error, and the lower ones the share of 95% intervals that hold
@@ -137,6 +145,8 @@ def self_test(tested: SelfTest) -> Figure:
     matplotlib.figure.Figure
         With a column for each quantity, and a bar for each component and kind of refit.
     """
+    from can_ecostate.studies.self_test import SelfTest  # Slow to load.
+
     tested = arguments.returned_by("self_test", SelfTest, tested, "tested")
     table = tested.trajectories
     names, quantities = (list(dict.fromkeys(table[column])) for column in ("component", "quantity"))

@@ -12,13 +12,12 @@ from matplotlib.figure import Figure
 
 from can_constraints.syntax import parse
 from can_ecostate import analysis
-from can_ecostate.analysis.findings import CONTROLS
-from can_ecostate.analysis.selection import Selection, evenly_spaced, ratio
-from can_ecostate.analysis.summary import statistics
+from can_ecostate.analysis.selection import Selection, ratio
 from can_ecostate.plots import chains, densities, distributions, network, series, stacks
 from can_ecostate.plots.style import MOST_PANELS
 from can_ecostate.reports.by_group import LARGE_WEB
-from can_ecostate.reports.figure import Exhibit, envelope_exhibit
+from can_ecostate.reports.control import control_exhibits
+from can_ecostate.reports.figure import Exhibit, envelope_exhibit, has_values, thinned
 from can_ecostate.reports.fit import fit_exhibits, run_exhibits
 from can_ecostate.results.fitted import Fit
 from can_ecostate.results.result import Result
@@ -51,7 +50,6 @@ def _sections(
 ) -> dict[str, list[Exhibit]]:
     """Exhibits that a model gives nothing for are left out."""
     result = selection.result
-    rates = analysis.rates(selection)
     web = Exhibit(
         "food_web",
         "Components and fluxes",
@@ -62,10 +60,10 @@ def _sections(
         return {
             "Trajectories": _trajectories(selection) + _requested(selection, formulas),
             "Food web": [web],
-            "Trophic control": _control(selection, control, evidence, rates),
+            "Trophic control": control_exhibits(selection, control, evidence),
             "Diets": _diets(selection),
-            "Rates": _rates(selection, rates),
-            "Limits to growth": _limits(selection),
+            "Rates": _rates(selection),
+            "Limits to growth": _limits(thinned(selection)),
             "Constraints": _constraints(analysis.pressure(selection)),
             "Sampling": _sampling(result),
         }
@@ -81,14 +79,10 @@ def _sections(
     # A forecast's correlations would pool years that were fitted with years that were drawn.
     if len(selection.draws) >= _FEWEST_DRAWS and result.engine != "forecast":
         sections |= {
-            "Trophic control": _control(selection, control, evidence, rates),
+            "Trophic control": control_exhibits(selection, control, evidence),
             "Diets": _diets(selection),
         }
     return sections
-
-
-def _has_values(values: xr.DataArray) -> bool:
-    return bool(np.nan_to_num(values.values).any())
 
 
 def _largest(values: xr.DataArray) -> tuple[xr.DataArray, str]:
@@ -104,6 +98,8 @@ def _largest_first(values: xr.DataArray) -> xr.DataArray:
 
 def _trajectories(selection: Selection) -> list[Exhibit]:
     flux, note = _largest(selection.flux)
+    fewer = thinned(selection)
+    pooled = f"{len(fewer.draws)} draws, with all years pooled."
     leaning = _NEUTRAL if selection.result.options.get("measure") == "neutral" else _UNIFORM
     flux_caption = (
         f"Each year's total, with the largest flux first.{note} Draws make a change in a flux look "
@@ -122,25 +118,24 @@ def _trajectories(selection: Selection) -> list[Exhibit]:
         Exhibit(
             "biomass_violins",
             "Biomasses side by side",
-            "All draws and years pooled.",
-            partial(distributions.violins, _largest_first(selection.biomass)),
+            pooled,
+            partial(distributions.violins, _largest_first(fewer.biomass)),
             folded=True,
         ),
         Exhibit(
             "flux_violins",
             "Fluxes side by side",
-            f"All draws and years pooled.{note}",
-            partial(distributions.violins, flux),
+            pooled + note,
+            partial(distributions.violins, flux.sel(draw=fewer.draws)),
             folded=True,
         ),
     ]
     if len(selection.components) > 1:
-        fewer = replace(selection, draws=selection.draws[evenly_spaced(len(selection.draws), 300)])
         section.append(
             Exhibit(
                 "pairs",
                 "Biomasses against each other",
-                "Up to 300 draws, with all years pooled.",
+                pooled,
                 partial(densities.pairs, fewer),
                 folded=True,
             )
@@ -172,73 +167,6 @@ def _formula_figure(values: xr.DataArray) -> Figure:
     return distributions.violins(values.expand_dims({"entry": [""], "year": 1}, axis=[1, 2]), log=False)
 
 
-def _control_caption(result: Result, evidence: pd.DataFrame) -> str:
-    reading = (
-        "Bottom-up control gives a positive correlation of growth with food, and top-down control a negative "
-        "one with outflows. But growth is computed from the same fluxes, so much of a correlation follows "
-        "from the dynamics alone. The grey boxes show what this bookkeeping yields. A correlation is "
-        "evidence only if it has its control's sign, and lies beyond its box on that side."
-    )
-    if evidence["bookkeeping"].isna().all():
-        return f"{reading} Here the draws are too few or too alike to give the boxes, so none is evidence."
-    found = evidence[evidence["evidence"]].groupby("control", sort=False)["component"].agg(", ".join)
-    listed = "; ".join(f"by {words} for {found[key]}" for key, words in CONTROLS.items() if key in found)
-    finding = f"There is evidence of control {listed}." if listed else "Here none is evidence."
-    if result.engine == "can":
-        caution = (
-            "No evidence does not mean no control: on simulated webs, surveys and catches revealed control "
-            "by fishing, seldom that by predators, and never that by food. With data on consumption, a loss "
-            "that the model lacks often passed for control by food."
-        )
-    else:
-        caution = (
-            "These fluxes follow the model's own formulas for feeding, so any evidence rests on them. How "
-            "often it is right has been measured only for samples, and no evidence does not mean no control."
-        )
-    return f"{reading} {finding} {caution}"
-
-
-def _control(
-    selection: Selection, control: xr.DataArray, evidence: pd.DataFrame, rates: xr.Dataset
-) -> list[Exhibit]:
-    section = []
-    if control.notnull().any():
-        section.append(
-            Exhibit(
-                "trophic_control",
-                "Bottom-up or top-down",
-                _control_caption(selection.result, evidence),
-                partial(distributions.trophic_control, control, evidence),
-            )
-        )
-    growth = selection.labelled(ratio(selection.end, selection.start), "growth")
-    for name, title in (
-        ("consumption", "Growth against consumption"),
-        ("production", "Growth against outflows"),
-    ):
-        flow = rates[f"{name}_per_biomass"]
-        if _has_values(flow):
-            draw = partial(densities.relation, flow, growth, guides=[1.0])
-            section.append(
-                Exhibit(f"growth_and_{name}", title, "The points behind the correlations.", draw, folded=True)
-            )
-    pairs = analysis.competition(selection)
-    return [*section, _competition(pairs)] if pairs.notnull().any() else section
-
-
-def _competition(pairs: xr.DataArray) -> Exhibit:
-    """Only the pairs whose correlation has a sign. If none has, all of them, folded away."""
-    ends = statistics(pairs)
-    has_sign = ((ends["q025"] > 0) | (ends["q975"] < 0)).values
-    caption = "A negative correlation supports competition: one eats more when the other eats less."
-    if not has_sign.any():
-        caption += " Here the 95% interval of every pair spans zero."
-    elif not has_sign.all():
-        caption += f" Of {len(has_sign)} pairs, only those whose 95% interval does not span zero are shown."
-    draw = partial(distributions.competition, pairs[:, has_sign] if has_sign.any() else pairs)
-    return Exhibit("competition", "Competition", caption, draw, folded=not has_sign.any())
-
-
 def _diets(selection: Selection) -> list[Exhibit]:
     diets = analysis.diets(selection)
     if not diets.sizes["pair"]:
@@ -257,10 +185,11 @@ def _diets(selection: Selection) -> list[Exhibit]:
             folded=True,
         ),
     ]
-    return section + _feeding(selection, diets)
+    return section + _feeding(thinned(selection))
 
 
-def _feeding(selection: Selection, diets: xr.Dataset) -> list[Exhibit]:
+def _feeding(selection: Selection) -> list[Exhibit]:
+    diets = analysis.diets(selection)
     both_inside = np.isin(diets["prey"], selection.components) & np.isin(
         diets["predator"], selection.components
     )
@@ -274,7 +203,8 @@ def _feeding(selection: Selection, diets: xr.Dataset) -> list[Exhibit]:
     return [Exhibit("feeding", "Feeding against prey biomass", caption, draw, folded=True)]
 
 
-def _rates(selection: Selection, rates: xr.Dataset) -> list[Exhibit]:
+def _rates(selection: Selection) -> list[Exhibit]:
+    rates = analysis.rates(selection)
     mortality = "Other losses are not counted."
     captions = {
         "fishing_mortality": ("Fishing mortality", f"The catch's part of the total mortality. {mortality}"),
@@ -306,7 +236,7 @@ def _limits(selection: Selection) -> list[Exhibit]:
     section = []
 
     def add(name: str, title: str, caption: str, x: str, y: str, **options: Any) -> None:
-        if _has_values(relations[x] * relations[y]):
+        if has_values(relations[x] * relations[y]):
             draw = partial(densities.relation, relations[x], relations[y], **options)
             section.append(Exhibit(name, title, caption, draw, folded=name != "inertia"))
 

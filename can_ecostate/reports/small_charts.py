@@ -22,6 +22,7 @@ from can_ecostate.results.fitted import DEVIATION_QUANTITIES
 _WIDTH, _HEIGHT = 800, 440
 # Half the width of the dash that stands for a line of one year.
 _DASH = 10
+_MANY = 20
 
 
 class Tick(NamedTuple):
@@ -47,22 +48,31 @@ class SmallChart(NamedTuple):
 
 
 class SmallCharts(NamedTuple):
-    """Those of one quantity. The ``quiet`` ones span zero in every year, and are folded away."""
+    """Those of one quantity. The ``quiet`` ones are folded away, and ``why_quiet`` says which they are."""
 
     label: str
     charts: list[SmallChart]
     is_estimate: bool = False
     quiet: Sequence[SmallChart] = ()
+    why_quiet: str = "whose interval spans zero in every year"
 
     def of(self, names: Sequence[str]) -> "SmallCharts":
         """Only those with these names, in that order."""
         by_name = {chart.name: chart for chart in (*self.charts, *self.quiet)}
         return self._replace(charts=[by_name[name] for name in names if name in by_name], quiet=())
 
+    def with_data_first(self) -> "SmallCharts":
+        """Of many charts of which only some have data, the others are folded away."""
+        with_data = [chart for chart in self.charts if chart.series]
+        if len(self.charts) <= _MANY or not with_data:
+            return self
+        without = [chart for chart in self.charts if not chart.series]
+        return self._replace(charts=with_data, quiet=without, why_quiet="with no data of their own")
+
     @property
     def marked(self) -> set[str]:
         """The kinds of mark that its key must explain."""
-        kinds = {kind for chart in self.charts for kind in chart.marks}
+        kinds = {kind for chart in (*self.charts, *self.quiet) for kind in chart.marks}
         is_scaled = any(label.endswith(SCALED) for chart in self.charts for label in chart.series)
         return kinds | {"scaled"} if is_scaled else kinds
 
@@ -83,7 +93,8 @@ def envelope_charts(
         )
         for entry, name in enumerate(entry_names(values, values.dims[1]))
     ]
-    return SmallCharts(_plain(label_of(values)), charts)
+    drawn = SmallCharts(_plain(label_of(values)), charts)
+    return drawn.with_data_first() if values.name == "biomass" else drawn
 
 
 def interval_charts(
@@ -104,7 +115,8 @@ def interval_charts(
             quantity in DEVIATION_QUANTITIES and np.isfinite(lower[entry]).any() and not leaves_zero.any()
         )
         (quiet if is_quiet else charts).append(chart)
-    return SmallCharts(_plain(label), charts, True, quiet)
+    drawn = SmallCharts(_plain(label), charts, True, quiet)
+    return drawn.with_data_first() if quantity == "biomass" else drawn
 
 
 class _Frame:
@@ -176,9 +188,12 @@ def _ticks(locator: MaxNLocator, low: float, high: float, place_of: Callable) ->
 
 
 def _through(x: np.ndarray, y: np.ndarray) -> str:
+    """The first point, and then the steps to the others, which take fewer digits."""
     if len(x) == 1:
         x, y = x + np.array([-_DASH, _DASH]), y[[0, 0]]
-    return "M" + " ".join(map(str, np.column_stack([x, y]).round().astype(int).ravel().tolist()))
+    points = np.column_stack([x, y]).round().astype(int)
+    steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist()))
+    return f"M{points[0, 0]} {points[0, 1]}l{steps.replace(' -', '-')}"
 
 
 def _line(x: np.ndarray, y: np.ndarray) -> str:
