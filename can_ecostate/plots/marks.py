@@ -1,7 +1,7 @@
 """What is drawn over an envelope: the data, the limits, and the years that have no survey."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -106,8 +106,15 @@ def draw_marks(panel: Axes, years: Sequence[int] | np.ndarray, marks: Marks) -> 
         )
     for limits, dashes, label in ((marks.limits, "-", "limit"), (marks.soft_limits, ":", "soft limit")):
         for limit in limits:
-            if np.isfinite(limit).any():
-                look = {"marker": "_", "markersize": 3, "linewidth": 0.9, "zorder": 2.2}
+            runs = unbroken_runs(np.isfinite(limit))
+            if runs:
+                lone_years = [run[0] for run in runs if len(run) == 1]  # These make no line.
+                look: dict[str, Any] = {
+                    "marker": "_",
+                    "markevery": lone_years,
+                    "linewidth": 0.9,
+                    "zorder": 2.2,
+                }
                 panel.plot(years, limit, dashes, color=VERMILION, label=label, **look)
     for position, values in enumerate(marks.points.values()):
         look = {"markersize": 3.5, "markeredgewidth": 0.5, "zorder": 2.6}
