@@ -81,7 +81,7 @@ def _stated_marks(stated: DataAndLimits, years: np.ndarray, draws: np.ndarray) -
     def above_zero(*limits: Limit) -> list[np.ndarray]:
         return [limit.values[years] for limit in limits if (limit.values[years] > 0).any()]
 
-    faded = np.isnan(list(points.values())).all(axis=0) if points else np.zeros(len(years), bool)
+    faded = np.isin(np.take(stated.years, years), stated.years_without_data if points else [])
     return Marks(
         points,
         above_zero(stated.lower, stated.upper),
@@ -119,5 +119,5 @@ def draw_marks(panel: Axes, years: Sequence[int] | np.ndarray, marks: Marks) -> 
     for position, values in enumerate(marks.points.values()):
         look = {"markersize": 3.5, "markeredgewidth": 0.5, "zorder": 2.6}
         shape = _SHAPES[position % len(_SHAPES)]
-        label = "data" if position == 0 else None
-        panel.plot(years, values, shape, color=ORANGE, markeredgecolor=INK, label=label, **look)
+        key = "data" if position == 0 else None
+        panel.plot(years, values, shape, color=ORANGE, markeredgecolor=INK, label=key, **look)
