@@ -93,7 +93,7 @@ def test_demo(run, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert code == 0 and "Warning" not in err
     printed = " ".join(out.split())
-    assert "the biomass of PelagicPredator fell by" in printed
+    assert "The biomass of PelagicPredator fell by" in printed
     assert "than seabirds did? Yes." in printed and "than seabirds did?" in page
     assert "illustrative" in page and "data:image/" in page and "://" not in page
     assert read_result(tmp_path / "run.nc").model == read_model(tmp_path / "model.xlsx")
