@@ -38,7 +38,7 @@ _DRAWS_SHOWN = 30
 # No reader can match more layers than this to one legend. Each stack then names its own largest few.
 MOST_LAYERS, _MAIN_LAYERS = 16, 4
 _OTHERS = "(others)"
-_LOOK_OF_OTHERS = {"facecolor": "#dddddd", "edgecolor": INK, "linewidth": 0.2}
+_LOOK_OF_OTHERS = {"facecolor": "white", "edgecolor": INK, "linewidth": 0.2}
 # By the labels of a stack and of its layers, what the layers are shares of.
 _SHARE_OF = {
     ("predator", "prey"): "diet",

@@ -124,7 +124,8 @@ class _Frame:
 
     def __init__(self, years: np.ndarray, true_years: np.ndarray, quantity: str, forecast_from: int | None):
         self.across: Callable = partial(np.interp, xp=years[[0, -1]], fp=[0, _WIDTH])
-        self.x, self.true_years = self.across(years), true_years
+        self.x: np.ndarray = np.asarray(self.across(years))
+        self.true_years = true_years
         locator = MaxNLocator(4, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         self.year_ticks = _ticks(locator, years[0], years[-1], self.across)
         self.level_locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
