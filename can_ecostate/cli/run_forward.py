@@ -76,7 +76,7 @@ def simulate(
         result.save(output)
     if data:
         can_ecostate.write_model(result.as_model(), data)
-    print(f"{result}\nWrote {output}{f' and {data}' if data else ''}.")
+    print(result, *result.findings, f"Wrote {output}{f' and {data}' if data else ''}.", sep="\n")
 
 
 def forecast(
@@ -121,7 +121,7 @@ def forecast(
             **run_options,
         )
     result.save(output)
-    print(f"{result}\nWrote {output}.")
+    print(result, *result.findings, f"Wrote {output}.", sep="\n")
 
 
 def ensemble(
@@ -166,4 +166,4 @@ def ensemble(
                 checkpoint=folder,
             )
         result.save(output)
-    print(f"{result}\nWrote {output}.")
+    print(result, *result.findings, f"Wrote {output}.", sep="\n")
