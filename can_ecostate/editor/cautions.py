@@ -15,10 +15,6 @@ _NO_INPUTS = {*CAN_PARAMETERS, "X", "Y", "Inside", "Trophic", "Estimate"}
 _EASED = re.compile(r".+_eased\d+")
 
 
-class Loss(str):
-    """The line of an edit that left out or removed some of the user's values. The page makes much of it."""
-
-
 def _setting(draft: Draft, name: str) -> str:
     settings = grid_of(draft, "settings")
     pairs = zip(settings.names("Setting"), settings.names("Value"), strict=True)

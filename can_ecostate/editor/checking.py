@@ -22,6 +22,11 @@ from can_ecostate.model.cells import is_missing
 _NAMING = ("components", "fluxes", "series", "aliases")
 
 
+def scope_for(draft: Draft) -> Scope | None:
+    """None until the food web is whole."""
+    return _scope(*(grid_of(draft, key) for key in _NAMING))
+
+
 @lru_cache(maxsize=4)
 def _scope(*grids: Grid) -> Scope | None:
     with suppress(InputError):
@@ -32,12 +37,12 @@ def _scope(*grids: Grid) -> Scope | None:
 
 def why_not_soft(draft: Draft, formula: str, years: str, scope: Scope | None = None) -> str:
     """Empty if this constraint can be soft, or if that cannot be told until the food web is whole."""
-    if sureness.ignores_tolerances(draft):
+    if sureness.must_stay_certain(draft):
         return (
             "In a model of format 1 every constraint is certain. Under Tables, in Settings, set format to 2 "
-            "first. That also changes the defaults of a fit."
+            "first. That also changes the defaults of a fit, and brings any Tolerance into force."
         )
-    scope = scope or _scope(*(grid_of(draft, key) for key in _NAMING))
+    scope = scope or scope_for(draft)
     try:
         if scope:
             read_ratios(formula, scope, None if is_missing(years or None) else parse_years(years))
@@ -50,7 +55,7 @@ def check_formula(
     draft: Draft, formula: str, years: str = "", alias: bool = False, sure: str = ""
 ) -> dict[str, Any]:
     """Its ``faults``, with their place if they lie in the formula itself; its ``reading``; ``notes``."""
-    scope = _scope(*(grid_of(draft, key) for key in _NAMING))
+    scope = scope_for(draft)
     faults: list[dict[str, Any]] = []
     notes: list[str] = []
     tolerance = 0.0
@@ -62,21 +67,21 @@ def check_formula(
             notes.append("The names are not checked until the food web is whole.")
         elif alias:
             checked_tree(formula, scope)
-        elif tolerance and not sureness.ignores_tolerances(draft):
+        elif tolerance and not sureness.must_stay_certain(draft):
             notes += read_ratios(formula, scope, chosen).warnings
         else:
             notes += constraint_rows(formula, scope, chosen).warnings
     except FormulaError as error:
-        faults = [_shown(fault.message, fault.span, formula, years) for fault in error.faults]
+        faults = [fault_shown(fault.message, fault.span, formula, years) for fault in error.faults]
     except InputError as error:
         faults = [{"message": f"How sure: {error.problems[0].message}"}]
-    if tolerance and not faults and sureness.ignores_tolerances(draft):
+    if tolerance and not faults and sureness.must_stay_certain(draft):
         faults = [{"message": why_not_soft(draft, formula, years)}]
     words = "" if faults else reading(formula, years, Vocabulary(draft)) + sureness.sentence(tolerance)
     return {"faults": faults, "reading": words, "notes": notes}
 
 
-def _shown(message: str, span: Span, formula: str, years: str) -> dict[str, Any]:
+def fault_shown(message: str, span: Span, formula: str = "", years: str = "") -> dict[str, Any]:
     """A fault in the formula itself comes with its ``parts``: the text before it, at it, and after it."""
     if span.alias:
         return {"message": f"In the alias {span.alias}: {message}"}

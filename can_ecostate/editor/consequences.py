@@ -1,22 +1,21 @@
-"""What an edit of one table takes along in the others."""
+"""What an edit takes along in the questions and the saved versions."""
 
-from can_ecostate.editor.cautions import Loss
-from can_ecostate.editor.draft import Draft, grid_of
+from dataclasses import replace
+
+from can_ecostate.editor.draft import Draft
+from can_ecostate.editor.log_lines import Deletion, Loss, Renamed
 from can_ecostate.editor.question_edits import without_questions_on
-from can_ecostate.editor.renaming import rename_class, rename_population
-from can_ecostate.editor.version_sheet import versions_in
+from can_ecostate.editor.version_sheet import versions_in, with_versions
 from can_ecostate.editor.vocabulary import Vocabulary
+from can_ecostate.errors import InputError
 
 
 def with_consequences(before: Draft, after: Draft, line: str) -> tuple[Draft, str]:
     """The edit from ``before`` to ``after``, and its line for the log, carried through the model."""
-    changed = [key for key in after if after[key] != before.get(key)]
-    if line.startswith("Deleted"):
+    if isinstance(line, Deletion):
         return _without_idle_questions(before, after, line)
-    if changed == ["stanzas"] and line.startswith("Changed"):
-        return _with_population_renamed(before, after) or (after, line)
-    if changed == ["fluxes"] and line.startswith("Renamed"):
-        return _with_class_renamed(before, after) or (after, line)
+    if isinstance(line, Renamed):
+        return _with_versions_renamed(after, line)
     return after, line
 
 
@@ -33,20 +32,19 @@ def _without_idle_questions(before: Draft, after: Draft, line: str) -> tuple[Dra
     return after, Loss(f"{line}, and with it the question{'s' if len(rows) > 1 else ''} {listed}")
 
 
-def _with_population_renamed(before: Draft, after: Draft) -> tuple[Draft, str] | None:
-    """A new name in one stanza's cell is a rename. The name of another population moves that stanza there."""
-    old_names, new_names = (grid_of(draft, "stanzas").names("Population") for draft in (before, after))
-    for old, new in zip(old_names, new_names, strict=False):
-        if old and new and new not in old_names:
-            return rename_population(after, old, new)
-    return None
-
-
-def _with_class_renamed(before: Draft, after: Draft) -> tuple[Draft, str] | None:
-    old_names, new_names = (grid_of(draft, "fluxes").columns for draft in (before, after))
-    classes = Vocabulary(before).words
-    for old, new in zip(old_names, new_names, strict=False):
-        # Every model needs Trophic, so the formulas keep that word while its heading is wrong.
-        if old not in (new, "", "Trophic") and f"{old}Allflows" in classes:
-            return rename_class(before, after, old, new)
-    return None
+def _with_versions_renamed(draft: Draft, line: Renamed) -> tuple[Draft, str]:
+    """Versions can be compared, and can share the questions, only while they share their names."""
+    versions, left_behind = versions_in(draft), []
+    for position, version in enumerate(versions):
+        try:
+            versions[position] = replace(version, tables=line.repeat(version.tables))
+        except InputError:
+            left_behind.append(version.name)
+    if versions:
+        draft = with_versions(draft, versions)
+    if not left_behind:
+        return draft, line
+    return draft, Loss(
+        f"{line}, but not in {', '.join(left_behind)}, where the new name means something else. Questions "
+        "and comparisons will mix up the two. Undo this, and choose another name"
+    )

@@ -52,7 +52,7 @@ def add_constraint(
 
 
 def set_sureness(draft: Draft, row: int, text: str) -> tuple[Draft, str]:
-    """Set a constraint's Tolerance. A blank makes it certain."""
+    """Set a constraint's Tolerance. A blank makes it certain. A model of format 1 is brought up to date."""
     grid, tolerance = grid_of(draft, "constraints"), sureness.tolerance_from(text)
     if not 0 <= row < len(grid.rows):
         raise bad_input("The edit", "what it was for is no longer there. Look again, and repeat it.")
@@ -63,6 +63,8 @@ def set_sureness(draft: Draft, row: int, text: str) -> tuple[Draft, str]:
     refusal = why_not_soft(draft, formula, years) if tolerance else ""
     if refusal:
         raise bad_input(f"Constraint {name}", refusal)
+    if tolerance:
+        draft = sureness.with_tolerances_in_force(draft)
     grid = grid.with_cells(heading, {row: tolerance or None})
     return draft | {"constraints": grid}, f"{name} is now taken as {sureness.in_words(tolerance)}"
 

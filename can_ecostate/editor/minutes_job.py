@@ -11,16 +11,13 @@ import xarray as xr
 from can_ecostate.comparison.model_changes import records_of
 from can_ecostate.editor.cautions import cautions
 from can_ecostate.editor.draft import LOG, Draft, grid_of
+from can_ecostate.editor.log_lines import CONCEDED, CONCESSION_UNDONE
 from can_ecostate.editor.part import Scene
 from can_ecostate.editor.version_differences import Reader, differences, name_of
 from can_ecostate.editor.version_sheet import versions_in
 from can_ecostate.editor.workers import Send
 from can_ecostate.results.result import Result
 
-# How the log's line starts when a claim gives way.
-_CONCESSIONS = ("In a conflict, ", "Relaxed: ")
-# The log cuts long lines short, so an undo is matched by this many letters.
-_MATCHED = 1000
 _VERDICTS = {
     "feasible": "Feasible: the certain constraints can all hold together.",
     "infeasible": "Infeasible: the constraints cannot all hold together.",
@@ -105,11 +102,10 @@ def write(send: Send, meeting: Meeting) -> None:
 def concessions(log: list[Entry]) -> list[Entry]:
     """The lines in which a claim gave way, without those that were undone."""
     standing: list[Entry] = []
-    for entry in (entry for entry in log if entry.task == "Edit"):
-        line = entry.text.removeprefix("Redid: ")
-        if line.startswith(_CONCESSIONS):
-            standing.append(entry._replace(text=line))
-        elif standing and line.startswith(f"Undid: {standing[-1].text}"[:_MATCHED]):
+    for entry in log:
+        if entry.task == CONCEDED:
+            standing.append(entry._replace(text=entry.text.removeprefix("Redid: ")))
+        elif entry.task == CONCESSION_UNDONE and standing:
             standing.pop()
     return standing
 

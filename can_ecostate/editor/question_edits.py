@@ -1,7 +1,5 @@
 """The draft's table of questions: reading it, checking a formula for it, and changing it."""
 
-from contextlib import suppress
-from functools import lru_cache
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -9,15 +7,11 @@ from can_constraints import FormulaError, Scope
 from can_constraints.names import checked_tree
 from can_constraints.questions import read_claim, read_quantity
 from can_constraints.syntax import parse
-from can_ecostate.can.dynamics import Dynamics
-from can_ecostate.can.polytope import scope_of
-from can_ecostate.can.variables import Web
-from can_ecostate.editor.draft import Draft, Grid, grid_of, model_of
+from can_ecostate.editor.checking import fault_shown
+from can_ecostate.editor.draft import Draft, grid_of
 from can_ecostate.editor.vocabulary import Vocabulary
-from can_ecostate.errors import InputError, bad_input
+from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import is_missing, to_text
-
-_NAMING = ("components", "fluxes", "series", "aliases")
 
 
 class Row(NamedTuple):
@@ -58,19 +52,6 @@ def without_questions_on(draft: Draft, gone: set[str], vocabulary: Vocabulary) -
     return draft | {"questions": draft["questions"].without_rows(row.number for row in rows)}, rows
 
 
-def scope_for(draft: Draft) -> Scope | None:
-    """None until the food web is whole."""
-    return _scope(*(grid_of(draft, key) for key in _NAMING))
-
-
-@lru_cache(maxsize=2)
-def _scope(*grids: Grid) -> Scope | None:
-    with suppress(InputError):
-        web = Web(model_of(dict(zip(_NAMING, grids, strict=True))))
-        return scope_of(web, Dynamics(web))
-    return None
-
-
 def fault_in(formula: str, scope: Scope | None) -> dict[str, Any] | None:
     """The first fault's ``message``; and its ``parts``: the text before it, at it, and after it."""
     try:
@@ -81,9 +62,5 @@ def fault_in(formula: str, scope: Scope | None) -> dict[str, Any] | None:
         else:
             read_quantity(formula, scope)
     except FormulaError as error:
-        span, message = error.faults[0].span, error.faults[0].message
-        if span.alias:
-            return {"message": f"In the alias {span.alias}: {message}"}
-        parts = [span.text[: span.start], str(span), span.text[span.end :]]
-        return {"message": message[:1].upper() + message[1:], "parts": parts}
+        return fault_shown(error.faults[0].message, error.faults[0].span)
     return None

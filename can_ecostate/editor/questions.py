@@ -1,6 +1,7 @@
 """The answers that follow each edit."""
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,9 +10,10 @@ from typing import Any
 
 from can_ecostate.editor import questions_job
 from can_ecostate.editor.answer_words import ranges_of, scale_of, sentence, why
+from can_ecostate.editor.checking import scope_for
 from can_ecostate.editor.draft import Draft, substance
 from can_ecostate.editor.part import Edit, Part, Scene
-from can_ecostate.editor.question_edits import Row, add_question, fault_in, questions_in, scope_for
+from can_ecostate.editor.question_edits import Row, add_question, fault_in, questions_in
 from can_ecostate.editor.question_forms import Phrased, phrased, question_from
 from can_ecostate.editor.question_units import unit_of
 from can_ecostate.editor.questions_job import Batch, Outcome, Tables
@@ -25,6 +27,8 @@ _MODELS_KEPT = 12
 _PAUSE_SECONDS = 0.1
 # The draws get a head start of at most this many pauses, since those of a large web take minutes.
 _HEAD_START = 40
+# A question that has once taken this long waits for the others from then on.
+_SLOW_SECONDS = 2.0
 
 
 @dataclass(eq=False)
@@ -58,6 +62,8 @@ class Questions(Part):
         self._before: dict[str, Outcome] = {}  # By formula, the last answer of an earlier model.
         self._wanted: _Wanted = []
         self._progress: dict[str, float] = {}
+        self._working_since: dict[str, float] = {}  # Of the one formula that is being answered.
+        self._slow: set[str] = set()
         self._shown: list[dict[str, Any]] | None = None
 
     def close(self) -> None:
@@ -111,6 +117,7 @@ class Questions(Part):
         wanted = _unanswered([(model, formulas) for model in models])
         if wanted != _unanswered(self._wanted):
             self._worker.cancel()
+            self._stop_the_clock()
             self._wanted, self._progress = wanted, {}
             if wanted:
                 self._submit_soon(wanted)
@@ -131,12 +138,21 @@ class Questions(Part):
             if sampling and sampling["of"] == "draft" and pauses < _HEAD_START:
                 self._submit_soon(wanted, pauses + 1)
                 return
-            batches = [Batch(key, model.tables, formulas) for key, (model, formulas) in enumerate(wanted)]
+            batches = _slow_ones_last(wanted, self._slow)
             self._worker.submit(questions_job.answers, (batches,), partial(self._heard, wanted))
+
+    def _stop_the_clock(self) -> None:
+        for formula, since in self._working_since.items():
+            if time.monotonic() - since > _SLOW_SECONDS:
+                self._slow.add(formula)
+        self._working_since = {}
 
     def _heard(self, wanted: _Wanted, kind: str, content: Any) -> None:
         with self._lock:
+            if kind == "progress":
+                self._working_since.setdefault(content[1], time.monotonic())
             if kind == "outcome":
+                self._stop_the_clock()
                 key, formula, outcome = content
                 wanted[key][0].outcomes[formula] = outcome
             elif kind == "failed":
@@ -209,6 +225,16 @@ class Questions(Part):
         fault = fault_in(formula, scope_for(draft)) if formula else None
         words = "" if fault else phrased(draft, Vocabulary(draft), formula).words
         return {"formula": formula, "words": words, "fault": fault}
+
+
+def _slow_ones_last(wanted: _Wanted, slow: set[str]) -> list[Batch]:
+    """Both models answer their quick questions before either begins on a slow one."""
+    batches = [
+        Batch(key, model.tables, [formula for formula in formulas if (formula in slow) == are_slow])
+        for are_slow in (False, True)
+        for key, (model, formulas) in enumerate(wanted)
+    ]
+    return [batch for batch in batches if batch.formulas]
 
 
 def _unanswered(asked: _Wanted) -> _Wanted:

@@ -7,6 +7,7 @@ from unicodedata import normalize
 
 from can_constraints.tokens import name_tokens, quoted
 from can_ecostate.editor.draft import Draft, grid_of
+from can_ecostate.editor.log_lines import Renamed
 from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import BadCell, folded, to_name, to_text
@@ -88,7 +89,11 @@ def rename(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
             spared = _rows_of_populations(draft, key) if column == "Target" else ()
             draft = _mapped(draft, key, column, change, spared)
     _require_same_meaning(before, draft, changes)
-    return draft, f"Renamed {old} to {new}"
+
+    def repeat(tables: Draft) -> Draft:
+        return rename(tables, old, new)[0] if old in Vocabulary(tables).user_names else tables
+
+    return draft, Renamed(f"Renamed {old} to {new}", repeat)
 
 
 def _fluxes_named_after(draft: Draft, old: str, new: str, taken: set[str]) -> dict[str, str]:
@@ -118,13 +123,20 @@ def rename_constraint(draft: Draft, row: int, text: str) -> tuple[Draft, str]:
 
 def rename_population(draft: Draft, old: str, new: str) -> tuple[Draft, str]:
     """In its stanzas, its ages, and the parameters and effects that have it as their target."""
-    known = {old, *grid_of(draft, "stanzas").names("Population")}
+    known = set(grid_of(draft, "stanzas").names("Population"))
+    line = Renamed(
+        f"Renamed the population {old} to {new}", lambda tables: rename_population(tables, old, new)[0]
+    )
+    if old not in known:
+        return draft, line
+    if new in known:
+        raise bad_input("The name", f"'{new}' is another population. Choose another.")
     for key in ("stanzas", "ages"):
         draft = _mapped(draft, key, "Population", lambda text: new if to_name(text) == old else text)
     for key in _OF_POPULATIONS:
         others = set(range(len(grid_of(draft, key).rows))) - _rows_of_populations(draft, key)
         draft = _mapped(draft, key, "Target", lambda text: _listed(text, known, {old: new}), others)
-    return draft, f"Renamed the population {old} to {new}"
+    return draft, line
 
 
 def _rows_of_populations(draft: Draft, key: str) -> set[int]:
@@ -135,10 +147,21 @@ def _rows_of_populations(draft: Draft, key: str) -> set[int]:
     return {row for row, cell in enumerate(grid_of(draft, key).cells(column)) if folded(cell) in wanted}
 
 
-def rename_class(before: Draft, after: Draft, old: str, new: str) -> tuple[Draft, str]:
-    """Bring along the formulas, once a class of fluxes has its new heading in ``after``."""
+def rename_class(before: Draft, old: str, new: str) -> tuple[Draft, str]:
+    """In its heading among the fluxes, and in the formulas."""
+    text = f"Renamed the class of fluxes {old} to {new}"
+    if old in ("End", "Fishing"):
+        text += f". The name {old} had a meaning of its own, which these fluxes no longer have"
+    line = Renamed(text, lambda tables: rename_class(tables, old, new)[0])
+    fluxes = grid_of(before, "fluxes")
+    if old not in fluxes.columns:
+        return before, line
+    if new in fluxes.columns:
+        raise bad_input("The column", "give it a name that this table does not have yet.")
     if "`" in new:
         raise bad_input("The name", "give one that has no backtick.")
+    header = tuple(new if to_name(cell) == old else cell for cell in fluxes.header)
+    after = before | {"fluxes": replace(fluxes, header=header)}
     was, now = Vocabulary(before), Vocabulary(after)
 
     def in_a_formula(name: str) -> str:
@@ -157,9 +180,6 @@ def rename_class(before: Draft, after: Draft, old: str, new: str) -> tuple[Draft
     after = _mapped(
         after, "dynamics", "Equation", lambda text: _respelt(text, lambda name: new if name == old else name)
     )
-    line = f"Renamed the class of fluxes {old} to {new}"
-    if old in ("End", "Fishing"):
-        line += f". The name {old} had a meaning of its own, which these fluxes no longer have"
     return after, line
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from can_constraints.years import format_years
-from can_ecostate.editor.cautions import Loss
 from can_ecostate.editor.draft import Draft, Grid, blank_draft, grid_of
+from can_ecostate.editor.log_lines import Loss
 from can_ecostate.editor.renaming import new_name
 from can_ecostate.errors import InputError, bad_input
 from can_ecostate.model.cells import BadCell, Cell, folded, is_missing, to_name, to_number

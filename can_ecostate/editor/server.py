@@ -17,9 +17,9 @@ from starlette.routing import Mount, Route
 
 from can_ecostate.editor import constraint_edits, renaming, series_edits, table_edits, views, web_edits
 from can_ecostate.editor.balancing import Balancing
-from can_ecostate.editor.cautions import Loss
 from can_ecostate.editor.drafting import Drafting
 from can_ecostate.editor.draws import Draws
+from can_ecostate.editor.log_lines import Loss
 from can_ecostate.editor.minutes import Minutes
 from can_ecostate.editor.part import Edit, Part, Scene
 from can_ecostate.editor.questions import Questions

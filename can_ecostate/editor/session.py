@@ -9,6 +9,7 @@ from pathlib import Path
 from can_ecostate.editor.cautions import with_stamp
 from can_ecostate.editor.consequences import with_consequences
 from can_ecostate.editor.draft import LOG, Draft, grid_of
+from can_ecostate.editor.log_lines import CONCEDED, CONCESSION_UNDONE, Conceded, Unlogged
 from can_ecostate.editor.storage import Storage
 from can_ecostate.editor.version_sheet import versions_in, with_versions
 from can_ecostate.errors import InputError, bad_input
@@ -72,14 +73,15 @@ class Session:
             draft = with_stamp(self.draft, draft)
             self.undos = [*self.undos[-_MOST_UNDOS:], _Step(self.draft, line)]
             self.redos = []
-            self._become(tab, draft, line)
+            self._become(tab, draft, line, _task_of(line))
 
     def step(self, tab: str, back: bool) -> None:
         source, target = (self.undos, self.redos) if back else (self.redos, self.undos)
         if source:
             step = source.pop()
             target.append(_Step(self.draft, step.line))
-            self._become(tab, step.draft, f"{'Undid' if back else 'Redid'}: {step.line}")
+            line = f"{'Undid' if back else 'Redid'}: {step.line}"
+            self._become(tab, step.draft, line, _task_of(step.line, is_undone=back))
 
     def note(self, tab: str, text: str) -> None:
         """It is saved at once, if that saves nothing else and loses nothing."""
@@ -118,9 +120,10 @@ class Session:
         self.saved, self._no_copy = self.draft, ""
         self.message = " ".join(filter(None, [f"Saved {save.path.name}.", save.losses, save.outdated]))
 
-    def _become(self, tab: str, draft: Draft, line: str, task: str = "Edit") -> None:
+    def _become(self, tab: str, draft: Draft, line: str, task: str | None = "Edit") -> None:
+        """With no ``task``, the line is shown but not logged."""
         log = grid_of(self.draft, LOG)
-        if "Moved " not in line[: len("Undid: Moved ")]:  # Where a box is drawn is not worth a line.
+        if task:
             when = datetime.now().strftime("%Y-%m-%d %H:%M:%S")
             printable = "".join(letter if letter.isprintable() else " " for letter in line[:2000])
             log = log.with_row({"Date": when, "Task": task, "Annotation": printable})
@@ -141,6 +144,13 @@ class Session:
         """Edits that were all undone leave nothing to save. A note does."""
         if self._has_the_saved_tables() and _notes(self.draft) <= _notes(self.saved or {}):
             self.saved = self.draft
+
+
+def _task_of(line: str, is_undone: bool = False) -> str | None:
+    """What the log's column Task says of an edit."""
+    if isinstance(line, Conceded):
+        return CONCESSION_UNDONE if is_undone else CONCEDED
+    return None if isinstance(line, Unlogged) else "Edit"
 
 
 def _notes(draft: Draft) -> set[tuple[str, str]]:

@@ -59,6 +59,21 @@ def ignores_tolerances(draft: Draft) -> bool:
     return any(folded(setting) == "format" and _number_in(value) == 1 for setting, value in pairs)
 
 
+def must_stay_certain(draft: Draft) -> bool:
+    """Whether it is of format 1, and format 2 would change its results: a fit, or rows with a Tolerance."""
+    has_mass_balance = {"type", "pb"} <= set(map(folded, grid_of(draft, "components").columns))
+    has_tolerances = any(grid_of(draft, "constraints").names(heading_in(draft)))
+    return ignores_tolerances(draft) and (has_mass_balance or has_tolerances)
+
+
+def with_tolerances_in_force(draft: Draft) -> Draft:
+    """A model of format 1 becomes one of format 2."""
+    if not ignores_tolerances(draft):
+        return draft
+    rows = [row for row, name in enumerate(draft["settings"].names("Setting")) if folded(name) == "format"]
+    return draft | {"settings": draft["settings"].with_cells("Value", dict.fromkeys(rows, "2"))}
+
+
 def tolerances(draft: Draft) -> list[float]:
     """For each row of the constraints, the tolerance that is in force; 0 for a hard one."""
     cells = grid_of(draft, "constraints").cells(heading_in(draft))

@@ -3,8 +3,16 @@
 from dataclasses import replace
 
 from can_ecostate.editor.draft import HEADINGS, Draft, Grid, grid_of, typed
-from can_ecostate.editor.renaming import NAMING, new_name, rename, rename_constraint
+from can_ecostate.editor.renaming import (
+    NAMING,
+    new_name,
+    rename,
+    rename_class,
+    rename_constraint,
+    rename_population,
+)
 from can_ecostate.editor.series_edits import pasted_sheet
+from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.editor.web_edits import delete
 from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import folded, to_name, to_text
@@ -24,6 +32,9 @@ def set_cell(draft: Draft, table: str, row: int, column: str, text: str) -> tupl
         text = new_name(draft, text)
     elif (table, column) == ("constraints", "Id"):
         return rename_constraint(draft, row, text)
+    elif (table, column) == ("stanzas", "Population") and names[row] and to_name(text) not in ("", *names):
+        # The name of another population is no rename: it moves this stanza there.
+        return rename_population(draft, names[row], to_name(text))
     changed = draft | {table: grid.with_cells(column, {row: typed(table, column, text)})}
     if (table, column) == ("constraints", "Active"):
         state = "on" if changed[table].flags("Active", True)[row] else "off"
@@ -94,6 +105,12 @@ def rename_column(draft: Draft, table: str, position: int, text: str) -> tuple[D
         return rename(draft, old, new)
     if not new or new in grid.columns:
         raise bad_input("The column", "give it a name that this table does not have yet.")
+    # Every model needs Trophic, so the formulas keep that word while its heading is wrong.
+    is_class = (
+        table == "fluxes" and old not in ("", "Trophic") and f"{old}Allflows" in Vocabulary(draft).words
+    )
+    if is_class and grid.columns.count(old) == 1:
+        return rename_class(draft, old, new)
     header = (*grid.header[:position], new, *grid.header[position + 1 :])
     return draft | {table: replace(grid, header=header)}, f"Renamed the column {old} of the {table} to {new}"
 

@@ -14,6 +14,7 @@ from can_ecostate.editor.claims import Claim, conflict_in_words, strain_in_words
 from can_ecostate.editor.constraint_edits import add_derived, relax
 from can_ecostate.editor.draft import Draft, substance
 from can_ecostate.editor.located import located, located_warnings
+from can_ecostate.editor.log_lines import Conceded
 from can_ecostate.editor.part import Edit, Part, Scene
 from can_ecostate.editor.workers import Worker
 from can_ecostate.errors import bad_input
@@ -137,14 +138,16 @@ class Verdict(Part):
         changes, derived = self._relaxation, self.shown.get("derived")
         if not changes:
             raise bad_input("The relaxation", "there is none for the model as it is now.")
-        return relax(add_derived(draft)[0] if derived else draft, changes)
+        draft, line = relax(add_derived(draft)[0] if derived else draft, changes)
+        return draft, Conceded(line)
 
     def _decided(self, decision: Edit, draft: Draft, claim: str, **details: Any) -> tuple[Draft, str]:
         with self._lock:
             rivals = dict(self._claims)
         if claim not in rivals:
             raise bad_input(f"Constraint {claim}", "it is in no conflict of the model as it is now.")
-        return decision(draft, rivals.pop(claim), list(rivals.values()), **details)
+        draft, line = decision(draft, rivals.pop(claim), list(rivals.values()), **details)
+        return draft, Conceded(line)
 
 
 def _shown(verdict: dict[str, Any], draft: Draft) -> dict[str, Any]:
@@ -157,6 +160,7 @@ def _shown(verdict: dict[str, Any], draft: Draft) -> dict[str, Any]:
     as_they_are = ("status", "dimension", "derived", "derived_rows", "imbalances", "warnings", "soft")
     return {key: verdict[key] for key in as_they_are} | {
         "story": [],
+        "put_outside": verdict["put_outside"],
         "conflict": [
             {
                 "id": name,

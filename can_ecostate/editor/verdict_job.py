@@ -19,6 +19,7 @@ from can_ecostate.editor.constraint_edits import relaxed
 from can_ecostate.editor.draft import Draft, draft_of, grid_of, model_of
 from can_ecostate.editor.limits import limits_of
 from can_ecostate.editor.reading import is_yearly, reading, unit_words
+from can_ecostate.editor.relaxing import proven
 from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.editor.workers import Send
 from can_ecostate.errors import InputError
@@ -80,6 +81,7 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
             "warnings": (*cautions(draft), *doubts_about(system, check.unresolved), *system.warnings),
             "model": system.web.model,
             "derived": system.derived,
+            "put_outside": sorted(_inside(draft) - _inside(in_force)),
             "soft": len(system.soft),
             "fit_problems": (),
             "imbalances": (),
@@ -96,6 +98,10 @@ def verdict(send: Send, draft: Draft, name: str) -> None:
             _find_remedies(send, system, check, dispute, claims, in_force)
         elif system.soft:
             _weigh_soft_constraints(send, system, found)
+
+
+def _inside(draft: Draft) -> set[str]:
+    return {name for name, word in Vocabulary(draft).user_names.items() if word.kind == "component"}
 
 
 def _derived_rows(draft: Draft, in_force: Draft, vocabulary: Vocabulary) -> list[tuple[Any, ...]]:
@@ -158,6 +164,8 @@ def _find_remedies(
         else:
             unsettled.append(claim)
     changes = smallest_relaxation(system, check.conflict)
+    if is_large(system.polytope):
+        changes = proven(in_force, changes)
     send("relaxation", (changes, relaxed(in_force, changes)[1]))
     for claim in unsettled:
         found = dispute.in_the_whole(parties[claim.id])

@@ -1,19 +1,14 @@
 """Save, open, rename and delete the named versions of a draft."""
 
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from itertools import count, product
-from typing import Any
+from itertools import count
 
-from can_ecostate.editor import renaming
 from can_ecostate.editor.cautions import with_stamp
 from can_ecostate.editor.draft import Draft, grid_of
-from can_ecostate.editor.part import Edit
 from can_ecostate.editor.version_differences import is_alike
 from can_ecostate.editor.version_sheet import HELD, Version, held_tables, versions_in, with_versions
-from can_ecostate.editor.vocabulary import Vocabulary
-from can_ecostate.errors import InputError, bad_input
+from can_ecostate.errors import bad_input
 from can_ecostate.model.cells import to_name
 
 _LONGEST_NAME = 60
@@ -58,28 +53,6 @@ def delete_version(draft: Draft, name: str) -> tuple[Draft, str]:
     versions = versions_in(draft)
     del versions[position_of(versions, name)]
     return with_versions(draft, versions), f"Deleted the version {name}"
-
-
-def with_renames_carried(edit: Edit, draft: Draft, **arguments: Any) -> tuple[Draft, str]:
-    """If the edit is a rename, each version gets the new name too, so that they can still be compared.
-
-    One that lacks the old name, or uses the new one for something else, stays as it is.
-    """
-    edited, line = edit(draft, **arguments)
-    versions = versions_in(edited) if line.startswith("Renamed ") else []
-    if not versions:
-        return edited, line
-    before, after = (set(Vocabulary(one).user_names) for one in (draft, edited))
-    for old, new in product(before - after, after - before):
-        if line == f"Renamed {old} to {new}":
-            return with_versions(edited, [_renamed(version, old, new) for version in versions]), line
-    return edited, line
-
-
-def _renamed(version: Version, old: str, new: str) -> Version:
-    with suppress(InputError):
-        return replace(version, tables=renaming.rename(version.tables, old, new)[0])
-    return version
 
 
 def position_of(versions: list[Version], name: str) -> int:

@@ -1,17 +1,14 @@
 """Named versions of the model: which there are, which is being edited, and which is pinned."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from can_ecostate.editor import renaming, table_edits, version_edits
+from can_ecostate.editor import version_edits
 from can_ecostate.editor.draft import LOG, Draft, Grid
 from can_ecostate.editor.part import Edit, Part, Pinned, Scene
 from can_ecostate.editor.version_differences import differences, is_alike
 from can_ecostate.editor.version_sheet import HELD, Version, versions_in, versions_key
 from can_ecostate.model.cells import to_name
-
-_MAY_RENAME: tuple[Edit, ...] = (renaming.rename, table_edits.set_cell, table_edits.rename_column)
 
 
 class Versions(Part):
@@ -47,16 +44,13 @@ class Versions(Part):
         }
 
     def edits(self) -> dict[str, Edit]:
-        edits: dict[str, Edit] = {
+        return {
             "save_version": version_edits.save_version,
             "update_version": version_edits.update_version,
             "open_version": version_edits.open_version,
             "delete_version": version_edits.delete_version,
             "rename_version": self._rename_version,
         }
-        for edit in _MAY_RENAME:
-            edits[edit.__name__] = partial(version_edits.with_renames_carried, edit)
-        return edits
 
     def actions(self) -> dict[str, Callable[..., None]]:
         return {"pin": self._pin}

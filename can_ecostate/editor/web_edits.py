@@ -3,6 +3,7 @@
 import numpy as np
 
 from can_ecostate.editor.draft import Draft, grid_of
+from can_ecostate.editor.log_lines import Deletion, Unlogged
 from can_ecostate.editor.renaming import new_name
 from can_ecostate.editor.vocabulary import Vocabulary
 from can_ecostate.errors import bad_input
@@ -79,7 +80,7 @@ def move(
     spots = places(draft)
     for moved, (across, down) in ((shown or {}) | {name: [x, y]}).items():
         spots[_position(draft, moved)] = np.clip(np.nan_to_num([across, down]), 0, 1).round(3).tolist()
-    return _pinned(draft, spots), f"Moved {name}"
+    return _pinned(draft, spots), Unlogged(f"Moved {name}")
 
 
 def arrange(draft: Draft) -> tuple[Draft, str]:
@@ -132,7 +133,7 @@ def delete(draft: Draft, name: str) -> tuple[Draft, str]:
     if using:
         changed["constraints"] = constraints.with_cells("Active", dict.fromkeys(using, 0.0))
         line += f", and switched off {', '.join(constraints.names('Id')[row] for row in using)}"
-    return changed, line
+    return changed, Deletion(line)
 
 
 def _position(draft: Draft, name: str) -> int:

@@ -5,10 +5,11 @@ import pytest
 from balanced_webs import six_taxa
 from can_ecostate import InputError, check, derive, write_model
 from can_ecostate.editor import verdict_job
-from can_ecostate.editor.cautions import Loss, cautions
+from can_ecostate.editor.cautions import cautions
 from can_ecostate.editor.constraint_edits import add_constraint, relax
 from can_ecostate.editor.draft import blank_draft, draft_of, model_of
 from can_ecostate.editor.forms import formula_from
+from can_ecostate.editor.log_lines import Loss
 from can_ecostate.editor.renaming import rename
 from can_ecostate.editor.series_edits import import_series, set_years
 from can_ecostate.editor.session import Session

@@ -1,5 +1,6 @@
 """Conflicts in people's terms, how sure a constraint is, and the form for rates. All webs are invented."""
 
+from dataclasses import replace
 from unittest.mock import Mock
 
 import pytest
@@ -9,10 +10,11 @@ from can_ecostate.editor import concessions, verdict, verdict_job
 from can_ecostate.editor.cautions import cautions
 from can_ecostate.editor.checking import check_formula
 from can_ecostate.editor.claims import conflict_in_words
-from can_ecostate.editor.constraint_edits import add_constraint, set_sureness
+from can_ecostate.editor.constraint_edits import add_constraint, relax, set_sureness
 from can_ecostate.editor.draft import Grid, draft_of, model_of
 from can_ecostate.editor.forms import formula_from
 from can_ecostate.editor.part import Scene
+from can_ecostate.editor.relaxing import proven
 from can_ecostate.editor.sureness import tolerances
 from can_ecostate.editor.table_edits import set_cell
 from can_ecostate.model.model import sheets_of
@@ -121,6 +123,25 @@ def test_a_soft_claim_that_is_far_off_is_reported(dispute, sure, strained):
     assert "Anna (C4) gave way" in line and sent["verdict"]["status"] == "feasible"
     assert set(sent["strain"][0]) == strained
     assert sent["strain"][1] == pytest.approx(12.528 if strained else 0, rel=1e-3)  # log(70 / 20) / 0.1
+
+
+def test_a_model_of_format_1_is_brought_up_to_date_unless_that_changes_its_fit():
+    old = drafted(*CAPS) | {"settings": Grid(("Setting", "Value"), (("format", "1"),))}
+    assert not check_formula(old, "Fish >= 5", sure="30%")["faults"]
+    assert tolerances(set_sureness(old, 0, "10%")[0]) == [0.1, 0, 0]
+    fitted = old | {"components": old["components"].with_columns("Type", "PB")}
+    with pytest.raises(InputError, match="format 1"):
+        set_sureness(fitted, 0, "10%")
+
+
+def test_a_relaxation_that_misses_some_years_is_spread_to_all_and_one_too_small_is_not_offered():
+    draft = drafted(*CAPS, "Fish >= 70")
+    changes = dict(judged(draft))["relaxation"][0]
+    assert len(changes) > 1 and proven(draft, changes) == changes
+    spread = proven(draft, changes[:1])
+    assert dict(judged(relax(draft, spread)[0]))["verdict"]["status"] == "feasible"
+    too_small = [replace(change, needed=(change.value + change.needed) / 2) for change in changes]
+    assert proven(draft, too_small) == ()
 
 
 def test_how_sure_is_set_read_out_and_refused_where_it_would_do_nothing():

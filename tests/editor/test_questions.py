@@ -3,11 +3,12 @@
 import time
 from contextlib import closing
 from pathlib import Path
+from queue import SimpleQueue
 
 import pandas as pd
 import pytest
 
-from can_ecostate import make_model, read_model, write_model
+from can_ecostate import cut_years, get_case, make_model, read_model, write_model
 from can_ecostate.editor import questions_job
 from can_ecostate.editor.answer_words import sentence
 from can_ecostate.editor.draft import draft_of, substance
@@ -19,6 +20,7 @@ from can_ecostate.editor.questions import Questions
 from can_ecostate.editor.renaming import rename
 from can_ecostate.editor.table_edits import set_cell
 from can_ecostate.editor.vocabulary import Vocabulary
+from can_ecostate.editor.workers import Worker
 from can_ecostate.errors import InputError
 from can_ecostate.model.model import sheets_of
 from webs import pond_tables
@@ -174,6 +176,40 @@ def test_answers_follow_edits_beside_the_last_and_the_pinned(draft):
         assert [held["proposers"][0]["proposer"] for held in part.state()["answers"][0]["why"]] == ["Eve"] * 2
         part.follow(Scene(draft, "pond", pinned))
         assert part.state()["answers"][0]["answer"] == first
+
+
+def test_a_question_that_proved_slow_waits_for_the_others(draft, monkeypatch):
+    jobs = SimpleQueue()
+    monkeypatch.setattr(Worker, "submit", lambda _, job, arguments, hear: jobs.put((arguments[0], hear)))
+    monkeypatch.setattr("can_ecostate.editor.questions._SLOW_SECONDS", -1)
+    draft, _ = add_question(draft, "mean(Catch)")
+    pinned = Pinned("First", set_cell(draft, "constraints", 2, "Constraint", "1 <= Catch <= 2")[0])
+    with closing(Questions(Judged())) as part:
+        part.follow(Scene(draft, "pond", pinned))
+        _, hear = jobs.get(timeout=60)
+        hear("progress", (0, "mean(Catch)", 0.0))
+        part.follow(Scene(add_question(draft, "mean(Food)")[0], "pond", pinned))
+        order = [(batch.key, *batch.formulas) for batch in jobs.get(timeout=60)[0]]
+    assert order == [(0, "mean(Food)"), (1, "mean(Food)"), (0, "mean(Catch)"), (1, "mean(Catch)")]
+
+
+def test_a_derived_model_offers_no_producer_and_keeps_its_chart_in_view(opened, tmp_path):
+    from pages import expect, press
+
+    get_case("six_taxa", tmp_path / "whole")
+    model = cut_years(read_model(tmp_path / "whole"), 1980, 1984)
+    write_model(model, tmp_path / "web")
+    _, page = opened(tmp_path / "web")
+    press(page, "Questions")
+    expect(page.locator("#verdict")).to_contain_text("derived from the mass balance")
+    consumers = model.table("components").query("Type == 'consumer'")["Component"].tolist()
+    page.get_by_label("Kind of question").select_option("appetite")
+    expect(page.get_by_label("About").locator("option")).to_have_text(consumers)
+
+    page.locator("#subject").select_option(consumers[0])
+    expect(page.locator("#draws-state")).to_have_attribute("data-state", "real")
+    page.locator("#verdict").evaluate("verdict => verdict.append('A long warning. '.repeat(200))")
+    expect(page.locator("#charts .chart")).to_be_in_viewport(ratio=0.99, timeout=5000)
 
 
 def test_a_room_asks_on_the_page(opened, tmp_path):

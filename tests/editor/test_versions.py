@@ -8,9 +8,14 @@ import pytest
 
 from can_ecostate import InputError, check, cut_years, derive, get_case, make_model, read_model, write_model
 from can_ecostate.editor.cautions import cautions
-from can_ecostate.editor.draft import Grid, draft_of, model_of, substance
+from can_ecostate.editor.consequences import with_consequences
+from can_ecostate.editor.constraint_edits import add_constraint
+from can_ecostate.editor.draft import LOG, Grid, draft_of, model_of, substance
+from can_ecostate.editor.log_lines import Conceded, Loss
 from can_ecostate.editor.minutes_job import Entry, concessions
+from can_ecostate.editor.renaming import rename
 from can_ecostate.editor.session import Session
+from can_ecostate.editor.table_edits import rename_column, set_cell
 from can_ecostate.editor.version_differences import differences, is_alike
 from can_ecostate.editor.version_edits import (
     delete_version,
@@ -95,15 +100,32 @@ def test_a_switch_keeps_unsaved_work_the_questions_and_the_drawing(draft):
     assert is_alike(by_name(update_version(edited, "Wide")[0])["Wide"], edited)
 
 
+def edited(draft, change, *arguments):
+    return with_consequences(draft, *change(draft, *arguments))
+
+
 def test_a_rename_reaches_the_versions_unless_the_name_is_taken_there(draft):
-    edits = Versions().edits()
-    renamed = edits["rename"](draft, old="Fish", new="Cod")[0]
-    renamed = edits["set_cell"](renamed, table="fluxes", row=0, column="Flux", text="Meals")[0]
-    renamed = edits["rename_column"](renamed, table="series", position=1, text="Counts")[0]
+    renamed = edited(draft, rename, "Fish", "Cod")[0]
+    renamed = edited(renamed, set_cell, "fluxes", 0, "Flux", "Meals")[0]
+    renamed = edited(renamed, rename_column, "series", 1, "Counts")[0]
     assert by_name(renamed)["Wide"]["constraints"].cells("Constraint")[:2] == ["Cod <= 20", "Meals <= 8"]
     assert is_alike(by_name(renamed)["Wide"], renamed)
     no_survey = draft | {"series": draft["series"].without_column(1)}
-    assert by_name(edits["rename"](no_survey, old="Fish", new="Survey")[0]) == by_name(draft)
+    clashing, line = edited(no_survey, rename, "Fish", "Survey")
+    assert by_name(clashing) == by_name(draft)
+    assert isinstance(line, Loss) and "but not in Wide" in line
+
+
+def test_a_rename_of_a_population_or_a_class_reaches_the_versions(tmp_path):
+    get_case("two_stanzas", tmp_path / "web")
+    draft = with_cell(Session(tmp_path / "web").draft, "fluxes", "Human", 0, 1.0)
+    draft = save_version(add_constraint(draft, "HumanAllflows <= 9", "", "", "")[0], "First")[0]
+    draft = edited(draft, set_cell, "stanzas", 0, "Population", "Cod")[0]
+    draft = edited(draft, rename_column, "fluxes", draft["fluxes"].columns.index("Human"), "Boats")[0]
+    saved = by_name(draft)["First"]
+    assert set(saved["ages"].names("Population")) == {"Cod"}
+    assert saved["constraints"].names("Constraint")[-1] == "BoatsAllflows <= 9"
+    assert is_alike(saved, draft)
 
 
 def test_what_differs(draft):
@@ -156,11 +178,21 @@ def test_only_the_version_with_changed_inputs_has_stale_rows(tmp_path):
     assert list(cautions(session.draft))
 
 
-def test_the_minutes_leave_out_a_concession_that_was_undone():
-    ann, bo = "In a conflict, Ann (C1) gave way", "Relaxed: C2 of Bo"
-    lines = [ann, f"Undid: {ann}", bo, f"Undid: {bo}", f"Redid: {bo}"]
-    log = [Entry("", "Edit", line) for line in lines] + [Entry("", "Note", ann)]
-    assert [entry.text for entry in concessions(log)] == [bo]
+def test_the_minutes_leave_out_a_concession_that_was_undone(saved_pond):
+    session = Session(saved_pond)
+    for line in ("Ann gave way", "Bo gave way"):
+        session.edit("", lambda draft, line=line: (save_version(draft, line)[0], Conceded(line)))
+        session.step("", back=True)
+    session.step("", back=False)
+    session.note("", "In a conflict, be kind")
+    log = [Entry(*row) for row in session.draft[LOG].rows]
+    assert [entry.text for entry in concessions(log)] == ["Bo gave way"]
+
+
+def test_a_note_is_logged_whatever_its_words(saved_pond):
+    session = Session(saved_pond)
+    session.note("", "Moved by Ann, seconded by Bo")
+    assert session.draft[LOG].names("Annotation") == ["Moved by Ann, seconded by Bo"]
 
 
 @pytest.mark.parametrize("name", ["pond", "pond.xlsx"])

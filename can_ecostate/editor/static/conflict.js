@@ -42,7 +42,7 @@ function claimCard(claim) {
       "div",
       {},
       html("div", {}, html("b", {}, `${claim.who}: `), claim.words),
-      html("div", { class: "quiet" }, claim.reason && `Why: ${claim.reason.replace(/\.$/, "")}. `, claim.years && `The conflict shows in ${claim.years}.`),
+      html("div", { class: "quiet" }, claim.reason && `Why: ${claim.reason.replace(/\.$/, "")}. `, claim.years && `The conflict was found in ${claim.years}; other years may have it too.`),
       html("div", { class: "amount" }, claim.amount),
     ),
     button,

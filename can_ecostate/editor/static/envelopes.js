@@ -11,7 +11,7 @@ const MEANINGS = {
   neutral: "On: each doubling is as likely.",
 };
 const CONTROL =
-  "Dot and line: the median and middle half of the draws. Grey box: what bookkeeping alone gives. " +
+  "Dot and line: the median and middle half of the draws. Grey box: what the balance of gains and losses alone would give. " +
   "Only a ★, beyond its box, is evidence; and no evidence does not mean no control.";
 
 let asked = "";

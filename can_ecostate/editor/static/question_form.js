@@ -7,6 +7,7 @@ const form = $("#asker");
 // By form, then by field: what was chosen or typed. It outlives a redraw and a reload.
 const chosen = JSON.parse(sessionStorage.getItem("asking") ?? "{}");
 let drawn = "";
+let putOutside = []; // A derived model does not follow the biomass of producers and detritus.
 let previews = 0;
 let timer;
 
@@ -21,7 +22,7 @@ export const FORMULA = { class: "formula", "data-alias": true, spellcheck: "fals
 
 /** The fields of a form, as plain data: words, and [name, label, options or a first text]. */
 function fieldsOf(kind) {
-  const pairs = (...kinds) => named(...kinds).map((word) => [word.name, word.name]);
+  const pairs = (...kinds) => named(...kinds).filter((word) => !putOutside.includes(word.name)).map((word) => [word.name, word.name]);
   const [fluxes, prey, eaters] = ["Flux", "From", "To"].map((name) => column("fluxes", name));
   const trophic = app.document.tables.fluxes.flags.Trophic ?? [];
   const meals = fluxes.flatMap((flux, row) => (trophic[row] ? [[flux, `${eaters[row]} eating ${prey[row]}`]] : []));
@@ -64,6 +65,7 @@ async function preview() {
 }
 
 export function drawForm() {
+  putOutside = app.state.verdict.put_outside ?? putOutside;
   const kind = form.elements.form.value;
   const fields = fieldsOf(kind);
   const wanted = JSON.stringify([kind, fields]);

@@ -72,7 +72,7 @@ function card(entry) {
   );
 }
 
-const toShow = () => JSON.stringify([app.state.answers, app.state.pinned]);
+const toShow = () => JSON.stringify([app.state.answers, app.state.pinned, app.state.verdict.put_outside]);
 
 export function drawQuestions() {
   shown = toShow();

@@ -22,6 +22,12 @@ function folding(summary, ...parts) {
   return html("details", { open: unfolded.has(summary), ontoggle: remember }, html("summary", {}, summary), parts);
 }
 
+/** Claims that can end the conflict alone come before those that cannot, or are not known to. */
+function promisingFirst(claims) {
+  const isHopeless = (claim) => ["not alone", "unknown"].includes(claim.outlook);
+  return [...claims].sort((first, second) => isHopeless(first) - isHopeless(second));
+}
+
 function conflict({ conflict: rows, claims, headline, relaxation }) {
   const ids = column("constraints", "Id");
   const linked = (id, text) => (ids.includes(id) ? jump({ table: "constraints", row: ids.indexOf(id), column: "Constraint" }, text) : text);
@@ -37,7 +43,7 @@ function conflict({ conflict: rows, claims, headline, relaxation }) {
   return [
     paragraph(html("b", {}, headline)),
     claims.length > 0 && paragraph(html("button", { class: "main", onclick: openConflict }, "Choose who gives way")),
-    list(claims, claim, MOST_CLAIMS),
+    list(promisingFirst(claims), claim, MOST_CLAIMS),
     paragraph(relax, " ", !relaxation?.length && html("span", { class: "quiet" }, relaxation ? "None was found." : "Looking for it…")),
     relaxation?.length > 0 && list(relaxation, String),
     folding(
@@ -90,15 +96,15 @@ function details(verdict) {
 export function drawVerdict() {
   const { verdict } = app.state;
   const doubtful = verdict.status === "feasible" && [verdict.imbalances, verdict.fit_problems, verdict.story].some((doubts) => doubts.length);
+  const warnings = verdict.warnings?.length > 0 && list(verdict.located_warnings, (warning) => html("span", { class: "fault" }, warning.where ? problem(warning) : warning.message));
   $("#verdict").dataset.status = doubtful ? "doubtful" : verdict.status;
   show(
     $("#verdict"),
     html("h2", {}, title(verdict)),
     verdict.imbalances?.length > 0 && list(verdict.imbalances, (imbalance) => html("span", { class: "fault" }, imbalance)),
     verdict.status !== "infeasible" && softness(verdict),
-    details(verdict),
+    verdict.status === "feasible" ? [warnings, details(verdict)] : [details(verdict), warnings],
     verdict.derived && paragraph("This uses constraints derived from the mass balance. ", html("button", { onclick: () => act("add_derived") }, "Add them to the model")),
-    verdict.warnings?.length > 0 && list(verdict.located_warnings, (warning) => html("span", { class: "fault" }, warning.where ? problem(warning) : warning.message)),
     verdict.fit_problems?.length > 0 && [paragraph("Before a fit:"), list(verdict.fit_problems, problem)],
   );
   drawTime();
