@@ -44,7 +44,7 @@ function conflict({ conflict: rows, claims, headline, relaxation }) {
     paragraph(html("b", {}, headline)),
     claims.length > 0 && paragraph(html("button", { class: "main", onclick: openConflict }, "Choose who gives way")),
     list(promisingFirst(claims), claim, MOST_CLAIMS),
-    paragraph(relax, " ", !relaxation?.length && html("span", { class: "quiet" }, relaxation ? "None was found." : "Looking for it…")),
+    paragraph(relax, " ", !relaxation?.length && html("span", { class: "quiet" }, relaxation ? "None was found that is sure to work." : "Looking for it…")),
     relaxation?.length > 0 && list(relaxation, String),
     folding(
       "The conflict in formulas",
