@@ -14,7 +14,7 @@ from can_ecostate.plots.series import marked_envelopes
 from can_ecostate.reports.small_charts import SmallCharts, envelope_charts
 
 # A picture of all years pooled hardly changes beyond so many points.
-_POOLED_POINTS = 12_000
+_POOLED_POINTS = 9_000
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,8 @@ from can_ecostate.reports.figure import Exhibit
 from can_ecostate.reports.small_charts import SmallCharts
 from can_ecostate.support.atomic_write import replacing
 
-# The widest figure then has a third more pixels than the page is wide.
-_DOTS_AN_INCH = 120
+# The widest figure then has a tenth more pixels than the page is wide.
+_DOTS_AN_INCH = 100
 
 
 def write_page(
