@@ -181,7 +181,7 @@ def _about_residuals(optimum: Optimum, estimates: xr.Dataset) -> Iterator[str]:
     if failures and optimum.converged:
         yield (
             f"The one-step-ahead residuals fail a test for {_some(failures)}. The model misses something "
-            "there, so the intervals may be too narrow. Look at their figure in the report."
+            "there, so the intervals may be too narrow. Look at them in the report of the fit."
         )
 
 
