@@ -209,7 +209,10 @@ def _effort_gaps(names: tuple[str, ...], years: np.ndarray, at_base_effort: np.n
         )
         return
     for name, span in gaps.items():
-        yield f"{name} has no effort or catch in {span}, so its effort there is 1, as in the base year."
+        yield (
+            f"{name} has no effort or catch in {span}, so its effort there is 1, as in the base year. "
+            "Any scenario multiplies that."
+        )
 
 
 def _rate_gaps(names: tuple[str, ...], years: np.ndarray, has_data: np.ndarray) -> Iterator[str]:

@@ -110,7 +110,10 @@ def _by_rounds(
         if point is None:
             break
         excess, values = rows @ point, limits @ point
-        broken = may_be_broken & (excess > np.maximum(1e-9 * (abs(rows) @ np.abs(point)), 1e-14))
+        # A row that was eased can stay broken with no new give, as its limit may have grown.
+        broken = (may_be_broken | (shares > 0)) & (
+            excess > np.maximum(1e-9 * (abs(rows) @ np.abs(point)), 1e-14)
+        )
         sizes = np.where(varying & (np.abs(values) > 1e-6 * sizes), np.abs(values), sizes)
         total = (excess / sizes)[broken].sum()
         if total > 0.999 * least:

@@ -206,6 +206,12 @@ def test_an_infeasible_model_gets_the_verdict_of_the_simplex_method(monkeypatch,
     assert total == pytest.approx(expected, rel=1e-5)
 
 
+def test_a_relaxation_of_a_rate_names_every_year_that_needs_it(monkeypatch):
+    monkeypatch.setattr(elastic, "_LARGE", 0)
+    verdict = check(long_feeder("InflowsCod <= 0.3 * Cod"))
+    assert {change.year for change in verdict.relaxation} == set(long_feeder().years)
+
+
 def test_a_model_with_no_room_to_spare_is_not_called_infeasible(monkeypatch):
     model = long_feeder("mean(Cod) >= 10")
     plain = check(model)
