@@ -1,13 +1,12 @@
 """The two reconstructions in one picture: the draws in blue, and the fit in black."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from can_ecostate.comparison.compare import Comparison
-from can_ecostate.comparison.feasibility import Possibility
 from can_ecostate.errors import bad_input
 from can_ecostate.plots import arguments
 from can_ecostate.plots.distributions import rows_figure
@@ -28,9 +27,13 @@ from can_ecostate.plots.style import (
 )
 from can_ecostate.plots.two_samples import labelled
 
+if TYPE_CHECKING:  # These bring both engines with them, which are slow to load.
+    from can_ecostate.comparison.compare import Comparison
+    from can_ecostate.comparison.feasibility import Possibility
+
 
 @house_style()
-def reconstructions(comparison: Comparison, quantity: str = "biomass", view: str = "absolute") -> Figure:
+def reconstructions(comparison: "Comparison", quantity: str = "biomass", view: str = "absolute") -> Figure:
     """Draw the possible trajectories (CaN) and the fit (EcoState) together.
 
     Blue shows the median and 95% of the draws. The dashed black line is the fit's estimate, and thin ones
@@ -58,6 +61,8 @@ def reconstructions(comparison: Comparison, quantity: str = "biomass", view: str
     InputError
         If the comparison has no such quantity or view.
     """
+    from can_ecostate.comparison.compare import Comparison
+
     comparison = arguments.returned_by("compare", Comparison, comparison, "comparison")
     values = comparison.values
     table = values[(values["quantity"] == quantity) & (values["view"] == view)]
@@ -75,7 +80,7 @@ def reconstructions(comparison: Comparison, quantity: str = "biomass", view: str
 
 
 @house_style()
-def one_group(comparison: Comparison, name: str) -> Figure:
+def one_group(comparison: "Comparison", name: str) -> Figure:
     """Its biomass in the model's unit, and over its mean."""
     values = comparison.values
     table = values[(values["quantity"] == "biomass") & (values["name"] == name)]
@@ -88,7 +93,7 @@ def one_group(comparison: Comparison, name: str) -> Figure:
     return figure
 
 
-def _axis_label(comparison: Comparison, quantity: str, view: str) -> str:
+def _axis_label(comparison: "Comparison", quantity: str, view: str) -> str:
     label, unit = quantity.title(), text(comparison.model.unit or "")
     if view == "shape":
         return f"{label} over its mean"
@@ -97,7 +102,7 @@ def _axis_label(comparison: Comparison, quantity: str, view: str) -> str:
     return f"{label} ({unit} a year)" if quantity == "flux" else f"{label} ({unit})"
 
 
-def _both_envelopes(panel: Axes, comparison: Comparison, rows: pd.DataFrame) -> None:
+def _both_envelopes(panel: Axes, comparison: "Comparison", rows: pd.DataFrame) -> None:
     """``rows`` are those of one name and view in the table of values."""
     years = rows["year"].to_numpy()
     panel.fill_between(years, rows["draws_lower"], rows["draws_upper"], color=BLUES[1], linewidth=0)
@@ -117,7 +122,7 @@ def _both_envelopes(panel: Axes, comparison: Comparison, rows: pd.DataFrame) -> 
     whole_ticks(panel.xaxis)
 
 
-def _marks(comparison: Comparison, rows: pd.DataFrame) -> Marks:
+def _marks(comparison: "Comparison", rows: pd.DataFrame) -> Marks:
     """Over its mean, every series is scaled to the draws as a relative one is, and limits have no place."""
     name, quantity, view = rows[["name", "quantity", "view"]].iloc[0]
     stated = comparison._data_and_limits[name]
@@ -144,7 +149,7 @@ def _envelope_key(figure: Figure) -> None:
 
 
 @house_style()
-def nearest(possibility: Comparison | Possibility) -> Figure:
+def nearest(possibility: "Comparison | Possibility") -> Figure:
     """Draw a given trajectory and the nearest one that the constraints allow.
 
     The given values are red, and the nearest possible ones blue. Circles mark values that had to move by over
@@ -181,7 +186,7 @@ def nearest(possibility: Comparison | Possibility) -> Figure:
 
 
 @house_style()
-def imbalance(possibility: Possibility) -> Figure:
+def imbalance(possibility: "Possibility") -> Figure:
     """The biomass that appears from nowhere each year, and the part of it that process errors make."""
     groups = possibility.imbalance.groupby("component", sort=False)
     figure, axes = panels([name for name, _ in groups], "Year", "Share of the next year's biomass (%)")
@@ -215,7 +220,7 @@ def _paired(panel: Axes, table: pd.DataFrame, rows: np.ndarray) -> None:
 
 
 @house_style()
-def control(comparison: Comparison) -> Figure:
+def control(comparison: "Comparison") -> Figure:
     """Each component's trophic control in the draws and in the fit. The fit's most top-down comes first."""
     table = comparison.trophic_control
     top_down = table[table["control"] == "top_down"].sort_values("fit_median")
@@ -244,7 +249,7 @@ def control(comparison: Comparison) -> Figure:
 
 
 @house_style()
-def diets(comparison: Comparison) -> Figure:
+def diets(comparison: "Comparison") -> Figure:
     """The shares of 1% or more in either engine; at most the 80 largest."""
     shares = comparison.diets[["draws_median", "fit_median"]].max(axis=1)
     table = comparison.diets.loc[shares[shares >= 0.01].nlargest(80).index]

@@ -1,5 +1,6 @@
 """What all figures share: colours, type, labels and the grid of panels."""
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from math import ceil
@@ -28,6 +29,7 @@ _LEAST_SPAN, LEAST_DEVIATION = 0.4, 0.05
 # The most panels of a figure; and of one that has a panel for each group of a web.
 MOST_PANELS, MOST_GROUPS = 48, 150
 
+_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=_)(?=.)")
 _SETTINGS: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 7),
     "axes.formatter.useoffset": False,
@@ -76,7 +78,16 @@ def house_style() -> Iterator[None]:
 
 def text(name: object, width: int = 200) -> str:
     """A user's name, wrapped, and safe from being read as Matplotlib's mathematics."""
-    return fill(str(name), width).replace("$", r"\$")
+    words = re.sub(rf"\S{{{width + 1},}}", lambda word: _parted(word[0], width), str(name))
+    return fill(words, width).replace("$", r"\$")
+
+
+def _parted(word: str, width: int) -> str:
+    """A word that is too long for a line, parted at its last capital or underscore that fits."""
+    joints = [joint.start() for joint in _JOINT.finditer(word) if joint.start() <= width]
+    if len(word) <= width or not joints:
+        return word
+    return f"{word[: joints[-1]]} {_parted(word[joints[-1] :], width)}"
 
 
 def label_of(values: xr.DataArray) -> str:

@@ -12,7 +12,7 @@ from scipy.ndimage import binary_dilation
 from can_ecostate.plots.panel import Panel
 from can_ecostate.plots.quick_text import QuickTextCanvas
 from can_ecostate.plots.quick_ticks import paint_ticks_directly
-from can_ecostate.plots.style import house_style, legend_above, panels, whole_ticks
+from can_ecostate.plots.style import house_style, legend_above, panels, text, whole_ticks
 
 
 @house_style()
@@ -91,3 +91,9 @@ def test_stamped_text_lies_where_matplotlibs_does_in_its_own_colour():
     assert (expected & ~binary_dilation(found, near)).sum() < 0.01 * expected.sum()
     assert (expected & ~binary_dilation(ink(page("Cod"), QuickTextCanvas), near)).sum() > 0.5 * expected.sum()
     assert (np.asarray(stamped.canvas.buffer_rgba())[..., :3] == (0, 0, 255)).all(axis=2).any()
+
+
+def test_a_long_name_is_parted_between_its_words():
+    assert text("PelagicPredator", 14) == "Pelagic\nPredator"
+    assert text("Herring_Mackerel and cod", 14) == "Herring_\nMackerel and\ncod"
+    assert text("PelagicPredator", 15) == "PelagicPredator"

@@ -208,7 +208,7 @@ def test_an_infeasible_model_gets_the_verdict_of_the_simplex_method(monkeypatch,
 
 def test_a_relaxation_of_a_rate_names_every_year_that_needs_it(monkeypatch):
     monkeypatch.setattr(elastic, "_LARGE", 0)
-    verdict = check(long_feeder("InflowsCod <= 0.3 * Cod"))
+    verdict = check(long_feeder("InflowsCod >= 6 * Cod"))
     assert {change.year for change in verdict.relaxation} == set(long_feeder().years)
 
 
