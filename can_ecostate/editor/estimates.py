@@ -5,7 +5,12 @@ from typing import Any
 
 from can_ecostate.editor.draft import Draft, grid_of
 from can_ecostate.errors import InputError, bad_input
-from can_ecostate.inputs.life_history import estimate_inertia, estimate_other_losses, estimate_satiation
+from can_ecostate.inputs.life_history import (
+    doubt_about_satiation,
+    estimate_inertia,
+    estimate_other_losses,
+    estimate_satiation,
+)
 from can_ecostate.model.cells import BadCell, Cell, to_number, to_text
 
 # The column of the components that says where the values came from.
@@ -13,12 +18,15 @@ SOURCE = "ParameterSource"
 
 
 def preview(draft: Draft, name: str, taxon: str, weight: str) -> dict[str, Any]:
-    """The ``values`` and their ``basis``. A form that is not filled in yet gets a ``hint`` instead."""
+    """The ``values`` and their ``basis``. A form that is not filled in yet gets a ``hint`` instead.
+
+    Values that do not go together get a hint too.
+    """
     try:
         values, basis = _estimates(draft, name, taxon, weight)
     except InputError as error:
         return {"values": {}, "basis": "", "hint": str(error)}
-    return {"values": values, "basis": basis, "hint": ""}
+    return {"values": values, "basis": basis, "hint": doubt_about_satiation(taxon, to_number(weight.strip()))}
 
 
 def estimate(draft: Draft, name: str, taxon: str, weight: str, parameters: list[str]) -> tuple[Draft, str]:

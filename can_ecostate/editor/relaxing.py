@@ -14,7 +14,7 @@ from can_sampler.interior import by_newton
 def proven(draft: Draft, changes: Sequence[Relaxation]) -> tuple[Relaxation, ...]:
     """These changes if they provably end the conflict; or else the same in all years; or else none.
 
-    The solver for large webs can miss some of the years in which a limit must give way.
+    A row has one new limit for all its years, and that is rounded, so it is not quite what was solved for.
     """
     in_all_years = tuple(change if change.built_in else replace(change, year=None) for change in changes)
     for attempt in (tuple(changes), in_all_years):

@@ -106,6 +106,8 @@ def test_starting_parameters_follow_the_allometry_and_are_recorded():
     grid = estimate(draft, **form, parameters=["Satiation"])[0]["components"]
     assert grid.cells("Satiation")[2] == pytest.approx(111.5, abs=0.5) and "Inertia" not in grid.columns
     assert "(endotherm, 16000 g) after Yodzis" in grid.cells("ParameterSource")[2]
+    assert preview(draft, **form)["hint"] == ""
+    assert "could only shrink" in preview(draft, **form | {"taxon": "vertebrate ectotherm"})["hint"]
     assert "above 0" in preview(draft, **form | {"weight": "-3"})["hint"]
 
 
