@@ -1,5 +1,6 @@
 """Write the reference for commands and functions from the code, at the end of their two pages."""
 
+import dataclasses
 import inspect
 import re
 from collections.abc import Iterator
@@ -102,7 +103,18 @@ def _keep_first_line(
         lines[0] = f": {lines[0]}"
 
 
+def _hide_private_fields(
+    _site: Sphinx, what: str, _name: str, item: Any, *_rest: Any
+) -> tuple[str, None] | None:
+    """A class with private fields is made only by the program, so it is shown without its arguments."""
+    fields = dataclasses.fields(item) if what == "class" and dataclasses.is_dataclass(item) else ()
+    if any(field.name.startswith("_") for field in fields):
+        return "", None
+    return None
+
+
 def setup(site: Sphinx) -> None:
     """Register the extension."""
     site.connect("source-read", _add_reference)
     site.connect("autodoc-process-docstring", _keep_first_line, priority=100)
+    site.connect("autodoc-process-signature", _hide_private_fields)
