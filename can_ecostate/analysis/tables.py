@@ -54,7 +54,7 @@ def analyse(
         ``rates``, ``diets``, ``outflow_shares``, ``trophic_control_by_draw``, ``diets_by_draw`` and
         ``warnings``. A sample adds ``relations`` and ``pressure``, a fit its parameters and estimates, and
         so on: docs/guides/analyse.md and docs/guides/fit.md list them. A spatial fit gives
-        ``SpatialFit.tables`` instead, and witnesses those of docs/guides/ask.md.
+        ``SpatialFit.tables`` instead, and witnesses those of docs/methods/asking.md.
 
     Raises
     ------

@@ -31,7 +31,7 @@ class SampleComparison(Viewable):
     """Two samples side by side. ``compare`` returns one.
 
     Printing it gives the findings in words, and ``write_report`` takes it. docs/guides/two_samples.md
-    explains each column.
+    explains the verdicts.
 
     Attributes
     ----------

@@ -6,8 +6,8 @@ For a quantity g and the estimated SDs s, the law of total variance is
 
 The delta method takes the last term at the estimate of s. But var(g | s) grows like s^2, and with short
 series the estimate is both uncertain and too low, since the other parameters absorb some of the deviations.
-So here that term is taken one standard error above each log SD. docs/evidence/simulation_studies.md shows
-what it gains.
+So here that term is taken one standard error above each log SD. docs/evidence/simulation_studies.md gives
+the coverage of the resulting intervals.
 """
 
 from dataclasses import replace
