@@ -31,7 +31,13 @@ def typeset(latex: str, display: str, where: str) -> str:
         raise BadFormula(f"{where}: {unknown[0]} is not understood in {latex}")
     if any(len(fraction) != 2 for fraction in ElementTree.fromstring(mathml).iterfind(".//{*}mfrac")):
         raise BadFormula(f"{where}: a fraction needs two parts in {latex}")
-    return mathml
+    return _spaced(mathml)
+
+
+def _spaced(mathml: str) -> str:
+    """latex2mathml sets "is distributed as" and the names of functions as letters, with no space by them."""
+    mathml = mathml.replace("<mi>&#x0007E;</mi>", "<mo>&#x0223C;</mo>")
+    return re.sub(r"<mi>(log|ln|exp)</mi>(?=<mi>)", r'<mo lspace="0" rspace="0.17em">\1</mo>', mathml)
 
 
 def _inline(writer: HTML5Translator, node: nodes.math) -> None:
