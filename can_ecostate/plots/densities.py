@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from can_ecostate.analysis.control import biomass_correlations
 from can_ecostate.analysis.selection import Selection, evenly_spaced
+from can_ecostate.errors import bad_input
 from can_ecostate.plots import arguments
 from can_ecostate.plots.arguments import Draws
 from can_ecostate.plots.figure import Figure
@@ -169,8 +170,15 @@ def pairs(source: Result | Selection) -> Figure:
     -------
     matplotlib.figure.Figure
         With a row and a column for each component.
+
+    Raises
+    ------
+    InputError
+        If there is only one component.
     """
     selection = arguments.as_draws(source, "source")
+    if len(selection.components) < 2:
+        raise bad_input("source", "it has one component, and so no pair. Draw it with envelopes or violins.")
     tau = biomass_correlations(selection).values
     names = [text(name, 14) for name in selection.components]
     count = len(names)

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter1d
 
 from can_ecostate.analysis.summary import summarise
+from can_ecostate.errors import bad_input
 from can_ecostate.plots import arguments
 from can_ecostate.plots.arguments import Draws
 from can_ecostate.plots.figure import Figure
@@ -221,6 +222,8 @@ def pressure(table: Draws | pd.DataFrame, most: int = 20) -> Figure:
         With a row for each limit, the hardest pressed first.
     """
     table = arguments.as_pressure(table)
+    if not isinstance(most, int | np.integer) or most < 1:
+        raise bad_input("most", f"it is {most!r}. Give a whole number of limits, 1 or more.")
     groups = table.dropna(subset="share_near").groupby(["id", "comparison"], sort=False)["share_near"]
     hardest = groups.mean().nlargest(most)
     names = [

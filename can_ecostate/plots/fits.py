@@ -188,7 +188,7 @@ def rate_stacks(fitted: "Fit | Comparison", rate: str = "growth") -> Figure:
     Raises
     ------
     InputError
-        If ``rate`` is neither of the two.
+        If ``rate`` is neither of the two, or is "growth" and the web has no consumer.
     """
     fitted = arguments.as_fit(fitted)
     if rate not in ("growth", "mortality"):
@@ -202,6 +202,8 @@ def rate_stacks(fitted: "Fit | Comparison", rate: str = "growth") -> Figure:
     beyond_the_web = _OTHER_DEATHS if rate == "mortality" else {}
     if rate == "growth":
         components = [name for name in components if name in set(parts["component"])]
+    if not components:
+        raise bad_input("rate", "this fit has no consumer, and so no growth by prey. Give 'mortality'.")
     names = components[:MOST_GROUPS]
 
     figure, axes = panels(names, "Year", f"{rate.title()} (per year)")

@@ -26,7 +26,8 @@ from can_ecostate.results.result import Result
 
 BANDS = {"100%": ("minimum", "maximum"), "95%": ("q025", "q975"), "50%": ("q25", "q75")}
 _DASHES = ("-", "--", "-.")
-_SINGLES_LABELS = {1: "one draw", 2: "two draws", 3: "three single draws"}
+# A lone line needs no key, and may be a run with nothing random in it.
+_SINGLES_LABELS = {1: None, 2: "two draws", 3: "three single draws"}
 
 
 @house_style()
@@ -112,7 +113,8 @@ def marked_envelopes(
         for panel in axes
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(labelled.values(), labelled.keys(), loc="outside upper center", ncols=4)
+    if labelled:
+        figure.legend(labelled.values(), labelled.keys(), loc="outside upper center", ncols=4)
     return figure
 
 

@@ -124,3 +124,16 @@ def test_arguments_that_do_not_go_together(stored):
 def test_the_spread_of_witnesses_comes_with_a_warning(stored):
     with pytest.warns(ModelWarning, match="extremes"):
         plots.violins(stored["format_2_witnesses"])
+
+
+def test_what_would_be_a_blank_figure_is_refused(stored, monkeypatch):
+    sampled, fitted = stored["format_1_sample"], stored["format_2_fit"]
+    with pytest.raises(InputError, match="one component"):
+        plots.pairs(analysis.select(sampled, groups={"all": sampled.model.inside}))
+    for most in (0, "all"):
+        with pytest.raises(InputError, match="whole number"):
+            plots.pressure(sampled, most)
+    no_growth = plots.fits.rate_parts(fitted).query("rate != 'growth'")
+    monkeypatch.setattr(plots.fits, "rate_parts", lambda _: no_growth)
+    with pytest.raises(InputError, match="no consumer"):
+        plots.rate_stacks(fitted)
