@@ -1,5 +1,6 @@
 """How each group's biomass changed, for the groups of which a result can say so."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,13 @@ def biomass_changes(selection: Selection) -> list[Change]:
             periods = tuple(years[before].tolist()), tuple(years[after].tolist())
             changes.append(Change(name, *periods, float(np.median(drawn)), ends[0], ends[1], in_both[name]))
     return sorted(changes, key=lambda change: -abs(np.log(max(1 + change.median, 1e-12))))
+
+
+def fished_changes(selection: Selection, changes: Sequence[Change]) -> list[Change]:
+    """Those of the groups that are fished: the clear ones first, and otherwise in the order given."""
+    fished = set(selection.sources[selection.fishing])
+    found = [change for change in changes if change.name in fished]
+    return sorted(found, key=lambda change: not change.is_clear)
 
 
 def _thirds(selection: Selection, has_survey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from can_constraints.years import format_years
-from can_ecostate.analysis.changes import FEWEST_DRAWS, LEAST_CHANGE, Change, biomass_changes
+from can_ecostate.analysis.changes import FEWEST_DRAWS, LEAST_CHANGE, Change, biomass_changes, fished_changes
 from can_ecostate.analysis.evidence import control_evidence
 from can_ecostate.analysis.selection import Selection, as_selection
 from can_ecostate.can.feasibility import NoAnswer
@@ -35,6 +35,8 @@ CONTROLS = {
 _LEVEL = 0.95
 # So many changes get a sentence each, and a list names so many groups.
 _MOST_SENTENCES, _MOST_NAMED = 4, 5
+# A run is level if no biomass ever strays from its start by this share.
+_LEVEL_RUN = 0.01
 _OPENINGS = {
     "forecast": "In the forecast, ",
     "simulation": "In the simulation, ",
@@ -143,14 +145,23 @@ def _about_changes(selection: Selection) -> Iterator[str]:
     if len(selection.draws) < FEWEST_DRAWS and engine in ("can", "ecostate"):
         yield f"With fewer than {FEWEST_DRAWS} draws, no change in biomass is stated."
         return
+    if engine == "simulation" and _stays_level(selection):
+        yield (
+            f"In the simulation, every biomass stays within {_LEVEL_RUN:.0%} of its start. To see the web "
+            "respond, run it with a scenario that changes the fishing."
+        )
+        return
+    # A forecast is made for the fished groups, so even an unclear change in one gets a sentence.
+    fished = fished_changes(selection, changes)[:_MOST_SENTENCES] if engine == "forecast" else []
+    yield from (change_in_words(change, engine) for change in fished)
     inferred = [change for change in changes if engine == "ecostate" and not change.is_surveyed]
-    direct = [change for change in changes if change not in inferred]
+    direct = [change for change in changes if change not in inferred + fished]
     clear = [change for change in direct if change.is_clear]
     # A list of one more would be no shorter than its sentence.
     told = len(clear) if len(clear) <= _MOST_SENTENCES + 1 else _MOST_SENTENCES
     yield from (change_in_words(change, engine) for change in clear[:told])
     if clear[told:]:
-        yield f"Smaller changes: {_with_sizes(clear[told:])}."
+        yield f"{'Other' if fished else 'Smaller'} changes: {_with_sizes(clear[told:])}."
     unclear = [change.name for change in direct if not change.is_clear]
     if unclear:
         doubt = "" if np.isnan(direct[0].lower) else ", or could be either way"
@@ -164,6 +175,11 @@ def _about_changes(selection: Selection) -> Iterator[str]:
             f"The surveys do not show how {listed(silent_on)} changed. Where a group has no survey, its "
             "level in the draws may rest on an assumed limit."
         )
+
+
+def _stays_level(selection: Selection) -> bool:
+    biomass = selection.biomass.values
+    return np.allclose(biomass, biomass[..., :1], rtol=_LEVEL_RUN, atol=0)
 
 
 def _with_sizes(changes: Sequence[Change]) -> str:

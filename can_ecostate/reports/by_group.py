@@ -29,6 +29,7 @@ class Group(NamedTuple):
     name: str
     anchor: str
     change: str
+    has_interval: bool
     is_clear: bool
     words: str
     eats: list[Share]
@@ -52,6 +53,7 @@ def groups_of(selection: Selection, changes: Sequence[Change]) -> dict[str, Grou
             name,
             anchor=f"group-{selection.components.index(name) + 1}",
             change=_in_short(change),
+            has_interval=change is not None and not np.isnan(change.lower),
             is_clear=name in clear,
             words=words,
             eats=_shares(flows, sources, (sinks == name) & selection.trophic),

@@ -14,7 +14,15 @@ from can_ecostate.plots import densities, distributions
 from can_ecostate.reports.figure import Exhibit, has_values, thinned
 from can_ecostate.results.result import Result
 
-_MOST_UNSIGNED_PAIRS = 15
+_MOST_UNSIGNED_PAIRS, _MOST_SIGNED_PAIRS = 15, 20
+
+
+def strongest_first(control: xr.DataArray, evidence: pd.DataFrame) -> xr.DataArray:
+    """The components with evidence, then the others; each by how far it lies beyond its bookkeeping."""
+    direction = np.where(evidence["control"] == "bottom_up", 1, -1)
+    table = evidence.assign(beyond=direction * (evidence["correlation"] - evidence["bookkeeping"]))
+    best = table.groupby("component", sort=False)[["evidence", "beyond"]].max()
+    return control.sel(component=best.sort_values(["evidence", "beyond"], ascending=False).index.tolist())
 
 
 def _control_caption(result: Result, evidence: pd.DataFrame) -> str:
@@ -25,10 +33,10 @@ def _control_caption(result: Result, evidence: pd.DataFrame) -> str:
         "evidence only if it has its control's sign, and lies beyond its box on that side."
     )
     if evidence["bookkeeping"].isna().all():
-        return f"{reading} Here the draws are too few or too alike to give the boxes, so none is evidence."
+        return f"The draws are too few or too alike to give evidence of control, or the boxes. {reading}"
     found = evidence[evidence["evidence"]].groupby("control", sort=False)["component"].agg(", ".join)
     listed = "; ".join(f"by {words} for {found[key]}" for key, words in CONTROLS.items() if key in found)
-    finding = f"There is evidence of control {listed}." if listed else "Here none is evidence."
+    finding = f"There is evidence of control {listed}." if listed else "No group shows evidence of control."
     if result.engine == "can":
         caution = (
             "No evidence does not mean no control: on simulated webs, surveys and catches revealed control "
@@ -40,7 +48,7 @@ def _control_caption(result: Result, evidence: pd.DataFrame) -> str:
             "These fluxes follow the model's own formulas for feeding, so any evidence rests on them. How "
             "often it is right has been measured only for samples, and no evidence does not mean no control."
         )
-    return f"{reading} {finding} {caution}"
+    return f"{finding} {reading} {caution}"
 
 
 def control_exhibits(selection: Selection, control: xr.DataArray, evidence: pd.DataFrame) -> list[Exhibit]:
@@ -80,6 +88,12 @@ def _competition(pairs: xr.DataArray) -> Exhibit:
     if not has_sign.any():
         caption += " Here the 95% interval of every pair spans zero, and only the most negative are shown."
         shown = np.argsort(ends["q50"].values)[:_MOST_UNSIGNED_PAIRS]
+    elif len(shown) > _MOST_SIGNED_PAIRS:
+        caption += (
+            f" Of {len(has_sign)} pairs, {len(shown)} have a 95% interval that does not span zero. The "
+            f"{_MOST_SIGNED_PAIRS} lowest of those are shown."
+        )
+        shown = shown[np.argsort(ends["q50"].values[shown])[:_MOST_SIGNED_PAIRS]]
     elif not has_sign.all():
         caption += f" Of {len(has_sign)} pairs, only those whose 95% interval does not span zero are shown."
     draw = partial(distributions.competition, pairs[:, shown])

@@ -5,12 +5,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from can_ecostate.analysis.changes import biomass_changes
 from can_ecostate.analysis.fitted import intervals, required_fit
 from can_ecostate.analysis.rates import dynamic_rates
 from can_ecostate.analysis.selection import Selection, select
 from can_ecostate.plots import ages, causes, fits, likelihood
 from can_ecostate.plots.marks import marks_of
 from can_ecostate.plots.style import MOST_PANELS, label_of, largest_entries
+from can_ecostate.reports.by_group import LARGE_WEB
 from can_ecostate.reports.figure import Exhibit, envelope_exhibit
 from can_ecostate.reports.small_charts import SmallCharts, interval_charts
 from can_ecostate.results.fitted import DEVIATION_QUANTITIES, Fit
@@ -185,7 +187,10 @@ def run_exhibits(selection: Selection) -> dict[str, list[Exhibit]]:
     caption = "Fitted, and then forecast." if selection.result.engine == "forecast" else "Simulated."
     envelopes = partial(_envelope_exhibit, selection)
 
-    trajectories = envelopes(selection.biomass, caption)
+    if len(selection.components) > LARGE_WEB:
+        trajectories = envelopes(_changed_first(selection), f"{caption} Any clear changes come first.")
+    else:
+        trajectories = envelopes(selection.biomass, caption)
     trajectories += envelopes(selection.flux, f"From each year to the next. {caption}", folded=True)
     if "recruitment" in selection.result.posterior:
         for quantity in ("spawning_biomass", "recruitment"):
@@ -197,6 +202,12 @@ def run_exhibits(selection: Selection) -> dict[str, list[Exhibit]]:
     for values in dynamic_rates(selection).values():
         rates += envelopes(values, _RATE_TIMING)
     return {"Trajectories": trajectories, "Food web": [], "Rates": rates}
+
+
+def _changed_first(selection: Selection) -> xr.DataArray:
+    """The biomasses: the largest clear change first, and the rest in the model's order."""
+    changed = [change.name for change in biomass_changes(selection) if change.is_clear]
+    return selection.biomass.sel(component=list(dict.fromkeys([*changed, *selection.components])))
 
 
 def _stored_draws(selection: Selection, quantity: str, axis: str) -> xr.DataArray:

@@ -147,7 +147,8 @@ class _Frame:
             marks = marks.within_reach_of(_extremes(shown)[1])
             shown += [*marks.points.values(), *marks.limits, *marks.soft_limits]
         lowest, highest = _extremes(shown)
-        lowest, highest = 1.05 * lowest, (1.05 * highest if highest > lowest else 1.0)
+        room = 1.05 if bands else 1.25  # A lone level line at the very top would pass for a frame.
+        lowest, highest = room * lowest, (room * highest if highest > lowest else 1.0)
         down: Callable = partial(np.interp, xp=[lowest, highest], fp=[_HEIGHT, 0])
         paths = {"zero": f"M0 {down(0):.0f}H{_WIDTH}" if lowest < 0 else "", "divide": self.divide}
         paths |= self._marks(marks, down) if marks else {}

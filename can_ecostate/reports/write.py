@@ -9,7 +9,7 @@ import pandas as pd
 
 from can_constraints.years import format_years
 from can_ecostate import analysis
-from can_ecostate.analysis.changes import Change, biomass_changes
+from can_ecostate.analysis.changes import Change, biomass_changes, fished_changes
 from can_ecostate.analysis.findings import findings
 from can_ecostate.analysis.selection import Selection, as_selection
 from can_ecostate.can.geometry import binding_table
@@ -18,6 +18,7 @@ from can_ecostate.errors import bad_input
 from can_ecostate.jobs.executors import Progress
 from can_ecostate.reports.by_group import LARGE_WEB, groups_of
 from can_ecostate.reports.cautions import cautions
+from can_ecostate.reports.control import strongest_first
 from can_ecostate.reports.page import model_tables, write_page
 from can_ecostate.reports.questions import answered, write_witness_report
 from can_ecostate.reports.sample import exhibits
@@ -120,13 +121,14 @@ def _write_trajectories(
     changes = biomass_changes(selection)
     years = format_years(selection.biomass["year"].values.tolist())
     engine_tables = _CAN_TABLES if result.engine == "can" else _DYNAMIC_TABLES
-    control = analysis.trophic_control(selection)
     evidence = analysis.control_evidence(selection)
+    control = strongest_first(analysis.trophic_control(selection), evidence)
     sections = exhibits(selection, control, evidence, formulas)
     is_fishing = zip(result.model.fluxes, selection.fishing, strict=True)
     values = {
         "result": result,
         "kind": f"{_KINDS.get(result.engine, 'A result')}, for {years}.",
+        "plan": _plan(result),
         "cautions": cautions(result.warnings),
         "findings": findings(selection, [entry["answer"] for entry in questions.entries], evidence),
         "leading": _leading_groups(selection, changes),
@@ -138,6 +140,7 @@ def _write_trajectories(
         "groups": groups_of(selection, changes),
         "group_rates": _GROUP_RATES,
         "is_large": len(selection.components) > LARGE_WEB,
+        "estimates": _estimates(result),
         "residual_tests": _residual_tests(result),
         "questions": questions,
         "control": _control_rows(analysis.summarise(control).merge(evidence, on=["component", "control"])),
@@ -182,11 +185,28 @@ def _group_members(selection: Selection) -> dict[str, list[str]]:
 
 
 def _leading_groups(selection: Selection, changes: Sequence[Change]) -> list[str]:
-    """Those of the opening figure: surveyed groups first, and of those the clear changes."""
+    """Those of the opening figure: surveyed groups first, or a forecast's fished ones; then clear changes."""
     ranked = sorted(changes, key=lambda change: (not change.is_surveyed, not change.is_clear))
     if selection.result.engine == "forecast":
-        ranked = sorted(changes, key=lambda change: not change.is_clear)
+        ranked = fished_changes(selection, changes) + sorted(changes, key=lambda change: not change.is_clear)
     return list(dict.fromkeys([*(change.name for change in ranked), *selection.components]))[:_MOST_LEADING]
+
+
+def _plan(result: Result) -> str:
+    """What a forecast assumes. Its findings mean nothing without that."""
+    stated = result.diagnostics.attrs
+    if result.engine != "forecast":
+        return ""
+    covariates = f" Covariates: {stated['covariates']}." if "covariates" in stated else ""
+    return f"Fishing after {stated['last_fitted_year']}: {stated['plan']}.{covariates}"
+
+
+def _estimates(result: Result) -> list[tuple]:
+    """A fit's parameters, by kind and then by target."""
+    if not isinstance(result, Fit):
+        return []
+    rows = result.parameters.itertuples()
+    return sorted(rows, key=lambda row: (row.parameter, str(row.target).casefold()))
 
 
 def _residual_tests(result: Result) -> list[dict]:
