@@ -104,7 +104,7 @@ class Check(Viewable):
             lines = self._unbounded()
         with_losses = [count for count in self.constraints if count.lost]
         if with_losses:
-            lines.append("Rows lost to missing values:")
+            lines.append("Limits lost to missing values (a year can have two, a lower and an upper):")
             lines += [f"  {count.id}: {count.lost} lost, {count.rows} kept" for count in with_losses]
         return "\n".join(lines)
 

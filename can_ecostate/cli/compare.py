@@ -105,7 +105,7 @@ def derive(
     verdict = can_ecostate.check(derived)
     for warning in verdict.warnings:
         warn(warning)
-    print(f"Wrote {out}.\n{str(verdict).partition('Rows lost')[0].rstrip()}")
+    print(f"Wrote {out}.\n{str(verdict).partition('Limits lost')[0].rstrip()}")
     if verdict.status != "feasible":
         raise Exit(ANSWER_IS_NO)
 
