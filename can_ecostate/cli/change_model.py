@@ -19,6 +19,7 @@ from can_ecostate.cli.files import (
     open_model,
     print_credit,
     save_changed,
+    with_own_name,
 )
 from can_ecostate.errors import bad_input
 
@@ -75,7 +76,7 @@ def import_rpath(
             output, "this folder holds Rpath's files, which could be overwritten. Choose another."
         )
     imported = can_ecostate.import_rpath(model, diet, **given, first_year=first_year, years=years)
-    can_ecostate.write_model(imported, output, overwrite=overwrite)
+    can_ecostate.write_model(with_own_name(imported), output, overwrite=overwrite)
     print(f"Wrote {output}: {len(imported.inside)} groups and {len(imported.fluxes)} fluxes.")
 
 

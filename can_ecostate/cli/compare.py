@@ -28,6 +28,7 @@ from can_ecostate.cli.files import (
     open_result,
     require_table_folder,
     save_changed,
+    with_own_name,
     write_tables,
 )
 from can_ecostate.cli.running import running
@@ -101,7 +102,7 @@ def derive(
     """
     widths = _widths(wide, biomass_factor, intake_factor, diet_factor, index_sds, catch_sds, slack)
     derived = can_ecostate.derive(open_model(model), widths or (_WIDE if wide else None), soft=soft)
-    save_changed(derived, out, overwrite, source=model)
+    save_changed(with_own_name(derived), out, overwrite, source=model)
     verdict = can_ecostate.check(derived)
     for warning in verdict.warnings:
         warn(warning)

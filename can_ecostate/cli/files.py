@@ -62,6 +62,13 @@ def save_changed(model: "Model", path: Path, overwrite: bool, source: Path | Non
     save_model(model, path, overwrite, source)
 
 
+def with_own_name(model: "Model") -> "Model":
+    """With its name as a setting. Otherwise it would take the name of the file that it is saved to."""
+    from can_ecostate.model.model import with_setting
+
+    return model if model._setting("name") else with_setting(model, "name", model.name)
+
+
 def require_output(output: Path, source: Path, suffix: str) -> None:
     """Refuse an output that cannot be written, or that would take the place of something else."""
     from can_ecostate.model.io.model_files import refuse_foreign

@@ -106,6 +106,8 @@ def import_rpath(
     name = "food web"
     if isinstance(model, str | PathLike):
         name = Path(model).stem.removesuffix("_model").removesuffix("_base")
+        if name.lower() in ("model", "base"):  # Only its folder tells which it is.
+            name = Path(model).resolve().parent.name or name
     given = {"pedigree": pedigree, "stanzas": stanzas, "stanza_groups": stanza_groups}
     sources = {"model": model, "diet": diet} | {key: file for key, file in given.items() if file is not None}
     imported, blanks = imported_model(sources, name, "", first_year, years)
