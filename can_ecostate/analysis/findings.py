@@ -146,10 +146,9 @@ def _about_changes(selection: Selection) -> Iterator[str]:
         yield f"With fewer than {FEWEST_DRAWS} draws, no change in biomass is stated."
         return
     if engine == "simulation" and _stays_level(selection):
-        yield (
-            f"In the simulation, every biomass stays within {_LEVEL_RUN:.0%} of its start. To see the web "
-            "respond, run it with a scenario that changes the fishing."
-        )
+        has_scenario = {"efforts", "rates", "catches"} & set(selection.result.options)
+        advice = "" if has_scenario else " To see the web respond, run it with a scenario of other fishing."
+        yield f"In the simulation, every biomass stays within {_LEVEL_RUN:.0%} of its start.{advice}"
         return
     # A forecast is made for the fished groups, so even an unclear change in one gets a sentence.
     fished = fished_changes(selection, changes)[:_MOST_SENTENCES] if engine == "forecast" else []

@@ -20,6 +20,7 @@ from can_ecostate.reports.by_group import LARGE_WEB, groups_of
 from can_ecostate.reports.cautions import cautions
 from can_ecostate.reports.control import strongest_first
 from can_ecostate.reports.page import model_tables, write_page
+from can_ecostate.reports.plans import plan_in_words
 from can_ecostate.reports.questions import answered, write_witness_report
 from can_ecostate.reports.sample import exhibits
 from can_ecostate.reports.spatial import write_spatial_report
@@ -128,7 +129,7 @@ def _write_trajectories(
     values = {
         "result": result,
         "kind": f"{_KINDS.get(result.engine, 'A result')}, for {years}.",
-        "plan": _plan(result),
+        "plan": plan_in_words(result),
         "cautions": cautions(result.warnings),
         "findings": findings(selection, [entry["answer"] for entry in questions.entries], evidence),
         "leading": _leading_groups(selection, changes),
@@ -190,15 +191,6 @@ def _leading_groups(selection: Selection, changes: Sequence[Change]) -> list[str
     if selection.result.engine == "forecast":
         ranked = fished_changes(selection, changes) + sorted(changes, key=lambda change: not change.is_clear)
     return list(dict.fromkeys([*(change.name for change in ranked), *selection.components]))[:_MOST_LEADING]
-
-
-def _plan(result: Result) -> str:
-    """What a forecast assumes. Its findings mean nothing without that."""
-    stated = result.diagnostics.attrs
-    if result.engine != "forecast":
-        return ""
-    covariates = f" Covariates: {stated['covariates']}." if "covariates" in stated else ""
-    return f"Fishing after {stated['last_fitted_year']}: {stated['plan']}.{covariates}"
 
 
 def _estimates(result: Result) -> list[tuple]:

@@ -33,6 +33,17 @@ def test_only_a_run_that_never_moves_is_called_level(level_run):
     assert findings(there_and_back)[0].startswith("No clear change")
 
 
+def test_a_simulation_opens_with_its_scenario(level_run, tmp_path):
+    rates = {"Shrimp": [0.1, 0.4, 0.3, 0.2]}
+    run = simulate(level_run.model, efforts={"*": [2, 2, None, 0]}, rates=rates, catches={"Algae": 1}, seed=1)
+    write_report(run, tmp_path / "r.html")
+    assert (
+        "Scenario: the effort of every fleet times 2 in 2001-2002; the effort of every fleet times 0 in "
+        "2004; a fishing rate of 0.1 to 0.4 a year for Shrimp in 2001-2004; a catch of 1 a year for Algae in "
+        "2001-2004."
+    ) in (tmp_path / "r.html").read_text("utf-8").partition('id="findings"')[0]
+
+
 def test_one_run_is_not_called_a_draw(level_run):
     assert not plots.envelopes(level_run).legends
 
