@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from can_ecostate import analysis
 from can_ecostate.errors import bad_input
@@ -13,6 +14,9 @@ from can_ecostate.results.fitted import Fit
 
 if TYPE_CHECKING:
     from can_ecostate.comparison.compare import Comparison
+
+# An interval runs off its panel this far beyond the bars, which it would otherwise shrink to nothing.
+_FURTHEST = 1.0
 
 
 @house_style()
@@ -40,6 +44,12 @@ def growth_causes(fitted: "Fit | Comparison") -> Figure:
     table = analysis.growth_causes(fitted)
     if table.empty:
         raise bad_input(fitted.model.name, "this fit was stored without the causes of growth. Fit it again.")
+    return causes_figure(table)
+
+
+@house_style()
+def causes_figure(table: pd.DataFrame) -> Figure:
+    """Of some rows of ``analysis.growth_causes``, with the groups in their order there."""
     groups = list(table.dropna(subset="share").groupby("component", sort=False))[:MOST_GROUPS]
     figure, axes = panels(
         [name for name, _ in groups],
@@ -54,7 +64,9 @@ def growth_causes(fitted: "Fit | Comparison") -> Figure:
         panel.axvline(0, color=INK, linewidth=0.6)
         panel.set_yticks(places, rows["cause"].str.capitalize())
         panel.set_ylim(len(rows) - 0.4, -0.6)
-        panel.set_xlim(min(0, rows["lower"].min()) - 0.08, max(1, rows["upper"].max()) + 0.08)
+        lowest = max(rows["lower"].min(), rows["share"].min() - _FURTHEST)
+        highest = min(rows["upper"].max(), rows["share"].max() + _FURTHEST)
+        panel.set_xlim(min(0, lowest) - 0.08, max(1, highest) + 0.08)
         panel.locator_params(axis="x", nbins=5)
     if axes:
         legend_above(figure, axes[0], 2)

@@ -246,7 +246,9 @@ def _control_and_diets(comparison: Comparison) -> list[Exhibit]:
         exhibits.append(
             Exhibit("trophic_control", "Bottom-up or top-down", caption, draw, is_large or says_nothing)
         )
-    exhibits += [replace(exhibit, folded=is_large) for exhibit in causes_exhibit(comparison._fitted)]
+    exhibits += [
+        replace(exhibit, folded=is_large or exhibit.folded) for exhibit in causes_exhibit(comparison._fitted)
+    ]
     if len(comparison.diets):
         caption = "The fit and the draws start from the same diets, so their agreement here is weak evidence."
         exhibits.append(Exhibit("diets", "Diets", caption, partial(comparing.diets, comparison), folded=True))

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from can_ecostate.analysis import growth_causes
 from can_ecostate.analysis.changes import biomass_changes
 from can_ecostate.analysis.fitted import intervals, required_fit
 from can_ecostate.analysis.rates import dynamic_rates
@@ -48,8 +49,22 @@ def causes_exhibit(fitted: Fit) -> list[Exhibit]:
         "to 1. One below 0 damps the changes, as when predators take less of a stock that is falling. Food "
         "takes in competition for it, and a stanza's strong and weak year classes."
     )
+    table = growth_causes(fitted).dropna(subset="share")
+    surest = table.groupby("component")["lower"].transform("max")
+    table = table.assign(surest=surest).sort_values("surest", ascending=False, kind="stable")
+    clear, unclear = table[table["surest"] > 0], table[~(table["surest"] > 0)]
+    if clear.empty or unclear.empty:
+        draw = partial(causes.causes_figure, table)
+        return [Exhibit("growth_causes", "What drives each group", caption, draw, folded=clear.empty)]
     return [
-        Exhibit("growth_causes", "What drives each group", caption, partial(causes.growth_causes, fitted))
+        Exhibit("growth_causes", "What drives each group", caption, partial(causes.causes_figure, clear)),
+        Exhibit(
+            "unclear_growth_causes",
+            "Groups with no clear driver",
+            "For these groups, every cause's share could be 0 or less.",
+            partial(causes.causes_figure, unclear),
+            folded=True,
+        ),
     ]
 
 
