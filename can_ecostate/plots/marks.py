@@ -46,7 +46,7 @@ def marks_of(selection: Selection, values: xr.DataArray) -> list[Marks]:
     """For each entry of these biomasses or fluxes (draw, entry, year).
 
     The sum of several components has no data or limits of its own. A flux fades only if it has data in other
-    years. A forecast does not fade, since its unsurveyed years are its point.
+    years. The years that a forecast adds do not fade, since they are its point.
     """
     result, axis = selection.result, values.dims[1]
     stated = data_behind(result)
@@ -63,10 +63,13 @@ def marks_of(selection: Selection, values: xr.DataArray) -> list[Marks]:
             found = _stated_marks(stated[own], years, values.values[:, position])
         if result.parameter_sets is not None:  # Each set of parameters has limits of its own.
             found = found._replace(limits=[], soft_limits=[])
-        if result.engine not in ("can", "ecostate"):
+        if result.engine not in ("can", "ecostate", "forecast"):
             found = found._replace(faded=np.zeros(len(years), bool))
         elif name in surveyed:
             found = found._replace(faded=~np.isin(years, selection.years[surveyed[name]]))
+        if result.engine == "forecast":
+            is_past = values["year"].values <= result.diagnostics.attrs.get("last_fitted_year", -np.inf)
+            found = found._replace(faded=found.faded & is_past)
         marks.append(found)
     return marks
 
